@@ -1,17 +1,21 @@
 """How long it takes a standby to lead after the leader is stopped, or killed.
 
 The time is from the signal to the first renewal of the Lease under the standby's name, with the
-default Lease of 15 s. Run it as `.venv/bin/python benchmarks/takeover.py`.
+default Lease of 15 s.
 """
 
 import signal
 import statistics
 import time
+from collections.abc import Iterator
 
+from benchmarks.rows import Row, at_most_times, say, scaled
 from jangar.dev.operator import NAMESPACE
 from jangar.dev.stack import Stack
 
+ON_REQUEST = True
 ROUNDS = 5
+LEASE_SECONDS = 15
 
 
 def holder(stack: Stack) -> str:
@@ -32,14 +36,14 @@ def takeover_seconds(stack: Stack, ending: signal.Signals) -> float:
         return time.monotonic() - started
 
 
-def main() -> None:
-    with Stack(operator=False, messaging=False, progress=print) as stack:
-        for ending in (signal.SIGTERM, signal.SIGKILL):
-            times = [takeover_seconds(stack, ending) for _ in range(ROUNDS)]
-            print(
-                f"{ending.name}: median {statistics.median(times):.1f} s, most {max(times):.1f} s"
+def measure(scale: float) -> Iterator[Row]:
+    with Stack(operator=False, messaging=False, progress=say) as stack:
+        for ending, leases in ((signal.SIGTERM, 0.25), (signal.SIGKILL, 1.25)):
+            times = [takeover_seconds(stack, ending) for _ in range(scaled(ROUNDS, scale))]
+            yield Row(
+                f"takeover after {ending.name}, median, s",
+                statistics.median(times),
+                LEASE_SECONDS,
+                at_most_times(leases),
+                f"baseline: the Lease's duration; the slowest took {max(times):.1f} s",
             )
-
-
-if __name__ == "__main__":
-    main()

@@ -1,21 +1,24 @@
 """What a conversation of 50,000 messages costs the browser: to follow, to open and to scroll.
 
 Times are the processor time of the page's main thread, so other load on the machine counts for
-little. Run it as `.venv/bin/python -m benchmarks.ui`.
+little.
 """
 
-import statistics
 from collections.abc import Iterator
 from contextlib import contextmanager
+from statistics import median
 from typing import Any
 
 from playwright.sync_api import Page
 
+from benchmarks.rows import Row, at_most, say, scaled
 from jangar.dev.stack import Stack
 from tests.support.browser import chromium, new_page
 from tests.support.talk import Talk
 
+ON_REQUEST = True
 MESSAGES = 50_000
+FRAME_MILLISECONDS = 16
 SCROLLS = 300
 OPENINGS = 5
 PROSE = "The check in `src/ledger.py` fails for **two** reasons:\n\n- a rounding\n- a time zone"
@@ -65,15 +68,15 @@ def wait_for(page: Page, words: str) -> None:
     )
 
 
-def measure(page: Page, talk: Talk) -> None:
+def browse(page: Page, talk: Talk, count: int) -> Iterator[Row]:
     wait_for(page, "The start")
     meter = Meter(page)
     following: list[float] = []
     with meter.timing(following):
-        talk.say(*messages(2, MESSAGES - 1), "The end")
+        talk.say(*messages(2, count - 1), "The end")
         wait_for(page, "The end")
-    print(f"follow all as they are imported: {following[0] / 1_000:.1f} s")
-    print(f"heap afterwards: {meter.heap_megabytes():.1f} MB")
+    say(f"follow all as they are imported: {following[0] / 1_000:.1f} s")
+    say(f"heap afterwards: {meter.heap_megabytes():.1f} MB")
 
     openings: list[float] = []
     for _ in range(OPENINGS):
@@ -81,24 +84,21 @@ def measure(page: Page, talk: Talk) -> None:
         with meter.timing(openings):
             page.go_back()
             wait_for(page, "The end")
-    print(f"open: median {statistics.median(openings):.0f} ms")
+    yield Row("UI: open a long conversation, median, ms", median(openings), None, at_most(1_000))
 
     steps: list[float] = []
     for _ in range(SCROLLS):
         with meter.timing(steps):
             page.evaluate(SCROLL)
-    print(f"scroll by 120 px: median {statistics.median(steps):.1f} ms, most {max(steps):.0f} ms")
+    target, slowest = at_most(FRAME_MILLISECONDS), f"the slowest took {max(steps):.0f} ms"
+    yield Row("UI: scroll by 120 px, median, ms", median(steps), None, target, slowest)
 
 
-def main() -> None:
-    with Stack(progress=print) as stack, chromium() as browser:
+def measure(scale: float) -> Iterator[Row]:
+    with Stack(progress=say) as stack, chromium() as browser:
         talk = Talk(stack, "default")
         talk.say("The start")
         headers = {"Authorization": f"Bearer {stack.user_token()}"}
         with new_page(browser, stack.operator.url, extra_http_headers=headers) as page:
             page.goto(talk.link)
-            measure(page, talk)
-
-
-if __name__ == "__main__":
-    main()
+            yield from browse(page, talk, scaled(MESSAGES, scale, least=3))
