@@ -28,6 +28,7 @@ CREATE TABLE IF NOT EXISTS letters (
     number   INTEGER PRIMARY KEY AUTOINCREMENT,
     id       TEXT NOT NULL,
     subject  TEXT NOT NULL,
+    nonce    TEXT NOT NULL DEFAULT (hex(randomblob(16))),
     checksum INTEGER NOT NULL,
     refusals INTEGER NOT NULL DEFAULT 0,
     dead     INTEGER NOT NULL DEFAULT 0,
@@ -37,7 +38,7 @@ CREATE TABLE IF NOT EXISTS letters (
 CREATE INDEX IF NOT EXISTS letters_by_state ON letters (dead, number);
 """
 _SELECT: Final = """
-SELECT number, id, subject, CAST(payload AS BLOB), checksum, cause
+SELECT number, id, subject, nonce, CAST(payload AS BLOB), checksum, cause
 FROM letters WHERE dead = ? AND number > ? ORDER BY number LIMIT ?
 """
 
@@ -47,6 +48,9 @@ class Letter:
     number: int
     id: str
     subject: str
+    #: What the stream knows a repeat by. It keeps the first message with each, whoever sent that,
+    #: so `id` will not do: another run could work it out.
+    nonce: str
     payload: bytes
     #: False when it is not what was written.
     intact: bool
@@ -128,9 +132,9 @@ class Outbox:
         batch, size = [], 0
         with self._lock:
             rows = self._db.execute(_SELECT, (dead, after, limit))
-            for number, id_, subject, payload, checksum, cause in rows:
+            for number, id_, subject, nonce, payload, checksum, cause in rows:
                 intact = checksum == _checksum(id_, subject, payload)
-                batch.append(Letter(number, id_, subject, payload, intact, cause))
+                batch.append(Letter(number, id_, subject, nonce, payload, intact, cause))
                 if (size := size + len(payload)) >= BATCH_BYTES:
                     break
             rows.close()

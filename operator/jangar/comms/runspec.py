@@ -61,6 +61,25 @@ class Price(TypedDict):
     cacheWrite: NotRequired[float]
 
 
+class CapsSpec(TypedDict):
+    """The most that one attempt may say and store. Only the admin sets it."""
+
+    messageBytes: int
+    messagesPerSecond: int
+    messageBytesPerSecond: int
+    artifactBytes: int
+    artifactBytesPerSecond: int
+
+
+DEFAULT_CAPS: Final[CapsSpec] = {
+    "messageBytes": 128 * 2**20,
+    "messagesPerSecond": 1000,
+    "messageBytesPerSecond": 2 * 2**20,
+    "artifactBytes": 512 * 2**20,
+    "artifactBytesPerSecond": 16 * 2**20,
+}
+
+
 class RunnerSpec(TypedDict):
     agentRun: RunIdentity
     implementation: Work
@@ -82,6 +101,7 @@ class RunnerSpec(TypedDict):
     #: By the model's name.
     prices: NotRequired[dict[str, Price]]
     artifactRetentionSeconds: int
+    caps: NotRequired[CapsSpec]
     #: Variables, and folders of mounted Secrets, whose values are masked in all that is said.
     maskEnv: list[str]
     maskPaths: list[str]
