@@ -1,4 +1,8 @@
+import os
+import signal
+
 pytest_plugins = [
+    "tests.support.scheduling",
     "tests.support.servers",
     "tests.support.team",
     "tests.support.github",
@@ -6,3 +10,12 @@ pytest_plugins = [
     "tests.support.store",
     "tests.support.api",
 ]
+
+
+def pytest_configure():
+    # The control plane, kubectl and Helm share the cores with many others, and memory is plentiful.
+    os.environ.setdefault("GOGC", "300")
+    os.environ.setdefault("GOMAXPROCS", "1")
+    # A shell's `&` has SIGINT ignored, and what the tests interrupt would inherit that.
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

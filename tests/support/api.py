@@ -3,10 +3,9 @@
 import asyncio
 import json
 import os
-import sys
 import uuid
 from contextlib import AsyncExitStack, asynccontextmanager
-from subprocess import PIPE, CompletedProcess
+from subprocess import PIPE
 
 import aiohttp
 import pytest
@@ -15,9 +14,11 @@ from aiohttp import web
 from jangar.kube import kinds
 from jangar.kube.client import KubeClient
 from jangar.web.app import create_app
+from tests.support.forking import JANGAR, run_jangar
 from tests.support.waiting import eventually
 
 GROUP = "agents.jangar.dev"
+_READER = {"TZ": "UTC", "PYTHONUTF8": "1"}
 _RBAC = "/apis/rbac.authorization.k8s.io/v1"
 
 
@@ -96,8 +97,8 @@ class Api:
     async def started(self, *arguments, env=None, stdout=PIPE):
         """The `jangar` command, in the team's namespace."""
         process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-m", "jangar", *arguments, f"--namespace={self.namespace}"),
-            env={"TZ": "UTC", "PYTHONUTF8": "1", **(env or self.env())},
+            *(*JANGAR, *arguments, f"--namespace={self.namespace}"),
+            env=_READER | (env or self.env()),
             stdin=PIPE,
             stdout=stdout,
             stderr=PIPE,
@@ -109,13 +110,12 @@ class Api:
                 process.kill()
             await process.wait()
 
-    async def jangar(self, *arguments, check=True, stdin=b"", **options):
-        async with self.started(*arguments, **options) as process:
-            output = await asyncio.wait_for(process.communicate(stdin), 120)
-        texts = [(each or b"").decode(errors="surrogateescape") for each in output]
-        assert not (check and process.returncode), texts[1]
-        assert "Traceback" not in texts[1], texts[1]
-        return CompletedProcess(arguments, process.returncode, *texts)
+    async def jangar(self, *arguments, check=True, stdin=b"", env=None):
+        scope, env = f"--namespace={self.namespace}", _READER | (env or self.env())
+        done = await asyncio.to_thread(run_jangar, *arguments, scope, env=env, input=stdin)
+        assert not (check and done.returncode), done.stderr
+        assert "Traceback" not in done.stderr, done.stderr
+        return done
 
 
 def grant(team, user, verb, resource, group=GROUP):

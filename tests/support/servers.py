@@ -1,7 +1,6 @@
 """Fixtures for the real servers. None outlives the test run, even one that is killed."""
 
 import uuid
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 import psycopg
@@ -9,8 +8,8 @@ import pytest
 
 from jangar.dev.nats import NatsCluster, NatsServer
 from jangar.dev.postgres import PostgresServer
-from jangar.dev.stack import Stack
 from jangar.dev.warden import guarded
+from tests.support import forking
 from tests.support.chart import ChartStack
 
 #: Each has a token, and no rights until a test grants some.
@@ -37,63 +36,25 @@ class Database:
         self.server.thaw()
 
 
-@dataclass
-class Namespace:
-    """One test's namespace, and the stack that it is on."""
-
-    name: str
-    stack: Stack
-
-    def __str__(self):
-        return self.name
-
-    def kubectl(self, *arguments, **options):
-        return self.stack.kubectl(f"--namespace={self.name}", *arguments, **options)
-
-    def apply(self, *objects):
-        self.stack.apply(*objects, namespace=self.name)
-
-    def get(self, *arguments):
-        return self.stack.get(f"--namespace={self.name}", *arguments)
-
-
-@contextmanager
-def fresh_namespace(stack):
-    """Afterwards every part is up again, and the namespace is on its way out with its pods."""
-    name = f"test-{uuid.uuid4().hex[:8]}"
-    stack.create_namespace(name)
-    try:
-        yield Namespace(name, stack)
-    finally:
-        stack.resume()
-        stack.kubectl("delete", "namespace", name, "--wait=false", "--ignore-not-found")
+def new_stack(folder, **options):
+    """Up inside a `with` block. Its operators start as forks."""
+    stack = ChartStack(folder, audit=True, users=USERS, **options)
+    stack.folder.popen = forking.popen
+    return stack
 
 
 @pytest.fixture(scope="session")
 def control_plane(tmp_path_factory):
     """A cluster with the CRDs and a node, but no operator, NATS or Postgres."""
     folder = tmp_path_factory.mktemp("control-plane")
-    with ChartStack(folder, operator=False, messaging=False, audit=True, users=USERS) as stack:
+    with new_stack(folder, operator=False, messaging=False) as stack:
         yield stack
 
 
 @pytest.fixture(scope="session")
 def stack(tmp_path_factory):
-    with ChartStack(tmp_path_factory.mktemp("stack"), audit=True, users=USERS) as stack:
+    with new_stack(tmp_path_factory.mktemp("stack")) as stack:
         yield stack
-
-
-@pytest.fixture
-def namespace(stack):
-    with fresh_namespace(stack) as namespace:
-        yield namespace
-
-
-@pytest.fixture
-def bare_namespace(control_plane):
-    """A namespace that no operator watches."""
-    with fresh_namespace(control_plane) as namespace:
-        yield namespace
 
 
 @pytest.fixture

@@ -1,18 +1,16 @@
 """One namespace, used as a team uses it: by the Kubernetes API, as the cluster's admin."""
 
-import json
 import shlex
-import subprocess
-import sys
 import uuid
 from contextlib import contextmanager
 
 import psycopg
 import pytest
-import urllib3
 
+from jangar.dev.admin import Refused
 from jangar.kube import kinds
 from tests.support import manifests
+from tests.support.forking import run_jangar
 from tests.support.waiting import eventually
 
 FINAL = ("Succeeded", "Failed", "Cancelled")
@@ -20,10 +18,19 @@ _KINDS = {kind.name: kind for kind in vars(kinds).values() if isinstance(kind, k
 _KINDS["ResourceQuota"] = kinds.Kind("", "v1", "resourcequotas", "ResourceQuota")
 
 
+#: What could go on working after its test, or show in the next one's lists.
+_SWEPT = (
+    *(kind for kind in _KINDS.values() if kind.group == kinds.AGENT.group),
+    *(kinds.DEPLOYMENT, kinds.JOB, kinds.POD),
+)
+
+
 class Refusal(AssertionError):
-    def __init__(self, status, message):
-        super().__init__(f"{status}: {message}")
-        self.status = status
+    """An AssertionError, so that `eventually` tries again."""
+
+    def __init__(self, refused):
+        super().__init__(str(refused))
+        self.status = refused.status
 
 
 class Team:
@@ -32,24 +39,13 @@ class Team:
         #: The agents of `hire` can read and write this folder.
         self.folder = stack.node.shared / namespace
         self.folder.mkdir()
-        self._http = urllib3.PoolManager(
-            ca_certs=str(stack.authority.certificate),
-            headers={"Authorization": f"Bearer {stack.user_token()}"},
-            timeout=60,
-        )
+        self._admin = stack.admin
 
     def call(self, method, path, body=None, media="application/json"):
-        response = self._http.request(
-            method,
-            self.stack.apiserver.url + path,
-            body=None if body is None else json.dumps(body),
-            headers={**self._http.headers, "Content-Type": media},
-        )
-        if response.status >= 400:
-            is_status = response.data.startswith(b"{")
-            message = response.json()["message"] if is_status else response.data.decode()
-            raise Refusal(response.status, message)
-        return response.json()
+        try:
+            return self._admin.call(method, path, body, media)
+        except Refused as refused:
+            raise Refusal(refused) from None
 
     def path(self, kind, name=None, sub=""):
         return _KINDS[kind].path(self.namespace, name, sub)
@@ -57,6 +53,9 @@ class Team:
     def create(self, *objects):
         """Returns the last, as the API server has it."""
         return [self.call("POST", self.path(each["kind"]), each) for each in objects][-1]
+
+    def apply(self, *objects):
+        self.stack.apply(*objects, namespace=self.namespace)
 
     def get(self, kind, name):
         try:
@@ -85,14 +84,8 @@ class Team:
 
     def jangar(self, *arguments, check=True, **options):
         """Run the `jangar` command in this namespace."""
-        done = subprocess.run(
-            [sys.executable, "-m", "jangar", *arguments, f"--namespace={self.namespace}"],
-            env=self.stack.tool_env(),
-            capture_output=True,
-            encoding="utf-8",
-            timeout=180,
-            **options,
-        )
+        scope = f"--namespace={self.namespace}"
+        done = run_jangar(*arguments, scope, env=self.stack.tool_env(), **options)
         assert not (check and done.returncode), done.stderr
         return done
 
@@ -177,15 +170,18 @@ def conditions(status):
 
 @contextmanager
 def new_team(stack):
-    """Afterwards every part is up again, and the namespace is on its way out."""
+    """Afterwards every part is up again, and the team's runs and pods are on their way out.
+
+    The namespace stays: to delete one costs the API server some 400 requests.
+    """
     team = Team(stack, f"team-{uuid.uuid4().hex[:8]}")
-    team.call("POST", kinds.NAMESPACE.path(), {"metadata": {"name": team.namespace}})
-    eventually(lambda: team.get("ServiceAccount", "default"))
+    stack.create_namespace(team.namespace)
     try:
         yield team
     finally:
         stack.resume()
-        stack.kubectl("delete", "namespace", team.namespace, "--wait=false", "--ignore-not-found")
+        for kind in _SWEPT:
+            team.call("DELETE", kind.path(team.namespace), {"propagationPolicy": "Background"})
 
 
 @pytest.fixture

@@ -10,20 +10,20 @@ import time
 
 
 def eventually(check, timeout=60.0, interval=0.05):
-    deadline = time.monotonic() + timeout
+    started = time.monotonic()
     while True:
         try:
             if outcome := check():
                 return outcome
         except AssertionError as error:
             outcome = error
-        _give_up_after(deadline, check, outcome, timeout)
-        time.sleep(interval)
+        _give_up_after(started + timeout, check, outcome, timeout)
+        time.sleep(_pause(started, interval))
 
 
 async def await_eventually(check, timeout=60.0, interval=0.05):
     """As `eventually`, for a check that may return an awaitable."""
-    deadline = time.monotonic() + timeout
+    started = time.monotonic()
     while True:
         try:
             outcome = check()
@@ -33,8 +33,13 @@ async def await_eventually(check, timeout=60.0, interval=0.05):
                 return outcome
         except AssertionError as error:
             outcome = error
-        _give_up_after(deadline, check, outcome, timeout)
-        await asyncio.sleep(interval)
+        _give_up_after(started + timeout, check, outcome, timeout)
+        await asyncio.sleep(_pause(started, interval))
+
+
+def _pause(started, interval):
+    """A long wait asks less often, which leaves the CPU to what it waits for."""
+    return max(interval, min((time.monotonic() - started) / 10, 0.25))
 
 
 def _give_up_after(deadline, check, outcome, timeout):

@@ -7,7 +7,7 @@ import subprocess
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jangar.dev import operator
 from jangar.dev.certificates import ADMINS, Authority
@@ -16,6 +16,10 @@ from jangar.dev.errors import StackError, last_words
 from jangar.dev.folder import StackFolder
 from jangar.dev.part import inherited_environment
 from jangar.dev.programs import find_program
+from jangar.kube.kinds import SERVICE_ACCOUNT
+
+if TYPE_CHECKING:
+    from jangar.dev.admin import Admin
 
 ADMIN = "admin"
 _USERS = "jangar:users"
@@ -33,6 +37,7 @@ class Cluster:
         self.apiserver = ApiServer(folder)
         self.controller_manager = ControllerManager(folder, self._kubeconfig_path("controllers"))
         self.node = Node(folder, self._kubeconfig_path("node"))
+        self._admins: dict[str, Admin] = {}
 
     def kubectl(
         self, *arguments: str | Path, stdin: str | None = None, check: bool = True
@@ -51,11 +56,21 @@ class Cluster:
             raise StackError(f"kubectl {command}: {done.stderr.strip()}")
         return done
 
+    @property
+    def admin(self) -> "Admin":
+        """Calls the API server, at a small part of the cost of `kubectl`."""
+        from jangar.dev.admin import Admin  # Slow to import.
+
+        # A stack that starts again in this folder has a new token, port and authority.
+        token = self.user_token()
+        if token not in self._admins:
+            self._admins = {token: Admin(self.apiserver.url, self.authority.certificate, token)}
+        return self._admins[token]
+
     def apply(self, *objects: Mapping[str, Any], namespace: str | None = None) -> None:
         """Apply on the server's side, which has no limit on the size of an annotation."""
-        manifest = json.dumps({"apiVersion": "v1", "kind": "List", "items": objects})
-        scope = [f"--namespace={namespace}"] if namespace else []
-        self.kubectl("apply", "--server-side", *scope, "--filename=-", stdin=manifest)
+        for each in objects:
+            self.admin.apply(each, namespace or "default")
 
     def get(self, *arguments: str) -> Any:
         """What `kubectl get` finds, parsed."""
@@ -64,9 +79,13 @@ class Cluster:
     def create_namespace(self, name: str) -> None:
         """Return once pods can be created in it."""
         self.apply({"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": name}})
-        account = f"/api/v1/namespaces/{name}/serviceaccounts/default"
-        failure = f"namespace {name} got no default ServiceAccount"
-        self._insist(("get", "--raw", account), failure, self.controller_manager.log)
+        accounts = f"{SERVICE_ACCOUNT.path(name)}?fieldSelector=metadata.name=default"
+        deadline = time.monotonic() + _SETTLE_SECONDS
+        while not self.admin.call("GET", accounts)["items"]:
+            if time.monotonic() > deadline:
+                said = last_words(self.controller_manager.log)
+                raise StackError(f"namespace {name} got no default ServiceAccount; {said}")
+            time.sleep(0.02)
 
     def user_token(self, user: str = ADMIN) -> str:
         if user not in (users := self.apiserver.users()):
@@ -74,8 +93,9 @@ class Cluster:
         return self.apiserver.token(user)
 
     def service_account_token(self, namespace: str, name: str) -> str:
-        request = ["create", "token", name, f"--namespace={namespace}", "--duration=24h"]
-        return self.kubectl(*request).stdout.strip()
+        path = SERVICE_ACCOUNT.path(namespace, name, "token")
+        issued = self.admin.call("POST", path, {"spec": {"expirationSeconds": 24 * 3600}})
+        return str(issued["status"]["token"])
 
     def token_kubeconfig(
         self, name: str, token: str, *, namespace: str = "default", server: str | None = None

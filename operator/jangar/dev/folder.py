@@ -31,6 +31,8 @@ class StackFolder:
         self.path = path.expanduser().resolve()
         self.state = self.path / "state"
         self.logs = self.path / "logs"
+        #: What starts each part. It may be replaced by a quicker way.
+        self.popen: Callable[..., subprocess.Popen[bytes]] = subprocess.Popen
         self._marker = self.path / ".jangar-stack"
         self._children: list[subprocess.Popen[bytes]] = []
 

@@ -19,7 +19,10 @@ from jangar.dev.folder import LOOPBACK, StackFolder
 
 _START_SECONDS = 120
 # A proxy, a KUBECONFIG or a PGHOST of the user's must not reach a part.
-_INHERITED = ("PATH", "HOME", "LANG", "LC_ALL", "TMPDIR", "TZ", "LD_LIBRARY_PATH", "PYTHONPATH")
+_INHERITED = (
+    *("PATH", "HOME", "LANG", "LC_ALL", "TMPDIR", "TZ", "LD_LIBRARY_PATH", "PYTHONPATH"),
+    *("GOGC", "GOMAXPROCS", "GOMEMLIMIT"),
+)
 
 
 class Part(ABC):
@@ -111,7 +114,7 @@ class Part(ABC):
         env = {**inherited_environment(), "TMPDIR": str(self.folder.data("tmp"))}
         with self.log.open("ab") as log:
             try:
-                child = subprocess.Popen(
+                child = self.folder.popen(
                     command,
                     env={**env, **self.environment()},
                     cwd=self.folder.state,

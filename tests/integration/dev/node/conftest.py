@@ -2,7 +2,7 @@ from dataclasses import dataclass
 
 import pytest
 
-from tests.support.servers import Namespace
+from tests.support.team import Team
 from tests.support.waiting import eventually
 
 
@@ -10,12 +10,12 @@ from tests.support.waiting import eventually
 class Pod:
     """A pod that was applied, and the ways to watch it."""
 
-    namespace: Namespace
+    team: Team
     name: str
 
     @property
     def status(self):
-        return self.namespace.get("pod", self.name)["status"]
+        return self.team.get("Pod", self.name)["status"]
 
     @property
     def state(self):
@@ -41,24 +41,25 @@ class Pod:
         return log
 
     def log(self, *options):
-        return self.namespace.kubectl("logs", self.name, *options).stdout
+        return self.team.kubectl("logs", self.name, *options).stdout
 
     def says(self, text):
         self.reaches("Running")
         eventually(lambda: text in self.log())
 
     def warning(self, reason):
-        selector = f"--field-selector=involvedObject.name={self.name},reason={reason}"
-        return eventually(lambda: self.namespace.get("events", selector)["items"])[0]["message"]
+        path = f"{self.team.path('Event')}?fieldSelector=involvedObject.name={self.name}"
+        events = eventually(lambda: self.team.call("GET", f"{path},reason={reason}")["items"])
+        return events[0]["message"]
 
 
 @pytest.fixture
-def run_pod(bare_namespace):
+def run_pod(team):
     """Applies a pod that runs a shell script. `container` and `spec` add to its fields."""
 
     def run_pod(script="true", *, name="pod", container=None, metadata=None, **spec):
         main = {"name": "main", "image": "any", "command": ["sh", "-c", script]}
-        bare_namespace.apply(
+        team.apply(
             {
                 "apiVersion": "v1",
                 "kind": "Pod",
@@ -70,19 +71,17 @@ def run_pod(bare_namespace):
                 },
             }
         )
-        return Pod(bare_namespace, name)
+        return Pod(team, name)
 
     return run_pod
 
 
 @pytest.fixture
-def store(bare_namespace):
+def store(team):
     """Applies a Secret or a ConfigMap."""
 
     def store(kind, name, **keys):
         field = "stringData" if kind == "Secret" else "data"
-        bare_namespace.apply(
-            {"apiVersion": "v1", "kind": kind, "metadata": {"name": name}, field: keys}
-        )
+        team.apply({"apiVersion": "v1", "kind": kind, "metadata": {"name": name}, field: keys})
 
     return store

@@ -109,8 +109,8 @@ def test_failed_container_restarts_where_the_policy_says(run_pod):
     assert container["lastState"]["terminated"]["exitCode"] == 1
 
 
-def test_pod_is_not_run_again_by_a_node_that_was_killed(run_pod, control_plane, bare_namespace):
-    starts = control_plane.node.shared / str(bare_namespace)
+def test_pod_is_not_run_again_by_a_node_that_was_killed(run_pod, control_plane, team):
+    starts = control_plane.node.shared / team.namespace
     pod = run_pod(f"echo start >> {starts}; echo started; exec sleep 600")
     pod.says("started")
 
@@ -121,10 +121,8 @@ def test_pod_is_not_run_again_by_a_node_that_was_killed(run_pod, control_plane, 
     assert starts.read_text() == "start\n"
 
 
-def test_pod_that_ends_while_the_api_server_is_down_is_reported(
-    run_pod, control_plane, bare_namespace
-):
-    gate = control_plane.node.shared / str(bare_namespace)
+def test_pod_that_ends_while_the_api_server_is_down_is_reported(run_pod, control_plane, team):
+    gate = control_plane.node.shared / team.namespace
     pod = run_pod(f"echo started; until rm {gate} 2>/dev/null; do sleep 0.1; done")
     pod.says("started")
 

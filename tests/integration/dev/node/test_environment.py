@@ -76,11 +76,11 @@ def test_container_waits_for_the_source_of_its_variables(run_pod, store, kind, s
     assert pod.output() == "arrived\n"
 
 
-def test_container_waits_for_a_missing_key(run_pod, store, bare_namespace):
+def test_container_waits_for_a_missing_key(run_pod, store, team):
     store("Secret", "keys", other="")
     reference = {"secretKeyRef": {"name": "keys", "key": "token"}}
 
     pod = run_pod(container={"env": [{"name": "TOKEN", "valueFrom": reference}]})
 
     message = eventually(lambda: pod.state.get("waiting", {}).get("message"))
-    assert message == f"couldn't find key token in Secret {bare_namespace}/keys"
+    assert message == f"couldn't find key token in Secret {team.namespace}/keys"

@@ -17,9 +17,9 @@ while True:
 
 
 @pytest.fixture
-def connect(control_plane, bare_namespace):
+def connect(control_plane, team):
     def connect(kube, port):
-        url = kube.url(POD.path(bare_namespace.name, "pod", "portforward"))
+        url = kube.url(POD.path(team.namespace, "pod", "portforward"))
         return kube.session.ws_connect(url, params={"ports": port}, protocols=["v4.channel.k8s.io"])
 
     return connect

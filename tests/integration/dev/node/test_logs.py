@@ -15,14 +15,12 @@ def test_long_line_arrives_whole(run_pod):
     assert run_pod("printf '%1000000s' end").output() == "end".rjust(1_000_000)
 
 
-def test_following_shows_lines_as_they_come_and_ends_with_the_pod(
-    run_pod, control_plane, bare_namespace
-):
-    gate = control_plane.node.shared / str(bare_namespace)
+def test_following_shows_lines_as_they_come_and_ends_with_the_pod(run_pod, control_plane, team):
+    gate = control_plane.node.shared / team.namespace
     run_pod(f"echo first; until test -e {gate}; do sleep 0.1; done; echo last").reaches("Running")
 
     with subprocess.Popen(
-        ["kubectl", f"--namespace={bare_namespace}", "logs", "--follow", "pod"],
+        ["kubectl", f"--namespace={team.namespace}", "logs", "--follow", "pod"],
         env=control_plane.tool_env(),
         stdout=subprocess.PIPE,
         text=True,
@@ -34,9 +32,9 @@ def test_following_shows_lines_as_they_come_and_ends_with_the_pod(
     assert (first, rest, follower.returncode) == ("first\n", "last\n", 0)
 
 
-def test_container_that_has_not_started_has_no_log(run_pod, bare_namespace):
+def test_container_that_has_not_started_has_no_log(run_pod, team):
     run_pod(container={"envFrom": [{"secretRef": {"name": "absent"}}]}).warning("Failed")
 
-    refusal = bare_namespace.kubectl("logs", "pod", check=False)
+    refusal = team.kubectl("logs", "pod", check=False)
 
     assert "is waiting to start: CreateContainerConfigError" in refusal.stderr

@@ -8,22 +8,22 @@ def refusal(pod):
     return condition["message"]
 
 
-def test_job_runs_to_completion(bare_namespace):
-    bare_namespace.kubectl("create", "job", "greet", "--image=any", "--", "echo", "hello")
+def test_job_runs_to_completion(team):
+    team.kubectl("create", "job", "greet", "--image=any", "--", "echo", "hello")
 
-    bare_namespace.kubectl("wait", "job/greet", "--for=condition=Complete", "--timeout=60s")
+    team.kubectl("wait", "job/greet", "--for=condition=Complete", "--timeout=60s")
 
-    assert bare_namespace.kubectl("logs", "job/greet").stdout == "hello\n"
+    assert team.kubectl("logs", "job/greet").stdout == "hello\n"
 
 
-def test_pod_that_no_node_matches_is_unschedulable_until_one_does(run_pod, bare_namespace):
-    label = f"example.com/{bare_namespace}"
+def test_pod_that_no_node_matches_is_unschedulable_until_one_does(run_pod, team):
+    label = f"example.com/{team.namespace}"
     pod = run_pod(nodeSelector={label: "yes"})
 
     assert "1 node(s) didn't match Pod's node affinity/selector" in refusal(pod)
     assert pod.warning("FailedScheduling").startswith("0/1 nodes are available")
 
-    bare_namespace.kubectl("label", "nodes", "--all", f"{label}=yes")
+    team.kubectl("label", "nodes", "--all", f"{label}=yes")
     pod.reaches("Succeeded")
 
 
@@ -46,8 +46,8 @@ def test_pods_of_other_schedulers_and_nodes_are_left_alone(run_pod):
         assert not {"conditions", "containerStatuses"} & pod.status.keys()
 
 
-def test_each_of_many_pods_at_once_runs_once(control_plane, bare_namespace):
-    ledger = control_plane.node.shared / str(bare_namespace)
+def test_each_of_many_pods_at_once_runs_once(control_plane, team):
+    ledger = control_plane.node.shared / team.namespace
     command = ["sh", "-c", f"echo $JOB_COMPLETION_INDEX >> {ledger}"]
     pod = {
         "restartPolicy": "Never",
@@ -60,9 +60,9 @@ def test_each_of_many_pods_at_once_runs_once(control_plane, bare_namespace):
         "template": {"spec": pod},
     }
 
-    bare_namespace.apply(
+    team.apply(
         {"apiVersion": "batch/v1", "kind": "Job", "metadata": {"name": "many"}, "spec": spec}
     )
 
-    bare_namespace.kubectl("wait", "job/many", "--for=condition=Complete", "--timeout=120s")
+    team.kubectl("wait", "job/many", "--for=condition=Complete", "--timeout=120s")
     assert sorted(map(int, ledger.read_text().split())) == list(range(20))

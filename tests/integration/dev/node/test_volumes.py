@@ -61,9 +61,9 @@ def test_workspace_is_each_pods_own(run_pod):
     assert not Path("/workspace/only-in-first").exists()
 
 
-def test_claim_outlives_its_pod(run_pod, bare_namespace):
+def test_claim_outlives_its_pod(run_pod, team):
     claim = {"accessModes": ["ReadWriteOnce"], "resources": {"requests": {"storage": "1Mi"}}}
-    bare_namespace.apply(
+    team.apply(
         {
             "apiVersion": "v1",
             "kind": "PersistentVolumeClaim",
@@ -77,19 +77,19 @@ def test_claim_outlives_its_pod(run_pod, bare_namespace):
     }
 
     run_pod("echo kept > /cache/note", name="writer", **with_claim).output()
-    bare_namespace.kubectl("delete", "pod", "writer")
+    team.kubectl("delete", "pod", "writer")
 
     assert run_pod("cat /cache/note", name="reader", **with_claim).output() == "kept\n"
 
 
-def test_service_account_token_lets_the_pod_call_the_api(run_pod, bare_namespace):
+def test_service_account_token_lets_the_pod_call_the_api(run_pod, team):
     pod = run_pod("kubectl --cache-dir= auth whoami -o jsonpath={.status.userInfo.username}")
 
-    assert pod.output() == f"system:serviceaccount:{bare_namespace}:default"
+    assert pod.output() == f"system:serviceaccount:{team.namespace}:default"
 
 
-def test_volume_over_tmp_leaves_the_shared_folder_in_sight(run_pod, control_plane, bare_namespace):
-    note = control_plane.node.shared / str(bare_namespace)
+def test_volume_over_tmp_leaves_the_shared_folder_in_sight(run_pod, control_plane, team):
+    note = control_plane.node.shared / team.namespace
 
     run_pod(f"echo seen > {note}", container=mounting(work="/tmp"), volumes=[WORKSPACE]).output()
 

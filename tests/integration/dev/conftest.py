@@ -1,0 +1,6 @@
+import pytest
+
+
+@pytest.fixture
+def team(unwatched_team):
+    return unwatched_team
