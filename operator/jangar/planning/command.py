@@ -6,6 +6,7 @@ from typing import Final
 
 from jangar.comms.runspec import AGENT_LOG, ArtifactSpec, InputFileSpec
 from jangar.planning import shell, templates
+from jangar.planning.reserved import RUNNERS_VARIABLES
 from jangar.planning.templates import Renderer
 from jangar.resources.provider import AgentProvider
 from jangar.resources.reasons import Reason, RunError
@@ -23,6 +24,11 @@ def check_provider(provider: AgentProvider) -> None:
     for name in provider.spec.env_template:
         if not name or "=" in name or "\0" in name:
             raise _invalid(f"envTemplate of {provider} has {name!r}, which cannot name a variable")
+        if RUNNERS_VARIABLES.fullmatch(name):
+            raise _invalid(
+                f"envTemplate of {provider} sets {name}, which is the runner's own: "
+                "rename it, or give it a fixed value in the Agent's env"
+            )
     names = [artifact.name for artifact in provider.spec.output_artifacts]
     if repeated := {name for name in names if names.count(name) > 1}:
         raise _invalid(f'{provider} has two outputArtifacts named "{min(repeated)}": rename one')

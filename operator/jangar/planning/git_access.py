@@ -3,6 +3,7 @@
 from typing import Final
 
 from jangar.comms.runspec import WORKSPACE
+from jangar.planning.access import allows
 from jangar.planning.git import is_same_repository
 from jangar.planning.plan import RunPlan
 from jangar.resources.agent import Agent
@@ -27,7 +28,7 @@ def check_git(plan: RunPlan, agent: Agent) -> None:
     is_its_own = own.secret_ref == secret and is_same_repository(
         own.url or plan.git.url, plan.git.url
     )
-    if not (is_its_own or {"*", secret.name} & set(agent.spec.security.allowed_secrets)):
+    if not (is_its_own or allows(agent.spec.security.allowed_secrets, secret.name)):
         field = "spec.git.url" if own.secret_ref == secret else "spec.git.secretRef"
         raise RunError(
             Reason.SECRET_NOT_ALLOWED,

@@ -12,8 +12,9 @@ from jangar.planning.pool_config import PoolConfig
 from jangar.planning.remote import RemoteConfig
 from jangar.planning.runtime_config import JobConfig
 from jangar.resources.agent import PromptReference
-from jangar.resources.base import API_VERSION, GROUP, Model
+from jangar.resources.base import GROUP, Model
 from jangar.resources.budget import Budget
+from jangar.resources.metadata import MANAGED_BY, label_value, owned_by
 from jangar.resources.provider import SecretVariable
 from jangar.resources.run_status import COMPENSATION, PlanSummary, RuntimeRef
 from jangar.resources.workload import Workload
@@ -135,20 +136,15 @@ class RunPlan(Model):
 
     @property
     def labels(self) -> dict[str, str]:
-        return {
-            "app.kubernetes.io/managed-by": "jangar",
-            RUN_UID_LABEL: self.uid,
-            RUN_NAME_LABEL: self.name[:63].rstrip(".-"),
-        }
+        return {**MANAGED_BY, RUN_UID_LABEL: self.uid, RUN_NAME_LABEL: label_value(self.name)}
 
     def owned(self, name: str) -> dict[str, object]:
         """Metadata for an object that goes when the run goes."""
-        owner = {"apiVersion": API_VERSION, "kind": "AgentRun", "name": self.name, "uid": self.uid}
         return {
             "name": name,
             "namespace": self.namespace,
             "labels": self.labels,
-            "ownerReferences": [{**owner, "controller": True}],
+            **owned_by("AgentRun", self.name, self.uid),
         }
 
     def to_config_map(self) -> dict[str, object]:

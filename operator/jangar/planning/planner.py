@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import PurePosixPath
 from typing import Final
 
 from jangar.comms import recollection
@@ -17,6 +16,9 @@ from jangar.planning.plan import RUNNER_SPEC_KEY, SYSTEM_PROMPT_KEY, RunPlan, St
 from jangar.planning.policy import Policies
 from jangar.planning.references import Directory, References, resolve
 from jangar.planning.remote import remote_config
+from jangar.planning.reserved import JANGAR_MOUNTS as JANGAR_MOUNTS
+from jangar.planning.reserved import MASKED_SECRETS as MASKED_SECRETS
+from jangar.planning.reserved import checked_workload
 from jangar.planning.runtime_config import JobConfig, check_nesting
 from jangar.planning.spending import budget_spec, price_specs
 from jangar.planning.templates import Renderer
@@ -27,17 +29,10 @@ from jangar.resources.memory import Memory
 from jangar.resources.provider import SecretVariable
 from jangar.resources.reasons import Reason, RunError
 from jangar.resources.run import AgentRun
-from jangar.resources.workload import Workload
 from jangar.settings.runs import RunSettings
 
 MAX_PLAN_BYTES: Final = 1_000_000  # a ConfigMap holds 1 MiB
 MEMORY_VARIABLE: Final = "JANGAR_MEMORY_URL"
-#: The operator's own mounts are under this folder.
-JANGAR_MOUNTS: Final = "/var/run/jangar"
-#: Each of `spec.secrets` is mounted under here too, so that the runner knows what to mask.
-MASKED_SECRETS: Final = f"{JANGAR_MOUNTS}/secrets"
-#: No volume may hide these. In many images /var/run is a link to /run; /jangar holds the runner.
-_RESERVED: Final = (JANGAR_MOUNTS, "/run/jangar", "/jangar")
 
 
 @dataclass(frozen=True)
@@ -77,7 +72,7 @@ def plan_run(
     check_agent(agent)
     command.check_provider(provider)
     check_work(references.work, "the run's work")
-    check_access(run, references, config, settings.runner_service_account)
+    check_access(run, references, config, settings)
 
     timeout = run.spec.timeout_seconds
     plan = RunPlan(
@@ -88,7 +83,7 @@ def plan_run(
         provider=provider.name,
         implementation_uid=references.implementation_uid,
         runtime=run.spec.runtime.type,
-        config=config,
+        config=config.with_classes_of(agent),
         remote=remote,
         workload=checked_workload(run.spec.workload.over(provider.spec.workload)),
         git=plan_git(run, references, directory, step.workflow if step else None),
@@ -197,25 +192,6 @@ def memory_variables(memory: Memory | None) -> list[SecretVariable]:
     connection = memory.spec.connection
     secret = connection.secret_ref.name
     return [SecretVariable(name=MEMORY_VARIABLE, secret_name=secret, key=connection.key)]
-
-
-def checked_workload(workload: Workload) -> Workload:
-    for volume in workload.volumes:
-        path = PurePosixPath(volume.mount_path)
-        if volume.name.startswith("jangar-"):
-            problem = 'has a name that starts with "jangar-", which is reserved: rename it'
-        elif path.root != "/" or ".." in path.parts:
-            problem = "needs an absolute mountPath with no .. in it"
-        elif folder := next((each for each in _RESERVED if _overlap(path, each)), None):
-            problem = f"overlaps {folder}, which is reserved: mount it elsewhere"
-        else:
-            continue
-        raise RunError(Reason.INVALID_SPEC, f'volume "{volume.name}" {problem}')
-    return workload
-
-
-def _overlap(path: PurePosixPath, folder: str) -> bool:
-    return path.is_relative_to(folder) or PurePosixPath(folder).is_relative_to(path)
 
 
 def sealed(plan: RunPlan) -> RunPlan:

@@ -4,10 +4,10 @@ import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
-from fnmatch import fnmatchcase
 from typing import Final, Self, get_args
 
-from jangar.planning.facts import image_spellings
+from jangar.planning.images import image_spellings
+from jangar.planning.patterns import fits
 from jangar.planning.plan import Facts, RunPlan
 from jangar.planning.references import Directory
 from jangar.resources.approval import AgentApproval
@@ -142,7 +142,7 @@ def _is_approved(run: AgentRun, status: PolicyStatus, approvals: Iterable[AgentA
 
 def _matches(match: Match, facts: Facts) -> bool:
     return all(
-        any(_fits(_spellings(field, value), patterns) for value in facts.get(field, []))
+        any(fits(_spellings(field, value), patterns) for value in facts.get(field, []))
         for field, patterns in match
         if patterns
     )
@@ -150,14 +150,3 @@ def _matches(match: Match, facts: Facts) -> bool:
 
 def _spellings(field: str, value: str) -> set[str]:
     return image_spellings(value) if field == "images" else {value}
-
-
-def _fits(spellings: set[str], patterns: list[str]) -> bool:
-    """A pattern that starts with `!` takes values out of what the others match."""
-
-    def found(pattern: str) -> bool:
-        return any(fnmatchcase(spelling.lower(), pattern.lower()) for spelling in spellings)
-
-    wanted = [pattern for pattern in patterns if not pattern.startswith("!")] or ["*"]
-    excepted = [pattern[1:] for pattern in patterns if pattern.startswith("!")]
-    return any(map(found, wanted)) and not any(map(found, excepted))

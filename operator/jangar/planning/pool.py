@@ -9,18 +9,18 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from jangar.planning.access import check_access
-from jangar.planning.facts import full_image_name
+from jangar.planning.images import full_image_name
 from jangar.planning.plan import RunPlan
 from jangar.planning.planner import (
     Planned,
     StepScope,
-    checked_workload,
     memory_variables,
     plan_run,
     sealed,
 )
 from jangar.planning.pool_config import PoolConfig
 from jangar.planning.references import Directory, require, resolve
+from jangar.planning.reserved import checked_workload
 from jangar.planning.runtime_config import JobConfig
 from jangar.resources.pool import AgentPool
 from jangar.resources.reasons import Reason, RunError
@@ -42,7 +42,7 @@ def plan_workers(pool: AgentPool, directory: Directory, settings: RunSettings) -
         references = resolve(run, directory, settings.default_memory)
         agent, provider = references.agent, references.provider
         config = JobConfig.parse(pool.spec.pod)
-        check_access(run, references, config, settings.runner_service_account)
+        check_access(run, references, config, settings)
         if agent.spec.defaults.git:
             raise RunError(
                 Reason.INVALID_SPEC, f"{agent} has defaults.git, and workers clone no repository"
@@ -55,7 +55,7 @@ def plan_workers(pool: AgentPool, directory: Directory, settings: RunSettings) -
         agent=agent.name,
         provider=provider.name,
         runtime="pool",
-        config=config,
+        config=config.with_classes_of(agent),
         workload=workload,
         secrets=list(dict.fromkeys(pool.spec.secrets)),
         secret_env=provider.spec.secret_env + memory_variables(references.memory),

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Final, Self
 
 from pydantic import AliasChoices, BeforeValidator, ConfigDict, Field, ValidationError
 
+from jangar.resources.agent import Agent
 from jangar.resources.base import Model, Name, Seconds, describe
 from jangar.resources.reasons import Reason, RunError
 
@@ -69,8 +70,17 @@ class JobConfig(RuntimeConfig):
     topology_spread_constraints: list[dict[str, Any]] | None = None
     """As in a Pod."""
     priority_class_name: Name | None = None
-    """As in a Pod."""
+    """As in a Pod. The Agent must allow it."""
     runtime_class_name: Name | None = None
-    """As in a Pod."""
+    """As in a Pod. The Agent must allow it."""
     image_pull_secrets: list[PullSecret] = []
     """Secrets to pull the image with. The Agent must allow them."""
+
+    def with_classes_of(self, agent: Agent) -> Self:
+        """Where the run names none."""
+        own = agent.spec.defaults
+        classes = {
+            "priority_class_name": self.priority_class_name or own.priority_class_name,
+            "runtime_class_name": self.runtime_class_name or own.runtime_class_name,
+        }
+        return self.model_copy(update=classes)

@@ -1,6 +1,6 @@
 """Agent: a provider with settings and limits."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import Field
 
@@ -22,6 +22,11 @@ from jangar.resources.base import (
 )
 from jangar.resources.budget import Budget
 from jangar.resources.git import Git
+
+_Names: TypeAlias = Annotated[list[ShortText], Field(max_length=256)]
+_Images: TypeAlias = Annotated[list[Annotated[str, Field(max_length=512)]], Field(max_length=256)]
+_Pair: TypeAlias = Annotated[str, Field(max_length=512, pattern=r"^(\*|[^=*]+=(\*|[^=*]*))$")]
+_Pairs: TypeAlias = Annotated[list[_Pair], Field(max_length=256)]
 
 
 class Variable(Model):
@@ -53,13 +58,30 @@ class AgentDefaults(Model):
     """Where the system prompt is kept. It wins over `systemPrompt`."""
     git: Git | None = None
     """The repository of its runs. This `secretRef` needs no entry in `allowedSecrets`."""
+    priority_class_name: Name | None = None
+    """The PriorityClass of its pods, unless the run names another that is allowed."""
+    runtime_class_name: Name | None = None
+    """The RuntimeClass of its pods, such as a sandbox, unless the run names another that is
+    allowed."""
 
 
 class AgentSecurity(Model):
-    allowed_secrets: list[ShortText] = Field(default=[], max_length=256)
+    allowed_secrets: _Names = []
     """The Secrets that a run may name, in any field. None when absent; `"*"` allows all."""
-    allowed_service_accounts: list[ShortText] = Field(default=[], max_length=256)
+    allowed_service_accounts: _Names = []
     """The service accounts that a run may name. None when absent; `"*"` allows all."""
+    allowed_images: _Images | None = None
+    """Patterns for the images that a run may name beside its provider's. Any when absent."""
+    allowed_claims: _Names = []
+    """The claims that a run may mount beside its provider's. None when absent; `"*"` allows all."""
+    allowed_priority_classes: _Names = []
+    """The priority classes that a run may name. None when absent; `"*"` allows all."""
+    allowed_runtime_classes: _Names = []
+    """The runtime classes that a run may name. None when absent; `"*"` allows all."""
+    allowed_node_labels: _Pairs | None = None
+    """The labels by which a run may choose nodes, each `key=value` or `key=*`. Any when absent."""
+    allowed_taints: _Pairs | None = None
+    """The taints that a run may tolerate, each `key=value` or `key=*`. Any when absent."""
 
 
 class AgentSpec(Model):

@@ -50,8 +50,12 @@ class Reason(StrEnum):
     UNSAFE_TEMPLATE = "UnsafeTemplate", Group.SPEC, Sequel.FINAL, "A shell would have read a value as code."
 
     CONCURRENCY_LIMIT = "ConcurrencyLimit", Group.POLICY, Sequel.WAIT, "It is queued behind a limit on runs in flight."
-    SECRET_NOT_ALLOWED = "SecretNotAllowed", Group.POLICY, Sequel.FINAL, "It names a Secret that its Agent does not allow."
+    SECRET_NOT_ALLOWED = "SecretNotAllowed", Group.POLICY, Sequel.FINAL, "It names a Secret that its Agent does not allow, or that no run may have."
     SERVICE_ACCOUNT_NOT_ALLOWED = "ServiceAccountNotAllowed", Group.POLICY, Sequel.FINAL, "It names a service account that its Agent does not allow."
+    IMAGE_NOT_ALLOWED = "ImageNotAllowed", Group.POLICY, Sequel.FINAL, "It names an image that its Agent does not allow."
+    CLAIM_NOT_ALLOWED = "ClaimNotAllowed", Group.POLICY, Sequel.FINAL, "It mounts a claim that its Agent does not allow."
+    CLASS_NOT_ALLOWED = "ClassNotAllowed", Group.POLICY, Sequel.FINAL, "It names a priority class or a runtime class that its Agent does not allow."
+    PLACEMENT_NOT_ALLOWED = "PlacementNotAllowed", Group.POLICY, Sequel.FINAL, "It chooses nodes by a label or a taint that its Agent does not allow."
     BUDGET_EXCEEDED = "BudgetExceeded", Group.POLICY, Sequel.FINAL, "It has spent its `budget`, or a step its share."
     RUNTIME_NOT_ALLOWED = "RuntimeNotAllowed", Group.POLICY, Sequel.FINAL, "The operator's settings do not allow its endpoint or task queue."
     WAITING_FOR_APPROVAL = "WaitingForApproval", Group.POLICY, Sequel.WAIT, "A policy wants someone to approve it."

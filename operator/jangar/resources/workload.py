@@ -47,7 +47,7 @@ class Volume(Model):
     size_limit: Quantity | None = None
     """For `emptyDir`: the most that it may hold."""
     claim_name: Name | None = None
-    """For `pvc`: the PersistentVolumeClaim."""
+    """For `pvc`: the PersistentVolumeClaim. The Agent must allow one that a run names."""
     secret_name: Name | None = None
     """For `secret`: the Secret."""
 

@@ -1,0 +1,15 @@
+"""Lists of patterns, as policies and an Agent's `allowedImages` have them."""
+
+from collections.abc import Collection
+from fnmatch import fnmatchcase
+
+
+def fits(spellings: Collection[str], patterns: Collection[str]) -> bool:
+    """A pattern that starts with `!` takes values out of what the others match."""
+
+    def found(pattern: str) -> bool:
+        return any(fnmatchcase(spelling.lower(), pattern.lower()) for spelling in spellings)
+
+    wanted = [pattern for pattern in patterns if not pattern.startswith("!")] or ["*"]
+    excepted = [pattern[1:] for pattern in patterns if pattern.startswith("!")]
+    return any(map(found, wanted)) and not any(map(found, excepted))
