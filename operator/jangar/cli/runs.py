@@ -15,6 +15,7 @@ from jangar.planning import signals
 from jangar.planning.git import PULL_REQUEST_OUTPUT
 from jangar.planning.retention import is_gitops_mark
 from jangar.resources.base import GROUP
+from jangar.resources.metadata import named_after
 from jangar.resources.policy import Remediation
 from jangar.resources.run import AgentRun
 from jangar.resources.run_status import Phase
@@ -100,9 +101,9 @@ async def copy_of(kube: KubeClient, namespace: str, name: str, remediation: str 
         remedy = _remediation(run, remediation)
         labels |= remedy.labels
         spec["runtime"] = remedied_runtime(run, remedy) or spec["runtime"]
-    stem = re.sub(r"-retry-\w{5}$", "", name)[:50].rstrip(".-")
+    first = re.sub(r"-retry-\w{5}$", "", name)
     annotations = {RETRY_OF_ANNOTATION: name}
-    metadata = {"generateName": f"{stem}-retry-", "labels": labels, "annotations": annotations}
+    metadata = {**named_after(first, "-retry"), "labels": labels, "annotations": annotations}
     return {"metadata": metadata, "spec": spec}
 
 

@@ -103,7 +103,10 @@ def run(
         raise JangarError("give the task as one argument in quotes, or name it with --spec")
     if task:
         given["implementation"] = {"inline": {"text": _task_text(task[0])}}
-    metadata = {"name": name} if name else {"generateName": f"{agent[:50].rstrip('.-')}-"}
+
+    from jangar.resources.metadata import named_after
+
+    metadata = {"name": name} if name else named_after(agent)
     body = {"metadata": metadata, "spec": {"agentRef": {"name": agent}, **given}}
 
     async def start(kube: "KubeClient", namespace: str) -> None:

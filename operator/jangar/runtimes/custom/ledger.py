@@ -17,7 +17,8 @@ from jangar.kube.client import KubeClient
 from jangar.kube.errors import Conflict, NotFound, Refused
 from jangar.kube.kinds import AGENT_RUN, CONFIG_MAP, SECRET, Json, Kind
 from jangar.planning.plan import RunPlan
-from jangar.resources.base import API_VERSION, GROUP, Metadata, OwnerReference
+from jangar.resources.base import GROUP, Metadata, OwnerReference
+from jangar.resources.metadata import owned_by
 from jangar.resources.reasons import Reason, RunError
 from jangar.runtimes.protocol import Outage
 from jangar.runtimes.report import Report
@@ -85,10 +86,9 @@ class Ledger:
     async def record(self, report: Report) -> Report:
         """Returns the report that stands, which is an earlier one if there was one."""
         name = self._name("result" if report.is_final else "accepted")
-        owner = {"apiVersion": API_VERSION, "controller": True, **self.run.to_json()}
         metadata = {"name": name, "namespace": self.secret.namespace, "labels": self.secret.labels}
         body = {
-            "metadata": metadata | {"ownerReferences": [owner]},
+            "metadata": metadata | owned_by(self.run.kind, self.run.name, self.run.uid),
             "immutable": True,
             "data": {_REPORT_KEY: report.model_dump_json(by_alias=True, exclude_defaults=True)},
         }
