@@ -4,10 +4,11 @@ import asyncio
 import json
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
 from typing import Final
 from urllib.parse import parse_qs
 
-from aiohttp import web
+from aiohttp import StreamReader, web
 from aiohttp.http import HttpProcessingError
 
 from jangar.sources.events import Rejected
@@ -19,26 +20,62 @@ _LARGE_BYTES_AT_ONCE: Final = 4 * MAX_BYTES
 _READ_SECONDS: Final = 10
 
 
+@dataclass(eq=False)
+class _Body:
+    data: bytearray = field(default_factory=bytearray)
+    #: Ends the reading. None once the body has arrived.
+    deadline: asyncio.Timeout | None = None
+    has_given_way: bool = False
+
+
 class Bodies:
     def __init__(self) -> None:
-        self._large_bytes = 0
+        #: The oldest first.
+        self._large: list[_Body] = []
 
     @asynccontextmanager
     async def read(self, request: web.Request) -> AsyncIterator[bytearray]:
         _check_size(request.content_length or 0)
-        body, counted = bytearray(), 0
+        body = _Body()
         try:
-            async for chunk in _chunks(request):
-                body += chunk
-                _check_size(len(body))
-                if len(body) > _SMALL_BYTES:
-                    self._large_bytes += len(body) - counted
-                    counted = len(body)
-                    if self._large_bytes > _LARGE_BYTES_AT_ONCE:
-                        raise Rejected(503, "too many large deliveries at once")
-            yield body
+            await self._fill(body, request.content)
+            yield body.data
         finally:
-            self._large_bytes -= counted
+            if body in self._large:
+                self._large.remove(body)
+
+    async def _fill(self, body: _Body, content: StreamReader) -> None:
+        try:
+            async with asyncio.timeout(_READ_SECONDS) as body.deadline:
+                while not body.has_given_way and (chunk := await content.readany()):
+                    self._add(body, chunk)
+        except TimeoutError:
+            if not body.has_given_way:
+                raise Rejected(408, f"the body did not arrive in {_READ_SECONDS} seconds") from None
+        except (HttpProcessingError, web.RequestPayloadError):
+            raise Rejected(400, "the body is cut short or wrongly encoded") from None
+        finally:
+            body.deadline = None
+        if body.has_given_way:
+            raise Rejected(503, "too many large deliveries at once")
+
+    def _add(self, body: _Body, chunk: bytes) -> None:
+        was_small = len(body.data) <= _SMALL_BYTES
+        body.data += chunk
+        _check_size(len(body.data))
+        if len(body.data) > _SMALL_BYTES:
+            if was_small:
+                self._large.append(body)
+            self._make_room()
+
+    def _make_room(self) -> None:
+        """The oldest gives way, so nobody keeps others out by sending slowly."""
+        while sum(len(each.data) for each in self._large) > _LARGE_BYTES_AT_ONCE:
+            oldest, deadline = next((each, each.deadline) for each in self._large if each.deadline)
+            self._large.remove(oldest)
+            oldest.has_given_way = True
+            if not deadline.expired():
+                deadline.reschedule(0)
 
 
 def payload_in(body: bytearray) -> object:
@@ -50,19 +87,6 @@ def payload_in(body: bytearray) -> object:
         return json.loads(text)
     except (ValueError, KeyError, RecursionError):
         raise Rejected(400, "the body is neither JSON nor a form with JSON in payload") from None
-
-
-async def _chunks(request: web.Request) -> AsyncIterator[bytes]:
-    deadline = asyncio.get_running_loop().time() + _READ_SECONDS
-    while not request.content.at_eof():
-        try:
-            async with asyncio.timeout_at(deadline):
-                chunk = await request.content.readany()
-        except TimeoutError:
-            raise Rejected(408, f"the body did not arrive in {_READ_SECONDS} seconds") from None
-        except (HttpProcessingError, web.RequestPayloadError):
-            raise Rejected(400, "the body is cut short or wrongly encoded") from None
-        yield chunk
 
 
 def _check_size(size: int) -> None:

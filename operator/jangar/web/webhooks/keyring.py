@@ -19,6 +19,7 @@ from jangar.kube.workqueue import BACK_OFF, DONE, Outcome, WorkQueue
 from jangar.resources.source import ImplementationSource
 from jangar.sources.events import Rejected
 from jangar.sources.trackers import BadSecret, read_signing_secret, revision_of
+from jangar.web.webhooks.rates import Rates
 
 #: A larger body is hashed in a thread, so that it cannot hold up the Lease.
 _HASHED_AT_ONCE: Final = 2**18
@@ -38,8 +39,8 @@ class _Entry:
 
 
 class Keyring:
-    def __init__(self, cluster: Cluster, recheck_seconds: int) -> None:
-        self._cluster, self._recheck_seconds = cluster, recheck_seconds
+    def __init__(self, cluster: Cluster, recheck_seconds: int, rates: Rates) -> None:
+        self._cluster, self._recheck_seconds, self._rates = cluster, recheck_seconds, rates
         self._entries: dict[Key, _Entry] = {}
         self._queue = WorkQueue("signing-secrets", self._load, workers=4)
         cluster.caches[IMPLEMENTATION_SOURCE].listeners.append(self._on_source)
@@ -52,9 +53,10 @@ class Keyring:
             return False
         await self._look_for_secret(source, entry)
         age = time.monotonic() - (entry.read_at or 0)
-        may_recheck = 0 < self._recheck_seconds < age
-        if not may_recheck and not await _is_signed(body, mac, entry.secret):
-            return False
+        if not 0 < self._recheck_seconds < age:
+            if not await _is_signed(body, mac, entry.secret):
+                return False
+            await self._rates.admit(source)
         await self._read(source, entry)
         return await _is_signed(body, mac, entry.secret)
 

@@ -15,7 +15,7 @@ from pydantic import ValidationError
 from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster, parse_all
 from jangar.kube.errors import KubeError
-from jangar.kube.kinds import IMPLEMENTATION_SOURCE
+from jangar.kube.kinds import IMPLEMENTATION_SOURCE, Json
 from jangar.resources.base import describe
 from jangar.resources.source import ImplementationSource, ImplementationSourceStatus, Receipt
 from jangar.settings.sources import SourceSettings
@@ -26,6 +26,7 @@ from jangar.sources.linear import deliveries as linear
 from jangar.web.webhooks.bodies import Bodies, payload_in
 from jangar.web.webhooks.intake import Intake
 from jangar.web.webhooks.keyring import Keyring
+from jangar.web.webhooks.rates import Rates
 from jangar.web.webhooks.receipts import Receipts
 
 log = structlog.get_logger()
@@ -54,10 +55,12 @@ class Webhooks:
         registry: CollectorRegistry,
         why_not_ready: Callable[[], str | None],
     ) -> None:
-        self._sources, self._why_not_ready = cluster.caches[IMPLEMENTATION_SOURCE], why_not_ready
-        self._keyring = Keyring(cluster, settings.webhook_secret_recheck_seconds)
+        self._why_not_ready, self._rates = why_not_ready, Rates()
+        self._keyring = Keyring(cluster, settings.webhook_secret_recheck_seconds, self._rates)
+        #: Parsed as they change, and not for each request, which anyone can send.
+        self._sources: dict[Key, ImplementationSource] = {}
         self._source_changed = asyncio.Event()
-        self._sources.listeners.append(lambda *_: self._source_changed.set())
+        cluster.caches[IMPLEMENTATION_SOURCE].listeners.append(self._on_source)
         self._bodies, self._intake = Bodies(), Intake(cluster)
         self._receipts = Receipts(cluster.kube)
         self._replies = Counter(
@@ -75,11 +78,22 @@ class Webhooks:
             tasks.create_task(self._keyring.run())
             tasks.create_task(self._receipts.run())
 
+    def _on_source(self, old: Json | None, new: Json | None) -> None:
+        key = Key.of(new or old or {})
+        self._sources.pop(key, None)
+        for source in parse_all(ImplementationSource, [new] if new else []):
+            self._sources[key] = source
+        self._source_changed.set()
+
     async def _serve(self, request: web.Request) -> web.Response:
         try:
             reply = await self._deliver(request)
         except Rejected as error:
-            reply = Reply(error.status, str(error))
+            # Only a source's own limit gives a 429 here, and that delivery was verified.
+            refusal = (
+                error if error.status == 429 else await self._rates.slowed(request.remote, error)
+            )
+            reply = Reply(refusal.status, str(refusal))
         self._replies.labels(request.match_info["provider"], reply.status).inc()
         return web.json_response({"message": reply.message}, status=reply.status)
 
@@ -107,9 +121,8 @@ class Webhooks:
     def _addressed(self, request: web.Request) -> list[ImplementationSource]:
         path = request.match_info
         named = self._sources.get(Key(path["namespace"], path["name"])) if "name" in path else None
-        bodies = self._sources.all() if "name" not in path else [named] if named else []
-        sources = parse_all(ImplementationSource, bodies)
-        sources = [each for each in sources if each.spec.provider == path["provider"]]
+        known = self._sources.values() if "name" not in path else [named] if named else []
+        sources = [each for each in known if each.spec.provider == path["provider"]]
         if "name" in path and not sources:
             raise Rejected(404, f"there is no such ImplementationSource for {path['provider']}")
         if "name" in path and not sources[0].spec.webhook.enabled:

@@ -1,0 +1,34 @@
+"""The port's limits on rate.
+
+Behind a proxy all senders have one address, and only its signature tells a real delivery from a
+flood. So every signature is checked, and refusals count against another limit than deliveries.
+"""
+
+import asyncio
+import time
+
+from jangar.resources.source import ImplementationSource
+from jangar.sources.events import Rejected
+from jangar.web.pace import Pace
+
+
+class Rates:
+    def __init__(self) -> None:
+        self._of_sources, self._of_strangers = Pace(), Pace()
+
+    async def admit(self, source: ImplementationSource) -> None:
+        """Waits for the turn of a delivery that the source's secret has verified."""
+        if not await _take_turn(self._of_sources, source.uid):
+            raise Rejected(429, f"{source} gets too many deliveries: send it again later")
+
+    async def slowed(self, address: str | None, refusal: Rejected) -> Rejected:
+        """What a request that nothing verified is told, once it is its sender's turn."""
+        if await _take_turn(self._of_strangers, address or ""):
+            return refusal
+        return Rejected(429, f"too many requests from this address were refused: {refusal}")
+
+
+async def _take_turn(pace: Pace, whose: str) -> bool:
+    if wait := pace.book(whose, time.monotonic()):
+        await asyncio.sleep(wait)
+    return wait is not None
