@@ -26,8 +26,16 @@ class Unavailable(BusError):
     """An outage: the same call may work later. What it sent may have been stored all the same."""
 
 
+class TurnedAway(Unavailable):
+    """NATS is up, and refuses the credentials. Others, or the same later, may be let in."""
+
+
 class Refused(BusError):
     """The server, or a limit, said no to this very thing."""
+
+
+class Denied(Refused):
+    """The credentials do not allow it."""
 
 
 @dataclass(frozen=True, slots=True)

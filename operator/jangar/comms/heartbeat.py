@@ -15,10 +15,11 @@ from jangar.comms.nats_bus import ACK_SECONDS, bus_errors
 
 EVERY_SECONDS: Final = 10
 MAX_PROGRESS_CHARS: Final = 200
+PREFIX: Final = "jangar.heartbeat"
 STREAM: Final = api.StreamConfig(
     name="jangar-heartbeats",
     description="When each of Jangar's runners was last seen",
-    subjects=["jangar.heartbeat.>"],
+    subjects=[f"{PREFIX}.>"],
     max_msgs_per_subject=1,
     max_age=24 * 3600,
     max_bytes=16 * 2**20,
@@ -51,7 +52,7 @@ async def last(client: Client, namespace: str, uid: str) -> Beat | None:
 
 
 def _subject(namespace: str, uid: str) -> str:
-    return f"jangar.heartbeat.{run_address(namespace, uid)}"
+    return f"{PREFIX}.{run_address(namespace, uid)}"
 
 
 def _read(data: bytes, at: datetime) -> Beat:

@@ -17,8 +17,9 @@ from nats.js import api
 from nats.js.errors import APIError, NotFoundError
 
 from jangar.comms import subjects
-from jangar.comms.bus import BusError, Refused
+from jangar.comms.bus import BusError, Denied, Refused
 from jangar.comms.desk import run_address
+from jangar.comms.echoes import is_echo
 from jangar.comms.message import Message, message_id
 from jangar.comms.nats_bus import ACK_SECONDS, bus_errors, create_if_absent, ensure_stream
 from jangar.comms.runspec import RunIdentity
@@ -29,10 +30,13 @@ MAX_WAITING: Final = 100
 FROM: Final = "from"
 DELIVERED: Final = "delivered"
 
+MAIL: Final = "jangar.inbox"
+RECEIPTS: Final = "jangar.receipt"
+STREAM_NAME: Final = "jangar-inbox"
 STREAM: Final = api.StreamConfig(
-    name="jangar-inbox",
+    name=STREAM_NAME,
     description="Messages on their way to Jangar's agents",
-    subjects=["jangar.inbox.>", "jangar.receipt.>"],
+    subjects=[f"{MAIL}.>", f"{RECEIPTS}.>"],
     retention=api.RetentionPolicy.WORK_QUEUE,
     discard=api.DiscardPolicy.NEW,
     discard_new_per_subject=True,
@@ -120,7 +124,7 @@ class Inbox:
         with bus_errors("read the inbox"):
             offers = await self._client.subscribe(self._client.new_inbox())
             try:
-                request = f"$JS.API.CONSUMER.MSG.NEXT.{STREAM.name}.{consumer}"
+                request = f"$JS.API.CONSUMER.MSG.NEXT.{STREAM_NAME}.{consumer}"
                 await self._client.publish(request, json.dumps(asked).encode(), offers.subject)
                 offer = await offers.next_msg(max(wait, 0) + ACK_SECONDS)
             finally:
@@ -137,19 +141,20 @@ class Inbox:
     async def taker_of(self, mail_id: str) -> str | None:
         """The attempt that delivered the mail, if one did."""
         with bus_errors("read a receipt"), suppress(NotFoundError):
-            receipt = await self._js.get_last_msg(STREAM.name or "", self._receipt(mail_id))
-            return (receipt.data or b"").decode(errors="replace")
+            receipt = await self._js.get_last_msg(STREAM_NAME, self._receipt(mail_id))
+            if receipt.data and not is_echo(receipt.data):
+                return receipt.data.decode(errors="replace")
         return None
 
     def _receipt(self, mail_id: str) -> str:
-        return f"jangar.receipt.{self._address}.{subjects.token(mail_id)}"
+        return f"{RECEIPTS}.{self._address}.{subjects.token(mail_id)}"
 
     async def _keep(self, mail: Mail) -> None:
         headers = {"Nats-Msg-Id": f"{self._address}.{subjects.token(mail.id)}"}
         with bus_errors("post to the inbox"):
             await create_if_absent(self._js, STREAM)
             try:
-                subject = f"jangar.inbox.{self._address}"
+                subject = f"{MAIL}.{self._address}"
                 await self._js.publish(subject, mail.encode(), headers=headers)
             except APIError as error:
                 if error.err_code == _FULL and "per subject" in (error.description or ""):
@@ -173,7 +178,8 @@ class Inbox:
         prefix = subjects.run_prefix(namespace, name, uid)
         subject = subjects.conversation(prefix, "inbox", message.kind)
         with bus_errors("write to the conversation"):
-            await self._js.publish(subject, message.encode(), headers={"Nats-Msg-Id": message.id})
+            # With no `Nats-Msg-Id`, which another run could send first. Postgres keeps an id once.
+            await self._js.publish(subject, message.encode())
 
     async def _consumer(self) -> str:
         """One for all the run's attempts. It goes when idle, and what waits stays in the stream."""
@@ -181,14 +187,15 @@ class Inbox:
         config = api.ConsumerConfig(
             name=name,
             durable_name=name,
-            filter_subject=f"jangar.inbox.{self._address}",
+            filter_subject=f"{MAIL}.{self._address}",
             ack_wait=_ACK_WAIT_SECONDS,
             inactive_threshold=60,
         )
         with bus_errors("open the inbox"):
             try:
-                await self._js.add_consumer(STREAM.name or "", config)
+                await self._js.add_consumer(STREAM_NAME, config)
             except NotFoundError:
-                await create_if_absent(self._js, STREAM)
-                await self._js.add_consumer(STREAM.name or "", config)
+                with suppress(Denied):  # A run's own credentials make no stream.
+                    await create_if_absent(self._js, STREAM)
+                await self._js.add_consumer(STREAM_NAME, config)
         return name

@@ -4,26 +4,31 @@ import asyncio
 import json
 import re
 import ssl
-from collections.abc import Awaitable, Callable, Iterator, Sequence
+import time
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
-from typing import Final, Self
+from typing import Any, Final, Self
 
 import nats.errors
 from nats.aio.client import Client, RawCredentials
 from nats.aio.msg import Msg
+from nats.aio.subscription import Subscription as Interest
 from nats.js import JetStreamContext, api
 from nats.js.errors import APIError, NotFoundError
 
 from jangar.comms import subjects
+from jangar.comms.auth.creds import REPLIES, Creds
 from jangar.comms.bus import (
     SUBSCRIBER_LIMIT,
     BusError,
+    Denied,
     Envelope,
     Refused,
     Subscription,
+    TurnedAway,
     Unavailable,
     refusal,
 )
@@ -36,9 +41,6 @@ _MSG_ID: Final = "Nats-Msg-Id"
 _NAME_IN_USE: Final = 10058
 _TOO_FEW_SERVERS: Final = (10005, 10074)
 _DENIED: Final = re.compile(r'permissions violation for publish to "(.*?)"')
-_CREDS: Final = re.compile(
-    rb"BEGIN NATS USER JWT.*\n.+\n(?:.*\n)*.*BEGIN USER NKEY SEED.*\nSU[A-Z2-7]{56}\n"
-)
 
 
 class NoStream(Unavailable):
@@ -53,7 +55,32 @@ class NatsOptions:
     ca: Path | None = None
     cert: Path | None = None
     key: Path | None = None
-    inbox_prefix: str = "_INBOX"
+    #: By default the one that the credentials allow.
+    inbox_prefix: str | None = None
+
+    @classmethod
+    def from_env(cls, env: Mapping[str, str]) -> Self:
+        creds, ca, cert, key = (
+            Path(env[name]) if env.get(name) else None
+            for name in ("NATS_CREDS", "NATS_CA", "NATS_CERT", "NATS_KEY")
+        )
+        return cls(env["NATS_URL"], creds, ca, cert, key, env.get("NATS_INBOX_PREFIX"))
+
+
+class _Client(Client):
+    """It refuses at once what its credentials do not allow. The server would only not answer."""
+
+    creds: Creds | None = None
+
+    async def publish(self, subject: str, *args: Any, **kwargs: Any) -> None:
+        if self.creds and not self.creds.may("pub", subject):
+            raise _denial(subject)
+        await super().publish(subject, *args, **kwargs)
+
+    async def subscribe(self, subject: str, *args: Any, **kwargs: Any) -> Interest:
+        if self.creds and not self.creds.may("sub", subject):
+            raise Denied(f"these credentials may not listen to {subject}")
+        return await super().subscribe(subject, *args, **kwargs)
 
 
 async def connect(
@@ -69,7 +96,7 @@ async def connect(
     With `reconnect`, the client then reconnects for ever. A fatal error from the server still
     closes it, so connect again when `is_closed`. A dead link is noticed within 15 s.
     """
-    client = Client()
+    client = _Client()
     causes: list[Exception] = []
 
     async def report(error: Exception) -> None:
@@ -79,14 +106,16 @@ async def connect(
 
     servers = [url.strip() for url in options.url.split(",") if url.strip()]
     try:
+        client.creds, credentials = _read_creds(options.creds)
         await client.connect(
             servers,
             name=name,
             error_cb=report,
             closed_cb=on_close,
             tls=_tls(options),
-            user_credentials=_checked_creds(options.creds),
-            inbox_prefix=options.inbox_prefix,
+            user_credentials=credentials,
+            inbox_prefix=options.inbox_prefix
+            or ((client.creds and client.creds.inbox_prefix) or REPLIES),
             connect_timeout=CONNECT_SECONDS,
             # These govern the first connect too, so they get their real values afterwards.
             allow_reconnect=reconnect or len(servers) > 1,
@@ -102,7 +131,7 @@ async def connect(
             raise
         cause = causes[0] if causes and isinstance(error, nats.errors.NoServersError) else error
         where = ", ".join(server.rpartition("@")[2] for server in servers)
-        raise Unavailable(f"cannot connect to NATS at {where}: {_describe(cause)}") from error
+        raise _not_let_in(where, cause, client.creds) from error
     client.options.update(
         allow_reconnect=reconnect, max_reconnect_attempts=-1, reconnect_time_wait=0.5
     )
@@ -245,7 +274,11 @@ class NatsBus:
             return
         self._awaited[reply] = (envelope.subject, ack)
         headers = {_MSG_ID: envelope.id} if envelope.id else None
-        await self.client.publish(envelope.subject, envelope.payload, reply, headers)
+        try:
+            await self.client.publish(envelope.subject, envelope.payload, reply, headers)
+        except Denied as denial:
+            ack.set_result(denial)
+            del self._awaited[reply]
 
     async def _on_reply(self, reply: Msg) -> None:
         if reply.subject in self._awaited:
@@ -259,7 +292,7 @@ class NatsBus:
         if denied := denied_subject(error):
             for reply, (subject, ack) in list(self._awaited.items()):
                 if subject.lower() == denied:
-                    ack.set_result(Refused(f"these credentials may not publish to {subject}"))
+                    ack.set_result(_denial(subject))
                     del self._awaited[reply]
 
     async def _on_close(self) -> None:
@@ -286,6 +319,19 @@ def _api_error(code: int | None, text: str) -> BusError:
     return Refused(text) if code in (400, 403, 413) else Unavailable(text)
 
 
+def _denial(subject: str) -> Denied:
+    return Denied(f"these credentials may not publish to {subject}")
+
+
+def _not_let_in(where: str, cause: BaseException, creds: Creds | None) -> Unavailable:
+    if "authorization violation" not in str(cause).lower():
+        return Unavailable(f"cannot connect to NATS at {where}: {_describe(cause)}")
+    end = creds and creds.expires_at
+    is_over = end and end.timestamp() <= time.time()
+    why = f"they expired at {end:%Y-%m-%dT%H:%M:%SZ}" if is_over else _describe(cause)
+    return TurnedAway(f"NATS at {where} refused the credentials: {why}")
+
+
 def _describe(error: BaseException) -> str:
     return str(error).removeprefix("nats: ") or "no answer in time"
 
@@ -303,13 +349,15 @@ def _tls(options: NatsOptions) -> ssl.SSLContext | None:
     return context
 
 
-def _checked_creds(path: Path | None) -> Path | RawCredentials | None:
+def _read_creds(path: Path | None) -> tuple[Creds | None, Path | RawCredentials | None]:
     """The library loops for ever on a file that has no JWT in it, and misreads CRLF."""
     if path is None:
-        return None
-    saved = path.read_bytes()
-    tidy = b"".join(line.strip() + b"\n" for line in saved.splitlines())
-    if not _CREDS.search(tidy):
-        raise ValueError(f"{path} is not a NATS credentials file with a user JWT and a seed")
+        return None, None
+    saved = path.read_bytes().decode(errors="replace")
+    try:
+        creds = Creds.parse(saved)
+    except ValueError as error:
+        raise ValueError(f"{path} is {error}") from None
     # A path is read again at each reconnect, so it follows a rotation.
-    return path if saved.startswith(tidy.rstrip()) else RawCredentials(tidy.decode())
+    is_tidy = f"\n{creds.jwt}\n" in saved and f"-\n{creds.seed}\n" in saved
+    return creds, path if is_tidy else RawCredentials(creds.text)

@@ -10,6 +10,9 @@ from typing import Final
 
 ALL: Final = "workflow.>"
 ALL_ARGO: Final = "argo.workflow.>"
+GENERAL: Final = "workflow.general"
+#: Then come the run's namespace and uid, and the signal's name.
+SIGNALS: Final = "jangar.signal"
 #: The longest Kubernetes name. It keeps a subject far below the length that closes a connection.
 MAX_TOKEN_BYTES: Final = 253
 

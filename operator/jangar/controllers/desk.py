@@ -4,6 +4,7 @@ import asyncio
 import json
 from collections import Counter
 from contextlib import suppress
+from functools import partial
 from typing import Final
 
 import structlog
@@ -11,8 +12,10 @@ from nats.aio.client import Client
 from nats.aio.msg import Msg
 from pydantic import ValidationError
 
-from jangar.comms import desk, heartbeat, inbox, nats_bus
+from jangar.comms import desk, heartbeat, inbox, nats_bus, subjects
+from jangar.comms.auth.creds import REPLIES
 from jangar.comms.bus import BusError
+from jangar.comms.echoes import is_echo
 from jangar.comms.nats_bus import bus_errors
 from jangar.controllers.errands import Errands
 from jangar.errors import JangarError
@@ -52,7 +55,9 @@ class Desk:
         async def on_close() -> None:
             closed.set()
 
-        async def take(request: Msg) -> None:
+        async def take(pattern: str, request: Msg) -> None:
+            if not subjects.matches(pattern, request.subject) or is_echo(request.data):
+                return  # NATS sent it, to a subject that a client named for its reply.
             running.add(task := asyncio.create_task(self._serve(client, request)))
             task.add_done_callback(running.remove)
 
@@ -66,7 +71,7 @@ class Desk:
                     await nats_bus.create_if_absent(client.jetstream(), stream)
                 for namespace in self._settings.namespaces or ["*"]:
                     for subject in desk.requests_of(namespace):
-                        await client.subscribe(subject, queue="jangar", cb=take)
+                        await client.subscribe(subject, queue="jangar", cb=partial(take, subject))
             await closed.wait()
         finally:
             for task in running:
@@ -76,8 +81,6 @@ class Desk:
     async def _serve(self, client: Client, request: Msg) -> None:
         _, topic, namespace, *rest = request.subject.split(".")
         errands = Errands(self._cluster, client)
-        # The caller names the subject of the answer, and must not borrow our right to any other.
-        own = "_INBOX." if topic == "inbound" else desk.answers(namespace, rest[0], "_")[:-1]
         self._under_way[namespace] += 1
         answer: Json
         try:
@@ -96,7 +99,8 @@ class Desk:
             answer = {"error": "the operator failed at this: its log has the cause"}
         finally:
             self._under_way -= Counter([namespace])
-        if request.reply.startswith(own):
+        # The caller names the subject of the answer, and must not borrow our right to any other.
+        if request.reply.startswith(f"{REPLIES}."):
             with suppress(BusError), bus_errors("answer"):
                 await client.publish(request.reply, json.dumps(answer, ensure_ascii=False).encode())
         elif "error" in answer:

@@ -11,6 +11,7 @@ from jangar.comms import desk
 from jangar.comms.bus import BusError
 from jangar.comms.inbox import Inbox, Mail, check_text, new_id
 from jangar.comms.nats_bus import bus_errors
+from jangar.comms.objects import Objects
 from jangar.comms.runspec import RunIdentity
 from jangar.controllers.memories import parts_of, shelf_of
 from jangar.errors import JangarError
@@ -68,6 +69,9 @@ class Errands:
     client: Client
 
     async def of_run(self, namespace: str, uid: str, errand: str, body: bytes) -> Json:
+        if errand == desk.BUCKET:
+            await Objects(self.client).create_bucket(namespace)
+            return {}
         if (run := self._in_flight(namespace, uid)) is None:
             raise JangarError("only an AgentRun in flight can do this")
         match errand:

@@ -10,7 +10,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Final
 
 from jangar.comms.pool.subjects import PoolAddress
-from jangar.controllers.agent_nats import agent_nats
+from jangar.controllers.agent_nats import AgentNats
 from jangar.controllers.indexes import EVERY
 from jangar.controllers.metrics import Metrics
 from jangar.controllers.readiness import INVALID_SPEC, UNREACHABLE, not_ready, ready
@@ -49,12 +49,13 @@ class Pools:
         self._cluster, self._settings, self._wake_pool = cluster, settings, wake_pool
         #: By the pool's name: the Deployment that was last kept, and when.
         self._kept: dict[Key, tuple[Json, float]] = {}
-        self._switchboard = None
+        self._nats = AgentNats(settings)
+        self._switchboard = runtime = None
         if settings.nats_url:
             observer = Observer(self._wake, self._wake_all, metrics.invalid_packets.inc)
             options = nats_options(settings)
             self._switchboard = Switchboard(options, settings.namespaces, Roster(), observer)
-        runtime = PoolRuntime(self._switchboard, host) if self._switchboard else None
+            runtime = PoolRuntime(self._switchboard, host, self._nats.sign_attempt)
         self.runs = PoolRuns(runtime, aside)
 
     async def run(self) -> None:
@@ -72,8 +73,9 @@ class Pools:
         if is_known:
             _show(pool.status, heard)
         is_short = is_known and (pool.status.ready_workers or 0) < pool.spec.replicas
+        nats = self._nats.of_workers(pool, datetime.now(UTC))
         try:
-            await self._keep_deployment(pool, is_in_doubt=is_short)
+            await self._keep_deployment(pool, nats, is_in_doubt=is_short)
         except RunError as error:
             return not_ready(pool, INVALID_SPEC, *error.cause) | BACK_OFF
         if switchboard.outage:
@@ -81,11 +83,12 @@ class Pools:
         if not is_known:
             return Outcome(datetime.now(UTC) + _SOON)
         _judge(pool)
-        return BACK_OFF if is_short else DONE
+        return BACK_OFF if is_short else Outcome(nats.renew_at)
 
-    async def _keep_deployment(self, pool: AgentPool, *, is_in_doubt: bool) -> None:
+    async def _keep_deployment(
+        self, pool: AgentPool, nats: manifests.WorkerAccess, *, is_in_doubt: bool
+    ) -> None:
         workers = plan_workers(pool, self._cluster, self._settings)
-        nats = agent_nats(self._settings)
         wanted = manifests.build_deployment(pool, workers, self._settings, nats)
         key, now = Key(pool.namespace, pool.name), time.monotonic()
         kept, at = self._kept.get(key, (None, now))

@@ -11,7 +11,9 @@ from nats.js import api
 
 from jangar.comms import nats_bus
 from jangar.comms.bus import BusError
+from jangar.comms.echoes import is_echo
 from jangar.comms.nats_bus import bus_errors
+from jangar.comms.subjects import SIGNALS
 from jangar.kube.cluster import Cluster, parse_all
 from jangar.kube.errors import KubeError
 from jangar.kube.kinds import AGENT_RUN
@@ -23,12 +25,10 @@ from jangar.transcripts.broker import nats_options
 
 log = structlog.get_logger()
 
-#: Then come the run's namespace and uid, and the signal's name.
-PREFIX: Final = "jangar.signal"
 STREAM: Final = api.StreamConfig(
     name="jangar-signals",
     description="Signals on their way to Jangar's workflows",
-    subjects=[f"{PREFIX}.>"],
+    subjects=[f"{SIGNALS}.>"],
     retention=api.RetentionPolicy.WORK_QUEUE,
     discard=api.DiscardPolicy.NEW,
     max_age=7 * 24 * 3600,
@@ -63,7 +63,7 @@ async def _consume(client: Client, cluster: Cluster) -> None:
     js = client.jetstream()
     with bus_errors(f'read the stream "{STREAM.name}"'):
         await nats_bus.create_if_absent(js, STREAM)
-        consumer = await js.pull_subscribe(f"{PREFIX}.>", durable="jangar", stream=STREAM.name)
+        consumer = await js.pull_subscribe("", durable="jangar", stream=STREAM.name)
         while client.is_connected:
             with suppress(TimeoutError):
                 for message in await consumer.fetch(timeout=5):
@@ -71,6 +71,10 @@ async def _consume(client: Client, cluster: Cluster) -> None:
 
 
 async def _deliver(message: Msg, cluster: Cluster) -> None:
+    if is_echo(message.data) or not message.subject.startswith(f"{SIGNALS}."):
+        cause = "it is empty, or an answer of NATS: a signal with no data is {}"
+        log.warning("a signal was refused", subject=message.subject, error=cause)
+        return await message.ack()
     _, _, namespace, uid, signal = (*message.subject.split(".", 4), "", "")[:5]
     found = parse_all(AgentRun, cluster.caches[AGENT_RUN].find(namespace, uid))
     runs = [run for run in found if run.uid == uid]

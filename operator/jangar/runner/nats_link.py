@@ -1,11 +1,10 @@
 """The runner's connection to NATS: messages to the stream, and what is large to the bucket."""
 
 from collections.abc import AsyncIterator, Mapping, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from io import BufferedIOBase
-from pathlib import Path
 
-from jangar.comms.bus import BusError, Envelope, Refused
+from jangar.comms.bus import BusError, Denied, Envelope, Refused
 from jangar.comms.message import MAX_INLINE_BYTES, ContentRef, Message
 from jangar.comms.nats_bus import ACK_SECONDS, NatsBus, NatsOptions, NoStream, ensure_stream
 from jangar.comms.object_keys import content_key
@@ -27,7 +26,8 @@ class NatsLink:
         if outcomes and all(isinstance(outcome, NoStream) for outcome in outcomes):
             # The first run may come before the first ingester.
             argo = envelopes[0].subject.startswith("argo.")
-            await ensure_stream(self._bus.client.jetstream(timeout=ACK_SECONDS), argo=argo)
+            with suppress(Denied):  # A run's own credentials make no stream, so it waits for one.
+                await ensure_stream(self._bus.client.jetstream(timeout=ACK_SECONDS), argo=argo)
             outcomes = await self._bus.publish(envelopes)
         published = iter(outcomes)
         return [next(published) if isinstance(each, Envelope) else each for each in prepared]
@@ -37,7 +37,7 @@ class NatsLink:
 
     async def _envelope(self, letter: Letter) -> Envelope | Refused:
         if len(letter.payload) <= min(MAX_INLINE_BYTES, self._bus.client.max_payload // 2):
-            return Envelope(letter.subject, letter.payload, letter.id)
+            return Envelope(letter.subject, letter.payload, letter.nonce)
         message = Message.decode(letter.payload)
         key = content_key(message.workflow_uid or "", message.id)
         try:
@@ -47,28 +47,14 @@ class NatsLink:
         except Refused as refused:
             return refused
         pointer = message.pointing_to(ContentRef(key, size))
-        return Envelope(letter.subject, pointer.encode(), letter.id)
-
-
-def options_from(env: Mapping[str, str]) -> NatsOptions:
-    def file(name: str) -> Path | None:
-        return Path(env[name]) if env.get(name) else None
-
-    return NatsOptions(
-        url=env["NATS_URL"],
-        creds=file("NATS_CREDS"),
-        ca=file("NATS_CA"),
-        cert=file("NATS_CERT"),
-        key=file("NATS_KEY"),
-        inbox_prefix=env.get("NATS_INBOX_PREFIX") or "_INBOX",
-    )
+        return Envelope(letter.subject, pointer.encode(), letter.nonce)
 
 
 @asynccontextmanager
 async def nats_link(
     env: Mapping[str, str], namespace: str, retention_seconds: int
 ) -> AsyncIterator[NatsLink]:
-    bus = await NatsBus.open(options_from(env), name="agent-runner")
+    bus = await NatsBus.open(NatsOptions.from_env(env), name="agent-runner")
     try:
         yield NatsLink(bus, namespace, retention_seconds)
     finally:

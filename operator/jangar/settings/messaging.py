@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Self
 
-from pydantic import Field, FilePath, SecretStr, field_validator, model_validator
+from pydantic import Field, FilePath, SecretStr, ValidationInfo, field_validator, model_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 NAMESPACE_NAME = re.compile(r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?")
@@ -31,6 +31,19 @@ class MessagingSettings(BaseSettings):
         description="The NATS servers, separated by commas. Without it no message travels live.",
     )
     nats_creds: FilePath | None = Field(None, description="A NATS credentials file.")
+    nats_signing_key: FilePath | None = Field(
+        None,
+        description="A file with the seed of an account's signing key. With it, each attempt gets "
+        "[credentials of its own](security.md#nats).",
+    )
+    nats_account: str | None = Field(
+        None, description="That account's public key, if it is not that of `JANGAR_NATS_CREDS`."
+    )
+    general_channel_off: Annotated[list[str], NoDecode] = Field(
+        default_factory=list,
+        description="The namespaces whose runs may not use the general channel, separated by "
+        "commas, or `*`. It needs the signing key.",
+    )
     nats_ca: FilePath | None = Field(
         None, description="The certificate authority that signed the NATS servers' certificates."
     )
@@ -54,6 +67,21 @@ class MessagingSettings(BaseSettings):
     stream_max_bytes: int = Field(
         5 * 2**30, ge=2**20, description="The size of the stream, if Jangar has to create it."
     )
+    run_max_messages: int = Field(
+        5_000_000, ge=1, description="How many messages the ingester stores for one run."
+    )
+    run_max_bytes: int = Field(
+        2 * 2**30,
+        ge=1,
+        description="How many bytes of messages it stores for one run. Keep it under half of "
+        "the stream's size.",
+    )
+    general_max_messages: int = Field(
+        100_000, ge=1, description="How many of its newest messages the general channel keeps."
+    )
+    general_max_bytes: int = Field(
+        256 * 2**20, ge=1, description="How many bytes of them it keeps."
+    )
     message_retention_days: float = Field(
         30,
         ge=0,
@@ -61,18 +89,19 @@ class MessagingSettings(BaseSettings):
         description="How long messages and dead letters are kept once stored. 0 keeps them.",
     )
 
-    @field_validator("namespaces", mode="before")
+    @field_validator("namespaces", "general_channel_off", mode="before")
     @classmethod
     def _split(cls, value: object) -> object:
         if isinstance(value, str):
             return [name.strip() for name in value.split(",") if name.strip()]
         return value
 
-    @field_validator("namespaces")
+    @field_validator("namespaces", "general_channel_off")
     @classmethod
-    def _check_namespaces(cls, names: list[str]) -> list[str]:
+    def _check_namespaces(cls, names: list[str], info: ValidationInfo) -> list[str]:
         for name in names:
-            if not NAMESPACE_NAME.fullmatch(name):
+            is_all = name == "*" and info.field_name == "general_channel_off"
+            if not (is_all or NAMESPACE_NAME.fullmatch(name)):
                 raise ValueError(f"{name!r} is not the name of a namespace")
         return list(dict.fromkeys(names))
 

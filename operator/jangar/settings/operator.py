@@ -1,9 +1,10 @@
 """The settings of the server processes."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, FilePath
+from pydantic import Field, FilePath, model_validator
 
+from jangar.errors import JangarError
 from jangar.resources.base import Name, Seconds
 from jangar.settings.messaging import MessagingSettings
 from jangar.settings.remote import RemoteSettings
@@ -47,7 +48,14 @@ class OperatorSettings(ServerSettings, RunSettings, RemoteSettings, SourceSettin
         description="NATS as agents reach it, if not as the operator does.",
     )
     agent_nats_creds: FilePath | None = Field(
-        default=None, description="The NATS credentials of agents, if not the operator's own."
+        default=None,
+        description="With no signing key: the NATS credentials that agents share, if not the "
+        "operator's own.",
+    )
+    untimed_creds_seconds: Seconds = Field(
+        default=7 * DAY,
+        ge=1,
+        description="How long the NATS credentials of an attempt with no timeout last.",
     )
     lease_name: Name = Field(default="jangar", description="The Lease by which one replica leads.")
     lease_seconds: int = Field(
@@ -58,3 +66,22 @@ class OperatorSettings(ServerSettings, RunSettings, RemoteSettings, SourceSettin
         description="This replica's name in the Lease, which lets it lead again at once after a "
         "crash. No two live replicas may share one. A random name by default.",
     )
+
+    @model_validator(mode="after")
+    def _check_signing(self) -> Self:
+        if not self.nats_signing_key:
+            if self.general_channel_off:
+                raise ValueError(
+                    "JANGAR_GENERAL_CHANNEL_OFF needs JANGAR_NATS_SIGNING_KEY: agents that share "
+                    "their credentials cannot be kept off a channel"
+                )
+            return self
+        if self.agent_nats_creds:
+            raise ValueError("set JANGAR_NATS_SIGNING_KEY or JANGAR_AGENT_NATS_CREDS, not both")
+        from jangar.comms.auth.signer import Signer  # It brings NATS's client along.
+
+        try:
+            Signer.load(self.nats_signing_key, self.nats_account, self.nats_creds)
+        except JangarError as error:
+            raise ValueError(f"JANGAR_NATS_SIGNING_KEY: {error}") from None
+        return self

@@ -5,6 +5,7 @@ from importlib.metadata import version
 from pydantic import Field
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from jangar.comms.runspec import DEFAULT_CAPS, CapsSpec
 from jangar.resources.base import Name, Seconds
 from jangar.resources.policy import PolicySpec
 from jangar.settings.prices import PriceTable
@@ -40,6 +41,36 @@ class RunSettings(BaseSettings):
     artifact_retention_seconds: Seconds = Field(
         default=7 * DAY, ge=1, description="How long artifacts and agents' logs are kept."
     )
+    attempt_message_bytes: int = Field(
+        default=DEFAULT_CAPS["messageBytes"],
+        ge=2**20,
+        lt=2**53,
+        description="The [cap](runner.md#caps) on the messages of one attempt, together.",
+    )
+    attempt_messages_per_second: int = Field(
+        default=DEFAULT_CAPS["messagesPerSecond"],
+        ge=10,
+        lt=2**53,
+        description="An attempt that says more is slowed down.",
+    )
+    attempt_message_bytes_per_second: int = Field(
+        default=DEFAULT_CAPS["messageBytesPerSecond"],
+        ge=2**16,
+        lt=2**53,
+        description="The same, by the size of its messages.",
+    )
+    attempt_artifact_bytes: int = Field(
+        default=DEFAULT_CAPS["artifactBytes"],
+        ge=2**20,
+        lt=2**53,
+        description="The cap on the artifacts of one attempt, together.",
+    )
+    attempt_artifact_bytes_per_second: int = Field(
+        default=DEFAULT_CAPS["artifactBytesPerSecond"],
+        ge=2**20,
+        lt=2**53,
+        description="How fast an attempt stores its artifacts.",
+    )
     model_prices: PriceTable = Field(
         default={},
         description="For agents that report no cost: the [prices](budgets.md#prices) of models.",
@@ -52,3 +83,13 @@ class RunSettings(BaseSettings):
         description="How long a pod may be kept from starting before its run fails. A pod with no "
         "known obstacle, such as one that pulls a large image, gets six times as long.",
     )
+
+    @property
+    def caps(self) -> CapsSpec:
+        return {
+            "messageBytes": self.attempt_message_bytes,
+            "messagesPerSecond": self.attempt_messages_per_second,
+            "messageBytesPerSecond": self.attempt_message_bytes_per_second,
+            "artifactBytes": self.attempt_artifact_bytes,
+            "artifactBytesPerSecond": self.attempt_artifact_bytes_per_second,
+        }

@@ -24,7 +24,7 @@ def render(
     from jangar.cli.manifests import Manifests
     from jangar.cli.printing import print_objects
     from jangar.runtimes.job.manifests import build_job
-    from jangar.runtimes.pool.manifests import build_deployment
+    from jangar.runtimes.pool.manifests import WorkerAccess, build_deployment
     from jangar.runtimes.pool.order import order_of
     from jangar.runtimes.preview import preview
     from jangar.settings.loading import load_settings
@@ -32,7 +32,9 @@ def render(
 
     settings = load_settings(RunSettings)
     manifests, nats = Manifests([*files, *(more or [])], namespace), {"NATS_URL": ""}
-    objects = [build_deployment(*pool, settings, nats) for pool in manifests.pools(settings)]
+    objects = [
+        build_deployment(*pool, settings, WorkerAccess(nats)) for pool in manifests.pools(settings)
+    ]
     for each in manifests.plans(settings) if manifests.has_runs or not objects else []:
         if each.pool:
             objects.append(order_of(each))

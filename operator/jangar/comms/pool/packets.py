@@ -32,6 +32,8 @@ class Kind(StrEnum):
     CANCEL = "cancel"
     RESULT = "result"
     DEAD_LETTER = "dead"
+    #: New credentials for an attempt whose order has waited long. There can be several.
+    RENEWAL = "renewal"
 
 
 class InvalidPacket(JangarError):
@@ -47,8 +49,8 @@ class Packet:
     body: dict[str, Any] = field(default_factory=dict)
     id: str = field(default_factory=lambda: uuid4().hex)
     sent_at: datetime = field(default_factory=lambda: datetime.now(UTC))
-    #: In place of the body: the key of the whole packet in the namespace's object store.
-    stored_as: str | None = None
+    #: In place of the body: into how many parts the whole packet was cut.
+    parts: int = 0
 
     def encode(self) -> bytes:
         envelope = {
@@ -60,9 +62,7 @@ class Packet:
             "sentAt": self.sent_at.isoformat(),
             "body": self.body,
         }
-        return json.dumps(
-            envelope | ({"storedAs": self.stored_as} if self.stored_as else {})
-        ).encode()
+        return json.dumps(envelope | ({"parts": self.parts} if self.parts else {})).encode()
 
     @classmethod
     def decode(cls, data: bytes, kind: Kind) -> Self:
@@ -80,7 +80,7 @@ class Packet:
                 body=_field(envelope, "body", dict),
                 id=_field(envelope, "id", str),
                 sent_at=datetime.fromisoformat(_field(envelope, "sentAt", str)).astimezone(UTC),
-                stored_as=_field(envelope, "storedAs", str) if "storedAs" in envelope else None,
+                parts=_field(envelope, "parts", int) if "parts" in envelope else 0,
             )
         except (ValueError, OverflowError, RecursionError) as error:
             raise InvalidPacket(f"invalid {kind} packet: {error}") from error

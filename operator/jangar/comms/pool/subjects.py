@@ -1,11 +1,13 @@
 """The subjects of pools.
 
 jangar.pool.<namespace>.<pool>.<record>.<attempt>    the ledger, in a stream
+jangar.pool.<namespace>.<pool>.<record>.<attempt>.<id>.<number>    a part of a large record
 jangar.worker.<namespace>.<pool>.hello|heartbeat     from a worker, best effort
 jangar.worker.<namespace>.<pool>.offer.<worker>      to a worker, best effort
 jangar.alert.<namespace>                             faults, for whoever listens
 """
 
+import hashlib
 from typing import NamedTuple, Self
 
 from jangar.comms.subjects import token
@@ -24,8 +26,22 @@ class PoolAddress(NamedTuple):
     def in_subject(cls, subject: str) -> Self:
         return cls(*subject.split(".")[2:4])
 
+    @property
+    def stream(self) -> str:
+        """Each pool has its own, since the right to read a stream's messages is to read all."""
+        return f"jangar-pool-{self.namespace}_{self.queue}"
+
+    @property
+    def queue(self) -> str:
+        """The pool's name, short enough to be part of a folder's."""
+        digest = hashlib.sha256(self.pool.encode()).hexdigest()[:16]
+        return self.pool if len(self.pool) <= 63 else f"{self.pool[:47]}_{digest}"
+
+    def records(self, kind: str) -> str:
+        return f"jangar.pool.{self.namespace}.{self.pool}.{kind}"
+
     def record(self, kind: str, attempt: str) -> str:
-        return f"jangar.pool.{self.namespace}.{self.pool}.{kind}.{attempt}"
+        return f"{self.records(kind)}.{attempt}"
 
     def from_worker(self, kind: str) -> str:
         return f"jangar.worker.{self.namespace}.{self.pool}.{kind}"

@@ -7,7 +7,7 @@ from nats.aio.client import Client
 
 from jangar.comms import nats_bus
 from jangar.comms.bus import Unavailable
-from jangar.runner.nats_link import options_from
+from jangar.comms.nats_bus import NatsOptions
 
 
 class Line:
@@ -24,7 +24,7 @@ class Line:
         async with self._connecting:
             if self._client is None or not self._client.is_connected:
                 await self._hang_up()
-                options, name = options_from(self._env), "agent-runner-tools"
+                options, name = NatsOptions.from_env(self._env), "agent-runner-tools"
                 self._client = await nats_bus.connect(options, name=name, reconnect=False)
             return self._client
 

@@ -5,8 +5,8 @@ import json
 import re
 import time
 import uuid
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
 from datetime import UTC, datetime
 from typing import Final
 
@@ -14,7 +14,8 @@ from nats.aio.msg import Msg
 from nats.js.errors import NoStreamResponseError
 
 from jangar.comms import desk, subjects
-from jangar.comms.bus import BusError
+from jangar.comms.bus import BusError, Denied
+from jangar.comms.echoes import is_echo
 from jangar.comms.inbox import FROM, MAX_WAITING, Mail, check_text, new_id
 from jangar.comms.message import GENERAL_CHANNEL, Message, Origin
 from jangar.comms.nats_bus import ACK_SECONDS, bus_errors, ensure_stream
@@ -124,11 +125,12 @@ class Talk:
         )
         js = (await self._line.client()).jetstream(timeout=ACK_SECONDS)
         subject = subjects.general("message")
-        with bus_errors("speak on the general channel"):
+        with _if_general_is_on(), bus_errors("speak on the general channel"):
             try:
                 await js.publish(subject, message.encode())
             except NoStreamResponseError:
-                await ensure_stream(js)
+                with suppress(Denied):
+                    await ensure_stream(js)
                 await js.publish(subject, message.encode())
 
     async def _say_to_chat(self, channel: str, text: str, thread: str | None = None) -> None:
@@ -139,15 +141,19 @@ class Talk:
             await client.flush(int(ACK_SECONDS))
 
     async def _overhear(self, timeout: int) -> Mail | None:
-        async with self._hearing(subjects.general("message")) as heard:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(timeout):
-                    while True:
-                        if mail := self._of_another((await heard.get()).data):
-                            return mail
+        with _if_general_is_on(), suppress(TimeoutError):
+            async with (
+                self._hearing(subjects.general("message")) as heard,
+                asyncio.timeout(timeout),
+            ):
+                while True:
+                    if mail := self._of_another((await heard.get()).data):
+                        return mail
         return None
 
     def _of_another(self, data: bytes) -> Mail | None:
+        if is_echo(data):
+            return None
         try:
             message = Message.decode(data)
         except ValueError:
@@ -167,6 +173,14 @@ class Talk:
         finally:
             with suppress(BusError), bus_errors("stop listening"):
                 await subscription.unsubscribe()
+
+
+@contextmanager
+def _if_general_is_on() -> Iterator[None]:
+    try:
+        yield
+    except Denied as error:
+        raise ToolError(f"the general channel is off for this run: {error}") from error
 
 
 def _read(mails: list[Mail]) -> Result:

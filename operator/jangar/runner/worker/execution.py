@@ -8,6 +8,7 @@ from typing import Final
 
 from jangar.comms import subjects
 from jangar.comms.attempt_folder import lay_out, read_result
+from jangar.comms.auth.creds import Creds
 from jangar.comms.recollection import CONTEXT_VARIABLE
 from jangar.comms.result import RUNNER_FAILED, RunResult
 from jangar.runner.settings import INSIDE_VARIABLE, STATE_VARIABLE
@@ -57,6 +58,16 @@ async def _run(
     return await asyncio.to_thread(read_result, folder)
 
 
+def _credentials(folder: Path, order: Order) -> dict[str, str]:
+    if not order.credentials:
+        return {}
+    (file := folder / "nats.creds").write_text(order.credentials)
+    return {
+        "NATS_CREDS": str(file),
+        "NATS_INBOX_PREFIX": Creds.parse(order.credentials).inbox_prefix,
+    }
+
+
 def _prepare(folder: Path, order: Order, settings: WorkerSettings) -> dict[str, str]:
     spec, run = order.spec, order.spec["agentRun"]
     workers_own = {
@@ -69,6 +80,7 @@ def _prepare(folder: Path, order: Order, settings: WorkerSettings) -> dict[str, 
         **_PATIENCE,
         **{name: value for name, value in settings.env.items() if name != INSIDE_VARIABLE},
         **lay_out(folder, spec | workers_own),
+        **_credentials(folder, order),
         CONTEXT_VARIABLE: str(context),
         STATE_VARIABLE: str(folder / "state"),
         "NATS_SUBJECT_PREFIX": subjects.run_prefix(run["namespace"], run["name"], run["uid"]),

@@ -1,6 +1,6 @@
 """An order, as a worker reads it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from typing import Any, Self
 
@@ -15,6 +15,8 @@ class Order:
     stage: str
     #: What the Memory recalls for this attempt.
     memory_context: str
+    #: The attempt's own for NATS, where the operator signs any.
+    credentials: str = field(repr=False)
     offered_to: str
     sent_at: datetime
 
@@ -30,12 +32,16 @@ class Order:
                 } as spec,
             }:
                 # The rest may be absent, as the operator may be older than this worker.
-                stage, context, worker = (
-                    str(packet.body.get(key) or "") for key in ("stage", "memoryContext", "worker")
+                stage, context, creds, worker = (
+                    str(packet.body.get(key) or "")
+                    for key in ("stage", "memoryContext", "credentials", "worker")
                 )
                 needed = frozenset(map(str, needs))
-                return cls(dict(spec), needed, stage, context, worker, packet.sent_at)
+                return cls(dict(spec), needed, stage, context, creds, worker, packet.sent_at)
         raise InvalidPacket("invalid order packet: a field is missing, or is of the wrong type")
+
+    def renewed(self, renewal: Packet) -> Self:
+        return replace(self, credentials=str(renewal.body.get("credentials") or self.credentials))
 
     def is_held_for_another(self, worker: str) -> bool:
         # The sender's clock may be ahead of ours by any amount.

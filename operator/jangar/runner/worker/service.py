@@ -7,7 +7,6 @@ from collections.abc import Awaitable, Callable
 from contextlib import aclosing, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any, Final, TypeVar
 from uuid import uuid4
 
@@ -15,6 +14,7 @@ from nats.aio.msg import Msg
 
 from jangar.comms.attempt_folder import report_of
 from jangar.comms.bus import BusError, Refused, Unavailable
+from jangar.comms.echoes import is_echo
 from jangar.comms.nats_bus import ACK_SECONDS, NatsOptions, bus_errors
 from jangar.comms.pool.ledger import Ledger
 from jangar.comms.pool.line import Line
@@ -58,7 +58,9 @@ class Worker:
             self._pool.offers(self.name): self._on_offer,
             self._pool.record(Kind.CANCEL, "*"): self._on_cancel,
         }
-        self._line = Line(_nats_options(settings), f"jangar-worker-{self.name}", listeners)
+        self._line = Line(
+            NatsOptions.from_env(settings.env), f"jangar-worker-{self.name}", listeners
+        )
 
     def drain(self) -> None:
         """Take no more runs, and end with the last. After `drain_seconds`, as `stop`."""
@@ -89,7 +91,7 @@ class Worker:
     async def _greet(self) -> None:
         """A failed handshake is only reported: heartbeats say as much, and the queue is open."""
         try:
-            await self._persist(Ledger.create_stream)
+            await self._persist(lambda _: asyncio.sleep(0))  # until NATS is there
             hello = Packet(Kind.HELLO, self.name, self.name, self._profile()).encode()
             client = await self._line.client()
             with bus_errors("reach the operator"):
@@ -143,8 +145,10 @@ class Worker:
 
     async def _take_from_queue(self, ledger: Ledger, message: Msg) -> None:
         """An order leaves the queue only once it has a claim, whoever's that is."""
-        attempt = message.subject.rpartition(".")[2]
-        if not is_attempt_name(attempt):
+        attempt = _attempt_in(message)
+        if is_echo(message.data):
+            await message.term()
+        elif not is_attempt_name(attempt):
             await self._report_invalid(InvalidPacket("invalid order packet: it names no attempt"))
             await message.term()
         elif await ledger.has(Kind.CLAIM, attempt):
@@ -164,7 +168,7 @@ class Worker:
             await self._report_invalid(error)
 
     async def _on_cancel(self, message: Msg) -> None:
-        if switch := self._held.get(message.subject.rpartition(".")[2]):
+        if not is_echo(message.data) and (switch := self._held.get(_attempt_in(message))):
             switch.set()
 
     async def _consider(self, ledger: Ledger, attempt: str) -> None:
@@ -173,6 +177,8 @@ class Worker:
             if (packet := await ledger.read(Kind.ORDER, attempt)) is None:
                 return
             order, trace_id = Order.read(packet), packet.trace_id
+            if order.credentials and (renewal := await ledger.renewal(attempt)):
+                order = order.renewed(renewal)
             is_able = order.capabilities <= {*self._settings.capabilities}
             if not is_able or order.is_held_for_another(self.name):
                 return
@@ -204,7 +210,7 @@ class Worker:
     async def _deliver(self, attempt: str, result: Packet) -> None:
         try:
             await self._persist(lambda ledger: ledger.write(attempt, result))
-        except Refused as error:  # Such as by the object store. The run must end all the same.
+        except Refused as error:  # Such as for its size. The run must end all the same.
             note = replace(result, body=_failure(f"NATS refused the result: {error}"))
             await self._persist(lambda ledger: ledger.write(attempt, note))
 
@@ -245,6 +251,10 @@ class Worker:
             await self._place_freed.wait()
 
 
+def _attempt_in(message: Msg) -> str:
+    return message.subject.rpartition(".")[2]
+
+
 def _failure(message: str) -> dict[str, Any]:
     return {"phase": "Failed", "reason": RUNNER_FAILED, "message": message, "fatal": True}
 
@@ -252,14 +262,3 @@ def _failure(message: str) -> dict[str, Any]:
 def _stamped(claim: Packet) -> Packet:
     """The attempt's timeout counts from its claim, which an outage may have held up."""
     return replace(claim, sent_at=datetime.now(UTC))
-
-
-def _nats_options(settings: WorkerSettings) -> NatsOptions:
-    env = settings.env
-    creds, ca, cert, key = (
-        Path(env[name]) if env.get(name) else None
-        for name in ("NATS_CREDS", "NATS_CA", "NATS_CERT", "NATS_KEY")
-    )
-    return NatsOptions(
-        env["NATS_URL"], creds, ca, cert, key, env.get("NATS_INBOX_PREFIX") or "_INBOX"
-    )

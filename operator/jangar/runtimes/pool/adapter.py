@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from typing import Final
+from typing import Final, TypeAlias
 
 from pydantic import ValidationError
 
@@ -13,6 +13,7 @@ from jangar.comms.bus import BusError, Refused
 from jangar.comms.pool.ledger import Ledger
 from jangar.comms.pool.packets import WORKER_LOST, InvalidPacket, Kind, Packet, alert
 from jangar.comms.pool.subjects import PoolAddress
+from jangar.comms.runspec import RunIdentity
 from jangar.planning.observation import RuntimeStatus
 from jangar.planning.plan import RunPlan
 from jangar.resources.base import describe
@@ -26,17 +27,24 @@ from jangar.runtimes.report import Report
 NEEDS_NATS: Final = "pools need NATS: set JANGAR_NATS_URL on the operator"
 #: Heartbeats tell of each start and end at once. This is for those that get lost.
 _LOOK_AGAIN: Final = timedelta(seconds=10)
+#: An order's credentials allow for twice this wait, and are renewed after it.
+RENEW_AFTER: Final = timedelta(minutes=15)
+
+#: Credentials for an attempt of this run, with this timeout, that starts within this time.
+Sign: TypeAlias = Callable[[RunIdentity, int | None, timedelta], str | None]
 
 
 class PoolRuntime:
-    def __init__(self, switchboard: Switchboard, host: Host) -> None:
-        self._switchboard, self._host = switchboard, host
+    def __init__(self, switchboard: Switchboard, host: Host, sign: Sign = lambda *_: None) -> None:
+        self._switchboard, self._host, self._sign = switchboard, host, sign
         self._line, self._roster = switchboard.line, switchboard.roster
         self._followed: dict[str, RuntimeRef] = {}
         switchboard.on_news = self._wake
 
     async def submit(self, plan: RunPlan) -> RuntimeRef:
         ref, order = plan.ref, order_of(plan)
+        if credentials := self._sign(plan.identity, plan.timeout_seconds, 2 * RENEW_AFTER):
+            order["credentials"] = credentials
         pool = _address(ref)
         self._followed[ref.name] = ref
         async with self._ledger(ref) as ledger:
@@ -82,6 +90,7 @@ class PoolRuntime:
     async def _judge(self, ledger: Ledger, ref: RuntimeRef) -> RuntimeStatus:
         if (claim := await ledger.read(Kind.CLAIM, ref.name)) is None:
             if await ledger.has(Kind.ORDER, ref.name):
+                await self._keep_credentials_fresh(ledger, ref)
                 return RuntimeStatus(Phase.PENDING, self._why_unclaimed(ref))
             return RuntimeStatus.failed(Reason.NOT_FOUND, "NATS has no record of the attempt")
         if claim.body.get("withdrawn"):
@@ -106,6 +115,17 @@ class PoolRuntime:
         if report.reason == WORKER_LOST and report.phase == "Failed":
             return replace(seen, cause=Cause(Reason.WORKER_LOST, seen.cause.message))
         return seen
+
+    async def _keep_credentials_fresh(self, ledger: Ledger, ref: RuntimeRef) -> None:
+        """An order may wait for any length of time, and its timeout begins with its claim."""
+        renewal, due = await ledger.renewal(ref.name), datetime.now(UTC) - RENEW_AFTER
+        if renewal and renewal.sent_at > due:
+            return
+        order = await ledger.read(Kind.ORDER, ref.name)
+        if order and order.sent_at <= due and "credentials" in order.body:
+            spec = order.body["spec"]
+            signed = self._sign(spec["agentRun"], spec.get("timeoutSeconds"), 2 * RENEW_AFTER)
+            await ledger.renew(ref.name, _packet(Kind.RENEWAL, ref, {"credentials": signed}))
 
     def _why_unclaimed(self, ref: RuntimeRef) -> Cause:
         pool, needs = (

@@ -3,7 +3,8 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
-from typing import Final
+from datetime import datetime
+from typing import Final, NamedTuple
 
 from jangar.comms.runspec import WORKSPACE
 from jangar.kube.kinds import Json
@@ -20,21 +21,40 @@ POOL_UID_LABEL: Final = f"{GROUP}/pool-uid"
 DIGEST_ANNOTATION: Final = f"{GROUP}/digest"
 
 _NATS: Final = f"{JANGAR_MOUNTS}/nats"
+NATS_FILES: Final = ("NATS_CREDS", "NATS_CA", "NATS_CERT", "NATS_KEY")
 
 
-def build_secret(pool: AgentPool, workers: RunPlan, nats: Mapping[str, str]) -> Json:
+class WorkerAccess(NamedTuple):
+    """How a pool's workers reach NATS."""
+
+    #: Values and the contents of files, by variable.
+    variables: Mapping[str, str]
+    #: Of credentials that are signed for them: by which key, and when to replace them.
+    signed_by: str | None = None
+    renew_at: datetime | None = None
+
+    @property
+    def edition(self) -> object:
+        """What sets these apart from the last. No two signed credentials are the same text."""
+        if not self.signed_by:
+            return dict(self.variables)
+        signed = {"NATS_CREDS": self.signed_by, "NATS_INBOX_PREFIX": str(self.renew_at)}
+        return {**self.variables, **signed}
+
+
+def build_secret(pool: AgentPool, workers: RunPlan, nats: WorkerAccess) -> Json:
     """It is named for what it holds, so new credentials replace the workers."""
     return {
         "apiVersion": "v1",
         "kind": "Secret",
         "metadata": _owned(pool, _secret_name(workers, nats)),
         "immutable": True,
-        "stringData": dict(nats),
+        "stringData": dict(nats.variables),
     }
 
 
 def build_deployment(
-    pool: AgentPool, workers: RunPlan, settings: RunSettings, nats: Mapping[str, str]
+    pool: AgentPool, workers: RunPlan, settings: RunSettings, nats: WorkerAccess
 ) -> Json:
     secret = _secret_name(workers, nats)
     mounts = [
@@ -72,11 +92,11 @@ def _arguments(pool: AgentPool, workers: RunPlan) -> Iterator[str]:
         yield f"--{'mask-path' if volume.type == 'secret' else 'volume'}={volume.mount_path}"
 
 
-def _env(workers: RunPlan, settings: RunSettings, nats: Mapping[str, str]) -> list[Json]:
+def _env(workers: RunPlan, settings: RunSettings, nats: WorkerAccess) -> list[Json]:
     values = {
         "JANGAR_BASE_URL": settings.base_url,
         "JANGAR_SYSTEM_PROMPT_FILE": workers.system_prompt_ref and job.PROMPT_FILE,
-        **{file: f"{_NATS}/{file}" for file in nats if file != "NATS_URL"},
+        **{file: f"{_NATS}/{file}" for file in NATS_FILES if file in nats.variables},
     }
     references: dict[str, Json] = {
         each.name: {"name": each.secret_name, "key": each.key, "optional": each.optional}
@@ -108,8 +128,8 @@ def _labels(pool: AgentPool) -> dict[str, str]:
     }
 
 
-def _secret_name(workers: RunPlan, nats: Mapping[str, str]) -> str:
-    return f"{workers.ref.name}-{_digest([workers.uid, dict(nats)])[:5]}"
+def _secret_name(workers: RunPlan, nats: WorkerAccess) -> str:
+    return f"{workers.ref.name}-{_digest([workers.uid, nats.edition])[:5]}"
 
 
 def _digest(value: object) -> str:

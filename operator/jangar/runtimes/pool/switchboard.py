@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Final
@@ -11,8 +12,11 @@ import structlog
 from nats.aio.msg import Msg
 from pydantic import ValidationError
 
+from jangar.comms.auth.creds import REPLIES
 from jangar.comms.bus import BusError
+from jangar.comms.echoes import is_echo
 from jangar.comms.nats_bus import NatsOptions
+from jangar.comms.pool.ledger import Ledger
 from jangar.comms.pool.line import Line
 from jangar.comms.pool.packets import PROTOCOL, WORKER_LOST, InvalidPacket, Kind, Packet, alert
 from jangar.comms.pool.subjects import PoolAddress
@@ -92,6 +96,8 @@ class Switchboard:
 
     async def _hear(self, kind: Kind, message: Msg) -> None:
         pool = PoolAddress.in_subject(message.subject)
+        if message.subject != pool.from_worker(kind) or is_echo(message.data):
+            return  # NATS sent it, to a subject that a client named for its reply.
         before = self.roster.workers(pool)
         try:
             packet = Packet.decode(message.data, kind)
@@ -104,8 +110,15 @@ class Switchboard:
             answer = Packet(Kind.WELCOME, OPERATOR, packet.trace_id, {"protocol": PROTOCOL})
         if self.roster.workers(pool) != before:
             self._changed.add(pool)
-        if kind is Kind.HELLO and message.reply:
-            await self.line.tell(message.reply, answer)
+        if kind is Kind.HELLO:
+            await self._welcome(pool, message.reply, answer)
+
+    async def _welcome(self, pool: PoolAddress, reply: str, answer: Packet) -> None:
+        with suppress(BusError):  # The first order makes the stream too.
+            await Ledger(await self.line.client(), pool).create_stream()
+        # The worker names the subject of the answer, and must not borrow our right to any other.
+        if reply.startswith(f"{REPLIES}."):
+            await self.line.tell(reply, answer)
 
 
 def _profile_in(packet: Packet) -> Profile:

@@ -1,0 +1,97 @@
+"""What each kind of client may do. Beside these, it may listen to its own replies.
+
+No JetStream call is allowed that names a shared stream alone: those read, purge or change it.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+from jangar.comms import desk, heartbeat, inbox, subjects
+from jangar.comms.objects import Place, bucket_name
+from jangar.comms.pool.packets import Kind
+from jangar.comms.pool.subjects import PoolAddress
+from jangar.comms.runspec import RunIdentity
+from jangar.comms.subjects import token
+
+
+@dataclass(frozen=True)
+class Rights:
+    publish: tuple[str, ...] = ()
+    subscribe: tuple[str, ...] = ()
+
+    def __or__(self, other: Self) -> Self:
+        return type(self)(self.publish + other.publish, self.subscribe + other.subscribe)
+
+
+_GENERAL = Rights((f"{subjects.GENERAL}.*",), (f"{subjects.GENERAL}.*",))
+
+
+def of_attempt(run: RunIdentity, *, general: bool) -> Rights:
+    namespace, uid = run["namespace"], run["uid"]
+    address, place = desk.run_address(namespace, uid), Place.of(namespace, uid)
+    conversation = f"{subjects.run_prefix(namespace, run['name'], uid)}.agent.>"
+    own = Rights(
+        publish=(
+            conversation,
+            *(place.chunks, place.entries),
+            f"{desk.REQUESTS}.{address}.*",
+            f"{desk.OUTBOUND}.{token(namespace)}.>",
+            f"{subjects.SIGNALS}.{address}.*",
+            f"{heartbeat.PREFIX}.{address}",
+            f"{inbox.RECEIPTS}.{address}.*",
+        ),
+        subscribe=(conversation, f"{desk.ANSWERS}.{address}.*"),
+    )
+    mail = _consuming(inbox.STREAM_NAME, token(uid), f"{inbox.MAIL}.{address}")
+    return own | mail | (_GENERAL if general else Rights())
+
+
+def of_worker(namespace: str, pool: str) -> Rights:
+    """To take one pool's orders, each of which brings its attempt's credentials."""
+    address = PoolAddress.of(namespace, pool)
+    own = Rights(
+        publish=(
+            *(f"{address.records(kind)}.>" for kind in (Kind.CLAIM, Kind.RESULT)),
+            *(address.from_worker(kind) for kind in (Kind.HELLO, Kind.HEARTBEAT)),
+            address.alerts,
+            f"$JS.API.STREAM.MSG.GET.{address.stream}",
+            f"$JS.API.CONSUMER.INFO.{address.stream}.{address.queue}",
+        ),
+        subscribe=(f"{address.from_worker(Kind.OFFER)}.*", address.record(Kind.CANCEL, "*")),
+    )
+    return own | _consuming(address.stream, address.queue, address.record(Kind.ORDER, "*"))
+
+
+def of_publisher(namespace: str, workflow: str | None = None, general: bool = False) -> Rights:
+    """To write the conversations of a namespace, or of the workflows of one name in it."""
+    name, bucket = token(workflow) if workflow else "*", bucket_name(namespace)
+    conversations = f"workflow.{token(namespace)}.{name}.*.agent.>"
+    own = Rights(
+        publish=(
+            *(conversations, f"argo.{conversations}"),
+            f"$O.{bucket}.*.*",
+            f"{desk.REQUESTS}.{token(namespace)}.*.{desk.BUCKET}",
+            *(() if workflow else (f"{subjects.SIGNALS}.{token(namespace)}.*.*",)),
+        )
+    )
+    return own | (_GENERAL if general else Rights())
+
+
+def of_bridge(namespace: str, channel: str) -> Rights:
+    def both(root: str) -> tuple[str, str]:
+        subject = f"{root}.{token(namespace)}.{token(channel)}"
+        return subject, f"{subject}.*"
+
+    return Rights(both(desk.INBOUND), both(desk.OUTBOUND))
+
+
+def _consuming(stream: str, consumer: str, subject: str) -> Rights:
+    """The server holds a new consumer to the filter that ends the subject of its request."""
+    return Rights(
+        publish=(
+            f"$JS.API.CONSUMER.CREATE.{stream}.{consumer}.{subject}",
+            f"$JS.API.CONSUMER.MSG.NEXT.{stream}.{consumer}",
+            f"$JS.ACK.{stream}.{consumer}.*.*.*.*.*",
+            f"$JS.ACK.*.*.{stream}.{consumer}.*.*.*.*.*",  # with a domain and an account
+        )
+    )

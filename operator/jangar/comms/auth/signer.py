@@ -1,0 +1,63 @@
+"""Making credentials with an account's signing key. It takes no call to NATS."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Final, Self
+
+from jangar.comms.auth.creds import Creds, replies_of
+from jangar.comms.auth.keys import InvalidKey, KeyPair, Role
+from jangar.comms.auth.rights import Rights
+
+#: For each connection. Jangar's own clients use a handful.
+MAX_SUBSCRIPTIONS: Final = 1000
+UNLIMITED: Final = -1
+_SEED: Final = re.compile(r"\bS[A-Z2-7]{57}\b")
+_ACCOUNT: Final = re.compile(r"A[A-Z2-7]{55}")
+
+
+@dataclass(frozen=True)
+class Signer:
+    key: KeyPair
+    #: The public key of the account that lists `key` among its signing keys, or that `key` is.
+    account: str
+
+    @classmethod
+    def load(cls, key_file: Path, account: str | None, creds_file: Path | None) -> Self:
+        """Raises `InvalidKey`."""
+        try:
+            creds = creds_file.read_text(errors="replace") if creds_file and not account else None
+            return cls.parse(key_file.read_text(errors="replace"), account, creds)
+        except (OSError, InvalidKey) as error:
+            raise InvalidKey(f"cannot sign with {key_file}: {error}") from error
+
+    @classmethod
+    def parse(cls, key_text: str, account: str | None, creds_text: str | None) -> Self:
+        """With no `account` it is that of the credentials, and with neither the key's own."""
+        if not (seed := _SEED.search(key_text)):
+            raise InvalidKey("it holds no seed: an account's starts with SA")
+        key = KeyPair.from_seed(seed[0])
+        if key.role is not Role.ACCOUNT:
+            raise InvalidKey(f"it is the seed of a NATS {key.role.name.lower()}, not an account")
+        try:
+            account = account or (creds_text and Creds.parse(creds_text).account) or key.public
+        except ValueError as error:
+            raise InvalidKey(f"the account is not known, as the creds are {error}") from error
+        if not _ACCOUNT.fullmatch(account):
+            raise InvalidKey("the account must be a public key: 56 characters, the first an A")
+        return cls(key, account)
+
+    def issue(self, name: str, rights: Rights | None, expires_at: datetime | None) -> str:
+        """The text of a credentials file for a new user. No `rights` means all."""
+        user = KeyPair.new(Role.USER)
+        claims: dict[str, object] = {"type": "user"}
+        claims |= dict.fromkeys(("subs", "data", "payload"), UNLIMITED)
+        if rights:
+            claims["subs"] = MAX_SUBSCRIPTIONS
+            claims["pub"] = {"allow": rights.publish} if rights.publish else {"deny": [">"]}
+            claims["sub"] = {"allow": [*rights.subscribe, f"{replies_of(user.public)}.>"]}
+        if self.account != self.key.public:
+            claims["issuer_account"] = self.account
+        jwt = self.key.vouch(user.public, name, claims, expires_at and int(expires_at.timestamp()))
+        return Creds(jwt, user.seed).text
