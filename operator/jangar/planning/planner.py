@@ -163,6 +163,7 @@ def _runner_spec(
         "timeoutSeconds": plan.timeout_seconds,
         "artifactRetentionSeconds": (plan.remote or plan.config).artifact_retention_seconds
         or settings.artifact_retention_seconds,
+        "caps": settings.caps,
         "volumes": [v.mount_path for v in plan.workload.volumes if v.type != "secret"],
         "maskEnv": [variable.name for variable in plan.secret_env],
         "maskPaths": [f"{MASKED_SECRETS}/{name}" for name in plan.secrets] + secret_mounts,
