@@ -1,0 +1,18 @@
+# The drill's agent. It keeps its own record of what it did, in $LEDGER, which Jangar never reads.
+
+talk() {
+    order=$1 lines=$2 course=$3
+    read -r _ _ _ host _ < "/proc/$PPID/stat"
+    record=$(mktemp "$LEDGER/XXXXXXXX")
+    echo "$order $STEP_ID $JANGAR_ATTEMPT $$ $PPID $host $WORKFLOW_STAGE" >> "$record"
+    line=0
+    while [ $line -lt "$lines" ]; do
+        line=$((line + 1))
+        echo "line $line" || exit 1
+        echo said >> "$record"
+        if [ $((line % 10)) = 0 ]; then sleep 0.5; fi
+    done
+    if [ "$course" = fails-once ] && [ "$JANGAR_ATTEMPT" = 1 ]; then exit 1; fi
+    echo succeeded >> "$record"
+}
+

@@ -1,0 +1,140 @@
+"""One drill: load and faults together, then healing, then the evidence."""
+
+import json
+import logging
+import time
+from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from random import Random
+from typing import Final
+
+import urllib3
+
+from chaos import gathering, ledger, load
+from chaos.checker import Promise, breaches
+from chaos.clock import Clock
+from chaos.evidence import Evidence
+from chaos.faults import Fault, Target, faults_of
+from chaos.hooks import SOURCE, Hook
+from chaos.orders import Order, orders_of
+from chaos.readers import Reader
+from chaos.site import Site, new_site
+from chaos.striking import Striker
+from tests.support.github import GitHubDouble
+from tests.support.team import Refusal
+
+log = logging.getLogger(__name__)
+
+_READERS: Final = 2
+_LOOK_SECONDS: Final = 2
+_NUDGE_SECONDS: Final = 10
+
+
+@dataclass(frozen=True)
+class Plan:
+    seed: int
+    seconds: float
+    #: Targets, or `target:action`. With any, the seed's other faults are left out.
+    only: Collection[str] = ()
+
+    @cached_property
+    def faults(self) -> list[Fault]:
+        faults = faults_of(self.seed, self.seconds)
+        return [f for f in faults if not self.only or {f.target, f.kind} & {*self.only}]
+
+    @cached_property
+    def orders(self) -> list[Order]:
+        return orders_of(self.seed, self.seconds, self.faults)
+
+
+def drill(plan: Plan, folder: Path, patience: float) -> Evidence:
+    """`patience` is how long Jangar has, once all is healed, to finish what was begun."""
+    with ExitStack() as ending:
+        # It is left last: a thread that waits on a socket ends as soon as the stack is gone.
+        threads = ending.enter_context(ThreadPoolExecutor(len(plan.orders) + 2 * len(Target)))
+        github = ending.enter_context(GitHubDouble())
+        site = ending.enter_context(new_site(folder / "stack"))
+        hook = Hook(site, github)
+        load.prepare(site, github)
+        exercise = _Exercise(plan, site, hook)
+        ending.callback(exercise.clock.abandon)
+        exercise.disturb(threads)
+        evidence = exercise.settle(patience)
+        (folder / "evidence.json").write_text(json.dumps(asdict(evidence)))
+        if breaches(evidence):
+            objects = site.team.kubectl("get", "jangar,jobs,pods,events", "--output=yaml")
+            (folder / "objects.yaml").write_text(objects.stdout)
+            for pod in site.team.list("Pod"):
+                name = pod["metadata"]["name"]
+                text = site.team.kubectl("logs", name, check=False).stdout
+                (site.stack.folder.logs / f"pod-{name}.log").write_text(text)
+        return evidence
+
+
+class _Exercise:
+    def __init__(self, plan: Plan, site: Site, hook: Hook) -> None:
+        self.clock = Clock()
+        self._plan, self._site, self._hook = plan, site, hook
+        self._striker = Striker(site, self.clock)
+        self._readers = [Reader(site, Random(f"{plan.seed} {n}")) for n in range(_READERS)]
+        self._nudged_at = 0.0
+
+    def disturb(self, threads: ThreadPoolExecutor) -> None:
+        """Return when every order is placed, every fault is over, and every server is ready."""
+        plan, clock = self._plan, self.clock
+        log.info("the load begins")
+        for reader in self._readers:
+            threads.submit(reader.follow, clock)
+        work = [threads.submit(load.place, o, self._site, self._hook, clock) for o in plan.orders]
+        for target in Target:
+            own = [fault for fault in plan.faults if fault.target is target]
+            work.append(threads.submit(self._striker.carry_out, own))
+        for each in as_completed(work):
+            each.result()
+        for server in self._site.servers.values():
+            server.wait_until_ready()
+        log.info("all is healed")
+
+    def settle(self, patience: float) -> Evidence:
+        """The first evidence that is whole and sound, or else the last."""
+        deadline = self.clock.now + patience
+        while True:
+            is_last = self.clock.now > deadline
+            try:
+                self._nudge_source()
+                runs = gathering.runs(self._site)
+                if is_last or sum(run.is_finished for run in runs) >= len(self._plan.orders):
+                    evidence = self._evidence()
+                    broken = {breach.promise for breach in breaches(evidence)}
+                    # Time mends neither a repeat nor an idle drill.
+                    if is_last or Promise.ONCE in broken or broken <= {Promise.PROOF}:
+                        return evidence
+            except (Refusal, urllib3.exceptions.HTTPError):
+                if is_last:
+                    raise
+            self.clock.sleep(_LOOK_SECONDS)
+
+    def _nudge_source(self) -> None:
+        """What a user does about failed deliveries: an annotation has them asked for again."""
+        if self._hook.has_missed and self.clock.now > self._nudged_at + _NUDGE_SECONDS:
+            self._nudged_at = self.clock.now
+            metadata = {"annotations": {"redeliver": str(time.time())}}
+            self._site.team.patch("ImplementationSource", SOURCE, metadata=metadata)
+
+    def _evidence(self) -> Evidence:
+        site = self._site
+        runs, executions = gathering.runs(site), ledger.executions(site)
+        return Evidence(
+            faults=self._plan.faults,
+            strikes=[gathering.with_pod_logs(site, s, executions) for s in self._striker.strikes],
+            orders=self._plan.orders,
+            executions=executions,
+            runs=runs,
+            leftovers=list(gathering.leftovers(site, executions)),
+            messages=list(gathering.messages(site)),
+            readings=[reader.reading for reader in self._readers],
+        )

@@ -1,0 +1,90 @@
+"""What can be seen of a drill from the outside."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Final
+
+from chaos.faults import Fault
+from chaos.orders import Order
+
+LINE: Final = re.compile(r"line ([0-9]+)")
+
+
+@dataclass(frozen=True)
+class Execution:
+    """One start of the agent, by the agent's own record."""
+
+    order: str
+    stage: str
+    attempt: int
+    sender: str
+    #: It has printed "line 1" to this, and perhaps one more.
+    said: int
+    succeeded: bool
+    pid: int
+    runner: int
+    #: The process that started its runner, which on a pool is the worker.
+    host: int
+
+    def __str__(self) -> str:
+        return f"attempt {self.attempt} of {self.order}{f'/{self.stage}' if self.stage else ''}"
+
+
+@dataclass(frozen=True)
+class Strike:
+    """A fault that was carried out."""
+
+    fault: Fault
+    #: The runner or worker that it hit.
+    victim: int | None = None
+    #: The runners that it killed, each with the last line that it is known to have logged.
+    killed: Mapping[int, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Run:
+    order: str
+    phase: str | None
+    reason: str | None
+
+    @property
+    def is_finished(self) -> bool:
+        return self.phase in ("Succeeded", "Failed", "Cancelled")
+
+
+@dataclass(frozen=True)
+class Message:
+    position: int
+    sender: str
+    seq: int | None
+    content: str
+    #: It closes its sender's part.
+    is_final: bool = False
+
+    @property
+    def line(self) -> int | None:
+        return int(found[1]) if (found := LINE.fullmatch(self.content)) else None
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What one reader of the event stream got."""
+
+    messages: Sequence[Message]
+    #: How often it went on from its cursor, and then got more.
+    resumes: int
+
+
+@dataclass(frozen=True)
+class Evidence:
+    faults: Sequence[Fault]
+    strikes: Sequence[Strike]
+    orders: Sequence[Order]
+    executions: Sequence[Execution]
+    runs: Sequence[Run]
+    #: What has yet to end or be let go of, such as a Job with its finalizer.
+    leftovers: Sequence[str]
+    #: Every conversation, as the API's pages give it.
+    messages: Sequence[Message]
+    readings: Sequence[Reading]

@@ -1,0 +1,79 @@
+"""Jangar as the drill has it installed: two replicas, each reaching the servers through relays."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Final
+
+from yarl import URL
+
+from chaos.faults import OPERATORS, Target
+from chaos.network import Network
+from jangar.dev import operator
+from jangar.dev.operator import Operator
+from jangar.dev.part import Part
+from jangar.dev.stack import Stack
+from tests.support.team import Team
+
+NAMESPACE: Final = "drill"
+#: The client of the relay that workers and runners share.
+PODS: Final = "pods"
+_SETTINGS: Final = {
+    # Short, so that a fault of a few seconds can move the lead.
+    "JANGAR_LEASE_SECONDS": "9",
+    "JANGAR_RETRY_BACKOFF_SECONDS": "1",
+    "JANGAR_MAX_RUNS_PER_NAMESPACE": "16",
+    "JANGAR_MAX_RUNS_PER_AGENT": "16",
+}
+
+
+@dataclass(frozen=True)
+class Site:
+    stack: Stack
+    network: Network
+    #: The namespace, reached past the relays.
+    team: Team
+    replicas: list[Operator]
+
+    @property
+    def servers(self) -> dict[Target, Part]:
+        stack = self.stack
+        parts = (stack.apiserver, stack.nats, stack.postgres, *self.replicas)
+        return {Target(part.name): part for part in parts}
+
+    @property
+    def authorization(self) -> dict[str, str]:
+        return {"Authorization": f"Bearer {self.stack.user_token()}"}
+
+
+@contextmanager
+def new_site(folder: Path) -> Iterator[Site]:
+    """Afterwards no process is left, and of the stack only its logs."""
+    with Network() as network, Stack(folder, operator=False) as stack:
+        stack.create_namespace(NAMESPACE)
+        pods_nats = _relayed(network, PODS, Target.NATS, stack.nats.url)
+        replicas = [_replica(stack, network, name, pods_nats) for name in OPERATORS]
+        for replica in replicas:
+            replica.start(wait=False)
+        for replica in replicas:
+            replica.wait_until_ready()
+        yield Site(stack, network, Team(stack, NAMESPACE), replicas)
+
+
+def _replica(stack: Stack, network: Network, name: str, pods_nats: str) -> Operator:
+    api = _relayed(network, name, Target.APISERVER, stack.apiserver.url)
+    kubeconfig = stack.token_kubeconfig(name, stack.user_token(operator.USER), server=api)
+    settings = _SETTINGS | {
+        "JANGAR_NATS_URL": _relayed(network, name, Target.NATS, stack.nats.url),
+        "JANGAR_DATABASE_URL": _relayed(network, name, Target.POSTGRES, stack.postgres.url),
+        "JANGAR_AGENT_NATS_URL": pods_nats,
+    }
+    replica = Operator(stack.folder, name)
+    return stack.configure_operator(settings, kubeconfig=kubeconfig, replica=replica)
+
+
+def _relayed(network: Network, client: str, server: Target, address: str) -> str:
+    url = URL(address)
+    assert url.port
+    return str(url.with_port(network.relay(client, server, url.port)))

@@ -1,0 +1,121 @@
+"""Carries the faults out."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path
+from typing import Final
+
+import psutil
+
+from chaos import ledger
+from chaos.clock import Clock
+from chaos.evidence import LINE, Strike
+from chaos.faults import IN_PODS, Action, Fault, Target
+from chaos.network import Connection
+from chaos.orders import Way
+from chaos.site import PODS, Site
+from jangar.dev import processes
+from jangar.dev.part import Part
+
+log = logging.getLogger(__name__)
+
+#: How long a fault waits for a runner, which other faults may have kept from starting.
+_VICTIM_SECONDS: Final = 45
+
+
+class Striker:
+    def __init__(self, site: Site, clock: Clock) -> None:
+        self.strikes: list[Strike] = []
+        self._site, self._clock = site, clock
+
+    def carry_out(self, faults: Sequence[Fault]) -> None:
+        """One after another, and each is healed before the next."""
+        for fault in faults:
+            self._clock.sleep_until(fault.at)
+            harm = self._in_pod(fault) if fault.target in IN_PODS else self._on_server(fault)
+            with harm as strike:
+                if strike is None:
+                    log.info("%s found nothing to strike", fault.kind)
+                    continue
+                self.strikes.append(strike)
+                log.info("%s begins%s", fault.kind, f" on {strike.victim}" if strike.victim else "")
+                self._clock.sleep(fault.seconds)
+            log.info("%s is over", fault.kind)
+
+    @contextmanager
+    def _on_server(self, fault: Fault) -> Iterator[Strike | None]:
+        part: Part = self._site.servers[fault.target]
+        if fault.action in (Action.CUT, Action.STALL):
+            with self._outage(fault, lambda each: part.name in (each.client, each.server)):
+                yield Strike(fault)
+            return
+        if not part.is_running:
+            yield None
+            return
+        if fault.action is Action.KILL:
+            part.kill()
+        else:
+            part.freeze()
+        yield Strike(fault)
+        part.start(wait=False)
+
+    @contextmanager
+    def _in_pod(self, fault: Fault) -> Iterator[Strike | None]:
+        if (victim := self._await_victim(fault.target)) is None:
+            yield None
+        elif fault.action is Action.KILL:  # The node starts a worker again, and no runner.
+            yield Strike(fault, victim.pid, _kill(victim, fault.target))
+        elif fault.action is Action.FREEZE:
+            processes.freeze(victim)
+            yield Strike(fault, victim.pid)
+            processes.thaw(victim)
+        else:
+            with self._outage(fault, lambda each: each.client == PODS and _has(victim, each.port)):
+                yield Strike(fault, victim.pid)
+
+    def _outage(
+        self, fault: Fault, covers: Callable[[Connection], bool]
+    ) -> AbstractContextManager[None]:
+        return self._site.network.outage(covers, resets=fault.action is Action.CUT)
+
+    def _await_victim(self, target: Target) -> psutil.Process | None:
+        """A runner whose agent is talking, or its worker. The newest has the most left to say."""
+        deadline = self._clock.now + _VICTIM_SECONDS
+        while self._clock.now < deadline:
+            for each in sorted(ledger.executions(self._site), key=lambda each: each.said):
+                is_right = each.order.startswith(Way.POOL) != (target is Target.JOB_RUNNER)
+                pid = each.host if target is Target.WORKER else each.runner
+                is_talking = is_right and each.said and ledger.alive(self._site, each.pid)
+                if is_talking and (victim := ledger.alive(self._site, pid)):
+                    return victim
+            self._clock.sleep(0.5)
+        return None
+
+
+def last_line_in(log_text: str) -> int:
+    return max(map(int, LINE.findall(log_text)), default=0)
+
+
+def _kill(victim: psutil.Process, target: Target) -> dict[int, int]:
+    """The runners that die, each with the last line in its log, unless the node keeps that."""
+    killed = {}
+    with suppress(psutil.NoSuchProcess):
+        victim.suspend()  # So that no runner starts unseen.
+        for runner in victim.children() if target is Target.WORKER else [victim]:
+            killed[runner.pid] = 0
+            with suppress(OSError):
+                if (stdout := Path(f"/proc/{runner.pid}/fd/1")).is_file():
+                    killed[runner.pid] = last_line_in(stdout.read_text())
+        victim.kill()
+    return killed
+
+
+def _has(victim: psutil.Process, port: int) -> bool:
+    """Whether it, or a process that it started, has a connection from this port."""
+    with suppress(psutil.NoSuchProcess):
+        for process in (victim, *victim.children()):
+            with suppress(psutil.NoSuchProcess):
+                if any(each.laddr.port == port for each in process.net_connections("tcp4")):
+                    return True
+    return False
