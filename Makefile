@@ -2,13 +2,14 @@
 PYTHON ?= python3
 # Each worker of `make test` starts servers of its own. Many tests wait, so three fit two cores.
 WORKERS ?= 3
+SEED ?= 1
 BIN := .venv/bin
 UV := .tools/bin/uv
 INSTALLED := .venv/.installed
 # Trust the machine's certificate authorities, as pip does, so that a company's mirror works.
 export UV_SYSTEM_CERTS := 1
 
-.PHONY: install demo test test-agents test-node lint generate lock clean
+.PHONY: install demo test test-agents test-node bench chaos lint generate lock clean
 
 install: $(INSTALLED)
 
@@ -32,6 +33,16 @@ ifeq ($(origin CONTEXT),command line)
 else
 	$(BIN)/python -m tests.node.local $(BIN)/pytest tests/node --timeout=900 $(ARGS)
 endif
+
+# Each figure beside its baseline. OUT=FILE also writes them as JSON.
+bench: $(INSTALLED)
+	$(BIN)/jangar dev build
+	$(BIN)/python -m benchmarks $(if $(OUT),--out '$(OUT)') $(ARGS)
+
+# A mixed load under the faults that SEED decides, and then a check of the three promises.
+chaos: $(INSTALLED)
+	$(BIN)/jangar dev build
+	$(BIN)/python -m chaos --seed $(SEED) $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -194,6 +194,17 @@ spec:
                         minimum: 1
                         type: integer
                     type: object
+                  priorityClassName:
+                    description: The PriorityClass of its pods, unless the run names another that is allowed.
+                    maxLength: 253
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    type: string
+                  runtimeClassName:
+                    description: The RuntimeClass of its pods, such as a sandbox, unless the run names
+                      another that is allowed.
+                    maxLength: 253
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    type: string
                 type: object
               security:
                 description: What runs may use.
@@ -211,6 +222,56 @@ spec:
                       all.
                     items:
                       maxLength: 256
+                      type: string
+                    maxItems: 256
+                    type: array
+                  allowedImages:
+                    description: Patterns for the images that a run may name beside its provider's. Any
+                      when absent.
+                    items:
+                      maxLength: 512
+                      type: string
+                    maxItems: 256
+                    type: array
+                  allowedClaims:
+                    description: The claims that a run may mount beside its provider's. None when absent;
+                      `"*"` allows all.
+                    items:
+                      maxLength: 256
+                      type: string
+                    maxItems: 256
+                    type: array
+                  allowedPriorityClasses:
+                    description: The priority classes that a run may name. None when absent; `"*"` allows
+                      all.
+                    items:
+                      maxLength: 256
+                      type: string
+                    maxItems: 256
+                    type: array
+                  allowedRuntimeClasses:
+                    description: The runtime classes that a run may name. None when absent; `"*"` allows
+                      all.
+                    items:
+                      maxLength: 256
+                      type: string
+                    maxItems: 256
+                    type: array
+                  allowedNodeLabels:
+                    description: The labels by which a run may choose nodes, each `key=value` or `key=*`.
+                      Any when absent.
+                    items:
+                      maxLength: 512
+                      pattern: ^(\*|[^=*]+=(\*|[^=*]*))$
+                      type: string
+                    maxItems: 256
+                    type: array
+                  allowedTaints:
+                    description: The taints that a run may tolerate, each `key=value` or `key=*`. Any
+                      when absent.
+                    items:
+                      maxLength: 512
+                      pattern: ^(\*|[^=*]+=(\*|[^=*]*))$
                       type: string
                     maxItems: 256
                     type: array

@@ -107,6 +107,7 @@ async def connect(
     servers = [url.strip() for url in options.url.split(",") if url.strip()]
     try:
         client.creds, credentials = _read_creds(options.creds)
+        allowed_prefix = client.creds.inbox_prefix if client.creds else REPLIES
         await client.connect(
             servers,
             name=name,
@@ -114,8 +115,7 @@ async def connect(
             closed_cb=on_close,
             tls=_tls(options),
             user_credentials=credentials,
-            inbox_prefix=options.inbox_prefix
-            or ((client.creds and client.creds.inbox_prefix) or REPLIES),
+            inbox_prefix=options.inbox_prefix or allowed_prefix,
             connect_timeout=CONNECT_SECONDS,
             # These govern the first connect too, so they get their real values afterwards.
             allow_reconnect=reconnect or len(servers) > 1,

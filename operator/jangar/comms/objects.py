@@ -5,7 +5,7 @@ $O.<bucket>.M.<uid>    an entry for each object, written after its last chunk
 
 NATS's clients give each object subjects of its own, which no credential can name in advance. With
 two subjects a run, its credentials reach no other's objects, and the server caps what it stores.
-Each object expires by itself, so runs with different retention share a bucket. That needs NATS 2.11.
+Each object expires by itself, which needs NATS 2.11, so runs of any retention share a bucket.
 """
 
 import hashlib
@@ -15,9 +15,9 @@ import re
 import secrets
 from collections.abc import AsyncGenerator, AsyncIterator, Iterator
 from contextlib import aclosing, contextmanager, suppress
+from functools import partial
 from typing import Final, NamedTuple, Self
 
-import nats.errors
 from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.js import api
@@ -33,6 +33,7 @@ CHUNK_BYTES: Final = 128 * 1024
 MAX_CHUNKS: Final = 8192
 
 _OBJECT_HEADER: Final = "Jangar-Object"
+_TTL_HEADER: Final = "Nats-TTL"
 _BATCH: Final = {"batch": 1000, "max_bytes": 4 * 2**20}
 _FULL: Final = 10077
 
@@ -107,7 +108,7 @@ class Objects:
         if len(key.encode(errors="replace")) > MAX_KEY_BYTES:
             raise Refused(f"an object's key may have {MAX_KEY_BYTES} bytes at most")
         place, nuid = Place.of(namespace, key), secrets.token_hex(8)
-        headers = {_OBJECT_HEADER: nuid, api.Header.MSG_TTL.value: str(retention_seconds)}
+        headers = {_OBJECT_HEADER: nuid, _TTL_HEADER: str(retention_seconds or "never")}
         source = io.BytesIO(data) if isinstance(data, bytes) else data
         buffer = bytearray(min(CHUNK_BYTES, self._client.max_payload // 2))
         digest, size, first_seq = hashlib.sha256(), 0, 0
@@ -182,22 +183,18 @@ class Objects:
     async def _batch(self, place: Place, subject: str, seq: int) -> tuple[list[Msg], bool]:
         asked = json.dumps({"seq": seq, "next_by_subj": subject, **_BATCH}).encode()
         replies, batch = await self._client.subscribe(self._client.new_inbox()), []
+        next_reply = partial(replies.next_msg, ACK_SECONDS)
         try:
             await self._client.publish(f"$JS.API.DIRECT.GET.{place.stream}", asked, replies.subject)
-            while "Status" not in (
-                said := (m := await replies.next_msg(ACK_SECONDS)).headers or {}
-            ):
-                batch.append(m)
-        except nats.errors.NoRespondersError:
-            with suppress(NotFoundError):
-                await self._js.stream_info(place.stream)
-                raise  # The bucket is there, but no server holds it at the moment.
-            return [], False
+            while "Status" not in (said := (reply := await next_reply()).headers or {}):
+                batch.append(reply)
         finally:
             if self._client.is_connected:
                 await replies.unsubscribe()
         if said["Status"] not in ("204", "404"):
-            raise Unavailable(f"cannot read {place.bucket}: NATS answered {said['Status']}")
+            with suppress(NotFoundError):  # With no bucket, nobody answers.
+                await self._js.stream_info(place.stream)
+                raise Unavailable(f"cannot read {place.bucket}: NATS answered {said['Status']}")
         return batch, bool(batch) and said.get("Nats-Num-Pending", "0") != "0"
 
     @contextmanager

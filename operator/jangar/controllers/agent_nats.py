@@ -69,7 +69,3 @@ class AgentNats:
         if signed:
             found |= {"NATS_CREDS": signed, "NATS_INBOX_PREFIX": Creds.parse(signed).inbox_prefix}
         return found
-
-
-def agent_nats(settings: OperatorSettings) -> dict[str, str]:
-    return AgentNats(settings)._variables(None)

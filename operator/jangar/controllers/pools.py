@@ -21,6 +21,7 @@ from jangar.kube.kinds import AGENT_POOL, CONFIG_MAP, DEPLOYMENT, SECRET, Json, 
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.planning.plan import RunPlan
 from jangar.planning.pool import plan_workers
+from jangar.planning.reserved import check_secret
 from jangar.resources.base import Metadata
 from jangar.resources.pool import AgentPool, AgentPoolStatus, Worker
 from jangar.resources.reasons import Reason, RunError
@@ -112,7 +113,10 @@ class Pools:
     async def _check_needs(self, workers: RunPlan) -> None:
         for need in dict.fromkeys(workers.needs()):
             kind = SECRET if need.kind == "Secret" else CONFIG_MAP
-            require_key(await self._cluster.kube.get(kind, workers.namespace, need.name), *need)
+            found = await self._cluster.kube.get(kind, workers.namespace, need.name)
+            require_key(found, *need)
+            if found and kind is SECRET:
+                check_secret(workers, found)
 
     async def _own(self, kind: Kind, body: Json, pool: AgentPool) -> Json:
         key = Key.of(body)

@@ -1,10 +1,12 @@
+import asyncio
+import json
 import os
 
 import pytest
 
 from jangar.comms.bus import Refused, Unavailable
 from jangar.comms.nats_bus import NatsOptions, connect, disconnect
-from jangar.comms.objects import ObjectMissing, Objects
+from jangar.comms.objects import CHUNK_BYTES, MAX_CHUNKS, ObjectMissing, Objects, Place
 from tests.support.waiting import await_eventually
 
 
@@ -20,15 +22,46 @@ def objects(client):
     return Objects(client)
 
 
-async def test_an_object_comes_back_also_through_the_ordinary_client(objects, client):
-    data = os.urandom(1_000_000)
+@pytest.mark.parametrize("size", [0, 1, CHUNK_BYTES, 5_000_000])
+async def test_an_object_comes_back(objects, size):
+    data = os.urandom(size)
 
-    assert await objects.put("team", "run/a b.é", data, 3600) == len(data)
+    assert await objects.put("team", "run/a b.é", data, 3600) == size
 
-    assert await objects.size("team", "run/a b.é") == len(data)
+    assert await objects.size("team", "run/a b.é") == size
     assert await objects.get("team", "run/a b.é") == data
-    bucket = await client.jetstream().object_store("jangar-team")
-    assert (await bucket.get("run/a b.é")).data == data
+
+
+async def test_objects_of_one_run_are_stored_side_by_side_and_the_newest_stands(objects):
+    contents = {f"run/{name}": os.urandom(3 * CHUNK_BYTES) for name in "abc"}
+    await objects.put("team", "run/a", b"older", 0)
+
+    await asyncio.gather(*(objects.put("team", key, data, 0) for key, data in contents.items()))
+
+    assert {key: await objects.get("team", key) for key in contents} == contents
+
+
+async def test_the_server_caps_one_run_and_no_other(objects, client):
+    await objects.put("team", "full/first", b"first", 0)
+    for _ in range(MAX_CHUNKS - 1):
+        await client.publish(Place.of("team", "full").chunks, b"x")
+
+    with pytest.raises(Refused, match="as much as one run may"):
+        await objects.put("team", "full/more", b"more", 0)
+
+    assert await objects.get("team", "full/first") == b"first"
+    assert await objects.put("team", "other/key", b"other", 0) == 5
+
+
+async def test_entries_that_make_no_sense_hide_no_object(objects, client):
+    await objects.put("team", "run/key", b"data", 0)
+    wrong = {"name": "run/key", "nuid": "n", "first_seq": -1, "size": 4, "digest": ""}
+    for junk in [b"", b"[]", b"[" * 5000, json.dumps(wrong).encode()] * 300:
+        await client.publish(Place.of("team", "run").entries, junk)
+    await objects.put("team", "run/later", b"later", 0)
+
+    assert await objects.get("team", "run/key") == b"data"
+    assert await objects.get("team", "run/later") == b"later"
 
 
 async def test_namespaces_never_share_an_object(objects):

@@ -6,20 +6,28 @@ import signal
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, asynccontextmanager, contextmanager
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import nats
 import psutil
 import pytest
 
-from jangar.comms.pool.ledger import MAX_INLINE_BYTES, Ledger, stream_name
+from jangar.comms.auth import rights
+from jangar.comms.nats_bus import STREAM, NatsOptions, ensure_stream
+from jangar.comms.objects import Objects
+from jangar.comms.pool.ledger import MAX_INLINE_BYTES, Ledger
 from jangar.comms.pool.packets import Kind, Packet
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.resources.reasons import Reason
 from jangar.resources.run_status import FINAL_PHASES, Phase
 from jangar.runtimes.contract import AdapterContract, Rig
+from jangar.runtimes.pool import adapter
 from jangar.runtimes.pool.order import order_of
+from jangar.runtimes.pool.roster import Roster
+from jangar.runtimes.pool.switchboard import Observer, Switchboard
 from jangar.runtimes.protocol import Host, Outage
+from tests.support.credentials import issue
 from tests.support.pools import pool_plan, pool_runtime, worker_process
 from tests.support.waiting import await_eventually
 
@@ -62,7 +70,7 @@ class PoolRig(Rig):
         return len(self.agents(plan))
 
     def remove(self, ref):
-        self._manage(lambda js: js.delete_stream(stream_name(ref.namespace)))
+        self._manage(lambda js: js.delete_stream(POOL.stream))
 
     @contextmanager
     def away(self):
@@ -201,7 +209,7 @@ async def test_order_that_is_delivered_again_runs_nothing(bench):
     bench.rig.finish(ended, succeed=True)
     await bench.ends(ended)
 
-    await bench.client.jetstream().delete_consumer(stream_name("default"), "warm")
+    await bench.client.jetstream().delete_consumer(POOL.stream, "warm")
     for plan in (running, ended):
         offer = Packet(Kind.OFFER, "test", plan.uid, {"attempt": plan.ref.name})
         await bench.client.publish(POOL.offers(name), offer.encode())
@@ -311,7 +319,8 @@ def plan_with_output(word):
 
 
 async def test_run_ends_though_nats_refuses_its_large_result(bench):
-    await bench.client.jetstream().add_stream(name="squatter", subjects=["$O.jangar-default.>"])
+    narrow = {"name": POOL.stream, "subjects": [POOL.records(">")], "max_msg_size": 16_000}
+    await bench.client.jetstream().add_stream(**narrow)
     await bench.hire()
     await bench.runtime.submit(plan := plan_with_output("$(printf %0100000d 1)"))
     cause = (await bench.ends(plan)).cause
@@ -319,7 +328,7 @@ async def test_run_ends_though_nats_refuses_its_large_result(bench):
     assert "NATS refused the result" in cause.message
 
 
-async def test_large_order_and_result_travel_as_pointers(bench):
+async def test_large_order_and_result_travel_in_parts(bench):
     await bench.hire()
     value = "x" * (3 * MAX_INLINE_BYTES)
     plan = plan_with_output(value)
@@ -327,8 +336,8 @@ async def test_large_order_and_result_travel_as_pointers(bench):
     assert (await bench.ends(plan)).results.outputs == {"large": value}
     for kind in (Kind.ORDER, Kind.RESULT):
         subject = POOL.record(kind, plan.ref.name)
-        record = await bench.client.jetstream().get_last_msg(stream_name("default"), subject)
-        assert json.loads(record.data)["storedAs"]
+        record = await bench.client.jetstream().get_last_msg(POOL.stream, subject)
+        assert json.loads(record.data)["parts"] > 3
 
 
 async def test_unreadable_order_fails_its_run_and_is_dead_lettered(bench):
@@ -355,3 +364,37 @@ async def test_invalid_packets_are_counted_and_a_bad_handshake_is_told_why(bench
         await bench.client.publish(POOL.from_worker("heartbeat"), data)
     await await_eventually(lambda: len(bench.invalid) == len(bench.alerts) == 7)
     assert not bench.workers()
+
+
+async def test_each_attempt_gets_its_own_credentials_also_after_a_long_wait(
+    locked_nats, tmp_path, monkeypatch
+):
+    """The order's own have expired by the time that a worker comes."""
+    monkeypatch.setattr(adapter, "RENEW_AFTER", timedelta(0))
+    ends = iter([datetime(2020, 1, 1, tzinfo=UTC)])
+
+    def sign(run, timeout, wait):
+        return issue(locked_nats, rights.of_attempt(run, general=False), next(ends, None))
+
+    (creds := tmp_path / "creds").write_text(issue(locked_nats, rights.of_worker(*POOL)))
+    switchboard = Switchboard(
+        NatsOptions(locked_nats.url, locked_nats.creds), [], Roster(), Observer()
+    )
+    runtime = adapter.PoolRuntime(switchboard, Host(lambda _: None, lambda: None), sign)
+    admin = await switchboard.line.client()
+    await ensure_stream(admin.jetstream())
+    await Objects(admin).create_bucket("default")
+    await runtime.submit(plan := plan_with_output("x" * 3 * MAX_INLINE_BYTES))
+    assert (await runtime.get_status(plan.ref)).phase is Phase.PENDING
+
+    async def ended():
+        seen = await runtime.get_status(plan.ref)
+        return seen.phase in FINAL_PHASES and seen
+
+    with worker_process(locked_nats.url, f"--folder={tmp_path}", NATS_CREDS=str(creds)):
+        seen = await await_eventually(ended, interval=0.2)
+
+    assert seen.phase is Phase.SUCCEEDED
+    assert [each.error for each in seen.results.artifacts] == [None, None]
+    assert (await admin.jetstream().stream_info(STREAM)).state.messages >= 2
+    await switchboard.line.close()

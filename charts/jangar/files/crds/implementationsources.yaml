@@ -262,7 +262,8 @@ spec:
                                   pattern: ^\+?([0-9]+(\.[0-9]*)?|\.[0-9]+)([KMGTPE]i|[numkMGTPE]|[eE][+-]?[0-9]+)?$
                                   x-kubernetes-int-or-string: true
                                 claimName:
-                                  description: 'For `pvc`: the PersistentVolumeClaim.'
+                                  description: 'For `pvc`: the PersistentVolumeClaim. The Agent must allow
+                                    one that a run names.'
                                   maxLength: 253
                                   pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                                   type: string
@@ -530,7 +531,8 @@ spec:
                                             pattern: ^\+?([0-9]+(\.[0-9]*)?|\.[0-9]+)([KMGTPE]i|[numkMGTPE]|[eE][+-]?[0-9]+)?$
                                             x-kubernetes-int-or-string: true
                                           claimName:
-                                            description: 'For `pvc`: the PersistentVolumeClaim.'
+                                            description: 'For `pvc`: the PersistentVolumeClaim. The Agent
+                                              must allow one that a run names.'
                                             maxLength: 253
                                             pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                                             type: string

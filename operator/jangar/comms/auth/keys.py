@@ -1,7 +1,6 @@
 """NATS's Ed25519 keys, and the JWTs that they sign."""
 
 import base64
-import hashlib
 import json
 import secrets
 import time
@@ -58,9 +57,9 @@ class KeyPair:
             "nats": {**claims, "version": 2},
             **({"exp": expires_at} if expires_at else {}),
         }
-        body["jti"] = hashlib.sha256(json.dumps(body).encode()).hexdigest()
+        body["jti"] = secrets.token_hex(8)
         header = {"typ": "JWT", "alg": "ed25519-nkey"}
-        signed = b".".join(_encoded(json.dumps(part).encode()) for part in (header, body))
+        signed = b".".join(_encoded(_compact(part)) for part in (header, body))
         signature = nkeys.from_seed(self.seed.encode()).sign(signed)
         return (signed + b"." + _encoded(signature)).decode()
 
@@ -68,6 +67,11 @@ class KeyPair:
     def _of(cls, role: Role, raw: bytes) -> Self:
         seed = nkeys.encode_seed(raw, role)
         return cls(role, nkeys.from_seed(seed).public_key.decode(), seed.decode())
+
+
+def _compact(value: object) -> bytes:
+    """A user's JWT must fit the server's line of 4 KiB."""
+    return json.dumps(value, separators=(",", ":")).encode()
 
 
 def _encoded(data: bytes) -> bytes:

@@ -55,11 +55,11 @@ def of_worker(namespace: str, pool: str) -> Rights:
             *(address.from_worker(kind) for kind in (Kind.HELLO, Kind.HEARTBEAT)),
             address.alerts,
             f"$JS.API.STREAM.MSG.GET.{address.stream}",
-            f"$JS.API.CONSUMER.INFO.{address.stream}.{address.queue}",
+            f"$JS.API.CONSUMER.INFO.{address.stream}.{address.pool}",
         ),
         subscribe=(f"{address.from_worker(Kind.OFFER)}.*", address.record(Kind.CANCEL, "*")),
     )
-    return own | _consuming(address.stream, address.queue, address.record(Kind.ORDER, "*"))
+    return own | _consuming(address.stream, address.pool, address.record(Kind.ORDER, "*"))
 
 
 def of_publisher(namespace: str, workflow: str | None = None, general: bool = False) -> Rights:

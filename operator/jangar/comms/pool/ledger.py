@@ -94,7 +94,7 @@ class Ledger:
         with suppress(Denied):  # A worker's own credentials make no stream: the operator does.
             await self.create_stream()
         with bus_errors("read the pool's queue"):
-            queue = await self._js.pull_subscribe(orders, self._address.queue, self._stream, config)
+            queue = await self._js.pull_subscribe(orders, self._address.pool, self._stream, config)
             try:
                 while has_room():
                     try:

@@ -20,7 +20,9 @@ class PoolAddress(NamedTuple):
 
     @classmethod
     def of(cls, namespace: str, pool: str) -> Self:
-        return cls(token(namespace), token(pool))
+        # A long name is cut, as a worker's credentials repeat it and must fit one line of 4 KiB.
+        digest = hashlib.sha256(pool.encode()).hexdigest()[:16]
+        return cls(token(namespace), token(pool if len(pool) <= 40 else f"{pool[:23]}_{digest}"))
 
     @classmethod
     def in_subject(cls, subject: str) -> Self:
@@ -29,13 +31,7 @@ class PoolAddress(NamedTuple):
     @property
     def stream(self) -> str:
         """Each pool has its own, since the right to read a stream's messages is to read all."""
-        return f"jangar-pool-{self.namespace}_{self.queue}"
-
-    @property
-    def queue(self) -> str:
-        """The pool's name, short enough to be part of a folder's."""
-        digest = hashlib.sha256(self.pool.encode()).hexdigest()[:16]
-        return self.pool if len(self.pool) <= 63 else f"{self.pool[:47]}_{digest}"
+        return f"jangar-pool-{self.namespace}_{self.pool}"
 
     def records(self, kind: str) -> str:
         return f"jangar.pool.{self.namespace}.{self.pool}.{kind}"

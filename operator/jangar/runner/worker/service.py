@@ -90,8 +90,8 @@ class Worker:
 
     async def _greet(self) -> None:
         """A failed handshake is only reported: heartbeats say as much, and the queue is open."""
+        await self._persist(lambda _: self._line.client())
         try:
-            await self._persist(lambda _: asyncio.sleep(0))  # until NATS is there
             hello = Packet(Kind.HELLO, self.name, self.name, self._profile()).encode()
             client = await self._line.client()
             with bus_errors("reach the operator"):

@@ -9,8 +9,9 @@ from typing import Final, NamedTuple
 from jangar.comms.runspec import WORKSPACE
 from jangar.kube.kinds import Json
 from jangar.planning.plan import RunPlan
-from jangar.planning.planner import JANGAR_MOUNTS, MASKED_SECRETS
-from jangar.resources.base import API_VERSION, GROUP
+from jangar.planning.reserved import JANGAR_MOUNTS, MASKED_SECRETS
+from jangar.resources.base import GROUP
+from jangar.resources.metadata import MANAGED_BY, label_value, owned_by
 from jangar.resources.pool import AgentPool
 from jangar.runtimes.job import manifests as job
 from jangar.settings.runs import RunSettings
@@ -21,7 +22,6 @@ POOL_UID_LABEL: Final = f"{GROUP}/pool-uid"
 DIGEST_ANNOTATION: Final = f"{GROUP}/digest"
 
 _NATS: Final = f"{JANGAR_MOUNTS}/nats"
-NATS_FILES: Final = ("NATS_CREDS", "NATS_CA", "NATS_CERT", "NATS_KEY")
 
 
 class WorkerAccess(NamedTuple):
@@ -96,7 +96,7 @@ def _env(workers: RunPlan, settings: RunSettings, nats: WorkerAccess) -> list[Js
     values = {
         "JANGAR_BASE_URL": settings.base_url,
         "JANGAR_SYSTEM_PROMPT_FILE": workers.system_prompt_ref and job.PROMPT_FILE,
-        **{file: f"{_NATS}/{file}" for file in NATS_FILES if file in nats.variables},
+        **{file: f"{_NATS}/{file}" for file in job.NATS_FILES if file in nats.variables},
     }
     references: dict[str, Json] = {
         each.name: {"name": each.secret_name, "key": each.key, "optional": each.optional}
@@ -111,21 +111,16 @@ def _env(workers: RunPlan, settings: RunSettings, nats: WorkerAccess) -> list[Js
 
 
 def _owned(pool: AgentPool, name: str) -> Json:
-    owner = {"apiVersion": API_VERSION, "kind": "AgentPool", "name": pool.name, "uid": pool.uid}
     return {
         "name": name,
         "namespace": pool.namespace,
         "labels": _labels(pool),
-        "ownerReferences": [{**owner, "controller": True}],
+        **owned_by("AgentPool", pool.name, pool.uid),
     }
 
 
 def _labels(pool: AgentPool) -> dict[str, str]:
-    return {
-        "app.kubernetes.io/managed-by": "jangar",
-        POOL_LABEL: pool.name[:63].rstrip(".-"),
-        POOL_UID_LABEL: pool.uid,
-    }
+    return {**MANAGED_BY, POOL_LABEL: label_value(pool.name), POOL_UID_LABEL: pool.uid}
 
 
 def _secret_name(workers: RunPlan, nats: WorkerAccess) -> str:

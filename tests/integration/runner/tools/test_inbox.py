@@ -7,7 +7,7 @@ import pytest
 
 from jangar.comms import heartbeat
 from jangar.comms.inbox import MAX_WAITING, InboxFull, Mail
-from tests.support.runner import published, python
+from tests.support.runner import python
 from tests.support.waiting import await_eventually
 
 CLAUDE_LIKE = """
@@ -23,15 +23,15 @@ CLAUDE_LIKE = """
 """
 
 
-async def test_mail_outlasts_a_restart_of_nats_and_is_read_once_in_order(office, nats_server):
+async def test_mail_outlasts_a_restart_of_nats_and_is_read_once_in_order(office):
     inbox = office.admit()
     first, second = Mail(sender="alice", text="Use tabs.\nAlways."), Mail(sender="bob", text="é")
     for mail in (first, second, first):
         await inbox.post(mail)
-    await asyncio.to_thread(nats_server.stop)
+    await asyncio.to_thread(office.server.stop)
     run = office.start()
     assert "cannot connect to NATS" in (await run.tool("inbox", code=1)).stderr
-    await asyncio.to_thread(nats_server.start)
+    await asyncio.to_thread(office.server.start)
 
     read = await run.tool("inbox")
     assert read.stdout == "Message from alice:\nUse tabs.\nAlways.\n\nMessage from bob:\né\n"
@@ -39,7 +39,7 @@ async def test_mail_outlasts_a_restart_of_nats_and_is_read_once_in_order(office,
 
     assert await office.start().data("inbox") == []
     assert await inbox.taker_of(first.id) == "fix-1"
-    told = await asyncio.to_thread(published, office.url)
+    told = {each.id: each for each in await office.published()}.values()
     assert [m.attrs for m in told if m.correlation_id == first.id] == [
         {"from": "alice", "via": "api"},
         {"delivered": "tool"},

@@ -6,7 +6,9 @@ import sys
 from pathlib import Path
 from subprocess import PIPE
 
-from tests.support.runner import AGENT_RUNNER, published, shell
+from jangar.comms.auth.rights import of_bridge
+from tests.support.credentials import issue
+from tests.support.runner import AGENT_RUNNER, shell
 
 BRIDGE = Path(__file__).parents[4] / "examples/chat-bridge/bridge.py"
 
@@ -34,7 +36,7 @@ async def test_question_fans_out_and_both_sides_show_it(office):
     assert (question["from"], question["text"]) == ("coder/fix", "Green?")
     assert await stranger.take(0) is None
     await asyncio.gather(asker.end(), one.end())
-    told = await asyncio.to_thread(published, office.url)
+    told = await office.published()
     said = [m for m in told if m.correlation_id == question["id"] and m.kind == "message"]
     assert sorted(m.content for m in said if m.workflow_name == "fix") == ["Green?", "No.", "Yes."]
     assert [m.content for m in said if m.workflow_name == "a"] == ["Green?", "Yes."]
@@ -73,9 +75,29 @@ async def test_general_channel_is_heard_by_other_runs(office):
     assert [(m["from"], m["text"]) for m in await hearing] == [("team/fix", "Main is red.")]
 
 
-async def test_example_bridge_carries_a_chat_both_ways(office):
+async def test_with_the_general_channel_off_a_run_is_told_so(office):
+    office.general = False
     run = office.start()
-    env = {"NATS_URL": office.url, "USER": "carol"}
+
+    for words in (("say", "Hello."), ("listen",)):
+        assert "the general channel is off" in (await run.tool(*words, "--general", code=1)).stderr
+
+
+async def test_desk_answers_on_no_subject_but_a_reply(office):
+    office.admit()
+    heard = await office.client.subscribe("workflow.>")
+    await office.client.publish("jangar.desk.team.uid-fix.recall", b"{}", "workflow.a.b.c.agent.d")
+
+    assert (
+        b"error" in (await office.client.request("jangar.desk.team.uid-fix.recall", b"{}", 60)).data
+    )
+    assert heard.pending_msgs == 0
+
+
+async def test_example_bridge_carries_a_chat_both_ways(office, tmp_path):
+    run = office.start()
+    (creds := tmp_path / "creds").write_text(issue(office.server, of_bridge("team", "terminal")))
+    env = {"NATS_URL": office.server.url, "NATS_CREDS": str(creds), "USER": "carol"}
     bridge = await asyncio.create_subprocess_exec(
         sys.executable, BRIDGE, "team", env=env, stdin=PIPE, stdout=PIPE
     )
