@@ -30,14 +30,14 @@ class Conversations:
         """The one with this uid; without one, the newest that had this name."""
         identity = "uid = %(uid)s" if uid else "name = %(name)s"
         found = await self._select(
-            f"namespace = %(namespace)s AND {identity} ORDER BY first_at DESC LIMIT 1",
+            f"namespace = %(namespace)s AND {identity} ORDER BY first_position DESC LIMIT 1",
             {"namespace": namespace, "name": name, "uid": uid},
         )
         return next(iter(found), None)
 
     async def with_uid(self, uid: str) -> list[Conversation]:
-        """An outside workflow chooses its own uid, so several namespaces may have the same."""
-        return await self._select("uid = %(uid)s", {"uid": uid})
+        """The first to have it comes first: an outside workflow chooses its own uid."""
+        return await self._select("uid = %(uid)s ORDER BY first_position", {"uid": uid})
 
     async def recent(self, namespaces: frozenset[str] | None, limit: int) -> list[Conversation]:
         return await self._select(

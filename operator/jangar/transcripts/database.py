@@ -50,8 +50,7 @@ class Database:
         self._conninfo = make_conninfo("", **given)
         self._pool: AsyncConnectionPool[AsyncConnection[TupleRow]] = AsyncConnectionPool(
             self._conninfo,
-            # No prepared statements: the best plan depends on the run and the words asked for.
-            kwargs={"autocommit": True, "prepare_threshold": None},
+            kwargs={"autocommit": True},
             configure=_configure,
             min_size=0,
             max_size=connections,
@@ -77,19 +76,24 @@ class Database:
         if not self.configured:
             raise NotConfigured("no conversation is kept: JANGAR_DATABASE_URL is not set")
 
-    async def fetch(self, statement: str, values: Mapping[str, Any] | None = None) -> list[DictRow]:
-        """Run and commit one statement, and return its rows."""
+    async def fetch(
+        self, statement: str, values: Mapping[str, Any] | None = None, *, one_plan: bool = False
+    ) -> list[DictRow]:
+        """Run and commit one statement, and return its rows.
+
+        It is planned for these values, unless `one_plan` says that the same plan suits any.
+        """
         self.require_configured()
         try:
             try:
-                rows = await self._run(statement, values)
+                rows = await self._run(statement, values, one_plan)
             except psycopg.OperationalError as error:
                 if isinstance(error, (*_REFUSALS, errors.QueryCanceled)) or not self._checked:
                     raise
                 # After a restart, every idle connection is dead while the server is well.
                 self._checked = False
                 await self._pool.drain()
-                rows = await self._run(statement, values)
+                rows = await self._run(statement, values, one_plan)
         except _REFUSALS as error:
             raise InvalidInput(f"Postgres refused it: {describe(error)}") from None
         except psycopg.Error as error:
@@ -109,12 +113,15 @@ class Database:
         except psycopg.Error as error:
             raise self._unavailable(describe(error)) from None
 
-    async def _run(self, statement: str, values: Mapping[str, Any] | None) -> list[DictRow]:
+    async def _run(
+        self, statement: str, values: Mapping[str, Any] | None, one_plan: bool
+    ) -> list[DictRow]:
         if not self._checked:
             await self._check()
         try:
             async with self._pool.connection() as connection, asyncio.timeout(ANSWER_SECONDS):
-                cursor = await connection.cursor(row_factory=dict_row).execute(statement, values)
+                cursor = connection.cursor(row_factory=dict_row)
+                await cursor.execute(statement, values, prepare=one_plan)
                 return await cursor.fetchall() if cursor.description else []
         except PoolTimeout:
             self._checked = False

@@ -1,46 +1,47 @@
 """What arrived and could not be read as a message: kept whole, with its cause."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Any
+from typing import Any, Final
 
 from psycopg.types.json import Jsonb
 from pydantic import BaseModel, ConfigDict, Field
 from pydantic.alias_generators import to_camel
 
-from jangar.comms import subjects
+from jangar.comms.subjects import Address
+from jangar.transcripts.arrival import Arrival
 from jangar.transcripts.database import Database
 from jangar.transcripts.errors import InvalidInput
-from jangar.transcripts.reading import MAX_NAME_CHARACTERS, Row, decode_body, read_message
+from jangar.transcripts.reading import MAX_NAME_CHARACTERS
 from jangar.transcripts.storable import storable_json, storable_text
-from jangar.transcripts.writing import write_rows
+from jangar.transcripts.writing import Amount, write_rows
 
+#: What is kept for one run, and for a namespace's letters that name no run. The oldest go first.
+KEPT: Final = Amount(10_000, 64 * 2**20)
 _PREVIEW_BYTES = 200
 _REPLAY_STEP = 20
 
-
-@dataclass(frozen=True, slots=True)
-class Arrival:
-    """A message as NATS delivered it."""
-
-    subject: str
-    headers: Mapping[str, str] | None
-    payload: bytes
-    #: Its place in the stream.
-    origin: str
-    received_at: datetime
-
-    def read(self) -> Row:
-        if (address := subjects.parse(self.subject)) is None:
-            raise InvalidInput("its subject is neither a conversation's nor the general channel's")
-        return read_message(
-            address,
-            decode_body(self.payload),
-            headers=self.headers,
-            place=self.origin,
-            received_at=self.received_at,
-        )
+_KEEP = """
+    INSERT INTO workflow_comms.dead_letters
+        (origin, namespace, uid, subject, headers, payload, size, cause, received_at)
+    SELECT * FROM unnest(
+        %(origin)s::text[], %(namespace)s::text[], %(uid)s::text[], %(subject)s::text[],
+        %(headers)s::jsonb[], %(payload)b::bytea[], %(size)s::integer[], %(cause)s::text[],
+        %(received_at)s::timestamptz[]
+    )
+    ON CONFLICT (origin) DO NOTHING RETURNING id
+"""
+_MAKE_ROOM = """
+    DELETE FROM workflow_comms.dead_letters WHERE id IN (
+        SELECT id FROM (
+            SELECT id, row_number() OVER newer AS messages, sum(size) OVER newer AS bytes
+            FROM workflow_comms.dead_letters
+            WHERE uid = %(uid)s AND namespace IS NOT DISTINCT FROM %(namespace)s
+            WINDOW newer AS (ORDER BY id DESC)
+        ) AS kept WHERE messages > %(messages)s OR bytes > %(bytes)s
+    )
+"""
 
 
 class DeadLetter(BaseModel):
@@ -82,31 +83,15 @@ class DeadLetters:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    async def keep(self, arrival: Arrival, cause: str) -> bool:
-        """Whether it was new."""
-        address = subjects.parse(subject := storable_text(arrival.subject))
-        namespace = address.namespace if address else None
-        if namespace and len(namespace) > MAX_NAME_CHARACTERS:
-            namespace = None
-        kept = await self._database.fetch(
-            """
-            INSERT INTO workflow_comms.dead_letters
-                (origin, namespace, subject, headers, payload, cause, received_at)
-            VALUES (%(origin)s, %(namespace)s, %(subject)s, %(headers)s, %(payload)s, %(cause)s,
-                    %(received_at)s)
-            ON CONFLICT (origin) DO NOTHING RETURNING id
-            """,
-            {
-                "origin": arrival.origin,
-                "namespace": namespace,
-                "subject": subject,
-                "headers": Jsonb(storable_json(dict(arrival.headers or {}))),
-                "payload": arrival.payload,
-                "cause": storable_text(cause),
-                "received_at": arrival.received_at,
-            },
-        )
-        return bool(kept)
+    async def keep(self, *letters: tuple[Arrival, str]) -> int:
+        """Each is an arrival and its cause. Returns how many were new."""
+        if not (rows := [_columns(*letter) for letter in letters]):
+            return 0
+        kept = await self._database.fetch(_KEEP, {key: [r[key] for r in rows] for key in rows[0]})
+        for namespace, uid in {(row["namespace"], row["uid"]) for row in rows}:
+            owner = {"namespace": namespace, "uid": uid}
+            await self._database.fetch(_MAKE_ROOM, KEPT._asdict() | owner)
+        return len(kept)
 
     async def newest(
         self, selection: Selection, limit: int, before: int | None = None
@@ -146,7 +131,7 @@ class DeadLetters:
                 after = row["id"]
                 arrival = Arrival(
                     subject or row["subject"],
-                    *(row[column] for column in ("headers", "payload", "origin", "received_at")),
+                    *(row[key] for key in ("headers", "payload", "origin", "received_at", "size")),
                 )
                 if await self._store(arrival):
                     replayed += await self.purge(replace(selection, ids=[after]))
@@ -160,3 +145,21 @@ class DeadLetters:
         except InvalidInput:
             return False
         return not (await write_rows(self._database, [row])).refused
+
+
+def _columns(arrival: Arrival, cause: str) -> dict[str, Any]:
+    def label(token: str | None) -> str | None:
+        return storable_text(token) if token and len(token) <= MAX_NAME_CHARACTERS else None
+
+    address = arrival.address or Address()
+    return {
+        "origin": arrival.origin,
+        "namespace": label(address.namespace),
+        "uid": label(address.uid) or "",
+        "subject": storable_text(arrival.subject),
+        "headers": Jsonb(storable_json(dict(arrival.headers or {}))),
+        "payload": arrival.payload,
+        "size": arrival.size,
+        "cause": storable_text(cause),
+        "received_at": arrival.received_at,
+    }

@@ -7,7 +7,9 @@ holds up nobody and misses nothing.
 
 import asyncio
 from collections import deque
+from collections.abc import Callable
 from contextlib import aclosing, suppress
+from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -27,6 +29,8 @@ _RETRY_SECONDS = 0.5
 #: With no reader for this long, commits are no longer read.
 _IDLE_SECONDS = 30
 _SPAN = "position > %(after)s AND position <= %(head)s"
+# In a flood it finds nothing: each reader's own query is then cheaper than reading everything here.
+_NEWS = f"position > %(after)s AND (SELECT max(position) FROM {TABLE}) <= %(after)s + {_BATCH}"
 
 
 class Delivery(NamedTuple):
@@ -40,6 +44,13 @@ class History(NamedTuple):
     is_empty: bool
 
 
+@dataclass(eq=False)
+class _Waiter:
+    wants: Callable[[StoredMessage], bool]
+    cursor: int
+    woken: asyncio.Event = field(default_factory=asyncio.Event)
+
+
 class Feed:
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -48,7 +59,7 @@ class Feed:
         self._recent_bytes = 0
         self._floor = self._head = 0
         self._committed = asyncio.Event()
-        self._advanced = asyncio.Event()
+        self._waiters: set[_Waiter] = set()
         self._wanted_until = 0.0
         self._listening: asyncio.Task[None] | None = None
 
@@ -72,15 +83,26 @@ class Feed:
         cursor = rows[0]["cursor"]
         return History(head, is_empty=True) if cursor is None else History(cursor, is_empty=False)
 
-    async def wait(self, cursor: int, seconds: float) -> None:
-        """Return when something has been committed after the cursor, or the time is up."""
+    async def wait(
+        self, cursor: int, wants: Callable[[StoredMessage], bool], seconds: float
+    ) -> int:
+        """Return when a message that may be wanted has been committed, or the time is up.
+
+        The result is the cursor, moved past the messages that were not wanted.
+        """
         self._wanted_until = asyncio.get_running_loop().time() + seconds + _IDLE_SECONDS
         if self._listening is None or self._listening.done():
             self._listening = asyncio.create_task(self._run())
-        with suppress(TimeoutError):
-            async with asyncio.timeout(seconds):
-                while self._head <= cursor:
-                    await self._advanced.wait()
+        if self._head > cursor:
+            return cursor
+        self._waiters.add(waiter := _Waiter(wants, cursor))
+        try:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(seconds):
+                    await waiter.woken.wait()
+        finally:
+            self._waiters.remove(waiter)
+        return waiter.cursor
 
     @property
     def head(self) -> int:
@@ -125,28 +147,34 @@ class Feed:
         while True:
             await self._committed.wait()
             self._committed.clear()
-            await self._catch_up()
-            self._advanced.set()
-            self._advanced.clear()
+            self._wake(await self._catch_up())
+
+    def _wake(self, new: list[StoredMessage] | None) -> None:
+        for waiter in self._waiters:
+            if self._head > waiter.cursor and not waiter.woken.is_set():
+                if new is None or any(map(waiter.wants, new)):
+                    waiter.woken.set()
+                else:
+                    waiter.cursor = self._head
 
     def _is_wanted(self) -> bool:
         return asyncio.get_running_loop().time() < self._wanted_until
 
-    async def _catch_up(self) -> None:
+    async def _catch_up(self) -> list[StoredMessage] | None:
+        """What is new, or None if it was skipped unread."""
         if self._head and self._is_wanted():
-            # In a flood, each reader's own query is cheaper than reading everything here.
-            where = "position > %(after)s AND"
-            where += f" (SELECT max(position) FROM {TABLE}) <= %(after)s + {_BATCH}"
-            values = {"after": self._head}
-            new = await list_messages(self._database, where, values, "position", _BATCH)
+            new = await list_messages(
+                self._database, _NEWS, {"after": self._head}, "position", _BATCH, one_plan=True
+            )
             if new.messages and not new.has_more:
                 self._remember(new.messages)
-                return
+                return new.messages
         head = await newest_position(self._database)
         if head != self._head:
             self._recent.clear()
             self._recent_bytes = 0
             self._floor = self._head = head
+        return None
 
     def _remember(self, messages: list[StoredMessage]) -> None:
         self._recent += messages

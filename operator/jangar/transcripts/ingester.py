@@ -6,7 +6,6 @@ connects again and makes whatever has been deleted.
 """
 
 import asyncio
-from collections.abc import Iterable
 from contextlib import suppress
 
 import structlog
@@ -16,17 +15,19 @@ from jangar.comms import nats_bus
 from jangar.comms.bus import BusError
 from jangar.comms.nats_bus import STREAM, bus_errors
 from jangar.settings.messaging import MessagingSettings
+from jangar.transcripts.arrival import Arrival
 from jangar.transcripts.broker import CONSUMER, ensure_consumer, nats_options
+from jangar.transcripts.crowding import guard_stream
 from jangar.transcripts.database import Database
 from jangar.transcripts.dead_letters import DeadLetters
 from jangar.transcripts.errors import InvalidInput, StoreUnavailable
+from jangar.transcripts.limits import Limits
 from jangar.transcripts.losses import Losses
 from jangar.transcripts.metrics import Metrics
 from jangar.transcripts.outage import Outage, describe
 from jangar.transcripts.pulling import BATCH, BATCH_BYTES, Delivery, Puller
 from jangar.transcripts.reading import Row
 from jangar.transcripts.unacknowledged import unacknowledged
-from jangar.transcripts.writing import write_rows
 
 _RETRY_SECONDS = 0.5
 _FAULT_SECONDS = 5
@@ -51,27 +52,28 @@ async def ingest(settings: MessagingSettings, database: Database, metrics: Metri
 
 
 class _Batch:
-    def __init__(self, deliveries: Iterable[Delivery] = ()) -> None:
-        self.read: list[tuple[Delivery, Row]] = []
-        self.unreadable: list[tuple[Delivery, str]] = []
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self.read: list[tuple[Arrival, Row]] = []
+        self.unreadable: list[tuple[Arrival, str]] = []
         self.replies: list[str] = []
         self.bytes = 0
-        for delivery in deliveries:
-            self.add(delivery)
 
     @property
     def is_full(self) -> bool:
         return len(self.replies) >= BATCH or self.bytes >= BATCH_BYTES
 
     def add(self, delivery: Delivery) -> None:
+        arrival = delivery.arrival
         self.replies.append(delivery.reply)
-        self.bytes += len(delivery.arrival.payload)
+        self.bytes += arrival.size
         try:
-            self.read.append((delivery, delivery.arrival.read()))
+            if self._limits.admits(arrival):
+                self.read.append((arrival, arrival.read()))
         except InvalidInput as error:
-            self.unreadable.append((delivery, str(error)))
+            self.unreadable.append((arrival, str(error)))
         except Exception as error:  # A fault of ours must not stop the stream at this message.
-            self.unreadable.append((delivery, f"it could not be read: {describe(error)}"))
+            self.unreadable.append((arrival, f"it could not be read: {describe(error)}"))
 
 
 class _Session:
@@ -88,7 +90,8 @@ class _Session:
         self._outage = outage
         self._puller: Puller | None = None
         self._losses: Losses | None = None
-        self._arriving, self._writing = _Batch(), _Batch()
+        self._limits = Limits(settings, database, metrics)
+        self._arriving, self._writing = _Batch(self._limits), _Batch(self._limits)
         self._arrived, self._taken = asyncio.Event(), asyncio.Event()
 
     async def run(self) -> None:
@@ -102,8 +105,12 @@ class _Session:
             await ensure_consumer(self._client.jetstream(), self._settings)
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._report())
-                tasks.create_task(self._pull())
+                tasks.create_task(guard_stream(self._client, self._settings, self._metrics))
+                with bus_errors("start reading"):
+                    losses, puller = await self._start_when_postgres_is_up()
+                tasks.create_task(self._pull(puller))
                 tasks.create_task(self._write())
+                tasks.create_task(self._limits.keep_tidy(self._client.jetstream(), losses))
         finally:
             await self._hand_over()
 
@@ -111,9 +118,8 @@ class _Session:
         if self._puller:
             self._puller.fail(describe(error))
 
-    async def _pull(self) -> None:
+    async def _pull(self, puller: Puller) -> None:
         with bus_errors("pull messages"):
-            puller = self._puller = await self._start_when_postgres_is_up()
             self._metrics.up.set(1)
             while True:
                 while self._arriving.is_full:
@@ -122,7 +128,7 @@ class _Session:
                 await puller.pull()
                 self._outage.recovered()
 
-    async def _start_when_postgres_is_up(self) -> Puller:
+    async def _start_when_postgres_is_up(self) -> tuple[Losses, Puller]:
         js = self._client.jetstream()
         while True:
             consumer = await js.consumer_info(STREAM, CONSUMER)
@@ -135,10 +141,13 @@ class _Session:
                 continue
             self._losses = losses
             async for deliveries in unacknowledged(self._client, consumer):
-                await self._commit_patiently(_Batch(deliveries))
-            puller = Puller(self._client, CONSUMER, self._take)
+                batch = _Batch(self._limits)
+                for delivery in deliveries:
+                    batch.add(delivery)
+                await self._commit_patiently(batch)
+            puller = self._puller = Puller(self._client, CONSUMER, self._take)
             await puller.subscribe()
-            return puller
+            return losses, puller
 
     def _take(self, delivery: Delivery) -> None:
         if self._losses:
@@ -150,10 +159,10 @@ class _Session:
         while True:
             await self._arrived.wait()
             self._arrived.clear()
-            self._writing, self._arriving = self._arriving, _Batch()
+            self._writing, self._arriving = self._arriving, _Batch(self._limits)
             self._taken.set()
             await self._commit_patiently(self._writing)
-            committed, self._writing = self._writing, _Batch()
+            committed, self._writing = self._writing, _Batch(self._limits)
             await self._answer(committed.replies, _ACK)
 
     async def _commit_patiently(self, batch: _Batch) -> None:
@@ -162,14 +171,15 @@ class _Session:
 
     async def _commit(self, batch: _Batch) -> bool:
         try:
-            written = await write_rows(self._database, [row for _, row in batch.read])
+            written = await self._limits.write([row for _, row in batch.read])
             self._metrics.stored.inc(written.stored)
-            self._metrics.duplicates.inc(len(batch.read) - written.stored - len(written.refused))
+            if repeated := len(batch.read) - written.accounted_for:
+                self._metrics.duplicates.inc(repeated)
             batch.unreadable += [(batch.read[i][0], why) for i, why in written.refused.items()]
             batch.read = []
-            for delivery, cause in batch.unreadable:
-                if await DeadLetters(self._database).keep(delivery.arrival, cause):
-                    self._metrics.dead_letters.inc()
+            if batch.unreadable:
+                kept = await DeadLetters(self._database).keep(*batch.unreadable)
+                self._metrics.dead_letters.inc(kept)
         except StoreUnavailable:
             self._metrics.up.set(0)
             return False

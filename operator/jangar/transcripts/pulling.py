@@ -1,7 +1,9 @@
 """Pulls from a consumer, handing over each message the moment that it arrives.
 
 The library's `fetch` can stall, spends more on its timers than on the messages, and takes a
-publisher's own `Status` header for the server's. So the pull requests are made here.
+publisher's own `Status` header for the server's. So the pull requests are made here. Deliveries are
+taken straight from the library's parser: past it, a subject that is not UTF-8 or an odd header
+block would end its read loop for good, and the stream would send the same again at each reconnect.
 """
 
 import asyncio
@@ -18,7 +20,7 @@ from nats.js import api
 
 from jangar.comms.bus import Unavailable
 from jangar.comms.nats_bus import STREAM
-from jangar.transcripts.dead_letters import Arrival
+from jangar.transcripts.arrival import Arrival
 
 BATCH = 1_000
 BATCH_BYTES = 16 * 2**20
@@ -35,12 +37,19 @@ class Delivery(NamedTuple):
 
 
 class Puller:
-    def __init__(self, client: Client, consumer: str, deliver: Callable[[Delivery], None]) -> None:
+    def __init__(
+        self,
+        client: Client,
+        consumer: str,
+        deliver: Callable[[Delivery], None],
+        patience: float = _EXPIRES_SECONDS,
+    ) -> None:
+        """`deliver` is called from the connection's read loop, and must not raise."""
         self._client = client
         self._name = consumer
         self._deliver = deliver
         self._batch = BATCH
-        self._expires: float = _EXPIRES_SECONDS
+        self._expires = patience
         self._bytes = max(BATCH_BYTES, 2 * client.max_payload)
         self._inbox = client.new_inbox()
         self._requests = count()
@@ -51,8 +60,19 @@ class Puller:
 
     async def subscribe(self) -> None:
         await self._learn_limits()
-        _survive_bad_bytes(self._client)
-        await self._client.subscribe(f"{self._inbox}.*", cb=self._receive, pending_bytes_limit=-1)
+        subscription = await self._client.subscribe(f"{self._inbox}.*", cb=self._on_status)
+        ours, pass_on = subscription._id, self._client._process_msg
+
+        async def take(sid: int, subject: bytes, reply: bytes, data: bytes, headers: bytes) -> None:
+            if sid != ours or not reply.startswith(b"$JS.ACK."):
+                await pass_on(sid, subject, reply, data, headers)
+                return
+            self._deliver(_delivery(subject, reply.decode(), headers or b"", data))
+            self._owed -= 1
+            if self._owed <= 0:
+                self._ended.set()
+
+        self._client._process_msg = take  # type: ignore[method-assign]
 
     def fail(self, cause: str) -> None:
         self._failure = cause
@@ -85,13 +105,8 @@ class Puller:
         self._expires = min(self._expires, config.get("max_expires", 0) / 1e9 or self._expires)
         self._bytes = config.get("max_bytes") or self._bytes
 
-    async def _receive(self, message: Msg) -> None:
-        if message.reply.startswith("$JS.ACK."):
-            self._deliver(_delivery(message))
-            self._owed -= 1
-            if self._owed <= 0:
-                self._ended.set()
-        elif message.subject == self._reply:
+    async def _on_status(self, message: Msg) -> None:
+        if message.subject == self._reply:
             status = (message.headers or {}).get(api.Header.DESCRIPTION) or "it does not answer"
             if status.startswith(_ORDINARY_ENDS):
                 self._ended.set()
@@ -99,36 +114,41 @@ class Puller:
                 self.fail(f'cannot read the consumer "{self._name}": {status}')
 
 
-def _delivery(message: Msg) -> Delivery:
+async def passing_consumer(client: Client, of: api.ConsumerInfo) -> api.ConsumerInfo:
+    """A reader of all that `of` has not acknowledged, which NATS removes once it is left idle."""
+    config = api.ConsumerConfig(
+        deliver_policy=api.DeliverPolicy.BY_START_SEQUENCE,
+        opt_start_seq=(of.ack_floor.stream_seq if of.ack_floor else 0) + 1,
+        filter_subject=of.config.filter_subject,
+        filter_subjects=of.config.filter_subjects,
+        ack_policy=api.AckPolicy.NONE,
+        inactive_threshold=30,
+        mem_storage=True,
+        num_replicas=1,
+    )
+    return await client.jetstream(timeout=2).add_consumer(STREAM, config)
+
+
+def _delivery(subject: bytes, reply: str, header_block: bytes, payload: bytes) -> Delivery:
     # $JS.ACK[.domain.account].stream.consumer.deliveries.stream_seq.consumer_seq.time.pending[.…]
-    tokens = message.reply.split(".")
+    tokens = reply.split(".")
     deliveries, stream_seq, consumer_seq, stored = tokens[4:8] if len(tokens) == 9 else tokens[6:10]
     arrival = Arrival(
-        message.subject,
-        message.headers,
-        message.data,
+        subject.decode(errors="replace"),
+        _headers(header_block) if header_block else None,
+        payload,
         # With its time, because a stream that is made again counts from 1 again.
-        origin=f"{stream_seq}@{stored}",
-        received_at=datetime.fromtimestamp(int(stored) / 1e9, UTC),
+        f"{stream_seq}@{stored}",
+        datetime.fromtimestamp(int(stored) / 1e9, UTC),
+        len(subject) + len(header_block) + len(payload),
     )
-    return Delivery(arrival, message.reply, int(stream_seq), int(consumer_seq), deliveries == "1")
+    return Delivery(arrival, reply, int(stream_seq), int(consumer_seq), deliveries == "1")
 
 
-def _survive_bad_bytes(client: Client) -> None:
-    """A subject that is not UTF-8, or an odd header block, ends the library's read loop for good.
-
-    The stream would deliver the same message after each reconnect, so they are mended on the way.
-    """
-    process = client._process_msg
-
-    async def mend(sid: int, subject: bytes, reply: bytes, data: bytes, headers: bytes) -> None:
-        if not subject.isascii():
-            subject = subject.decode(errors="replace").encode()
-        if headers and not headers.isascii():
-            headers = headers.decode(errors="replace").encode()
-        try:
-            await process(sid, subject, reply, data, headers)
-        except (IndexError, ValueError):
-            await process(sid, subject, reply, data, b"")
-
-    client._process_msg = mend  # type: ignore[method-assign]
+def _headers(block: bytes) -> dict[str, str]:
+    headers = {}
+    for line in block.decode(errors="replace").split("\r\n")[1:-2]:
+        name, colon, value = line.partition(":")
+        if colon:
+            headers[name.strip()] = value.strip()
+    return headers

@@ -15,7 +15,15 @@ from typing import Any, Final, TypedDict
 
 from pydantic_core import from_json
 
-from jangar.comms.message import DEFAULT_NAMESPACE, GENERAL_CHANNEL, KINDS, ROLES, message_id
+from jangar.comms.message import (
+    CONTENT_REF,
+    DEFAULT_NAMESPACE,
+    GENERAL_CHANNEL,
+    KINDS,
+    ROLES,
+    message_id,
+)
+from jangar.comms.object_keys import content_key
 from jangar.comms.subjects import Address, token
 from jangar.transcripts.errors import InvalidInput
 from jangar.transcripts.storable import as_text, storable_json, storable_text
@@ -24,9 +32,14 @@ from jangar.transcripts.words import index_words
 
 #: Two of these fit one index entry, in any script.
 MAX_NAME_CHARACTERS: Final = 253
+#: The id of the note that a run has reached its limit. No publisher can take it first.
+LIMIT_NOTE_ID: Final = "ffffffff-ffff-ffff-ffff-ffffffffffff"
 _MAX_SEQ = 2**53
 _ID_SPACE = uuid.UUID("b1f1c3de-52a7-4c0e-8d55-6a2f9c0e7b14")
-_UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE | re.ASCII)
+_UUID = re.compile(
+    rf"(?!{LIMIT_NOTE_ID})[0-9a-f]{{8}}(-[0-9a-f]{{4}}){{3}}-[0-9a-f]{{12}}",
+    re.IGNORECASE | re.ASCII,
+)
 
 _LABELS = (
     *("id", "workflow_namespace", "workflow_name", "workflow_uid", "run_id", "step_id"),
@@ -36,7 +49,6 @@ _LABELS = (
 _FIELDS = frozenset((*_LABELS, "seq", "timestamp", "content", "attrs"))
 _SPELLINGS = {field.replace("_", ""): field for field in _FIELDS} | {
     "messageid": "id",
-    "natsmsgid": "id",
     "namespace": "workflow_namespace",
     "workflowstep": "step_id",
     "agent": "agent_id",
@@ -75,6 +87,8 @@ class Row(TypedDict):
     content: str
     attrs: Any
     words: str
+    #: What it took in the stream, which counts against its limit. 0 if it came another way.
+    size: int
 
 
 def decode_body(payload: bytes) -> dict[str, Any]:
@@ -100,6 +114,7 @@ def read_message(
     place: str,
     received_at: datetime,
     headers: Mapping[str, str] | None = None,
+    size: int = 0,
 ) -> Row:
     """`place` is unique to this delivery's source, and gives an id to a message without one."""
     fields, extras = _sort_fields(body, headers)
@@ -116,13 +131,18 @@ def read_message(
     content = _content(fields, body)
     attrs = fields.get("attrs", {})
     attrs = extras | (attrs if isinstance(attrs, dict) else {"attrs": attrs})
+    if CONTENT_REF in attrs and not _is_own(attrs[CONTENT_REF], address, uid):
+        attrs["ignoredContentRef"] = attrs.pop(CONTENT_REF)
 
     if not (given_id := labels.get("id")):
-        given_id = message_id(namespace, uid, sender, seq) if sender and seq else place
+        if sender and seq:
+            given_id = message_id(namespace, uid, sender, seq)
+        else:
+            given_id = _stream_id(headers) or place
     channel = labels.get("channel")
     if address.general:
-        # An id of its own, so that it neither replaces nor blocks the same id in a conversation.
-        channel, given_id = GENERAL_CHANNEL, f"{GENERAL_CHANNEL} {namespace} {uid} {given_id}"
+        # Anyone there can claim to be anyone, so only the very same words count as a repeat.
+        channel, given_id = GENERAL_CHANNEL, json.dumps([namespace, uid, given_id, kind, content])
     elif channel == GENERAL_CHANNEL:
         channel = None
     return Row(
@@ -147,7 +167,19 @@ def read_message(
         content=content,
         attrs=storable_json(attrs) if attrs else attrs,
         words=index_words(content),
+        size=size,
     )
+
+
+def _is_own(content_ref: object, address: Address, uid: str) -> bool:
+    """A reader follows the pointer with Jangar's rights, so it must not lead to another run."""
+    key = content_ref.get("key") if isinstance(content_ref, dict) else None
+    return not address.general and isinstance(key, str) and key.startswith(content_key(uid, ""))
+
+
+def _stream_id(headers: Mapping[str, str] | None) -> str | None:
+    given = (value for key, value in (headers or {}).items() if key.lower() == "nats-msg-id")
+    return storable_text(next(given, "")) or None
 
 
 def _sort_fields(

@@ -7,6 +7,7 @@ import structlog
 
 from jangar.transcripts.database import Database
 from jangar.transcripts.errors import InvalidInput, StoreUnavailable
+from jangar.transcripts.writing import Amount
 
 _STEP = 2_000
 _PAUSE_SECONDS = 0.1
@@ -40,6 +41,20 @@ _EXPIRE_DEAD_LETTERS = f"""
     ))
     RETURNING 1
 """
+_FIRST_WITHOUT_ROOM = """
+    SELECT position FROM (
+        SELECT position, row_number() OVER newer AS messages, sum(size) OVER newer AS bytes
+        FROM workflow_comms.agent_messages WHERE channel = 'general'
+        WINDOW newer AS (ORDER BY position DESC ROWS UNBOUNDED PRECEDING)
+    ) AS kept WHERE messages > %(messages)s OR bytes > %(bytes)s LIMIT 1
+"""
+_TRIM_GENERAL = f"""
+    DELETE FROM workflow_comms.agent_messages WHERE position = ANY(ARRAY(
+        SELECT position FROM workflow_comms.agent_messages
+        WHERE channel = 'general' AND position <= %(position)s ORDER BY position LIMIT {_STEP}
+    ))
+    RETURNING 1
+"""
 
 
 async def keep_expiring(database: Database, keep: timedelta) -> None:
@@ -56,3 +71,12 @@ async def expire(database: Database, cutoff: datetime) -> None:
     for statement in (_EXPIRE_MESSAGES, _FORGET_CONVERSATIONS, _EXPIRE_DEAD_LETTERS):
         while len(await database.fetch(statement, {"cutoff": cutoff})) == _STEP:
             await asyncio.sleep(_PAUSE_SECONDS)
+
+
+async def trim_general_channel(database: Database, keep: Amount) -> int:
+    """Delete all but its newest messages, and return how many went."""
+    trimmed = 0
+    for bound in await database.fetch(_FIRST_WITHOUT_ROOM, keep._asdict()):
+        while step := len(await database.fetch(_TRIM_GENERAL, bound)):
+            trimmed += step
+    return trimmed

@@ -126,7 +126,13 @@ class Listing(NamedTuple):
 
 
 async def list_messages(
-    database: Database, where: str, values: dict[str, Any], order: str, limit: int
+    database: Database,
+    where: str,
+    values: dict[str, Any],
+    order: str,
+    limit: int,
+    *,
+    one_plan: bool = False,
 ) -> Listing:
     """The first messages in `order`, up to `limit` and LIST_BYTES."""
     rows: list[DictRow] = await database.fetch(
@@ -138,6 +144,7 @@ async def list_messages(
         WHERE earlier <= {LIST_BYTES} ORDER BY {order}
         """,
         values,
+        one_plan=one_plan,
     )
     has_more = len(rows) > limit or sum(row["weight"] for row in rows) > LIST_BYTES
     kept = rows[:-1] if has_more else rows

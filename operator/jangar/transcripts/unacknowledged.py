@@ -11,9 +11,9 @@ from nats.aio.client import Client
 from nats.js import api
 
 from jangar.comms.bus import BusError
-from jangar.comms.nats_bus import STREAM, bus_errors
+from jangar.comms.nats_bus import bus_errors
 from jangar.transcripts.broker import MAX_ACK_PENDING
-from jangar.transcripts.pulling import Delivery, Puller
+from jangar.transcripts.pulling import Delivery, Puller, passing_consumer
 
 
 async def unacknowledged(client: Client, of: api.ConsumerInfo) -> AsyncIterator[list[Delivery]]:
@@ -22,18 +22,8 @@ async def unacknowledged(client: Client, of: api.ConsumerInfo) -> AsyncIterator[
     last = of.delivered.stream_seq if of.delivered else 0
     if not of.num_ack_pending or last - floor > 2 * MAX_ACK_PENDING:
         return
-    config = api.ConsumerConfig(
-        deliver_policy=api.DeliverPolicy.BY_START_SEQUENCE,
-        opt_start_seq=floor + 1,
-        filter_subject=of.config.filter_subject,
-        filter_subjects=of.config.filter_subjects,
-        ack_policy=api.AckPolicy.NONE,
-        inactive_threshold=30,
-        mem_storage=True,
-        num_replicas=1,
-    )
     with suppress(BusError), bus_errors("read unacknowledged messages"):
-        reader = await client.jetstream(timeout=2).add_consumer(STREAM, config)
+        reader = await passing_consumer(client, of)
         batch: list[Delivery] = []
         puller = Puller(client, reader.name, batch.append)
         await puller.subscribe()

@@ -84,14 +84,11 @@ class Call:
             namespaces = frozenset([namespace]) if namespace else None
             return Scope(namespaces=namespaces, uid=uid, run_id=run_id, channel=channel)
         if (wanted := uid or run_id) and (run_id or not namespace):
-            run = (await self.services.runs.all()).get(wanted)
-            if run and run_id == run.uid:  # What its agent published by itself names no run_id.
-                uid, run_id = run.uid, None
-            if not namespace:
-                stored = [] if run else await self.store.conversations.with_uid(wanted)
-                if homes := {each.namespace for each in ([run] if run else stored)}:
-                    namespaces = await self._some_of(homes)
-                    return Scope(namespaces=namespaces, uid=uid, run_id=run_id, channel=channel)
+            homes = await self._homes_of(wanted, namespace)
+            if homes and run_id == wanted:  # Any message can name a run_id, and some name none.
+                uid, run_id = wanted, None
+            if homes and not namespace:
+                namespace = await self._first_readable(homes)
         namespaces = await self.namespaces(namespace)
         return Scope(namespaces=namespaces, uid=uid, run_id=run_id, channel=channel)
 
@@ -104,8 +101,17 @@ class Call:
         await self.caller.user()
         return await self.caller.allowed(READ, scope.namespaces) == scope.namespaces
 
-    async def _some_of(self, homes: set[str]) -> frozenset[str]:
-        if allowed := await self.caller.allowed(READ, homes):
-            return allowed
+    async def _homes_of(self, uid: str, namespace: str | None) -> list[str]:
+        """The namespace of the AgentRun with this uid, or else those of such conversations."""
+        if run := (await self.services.runs.all()).get(uid):
+            return [run.namespace]
+        stored = await self.store.conversations.with_uid(uid)
+        return [each.namespace for each in stored if namespace in (None, each.namespace)]
+
+    async def _first_readable(self, homes: list[str]) -> str:
+        """Only one, so that nobody joins a conversation by taking its uid in another namespace."""
+        for home in homes:
+            if await self.caller.may(READ, home):
+                return home
         user = await self.caller.user()
         raise ApiError(403, f'user "{user.name}" may not {READ} in that run\'s namespace')

@@ -1,6 +1,6 @@
 import json
 
-from jangar.transcripts.dead_letters import Arrival
+from jangar.transcripts.arrival import Arrival
 from tests.support.api import grant
 from tests.support.store import NOON
 
@@ -8,7 +8,7 @@ from tests.support.store import NOON
 async def bury(api, *subjects):
     for subject in subjects:
         arrival = Arrival(subject, {"Tool": "t"}, b"said \x1b[2J", subject, NOON)
-        await api.store.dead_letters.keep(arrival, "it has no uid")
+        await api.store.dead_letters.keep((arrival, "it has no uid"))
 
 
 async def listed(api, *arguments, **options):

@@ -206,7 +206,7 @@ async def test_a_row_that_postgres_refuses_is_a_dead_letter_alone(
 
 async def test_what_is_invalid_is_counted_and_kept_with_its_cause(ingester, publisher):
     await publisher.say("no uid", "workflow.team.fix")
-    await publisher.say(b"")
+    await publisher.say(b"{}")
     await publisher.say("valid")
     await ingester.holds(1)
     await settled(publisher)
@@ -224,6 +224,19 @@ async def test_what_is_invalid_is_counted_and_kept_with_its_cause(ingester, publ
         2,
         1,
     )
+
+
+async def test_what_nats_answers_to_another_runs_subject_is_passed_over(ingester, publisher):
+    others = SUBJECT.replace("u1", "u2")
+    await publisher.client.publish(SUBJECT, b"said", reply=others)
+    await publisher.client.publish(f"$JS.API.STREAM.INFO.{STREAM}", b"", reply=others)
+    await publisher.say(b"", others)
+
+    await await_eventually(lambda: ingester.metric("messages_passed_over_total") == 3)
+    await settled(publisher)
+
+    assert await ingester.contents() == ["said"]
+    assert await ingester.dead_letters.newest(EVERY_LETTER, 10) == []
 
 
 async def test_a_message_sent_twice_is_stored_once(ingester, publisher):

@@ -3,7 +3,8 @@ from datetime import UTC, datetime, timedelta
 
 import psycopg
 
-from jangar.transcripts.dead_letters import Arrival, Selection
+from jangar.transcripts.arrival import Arrival
+from jangar.transcripts.dead_letters import Selection
 from jangar.transcripts.retention import expire
 from tests.support.store import NOON, numbered
 from tests.support.waiting import await_eventually
@@ -18,10 +19,10 @@ async def age(store, days):
 
 async def test_what_is_thirty_days_old_goes_in_the_background(store):
     await store.put(*numbered(range(1, 4501)), uid="old")
-    await store.dead_letters.keep(Arrival("workflow.team", None, b"old", "1", NOON), "why")
+    await store.dead_letters.keep((Arrival("workflow.team", None, b"old", "1", NOON), "why"))
     await age(store, 2)
     await store.put("29 days", uid="recent")
-    await store.dead_letters.keep(Arrival("workflow.team", None, b"recent", "2", NOON), "why")
+    await store.dead_letters.keep((Arrival("workflow.team", None, b"recent", "2", NOON), "why"))
     await age(store, 29)
 
     async def one_letter_is_left():

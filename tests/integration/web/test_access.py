@@ -96,13 +96,14 @@ async def test_the_general_channel_has_its_own_rule(api):
 
 
 async def test_the_general_channel_is_no_way_into_a_namespaces_objects(api):
-    pointer = {"contentRef": {"key": "u1/fix-1/agent-log", "size": 1}}
-    await api.put({"content": "see", "namespace": "theirs", "attrs": pointer}, general=True)
-    grant(api.team, "bob", "get", "channels")
+    pointer = {"contentRef": {"key": "u1/content/1", "size": 1}}
+    claim = {"namespace": "theirs", "workflow_uid": "u1", "attrs": pointer}
+    await api.put({"content": "see", **claim}, general=True)
 
-    (message,) = (await api.get("/channels/general/messages", user="bob"))["messages"]
+    (message,) = (await api.get("/channels/general/messages"))["messages"]
 
-    await api.get(f"/channels/general/messages/{message['id']}/content", 403, user="bob")
+    assert not message["truncated"]
+    assert await api.get(f"/channels/general/messages/{message['id']}/content") == b"see"
 
 
 async def test_a_stream_ends_when_its_right_is_revoked(api, monkeypatch):

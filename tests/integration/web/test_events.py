@@ -115,9 +115,9 @@ async def test_a_quiet_stream_gets_keep_alives_and_costs_no_query(api, monkeypat
     await api.put("1")
     statements, fetch = [], api.store.database.fetch
 
-    async def counted(statement, values=None):
+    async def counted(statement, values=None, **options):
         statements.append(statement)
-        return await fetch(statement, values)
+        return await fetch(statement, values, **options)
 
     async with api.events(workflowUid="u1") as events:
         await events.contents(1)

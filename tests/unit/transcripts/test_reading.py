@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic_core import to_json
 
-from jangar.transcripts.dead_letters import Arrival
+from jangar.transcripts.arrival import Arrival
 from jangar.transcripts.errors import InvalidInput
 from jangar.transcripts.times import parse_time
 from tests.support.store import NOON, SUBJECT
@@ -80,6 +80,55 @@ def test_only_its_subject_puts_a_message_on_the_general_channel():
 
 def test_a_message_without_an_id_is_known_by_its_place():
     assert read(b"a", place="1")["id"] == read(b"a", place="1")["id"] != read(b"a", place="2")["id"]
+
+
+def test_the_streams_own_id_counts_only_where_the_message_has_none():
+    def id_of(body, nonce):
+        return read({"content": "c", **body}, headers={"Nats-Msg-Id": nonce}, place=nonce)["id"]
+
+    for body in ({"id": "mine"}, {"sender": "s", "seq": 1}):
+        assert id_of(body, "one") == id_of(body, "two")
+    assert id_of({}, "one") == read(b"again", headers={"Nats-Msg-Id": "one"})["id"]
+
+
+def test_on_the_general_channel_only_the_same_words_are_a_repeat():
+    def id_of(content):
+        claim = {"id": "1", "namespace": "team", "workflow_uid": "u1", "content": content}
+        return read(claim, "workflow.general.message")["id"]
+
+    assert id_of("hello") == id_of("hello") != id_of("taken")
+
+
+@pytest.mark.parametrize(
+    ("subject", "key", "is_kept"),
+    [
+        (SUBJECT, "u1/content/1", True),
+        (SUBJECT, "u2/content/1", False),
+        (SUBJECT, "u11/content/1", False),
+        (SUBJECT, 7, False),
+        ("workflow.general.message", "u1/content/1", False),
+    ],
+)
+def test_a_pointer_leads_only_to_the_runs_own_content(subject, key, is_kept):
+    body = {"workflow_uid": "u1", "content": "c", "attrs": {"contentRef": {"key": key}}}
+
+    assert list(read(body, subject)["attrs"]) == ["contentRef" if is_kept else "ignoredContentRef"]
+
+
+@pytest.mark.parametrize(
+    ("subject", "source"),
+    [
+        (SUBJECT, "workflow.team.fix.u1.agent.>"),
+        ("workflow.team.fix.u1.agent.u2.agent.a.message", "workflow.team.fix.u1.agent.>"),
+        ("workflow.team.agent.u1.agent.a.message", "workflow.team.agent.u1.agent.>"),
+        ("workflow.general.fix.u1.agent.a.message", "workflow.general.fix.u1.agent.>"),
+        ("argo.workflow.general.message", "argo.workflow.general.*"),
+        ("workflow.team.*.*.agent.a.message", None),
+        ("workflow.team.fix", None),
+    ],
+)
+def test_a_source_never_covers_another_run(subject, source):
+    assert Arrival(subject, None, b"", "1", ARRIVED).source == source
 
 
 def test_a_name_that_is_too_long_is_refused_with_its_limit():

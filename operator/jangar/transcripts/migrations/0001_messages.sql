@@ -8,6 +8,8 @@ CREATE TABLE workflow_comms.agent_messages (
     seq                bigint,
     -- Roughly the bytes that the row adds to a page.
     weight             integer NOT NULL,
+    -- The bytes that it took in the stream, or 0.
+    size               integer NOT NULL,
     workflow_namespace text COLLATE "C" NOT NULL,
     -- Empty for a message on the general channel that names no workflow.
     workflow_uid       text COLLATE "C" NOT NULL,
@@ -42,13 +44,17 @@ CREATE INDEX ON workflow_comms.agent_messages (id) WHERE channel = 'general';
 CREATE INDEX ON workflow_comms.agent_messages USING gin (words);
 
 CREATE TABLE workflow_comms.conversations (
-    uid           text COLLATE "C" NOT NULL,
-    namespace     text COLLATE "C" NOT NULL,
-    name          text COLLATE "C" NOT NULL,
-    messages      bigint NOT NULL,
-    first_at      timestamptz NOT NULL,
-    last_at       timestamptz NOT NULL,
-    last_position bigint NOT NULL,
+    uid            text COLLATE "C" NOT NULL,
+    namespace      text COLLATE "C" NOT NULL,
+    name           text COLLATE "C" NOT NULL,
+    messages       bigint NOT NULL,
+    first_at       timestamptz NOT NULL,
+    last_at        timestamptz NOT NULL,
+    first_position bigint NOT NULL,
+    last_position  bigint NOT NULL,
+    -- What counts against its limit. They never go down, so a run that is past it stays so.
+    sent_messages  bigint NOT NULL,
+    sent_bytes     bigint NOT NULL,
     PRIMARY KEY (uid, namespace)
 ) WITH (fillfactor = 70);
 
@@ -59,15 +65,19 @@ CREATE TABLE workflow_comms.dead_letters (
     -- Its place in the stream, so that a redelivery is kept once.
     origin      text NOT NULL UNIQUE,
     namespace   text COLLATE "C",
+    -- Empty if the subject names no run.
+    uid         text COLLATE "C" NOT NULL,
     subject     text NOT NULL,
     headers     jsonb NOT NULL,
     payload     bytea NOT NULL,
+    size        integer NOT NULL,
     cause       text NOT NULL,
     received_at timestamptz NOT NULL,
     stored_at   timestamptz NOT NULL DEFAULT now()
 );
 
 CREATE INDEX ON workflow_comms.dead_letters (namespace, id);
+CREATE INDEX ON workflow_comms.dead_letters (uid, namespace);
 
 -- How far each stream has been read, which shows what it dropped before anyone read it.
 CREATE TABLE workflow_comms.stream_progress (
@@ -76,36 +86,67 @@ CREATE TABLE workflow_comms.stream_progress (
     previous bigint NOT NULL
 );
 
--- Stores the messages that are new, and returns how many were. It is one statement for its caller,
--- so a client that freezes can never hold the lock.
-CREATE FUNCTION workflow_comms.store_messages(batch json) RETURNS bigint LANGUAGE plpgsql AS $$
+-- Takes back those of a run's messages from position "since" on that went past its limit, and
+-- returns how many. Doing so afterwards, and before the commit, costs other runs nothing.
+CREATE FUNCTION workflow_comms.take_back_excess(
+    run workflow_comms.conversations, since bigint, max_messages bigint, max_bytes bigint
+) RETURNS bigint LANGUAGE sql AS $$
+    WITH totals AS (
+        SELECT position,
+               run.sent_messages - (count(*) OVER later - 1) AS messages,
+               run.sent_bytes - (sum(size) OVER later - size) AS bytes
+        FROM workflow_comms.agent_messages
+        WHERE workflow_uid = run.uid AND workflow_namespace = run.namespace AND position >= since
+            AND channel IS DISTINCT FROM 'general'
+        WINDOW later AS (ORDER BY position DESC)
+    ), excess AS (
+        DELETE FROM workflow_comms.agent_messages WHERE position = ANY(ARRAY(
+            SELECT position FROM totals WHERE messages > max_messages OR bytes > max_bytes
+        ))
+        RETURNING 1
+    )
+    UPDATE workflow_comms.conversations SET messages = messages - (SELECT count(*) FROM excess)
+    WHERE uid = run.uid AND namespace = run.namespace
+    RETURNING (SELECT count(*) FROM excess)
+$$;
+
+-- Stores the messages that are new, each run's up to the limits if they are given. It is one
+-- statement for its caller, so a client that freezes can never hold the lock.
+CREATE FUNCTION workflow_comms.store_messages(
+    batch json, max_messages bigint DEFAULT NULL, max_bytes bigint DEFAULT NULL,
+    OUT stored bigint, OUT over_limit bigint, OUT full_runs text[]
+) LANGUAGE plpgsql AS $$
 DECLARE
     -- Read before the lock is taken, so that writers wait for less of each other's work.
     incoming workflow_comms.agent_messages[] := ARRAY(
         SELECT m FROM json_populate_recordset(NULL::workflow_comms.agent_messages, batch) AS m
     );
-    stored bigint;
+    since bigint;
+    past_limit workflow_comms.conversations[];
+    run workflow_comms.conversations;
 BEGIN
     PERFORM pg_advisory_xact_lock(hashtext('workflow_comms'), 2);
     WITH new AS (
         INSERT INTO workflow_comms.agent_messages (
-            id, "timestamp", seq, weight, workflow_namespace, workflow_uid, workflow_name, run_id,
-            step_id, agent_id, sender, role, kind, channel, stage, runtime, tool, correlation_id,
-            trace_id, content, attrs, words
+            id, "timestamp", seq, weight, size, workflow_namespace, workflow_uid, workflow_name,
+            run_id, step_id, agent_id, sender, role, kind, channel, stage, runtime, tool,
+            correlation_id, trace_id, content, attrs, words
         )
         SELECT
             id, "timestamp", seq,
             600 + least(octet_length(content), 262144) + least(length(attrs::text), 2097152),
-            workflow_namespace, workflow_uid, workflow_name, run_id,
+            coalesce(size, 0), workflow_namespace, workflow_uid, workflow_name, run_id,
             step_id, agent_id, sender, role, kind, channel, stage, runtime, tool, correlation_id,
             trace_id, content, attrs, words
         FROM unnest(incoming)
         ON CONFLICT (workflow_uid, workflow_namespace, id) DO NOTHING
-        RETURNING position, "timestamp", workflow_namespace, workflow_uid, workflow_name, channel
+        RETURNING position, "timestamp", size,
+                  workflow_namespace, workflow_uid, workflow_name, channel
     ), counted AS (
         INSERT INTO workflow_comms.conversations AS old
         SELECT workflow_uid, workflow_namespace, min(workflow_name), count(*),
-               min("timestamp"), max("timestamp"), max(position)
+               min("timestamp"), max("timestamp"), min(position), max(position),
+               count(*) FILTER (WHERE size > 0), sum(size)
         FROM new WHERE channel IS DISTINCT FROM 'general'
         GROUP BY workflow_uid, workflow_namespace
         ON CONFLICT (uid, namespace) DO UPDATE SET
@@ -114,12 +155,25 @@ BEGIN
             messages = old.messages + excluded.messages,
             first_at = least(old.first_at, excluded.first_at),
             last_at = greatest(old.last_at, excluded.last_at),
-            last_position = excluded.last_position
+            last_position = excluded.last_position,
+            sent_messages = old.sent_messages + excluded.sent_messages,
+            sent_bytes = old.sent_bytes + excluded.sent_bytes
+        RETURNING *
     )
-    SELECT count(*) INTO stored FROM new;
+    SELECT count(*), min(position), ARRAY(
+        SELECT ROW(counted.*)::workflow_comms.conversations FROM counted
+        WHERE sent_messages > max_messages OR sent_bytes > max_bytes
+    ) INTO stored, since, past_limit FROM new;
+
+    over_limit := 0;
+    FOREACH run IN ARRAY past_limit LOOP
+        over_limit := over_limit
+            + workflow_comms.take_back_excess(run, since, max_messages, max_bytes);
+        full_runs := full_runs || ARRAY[[run.namespace, run.name, run.uid]];
+    END LOOP;
+    stored := stored - over_limit;
     IF stored > 0 THEN
         NOTIFY agent_messages;
     END IF;
-    RETURN stored;
 END
 $$;

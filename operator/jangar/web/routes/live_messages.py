@@ -46,20 +46,21 @@ async def stream_messages(call: Call, query: EventsQuery) -> web.StreamResponse:
     async with event_stream(call) as stream:
         if is_quiet:  # Or a client that lost the stream now would have nowhere to resume from.
             await stream.send(b"id: %d\n\n" % cursor)
-        scope = None
+        scope, is_settled = None, False
         while True:
             async with stream.through_outages():
-                await feed.wait(cursor, stream.patience)
+                cursor = await feed.wait(cursor, query.may_select, stream.patience)
                 if feed.head < cursor and (last := await newest_position(database)) < cursor:
                     cursor = last  # The database was restored, and gives out these positions again.
                     await stream.send(b"id: %d\n\n" % cursor)
                 head = feed.head
                 news = feed.recall(cursor, head)
                 is_news = news is None or any(map(query.may_select, news))
-                if is_news or scope is None or not await call.still_allows(scope):
-                    # It is settled after the head, so that it covers a namespace that is new.
+                if not scope or (is_news and not is_settled) or not await call.still_allows(scope):
+                    # It is worked out after the head, so that it covers a namespace that is new.
                     scope = await _scope(call, query)
                 messages, cursor = await feed.read(scope, cursor, head)
+                is_settled |= bool(messages and scope.uid)  # Its conversation has been found.
                 events = (b"id: %d\ndata: %b\n\n" % (m.position, m.encoded) for m in messages)
                 await stream.send(*events)
     return stream.response

@@ -12,7 +12,6 @@ from jangar.transcripts.errors import NotConfigured, StoreUnavailable
 from jangar.transcripts.pages import Bookmark, Page, Pages
 from jangar.transcripts.search import Hits, search
 from jangar.transcripts.words import MAX_QUERY_CHARACTERS, Query
-from jangar.web.access import READ
 from jangar.web.call import Call
 from jangar.web.errors import ApiError
 from jangar.web.routing import Routes
@@ -149,8 +148,6 @@ async def _content(call: Call, pages: Pages, message_id: UUID) -> web.StreamResp
         raise _no_such_message(message_id)
     if (key := message.content_key) is None:
         return web.Response(text=await pages.whole_content(message))
-    # On the general channel the publisher chose the namespace, and could point into any bucket.
-    await call.caller.require(READ, message.workflow_namespace)
     headers = {"Content-Type": f"{_TEXT}; charset=utf-8"}
     return await download(call, message.workflow_namespace, key, headers)
 

@@ -50,6 +50,8 @@ export function row(entry, view) {
   return element;
 }
 
+const UNCHECKED = "As the sender says: on the general channel nobody checks it.";
+
 function heading({ message, delivery }, source) {
   const voice = voiceOf(message);
   const [iconName, name] = VOICES[voice];
@@ -65,8 +67,8 @@ function heading({ message, delivery }, source) {
       h("span.tag", { "data-tone": delivery === "delivered" ? "good" : "waiting" }, delivery),
     source.isGeneral &&
       message.run_id &&
-      h("a.faint", { href: runLink(run) }, `${run.namespace}/${run.name}`),
-    source.isGeneral && !message.run_id && h("span.faint", {}, run.name),
+      h("a.faint", { href: runLink(run), title: UNCHECKED }, `${run.namespace}/${run.name}`),
+    source.isGeneral && !message.run_id && h("span.faint", { title: UNCHECKED }, run.name),
     stepTag(message),
     !source.isGeneral && message.channel && h("span.tag", {}, `#${message.channel}`),
   );
