@@ -14,7 +14,8 @@ Schema: TypeAlias = dict[str, Any]
 SET_BY_THE_CHART = {
     *("namespace", "namespaces", "identity", "api_port", "webhook_port", "metrics_port"),
     *("nats_url", "nats_creds", "nats_ca", "nats_cert", "nats_key", "stream_max_bytes"),
-    *("agent_nats_url", "agent_nats_creds", "database_url", "agent_comms_subscriber_disabled"),
+    *("nats_signing_key", "nats_account", "agent_nats_url", "agent_nats_creds"),
+    *("database_url", "agent_comms_subscriber_disabled"),
     *("temporal_ca", "temporal_cert", "temporal_key", "custom_endpoints"),
 }
 
@@ -88,6 +89,15 @@ def server(**more: Schema) -> Schema:
     return pod(**more, replicas=whole(0, 100), serviceAccountAnnotations=STRINGS)
 
 
+def bundled(**more: Schema) -> Schema:
+    return pod(
+        **more,
+        image=WORD,
+        storage=closed(persistent=FLAG, size=SIZE, className=TEXT),
+        podSecurityContext=ref("ids"),
+    )
+
+
 def settings() -> Schema:
     """A password is no value: it reaches the operator from a Secret, by `extraEnv`."""
     schema = OperatorSettings.model_json_schema()
@@ -116,11 +126,6 @@ def inlined(node: Any, definitions: Schema) -> Any:
 
 
 def values_schema() -> str:
-    bundled = pod(
-        image=WORD,
-        storage=closed(persistent=FLAG, size=SIZE, className=TEXT),
-        podSecurityContext=ref("ids"),
-    )
     secret, peers = ref("secretKey"), ref("peers")
     subject = closed(
         kind=choice("User", "Group", "ServiceAccount"), name=TEXT, namespace=TEXT, apiGroup=TEXT
@@ -164,13 +169,15 @@ def values_schema() -> str:
                 credsSecret=secret,
                 caSecret=secret,
                 clientCertSecret=closed(name=TEXT),
+                signingKeySecret=secret,
+                account=text("A[A-Z2-7]{55}|"),
                 agentUrlSecret=secret,
                 agentCredsSecret=secret,
             ),
-            bundled=ref("bundled"),
+            bundled=bundled(credentials=choice("perAttempt", "shared", "none")),
         ),
         postgres=closed(
-            enabled=FLAG, external=closed(urlSecret=secret, caSecret=secret), bundled=ref("bundled")
+            enabled=FLAG, external=closed(urlSecret=secret, caSecret=secret), bundled=bundled()
         ),
         temporal=closed(apiKeySecret=secret, caSecret=secret, clientCertSecret=closed(name=TEXT)),
         custom=closed(endpoints=list_of(endpoint | {"required": ["url"]})),
@@ -190,5 +197,4 @@ def values_schema() -> str:
         "$schema": "http://json-schema.org/draft-07/schema#",
         "$comment": "Generated from scripts/values_schema.py by `make generate`.",
     }
-    definitions = {"definitions": DEFINITIONS | {"bundled": bundled}}
-    return json.dumps(head | values | definitions, indent=2) + "\n"
+    return json.dumps(head | values | {"definitions": DEFINITIONS}, indent=2) + "\n"

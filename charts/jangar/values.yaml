@@ -12,6 +12,7 @@ imagePullSecrets: []
 namespaces: []
 
 # The operator's settings (docs/settings.md) in camel case: maxRuns sets JANGAR_MAX_RUNS.
+# generalChannelOff lists the namespaces whose agents stay off the channel that all teams share.
 settings: {}
 # More variables, volumes and mounts for the operator, the ingester and the API.
 extraEnv: []
@@ -75,7 +76,7 @@ webhooks:
     port: 8081
     annotations: {}
 
-# The Jobs that make the bundled servers' passwords, and remove finalizers after an uninstall.
+# The Jobs that make the bundled servers' Secrets, and remove finalizers after an uninstall.
 hooks:
   resources:
     requests: {cpu: 50m, memory: 128Mi}
@@ -98,11 +99,19 @@ nats:
     credsSecret: {name: "", key: nats.creds}
     caSecret: {name: "", key: ca.crt}
     clientCertSecret: {name: ""} # with tls.crt and tls.key
+    # The seed (SA…) of an unscoped signing key of Jangar's account. With it, the operator signs
+    # credentials for each attempt and pool worker. Without it, all agents share one.
+    signingKeySecret: {name: "", key: signing.key}
+    account: "" # that account's public key (A…); the one in credsSecret when empty
     # What agents get, if not the operator's own. The URL must resolve from their namespaces.
     agentUrlSecret: {name: "", key: url}
-    agentCredsSecret: {name: "", key: nats.creds}
-  # One server, with a password and no TLS.
+    agentCredsSecret: {name: "", key: nats.creds} # only without a signing key
+  # One server, with no TLS.
   bundled:
+    # perAttempt: each attempt and pool worker gets its own, with rights to its own subjects.
+    # shared: all agents get the operator's. none: anyone may connect. A change to or from `none`
+    # starts with an empty stream and no artifacts.
+    credentials: perAttempt
     image: nats:2.15-alpine
     storage:
       persistent: true # false loses everything with the pod

@@ -1,13 +1,16 @@
 """A chat bridge whose chat is your terminal: bridge.py NAMESPACE
 
 Type `RUN some words`, or an Agent's name in place of the run's. For a real chat, call `pass_on`
-from its webhook, and post to it in `show`. Needs nats-py, and NATS_URL.
+from its webhook, and post to it in `show`. Needs nats-py[nkeys], NATS_URL, and in NATS_CREDS the
+file from `jangar credentials bridge terminal -n NAMESPACE -o FILE`.
 """
 
 import asyncio
+import base64
 import json
 import os
 import sys
+from pathlib import Path
 
 import nats
 
@@ -32,9 +35,18 @@ async def show(message):
     print(text, flush=True)
 
 
+def signing_in(creds):
+    """Answers may reach these credentials only under their user's public key."""
+    if not creds:
+        return {}
+    jwt = Path(creds).read_text().splitlines()[1]
+    user = json.loads(base64.urlsafe_b64decode(jwt.split(".")[1] + "=="))["sub"]
+    return {"user_credentials": creds, "inbox_prefix": f"_INBOX.{user}"}
+
+
 async def main(namespace):
-    creds = os.environ.get("NATS_CREDS")
-    async with await nats.connect(os.environ["NATS_URL"], user_credentials=creds) as client:
+    options = signing_in(os.environ.get("NATS_CREDS"))
+    async with await nats.connect(os.environ["NATS_URL"], **options) as client:
         await client.subscribe(f"jangar.outbound.{namespace}.{CHANNEL}", cb=show)
         while line := await asyncio.to_thread(sys.stdin.readline):
             await pass_on(client, namespace, os.environ.get("USER", "someone"), line)

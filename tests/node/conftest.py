@@ -45,7 +45,8 @@ def team(release):
         team.kubectl("create", "serviceaccount", "jangar-viewer")
         viewer = ("--clusterrole=jangar-viewer", f"--serviceaccount={team.name}:jangar-viewer")
         team.kubectl("create", "rolebinding", "jangar-viewer", *viewer)
-        team.apply(manifests.provider(), manifests.agent(security={"allowedSecrets": ["token"]}))
+        security = {"allowedSecrets": ["token"], "allowedClaims": ["work"]}
+        team.apply(manifests.provider(), manifests.agent(security=security))
         yield team
     finally:
         team.delete()

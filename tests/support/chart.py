@@ -14,13 +14,14 @@ from jangar.dev.binaries import helm_binary
 from jangar.dev.operator import NAMESPACE
 from jangar.dev.part import inherited_environment
 from jangar.dev.stack import Stack
+from jangar.installation.signing import secret_files
 
 CHART = Path(__file__).parents[2] / "charts/jangar"
 #: The operator of a ChartStack, as the audit log names it.
 OPERATOR_USER = f"system:serviceaccount:{NAMESPACE}:jangar-operator"
 
 OWN_STORES = {each: {"external": {"urlSecret": {"name": each}}} for each in ("nats", "postgres")}
-_NATS_SECRETS = ("url", "creds", "ca", "clientCert", "agentUrl", "agentCreds")
+_NATS_SECRETS = ("url", "creds", "ca", "clientCert", "agentUrl", "signingKey")
 #: Values that turn every optional part on.
 EVERYTHING = {
     "settings": {"argoSubjects": True},
@@ -37,6 +38,12 @@ EVERYTHING = {
 _OF_THE_REPLICA = {
     *("JANGAR_API_PORT", "JANGAR_WEBHOOK_PORT", "JANGAR_METRICS_PORT"),
     *("JANGAR_BASE_URL", "JANGAR_IDENTITY"),
+}
+_STORES = {
+    "nats": {
+        "external": {f"{each}Secret": {"name": "a"} for each in ("url", "creds", "signingKey")}
+    },
+    "postgres": OWN_STORES["postgres"],
 }
 _RBAC = ("ServiceAccount", "Role", "RoleBinding", "ClusterRole", "ClusterRoleBinding")
 
@@ -86,6 +93,10 @@ class Rendered:
         variables = self.pod(component)["containers"][0]["env"]
         return {each["name"]: each.get("value") or each["valueFrom"] for each in variables}
 
+    def secret_files(self, component):
+        """By path in the container, each file's Secret and its key there."""
+        return secret_files(self.pod(component))
+
 
 def component_of(body):
     return body["metadata"]["labels"]["app.kubernetes.io/component"]
@@ -120,7 +131,7 @@ class ChartStack(Stack):
         (container,) = chart.pod(component)["containers"]
         assert container["command"] == ["jangar"], "a stack runs its servers with `jangar`"
         return super().configure_operator(
-            self._resolve(chart.env(component)) | settings,
+            self._resolve(chart, component) | settings,
             kubeconfig=kubeconfig or self._kubeconfig_of(chart, component),
             arguments=[*container["args"], *flags],
             replica=replica,
@@ -144,8 +155,7 @@ class ChartStack(Stack):
             "crds": {"install": False},
             "namespaces": [name.strip() for name in served.split(",")] if served else [],
             "settings": {"leaseName": lease},
-            "nats": {"external": {"urlSecret": {"name": "NATS_URL"}}},
-            "postgres": {"external": {"urlSecret": {"name": "JANGAR_DATABASE_URL"}}},
+            **_STORES,
             **({} if component == "operator" else {component: {"separate": True}}),
         }
         chart = render(values, release=release, namespace=namespace)
@@ -153,14 +163,15 @@ class ChartStack(Stack):
         self.apply(*rbac)
         return chart
 
-    def _resolve(self, variables):
-        """The stack's own addresses stand in for the Secrets, which are named after them."""
-        addresses = self.env()
-        return {
-            name: value if isinstance(value, str) else addresses.get(value["secretKeyRef"]["name"])
-            for name, value in variables.items()
+    def _resolve(self, chart, component):
+        """What the chart takes from a Secret is the stack's own, or nothing."""
+        ours, files = self.env(), chart.secret_files(component)
+        given = {
+            name: value if isinstance(value, str) and value not in files else ours.get(name)
+            for name, value in chart.env(component).items()
             if name not in _OF_THE_REPLICA
         }
+        return {"JANGAR_NATS_SIGNING_KEY": None} | given
 
     def _kubeconfig_of(self, chart, component):
         account = chart.pod(component)["serviceAccountName"]

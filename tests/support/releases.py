@@ -5,8 +5,6 @@ runs only as one replica on loopback ports, and the bundled servers' pods are ne
 """
 
 import json
-import subprocess
-import sys
 import uuid
 from contextlib import suppress
 
@@ -15,13 +13,14 @@ import pytest
 from jangar.dev.stack import Stack
 from tests.support import manifests
 from tests.support.chart import CHART, HelmError, helm
+from tests.support.forking import run_jangar
 from tests.support.team import Team
 from tests.support.waiting import eventually
 
 NOWHERE = {"nodeSelector": {"no-such": "node"}}
 #: The default values, but that only the hooks' pods find a node.
 UNSCHEDULED = {"operator": NOWHERE, "nats": {"bundled": NOWHERE}, "postgres": {"bundled": NOWHERE}}
-#: The quickest to install: no operator runs, and there is no password to make.
+#: The quickest to install: no operator runs, and there is no Secret to make.
 IDLE = {"operator": NOWHERE, "nats": {"enabled": False}, "postgres": {"enabled": False}}
 _KEPT = "crd,validatingadmissionpolicy,validatingadmissionpolicybinding"
 
@@ -60,17 +59,20 @@ class Release:
     def running_values(self):
         """Values under which the operator really runs, on the stack's NATS and Postgres."""
         stack = self.stack
-        addresses = manifests.secret("stores", nats=stack.nats.url, postgres=stack.postgres.url)
-        stack.apply(addresses, namespace=self.namespace)
+        nats = {
+            "url": stack.nats.url,
+            "creds": stack.nats.creds.read_text(),
+            "signingKey": stack.nats.signing_key.read_text(),
+        }
+        stores = manifests.secret("stores", postgres=stack.postgres.url, **nats)
+        stack.apply(stores, namespace=self.namespace)
         ports = self.new_ports()
         return {
             "operator": {"replicas": 1},
             "ports": ports,
             "settings": {"bindAddress": "127.0.0.1", "baseUrl": f"http://127.0.0.1:{ports['api']}"},
-            **{
-                store: {"external": {"urlSecret": {"name": "stores", "key": store}}}
-                for store in ("nats", "postgres")
-            },
+            "nats": {"external": {f"{key}Secret": {"name": "stores", "key": key} for key in nats}},
+            "postgres": {"external": {"urlSecret": {"name": "stores", "key": "postgres"}}},
         }
 
     def new_ports(self):
@@ -104,12 +106,7 @@ class Release:
 
 def jangar(kubeconfig, *arguments, **variables):
     """Run the `jangar` command with nothing but a kubeconfig."""
-    return subprocess.run(
-        [sys.executable, "-m", "jangar", *arguments],
-        env={"KUBECONFIG": str(kubeconfig), **variables},
-        capture_output=True,
-        text=True,
-    )
+    return run_jangar(*arguments, env={"KUBECONFIG": str(kubeconfig), **variables})
 
 
 def doctor(kubeconfig, *arguments, **variables):
@@ -124,7 +121,9 @@ def doctor(kubeconfig, *arguments, **variables):
 
 @pytest.fixture(scope="module")
 def empty_cluster(tmp_path_factory):
-    with Stack(tmp_path_factory.mktemp("helm"), operator=False, users=("alice",)) as stack:
+    with Stack(
+        tmp_path_factory.mktemp("helm"), operator=False, nats_credentials=True, users=("alice",)
+    ) as stack:
         stack.kubectl("delete", _KEPT, "--all")
         yield stack
 

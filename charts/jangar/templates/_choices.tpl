@@ -11,6 +11,11 @@
 {{ if and .enabled (not .external.urlSecret.name) }}true{{ end }}
 {{- end }}
 
+{{/* Not empty if the chart runs a NATS that asks for credentials. */}}
+{{- define "jangar.hasNatsKeys" -}}
+{{ if and (include "jangar.isBundled" .Values.nats) (ne .Values.nats.bundled.credentials "none") }}true{{ end }}
+{{- end }}
+
 {{/* The Deployments, with spaces between them. */}}
 {{- define "jangar.servers" -}}
 operator{{ if .Values.ingester.separate }} ingester{{ end }}{{ if .Values.api.separate }} api{{ end }}

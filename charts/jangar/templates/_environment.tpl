@@ -15,6 +15,7 @@
   {{- $_ := set $settings "runnerImage" (include "jangar.image" $) -}}
   {{- $_ := set $settings "leaseName" (include "jangar.leaseName" $) -}}
   {{- $_ := set $settings "agentCommsSubscriberDisabled" $.Values.ingester.separate -}}
+  {{- $_ := set $settings "natsAccount" $.Values.nats.external.account -}}
   {{- if $.Values.custom.endpoints -}}
     {{- $webhooks := printf "http://%s:%v" (include "jangar.hostOf" (list $ "webhooks")) $.Values.webhooks.service.port -}}
     {{- $_ := set $settings "callbackUrl" $webhooks -}}
@@ -42,9 +43,8 @@
 {{- end }}
 
 {{- if include "jangar.isBundled" $.Values.nats }}
-{{ include "jangar.password" (list $ "nats") }}
 - name: JANGAR_NATS_URL
-  value: nats://jangar:$(NATS_PASSWORD)@{{ include "jangar.hostOf" (list $ "nats") }}:4222
+  value: nats://{{ include "jangar.hostOf" (list $ "nats") }}:4222
 {{- else if $.Values.nats.enabled }}
 {{ include "jangar.fromSecret" (list "JANGAR_NATS_URL" $.Values.nats.external.urlSecret) }}
 {{- if and $isOperator $.Values.nats.external.agentUrlSecret.name }}
@@ -54,7 +54,7 @@
 
 {{- /* Not PGPASSWORD, which libpq would also send to the address of a user's Memory. */}}
 {{- if include "jangar.isBundled" $.Values.postgres }}
-{{ include "jangar.password" (list $ "postgres") }}
+{{ include "jangar.postgresPassword" $ }}
 - name: JANGAR_DATABASE_URL
   value: postgresql://jangar:$(POSTGRES_PASSWORD)@{{ include "jangar.hostOf" (list $ "postgres") }}:5432/jangar
 {{- else if $.Values.postgres.enabled }}
@@ -77,13 +77,21 @@
 {{- $ := first . -}}
 {{- $files := dict -}}
 {{- if $.Values.nats.enabled -}}
-  {{- $nats := $.Values.nats.external -}}
+  {{- $nats := deepCopy $.Values.nats.external -}}
+  {{- if include "jangar.hasNatsKeys" $ -}}
+    {{- $secret := include "jangar.nameOf" (list $ "nats") -}}
+    {{- $_ := set $nats "credsSecret" (dict "name" $secret "key" "jangar.creds") -}}
+    {{- if eq $.Values.nats.bundled.credentials "perAttempt" -}}
+      {{- $_ := set $nats "signingKeySecret" (dict "name" $secret "key" "signing.key") -}}
+    {{- end -}}
+  {{- end -}}
   {{- $_ := set $files "nats/nats.creds" (merge (dict "variable" "JANGAR_NATS_CREDS") $nats.credsSecret) -}}
   {{- $_ := set $files "nats/ca.crt" (merge (dict "variable" "JANGAR_NATS_CA") $nats.caSecret) -}}
   {{- $_ := set $files "nats/tls.crt" (merge (dict "variable" "JANGAR_NATS_CERT" "key" "tls.crt") $nats.clientCertSecret) -}}
   {{- $_ := set $files "nats/tls.key" (merge (dict "variable" "JANGAR_NATS_KEY" "key" "tls.key") $nats.clientCertSecret) -}}
   {{- if eq (last .) "operator" -}}
     {{- $_ := set $files "nats/agent.creds" (merge (dict "variable" "JANGAR_AGENT_NATS_CREDS") $nats.agentCredsSecret) -}}
+    {{- $_ := set $files "nats/signing.key" (merge (dict "variable" "JANGAR_NATS_SIGNING_KEY") $nats.signingKeySecret) -}}
   {{- end -}}
 {{- end -}}
 {{- if $.Values.postgres.enabled -}}
@@ -127,8 +135,7 @@
   valueFrom: {secretKeyRef: {{ toJson (last .) }}}
 {{- end }}
 
-{{/* The password of a bundled server. Takes (list $ COMPONENT). */}}
-{{- define "jangar.password" -}}
-{{- $secret := dict "name" (include "jangar.nameOf" .) "key" "password" -}}
-{{ include "jangar.fromSecret" (list (printf "%s_PASSWORD" (upper (last .))) $secret) }}
+{{- define "jangar.postgresPassword" -}}
+{{- $secret := dict "name" (include "jangar.nameOf" (list . "postgres")) "key" "password" -}}
+{{ include "jangar.fromSecret" (list "POSTGRES_PASSWORD" $secret) }}
 {{- end }}

@@ -126,7 +126,7 @@
   verbs: [get, update]
 {{- end }}
 
-{{- define "jangar.rules.passwords" -}}
+{{- define "jangar.rules.secrets" -}}
 - apiGroups: [""]
   resources: [secrets]
   verbs: [create]

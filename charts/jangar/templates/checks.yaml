@@ -8,11 +8,23 @@
 {{- end }}
 {{- range $server := list "nats" "postgres" }}
   {{- $external := (get $.Values $server).external }}
-  {{- range $key, $secret := $external }}
+  {{- range $key, $secret := omit $external "account" }}
     {{- if and $secret.name (not $external.urlSecret.name) }}
       {{- fail (printf "%s.external.%s is set without %s.external.urlSecret.name" $server $key $server) }}
     {{- end }}
   {{- end }}
+{{- end }}
+{{- with $nats.external }}
+  {{- if and .account (not .signingKeySecret.name) }}
+    {{- fail "nats.external.account is set without nats.external.signingKeySecret.name" }}
+  {{- end }}
+  {{- if and .signingKeySecret.name .agentCredsSecret.name }}
+    {{- fail "set nats.external.signingKeySecret, for credentials of each agent's own, or agentCredsSecret, for one that they share, and not both" }}
+  {{- end }}
+{{- end }}
+{{- $signs := hasKey (include "jangar.secretFiles" (list . "operator") | fromYaml) "nats/signing.key" }}
+{{- if and .Values.settings.generalChannelOff (not $signs) }}
+  {{- fail "settings.generalChannelOff needs credentials for each attempt: set nats.bundled.credentials=perAttempt, or nats.external.signingKeySecret" }}
 {{- end }}
 {{- if include "jangar.isBundled" $nats }}
   {{- $stream := include "jangar.bytes" $nats.streamSize }}

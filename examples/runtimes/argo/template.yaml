@@ -30,7 +30,10 @@ spec:
           - name: NATS_URL
             valueFrom:
               secretKeyRef: {name: jangar-nats, key: url}
+          - {name: NATS_CREDS, value: /etc/nats/nats.creds}
         volumeMounts:
           - {name: workspace, mountPath: /workspace}
+          - {name: nats, mountPath: /etc/nats, readOnly: true}
       volumes:
         - {name: workspace, emptyDir: {}}
+        - {name: nats, secret: {secretName: jangar-nats}}

@@ -3,16 +3,23 @@
 import json
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Self
 
+from jangar.comms.auth.authority import CREDS, SERVER_CONFIG, SIGNING_KEY, new_authority
 from jangar.dev.folder import LOOPBACK, StackFolder
 from jangar.dev.part import Part, answers
 from jangar.dev.programs import find_program
+
+if TYPE_CHECKING:
+    from nats.aio.client import Client
 
 # JetStream reserves a stream's whole size limit, and by default has only what the disk has free.
 _MAX_FILE_STORE = 1 << 40
 
 
 class NatsServer(Part):
+    """It lets anyone in, unless `make_keys` comes before its start."""
+
     def __init__(self, folder: StackFolder, name: str = "nats", peers: Sequence[str] = ()) -> None:
         super().__init__(folder, name)
         self._peers = peers
@@ -28,6 +35,42 @@ class NatsServer(Part):
     @property
     def url(self) -> str:
         return f"nats://{LOOPBACK}:{self.port}"
+
+    @property
+    def creds(self) -> Path | None:
+        """The credentials with all rights, if the server asks for any."""
+        return self._key(CREDS)
+
+    @property
+    def signing_key(self) -> Path | None:
+        return self._key(SIGNING_KEY)
+
+    def make_keys(self) -> Self:
+        """Keys that exist are kept."""
+        if not self.creds:
+            for name, text in new_authority().items():
+                path = self.folder.data(self.name) / name
+                path.touch(mode=0o600)
+                path.write_text(text)
+        return self
+
+    def client_env(self) -> dict[str, str]:
+        """The variables by which a runner, or NATS' own tools, connect with all rights."""
+        return _present(NATS_URL=self.url, NATS_CREDS=self.creds)
+
+    def settings_env(self) -> dict[str, str]:
+        """The same for Jangar's servers, with the key that signs for agents."""
+        return _present(
+            JANGAR_NATS_URL=self.url,
+            JANGAR_NATS_CREDS=self.creds,
+            JANGAR_NATS_SIGNING_KEY=self.signing_key,
+        )
+
+    async def connect(self) -> "Client":
+        """A plain client with all rights."""
+        import nats  # Slow to import.
+
+        return await nats.connect(self.url, user_credentials=self.creds)
 
     def command(self) -> Sequence[str | Path]:
         data = self.folder.data(self.name)
@@ -45,10 +88,17 @@ class NatsServer(Part):
             }
         path = data / "nats.conf"
         path.write_text(json.dumps(config, indent=2, ensure_ascii=False), encoding="utf-8")
+        if self.creds:
+            path = data / "with-credentials.conf"
+            path.write_text(f"include ./nats.conf\ninclude ./{SERVER_CONFIG}\n")
         return [find_program("nats-server"), "--config", path]
 
     def is_ready(self) -> bool:
         return answers(self.monitor_port, "/healthz")
+
+    def _key(self, name: str) -> Path | None:
+        path = self.folder.data(self.name) / name
+        return path if path.exists() else None
 
     def _route(self, name: str) -> str:
         return f"{LOOPBACK}:{self.folder.port(f'{name}-route')}"
@@ -79,3 +129,7 @@ class NatsCluster:
         for server in self.servers:
             server.wait_until_ready()
         return self
+
+
+def _present(**variables: str | Path | None) -> dict[str, str]:
+    return {name: str(value) for name, value in variables.items() if value}

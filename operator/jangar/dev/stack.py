@@ -33,6 +33,7 @@ class Stack(Cluster):
         *,
         operator: bool = True,
         messaging: bool = True,
+        nats_credentials: bool = False,
         settings: Settings | None = None,
         users: Sequence[str] = (),
         audit: bool = False,
@@ -46,6 +47,7 @@ class Stack(Cluster):
         self._is_temporary = path is None
         self._with_operator = operator
         self._with_messaging = messaging
+        self._with_nats_credentials = nats_credentials
         self._with_audit = audit
         self._with_helm = helm
         self._settings = settings or {}
@@ -92,7 +94,7 @@ class Stack(Cluster):
         path = [str(self.folder.data("bin")), *script_folders(), *os.get_exec_path()]
         env = {"PATH": os.pathsep.join(dict.fromkeys(path)), "KUBECONFIG": str(self.kubeconfig)}
         if self.folder.recorded(self.nats.name):
-            env["NATS_URL"] = self.nats.url
+            env |= self.nats.client_env() | self.nats.settings_env()
         if self.folder.recorded(self.postgres.name):
             env["JANGAR_DATABASE_URL"] = self.postgres.url
         return env | {
@@ -161,6 +163,8 @@ class Stack(Cluster):
         self.node.start(wait=False)
         if self._with_messaging:
             self._progress("Starting NATS and PostgreSQL.")
+            if self._with_nats_credentials:
+                self.nats.make_keys()
             self.nats.start()
             self.postgres.start()
         self.apiserver.wait_until_ready()
@@ -192,9 +196,6 @@ class Stack(Cluster):
         self._insist(established, "the CRDs were not established", self.apiserver.log)
 
     def _operator_settings(self) -> dict[str, str | None]:
-        env = self.env()
-        return {
-            "JANGAR_NATS_URL": env.get("NATS_URL"),
-            "JANGAR_DATABASE_URL": env.get("JANGAR_DATABASE_URL"),
-            **self._settings,
-        }
+        stores = ("JANGAR_NATS_", "JANGAR_DATABASE_")
+        ours = {name: value for name, value in self.env().items() if name.startswith(stores)}
+        return {**ours, **self._settings}

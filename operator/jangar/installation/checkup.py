@@ -10,6 +10,7 @@ from functools import partial
 
 from aiohttp import web
 
+from jangar.installation.agent_credentials import check_agent_credentials
 from jangar.installation.findings import Finding
 from jangar.installation.leader import check_leader
 from jangar.installation.report import PATH, Report
@@ -30,6 +31,7 @@ def add_checkup(
     if kube and isinstance(settings, OperatorSettings):
         checks.append(partial(check_rights, kube, operator_rights(settings) | api_rights(settings)))
         checks.append(partial(check_leader, kube, settings))
+        checks.append(partial(check_agent_credentials, settings))
     elif kube:
         checks.append(partial(check_rights, kube, api_rights(settings)))
     one_at_a_time = asyncio.Lock()

@@ -62,8 +62,9 @@ PODS: Final = Check("Pods")
 RBAC: Final = Check("RBAC")
 LEADER: Final = Check("Leader")
 NATS: Final = Check("NATS")
+AGENTS: Final = Check("Agents")
 POSTGRES: Final = Check("Postgres")
-CHECKS: Final = (CLUSTER, CRDS, PODS, RBAC, LEADER, NATS, POSTGRES)
+CHECKS: Final = (CLUSTER, CRDS, PODS, RBAC, LEADER, NATS, AGENTS, POSTGRES)
 
 
 def summary(findings: Iterable[Finding]) -> list[Finding]:

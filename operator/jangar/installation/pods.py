@@ -12,6 +12,7 @@ SERVERS: Final = ("operator", "ingester", "api")
 
 _COMPONENT: Final = "app.kubernetes.io/component"
 _OURS: Final = f"app.kubernetes.io/name=jangar,{_COMPONENT}"
+OPERATORS: Final = f"{_OURS}=operator"
 _FIXES: Final = {
     "persistentvolumeclaim": (
         "Name a StorageClass in nats.bundled.storage.className and postgres.bundled.storage."
@@ -86,7 +87,7 @@ class Workloads:
 
 
 async def namespaces_with_an_operator(kube: KubeClient) -> list[str]:
-    found = await kube.list(DEPLOYMENT, labels=f"{_OURS}=operator")
+    found = await kube.list(DEPLOYMENT, labels=OPERATORS)
     return sorted({each["metadata"]["namespace"] for each in found})
 
 

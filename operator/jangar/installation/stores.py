@@ -25,6 +25,7 @@ _UNREACHABLE: Final = (
 )
 _NATS_FIXES: Final = {
     "authorization": f"Correct the password or the credentials file for NATS. {_NEW_SECRET}",
+    "expired": f"Renew the credentials in nats.external.credsSecret. {_NEW_SECRET}",
     "credentials file": "Point nats.external.credsSecret at a .creds file, as nsc writes one.",
     "certificate": "Name the authority of the server's certificate in nats.external.caSecret.",
     "insufficient": "Give JetStream more storage, or lower nats.streamSize.",

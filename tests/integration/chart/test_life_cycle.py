@@ -21,9 +21,11 @@ def names(stack, *query):
     return sorted(stack.kubectl("get", *query, "--output=name").stdout.split())
 
 
-def passwords(release):
-    secrets = (release.home.get("Secret", f"jangar-{each}") for each in ("nats", "postgres"))
-    return [base64.b64decode(each["data"]["password"]).decode() for each in secrets]
+def secrets(release):
+    found = (release.home.get("Secret", f"jangar-{each}") for each in ("nats", "postgres"))
+    return {
+        key: base64.b64decode(it).decode() for each in found for key, it in each["data"].items()
+    }
 
 
 def may(stack, user, verb, resource, namespace):
@@ -31,16 +33,16 @@ def may(stack, user, verb, resource, namespace):
     return stack.kubectl(*query, check=False).stdout.strip() == "yes"
 
 
-def test_default_install_keeps_its_passwords_and_volumes_for_good(release):
+def test_default_install_keeps_its_secrets_and_volumes_for_good(release):
     stack = release.stack
     release.install(UNSCHEDULED)
 
     # A pod that exists has passed Pod Security admission.
     for component, count in {"operator": 2, "nats": 1, "postgres": 1}.items():
         eventually(lambda c=component, n=count: len(release.pods(c)) == n, interval=0.25)
-    first = passwords(release)
-    assert len(set(first)) == 2
-    assert all(re.fullmatch("[a-zA-Z]{40}", each) for each in first)
+    first = secrets(release)
+    assert first.keys() == {"auth.conf", "jangar.creds", "signing.key", "password"}
+    assert re.fullmatch("[a-zA-Z]{40}", first["password"])
 
     everything = {
         "ingester": {"separate": True, **NOWHERE},
@@ -51,7 +53,7 @@ def test_default_install_keeps_its_passwords_and_volumes_for_good(release):
     }
     release.upgrade(UNSCHEDULED | everything)
     eventually(lambda: release.pods("ingester") and release.pods("api"), interval=0.25)
-    assert passwords(release) == first
+    assert secrets(release) == first
 
     release.uninstall()
     kinds = "deploy,sts,svc,cm,sa,pdb,netpol,job,role,rolebinding,clusterrole,clusterrolebinding"
@@ -61,7 +63,7 @@ def test_default_install_keeps_its_passwords_and_volumes_for_good(release):
     assert len(names(stack, "validatingadmissionpolicybinding", OURS)) == 1
 
     release.install(UNSCHEDULED)
-    assert passwords(release) == first
+    assert secrets(release) == first
 
 
 @pytest.mark.parametrize("scope", ["cluster", "listed"])

@@ -1,16 +1,15 @@
 """What real Helm makes of the values. No cluster is needed."""
 
 import re
-import subprocess
 from datetime import timedelta
 from importlib.metadata import version
 
 import pytest
 import yaml
 
+from jangar.comms.auth.keys import KeyPair, Role
 from jangar.comms.nats_bus import stream_config
 from jangar.dev.node.environment import expand
-from jangar.dev.programs import find_program
 from jangar.installation.crds import OLDEST_KUBERNETES
 from jangar.planning.plan import RUN_UID_LABEL
 from jangar.resources.crds import all_crds
@@ -20,6 +19,10 @@ from jangar.transcripts.broker import CONSUMER
 from tests.support.chart import CHART, EVERYTHING, OWN_STORES, HelmError, helm, render
 
 SPLIT = {"ingester": {"separate": True}, "api": {"separate": True}}
+
+
+def own_nats(**external):
+    return {"nats": {"external": {"urlSecret": {"name": "nats"}, **external}}}
 
 
 @pytest.mark.parametrize("values", [{}, EVERYTHING], ids=["default", "everything"])
@@ -63,6 +66,11 @@ def test_the_chart_has_the_packages_version_and_crds():
         ({"image": {"tag": 1.10}}, "/image/tag"),
         ({"nats": {"streamSize": "9Gi"}}, "two thirds of nats.bundled.storage.size"),
         ({"nats": {"external": {"caSecret": {"name": "ca"}}}}, "without nats.external.urlSecret"),
+        ({"nats": {"bundled": {"credentials": "off"}}}, "/nats/bundled/credentials"),
+        (own_nats(account="SA" + "A" * 56), "/nats/external/account"),
+        (own_nats(account="A" * 56), "without nats.external.signingKeySecret"),
+        (own_nats(signingKeySecret={"name": "a"}, agentCredsSecret={"name": "a"}), "not both"),
+        (own_nats() | {"settings": {"generalChannelOff": ["*"]}}, "generalChannelOff needs"),
         ({"nats": {"enabled": False}, **SPLIT}, "ingester.separate needs both"),
         ({"nack": {"enabled": True}}, "nack.enabled is for your own NATS"),
         ({"ports": {"api": 9090}}, "must differ"),
@@ -74,13 +82,14 @@ def test_a_mistake_in_the_values_is_named(values, said):
         render(values)
 
 
-def test_settings_reach_the_operator_as_they_were_written(monkeypatch):
+def test_settings_reach_the_operator_as_they_were_written(monkeypatch, tmp_path):
     settings = {
         "maxRunsPerAgent": 7,
         "runTtlSeconds": 31_536_000,
         "jobTtlSeconds": 0,
         "messageRetentionDays": 0.5,
         "argoSubjects": True,
+        "generalChannelOff": ["red", "007"],
         "defaultMemory": "123",
         "sourceHosts": ["a.example.com", "b.example.com:8443"],
         "defaultPolicy": {"rules": [{"name": "no", "decision": "deny", "message": "$$ $(HOME)"}]},
@@ -89,10 +98,11 @@ def test_settings_reach_the_operator_as_they_were_written(monkeypatch):
         "operator"
     )
     for name, value in env.items():
-        if isinstance(value, str):
-            monkeypatch.setenv(name, expand(value, {"HOME": "/", "NATS_PASSWORD": "secret"}))
+        if isinstance(value, str) and not value.startswith("/etc/"):
+            monkeypatch.setenv(name, expand(value, {"HOME": "/"}))
+    (tmp_path / "key").write_text(KeyPair.new(Role.ACCOUNT).seed)
 
-    read = OperatorSettings()
+    read = OperatorSettings(nats_signing_key=tmp_path / "key")
 
     assert (read.max_runs_per_agent, read.run_ttl_seconds, read.job_ttl_seconds) == (
         7,
@@ -105,7 +115,8 @@ def test_settings_reach_the_operator_as_they_were_written(monkeypatch):
         "123",
     )
     assert (read.namespace, read.namespaces) == ("1e3", ["a", "007"])
-    assert read.nats_url == "nats://jangar:secret@jangar-nats.1e3.svc:4222"
+    assert read.nats_url == "nats://jangar-nats.1e3.svc:4222"
+    assert read.general_channel_off == settings["generalChannelOff"]
     assert read.source_hosts == settings["sourceHosts"]
     assert read.default_policy.rules[0].message == "$$ $(HOME)"
     assert read.base_url == "http://jangar-api.1e3.svc:8080"
@@ -115,12 +126,9 @@ def test_every_variable_is_a_setting_and_every_file_is_mounted():
     chart = render(EVERYTHING)
     env = chart.env("operator")
     assert set(env) <= {f"JANGAR_{name.upper()}" for name in OperatorSettings.model_fields}
-    (volume,) = (each for each in chart.pod("operator")["volumes"] if "projected" in each)
-    sources = volume["projected"]["sources"]
-    mounted = {f"/etc/jangar/{each['secret']['items'][0]['path']}" for each in sources}
     named = {value for value in env.values() if str(value).startswith("/etc/")}
     assert len(named) == 5
-    assert mounted == named | {"/etc/jangar/postgres-ca/ca.crt"}
+    assert chart.secret_files("operator").keys() == named | {"/etc/jangar/postgres-ca/ca.crt"}
 
 
 @pytest.mark.parametrize(
@@ -137,27 +145,46 @@ def test_each_store_is_bundled_or_your_own_or_off(values, bundled, variables):
     chart = render(values)
     assert chart.names("StatefulSet") == [f"jangar-{each}" for each in bundled]
     assert chart.env("operator").keys() & {"JANGAR_NATS_URL", "JANGAR_DATABASE_URL"} == variables
-    assert ("jangar-passwords" in chart.names("Job")) == bool(bundled)
+    assert ("jangar-secrets" in chart.names("Job")) == bool(bundled)
     assert chart.all("Secret") == []
 
 
-def test_nats_accepts_the_bundled_configuration(tmp_path):
-    chart = render()
-    config = tmp_path / "nats.conf"
-    config.write_text(chart.one("ConfigMap", "jangar-nats")["data"]["nats.conf"])
-    env = chart.env("nats") | {"NATS_PASSWORD": "trueG" * 8}
+@pytest.mark.parametrize(
+    ("credentials", "of_nats", "of_servers", "of_operator"),
+    [
+        ("perAttempt", ["auth.conf"], ["jangar.creds"], ["jangar.creds", "signing.key"]),
+        ("shared", ["auth.conf"], ["jangar.creds"], ["jangar.creds"]),
+        ("none", [], [], []),
+    ],
+)
+def test_each_pod_gets_only_the_nats_keys_that_it_needs(
+    credentials, of_nats, of_servers, of_operator
+):
+    chart = render(SPLIT | {"nats": {"bundled": {"credentials": credentials}}})
+    wanted = {"nats": of_nats, "api": of_servers, "ingester": of_servers, "operator": of_operator}
+    for component, keys in wanted.items():
+        files = sorted(chart.secret_files(component).values())
+        assert files == [("jangar-nats", key) for key in keys], component
+    assert ("--nats=jangar-nats" in chart.pod("secrets")["containers"][0]["args"]) == bool(of_nats)
 
-    tried = subprocess.run(
-        [find_program("nats-server"), "-t", "-c", config], env=env, capture_output=True
-    )
 
-    assert tried.returncode == 0, tried.stderr
-    assert int(env["STORE_BYTES"]) > int(chart.env("operator")["JANGAR_STREAM_MAX_BYTES"])
+def test_only_the_operator_signs_for_your_own_nats():
+    chart = render(SPLIT | own_nats(signingKeySecret={"name": "key"}, account="A" * 56))
+    env = chart.env("operator")
+    assert chart.secret_files("operator")[env["JANGAR_NATS_SIGNING_KEY"]] == ("key", "signing.key")
+    assert env["JANGAR_NATS_ACCOUNT"] == "A" * 56
+    assert chart.secret_files("api") == chart.secret_files("ingester") == {}
+
+
+def test_agents_may_share_a_credential_on_your_own_nats():
+    chart = render(own_nats(agentCredsSecret={"name": "agents"}))
+    path = chart.env("operator")["JANGAR_AGENT_NATS_CREDS"]
+    assert chart.secret_files("operator") == {path: ("agents", "nats.creds")}
 
 
 def test_no_container_is_root_unbounded_or_may_write_to_its_image():
     chart = render(SPLIT)
-    for component in ("operator", "ingester", "api", "nats", "postgres", "passwords", "uninstall"):
+    for component in ("operator", "ingester", "api", "nats", "postgres", "secrets", "uninstall"):
         pod = chart.pod(component)
         (container,) = pod["containers"]
         assert pod["securityContext"]["runAsUser"] > 0, component

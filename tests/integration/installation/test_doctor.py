@@ -44,7 +44,7 @@ def test_it_finds_each_fault_of_a_running_release_and_its_fix_mends_it(release):
     leader = release.leader()
     findings = passes(release)
     assert leader in findings["Leader"]["message"]
-    assert findings.keys() == {"Cluster", "CRDs", "Pods", "RBAC", "Leader", "NATS", "Postgres"}
+    assert " ".join(reversed(findings)) == "Cluster CRDs Pods RBAC Leader NATS Agents Postgres"
 
     stack.nats.stop()
     stack.postgres.stop()

@@ -1,6 +1,9 @@
 {{- if include "jangar.isBundled" .Values.nats }}
 {{- $it := list . "nats" }}
 {{- $values := .Values.nats.bundled }}
+{{- $hasKeys := include "jangar.hasNatsKeys" . }}
+{{- /* NATS never becomes healthy if it finds the streams of an account that it does not have. */}}
+{{- $folder := empty $hasKeys | ternary "/data/open" "/data" }}
 {{- /* JetStream's indexes and unreclaimed blocks are not counted in its limit. */}}
 {{- $store := div (mul (include "jangar.bytes" $values.storage.size) 9) 10 }}
 apiVersion: v1
@@ -10,8 +13,10 @@ data:
   nats.conf: |
     port: 4222
     http_port: 8222
-    authorization { user: jangar, password: $NATS_PASSWORD }
-    jetstream { store_dir: /data, max_file_store: $STORE_BYTES, max_memory_store: 0 }
+    jetstream { store_dir: {{ $folder }}, max_file_store: $STORE_BYTES, max_memory_store: 0 }
+    {{- if $hasKeys }}
+    include ./auth.conf
+    {{- end }}
 ---
 apiVersion: v1
 kind: Service
@@ -44,7 +49,6 @@ spec:
           command: [nats-server]
           args: [--config, /etc/nats/nats.conf]
           env:
-            {{- include "jangar.password" $it | nindent 12 }}
             - {name: STORE_BYTES, value: {{ quote $store }}}
           ports:
             - {name: nats, containerPort: 4222}
@@ -69,5 +73,13 @@ spec:
       volumes:
         {{- include "jangar.dataVolume" $it | nindent 8 }}
         - name: config
-          configMap: {name: {{ include "jangar.nameOf" $it }}}
+          projected:
+            sources:
+              - configMap: {name: {{ include "jangar.nameOf" $it }}}
+              {{- if $hasKeys }}
+              # Only the public keys: the server can check credentials, and not make them.
+              - secret:
+                  name: {{ include "jangar.nameOf" $it }}
+                  items: [{key: auth.conf, path: auth.conf}]
+              {{- end }}
 {{- end }}

@@ -31,7 +31,7 @@ spec:
           imagePullPolicy: IfNotPresent
           args: [postgres, -c, max_connections=200]
           env:
-            {{- include "jangar.password" $it | nindent 12 }}
+            {{- include "jangar.postgresPassword" . | nindent 12 }}
             - {name: POSTGRES_USER, value: jangar}
             - {name: POSTGRES_DB, value: jangar}
             # Below the volume's root, which has another owner and may hold lost+found.

@@ -43,6 +43,7 @@ PartArgument = Annotated[PartName, typer.Argument(metavar="PART", help=", ".join
 def up(
     folder: Folder = None,
     operator: Annotated[bool, typer.Option(help="Start the operator too.")] = True,
+    nats_credentials: Annotated[bool, typer.Option(help="Have NATS ask for credentials.")] = True,
     audit: Annotated[bool, typer.Option("--audit", help="Log every API request.")] = False,
     settings: Annotated[
         list[str] | None,
@@ -51,7 +52,14 @@ def up(
 ) -> None:
     """Start the stack, and return when it is ready."""
     chosen = dict(map(_setting, settings or ()))
-    stack = _stack(folder, operator=operator, audit=audit, settings=chosen, helm=True)
+    stack = _stack(
+        folder,
+        operator=operator,
+        nats_credentials=nats_credentials,
+        audit=audit,
+        settings=chosen,
+        helm=True,
+    )
     stack.up().detach()
     where = f" --dir {shlex.quote(str(stack.folder.path))}" if folder else ""
     progress(f"The stack is up, with its logs in {stack.folder.logs}. To use it:")

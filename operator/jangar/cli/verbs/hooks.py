@@ -6,6 +6,7 @@ import typer
 
 from jangar.cli.connection import in_cluster
 from jangar.cli.options import AllNamespaces, Context, Namespace
+from jangar.errors import JangarError
 
 if TYPE_CHECKING:
     from jangar.kube.client import KubeClient
@@ -14,16 +15,24 @@ app = typer.Typer()
 
 
 @app.command(hidden=True)
-def make_passwords(
-    secrets: list[str], namespace: Namespace = None, context: Context = None
+def make_secrets(
+    nats: Annotated[str | None, typer.Option(help="The Secret for NATS' keys.")] = None,
+    postgres: Annotated[str | None, typer.Option(help="The Secret for a password.")] = None,
+    namespace: Namespace = None,
+    context: Context = None,
 ) -> None:
-    """Create each of these Secrets with a random password, unless it exists."""
-    from jangar.installation.passwords import make_password
+    """Create the Secrets of the bundled servers, each unless it exists."""
+    from jangar.comms.auth.authority import new_authority
+    from jangar.installation.bundled_secrets import make_secret, new_password
+
+    if nats == postgres:
+        raise JangarError("name a Secret with --nats, or with --postgres, or one with each")
 
     async def make(kube: "KubeClient", namespace: str) -> None:
-        for name in secrets:
-            is_new = await make_password(kube, namespace, name)
-            print(f"secret/{name} {'created' if is_new else 'unchanged'}")
+        for name, new_data in ((nats, new_authority), (postgres, new_password)):
+            if name:
+                is_new = await make_secret(kube, namespace, name, new_data())
+                print(f"secret/{name} {'created' if is_new else 'unchanged'}")
 
     in_cluster(context, namespace, make)
 

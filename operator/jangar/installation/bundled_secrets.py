@@ -1,24 +1,28 @@
-"""The bundled servers' passwords, made in the cluster so that the chart needs no random value."""
+"""The bundled servers' Secrets, made in the cluster so that the chart needs no random value."""
 
 import secrets
 import string
+from collections.abc import Mapping
 from typing import Final
 
 from jangar.kube.client import KubeClient
 from jangar.kube.errors import Conflict
 from jangar.kube.kinds import SECRET
 
-# Letters need no escape in a URL, and NATS would read a leading digit as the start of a number.
+# Letters need no escape in a URL or in SQL.
 _ALPHABET: Final = string.ascii_letters
 _LENGTH: Final = 40
 
 
-async def make_password(kube: KubeClient, namespace: str, name: str) -> bool:
+def new_password() -> dict[str, str]:
+    return {"password": "".join(secrets.choice(_ALPHABET) for _ in range(_LENGTH))}
+
+
+async def make_secret(kube: KubeClient, namespace: str, name: str, data: Mapping[str, str]) -> bool:
     """Create the Secret unless it exists, and say whether it is new. No Secret is ever read."""
-    password = "".join(secrets.choice(_ALPHABET) for _ in range(_LENGTH))
     secret = {
         "metadata": {"name": name, "labels": {"app.kubernetes.io/name": "jangar"}},
-        "stringData": {"password": password},
+        "stringData": dict(data),
     }
     try:
         await kube.create(SECRET, namespace, secret)

@@ -1,0 +1,72 @@
+"""Real NATS on the chart's configuration and the hook's keys."""
+
+import re
+
+import nats
+import pytest
+
+from jangar.comms.auth.authority import SERVER_CONFIG
+from jangar.dev.nats import NatsServer
+from jangar.dev.programs import find_program
+from jangar.dev.warden import guarded
+from tests.support.chart import render
+
+
+class BundledNats(NatsServer):
+    """Only its addresses and its volume's path are not the pod's."""
+
+    credentials = "perAttempt"
+
+    @property
+    def chart(self):
+        return render({"nats": {"bundled": {"credentials": self.credentials}}})
+
+    def command(self):
+        data = self.folder.data(self.name)
+        config = self.chart.one("ConfigMap", "jangar-nats")["data"]["nats.conf"]
+        (data / "nats.conf").write_text(config.replace("/data", str(data)))
+        ports = (f"--port={self.port}", f"--http_port={self.monitor_port}")
+        return [find_program("nats-server"), "-c", data / "nats.conf", "--addr=127.0.0.1", *ports]
+
+    def environment(self):
+        return self.chart.env("nats")
+
+
+@pytest.fixture
+def server(tmp_path):
+    with guarded(tmp_path / "stack") as folder:
+        yield BundledNats(folder)
+
+
+async def assert_turned_away(server, creds):
+    with pytest.raises(nats.errors.Error, match="Authorization Violation"):
+        await nats.connect(server.url, user_credentials=creds, allow_reconnect=False)
+
+
+async def test_new_keys_end_the_old_credentials_and_keep_the_streams(server, tmp_path):
+    server.make_keys().start()
+    size = int(server.chart.env("operator")["JANGAR_STREAM_MAX_BYTES"])
+    async with await server.connect() as client:
+        await client.jetstream().add_stream(name="kept", max_bytes=size)
+        await client.jetstream().publish("kept", b"before")
+    await assert_turned_away(server, None)
+    assert not re.search(r"\bS[A-Z2-7]{57}\b", server.creds.with_name(SERVER_CONFIG).read_text())
+
+    server.stop()
+    old = server.creds.rename(tmp_path / "old.creds")
+    server.make_keys().start()
+
+    await assert_turned_away(server, old)
+    async with await server.connect() as client:
+        assert (await client.jetstream().get_msg("kept", 1)).data == b"before"
+
+
+async def test_it_can_be_open_to_all_and_then_ask_for_credentials(server):
+    server.credentials = "none"
+    async with await server.start().connect() as client:
+        await client.jetstream().add_stream(name="open")
+
+    server.stop()
+    server.credentials = "perAttempt"
+    async with await server.make_keys().start().connect() as client:
+        assert await client.jetstream().streams_info() == []
