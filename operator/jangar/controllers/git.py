@@ -24,6 +24,7 @@ from jangar.planning.lifecycle import Task
 from jangar.planning.observation import Results, RuntimeStatus
 from jangar.planning.plan import RunPlan
 from jangar.resources.base import GROUP, Metadata
+from jangar.resources.metadata import owned_by
 from jangar.resources.reasons import Cause, Reason, RunError, Sequel
 from jangar.resources.run_status import Phase
 from jangar.runtimes.job.git_pod import PUSH, secret_name
@@ -98,8 +99,7 @@ class GitEscort:
         host = await self._host(plan)
         async with self._aside():
             variables = await host.variables(self._caller, may_write=due.container == PUSH)
-        owner = {"apiVersion": "v1", "kind": "Secret", "name": plan.ref.name}
-        owners = {"ownerReferences": [owner | {"uid": attempt["metadata"]["uid"]}]}
+        owners = owned_by("Secret", plan.ref.name, attempt["metadata"]["uid"], api_version="v1")
         body = {"metadata": plan.owned(name) | owners, "immutable": True, "stringData": variables}
         await self._cluster.create(SECRET, body)
         # A kubelet looks at a pod that has changed at once, and at one that waits only after 10 s.

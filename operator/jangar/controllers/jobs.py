@@ -16,12 +16,11 @@ from jangar.kube.errors import Unavailable
 from jangar.kube.kinds import AGENT_RUN, JOB, Json
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.planning.plan import RUN_UID_LABEL
-from jangar.resources.base import FINALIZER
 from jangar.resources.run import AgentRun
 from jangar.resources.run_status import AgentRunStatus, RuntimeRef
 from jangar.runtimes.job import manifests
 from jangar.runtimes.job.adapter import JobRuntime
-from jangar.runtimes.job.objects import Job, Pod
+from jangar.runtimes.job.objects import Job, Pod, is_released
 from jangar.runtimes.job.verdict import NODE_SILENCE
 from jangar.transcripts.backfill import Attempt, StoreUnavailable
 from jangar.transcripts.service import Transcripts
@@ -37,7 +36,7 @@ class JobReleaser:
 
     async def reconcile(self, key: Key) -> Outcome:
         body = self.cluster.caches[JOB].get(key)
-        if not body or _is_released(body):
+        if not body or is_released(body):
             return DONE
         job = Job.model_validate(body)
         attempt = _attempt_of(job)
@@ -54,8 +53,7 @@ class JobReleaser:
         if not await self._store_messages(job, attempt, pods):
             return BACK_OFF
         ttl = int(job.metadata.annotations.get(manifests.TTL_ANNOTATION, 0))
-        spec = {"ttlSecondsAfterFinished": ttl}
-        await self.cluster.set_finalizer(JOB, job.metadata, present=False, spec=spec)
+        await self.cluster.release(JOB, job.metadata, {"ttlSecondsAfterFinished": ttl})
         return DONE
 
     async def _is_over(self, attempt: Attempt) -> bool:
@@ -85,15 +83,6 @@ class JobReleaser:
         if recovery.recovered or recovery.lost:
             log.info("backfilled", recovered=recovery.recovered, lost=recovery.lost)
         return True
-
-
-def _is_released(job: Json) -> bool:
-    metadata = job["metadata"]
-    if FINALIZER in metadata.get("finalizers", []):
-        return False
-    is_ours = manifests.TTL_ANNOTATION in metadata.get("annotations", {})
-    has_ttl = "ttlSecondsAfterFinished" in job["spec"]
-    return has_ttl or not is_ours or "deletionTimestamp" in metadata
 
 
 def _status_of(body: Json | None, attempt: Attempt) -> AgentRunStatus | None:

@@ -12,7 +12,7 @@ from jangar.errors import JangarError
 from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster, parse_all
 from jangar.kube.events import Recorder
-from jangar.kube.kinds import AGENT_RUN
+from jangar.kube.kinds import AGENT_RUN, Json
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.memory import window
 from jangar.memory.entries import Shelf
@@ -69,8 +69,10 @@ class Memories:
     async def keep_summary(self, key: Key) -> Outcome:
         """The reconciler of a queue that gets each run that has ended."""
         body = self.cluster.caches[AGENT_RUN].get(key)
+        if not (body and _is_to_be_summed_up(body.get("status", {}))):
+            return DONE
         outcome = DONE
-        for run in filter(_is_to_be_summed_up, parse_all(AgentRun, [body] if body else [])):
+        for run in parse_all(AgentRun, [body]):
             names = {part.plan.memory for part in parts_of(run) if part.plan and part.started_at}
             for name in filter(None, names):
                 try:
@@ -100,7 +102,8 @@ class Memories:
         return "\n".join(filter(None, lines))
 
 
-def _is_to_be_summed_up(run: AgentRun) -> bool:
-    ended = run.status.finished_at
-    is_recent = ended is not None and datetime.now(UTC) - ended < _SUMMARY_PATIENCE
-    return is_recent and run.status.phase in (Phase.SUCCEEDED, Phase.FAILED)
+def _is_to_be_summed_up(status: Json) -> bool:
+    """Before any parsing, as a new leader asks this of every run that it keeps."""
+    if status.get("phase") not in (Phase.SUCCEEDED, Phase.FAILED) or "finishedAt" not in status:
+        return False
+    return datetime.now(UTC) - datetime.fromisoformat(status["finishedAt"]) < _SUMMARY_PATIENCE

@@ -31,10 +31,14 @@ class Queues:
         self.all.append(queue := WorkQueue(name, timed, workers))
         return queue
 
+    def add(self, kind: Kind, key: Key) -> None:
+        if not self._cluster.caches[kind].is_at_rest(key):
+            self.of[kind].add(key)
+
     def wake(self, kind: Kind, namespace: str, entry: str) -> None:
         """Queue each object that the kind's index files under `entry`."""
-        for body in self._cluster.caches[kind].find(namespace, entry):
-            self.of[kind].add(Key.of(body))
+        for key in self._cluster.caches[kind].keys_under(namespace, entry):
+            self.add(kind, key)
 
     def wake_run(self, ref: RuntimeRef) -> None:
         self.wake(AGENT_RUN, ref.namespace, ref.run_uid)

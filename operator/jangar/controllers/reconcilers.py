@@ -10,11 +10,12 @@ from pydantic import ValidationError
 
 from jangar.controllers import readiness
 from jangar.controllers.admission import Admission
-from jangar.controllers.agent_nats import agent_nats
+from jangar.controllers.agent_nats import AgentNats
 from jangar.controllers.agent_run import RunReconciler
 from jangar.controllers.attempts import Attempts
 from jangar.controllers.gate import Gate
 from jangar.controllers.git import GitEscort
+from jangar.controllers.indexes import RECONCILE_FAILED
 from jangar.controllers.jobs import JobReleaser
 from jangar.controllers.memories import Memories
 from jangar.controllers.metrics import Metrics
@@ -24,7 +25,7 @@ from jangar.controllers.queues import Queues
 from jangar.controllers.retention import Retention
 from jangar.controllers.signals import SignalRelay
 from jangar.controllers.slots import Slots
-from jangar.controllers.statuses import RECONCILE_FAILED, Draft, report_malformed
+from jangar.controllers.statuses import Draft, report_malformed
 from jangar.controllers.tracking import Tracking
 from jangar.kube import kinds
 from jangar.kube.cache import Key
@@ -80,7 +81,7 @@ class Reconcilers:
         runs = queues.of[kinds.AGENT_RUN]
         self.slots = Slots(cluster, settings, runs.add)
 
-        jobs = JobRuntime(cluster, settings, partial(agent_nats, settings))
+        jobs = JobRuntime(cluster, settings, AgentNats(settings).of_attempt)
         remote = RemoteRuntimes(cluster, settings, queues.wake_run, runs.aside)
         host = Host(queues.wake_run, cluster.kube.fence)
         wake_pool = queues.of[kinds.AGENT_POOL].add

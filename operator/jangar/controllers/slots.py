@@ -33,7 +33,7 @@ class Slots:
 
     def restore(self) -> None:
         """Put every run back where the last leader had it, before any is admitted."""
-        bodies = self._cluster.caches[AGENT_RUN].all()
+        bodies = self._cluster.caches[AGENT_RUN].active()
         unfinished = [b for b in bodies if b.get("status", {}).get("phase") not in FINAL_PHASES]
         for run in parse_all(AgentRun, unfinished):
             if run.status.reason in PARKED:

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from typing import Any
 
 from pydantic import ValidationError
 
+from jangar.controllers.indexes import RECONCILE_FAILED
 from jangar.controllers.metrics import Metrics
 from jangar.kube.cluster import Cluster, kind_of
 from jangar.kube.errors import KubeError
@@ -17,8 +19,6 @@ from jangar.resources.catalog import AnyResource
 from jangar.resources.reasons import Cause, Reason, Sequel
 from jangar.resources.run import AgentRun
 from jangar.resources.run_status import FINAL_PHASES, AgentRunStatus, Phase, Progress
-
-RECONCILE_FAILED = "ReconcileFailed"
 
 #: An Event's reason and message, and whether it is a warning.
 News = tuple[str, str, bool]
@@ -36,22 +36,22 @@ class Draft:
         self, resource: AnyResource, cluster: Cluster, events: Recorder, metrics: Metrics
     ) -> None:
         self._resource = resource
-        self._saved = resource.status.model_copy(deep=True)
+        self._saved = resource.status.to_json()
         self._cluster, self._events, self._metrics = cluster, events, metrics
 
     async def save(self) -> None:
-        resource, before = self._resource, self._saved
+        resource = self._resource
         if isinstance(resource, AgentRun):
             show_conditions(resource.status, datetime.now(UTC))
         resource.status.observe(resource.metadata.generation)
         status = resource.status.to_json()
-        if status == before.to_json():
+        if status == self._saved:
             return
         written = await self._cluster.write_status(
             kind_of(type(resource)), resource.metadata, status
         )
         resource.metadata = Metadata.model_validate(written["metadata"])
-        self._saved = resource.status.model_copy(deep=True)
+        before, self._saved = self._as_saved(), status
         if isinstance(resource, AgentRun):
             self._metrics.count_transition(before, resource)
             news = _news_of_run(before, resource.status)
@@ -67,12 +67,15 @@ class Draft:
         message = (
             f"It will be tried again after: {error if isinstance(error, KubeError) else crash}"
         )
-        status = self._resource.status = self._saved.model_copy(deep=True)
+        status = self._resource.status = self._as_saved()
         status.mark(RECONCILE_FAILED, True, RECONCILE_FAILED, message, datetime.now(UTC))
         await self.save()
 
     def warn(self, reason: str, message: str) -> None:
         self._events.record(self._resource, reason, message, warning=True)
+
+    def _as_saved(self) -> Any:
+        return type(self._resource.status).model_validate(self._saved)
 
 
 async def report_malformed(

@@ -23,7 +23,7 @@ class Wakes:
 
     @contextmanager
     def listening(self) -> Iterator[None]:
-        """Every object that is known counts as new."""
+        """Every object that is known counts as new, but no run waits behind those at rest."""
         listeners: dict[Kind, Listener] = {
             **{kind: partial(self._on_reference, kind) for kind in map(kind_of, KINDS)},
             kinds.AGENT_RUN: self._on_run,
@@ -32,14 +32,17 @@ class Wakes:
         }
         with self._cluster.listening(listeners):
             for kind, listener in listeners.items():
-                for body in self._cluster.caches[kind].all():
+                for body in self._cluster.caches[kind].active():
                     listener(None, body)
+            for key in self._cluster.caches[kinds.AGENT_RUN].at_rest():
+                self._queues.retention.add(key)
+                self._queues.summaries.add(key)
             yield
 
     def _on_run(self, old: Json | None, new: Json | None) -> None:
         run = _either(old, new)
         key, uid = Key.of(run), run["metadata"]["uid"]
-        self._queues.of[kinds.AGENT_RUN].add(key)
+        self._queues.add(kinds.AGENT_RUN, key)
         self._queues.wake(kinds.JOB, key.namespace, uid)
         # A slot is free only once the run's end is saved.
         if new is None or new.get("status", {}).get("phase") in FINAL_PHASES:
@@ -53,9 +56,9 @@ class Wakes:
     def _on_job(self, old: Json | None, new: Json | None) -> None:
         job = _either(old, new)
         key = Key.of(job)
-        self._queues.of[kinds.JOB].add(key)
+        self._queues.add(kinds.JOB, key)
         if run := job["metadata"].get("annotations", {}).get(RUN_ANNOTATION):
-            self._queues.of[kinds.AGENT_RUN].add(Key(key.namespace, run))
+            self._queues.add(kinds.AGENT_RUN, Key(key.namespace, run))
 
     def _on_pod(self, old: Json | None, new: Json | None) -> None:
         pod = _either(old, new)

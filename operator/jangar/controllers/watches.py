@@ -16,7 +16,7 @@ from jangar.kube.cache import Cache
 from jangar.kube.client import PAGE_SIZE, KubeClient, open_session
 from jangar.kube.errors import KubeError
 from jangar.kube.kinds import AGENT_RUN, JOB, POD, Kind
-from jangar.kube.watch_tap import WatchTap
+from jangar.kube.watch_tap import TappedResponse, WatchTap
 from jangar.planning.plan import RUN_UID_LABEL
 
 log = structlog.get_logger()
@@ -59,8 +59,12 @@ class Watches:
         return not missing
 
     async def _run_kopf(self, reclaim_signals: Callable[[], None]) -> None:
-        credentials = self._kube.credentials
-        async with open_session(credentials, self.tap.observe, self._count_call) as session:
+        async with open_session(
+            self._kube.credentials,
+            self.tap.observe,
+            self._count_call,
+            response_class=TappedResponse,
+        ) as session:
             tasks = await kopf.spawn_tasks(
                 registry=self._registry(session),
                 settings=_kopf_settings(),
@@ -100,10 +104,25 @@ def _feed(registry: kopf.OperatorRegistry, kind: Kind, cache: Cache) -> None:
             cache.put(dict(event["object"]))
 
 
+class _NoDiffs(kopf.DiffBaseStorage):
+    """Kopf copies each object twice for a diff, which no `on.event` handler is ever shown."""
+
+    def build(self, **_: Any) -> kopf.BodyEssence:
+        return {}
+
+    def fetch(self, **_: Any) -> None:
+        return None
+
+    def store(self, **_: Any) -> None:
+        return None
+
+
 def _kopf_settings() -> kopf.OperatorSettings:
     settings = kopf.OperatorSettings()
     settings.scanning.disabled = True
     settings.posting.enabled = False
+    settings.persistence.diffbase_storage = _NoDiffs()
+    settings.persistence.progress_storage = kopf.MultiProgressStorage([])
     settings.process.ultimate_exiting_timeout = None
     settings.networking.connect_timeout = 10
     settings.queueing.idle_timeout = 0.5

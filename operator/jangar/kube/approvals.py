@@ -4,7 +4,7 @@ from jangar.errors import JangarError
 from jangar.kube.client import KubeClient
 from jangar.kube.kinds import AGENT_APPROVAL, SELF_SUBJECT_REVIEW
 from jangar.resources.approval import ApprovalSpec, RunReference
-from jangar.resources.base import API_VERSION
+from jangar.resources.metadata import named_after, owned_by
 from jangar.resources.run import AgentRun
 
 
@@ -29,6 +29,5 @@ async def answer(
         approver=me["status"]["userInfo"]["username"],
         comment=comment,
     )
-    owner = {"apiVersion": API_VERSION, "kind": "AgentRun", "name": run.name, "uid": run.uid}
-    metadata = {"generateName": f"{run.name[:50].rstrip('.-')}-", "ownerReferences": [owner]}
+    metadata = named_after(run.name) | owned_by("AgentRun", run.name, run.uid, controller=False)
     await kube.create(AGENT_APPROVAL, run.namespace, {"metadata": metadata, "spec": spec.to_json()})

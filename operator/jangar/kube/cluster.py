@@ -82,21 +82,33 @@ class Cluster:
         body = {"metadata": identity | _unchanged(metadata), "status": status}
         return await self._write(kind, metadata, self.kube.replace(kind, body, "status"))
 
-    async def set_finalizer(
-        self, kind: Kind, metadata: Metadata, *, present: bool, spec: Json | None = None
-    ) -> Json:
-        """Add or remove our finalizer by compare-and-swap, and patch `spec` in the same write."""
+    async def set_finalizer(self, kind: Kind, metadata: Metadata, *, present: bool) -> Json:
+        """Add or remove our finalizer by compare-and-swap."""
         finalizers = [each for each in metadata.finalizers if each != FINALIZER]
         if present:
             finalizers.append(FINALIZER)
-        changes: Json = {"metadata": _unchanged(metadata) | {"finalizers": finalizers}}
-        if spec:
-            changes["spec"] = spec
+        changes = {"metadata": _unchanged(metadata) | {"finalizers": finalizers}}
         patch = self.kube.patch(kind, metadata.namespace, metadata.name, changes)
         written = await self._write(kind, metadata, patch)
         if metadata.deletion_timestamp and not finalizers:
             self.caches[kind].remove(written)
         return written
+
+    async def release(self, kind: Kind, metadata: Metadata, spec: Json) -> None:
+        """Take our finalizer from a built-in object, and patch its spec in the same write.
+
+        This is no compare-and-swap, which would lose to its controller's writes of the status.
+        """
+        ours = {"uid": metadata.uid, "$deleteFromPrimitiveList/finalizers": [FINALIZER]}
+        patch = self.kube.call(
+            "PATCH",
+            kind.path(metadata.namespace, metadata.name),
+            body={"metadata": ours, "spec": spec},
+            media="application/strategic-merge-patch+json",
+        )
+        written = await self._write(kind, metadata, patch)
+        if "deletionTimestamp" in written["metadata"] and not written["metadata"].get("finalizers"):
+            self.caches[kind].remove(written)
 
     async def read_secret(self, namespace: str, name: str, key: str) -> str:
         """Secrets are never listed or watched, so each read is a call."""

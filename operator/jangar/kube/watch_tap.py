@@ -8,12 +8,12 @@ import asyncio
 import json
 import time
 from collections.abc import Mapping, Sequence
-from typing import Final
+from typing import Any, Final
 
 import aiohttp
 import structlog
 
-from jangar.kube.cache import Cache
+from jangar.kube.cache import Cache, Entry
 from jangar.kube.errors import error_for
 from jangar.kube.kinds import Json, Kind
 
@@ -22,11 +22,20 @@ log = structlog.get_logger()
 _LONGEST_PAUSE: Final = 5.0
 
 
+class TappedResponse(aiohttp.ClientResponse):
+    """The session's class of response. Kopf gets a list without the items that the tap took."""
+
+    rest_of_page: Json | None = None
+
+    async def json(self, **options: Any) -> Any:
+        return self.rest_of_page or await super().json(**options)
+
+
 class WatchTap:
     def __init__(self, caches: Mapping[Kind, Cache], namespaces: Sequence[str | None]) -> None:
         self._caches = caches
         self._streams = {kind.path(each): (kind, each) for kind in caches for each in namespaces}
-        self._pages: dict[str, list[Json]] = {}
+        self._pages: dict[str, list[Entry]] = {}
         self._down_since: dict[str, float] = {}
         self.listed = asyncio.Event()
         self.mark_all_down()
@@ -51,7 +60,10 @@ class WatchTap:
             if "watch" in url.query:
                 self._down_since.pop(path, None)
             else:
-                self._take_page(path, json.loads(await response.read()), "continue" in url.query)
+                page = json.loads(await response.read())
+                self._take_page(path, page, "continue" in url.query)
+                assert isinstance(response, TappedResponse)
+                response.rest_of_page = page | {"items": []}
         return response
 
     async def _insist(
@@ -71,12 +83,14 @@ class WatchTap:
             pause = min(pause * 2, _LONGEST_PAUSE)
 
     def _take_page(self, path: str, page: Json, is_continued: bool) -> None:
+        kind, namespace = self._streams[path]
         earlier = self._pages.pop(path, [])
-        items = (earlier if is_continued else []) + page["items"]
+        items = (earlier if is_continued else []) + list(
+            map(self._caches[kind].pack, page["items"])
+        )
         if page["metadata"].get("continue"):
             self._pages[path] = items
             return
-        kind, namespace = self._streams[path]
         self._caches[kind].replace(namespace, items, page["metadata"]["resourceVersion"])
         if all(self._caches[kind].is_listed(each) for kind, each in self._streams.values()):
             self.listed.set()

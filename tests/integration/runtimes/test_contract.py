@@ -133,7 +133,7 @@ class JobRig(ShellRig):
         async with KubeClient.connect(kubeconfig=kubeconfig) as kube:
             cluster = Cluster(kube.fenced(host.check_lease), new_caches())
             async with watching(cluster, self.team.namespace, host, JOB, POD):
-                yield JobRuntime(cluster, RunSettings(), dict)
+                yield JobRuntime(cluster, RunSettings(), lambda plan: {})
 
     def plan(self, runtime=None):
         plan = super().plan(runtime)

@@ -67,3 +67,17 @@ def test_index_follows_changes():
     cache.put(body(2, colour="blue"))
     assert (cache.find("a", "red"), cache.find("b", "blue")) == ([], [])
     assert cache.find("a", "blue") == [body(2, colour="blue")]
+
+
+def test_object_at_rest_is_found_and_reported_like_any_other_but_is_not_active():
+    cache = Cache(lambda _: ["every"], is_at_rest=lambda each: "done" in each)
+    changes = watched(cache)
+    done, other = body(2, done="é\ud800"), body(3, "u2", "two")
+    for each in (body(1), done, body(1), other):
+        cache.put(each)
+    assert cache.get(KEY) == done
+    assert cache.find("a", "every") == cache.all() == [done, other]
+    assert (cache.active(), cache.at_rest()) == ([other], [KEY])
+    cache.put(body(4))
+    assert changes[-1] == (done, body(4))
+    assert not cache.is_at_rest(KEY)

@@ -42,14 +42,14 @@ async def create_owned(cluster: Cluster, kind: Kind, body: Json, run_uid: str) -
 
 class JobRuntime:
     def __init__(
-        self, cluster: Cluster, settings: RunSettings, nats: Callable[[], Mapping[str, str]]
+        self, cluster: Cluster, settings: RunSettings, nats: Callable[[RunPlan], Mapping[str, str]]
     ) -> None:
         self._cluster, self._kube = cluster, cluster.kube
         self._settings = settings
         self._nats = nats
 
     async def submit(self, plan: RunPlan) -> RuntimeRef:
-        nats = self._nats()
+        nats = self._nats(plan)
         await create_owned(self._cluster, SECRET, manifests.build_secret(plan, nats), plan.uid)
         body = manifests.build_job(plan, self._settings, nats)
         job = await create_owned(self._cluster, JOB, body, plan.uid)

@@ -12,7 +12,7 @@ from jangar.comms.runspec import SENDER_VARIABLE, WORKSPACE
 from jangar.kube.kinds import Json
 from jangar.planning.git import GIT_CONFIG_KEY, GIT_SPEC_KEY
 from jangar.planning.plan import RunPlan
-from jangar.planning.planner import JANGAR_MOUNTS
+from jangar.planning.reserved import JANGAR_MOUNTS
 
 CLONE: Final = "clone"
 PUSH: Final = "push"

@@ -8,7 +8,7 @@ from jangar.comms.recollection import CONTEXT_VARIABLE
 from jangar.comms.runspec import SENDER_VARIABLE, SPEC_VARIABLE, WORKSPACE
 from jangar.kube.kinds import Json
 from jangar.planning.plan import RUNNER_SPEC_KEY, SYSTEM_PROMPT_KEY, RunPlan
-from jangar.planning.planner import JANGAR_MOUNTS, MASKED_SECRETS
+from jangar.planning.reserved import JANGAR_MOUNTS, MASKED_SECRETS
 from jangar.planning.spending import allowance_variables
 from jangar.resources.base import FINALIZER, GROUP
 from jangar.resources.workload import Volume
@@ -28,6 +28,9 @@ RUN_ANNOTATION: Final = f"{GROUP}/agent-run"
 STAGE_ANNOTATION: Final = f"{GROUP}/stage"
 #: The TTL that the Job gets once its result is saved.
 TTL_ANNOTATION: Final = f"{GROUP}/ttl-seconds-after-finished"
+
+#: The variables that name a file of the attempt's Secret. Its other `NATS_` keys are values.
+NATS_FILES: Final = ("NATS_CREDS", "NATS_CA", "NATS_CERT", "NATS_KEY")
 
 _HOME: Final = "/home/agent"
 _PLAN: Final = f"{JANGAR_MOUNTS}/plan"
@@ -173,7 +176,7 @@ def _env(plan: RunPlan, settings: RunSettings, nats: Mapping[str, str]) -> list[
         "STEP_ID": attempt,
         "AGENT_ID": plan.agent,
         **allowance_variables(plan.allowance),
-        **{file: f"{_ATTEMPT}/{file}" for file in nats if file != "NATS_URL"},
+        **{file: f"{_ATTEMPT}/{file}" for file in nats if file in NATS_FILES},
     }
     if plan.system_prompt_ref or SYSTEM_PROMPT_KEY in plan.files:
         folder = _PROMPT if plan.system_prompt_ref else _PLAN
@@ -186,7 +189,7 @@ def _env(plan: RunPlan, settings: RunSettings, nats: Mapping[str, str]) -> list[
         },
         **{
             name: {"name": attempt, "key": name}
-            for name in (SENDER_VARIABLE, *nats.keys() & {"NATS_URL"})
+            for name in (SENDER_VARIABLE, *(each for each in nats if each not in NATS_FILES))
         },
     }
     return [

@@ -6,12 +6,14 @@ from typing import Final
 from pydantic import Field
 
 from jangar.comms.result import RunResult
-from jangar.resources.base import Metadata, Model
+from jangar.kube.kinds import Json
+from jangar.resources.base import FINALIZER, Metadata, Model
 from jangar.runtimes.job.git_pod import PUSH
-from jangar.runtimes.job.manifests import CONTAINER
+from jangar.runtimes.job.manifests import CONTAINER, TTL_ANNOTATION
 
 #: The Job controller's label on each of a Job's pods.
 JOB_UID_LABEL: Final = "batch.kubernetes.io/controller-uid"
+_TTL: Final = "ttlSecondsAfterFinished"
 
 
 class Remark(Model):
@@ -95,3 +97,35 @@ class Job(Model):
     def has_used_its_pod(self) -> bool:
         status = self.status
         return bool(status.failed or status.succeeded or status.uncounted_terminated_pods)
+
+
+def trim_job(job: Json) -> Json:
+    """Without the pod's template, which is most of a Job and is never read back."""
+    spec = {_TTL: job["spec"][_TTL]} if _TTL in job["spec"] else {}
+    return {"metadata": job["metadata"], "spec": spec, "status": job.get("status", {})}
+
+
+def trim_pod(pod: Json) -> Json:
+    """Only what `Pod` reads."""
+    status = pod.get("status", {})
+    kept = {
+        key: status[key] for key in ("phase", "reason", "message", "conditions") if key in status
+    }
+    for group in ("initContainerStatuses", "containerStatuses"):
+        kept[group] = [
+            {"name": each["name"], "state": each.get("state", {})} for each in status.get(group, [])
+        ]
+    return {"metadata": pod["metadata"], "status": kept}
+
+
+def is_released(job: Json) -> bool:
+    """Whether the operator has let go of a Job, or never held it."""
+    metadata = job["metadata"]
+    if FINALIZER in metadata.get("finalizers", []):
+        return False
+    is_ours = TTL_ANNOTATION in metadata.get("annotations", {})
+    return _TTL in job["spec"] or not is_ours or "deletionTimestamp" in metadata
+
+
+def is_over(pod: Json) -> bool:
+    return pod["status"].get("phase") in ("Succeeded", "Failed")

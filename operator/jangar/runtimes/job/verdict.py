@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from typing import Final
 
 from jangar.comms import result as runner
+from jangar.comms.git import TIME_LIMIT_SECONDS
 from jangar.comms.result import RunResult
 from jangar.planning.observation import STARTING, Results, RuntimeStatus
 from jangar.resources.reasons import Cause, Reason
@@ -152,6 +153,12 @@ def _obstacle(pod: Pod | None, warning: Remark | None) -> Cause | None:
         return Cause(Reason.IMAGE_PULL_FAILED, f"The image cannot be pulled: {fault.message}")
     reason = Reason.MISSING_SECRET if _MISSING_SECRET.search(fault.message) else Reason.START_FAILED
     return Cause(reason, f"The pod cannot start: {fault.reason}: {fault.message}")
+
+
+def longest_start(grace: timedelta, *, clones: bool) -> timedelta:
+    """From a Job's creation until its agent has started or it has been given up."""
+    patience = grace * _PATIENCE_WITHOUT_CAUSE
+    return 2 * patience + timedelta(seconds=TIME_LIMIT_SECONDS) if clones else patience
 
 
 def _judge_start(job: Job, cause: Cause, now: datetime, grace: timedelta) -> RuntimeStatus:
