@@ -121,9 +121,7 @@ def doctor(kubeconfig, *arguments, **variables):
 
 @pytest.fixture(scope="module")
 def empty_cluster(tmp_path_factory):
-    with Stack(
-        tmp_path_factory.mktemp("helm"), operator=False, nats_credentials=True, users=("alice",)
-    ) as stack:
+    with Stack(tmp_path_factory.mktemp("helm"), operator=False, users=("alice",)) as stack:
         stack.kubectl("delete", _KEPT, "--all")
         yield stack
 

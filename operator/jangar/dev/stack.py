@@ -33,7 +33,7 @@ class Stack(Cluster):
         *,
         operator: bool = True,
         messaging: bool = True,
-        nats_credentials: bool = False,
+        nats_credentials: bool = True,
         settings: Settings | None = None,
         users: Sequence[str] = (),
         audit: bool = False,

@@ -4,7 +4,6 @@ import asyncio
 import json
 from concurrent.futures import ThreadPoolExecutor
 
-import nats
 import pytest
 
 from jangar.web.protocol import CSRF_HEADER, PREFIX
@@ -60,7 +59,7 @@ def announce(stack):
     """Publishes to the general channel."""
 
     async def publish(body):
-        async with await nats.connect(stack.nats.url) as client:
+        async with await stack.nats.connect() as client:
             js = client.jetstream(timeout=60)
             await js.publish("workflow.general.message", json.dumps(body).encode())
 
