@@ -57,6 +57,10 @@ class Agent:
         if self._process.stdin and stdin is not None:
             self.stdin = Stdin(self._process.stdin, stdin, stays_open=takes_messages)
 
+    @property
+    def has_ended(self) -> bool:
+        return self._process.poll() is not None
+
     def supervise(
         self,
         signals: Signals,
@@ -99,7 +103,8 @@ class Agent:
             os.killpg(self._process.pid, number)
 
     def _reap(self, signals: Signals) -> None:
-        if os.getpid() == 1:  # Every orphan in the container becomes our child.
+        # Every orphan in the container becomes the child of its first process.
+        if os.getpid() == 1 and self._process.returncode is None:
             while (ended := os.wait())[0] != self._process.pid:
                 pass
             self._process.returncode = os.waitstatus_to_exitcode(ended[1])

@@ -3,6 +3,7 @@
 import io
 import os
 import shutil
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,10 +13,12 @@ from typing import Any
 from jangar.comms.message import Origin
 from jangar.comms.object_keys import EVENTS_ARTIFACT, LOG_ARTIFACT, artifact_key
 from jangar.comms.result import Artifact
-from jangar.comms.runspec import AGENT_LOG, ArtifactSpec
+from jangar.comms.runspec import AGENT_LOG, ArtifactSpec, CapsSpec
+from jangar.runner.caps import Cap
 from jangar.runner.journal import Journal
 from jangar.runner.launch import Launch
 from jangar.runner.masking import Masker
+from jangar.runner.pace import BURST_SECONDS, Pace
 
 
 @dataclass(slots=True)
@@ -38,6 +41,10 @@ class Upload:
     failure: str | None = None
 
     @property
+    def is_own(self) -> bool:
+        return self.masker is None
+
+    @property
     def settled(self) -> bool:
         return self.stored or self.failure is not None
 
@@ -50,10 +57,11 @@ class Upload:
 
 
 class UploadReader(io.BufferedIOBase):
-    """An artifact up to the size that it had, masked. It tells when it is further than ever."""
+    """An artifact up to the size that it had, masked and paced. It tells of each new part."""
 
-    def __init__(self, upload: Upload, on_progress: Callable[[], None]) -> None:
+    def __init__(self, upload: Upload, pace: Pace, on_progress: Callable[[], None]) -> None:
         self._upload = upload
+        self._pace = pace
         self._on_progress = on_progress
         self._position = 0
 
@@ -62,7 +70,8 @@ class UploadReader(io.BufferedIOBase):
         chunk = self._chunk(min(len(buffer), upload.size - self._position))
         buffer[: len(chunk)] = chunk
         self._position += len(chunk)
-        if self._position > upload.furthest:
+        if (further := self._position - upload.furthest) > 0:
+            time.sleep(self._pace.pause_after(further, time.monotonic()))
             upload.furthest = self._position
             self._on_progress()
         return len(chunk)
@@ -86,10 +95,8 @@ def collect(
     keys = {EVENTS_ARTIFACT}
     for artifact in launch.spec["artifacts"]:
         name, key = artifact["name"], artifact.get("key") or artifact["name"]
-        if (name, artifact.get("path")) == (
-            LOG_ARTIFACT,
-            AGENT_LOG,
-        ) and not launch.places.has_log():
+        is_the_log = name == LOG_ARTIFACT and artifact.get("path") == AGENT_LOG
+        if is_the_log and not launch.places.has_log():
             found.append(upload := own(LOG_ARTIFACT, log, origin))
             _leave_copy(upload, Path(launch.places.locate(AGENT_LOG)))
         elif key in keys or name == EVENTS_ARTIFACT or key == LOG_ARTIFACT != name:
@@ -102,6 +109,28 @@ def collect(
     if not any(artifact.name == LOG_ARTIFACT for artifact in found):
         found.insert(0, own(LOG_ARTIFACT, log, origin))
     return found
+
+
+def within_caps(
+    found: list[Upload | Artifact], caps: CapsSpec, on_reached: Callable[[Cap], None]
+) -> list[Upload | Artifact]:
+    """The log has its room first, and then each of the others that still fits, in order."""
+    kept: list[Upload | Artifact] = []
+    size = sum(each.size for each in found if isinstance(each, Upload) and each.is_own)
+    for each in found:
+        if isinstance(each, Artifact) or each.is_own:
+            kept.append(each)
+        elif size + each.size <= caps["artifactBytes"]:
+            kept.append(each)
+            size += each.size
+        else:
+            on_reached("artifactBytes")
+            each.file.close()
+            error = f"the artifacts of an attempt may have {caps['artifactBytes']} bytes together"
+            kept.append(Artifact(each.name, size=each.size, url=each.url, error=error))
+    if size > caps["artifactBytesPerSecond"] * BURST_SECONDS:
+        on_reached("artifactBytesPerSecond")
+    return kept
 
 
 def own(name: str, journal: Journal, origin: Origin) -> Upload:

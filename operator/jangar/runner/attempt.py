@@ -18,7 +18,6 @@ from jangar.runner.artifacts import Upload
 from jangar.runner.conversation import Conversation
 from jangar.runner.formats import format_named
 from jangar.runner.formats.base import Format, Report, Said, TextFormat
-from jangar.runner.formats.claude import TURN_ENDED
 from jangar.runner.identity import subject_prefix
 from jangar.runner.journal import Journal
 from jangar.runner.launch import Launch
@@ -90,30 +89,32 @@ class _Attempt:
         self._masker = masker
         self._host = host
         self._resources = resources
-        limits = launch.limits
-        self._log = resources.enter_context(closing(Journal(state, limits.artifact_max_bytes)))
+        limits, caps = launch.limits, launch.caps
+        # A flood of output leaves half of the cap to the artifacts that the provider declares.
+        log_max_bytes = min(limits.artifact_max_bytes, caps["artifactBytes"] // 2)
+        self._log = resources.enter_context(closing(Journal(state, log_max_bytes)))
         self._events = resources.enter_context(closing(Journal(state, limits.artifact_max_bytes)))
         self._outbox = None
         if host.publishes:
             outbox = _open_outbox(state, limits.outbox_max_bytes)
             self._outbox = resources.enter_context(closing(outbox))
         prefix = subject_prefix(origin, launch.env)
-        self._conversation = Conversation(origin, prefix, self._note, self._events, self._outbox)
+        self._conversation = Conversation(
+            origin, prefix, caps, host.log, self._events, self._outbox
+        )
         self._courier: Courier | None = None
 
     def run(self) -> RunResult:
-        self._conversation.record([verdict.opening(self._launch.spec, self._masker)])
+        conversation = self._conversation
+        conversation.tell(verdict.opening(self._launch.spec, self._masker))
         found: list[Upload | Artifact] = []
         if isinstance(agent := self._launch.agent, Agent):
             result = self._follow(agent)
-            found = artifacts.collect(self._launch, self._origin, self._log, self._masker)
+            found = self._collect_artifacts()
         else:
             self._start_courier()
             result = verdict.never_started(agent, self._masker)
-        for each in found:
-            if isinstance(each, Artifact) and each.error:
-                self._tell(f'The artifact "{each.name}" was not kept: {each.error}')
-        self._conversation.conclude(verdict.closing(result, self._conversation.dropped))
+        conversation.conclude(verdict.closing(result, conversation.dropped, conversation.omitted))
         found.append(artifacts.own(EVENTS_ARTIFACT, self._events, self._origin))
 
         uploads = [each for each in found if isinstance(each, Upload)]
@@ -131,12 +132,12 @@ class _Attempt:
         stderr = TextOutput(format_, self._masker, self._log.write, stderr=True)
         listener = Listener(agent, stdout, stderr, self._conversation, meter.hearing)
         self._start_courier()
-        tools = self._start_tools(agent, meter)
+        tools = None if agent.has_ended and listener.is_silent else self._start_tools(agent, meter)
         kill_after = launch.limits.kill_after_seconds
         exit_ = agent.supervise(
             launch.signals, meter.watchdog, kill_after, listener.wait_for_silence
         )
-        outputs = tools.stop()
+        outputs = tools.stop() if tools else {}
         try:
             listener.stop()
         except Exception as error:
@@ -146,10 +147,16 @@ class _Attempt:
             self._tell(spot)
         return verdict.judge(exit_, report, stderr.tail, launch.budget, self._masker)
 
-    def _note(self, message: Message) -> None:
-        self._host.log(message)
-        if message.attrs.get(TURN_ENDED) and isinstance(self._launch.agent, Agent):
-            self._launch.agent.close_stdin()  # Or it would wait for ever for another message.
+    def _collect_artifacts(self) -> list[Upload | Artifact]:
+        found = artifacts.collect(self._launch, self._origin, self._log, self._masker)
+        if self._courier:
+            found = artifacts.within_caps(found, self._launch.caps, self._conversation.tell_of)
+        for each in found:
+            if isinstance(each, Artifact) and each.error:
+                self._tell(f'The artifact "{each.name}" was not kept: {each.error}')
+            elif isinstance(each, Upload) and each.flaw:
+                self._tell(f'Of the artifact "{each.name}", {each.flaw}')
+        return found
 
     def _start_tools(self, agent: Agent, meter: Meter) -> "ToolService":
         from jangar.runner.tools.service import ToolService  # late, as the courier is
@@ -160,7 +167,7 @@ class _Attempt:
             self._origin,
             self._masker,
             agent.stdin,
-            record=lambda said: self._conversation.record([said]),
+            record=lambda said: self._conversation.record([said], hurry=agent.ending),
             show_life=meter.watchdog.saw_life,
         )
 
@@ -183,15 +190,18 @@ class _Attempt:
             self._courier.wake()
 
     def _tell(self, text: str) -> None:
-        self._conversation.record([Said("system", "status", self._masker.text(text))])
+        self._conversation.tell(Said("system", "status", self._masker.text(text)))
 
     def _accounted(self, result: RunResult, found: list[Upload | Artifact]) -> RunResult:
         outage = "NATS is not configured"
         if self._courier:
-            outage = self._courier.outage or "the runner ran out of time"
+            outage = str(self._courier.outage or "the runner ran out of time")
             sent, dropped = self._courier.sent, self._conversation.dropped
             undelivered = max(0, self._conversation.length - sent - dropped)
             result = replace(result, sent=sent, undelivered=undelivered, dropped=dropped)
+            if undelivered and (fault := self._courier.fault_of_credentials):
+                told = self._masker.text(f"{undelivered} messages were not published: {fault}")
+                result = replace(result, message=f"{result.message}\n{told}")
         entries = [self._host.describe(a, outage) if isinstance(a, Upload) else a for a in found]
         mask = self._masker.value
         masked = [replace(a, url=mask(a.url), error=mask(a.error)) for a in entries if a]

@@ -2,18 +2,24 @@
 
 import sqlite3
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields
 from datetime import UTC, datetime
+from time import monotonic
 from typing import Final
 
 from jangar.comms import subjects
 from jangar.comms.message import KINDS, Message, Origin
 from jangar.comms.outbox import BATCH_BYTES, BATCH_MESSAGES, Outbox
+from jangar.comms.runspec import CapsSpec
+from jangar.runner.caps import Cap, reached
 from jangar.runner.formats.base import Said
 from jangar.runner.journal import Journal
+from jangar.runner.pace import Pace
 
 _SAID: Final = tuple(each.name for each in fields(Said))
+#: A message's id, subject and payload.
+_Letter = tuple[str, str, bytes]
 
 
 class Conversation:
@@ -23,58 +29,96 @@ class Conversation:
         self,
         origin: Origin,
         prefix: str,
+        caps: CapsSpec,
         log: Callable[[Message], None],
         events: Journal,
         outbox: Outbox | None,
     ) -> None:
         self.length = 0
+        #: By a full outbox.
         self.dropped = 0
+        #: For the cap on size. They have no number, so they leave no gap.
+        self.omitted = 0
         #: Called when the outbox has something new.
         self.on_queued: Callable[[], None] = lambda: None
         self._origin = origin
         self._subjects = {k: subjects.conversation(prefix, origin.agent_id, k) for k in KINDS}
+        self._caps = caps
         self._log = log
         self._events = events
         self._outbox = outbox
+        self._size = 0
+        self._by_count = Pace(caps["messagesPerSecond"])
+        self._by_size = Pace(caps["messageBytesPerSecond"])
+        self._reached: set[Cap] = set()
         self._last_at = datetime.now(UTC)
-        self._turn = threading.Lock()
+        self._turn = threading.RLock()
 
-    def record(self, sayings: Iterable[Said], *, hurry: threading.Event | None = None) -> None:
-        """With `hurry`, a filling outbox slows this down until that event is set."""
-        batch, size = [], 0
+    def record(self, sayings: Iterable[Said], hurry: threading.Event) -> None:
+        """The agent's words. The caps and a filling outbox slow this down, until `hurry` is set."""
+        remaining = iter(sayings)
+        while True:
+            with self._turn:
+                if batch := self._next_batch(remaining):
+                    self._queue(batch)
+                if self.omitted:
+                    self.tell_of("messageBytes")
+                if not batch:
+                    return
+                pause = 0.0 if hurry.is_set() else self._pause_after(batch)
+            if pause:
+                hurry.wait(pause)
+
+    def tell(self, said: Said) -> None:
+        """The runner's own words, which no cap holds back."""
         with self._turn:
-            for said in sayings:
-                batch.append(letter := self._write(said))
-                size += len(letter[2])
-                if len(batch) == BATCH_MESSAGES or size >= BATCH_BYTES:
-                    self._queue(batch, hurry)
-                    batch, size = [], 0
-            if batch:
-                self._queue(batch, hurry)
+            self._queue([self._write(*self._draft(said))])
+
+    def tell_of(self, cap: Cap) -> None:
+        """Says that it was reached, the first time."""
+        if cap not in self._reached:
+            self._reached.add(cap)
+            self.tell(Said("system", "status", reached(cap, self._caps), attrs={"cap": cap}))
 
     def conclude(self, said: Said) -> None:
         """The last message. It pushes out no other, so the count of drops in it stays true."""
-        self._queue([self._write(said)], hurry=None, make_room=False)
+        self._queue([self._write(*self._draft(said))], make_room=False)
 
-    def _write(self, said: Said) -> tuple[str, str, bytes]:
-        self.length += 1
+    def _next_batch(self, sayings: Iterator[Said]) -> list[_Letter]:
+        batch, full_at = [], self._size + BATCH_BYTES
+        for said in sayings:
+            if letter := self._admit(said):
+                batch.append(letter)
+            else:
+                self.omitted += 1
+            if len(batch) == BATCH_MESSAGES or self._size >= full_at:
+                break
+        return batch
+
+    def _admit(self, said: Said) -> _Letter | None:
+        if self.omitted:  # Even one that would fit: what is kept is the start, with no holes.
+            return None
+        message, payload = self._draft(said)
+        fits = self._size + len(payload) <= self._caps["messageBytes"]
+        return self._write(message, payload) if fits else None
+
+    def _draft(self, said: Said) -> tuple[Message, bytes]:
         # Conversations are paged by time, so a clock that is set back must not reorder them.
         now = self._last_at = max(datetime.now(UTC), self._last_at)
         message = self._origin.message(
-            self.length,
+            self.length + 1,
             now.replace(microsecond=now.microsecond // 1000 * 1000),
             **{name: getattr(said, name) for name in _SAID},
         )
-        self._log(message)
-        return message.id, self._subjects[message.kind], message.encode()
+        return message, message.encode()
 
-    def _queue(
-        self,
-        batch: list[tuple[str, str, bytes]],
-        hurry: threading.Event | None,
-        *,
-        make_room: bool = True,
-    ) -> None:
+    def _write(self, message: Message, payload: bytes) -> _Letter:
+        self.length += 1
+        self._size += len(payload)
+        self._log(message)
+        return message.id, self._subjects[message.kind], payload
+
+    def _queue(self, batch: list[_Letter], *, make_room: bool = True) -> None:
         self._events.write(b"".join(part for *_, payload in batch for part in (payload, b"\n")))
         if self._outbox is None:
             return
@@ -82,7 +126,12 @@ class Conversation:
             self.dropped += self._outbox.add(batch, make_room=make_room)
         except sqlite3.Error:  # The disk is full. The pod's log still has them.
             self.dropped += len(batch)
-            return
         self.on_queued()
-        if hurry is not None and (delay := self._outbox.delay()):
-            hurry.wait(delay)
+
+    def _pause_after(self, batch: list[_Letter]) -> float:
+        now, size = monotonic(), sum(len(payload) for *_, payload in batch)
+        if for_count := self._by_count.pause_after(len(batch), now):
+            self.tell_of("messagesPerSecond")
+        if for_size := self._by_size.pause_after(size, now):
+            self.tell_of("messageBytesPerSecond")
+        return max(for_count, for_size, self._outbox.delay() if self._outbox else 0.0)

@@ -9,21 +9,27 @@ from contextlib import suppress
 from typing import Final
 
 from jangar.comms.breaker import CircuitBreaker
-from jangar.comms.bus import BusError, Refused, Unavailable
+from jangar.comms.bus import BusError, Denied, Refused, TurnedAway, Unavailable
 from jangar.comms.outbox import BATCH_MESSAGES, Letter, Outbox
+from jangar.comms.runspec import CapsSpec
 from jangar.runner.artifacts import Upload, UploadReader
 from jangar.runner.link import Connect, Link
+from jangar.runner.pace import Pace
 
 _LAST_PAUSE_SECONDS: Final = 0.25
 
 
 class Courier:
-    def __init__(self, outbox: Outbox, connect: Connect, note: Callable[[str], None]) -> None:
+    def __init__(
+        self, outbox: Outbox, connect: Connect, caps: CapsSpec, note: Callable[[str], None]
+    ) -> None:
         self.sent = 0
         #: Why the last try failed.
-        self.outage: str | None = None
+        self.outage: Exception | None = None
+        self._denial: Denied | None = None
         self._outbox = outbox
         self._connect = connect
+        self._pace = Pace(caps["artifactBytesPerSecond"])
         self._note = note
         self._breaker = CircuitBreaker()
         self._uploads: Sequence[Upload] | None = None
@@ -35,6 +41,11 @@ class Courier:
         self._loop = asyncio.new_event_loop()
         self._task = self._loop.create_task(self._run())
         threading.Thread(target=self._work, name="courier", daemon=True).start()
+
+    @property
+    def fault_of_credentials(self) -> BusError | None:
+        """Set when messages were held up by the credentials, which no waiting for NATS mends."""
+        return self.outage if isinstance(self.outage, TurnedAway) else self._denial
 
     def wake(self) -> None:
         self._call(self._news.set)
@@ -60,7 +71,7 @@ class Courier:
         except asyncio.CancelledError:
             pass
         except Exception as error:
-            self.outage = f"{type(error).__name__}: {error}"
+            self.outage = BusError(f"{type(error).__name__}: {error}")
             self._note(f"stopped publishing: {self.outage}")
         finally:
             self._loop.close()
@@ -73,9 +84,10 @@ class Courier:
                     await self._serve(link)
                     return
             except (BusError, sqlite3.OperationalError) as error:
-                if not self._breaker.is_open:
+                is_news = isinstance(error, TurnedAway) != isinstance(self.outage, TurnedAway)
+                if is_news or not self._breaker.is_open:
                     self._note(f"{error}; messages wait in the outbox")
-                self.outage = str(error)
+                self.outage = error
                 await self._pause(self._breaker.failed())
 
     async def _serve(self, link: Link) -> None:
@@ -107,6 +119,8 @@ class Courier:
         self._breaker.succeeded()
         self.outage = None
         for letter, error in outcomes:
+            if isinstance(error, Denied):
+                self._denial = error
             if error and self._outbox.refuse(letter, str(error)):
                 self._note(f"message {letter.id} is now a dead letter: {error}")
                 self._progressed()
@@ -116,7 +130,7 @@ class Courier:
             return
         upload.tries += 1
         try:
-            await link.store(upload.key, UploadReader(upload, self._progressed))
+            await link.store(upload.key, UploadReader(upload, self._pace, self._progressed))
         except Refused as error:
             upload.failure = str(error)
         else:

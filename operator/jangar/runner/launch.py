@@ -4,9 +4,10 @@ import os
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from jangar.comms.runspec import SPEC_VARIABLE, RunnerSpec
+from jangar.comms.runspec import DEFAULT_CAPS, SPEC_VARIABLE, CapsSpec, RunnerSpec
 from jangar.runner.agent import Agent
 from jangar.runner.budget import Budget
+from jangar.runner.caps import read_caps
 from jangar.runner.errors import CannotStart
 from jangar.runner.instructions import instruction_files
 from jangar.runner.places import Places
@@ -27,6 +28,7 @@ class Launch(NamedTuple):
     signals: Signals
     agent: Agent | CannotStart
     budget: Budget = Budget()
+    caps: CapsSpec = DEFAULT_CAPS
     #: Where the agent looks for its tools.
     socket: str = ""
 
@@ -35,7 +37,7 @@ def launch(spec: RunnerSpec, workspace: str, env: Mapping[str, str], signals: Si
     spec, socket = with_window(spec, env), new_socket_path(env)
     limits, places = Limits(), Places(spec, workspace, env)
     try:
-        budget = Budget.read(spec, env)
+        budget, caps = Budget.read(spec, env), read_caps(spec, env)
         agents_env = {**env, "PWD": workspace, **spec["env"], INSIDE_VARIABLE: "true"}
         limits = read_limits(agents_env)  # So an Agent's `env` can set them.
         for file in (*instruction_files(spec["outputFormat"], env), *spec["inputFiles"]):
@@ -46,7 +48,7 @@ def launch(spec: RunnerSpec, workspace: str, env: Mapping[str, str], signals: Si
         agent = Agent(command, agents_env, workspace, spec["stdin"], takes_messages=is_steered)
     except CannotStart as error:
         return Launch(spec, env, limits, places, signals, error)
-    return Launch(spec, env, limits, places, signals, agent, budget, socket)
+    return Launch(spec, env, limits, places, signals, agent, budget, caps, socket)
 
 
 def launch_from_environment(command: list[str], env: Mapping[str, str], signals: Signals) -> Launch:

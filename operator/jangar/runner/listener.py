@@ -4,12 +4,14 @@ import os
 import selectors
 import signal
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import Final
 
 from jangar.runner.agent import Agent
 from jangar.runner.conversation import Conversation
+from jangar.runner.formats.base import Said
+from jangar.runner.formats.claude import TURN_ENDED
 from jangar.runner.output import Output
 
 _READ_BYTES: Final = 64 * 1024
@@ -35,6 +37,11 @@ class Listener:
         self._error: Exception | None = None
         self._thread = threading.Thread(target=self._run, name="listener", daemon=True)
         self._thread.start()
+
+    @property
+    def is_silent(self) -> bool:
+        """No process is left that could write to the pipes."""
+        return not self._thread.is_alive()
 
     def wait_for_silence(self, seconds: float) -> None:
         self._thread.join(max(0.0, seconds))
@@ -69,9 +76,17 @@ class Listener:
                         continue
                     if data := os.read(pipe, _PIPE_BYTES if stopping else _READ_BYTES):
                         with self._hearing():
-                            self._conversation.record(output.feed(data), hurry=self._agent.ending)
+                            self._record(output.feed(data))
                     else:
                         selector.unregister(pipe)
-                        self._conversation.record(output.flush())
+                        self._record(output.flush())
         for output in self._outputs.values():
-            self._conversation.record(output.flush())
+            self._record(output.flush())
+
+    def _record(self, sayings: Iterator[Said]) -> None:
+        self._conversation.record(map(self._heed, sayings), hurry=self._agent.ending)
+
+    def _heed(self, said: Said) -> Said:
+        if said.attrs.get(TURN_ENDED):
+            self._agent.close_stdin()  # Or it would wait for ever for another message.
+        return said

@@ -15,7 +15,7 @@ from jangar.comms.memory_bus import MemoryBus
 from jangar.comms.message import Message
 from jangar.comms.outbox import Letter, Outbox
 from jangar.comms.result import Artifact, RunResult
-from jangar.comms.runspec import RunnerSpec
+from jangar.comms.runspec import DEFAULT_CAPS, RunnerSpec
 from jangar.runner.artifacts import Upload
 from jangar.runner.attempt import run_attempt
 from jangar.runner.courier import Courier
@@ -66,7 +66,7 @@ class _ThisMachine:
         """The caller gets the result."""
 
     def start_courier(self, outbox: Outbox) -> Courier:
-        return Courier(outbox, self._connect, getLogger(__name__).warning)
+        return Courier(outbox, self._connect, DEFAULT_CAPS, getLogger(__name__).warning)
 
     def finish(self, courier: Courier, uploads: list[Upload]) -> None:
         courier.finish(uploads, patience=math.inf, deadline=lambda: math.inf)

@@ -5,7 +5,7 @@ import signal
 import sys
 from typing import NoReturn
 
-from jangar.runner.launch import launch_from_environment
+from jangar.runner.imports import hide_what_nats_can_do_without, importing
 from jangar.runner.settings import INSIDE_VARIABLE
 from jangar.runner.signals import Signals
 
@@ -24,9 +24,7 @@ usage: agent-runner                     run the spec in the file that AGENT_RUN_
 
 
 def main() -> NoReturn:
-    if "ws" not in os.environ.get("NATS_URL", "").partition("://")[0]:
-        # nats-py imports aiohttp for WebSockets alone, which costs 0.2 s and 10 MB.
-        sys.modules.setdefault("aiohttp", None)  # type: ignore[arg-type]
+    hide_what_nats_can_do_without(os.environ)
     match sys.argv[1:]:
         case [] if os.environ.get("AGENT_RUN_SPEC"):
             _run([])
@@ -71,9 +69,12 @@ def _run(command: list[str]) -> NoReturn:
     if os.environ.get(INSIDE_VARIABLE):
         _step_aside(command)
     with Signals() as signals:
-        launch = launch_from_environment(command, os.environ, signals)
+        with importing():
+            from jangar.runner.launch import launch_from_environment
 
-        from jangar.runner.pod import run_in_pod
+            launch = launch_from_environment(command, os.environ, signals)
+
+            from jangar.runner.pod import run_in_pod
 
         # A thread may still wait for a dead server or its name, and must not hold the pod open.
         os._exit(run_in_pod(launch).exit_code)

@@ -16,6 +16,7 @@ from jangar.comms.runspec import SPEC_VARIABLE
 from jangar.runner.artifacts import Upload
 from jangar.runner.attempt import run_attempt
 from jangar.runner.identity import origin_of
+from jangar.runner.imports import importing
 from jangar.runner.journal import PodLog
 from jangar.runner.launch import Launch
 from jangar.runner.masking import Masker
@@ -70,13 +71,13 @@ class _Pod:
         self._log.write(podlog.note_record(self.masker.text(text)))
 
     def start_courier(self, outbox: Outbox) -> "Courier":
-        # Imported late: by now the agent's output is being read and logged.
-        from jangar.runner.courier import Courier
-        from jangar.runner.nats_link import nats_link
+        with importing():  # Late: by now the agent's output is being read and logged.
+            from jangar.runner.courier import Courier
+            from jangar.runner.nats_link import nats_link
 
         retention = self._launch.spec["artifactRetentionSeconds"]
         connect = partial(nats_link, self._launch.env, self._origin.namespace, retention)
-        return Courier(outbox, connect, self.note)
+        return Courier(outbox, connect, self._launch.caps, self.note)
 
     def finish(self, courier: "Courier", uploads: list[Upload]) -> None:
         limits, signals = self._launch.limits, self._launch.signals

@@ -24,6 +24,6 @@ def replay(recording: bytes, format_: Format, prices: Prices) -> Iterator[Said]:
     yield from output.flush()
     report = prices.applied(format_.report())
     result = verdict.judge(Exit(0, None, None), report, (), Budget(), masker)
-    closing = verdict.closing(result, dropped=0)
+    closing = verdict.closing(result)
     attrs = {name: value for name, value in closing.attrs.items() if name != "exitCode"}
     yield replace(closing, attrs=attrs | {"usage": result.usage or {}, "outputs": result.outputs})

@@ -21,10 +21,13 @@ class Limits(NamedTuple):
 
 
 def read_limits(env: Mapping[str, str]) -> Limits:
-    values = {}
-    for field in Limits._fields:
-        if text := env.get(variable := f"JANGAR_{field.upper()}"):
-            if not (text.isascii() and text.isdigit() and len(text) < 16 and int(text) > 0):
-                raise CannotStart(f"{variable} must be a whole number above 0, not {text[:40]!r}")
-            values[field] = int(text)
-    return Limits(**values)
+    given = {field: whole_number(env, f"JANGAR_{field.upper()}") for field in Limits._fields}
+    return Limits(**{field: value for field, value in given.items() if value})
+
+
+def whole_number(env: Mapping[str, str], variable: str) -> int | None:
+    if not (text := env.get(variable)):
+        return None
+    if not (text.isascii() and text.isdigit() and len(text) < 16 and int(text) > 0):
+        raise CannotStart(f"{variable} must be a whole number above 0, not {text[:40]!r}")
+    return int(text)

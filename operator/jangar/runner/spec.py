@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from typing import Any, Final, cast
 
-from jangar.comms.runspec import RunnerSpec
+from jangar.comms.runspec import DEFAULT_CAPS, RunnerSpec
 from jangar.runner.errors import CannotStart
 
 #: A ConfigMap holds 1 MiB.
@@ -13,7 +13,8 @@ MAX_SPEC_BYTES: Final = 8 * 1024 * 1024
 MAX_DECLARED_ARTIFACTS: Final = 100
 _WEEK: Final = 7 * 24 * 3600
 
-# A list stands for a list of its one item, `{str: str}` for a map, and "?" marks an optional key.
+# A list stands for a list of its one item, `{str: str}` for a map and a range for a number in it.
+# "?" marks an optional key.
 _SHAPE: Final = {
     "agentRun": {"name": str, "uid": str, "namespace": str},
     "implementation": {"text": str, "summary?": str, "acceptanceCriteria?": [str]},
@@ -30,6 +31,7 @@ _SHAPE: Final = {
         str: {"input": float, "output": float, "cachedInput?": float, "cacheWrite?": float}
     },
     "artifactRetentionSeconds": int,
+    "caps?": dict.fromkeys(DEFAULT_CAPS, range(1, 2**53)),
     "maskEnv": [str],
     "maskPaths": [str],
     "volumes?": [str],
@@ -37,6 +39,7 @@ _SHAPE: Final = {
 _KINDS: Final = {
     str: "a string",
     int: "a number of seconds",
+    range: "a whole number above 0",
     float: "a number, 0 or above",
     list: "a list",
     dict: "an object",
@@ -87,7 +90,7 @@ def load_spec(path: str, defaults: RunnerSpec) -> RunnerSpec:
 
 def _check(value: Any, shape: Any, where: str) -> None:
     kind = shape if isinstance(shape, type) else type(shape)
-    if not _is_of(kind, value):
+    if not (type(value) is int and value in shape if kind is range else _is_of(kind, value)):
         raise ValueError(f"{where} must be {_KINDS[kind]}")
     if kind is list:
         for index, item in enumerate(value):

@@ -79,7 +79,7 @@ def opening(spec: RunnerSpec, masker: Masker) -> Said:
     return Said("user", "message", masker.text(task))
 
 
-def closing(result: RunResult, dropped: int) -> Said:
+def closing(result: RunResult, dropped: int = 0, omitted: int = 0) -> Said:
     content = result.message.partition("\n")[0]
     attrs: dict[str, Any] = {
         FINAL: True,
@@ -92,6 +92,9 @@ def closing(result: RunResult, dropped: int) -> Said:
     if dropped:
         attrs["dropped"] = dropped
         content += f" (the outbox was full, and dropped {dropped} messages)"
+    if omitted:
+        attrs["omitted"] = omitted
+        content += f" ({omitted} messages were over the cap, and were left out)"
     return Said("system", "status", content, attrs=attrs)
 
 

@@ -1,18 +1,20 @@
 """The runner against NATS servers that ask for TLS, a password or a user JWT."""
 
-import base64
-import json
-import os
 import ssl
+from datetime import UTC, datetime, timedelta
 
-import nkeys
 import pytest
 import trustme
 
+from jangar.comms.auth.rights import Rights, of_attempt
+from jangar.comms.auth.signer import Signer
 from jangar.comms.nats_bus import ensure_stream
-from tests.support.runner import PATIENT, published, python, shell, stored_object, with_nats
+from jangar.comms.objects import Objects
+from jangar.dev.nats import NatsServer
+from jangar.dev.warden import guarded
+from tests.support.runner import PATIENT, RUN, published, python, shell, stored_object, with_nats
 
-UNLIMITED = {"subs": -1, "data": -1, "payload": -1}
+CHATTY = shell("until [ -e go ]; do echo more; sleep 0.2; done")
 
 
 def refusal(pod, **variables):
@@ -75,114 +77,78 @@ class TestPassword:
 
         assert published(url)[1].content == url.replace("hunter22", "***")
 
-    def test_a_wrong_one_is_an_outage_with_its_cause(self, pod, url):
+    def test_a_wrong_one_is_named_as_the_cause(self, pod, url):
         log = refusal(pod, NATS_URL=url.replace("hunter22", "swordfish"))
 
-        assert "Authorization Violation" in log and "swordfish" not in log
-
-
-def key_pair(prefix):
-    return nkeys.from_seed(nkeys.encode_seed(os.urandom(32), prefix))
-
-
-def jwt(issuer, subject, **claims):
-    def encoded(data):
-        return base64.urlsafe_b64encode(data).rstrip(b"=")
-
-    body = {"iss": issuer.public_key.decode(), "sub": subject.public_key.decode(), "iat": 1}
-    parts = ({"typ": "JWT", "alg": "ed25519-nkey"}, body | {"nats": claims | {"version": 2}})
-    signed = b".".join(encoded(json.dumps(part).encode()) for part in parts)
-    return (signed + b"." + encoded(issuer.sign(signed))).decode()
+        assert "refused the credentials" in log and "swordfish" not in log
 
 
 class TestUserJwt:
-    @pytest.fixture
-    def account(self):
-        return key_pair(nkeys.PREFIX_BYTE_ACCOUNT)
+    @pytest.fixture(scope="class")
+    def server(self, tmp_path_factory):
+        async def prepare(client):
+            await ensure_stream(client.jetstream(timeout=30))
+            await Objects(client).create_bucket(RUN["namespace"])
+
+        with guarded(tmp_path_factory.mktemp("nats")) as folder:
+            server = NatsServer(folder).make_keys().start()
+            with_nats(server.url, prepare, user_credentials=server.creds)
+            yield server
 
     @pytest.fixture
-    def url(self, serve, account):
-        operator, system = key_pair(nkeys.PREFIX_BYTE_OPERATOR), key_pair(nkeys.PREFIX_BYTE_ACCOUNT)
-        limits = UNLIMITED | dict.fromkeys(("conn", "disk_storage", "streams", "consumer"), -1)
-        return serve(
-            operator=jwt(operator, operator, type="operator"),
-            system_account=system.public_key.decode(),
-            resolver="MEMORY",
-            resolver_preload={
-                system.public_key.decode(): jwt(operator, system, type="account"),
-                account.public_key.decode(): jwt(operator, account, type="account", limits=limits),
-            },
-        )
+    def issue(self, server, pod):
+        """Gives the pod credentials, by default an attempt's own."""
 
-    @pytest.fixture
-    def issue(self, account, tmp_path):
-        def issue(name, **permissions):
-            user = key_pair(nkeys.PREFIX_BYTE_USER)
-            token = jwt(account, user, type="user", **UNLIMITED, **permissions)
-            (path := tmp_path / f"{name}.creds").write_text(
-                f"-----BEGIN NATS USER JWT-----\n{token}\n------END NATS USER JWT------\n\n"
-                f"-----BEGIN USER NKEY SEED-----\n{user.seed.decode()}\n"
-                "------END USER NKEY SEED------\n"
-            )
+        def issue(rights=None, seconds=3600):
+            signer = Signer.load(server.signing_key, None, server.creds)
+            end = datetime.now(UTC) + timedelta(seconds=seconds)
+            path = pod.folder / "agent.creds"
+            path.write_text(signer.issue("agent", rights or of_attempt(RUN, general=False), end))
+            pod.env |= {"NATS_URL": server.url, "NATS_CREDS": str(path), **PATIENT}
             return path
 
         return issue
 
-    @pytest.fixture
-    def admin(self, url, issue):
-        options = {"user_credentials": issue("admin")}
-        with_nats(url, lambda client: ensure_stream(client.jetstream(timeout=30)), **options)
-        return options
-
     @pytest.mark.parametrize("line_end", [b"\n", b"\r\n"])
-    def test_a_credentials_file_works_and_is_masked(self, pod, url, issue, admin, line_end):
-        creds = issue("agent")
+    def test_a_credentials_file_works_and_is_masked(self, pod, server, issue, line_end):
+        creds = issue()
         creds.write_bytes(creds.read_bytes().strip().replace(b"\n", line_end))
 
-        result = pod.run(
-            shell("grep ^SU $NATS_CREDS"),
-            variables={"NATS_URL": url, "NATS_CREDS": creds, **PATIENT},
-        )
+        result = pod.run(shell("grep ^SU $NATS_CREDS"))
 
-        assert published(url, **admin)[1].content == "***"
-        assert stored_object(url, result.artifacts[0].key, **admin).strip() == b"***"
+        admin = {"user_credentials": server.creds}
+        assert published(server.url, **admin)[-3:] == pod.messages
+        assert pod.said == ["***"]
+        assert stored_object(server.url, result.artifacts[0].key, **admin).strip() == b"***"
 
-    def test_what_narrow_rights_forbid_is_refused_and_the_rest_is_sent(
-        self, pod, url, issue, admin
-    ):
+    def test_what_narrow_rights_forbid_is_refused_and_the_rest_is_sent(self, pod, issue):
         own = "workflow.team.fix.uid-1.agent.coder"
-        creds = issue(
-            "agent",
-            pub={"allow": [f"{own}.message", f"{own}.status"]},
-            sub={"allow": ["_MINE.>"]},
-        )
-        variables = {"NATS_URL": url, "NATS_CREDS": creds, "NATS_INBOX_PREFIX": "_MINE", **PATIENT}
+        issue(Rights(publish=(f"{own}.message", f"{own}.status")))
 
-        result = pod.run(
-            ["echo", '{"kind": "error", "content": "x"}'],
-            outputFormat="jangar",
-            variables=variables,
-        )
+        result = pod.run(["echo", '{"kind": "error", "content": "x"}'], outputFormat="jangar")
 
-        assert (result.sent, result.undelivered) == (2, 1)
-        assert f"may not publish to {own}.error" in pod.dlq("list").stdout
-        assert "these credentials do not allow it" in result.artifacts[0].error
+        cause = f"these credentials may not publish to {own}.error"
+        assert (result.succeeded, result.sent, result.undelivered) == (True, 2, 1)
+        assert result.message.endswith(f"1 messages were not published: {cause}")
+        assert cause in pod.dlq("list").stdout and cause.encode() in pod.log
+        assert "these credentials may not publish to $O." in result.artifacts[0].error
+        assert b"messages wait in the outbox" not in pod.log
 
-    def test_the_rights_that_the_manual_lists_are_enough(self, pod, url, issue, admin):
-        bucket = "OBJ_jangar-team"
-        api = [f"STREAM.{verb}.{bucket}" for verb in ("INFO", "CREATE", "MSG.GET")]
-        allowed = ["workflow.team.fix.uid-1.>", "$O.jangar-team.>", *(f"$JS.API.{a}" for a in api)]
-        creds = issue("agent", pub={"allow": allowed}, sub={"allow": ["_INBOX.>"]})
+    def test_credentials_that_expire_midway_are_named_as_the_cause(self, pod, issue):
+        issue(seconds=3)
+        pod.start(CHATTY, variables={"JANGAR_NATS_WAIT_SECONDS": 1})
+        pod.wait_until_logged("refused the credentials: they expired at")
+        pod.release()
 
-        result = pod.run(
-            ["echo", "hi"], variables={"NATS_URL": url, "NATS_CREDS": creds, **PATIENT}
-        )
+        result = pod.wait()
 
-        assert (result.sent, [artifact.error for artifact in result.artifacts]) == (3, [None, None])
+        assert result.succeeded and result.sent + result.undelivered == len(pod.messages)
+        assert "they expired at" in result.message
+        assert "they expired at" in result.artifacts[0].error
 
     @pytest.mark.parametrize("keep", [0, 100, -40])
-    def test_a_file_that_was_cut_short_is_named(self, pod, url, issue, keep):
-        creds = issue("agent")
+    def test_a_file_that_was_cut_short_is_named(self, pod, issue, keep):
+        creds = issue()
         creds.write_bytes(creds.read_bytes()[:keep])
 
-        assert "is not a NATS credentials file" in refusal(pod, NATS_URL=url, NATS_CREDS=creds)
+        assert "is not a NATS credentials file" in refusal(pod)

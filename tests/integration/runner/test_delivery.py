@@ -7,9 +7,12 @@ from dataclasses import replace
 
 import pytest
 
+from jangar.comms.message import Message, message_id
 from jangar.comms.nats_bus import STREAM, ensure_stream, stream_config
 from tests.support.runner import (
     PATIENT,
+    RUN,
+    SENDER,
     in_namespaces,
     published,
     python,
@@ -59,6 +62,21 @@ def test_a_message_is_published_while_the_agent_still_runs(pod, nats_server):
     pod.start(python("print('live'); wait_for('go')"), variables={"NATS_URL": nats_server.url})
 
     eventually(lambda: [m.content for m in published(nats_server.url)] == ["Do it.", "live"])
+
+
+def test_another_publisher_cannot_suppress_a_message_by_sending_its_id_first(pod, nats_server):
+    async def forestall(client):
+        await ensure_stream(js := client.jetstream(timeout=30))
+        headers = {"Nats-Msg-Id": its_id}
+        await js.publish("workflow.other.run.uid-2.agent.a.message", b"{}", headers=headers)
+
+    its_id = message_id(RUN["namespace"], RUN["uid"], SENDER, 2)
+    with_nats(nats_server.url, forestall)
+
+    pod.run(["echo", "mine"], variables={"NATS_URL": nats_server.url, **PATIENT})
+
+    arrived = [Message.decode(entry.data) for entry in stream_entries(nats_server.url)[1:]]
+    assert arrived == pod.messages and arrived[1].id == its_id
 
 
 def test_last_words_after_sigterm_reach_the_stream(pod, nats_server):
@@ -203,7 +221,8 @@ def test_a_full_disk_stops_no_run_and_the_log_has_it_all(pod, nats_server, room)
     result = pod.run(["seq", "3000"], under=small_disk, variables={"NATS_URL": nats_server.url})
 
     assert result.succeeded
-    assert len(pod.messages) == result.sent + result.undelivered + result.dropped == 3002
+    assert pod.said[:3000] == [str(number) for number in range(1, 3001)]
+    assert len(pod.messages) == result.sent + result.undelivered + result.dropped
     assert len(published(nats_server.url)) >= result.sent
 
 
