@@ -12,6 +12,7 @@ import pytest
 from tests.support import manifests
 from tests.support.chart import OPERATOR_USER
 from tests.support.pools import on_pool, pool
+from tests.support.scheduling import sizes
 from tests.support.team import FINAL, Refusal, conditions
 from tests.support.waiting import eventually
 
@@ -96,34 +97,39 @@ def test_policy_on_an_image_holds_for_the_pool_that_has_it(team):
 
 
 @pytest.mark.timeout(1500)
-def test_500_runs_end_once_each_while_a_worker_nats_and_the_operator_are_killed(team):
+@pytest.mark.parametrize("runs", sizes(60, 500))
+def test_runs_end_once_each_while_a_worker_nats_and_the_operator_are_killed(team, runs):
     team.hire(maxConcurrentRuns=24)
     team.create(pool(replicas=3, maxParallel=2))
     has_workers(team, 3)
     note = 'echo "$WORKFLOW_NAME/$JANGAR_ATTEMPT" >> "$SHARED/attempts"'
     victim = f'{note}; [ $JANGAR_ATTEMPT = 2 ] || {{ echo $PPID > "$SHARED/runner"; hold; }}'
     team.start("victim", victim, runtime=on_pool())
-    for number in range(499):
-        team.start(f"run-{number}", note, runtime=on_pool())
+    for number in range(1, runs):
+        # More wait for the last fault than there are slots, so it cannot come after the last start.
+        task = f"{note}; hold last" if number >= runs - 10 else note
+        team.start(f"run-{number:03}", task, runtime=on_pool())
 
     def after(executions):
         eventually(lambda: len(team.executions()) >= executions, timeout=600, interval=0.2)
-        assert len(team.executions()) < 500, "the fault came too late to disturb anything"
+        assert len(team.executions()) < runs, "the fault came too late to disturb anything"
 
-    after(50)
-    psutil.Process(int((team.folder / "runner").read_text())).parent().kill()
-    for part, executions in ((team.stack.nats, 250), (team.stack.operator, 375)):
+    after(runs // 10)
+    runner = team.folder / "runner"
+    psutil.Process(int(eventually(lambda: runner.exists() and runner.read_text()))).parent().kill()
+    for part, executions in ((team.stack.nats, runs // 2), (team.stack.operator, runs * 3 // 4)):
         after(executions)
         part.kill()
         part.start()
+    team.open("last")
 
     def all_have_ended():
         statuses = {run["metadata"]["name"]: run.get("status", {}) for run in team.list("AgentRun")}
-        assert Counter(each.get("phase") in FINAL for each in statuses.values()) == {True: 500}
+        assert Counter(each.get("phase") in FINAL for each in statuses.values()) == {True: runs}
         return statuses
 
-    statuses = eventually(all_have_ended, timeout=600, interval=5)
-    assert Counter(status["reason"] for status in statuses.values()) == {"Completed": 500}
+    statuses = eventually(all_have_ended, timeout=600, interval=runs / 100)
+    assert Counter(status["reason"] for status in statuses.values()) == {"Completed": runs}
     attempts = Counter((team.folder / "attempts").read_text().split())
     assert set(attempts.values()) == {1}
     assert {f"{name}/{status['attempt']}" for name, status in statuses.items()} <= {*attempts}

@@ -15,10 +15,12 @@ def is_about_a_run(request):
 
 
 def is_tidy(team):
-    objects = team.list("AgentRun") + team.list("Job")
+    runs = team.list("AgentRun")
+    if not all(run.get("status", {}).get("finishedAt") for run in runs):
+        return False
+    objects = runs + team.list("Job")
     is_held = any(FINALIZER in each["metadata"].get("finalizers", []) for each in objects)
-    has_ended = all(run.get("status", {}).get("finishedAt") for run in team.list("AgentRun"))
-    return has_ended and not is_held and not team.list("Secret")
+    return not is_held and not team.list("Secret")
 
 
 def live_through_a_kill_after_every_write(team, proxy, operator, run):

@@ -5,8 +5,11 @@ import subprocess
 from collections import Counter
 from contextlib import contextmanager
 
+import pytest
+
 from tests.support.api_proxy import BODY
 from tests.support.observing import is_leading, metric
+from tests.support.scheduling import sizes
 from tests.support.team import FINAL, new_team
 from tests.support.waiting import eventually
 
@@ -47,7 +50,8 @@ def peaks(file, namespaces):
     return most, len(ended)
 
 
-def test_200_runs_outlive_a_frozen_and_a_killed_leader(team, start_operator, tmp_path):
+@pytest.mark.parametrize("runs", sizes(40, 200))
+def test_runs_outlive_a_frozen_and_a_killed_leader(team, start_operator, tmp_path, runs):
     changes = tmp_path / "changes"
     with new_team(team.stack) as other, recording_runs(team.stack, changes):
         teams = {each.namespace: each for each in (team, other)}
@@ -55,30 +59,33 @@ def test_200_runs_outlive_a_frozen_and_a_killed_leader(team, start_operator, tmp
         first, second = (
             start_operator(namespaces=",".join(teams), lease_seconds=8, **limits) for _ in range(2)
         )
-        names = [f"run-{number}" for number in range(100)]
+        names = [f"run-{number:03}" for number in range(runs // 2)]
         for each in teams.values():
             each.hire("few")
             each.hire("many")
             for number, name in enumerate(names):
-                each.start(name, agent="many" if number % 5 else "few")
+                each.start(name, "hold", agent="many" if number % 5 else "few")
 
         def started(count):
             eventually(lambda: len(team.executions() + other.executions()) >= count, timeout=240)
 
-        started(50)
+        started(7)  # Every limit is reached, however quickly a run could end.
+        team.open()
+        other.open()
+        started(runs * 0.25)
         leader, standby = (first, second) if is_leading(first) else (second, first)
         leader.freeze()
         eventually(lambda: is_leading(standby))
-        started(80)
+        started(runs * 0.4)
         leader.thaw()
-        started(120)
+        started(runs * 0.6)
         assert not is_leading(leader)
         standby.kill()
-        started(200)
+        started(runs)
         for each in teams.values():
             assert {each.ends(name)["phase"] for name in names} == {"Succeeded"}
             assert sorted(each.executions()) == sorted(names)
-        eventually(lambda: peaks(changes, teams)[1] == 200)
+        eventually(lambda: peaks(changes, teams)[1] == runs)
         assert peaks(changes, teams)[0] == [7, 4, 3]
 
 

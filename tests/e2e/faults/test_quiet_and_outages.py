@@ -5,7 +5,10 @@ The pauses here are the conditions under test, and not waits for something else.
 
 import time
 
+import pytest
+
 from tests.support.observing import log_entries, probe
+from tests.support.scheduling import sizes
 from tests.support.team import new_team
 from tests.support.waiting import eventually
 
@@ -31,7 +34,8 @@ def test_idle_operator_only_watches_and_renews_its_lease(team, proxy, start_oper
     }
 
 
-def test_operator_outlasts_two_minutes_without_the_api_server(team, start_operator):
+@pytest.mark.parametrize("seconds", sizes(15, 120))
+def test_operator_outlasts_the_api_servers_absence(team, start_operator, seconds):
     team.hire()
     operator = start_operator()
     team.start(text="hold")
@@ -42,9 +46,11 @@ def test_operator_outlasts_two_minutes_without_the_api_server(team, start_operat
     team.open()
     eventually(lambda: b"watches are down" in probe(operator, "/readyz").data)
     assert probe(operator, "/readyz").status == 503
-    time.sleep(120)
+    time.sleep(seconds)
     assert probe(operator, "/healthz").status == 200
     team.stack.apiserver.start()
+    team.stack.controller_manager.kill()  # It would back off for up to a minute more.
+    team.stack.controller_manager.start()
 
     assert team.ends()["phase"] == "Succeeded"
     team.start("later")
