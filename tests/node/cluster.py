@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
 
 from jangar.dev.binaries import helm_binary
 from jangar.dev.programs import find_program
@@ -97,9 +98,19 @@ class Release(Namespace):
         self.helm("install", "jangar", CHART)
 
     def upgrade(self, *settings):
-        """Returns when the old operators are gone. When Helm returns, one may still lead."""
+        with self._replacing_operators():
+            self.helm("upgrade", "jangar", CHART, *(f"--set={each}" for each in settings))
+
+    def restart(self):
+        with self._replacing_operators():
+            self.kubectl("rollout", "restart", "deployment")
+            self.kubectl("rollout", "status", "deployment")
+
+    @contextmanager
+    def _replacing_operators(self):
+        """Ends when the old operators are gone. When a rollout ends, one may still lead."""
         old = self._operators()
-        self.helm("upgrade", "jangar", CHART, *(f"--set={each}" for each in settings))
+        yield
         eventually(lambda: old.isdisjoint(self._operators()), PATIENCE, interval=0.5)
 
     def _operators(self):

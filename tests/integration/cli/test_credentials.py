@@ -1,5 +1,6 @@
 """`jangar credentials`: what real NATS lets each of its credentials do, and whose key signs."""
 
+import base64
 import stat
 from datetime import UTC, datetime, timedelta
 
@@ -9,7 +10,8 @@ import pytest
 from jangar.comms.auth.creds import Creds
 from jangar.dev.nats import NatsServer
 from jangar.dev.warden import guarded
-from tests.support.releases import NOWHERE, jangar
+from tests.support.credentials import holding
+from tests.support.releases import NOWHERE, UNSCHEDULED, jangar
 
 NIGHTLY = {f"{root}workflow.red.nightly.u.agent.a.message" for root in ("", "argo.")}
 WEEKLY = {"workflow.red.weekly.u.agent.a.message"}
@@ -46,26 +48,6 @@ def issue(server):
     return run
 
 
-async def passing(sender, hearer):
-    """Which of the subjects get from one client to the other."""
-    subscriptions = [await hearer.subscribe(each) for each in SUBJECTS]
-    await settle(hearer)
-    for subject in SUBJECTS:
-        await sender.publish(subject)
-    await settle(sender)
-    await settle(hearer)
-    heard = {each.subject for each in subscriptions if each.pending_msgs}
-    for each in subscriptions:
-        await each.unsubscribe()
-    return heard
-
-
-async def settle(client):
-    """The first flush's ping can overtake what the client has buffered."""
-    await client.flush(60)
-    await client.flush(60)
-
-
 @pytest.mark.parametrize(
     ("arguments", "says", "hears"),
     [
@@ -77,15 +59,10 @@ async def settle(client):
     ],
     ids=lambda each: each if isinstance(each, str) else "",
 )
-async def test_it_allows_its_own_subjects_and_no_others(
-    server, issue, tmp_path, arguments, says, hears
-):
-    file = tmp_path / "nats.creds"
-    file.write_text(issue(f"{arguments} -n red").stdout)
-    holder = await nats.connect(server.url, user_credentials=file)
-    async with holder, await server.connect() as admin:
-        assert await passing(holder, admin) == says
-        assert await passing(admin, holder) == hears
+async def test_it_allows_its_own_subjects_and_no_others(server, issue, arguments, says, hears):
+    async with holding(server.url, issue(f"{arguments} -n red").stdout) as holder:
+        assert SUBJECTS - set(await holder.refused(publish=SUBJECTS)) == says
+        assert SUBJECTS - set(await holder.refused(subscribe=SUBJECTS)) == hears
 
 
 async def test_a_plain_client_gets_answers_under_the_prefix_that_is_printed(
@@ -99,7 +76,8 @@ async def test_a_plain_client_gets_answers_under_the_prefix_that_is_printed(
             await message.respond(b"heard")
 
         await admin.subscribe("jangar.inbound.red.slack", cb=answer)
-        await admin.flush()
+        for _ in range(2):  # The first ping can overtake the subscription.
+            await admin.flush(60)
         assert (await bridge.request("jangar.inbound.red.slack", timeout=60)).data == b"heard"
 
 
@@ -167,3 +145,9 @@ async def test_the_releases_key_signs_for_whoever_may_read_it(release, tmp_path)
     del values["settings"]["generalChannelOff"], values["nats"]["external"]["signingKeySecret"]
     release.upgrade(values)
     assert "has none from a Secret" in issue()
+
+    release.upgrade(UNSCHEDULED)
+    assert "valid until" in issue()
+    bundled = release.home.get("Secret", "jangar-nats")["data"]["jangar.creds"]
+    account = Creds.parse(base64.b64decode(bundled).decode()).account
+    assert Creds.parse(file.read_text()).account == account
