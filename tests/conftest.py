@@ -4,6 +4,7 @@ import signal
 pytest_plugins = [
     "tests.support.scheduling",
     "tests.support.servers",
+    "tests.support.credentials",
     "tests.support.team",
     "tests.support.github",
     "tests.support.releases",

@@ -82,6 +82,8 @@ def test_stack_is_used_from_a_shell_survives_drills_and_leaves_nothing(folder):
     assert "The check passes now" in in_shell(
         folder, f"kubectl apply -f '{QUICKSTART}'; jangar logs -f fix-greeting"
     )
+    assert "BEGIN NATS USER JWT" in in_shell(folder, "jangar credentials bridge chat -n default")
+    assert "each attempt gets its own" in in_shell(folder, "jangar doctor")
     (pod,) = [each for each in stack.node.process.children(True) if each.name() == "sleep"]
 
     assert dev(folder, "down").stderr == "The stack is down.\n"

@@ -187,8 +187,8 @@ def test_a_large_message_and_an_artifact_come_back_whole(team):
 
 def test_what_the_stream_lost_while_postgres_was_down_comes_from_the_log(team, stack):
     async def purge():
-        async with publishing(stack.nats.url) as client:
-            await client.js.purge_stream(STREAM)
+        async with await stack.nats.connect() as client:
+            await client.jetstream().purge_stream(STREAM)
 
     team.hire()
     with killed(stack.postgres):

@@ -1,8 +1,6 @@
 import json
 import re
 
-import nats
-
 from tests.support.manifests import inline, step, workflow
 from tests.support.waiting import eventually
 
@@ -26,7 +24,7 @@ def phases(status):
 
 
 def test_steps_share_outputs_a_workspace_and_one_conversation(team):
-    team.hire(provider=JANGAR)
+    team.hire(provider=JANGAR, security={"allowedClaims": ["work"]})
     size = {"accessModes": ["ReadWriteOnce"], "resources": {"requests": {"storage": "1Mi"}}}
     claim = {"apiVersion": "v1", "kind": "PersistentVolumeClaim", "metadata": {"name": "work"}}
     team.kubectl("create", "-f-", stdin=json.dumps(claim | {"spec": size}))
@@ -106,7 +104,7 @@ async def test_signal_over_nats_is_kept_though_it_comes_early_and_the_operator_i
     ]["uid"]
     team.reaches(phase="Running")
     team.stack.operator.kill()
-    client = await nats.connect(team.stack.env()["NATS_URL"])
+    client = await team.stack.nats.connect()
     for subject in ("too-short", f"{team.namespace}.{uid}.unknown", f"{team.namespace}.{uid}.go"):
         await client.jetstream().publish(f"jangar.signal.{subject}", b'{"by": "bot"}')
     await client.close()

@@ -1,4 +1,7 @@
-"""Runners and the operator's desk on real NATS, with a cache that the test fills for a cluster."""
+"""Runners and the operator's desk on real NATS, each with its own credentials.
+
+A cache that the test fills stands for the cluster.
+"""
 
 import asyncio
 import base64
@@ -10,6 +13,7 @@ from itertools import count
 import pytest
 
 from jangar.comms import nats_bus
+from jangar.comms.auth import rights
 from jangar.comms.inbox import Inbox, Mail
 from jangar.controllers.desk import Desk
 from jangar.controllers.indexes import new_caches
@@ -18,7 +22,8 @@ from jangar.kube.cluster import Cluster
 from jangar.runner.tools.address import SOCKET_VARIABLE
 from jangar.settings.messaging import MessagingSettings
 from tests.support import manifests
-from tests.support.runner import AGENT_RUNNER, PATIENT, Pod, shell
+from tests.support.credentials import issue
+from tests.support.runner import AGENT_RUNNER, PATIENT, Pod, published, shell
 from tests.support.waiting import await_eventually
 
 #: An agent that leaves the calling of its tools to the test.
@@ -62,8 +67,10 @@ class Run:
 
 
 class Office:
-    def __init__(self, url, client, folder):
-        self.url, self.client, self.pods = url, client, []
+    def __init__(self, server, client, folder):
+        self.server, self.client, self.pods = server, client, []
+        #: Whether the runs that start from now on may use the general channel.
+        self.general = True
         self._folder, self._versions, self._secrets = folder, count(1), _Secrets()
         self.cluster = Cluster(self._secrets, new_caches())
 
@@ -88,13 +95,21 @@ class Office:
         inbox = self.admit(name, agent, namespace, memory)
         (folder := self._folder / str(len(self.pods))).mkdir()
         self.pods.append(pod := Pod(folder))
+        run = {"namespace": namespace, "name": name, "uid": f"uid-{name}"}
+        creds = folder / "creds"
+        creds.write_text(issue(self.server, rights.of_attempt(run, general=self.general)))
+        nats = {"NATS_URL": self.server.url, "NATS_CREDS": creds}
         pod.start(
             command or shell(_PUPPET),
-            variables={"NATS_URL": self.url, "JANGAR_SENDER": f"{name}-1", **PATIENT},
-            agentRun={"namespace": namespace, "name": name, "uid": f"uid-{name}"},
+            variables={**nats, "JANGAR_SENDER": f"{name}-1", **PATIENT},
+            agentRun=run,
             **spec,
         )
         return Run(pod, inbox)
+
+    async def published(self):
+        server = self.server
+        return await asyncio.to_thread(published, server.url, user_credentials=server.creds)
 
     def _put(self, kind, body, namespace):
         body["metadata"] |= {
@@ -106,10 +121,12 @@ class Office:
 
 
 @pytest.fixture
-async def office(nats_server, tmp_path):
-    client = await nats_bus.connect(nats_bus.NatsOptions(nats_server.url), name="test")
-    office = Office(nats_server.url, client, tmp_path)
-    settings = MessagingSettings(nats_url=nats_server.url)
+async def office(locked_nats, tmp_path):
+    url, creds = locked_nats.url, locked_nats.creds
+    client = await nats_bus.connect(nats_bus.NatsOptions(url, creds), name="test")
+    await nats_bus.ensure_stream(client.jetstream())
+    office = Office(locked_nats, client, tmp_path)
+    settings = MessagingSettings(nats_url=url, nats_creds=creds)
     desk = asyncio.create_task(Desk(office.cluster, settings).run())
 
     async def desk_is_open():

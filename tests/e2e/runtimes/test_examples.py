@@ -6,6 +6,7 @@ import re
 import pytest
 import yaml
 
+from jangar.dev.nats import NatsServer
 from tests.support import manifests
 from tests.support.runtimes import (
     EXAMPLES,
@@ -17,15 +18,28 @@ from tests.support.waiting import eventually
 
 
 @pytest.fixture(scope="module")
-def service(far_side, stack):
-    with example_service(far_side, NATS_URL=stack.nats.url) as service:
+def publisher(far_side, stack):
+    """The far sides' variables. Each test fills the file for its own namespace."""
+    return {"NATS_URL": stack.nats.url, "NATS_CREDS": str(far_side.data("nats") / "team.creds")}
+
+
+@pytest.fixture
+def team(team, publisher):
+    team.jangar("credentials", "publisher", "-o", publisher["NATS_CREDS"])
+    return team
+
+
+@pytest.fixture(scope="module")
+def service(far_side, publisher):
+    with example_service(far_side, **publisher) as service:
         yield service
 
 
 @pytest.fixture(scope="module")
-def far_sides(far_side, stack, temporal, service, installed_plugin):
+def far_sides(far_side, stack, temporal, service, installed_plugin, publisher):
     """The stack's own operator is set up for all three, until this module ends."""
-    nats = {"NATS_URL": stack.nats.url, "BUCKET_NATS_URL": stack.nats.url}
+    bucket = {"BUCKET_NATS_URL": NatsServer(far_side).start().url}
+    nats = publisher | bucket
     endpoint = {
         "url": f"http://127.0.0.1:{service.port}/runs",
         "tokenFile": str(service.token_file),
@@ -34,7 +48,7 @@ def far_sides(far_side, stack, temporal, service, installed_plugin):
         "JANGAR_TEMPORAL_ADDRESS": temporal.address,
         "JANGAR_TEMPORAL_QUEUES": "team-*:default/agents",
         "JANGAR_CUSTOM_ENDPOINTS": json.dumps([endpoint]),
-        "BUCKET_NATS_URL": stack.nats.url,
+        **bucket,
         "PYTHONPATH": str(installed_plugin),
     }
 
@@ -114,8 +128,9 @@ def test_step_of_the_argo_template_shows_as_a_conversation(team):
         "volumes": step["volumes"],
         "restartPolicy": "Never",
     }
+    creds = {"nats.creds": team.jangar("credentials", "publisher", "nightly").stdout}
     team.create(
-        manifests.secret("jangar-nats", url=team.stack.nats.url),
+        manifests.secret("jangar-nats", url=team.stack.nats.url, **creds),
         {"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "nightly-agent-1"}, "spec": spec},
     )
 
