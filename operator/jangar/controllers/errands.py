@@ -166,7 +166,7 @@ class Errands:
     def _all_in_flight(self, namespace: str) -> list[AgentRun]:
         bodies = [
             body
-            for body in self.cluster.caches[AGENT_RUN].all()
+            for body in self.cluster.caches[AGENT_RUN].active()
             if Key.of(body).namespace == namespace and "finishedAt" not in body.get("status", {})
         ]
         runs = parse_all(AgentRun, bodies)

@@ -14,6 +14,7 @@ import psutil
 import pytest
 
 from jangar.comms.auth import rights
+from jangar.comms.message import Message
 from jangar.comms.nats_bus import STREAM, NatsOptions, ensure_stream
 from jangar.comms.objects import Objects
 from jangar.comms.pool.ledger import MAX_INLINE_BYTES, Ledger
@@ -149,6 +150,15 @@ class Bench:
         [pid] = self.rig.agents(plan)
         await await_eventually(lambda: not psutil.pid_exists(pid))
 
+    async def said(self):
+        """Each message in the stream once, as the ingester would keep them."""
+        js, kept = self.client.jetstream(), {}
+        await ensure_stream(js)
+        for number in range((await js.stream_info(STREAM)).state.last_seq):
+            message = Message.decode((await js.get_msg(STREAM, number + 1)).data)
+            kept.setdefault(message.id, message)
+        return list(kept.values())
+
     async def alerted(self, code):
         return await await_eventually(lambda: [a for a in self.alerts if a["code"] == code])
 
@@ -241,6 +251,36 @@ async def test_killed_worker_takes_its_agent_along_and_is_lost(bench):
     assert (alert["severity"], alert["source"]) == ("error", "operator")
     assert name in alert["message"]
     assert not bench.workers()
+    assert any(each.is_final and "went silent" in each.content for each in await bench.said())
+
+
+@pytest.mark.parametrize("victim", ["runner", "worker"])
+async def test_what_was_only_in_the_log_at_a_kill_is_sent_with_a_note(bench, tmp_path, victim):
+    worker, _ = await bench.hire()
+    plan = pool_plan(f"""
+        cd '{tmp_path}'; echo $$ > $WORKFLOW_UID-1.starts
+        until [ -e go ]; do sleep 0.1; done; echo last words; exec sleep 600
+    """)
+    await bench.runtime.submit(plan)
+    [pid] = await await_eventually(lambda: bench.rig.agents(plan))
+    agent = psutil.Process(pid)
+    runner, [log] = agent.parent(), bench.workspaces.glob("*/log")
+    bench.server.kill()
+    (tmp_path / "go").touch()
+    await await_eventually(lambda: "| last words" in log.read_text())
+    if victim == "worker":  # As when its container dies.
+        worker.send_signal(signal.SIGSTOP)
+    for process in (runner, *((worker,) if victim == "worker" else ()), agent):
+        process.kill()
+    bench.server.start()
+    if victim == "worker":
+        await bench.hire()
+
+    await await_eventually(lambda: not log.exists())
+    await await_eventually(lambda: bench.client.is_connected)
+    _task, words, note = sorted(await bench.said(), key=lambda each: each.seq or 99)
+    assert (words.content, note.is_final, note.sender) == ("last words", True, words.sender)
+    assert "missing" in note.content
 
 
 async def test_worker_that_comes_back_to_a_lost_claim_stops_its_agent(bench):

@@ -8,22 +8,22 @@ from typing import Final
 
 from jangar.comms import subjects
 from jangar.comms.attempt_folder import lay_out, read_result
-from jangar.comms.auth.creds import Creds
 from jangar.comms.recollection import CONTEXT_VARIABLE
 from jangar.comms.result import RUNNER_FAILED, RunResult
 from jangar.runner.settings import INSIDE_VARIABLE, STATE_VARIABLE
+from jangar.runner.worker import salvage, tether
 from jangar.runner.worker.order import Order
 from jangar.runner.worker.settings import WorkerSettings
 
 #: No operator reads this runner's log, and its result has to wait for NATS anyway.
-_PATIENCE: Final = {"JANGAR_NATS_WAIT_SECONDS": "300"}
+_PATIENCE: Final = {"JANGAR_NATS_WAIT_SECONDS": str(salvage.PATIENCE_SECONDS)}
 
 
 async def execute(order: Order, settings: WorkerSettings, stop: asyncio.Event) -> RunResult:
     """Returns once the runner has ended and its folder is gone."""
     try:
         scratch = tempfile.TemporaryDirectory(
-            prefix="jangar-", dir=settings.folder, ignore_cleanup_errors=True
+            prefix=salvage.folder_prefix(settings), dir=settings.folder, ignore_cleanup_errors=True
         )
         try:
             return await _run(Path(scratch.name).absolute(), order, settings, stop)
@@ -38,6 +38,7 @@ async def _run(
 ) -> RunResult:
     env = _prepare(folder, order, settings)
     with (folder / "log").open("wb") as log:
+        salvage.hold(log)
         runner = await asyncio.create_subprocess_exec(
             *(*settings.runner, "tethered"),
             cwd=folder / "workspace",
@@ -46,6 +47,14 @@ async def _run(
             stdout=log,
             start_new_session=True,  # Ctrl-C is for the worker, which drains.
         )
+        if await _supervise(runner, stop) < 0:
+            tether.end_agent_of(env)
+            await salvage.salvage(folder, settings.env, "The runner was killed", stop)
+        return await asyncio.to_thread(read_result, folder)
+
+
+async def _supervise(runner: asyncio.subprocess.Process, stop: asyncio.Event) -> int:
+    """Its exit code, or minus the signal that ended it."""
     waits = [asyncio.create_task(each) for each in (runner.wait(), stop.wait())]
     try:
         await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
@@ -54,18 +63,8 @@ async def _run(
             wait.cancel()
         with suppress(ProcessLookupError):
             runner.terminate()
-        await runner.wait()
-    return await asyncio.to_thread(read_result, folder)
-
-
-def _credentials(folder: Path, order: Order) -> dict[str, str]:
-    if not order.credentials:
-        return {}
-    (file := folder / "nats.creds").write_text(order.credentials)
-    return {
-        "NATS_CREDS": str(file),
-        "NATS_INBOX_PREFIX": Creds.parse(order.credentials).inbox_prefix,
-    }
+        status = await runner.wait()
+    return status
 
 
 def _prepare(folder: Path, order: Order, settings: WorkerSettings) -> dict[str, str]:
@@ -76,11 +75,14 @@ def _prepare(folder: Path, order: Order, settings: WorkerSettings) -> dict[str, 
         "volumes": [*settings.volumes],
     }
     (context := folder / "memory-context").write_text(order.memory_context, encoding="utf-8")
+    if order.credentials:
+        (folder / salvage.CREDS_FILE).write_text(order.credentials)
     return {
         **_PATIENCE,
         **{name: value for name, value in settings.env.items() if name != INSIDE_VARIABLE},
         **lay_out(folder, spec | workers_own),
-        **_credentials(folder, order),
+        **salvage.credentials_in(folder),
+        tether.AGENT_VARIABLE: str(folder / "agent.pid"),
         CONTEXT_VARIABLE: str(context),
         STATE_VARIABLE: str(folder / "state"),
         "NATS_SUBJECT_PREFIX": subjects.run_prefix(run["namespace"], run["name"], run["uid"]),

@@ -32,6 +32,7 @@ from jangar.comms.pool.subjects import PoolAddress
 from jangar.comms.result import RUNNER_FAILED
 from jangar.runner.worker.execution import execute
 from jangar.runner.worker.order import Order
+from jangar.runner.worker.salvage import salvage_abandoned
 from jangar.runner.worker.settings import WorkerSettings
 
 log = logging.getLogger("jangar.worker")
@@ -77,7 +78,8 @@ class Worker:
         try:
             async with self._tasks as tasks:
                 beating = tasks.create_task(self._beat())
-                intake = [tasks.create_task(each) for each in (self._greet(), self._pull())]
+                duties = (self._greet(), self._pull(), salvage_abandoned(self._settings))
+                intake = [tasks.create_task(each) for each in duties]
                 await self._draining.wait()
                 for task in intake:
                     task.cancel()

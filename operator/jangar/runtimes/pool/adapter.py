@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext, suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Final, TypeAlias
@@ -10,7 +10,9 @@ from typing import Final, TypeAlias
 from pydantic import ValidationError
 
 from jangar.comms.bus import BusError, Refused
+from jangar.comms.nats_bus import ACK_SECONDS, bus_errors, ensure_stream
 from jangar.comms.pool.ledger import Ledger
+from jangar.comms.pool.notes import closing_note, subject_of
 from jangar.comms.pool.packets import WORKER_LOST, InvalidPacket, Kind, Packet, alert
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.comms.runspec import RunIdentity
@@ -19,7 +21,7 @@ from jangar.planning.plan import RunPlan
 from jangar.resources.base import describe
 from jangar.resources.reasons import Cause, Reason, RunError
 from jangar.resources.run_status import FINAL_PHASES, Phase, RuntimeRef
-from jangar.runtimes.pool.order import order_of
+from jangar.runtimes.pool.order import order_of, origin_of
 from jangar.runtimes.pool.switchboard import OPERATOR, Switchboard
 from jangar.runtimes.protocol import Host, Outage
 from jangar.runtimes.report import Report
@@ -112,9 +114,21 @@ class PoolRuntime:
         if report.fatal and report.phase == "Failed":
             await self._dead_letter(ledger, ref, report.message)
         seen = report.to_status(claim.sent_at)
+        if result.sender == OPERATOR:
+            await self._close_conversation(ledger, ref, report.message)
         if report.reason == WORKER_LOST and report.phase == "Failed":
             return replace(seen, cause=Cause(Reason.WORKER_LOST, seen.cause.message))
         return seen
+
+    async def _close_conversation(self, ledger: Ledger, ref: RuntimeRef, cause: str) -> None:
+        """Before the attempt is known to be over, so that a crash cannot leave it undone."""
+        if order := await ledger.read(Kind.ORDER, ref.name):
+            origin = origin_of(order.body)
+            note = closing_note(origin, cause)
+            stream = (await self._line.client()).jetstream(timeout=ACK_SECONDS)
+            with suppress(Refused), bus_errors("close a conversation"):
+                await ensure_stream(stream)
+                await stream.publish(subject_of(note, origin), note.encode())
 
     async def _keep_credentials_fresh(self, ledger: Ledger, ref: RuntimeRef) -> None:
         """An order may wait for any length of time, and its timeout begins with its claim."""

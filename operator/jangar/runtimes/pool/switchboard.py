@@ -14,7 +14,6 @@ from pydantic import ValidationError
 
 from jangar.comms.auth.creds import REPLIES
 from jangar.comms.bus import BusError
-from jangar.comms.echoes import is_echo
 from jangar.comms.nats_bus import NatsOptions
 from jangar.comms.pool.ledger import Ledger
 from jangar.comms.pool.line import Line
@@ -96,7 +95,7 @@ class Switchboard:
 
     async def _hear(self, kind: Kind, message: Msg) -> None:
         pool = PoolAddress.in_subject(message.subject)
-        if message.subject != pool.from_worker(kind) or is_echo(message.data):
+        if message.subject != pool.from_worker(kind):
             return  # NATS sent it, to a subject that a client named for its reply.
         before = self.roster.workers(pool)
         try:
@@ -108,17 +107,14 @@ class Switchboard:
             answer = Packet(Kind.WELCOME, OPERATOR, "none", {"refusal": str(error)})
         else:
             answer = Packet(Kind.WELCOME, OPERATOR, packet.trace_id, {"protocol": PROTOCOL})
+            if kind is Kind.HELLO:
+                with suppress(BusError):  # A worker may make none. The first order does, too.
+                    await Ledger(await self.line.client(), pool).create_stream()
         if self.roster.workers(pool) != before:
             self._changed.add(pool)
-        if kind is Kind.HELLO:
-            await self._welcome(pool, message.reply, answer)
-
-    async def _welcome(self, pool: PoolAddress, reply: str, answer: Packet) -> None:
-        with suppress(BusError):  # The first order makes the stream too.
-            await Ledger(await self.line.client(), pool).create_stream()
         # The worker names the subject of the answer, and must not borrow our right to any other.
-        if reply.startswith(f"{REPLIES}."):
-            await self.line.tell(reply, answer)
+        if kind is Kind.HELLO and message.reply.startswith(f"{REPLIES}."):
+            await self.line.tell(message.reply, answer)
 
 
 def _profile_in(packet: Packet) -> Profile:
