@@ -83,18 +83,19 @@ class TestPassword:
         assert "refused the credentials" in log and "swordfish" not in log
 
 
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    async def prepare(client):
+        await ensure_stream(client.jetstream(timeout=30))
+        await Objects(client).create_bucket(RUN["namespace"])
+
+    with guarded(tmp_path_factory.mktemp("nats")) as folder:
+        server = NatsServer(folder).make_keys().start()
+        with_nats(server.url, prepare, user_credentials=server.creds)
+        yield server
+
+
 class TestUserJwt:
-    @pytest.fixture(scope="class")
-    def server(self, tmp_path_factory):
-        async def prepare(client):
-            await ensure_stream(client.jetstream(timeout=30))
-            await Objects(client).create_bucket(RUN["namespace"])
-
-        with guarded(tmp_path_factory.mktemp("nats")) as folder:
-            server = NatsServer(folder).make_keys().start()
-            with_nats(server.url, prepare, user_credentials=server.creds)
-            yield server
-
     @pytest.fixture
     def issue(self, server, pod):
         """Gives the pod credentials, by default an attempt's own."""
