@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import os
 import re
 import sys
 import tempfile
@@ -21,6 +22,8 @@ from jangar.errors import JangarError
 
 def main() -> int:
     options = _parser().parse_args()
+    # The servers in Go share the cores with many others, and memory is plentiful.
+    os.environ.setdefault("GOGC", "300")
     if options.guards is not None:
         trials = list(guard_trials(options.guards or list(GUARDS)))
     elif len(options.seed) > 1:

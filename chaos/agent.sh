@@ -5,10 +5,11 @@ talk() {
     read -r _ _ _ host _ < "/proc/$PPID/stat"
     record=$(mktemp "$LEDGER/XXXXXXXX")
     echo "$order $STEP_ID $JANGAR_ATTEMPT $$ $PPID $host $WORKFLOW_STAGE" >> "$record"
+    trap '' PIPE  # Like a real agent, it does not end merely because nobody listens.
     line=0
     while [ $line -lt "$lines" ]; do
         line=$((line + 1))
-        echo "line $line" || exit 1
+        echo "line $line" || exec sleep 3600
         echo said >> "$record"
         if [ $((line % 10)) = 0 ]; then sleep 0.5; fi
     done

@@ -66,12 +66,7 @@ def drill(plan: Plan, folder: Path, patience: float) -> Evidence:
         evidence = exercise.settle(patience)
         (folder / "evidence.json").write_text(json.dumps(asdict(evidence)))
         if breaches(evidence):
-            objects = site.team.kubectl("get", "jangar,jobs,pods,events", "--output=yaml")
-            (folder / "objects.yaml").write_text(objects.stdout)
-            for pod in site.team.list("Pod"):
-                name = pod["metadata"]["name"]
-                text = site.team.kubectl("logs", name, check=False).stdout
-                (site.stack.folder.logs / f"pod-{name}.log").write_text(text)
+            gathering.keep_state(site, folder)
         return evidence
 
 

@@ -26,6 +26,8 @@ class Execution:
     runner: int
     #: The process that started its runner, which on a pool is the worker.
     host: int
+    #: When it last wrote its record, in seconds since 1970.
+    noted_at: float = 0
 
     def __str__(self) -> str:
         return f"attempt {self.attempt} of {self.order}{f'/{self.stage}' if self.stage else ''}"

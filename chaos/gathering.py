@@ -1,7 +1,9 @@
 """Looks at the site from the outside: through the Kubernetes API and Jangar's own."""
 
-from collections.abc import Iterator, Sequence
+import json
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import urllib3
@@ -37,7 +39,7 @@ def leftovers(site: Site, executions: Sequence[Execution]) -> Iterator[str]:
             if body["metadata"].get("finalizers"):
                 yield f"{kind} {body['metadata']['name']} still has its finalizer"
     for each in executions:
-        if ledger.alive(site, each.pid) and ledger.alive(site, each.host):
+        if ledger.alive(site, each, each.pid):
             yield f"the agent of {each} is still running"
     if _ask(site, "ingestion")["catchingUp"] is not False:
         yield "the ingester has not caught up"
@@ -58,12 +60,32 @@ def with_pod_logs(site: Site, strike: Strike, executions: Sequence[Execution]) -
     if strike.fault.target is not Target.JOB_RUNNER:
         return strike
 
-    def logged(job: str) -> int:
-        done = site.team.kubectl("logs", f"--selector=job-name={job}", "--tail=-1", check=False)
-        return last_line_in(done.stdout)
+    logs = _pod_logs(site, {e.sender for e in executions if e.runner in strike.killed})
+    return replace(
+        strike, killed=dict.fromkeys(strike.killed, last_line_in("".join(logs.values())))
+    )
 
-    killed = {e.runner: logged(e.sender) for e in executions if e.runner in strike.killed}
-    return replace(strike, killed=killed)
+
+def keep_state(site: Site, folder: Path) -> None:
+    """For whoever looks into a failure: the objects, and each pod's log."""
+    kinds = ("AgentRun", "AgentPool", "ImplementationSpec", "Job", "Pod", "Event")
+    objects = {kind: site.team.list(kind) for kind in kinds}
+    (folder / "objects.json").write_text(json.dumps(objects, indent=1))
+    (folder / "pods").mkdir()
+    for name, text in _pod_logs(site).items():
+        (folder / "pods" / f"{name}.log").write_text(text)
+
+
+def _pod_logs(site: Site, jobs: Collection[str] | None = None) -> dict[str, str]:
+    def log_of(pod: str) -> str:
+        url = site.stack.apiserver.url + site.team.path("Pod", pod, "log")
+        with urllib3.PoolManager(ca_certs=str(site.stack.authority.certificate)) as http:
+            response = http.request("GET", url, headers=site.authorization, timeout=60)
+        return response.data.decode(errors="replace")
+
+    pods = [pod["metadata"] for pod in site.team.list("Pod")]
+    wanted = [pod for pod in pods if jobs is None or pod["labels"].get("job-name") in jobs]
+    return {pod["name"]: log_of(pod["name"]) for pod in wanted}
 
 
 def _ask(site: Site, path: str, **query: str | int) -> Any:

@@ -1,28 +1,36 @@
 """The agents' own records, as agent.sh writes them, and the processes that they name."""
 
 from contextlib import suppress
+from pathlib import Path
+from typing import Final
 
 import psutil
 
 from chaos.evidence import Execution
 from chaos.site import Site
 
+#: A process's start is known to about this.
+_SLACK_SECONDS: Final = 2
+
 
 def executions(site: Site) -> list[Execution]:
-    records = [path.read_text().split("\n") for path in sorted(site.team.folder.iterdir())]
-    return [_execution(heading, notes) for heading, *notes in records if notes]
+    return [each for path in sorted(site.team.folder.iterdir()) if (each := _read(path))]
 
 
-def alive(site: Site, pid: int) -> psutil.Process | None:
-    """The process, if it runs in a pod of this site. So a pid that was given away is not found."""
+def alive(site: Site, execution: Execution, pid: int) -> psutil.Process | None:
+    """One of the record's processes, unless it has ended or its pid is another's by now."""
     with suppress(psutil.NoSuchProcess):
         process = psutil.Process(pid)
-        if site.stack.node.process in process.parents():
+        is_old_enough = process.create_time() < execution.noted_at + _SLACK_SECONDS
+        if is_old_enough and site.stack.node.process in process.parents():
             return None if process.status() == psutil.STATUS_ZOMBIE else process
     return None
 
 
-def _execution(heading: str, notes: list[str]) -> Execution:
+def _read(record: Path) -> Execution | None:
+    heading, *notes = record.read_text().split("\n")
+    if not notes:
+        return None
     order, sender, attempt, pid, runner, host, stage = heading.split(" ")
     return Execution(
         order=order,
@@ -34,4 +42,5 @@ def _execution(heading: str, notes: list[str]) -> Execution:
         pid=int(pid),
         runner=int(runner),
         host=int(host),
+        noted_at=record.stat().st_mtime,
     )

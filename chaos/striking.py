@@ -1,6 +1,7 @@
 """Carries the faults out."""
 
 import logging
+import signal
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
@@ -86,8 +87,8 @@ class Striker:
             for each in sorted(ledger.executions(self._site), key=lambda each: each.said):
                 is_right = each.order.startswith(Way.POOL) != (target is Target.JOB_RUNNER)
                 pid = each.host if target is Target.WORKER else each.runner
-                is_talking = is_right and each.said and ledger.alive(self._site, each.pid)
-                if is_talking and (victim := ledger.alive(self._site, pid)):
+                is_talking = is_right and each.said and ledger.alive(self._site, each, each.pid)
+                if is_talking and (victim := ledger.alive(self._site, each, pid)):
                     return victim
             self._clock.sleep(0.5)
         return None
@@ -107,7 +108,10 @@ def _kill(victim: psutil.Process, target: Target) -> dict[int, int]:
             with suppress(OSError):
                 if (stdout := Path(f"/proc/{runner.pid}/fd/1")).is_file():
                     killed[runner.pid] = last_line_in(stdout.read_text())
-        victim.kill()
+        if target is Target.WORKER:
+            processes.end(victim, signal.SIGKILL)  # With all that it started, as a container dies.
+        else:
+            victim.kill()
     return killed
 
 
