@@ -3,27 +3,21 @@
 Whatever a part needs to know is kept here, so any process can take up a stack by its folder.
 """
 
-import errno
 import fcntl
 import os
-import random
 import secrets
 import shutil
-import socket
 import stat
 import subprocess
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from jangar.dev import processes
+from jangar.dev import ports, processes
 from jangar.dev.errors import StackError
 from jangar.dev.processes import ProcessRecord
 
 LOOPBACK = "127.0.0.1"
-# Below the ports that systems give to outgoing connections: one of those could otherwise take the
-# port of a part while it is stopped.
-_PORTS = range(10_000, 32_768)
 
 
 class StackFolder:
@@ -77,8 +71,8 @@ class StackFolder:
         return path
 
     def port(self, name: str) -> int:
-        """A port that was free when first asked for, and is the same ever after."""
-        return int(self._remember("ports", name, lambda: str(self._free_port())))
+        """A port that was free when first asked for, and is this stack's until it is cleared."""
+        return int(self._remember("ports", name, lambda: str(ports.reserve(LOOPBACK, self.state))))
 
     def secret(self, name: str) -> str:
         return self._remember("secrets", name, lambda: secrets.token_hex(16))
@@ -112,19 +106,18 @@ class StackFolder:
             processes.end(process, signal)
         self.reap()
         remove_tree(self.state)
+        ports.forget_lapsed()
 
     def _remember(self, group: str, name: str, make: Callable[[], str]) -> str:
+        """Of two processes that ask at once, both get the first one's whole answer."""
         path = self.data(group) / name
         if not path.exists():
-            path.write_text(make())
+            draft = self.data("drafts") / secrets.token_hex(8)
+            draft.write_text(make())
+            with suppress(FileExistsError):
+                path.hardlink_to(draft)
+            draft.unlink()
         return path.read_text()
-
-    def _free_port(self) -> int:
-        taken = {int(path.read_text()) for path in self.data("ports").iterdir()}
-        for port in random.SystemRandom().sample(_PORTS, 200):
-            if port not in taken and _is_free(port):
-                return port
-        raise StackError(f"found no free port from {_PORTS.start} to {_PORTS.stop - 1}")
 
 
 def remove_tree(path: Path) -> None:
@@ -137,14 +130,3 @@ def remove_tree(path: Path) -> None:
             if not folder.is_symlink():
                 folder.chmod(stat.S_IRWXU)
     shutil.rmtree(path)
-
-
-def _is_free(port: int) -> bool:
-    with socket.socket() as probe:
-        try:
-            probe.bind((LOOPBACK, port))
-        except OSError as error:
-            if error.errno != errno.EADDRINUSE:
-                raise
-            return False
-    return True

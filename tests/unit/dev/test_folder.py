@@ -3,8 +3,9 @@ from dataclasses import replace
 
 import pytest
 
+from jangar.dev import ports
 from jangar.dev.errors import StackError
-from jangar.dev.folder import StackFolder
+from jangar.dev.folder import StackFolder, remove_tree
 from jangar.dev.processes import ProcessRecord
 
 
@@ -20,6 +21,19 @@ def test_another_process_finds_the_same_ports_and_secrets(tmp_path):
     with first.starting():
         assert first.port("a") == second.port("a") != second.port("b")
         assert first.secret("a") == second.secret("a") != second.secret("b")
+
+
+def test_port_is_given_to_no_other_stack_until_its_own_is_cleared(tmp_path, monkeypatch):
+    first, second = StackFolder(tmp_path / "first"), StackFolder(tmp_path / "second")
+    with first.starting(), second.starting():
+        port = first.port("stopped")
+        monkeypatch.setattr(ports, "PORTS", range(port, port + 1))
+        with pytest.raises(StackError, match="no free port"):
+            second.port("a")
+
+        remove_tree(first.state)
+        assert second.port("a") == port
+    second.clear()
 
 
 def test_second_start_in_one_folder_is_refused(tmp_path):
