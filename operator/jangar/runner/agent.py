@@ -49,6 +49,7 @@ class Agent:
         #: Set once it has been told to stop, or has ended.
         self.ending = threading.Event()
         self._process = _spawn(command, env, workspace, has_stdin=stdin is not None)
+        self.pid = self._process.pid
         self.started = time.monotonic()
         assert self._process.stdout and self._process.stderr
         self.stdout: IO[bytes] = self._process.stdout
@@ -100,12 +101,12 @@ class Agent:
 
     def signal(self, number: int) -> None:
         with suppress(ProcessLookupError, PermissionError):
-            os.killpg(self._process.pid, number)
+            os.killpg(self.pid, number)
 
     def _reap(self, signals: Signals) -> None:
         # Every orphan in the container becomes the child of its first process.
         if os.getpid() == 1 and self._process.returncode is None:
-            while (ended := os.wait())[0] != self._process.pid:
+            while (ended := os.wait())[0] != self.pid:
                 pass
             self._process.returncode = os.waitstatus_to_exitcode(ended[1])
         self._process.wait()

@@ -3,11 +3,15 @@
 import os
 import signal
 import sys
-from typing import NoReturn
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, NoReturn
 
 from jangar.runner.imports import hide_what_nats_can_do_without, importing
 from jangar.runner.settings import INSIDE_VARIABLE
 from jangar.runner.signals import Signals
+
+if TYPE_CHECKING:
+    from jangar.runner.launch import Launch
 
 USAGE = """\
 usage: agent-runner                     run the spec in the file that AGENT_RUN_SPEC names
@@ -27,9 +31,9 @@ def main() -> NoReturn:
     hide_what_nats_can_do_without(os.environ)
     match sys.argv[1:]:
         case [] if os.environ.get("AGENT_RUN_SPEC"):
-            _run([])
+            _run([], os.environ)
         case ["--", *command] if command:
-            _run(command)
+            _run(command, os.environ)
         case ["dlq", *arguments]:
             from jangar.runner import dlq
 
@@ -48,10 +52,9 @@ def main() -> NoReturn:
 
             sys.exit(worker.main(arguments))
         case ["tethered"]:  # How a worker starts the runner of an attempt.
-            from jangar.runner.worker.tether import stop_with_the_worker
+            from jangar.runner.worker import tether
 
-            stop_with_the_worker()
-            _run([])
+            _run([], tether.await_attempt(), on_launch=tether.name_agent)
         case ["-h" | "--help"]:
             print(USAGE, end="")
             sys.exit(0)
@@ -65,14 +68,18 @@ def main() -> NoReturn:
     sys.exit(2)
 
 
-def _run(command: list[str]) -> NoReturn:
-    if os.environ.get(INSIDE_VARIABLE):
+def _run(
+    command: list[str],
+    env: Mapping[str, str],
+    on_launch: Callable[["Launch"], None] = lambda _: None,
+) -> NoReturn:
+    if env.get(INSIDE_VARIABLE):
         _step_aside(command)
     with Signals() as signals:
         with importing():
             from jangar.runner.launch import launch_from_environment
 
-            launch = launch_from_environment(command, os.environ, signals)
+            on_launch(launch := launch_from_environment(command, env, signals))
 
             from jangar.runner.pod import run_in_pod
 

@@ -241,6 +241,24 @@ async def test_cancelled_run_is_never_started(bench):
     assert bench.rig.executions(plan) == 0
 
 
+async def test_run_takes_the_runner_that_waits_and_a_dead_one_is_replaced(bench):
+    process, _ = await bench.hire()
+    worker = psutil.Process(process.pid)
+    [first] = worker.children()
+    plan = await bench.start()
+    assert psutil.Process(*bench.rig.agents(plan)).parent() == first
+
+    [second] = await await_eventually(lambda: set(worker.children()) - {first})
+    second.kill()
+    await await_eventually(lambda: not second.is_running())
+    bench.rig.finish(plan, succeed=True)
+    assert (await bench.run("true")).phase is Phase.SUCCEEDED
+
+    [last] = worker.children()
+    process.kill()
+    await await_eventually(lambda: not last.is_running() or last.status() == psutil.STATUS_ZOMBIE)
+
+
 async def test_killed_worker_takes_its_agent_along_and_is_lost(bench):
     process, name = await bench.hire()
     plan = await bench.start()

@@ -2,6 +2,7 @@
 
 import asyncio
 import tempfile
+from asyncio.subprocess import Process
 from contextlib import suppress
 from pathlib import Path
 from typing import Final
@@ -14,19 +15,24 @@ from jangar.runner.settings import INSIDE_VARIABLE, STATE_VARIABLE
 from jangar.runner.worker import salvage, tether
 from jangar.runner.worker.order import Order
 from jangar.runner.worker.settings import WorkerSettings
+from jangar.runner.worker.standby import Standby
 
 #: No operator reads this runner's log, and its result has to wait for NATS anyway.
 _PATIENCE: Final = {"JANGAR_NATS_WAIT_SECONDS": str(salvage.PATIENCE_SECONDS)}
+#: The next runner's imports should not take the CPU from this one's first messages.
+_HEAD_START_SECONDS: Final = 0.25
 
 
-async def execute(order: Order, settings: WorkerSettings, stop: asyncio.Event) -> RunResult:
+async def execute(
+    order: Order, settings: WorkerSettings, standby: Standby, stop: asyncio.Event
+) -> RunResult:
     """Returns once the runner has ended and its folder is gone."""
     try:
         scratch = tempfile.TemporaryDirectory(
             prefix=salvage.folder_prefix(settings), dir=settings.folder, ignore_cleanup_errors=True
         )
         try:
-            return await _run(Path(scratch.name).absolute(), order, settings, stop)
+            return await _run(Path(scratch.name).absolute(), order, settings, standby, stop)
         finally:
             await asyncio.to_thread(scratch.cleanup)
     except (OSError, ValueError, TypeError) as error:
@@ -34,29 +40,24 @@ async def execute(order: Order, settings: WorkerSettings, stop: asyncio.Event) -
 
 
 async def _run(
-    folder: Path, order: Order, settings: WorkerSettings, stop: asyncio.Event
+    folder: Path, order: Order, settings: WorkerSettings, standby: Standby, stop: asyncio.Event
 ) -> RunResult:
     env = _prepare(folder, order, settings)
     with (folder / "log").open("wb") as log:
-        salvage.hold(log)
-        runner = await asyncio.create_subprocess_exec(
-            *(*settings.runner, "tethered"),
-            cwd=folder / "workspace",
-            env=env,
-            stdin=asyncio.subprocess.PIPE,
-            stdout=log,
-            start_new_session=True,  # Ctrl-C is for the worker, which drains.
-        )
-        if await _supervise(runner, stop) < 0:
+        tether.mark_in_use(log.fileno())
+        runner = await standby.assign(env, folder / "workspace", folder / "log")
+        if await _supervise(runner, standby, stop) < 0:
             tether.end_agent_of(env)
             await salvage.salvage(folder, settings.env, "The runner was killed", stop)
         return await asyncio.to_thread(read_result, folder)
 
 
-async def _supervise(runner: asyncio.subprocess.Process, stop: asyncio.Event) -> int:
+async def _supervise(runner: Process, standby: Standby, stop: asyncio.Event) -> int:
     """Its exit code, or minus the signal that ended it."""
     waits = [asyncio.create_task(each) for each in (runner.wait(), stop.wait())]
     try:
+        await asyncio.wait(waits, timeout=_HEAD_START_SECONDS, return_when=asyncio.FIRST_COMPLETED)
+        await standby.refill()
         await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
     finally:
         for wait in waits:

@@ -13,7 +13,7 @@ from collections.abc import Generator, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from itertools import islice
 from pathlib import Path
-from typing import IO, Final, cast
+from typing import Final, cast
 from uuid import uuid4
 
 from jangar.comms import podlog
@@ -39,11 +39,6 @@ def folder_prefix(settings: WorkerSettings) -> str:
     return f"jangar-{socket.gethostname()[:63]}-{settings.namespace}-{settings.pool[:63]}-"
 
 
-def hold(log_file: IO[bytes]) -> None:
-    """Mark an attempt's log as in use, for as long as a worker or a runner has it open."""
-    fcntl.flock(log_file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-
-
 def credentials_in(folder: Path) -> dict[str, str]:
     """The variables that name an attempt's own credentials, if it has any."""
     if not (file := folder / CREDS_FILE).exists():
@@ -58,7 +53,7 @@ async def salvage_abandoned(settings: WorkerSettings) -> None:
         with suppress(OSError), (folder / "log").open("rb") as log_file:
             # An empty log may be that of an attempt that is just starting.
             if folder.stat().st_uid == os.getuid() and os.fstat(log_file.fileno()).st_size:
-                hold(log_file)
+                fcntl.flock(log_file, fcntl.LOCK_EX | fcntl.LOCK_NB)  # It fails on one in use.
                 if await salvage(folder, settings.env, "The worker was killed", asyncio.Event()):
                     await asyncio.to_thread(shutil.rmtree, folder, ignore_errors=True)
 

@@ -34,6 +34,7 @@ from jangar.runner.worker.execution import execute
 from jangar.runner.worker.order import Order
 from jangar.runner.worker.salvage import salvage_abandoned
 from jangar.runner.worker.settings import WorkerSettings
+from jangar.runner.worker.standby import Standby
 
 log = logging.getLogger("jangar.worker")
 
@@ -48,6 +49,7 @@ class Worker:
         #: New at each start, so that no worker is taken for the one that it replaces.
         self.name = f"{socket.gethostname()[:63]}-{uuid4().hex[:6]}"
         self._settings = settings
+        self._standby = Standby(settings)
         self._pool = PoolAddress.of(settings.namespace, settings.pool)
         #: The attempts that hold a place, each with the switch that stops its agent.
         self._held: dict[str, asyncio.Event] = {}
@@ -76,6 +78,7 @@ class Worker:
 
     async def run(self) -> None:
         try:
+            await self._standby.refill()
             async with self._tasks as tasks:
                 beating = tasks.create_task(self._beat())
                 duties = (self._greet(), self._pull(), salvage_abandoned(self._settings))
@@ -88,6 +91,7 @@ class Worker:
                 beating.cancel()
             await self._send_heartbeat(leaving=True)
         finally:
+            await self._standby.close()
             await self._line.close()
 
     async def _greet(self) -> None:
@@ -221,7 +225,7 @@ class Worker:
             await self._report_invalid(order)
             return _failure(f"The worker got an {order}")
         log.info("%s starts", attempt)
-        result = await execute(order, self._settings, self._held[attempt])
+        result = await execute(order, self._settings, self._standby, self._held[attempt])
         log.info("%s has ended: %s", attempt, result.reason)
         if self._stopping.is_set() and not result.succeeded:
             message = f'The worker "{self.name}" was stopped'
