@@ -22,7 +22,7 @@ ROOTS: Final = (
 MAX_RENDERED: Final = 2**20
 
 _STRING = r"""(?:"[^"]*"|'[^']*')"""
-_SEGMENT = re.compile(rf"\.?([\w-]+)|\[({_STRING}|\d+)\]")
+_SEGMENT = re.compile(rf"\.?([\w-]+)|\[(?:({_STRING})|(\d+))\]")
 _FILTER = re.compile(rf"\s*\|\s*(?:(quote|tojson)|default\(\s*({_STRING})\s*\))")
 _EXPRESSION = re.compile(
     rf"\{{\{{\s*(?:(?P<literal>{_STRING})|(?P<path>[\w-]+(?:\.[\w-]+|\[(?:{_STRING}|\d+)\])*)"
@@ -41,7 +41,7 @@ class Placeholder:
     def parse(cls, path: str, filters: str) -> Self:
         applied = _FILTER.findall(filters)
         return cls(
-            tuple(name or key.strip("'\"") for name, key in _SEGMENT.findall(path)),
+            tuple(name or index or key[1:-1] for name, key, index in _SEGMENT.findall(path)),
             next((default[1:-1] for _, default in applied if default), None),
             tuple(name for name, _ in applied if name),
         )
