@@ -19,3 +19,7 @@ spec:
   defaults:
     git: # Clones the issue's repository, pushes the changes and opens a pull request.
       secretRef: {name: github}
+  security: # Whoever starts a run cannot choose another image, or the nodes.
+    allowedImages: []
+    allowedNodeLabels: []
+    allowedTaints: []

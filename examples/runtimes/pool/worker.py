@@ -1,4 +1,7 @@
-"""A worker outside the cluster: `NATS_URL=… python worker.py NAMESPACE`. SIGTERM drains it."""
+"""A worker outside the cluster: `NATS_URL=… NATS_CREDS=… python worker.py NAMESPACE`.
+
+`jangar credentials worker warm -n NAMESPACE` makes the credentials. SIGTERM drains it.
+"""
 
 import asyncio
 import signal

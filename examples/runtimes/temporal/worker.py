@@ -1,7 +1,8 @@
 """A Temporal worker that runs Jangar's agents, and publishes their conversations.
 
     pip install '.[temporal]'
-    NATS_URL=nats://… python worker.py --address localhost:7233 --task-queue agents
+    export NATS_URL=nats://… NATS_CREDS=publisher.creds
+    python worker.py --address localhost:7233 --task-queue agents
 
 Agents run as this process's user, with its environment: give it a machine or a pod of its own.
 """

@@ -1,4 +1,4 @@
-"""The far side: `BUCKET_NATS_URL=… NATS_URL=… python -m jangar_bucket.worker POOL`.
+"""The far side: `BUCKET_NATS_URL=… NATS_URL=… NATS_CREDS=… python -m jangar_bucket.worker POOL`.
 
 To stay short it has no heartbeat, so a run whose worker dies is Running until it is removed.
 """
