@@ -16,9 +16,7 @@ from jangar.planning.plan import RUNNER_SPEC_KEY, SYSTEM_PROMPT_KEY, RunPlan, St
 from jangar.planning.policy import Policies
 from jangar.planning.references import Directory, References, resolve
 from jangar.planning.remote import remote_config
-from jangar.planning.reserved import JANGAR_MOUNTS as JANGAR_MOUNTS
-from jangar.planning.reserved import MASKED_SECRETS as MASKED_SECRETS
-from jangar.planning.reserved import checked_workload
+from jangar.planning.reserved import MASKED_SECRETS, checked_workload
 from jangar.planning.runtime_config import JobConfig, check_nesting
 from jangar.planning.spending import budget_spec, price_specs
 from jangar.planning.templates import Renderer
