@@ -6,7 +6,7 @@ from jangar.planning.plan import Stage
 from jangar.planning.pool import plan_workers
 from jangar.planning.steps import plan_step
 from jangar.resources.reasons import Reason, RunError
-from jangar.runtimes.pool.manifests import build_deployment, build_secret
+from jangar.runtimes.pool.manifests import WorkerAccess, build_deployment, build_secret
 from jangar.settings.runs import RunSettings
 from tests.support.manifests import agent, memory, run, step, workflow
 from tests.support.planning import Directory, model, planned
@@ -87,7 +87,7 @@ def test_step_cannot_ask_for_more_either():
 def test_workers_are_replaced_for_new_credentials_and_show_none():
     warm, settings = model(WARM), RunSettings()
     workers = plan_workers(warm, Directory(TRUSTING), settings)
-    old, new = ({"NATS_URL": f"nats://agent:{word}@nats"} for word in ("old-word", "new-word"))
+    old, new = (WorkerAccess({"NATS_URL": f"nats://a:{age}-word@nats"}) for age in ("old", "new"))
     deployment = build_deployment(warm, workers, settings, new)
     assert deployment["spec"] != build_deployment(warm, workers, settings, old)["spec"]
     assert build_secret(warm, workers, new)["metadata"]["name"] in str(deployment)

@@ -37,6 +37,7 @@ async def port(monkeypatch):
     webhooks = Webhooks(cluster, SourceSettings(), CollectorRegistry(), lambda: None)
     for name in ("one", "two"):
         metadata = {"namespace": "team", "uid": name, "resourceVersion": "1", "generation": 1}
+        metadata["creationTimestamp"] = "2030-01-01T00:00:00Z"
         source = manifests.source(name, metadata=metadata, webhook={"enabled": True})
         cluster.caches[IMPLEMENTATION_SOURCE].put(source)
 
