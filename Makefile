@@ -1,15 +1,17 @@
 # Every target installs what it needs into .venv first. Python 3.11 or later is the only requirement.
 PYTHON ?= python3
-# Each worker of `make test` starts servers of its own. Many tests wait, so three fit two cores.
-WORKERS ?= 3
+# Each worker of `make test` starts servers of its own. Many tests wait, so six keep two cores busy.
+WORKERS ?= 6
 SEED ?= 1
 BIN := .venv/bin
 UV := .tools/bin/uv
 INSTALLED := .venv/.installed
 # Trust the machine's certificate authorities, as pip does, so that a company's mirror works.
 export UV_SYSTEM_CERTS := 1
+# Python images set it, and then every process that a test starts compiles Jangar anew.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test test-agents test-node bench chaos lint generate lock clean
+.PHONY: install demo test test-drills test-agents test-node bench chaos lint generate lock clean
 
 install: $(INSTALLED)
 
@@ -20,6 +22,11 @@ test: $(INSTALLED)
 	scripts/install-test-tools
 	$(BIN)/jangar dev build
 	$(BIN)/pytest --numprocesses=$(WORKERS) --dist=loadfile $(ARGS)
+
+# The drills that `make test` runs at a small size, at their full one.
+test-drills: $(INSTALLED)
+	$(BIN)/jangar dev build
+	$(BIN)/pytest --numprocesses=3 --dist=loadfile -m drill $(ARGS)
 
 # The real coding agents from npm, against a scripted model, with no network but loopback.
 test-agents: $(INSTALLED)
