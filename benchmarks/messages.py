@@ -72,7 +72,7 @@ class PlainInserts:
 
     def __init__(self, connection: psycopg.AsyncConnection) -> None:
         self._connection = connection
-        columns = list(Row.__annotations__)
+        columns = self._blank = dict.fromkeys(Row.__annotations__)
         self._statement = (
             f"INSERT INTO plain (weight, {', '.join(columns)})"
             f" VALUES (0, {', '.join(f'%({column})s' for column in columns)})"
@@ -83,7 +83,7 @@ class PlainInserts:
         await self._connection.execute(f"CREATE TABLE plain (LIKE {TABLE} INCLUDING ALL)")
 
     async def insert(self, row: Row) -> None:
-        values = {**row, "attrs": to_json(row["attrs"]).decode()}
+        values = {**self._blank, **row, "attrs": to_json(row["attrs"]).decode()}
         await self._connection.execute(self._statement, values, prepare=True)
 
 

@@ -10,7 +10,9 @@ from jangar.comms.echoes import is_echo
 from jangar.comms.subjects import Address
 from jangar.transcripts.errors import InvalidInput
 from jangar.transcripts.reading import Row, decode_body, read_message
+from jangar.transcripts.well_formed import read_well_formed
 
+_RUNNERS_HEADERS = frozenset(["Nats-Msg-Id"])
 _parse = lru_cache(maxsize=4096)(subjects.parse)
 
 
@@ -43,6 +45,10 @@ class Arrival(NamedTuple):
     def read(self) -> Row:
         if (address := _parse(self.subject)) is None:
             raise InvalidInput("its subject is neither a conversation's nor the general channel's")
+        if (not self.headers or self.headers.keys() == _RUNNERS_HEADERS) and (
+            row := read_well_formed(address, self.payload, self.size)
+        ):
+            return row
         return read_message(
             address,
             decode_body(self.payload),

@@ -89,7 +89,7 @@ class Backfill:
                 raise StoreUnavailable("the ingester has not yet stored all that the stream holds")
             held = await self._held()
         said = max(said, held.last_seq)
-        if said and not held.is_closed:
+        if (said or result is None) and not held.is_closed:
             await write_rows(self._database, [self._closing_note(held, said, result)])
         return Recovery(recovered, lost=said - held.count)
 
@@ -142,11 +142,11 @@ class Backfill:
 
     def _closing_note(self, held: _Held, said: int, result: RunResult | None) -> Row:
         """It has no `seq`, which could be that of a message that is still to come."""
-        content = (
-            f"The attempt ended after {said} messages."
-            if result
-            else "The runner was killed. Anything that it had not yet sent or logged is missing."
-        )
+        content = "The runner was killed. Anything that it had not yet sent or logged is missing."
+        if result:
+            content = f"The attempt ended after {said} messages."
+        elif not said:  # It starts the agent before it logs anything.
+            content = "The runner left no message. If its agent had started, its words are missing."
         attempt = self._attempt
         note: dict[str, Any] = {"kind": "status", "content": content}
         note["attrs"] = {FINAL: True, "sent": said}

@@ -25,14 +25,14 @@ from jangar.transcripts.limits import Limits
 from jangar.transcripts.losses import Losses
 from jangar.transcripts.metrics import Metrics
 from jangar.transcripts.outage import Outage, describe
-from jangar.transcripts.pulling import BATCH, BATCH_BYTES, Delivery, Puller
+from jangar.transcripts.pulling import BATCH, BATCH_BYTES, Delivery, Puller, answer_all
 from jangar.transcripts.reading import Row
 from jangar.transcripts.unacknowledged import unacknowledged
 
 _RETRY_SECONDS = 0.5
 _FAULT_SECONDS = 5
 _REPORT_SECONDS = 2
-_ACK, _STILL_WORKING, _GIVE_BACK = b"", b"+WPI", b"-NAK"
+_ACK, _STILL_WORKING, _GIVE_BACK = "", "+WPI", "-NAK"
 
 
 async def ingest(settings: MessagingSettings, database: Database, metrics: Metrics) -> None:
@@ -218,7 +218,7 @@ class _Session:
     def _held(self) -> list[str]:
         return self._writing.replies + self._arriving.replies
 
-    async def _answer(self, replies: list[str], answer: bytes) -> None:
-        with bus_errors("acknowledge messages"):
-            for reply in replies:
-                await self._client.publish(reply, answer)
+    async def _answer(self, replies: list[str], answer: str) -> None:
+        if replies:
+            with bus_errors("acknowledge messages"):
+                await answer_all(self._client, replies, answer)

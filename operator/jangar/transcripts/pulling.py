@@ -8,7 +8,7 @@ block would end its read loop for good, and the stream would send the same again
 
 import asyncio
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import count
@@ -127,6 +127,15 @@ async def passing_consumer(client: Client, of: api.ConsumerInfo) -> api.Consumer
         num_replicas=1,
     )
     return await client.jetstream(timeout=2).add_consumer(STREAM, config)
+
+
+async def answer_all(client: Client, replies: Sequence[str], answer: str) -> None:
+    """Publish the same answer to each, in one write. The library's way is ten times as dear."""
+    if not client.is_connected:
+        raise Unavailable("the connection to NATS was lost")
+    rest = f" {len(answer)}\r\n{answer}\r\n"
+    await client._send_command("".join([f"PUB {reply}{rest}" for reply in replies]).encode())
+    await client._flush_pending()
 
 
 def _delivery(subject: bytes, reply: str, header_block: bytes, payload: bytes) -> Delivery:

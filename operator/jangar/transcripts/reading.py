@@ -11,7 +11,7 @@ import uuid
 from collections.abc import Mapping
 from datetime import datetime
 from functools import lru_cache
-from typing import Any, Final, TypedDict
+from typing import Any, Final, NotRequired, TypedDict
 
 from pydantic_core import from_json
 
@@ -34,7 +34,7 @@ from jangar.transcripts.words import index_words
 MAX_NAME_CHARACTERS: Final = 253
 #: The id of the note that a run has reached its limit. No publisher can take it first.
 LIMIT_NOTE_ID: Final = "ffffffff-ffff-ffff-ffff-ffffffffffff"
-_MAX_SEQ = 2**53
+MAX_SEQ: Final = 2**53
 _ID_SPACE = uuid.UUID("b1f1c3de-52a7-4c0e-8d55-6a2f9c0e7b14")
 _UUID = re.compile(
     rf"(?!{LIMIT_NOTE_ID})[0-9a-f]{{8}}(-[0-9a-f]{{4}}){{3}}-[0-9a-f]{{12}}",
@@ -71,19 +71,19 @@ class Row(TypedDict):
     workflow_namespace: str
     workflow_name: str
     workflow_uid: str
-    run_id: str | None
-    step_id: str | None
-    agent_id: str | None
-    sender: str | None
-    seq: int | None
+    run_id: NotRequired[str | None]
+    step_id: NotRequired[str | None]
+    agent_id: NotRequired[str | None]
+    sender: NotRequired[str | None]
+    seq: NotRequired[int | None]
     role: str
     kind: str
-    channel: str | None
-    stage: str | None
+    channel: NotRequired[str | None]
+    stage: NotRequired[str | None]
     runtime: str
-    tool: str | None
-    correlation_id: str | None
-    trace_id: str | None
+    tool: NotRequired[str | None]
+    correlation_id: NotRequired[str | None]
+    trace_id: NotRequired[str | None]
     content: str
     attrs: Any
     words: str
@@ -277,7 +277,7 @@ def _seq(fields: dict[str, Any], extras: dict[str, Any]) -> int | None:
     number = int(said) if isinstance(said, str) and said.isdecimal() and len(said) < 17 else said
     if isinstance(number, float) and number.is_integer():
         number = int(number)
-    if type(number) is int and 0 < number < _MAX_SEQ:
+    if type(number) is int and 0 < number < MAX_SEQ:
         return number
     if said is not None:
         extras["seq"] = said

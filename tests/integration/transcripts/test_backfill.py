@@ -103,6 +103,13 @@ async def test_a_killed_runners_conversation_is_closed_with_a_note(store):
     assert (note["attrs"], note["stage"]) == ({"final": True, "sent": 5}, "build")
 
 
+async def test_so_is_that_of_one_that_had_logged_nothing(store):
+    assert await store.backfill(ATTEMPT, None, no_log) == Recovery()
+
+    [note] = await store.rows()
+    assert "words are missing" in note["content"] and note["attrs"]["final"]
+
+
 async def test_a_log_cannot_speak_in_another_conversation(store):
     other = replace(ORIGIN, namespace="theirs", uid="u2", sender="else")
 
