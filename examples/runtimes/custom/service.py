@@ -1,6 +1,7 @@
 """A service for the `custom` runtime: it answers 202, runs the agent, and reports back.
 
-    NATS_URL=nats://… NATS_CREDS=publisher.creds python service.py --token-file token --state keys.db
+    export NATS_URL=nats://… NATS_CREDS=publisher.creds
+    python service.py --token-file token --state keys.db
 
 Agents run as this process's user, with its environment: give it a machine or a pod of its own.
 """
