@@ -1,5 +1,6 @@
 """Several drills, each in a process of its own, with a line for each and a summary."""
 
+import os
 import subprocess
 import tempfile
 import time
@@ -84,7 +85,9 @@ def _run(trial: Trial, python: Path, folder: Path) -> bool:
     command = [str(python), "-m", "chaos", *trial.arguments, f"--dir={folder}"]
     with report.open("w") as output:
         root = Path(__file__).parents[1]
-        status = subprocess.run(command, cwd=root, stdout=output, stderr=output).returncode
+        # PYTHONPATH could put another copy of the package before this Python's own.
+        env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+        status = subprocess.run(command, cwd=root, env=env, stdout=output, stderr=output).returncode
     text = report.read_text()
     broken = broken_in(text)
     is_right = trial.went_right(status, broken)

@@ -63,7 +63,7 @@ class Striker:
 
     @contextmanager
     def _in_pod(self, fault: Fault) -> Iterator[Strike | None]:
-        if (victim := self._await_victim(fault.target)) is None:
+        if (victim := self._await_victim(fault)) is None:
             yield None
         elif fault.action is Action.KILL:  # The node starts a worker again, and no runner.
             yield Strike(fault, victim.pid, _kill(victim, fault.target))
@@ -80,11 +80,12 @@ class Striker:
     ) -> AbstractContextManager[None]:
         return self._site.network.outage(covers, resets=fault.action is Action.CUT)
 
-    def _await_victim(self, target: Target) -> psutil.Process | None:
-        """A runner whose agent is talking, or its worker. The newest has the most left to say."""
-        deadline = self._clock.now + _VICTIM_SECONDS
+    def _await_victim(self, fault: Fault) -> psutil.Process | None:
+        """A runner whose agent is talking, or its worker: by the seed, the newest or the oldest."""
+        target, deadline = fault.target, self._clock.now + _VICTIM_SECONDS
         while self._clock.now < deadline:
-            for each in sorted(ledger.executions(self._site), key=lambda each: each.said):
+            executions = sorted(ledger.executions(self._site), key=lambda each: each.said)
+            for each in reversed(executions) if int(fault.at) % 2 else executions:
                 is_right = each.order.startswith(Way.POOL) != (target is Target.JOB_RUNNER)
                 pid = each.host if target is Target.WORKER else each.runner
                 is_talking = is_right and each.said and ledger.alive(self._site, each, each.pid)
