@@ -48,6 +48,8 @@ class Agent:
         """Starts it, as the leader of a new process group."""
         #: Set once it has been told to stop, or has ended.
         self.ending = threading.Event()
+        #: Set once its whole group has been killed, so that only what the pipes hold is left.
+        self.gone = threading.Event()
         self._process = _spawn(command, env, workspace, has_stdin=stdin is not None)
         self.pid = self._process.pid
         self.started = time.monotonic()
@@ -93,6 +95,7 @@ class Agent:
         # A shell dies of the signal at once, while the program below it still says its last words.
         wait_for_silence(kill_at - time.monotonic() if kill_at < _NEVER else _LINGER_SECONDS)
         self.signal(signal.SIGKILL)
+        self.gone.set()
         return Exit(status, cutoff, stopped_by)
 
     def close_stdin(self) -> None:

@@ -167,7 +167,7 @@ class _Attempt:
             self._origin,
             self._masker,
             agent.stdin,
-            record=lambda said: self._conversation.record([said], hurry=agent.ending),
+            record=lambda said: self._conversation.record([said], agent),
             show_life=meter.watchdog.saw_life,
         )
 

@@ -12,6 +12,7 @@ from jangar.comms import subjects
 from jangar.comms.message import KINDS, Message, Origin
 from jangar.comms.outbox import BATCH_BYTES, BATCH_MESSAGES, Outbox
 from jangar.comms.runspec import CapsSpec
+from jangar.runner.agent import Agent
 from jangar.runner.caps import Cap, reached
 from jangar.runner.formats.base import Said
 from jangar.runner.journal import Journal
@@ -54,8 +55,8 @@ class Conversation:
         self._last_at = datetime.now(UTC)
         self._turn = threading.RLock()
 
-    def record(self, sayings: Iterable[Said], hurry: threading.Event) -> None:
-        """The agent's words. The caps and a filling outbox slow this down, until `hurry` is set."""
+    def record(self, sayings: Iterable[Said], agent: Agent) -> None:
+        """The agent's words. The caps and a filling outbox slow this down, and so the agent."""
         remaining = iter(sayings)
         while True:
             with self._turn:
@@ -65,9 +66,11 @@ class Conversation:
                     self.tell_of("messageBytes")
                 if not batch:
                     return
-                pause = 0.0 if hurry.is_set() else self._pause_after(batch)
+                pause = 0.0 if agent.gone.is_set() else self._pause_after(batch)
             if pause:
-                hurry.wait(pause)
+                agent.gone.wait(pause)
+            if self._outbox and (delay := self._outbox.delay()):
+                agent.ending.wait(delay)  # Last words do not wait for room.
 
     def tell(self, said: Said) -> None:
         """The runner's own words, which no cap holds back."""
@@ -134,4 +137,4 @@ class Conversation:
             self.tell_of("messagesPerSecond")
         if for_size := self._by_size.pause_after(size, now):
             self.tell_of("messageBytesPerSecond")
-        return max(for_count, for_size, self._outbox.delay() if self._outbox else 0.0)
+        return max(for_count, for_size)

@@ -84,7 +84,7 @@ class Listener:
             self._record(output.flush())
 
     def _record(self, sayings: Iterator[Said]) -> None:
-        self._conversation.record(map(self._heed, sayings), hurry=self._agent.ending)
+        self._conversation.record(map(self._heed, sayings), self._agent)
 
     def _heed(self, said: Said) -> Said:
         if said.attrs.get(TURN_ENDED):

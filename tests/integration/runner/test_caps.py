@@ -58,7 +58,8 @@ def test_claude_code_is_still_let_go_at_the_end_of_its_turn_past_the_cap(pod):
 
 def test_a_slowed_agent_loses_nothing_and_can_be_stopped(pod, nats_server):
     pod.start(
-        python("print(*range(500), sep='\\n'); wait_for('never')"),
+        shell("seq 500; exec sleep 600"),
+        env={"JANGAR_KILL_AFTER_SECONDS": "1"},
         caps=DEFAULT_CAPS | {"messagesPerSecond": 1},
         variables={"NATS_URL": nats_server.url, **PATIENT},
     )
@@ -69,7 +70,19 @@ def test_a_slowed_agent_loses_nothing_and_can_be_stopped(pod, nats_server):
 
     assert pod.wait().reason == "Terminated"
     said = [m.content for m in published(nats_server.url) if m.role == "assistant"]
-    assert said == [str(number) for number in range(len(said))] and len(said) > 10
+    assert said == [str(number) for number in range(1, 501)]
+
+
+def test_an_agent_that_outstays_the_signal_to_stop_is_still_slowed(pod):
+    script = "trap 'seq 500' TERM; echo ready; while :; do sleep 1 & wait; done"
+    caps = DEFAULT_CAPS | {"messagesPerSecond": 1}
+    pod.start(shell(script), env={"JANGAR_KILL_AFTER_SECONDS": "9999"}, caps=caps)
+    pod.wait_until_logged("| ready")
+
+    pod.process.terminate()
+
+    pod.wait_until_logged("the agent is slowed down")
+    assert len(pod.messages) < 300
 
 
 def test_artifacts_share_one_cap_that_no_variable_lifts(pod, nats_server):

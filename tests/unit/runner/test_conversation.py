@@ -13,13 +13,14 @@ ORIGIN = Origin(namespace="team", name="fix", uid="u", sender="s", agent_id="cod
 
 
 class Pauses(list):
-    """In the place of an Event, it notes how long it was to wait, and moves the clock on."""
+    """In the place of an agent and its events, it notes each wait, and moves the clock on."""
 
-    in_a_hurry = False
+    is_gone = False
+    ending = gone = property(lambda self: self)
     wait = list.append
 
     def is_set(self):
-        return self.in_a_hurry
+        return self.is_gone
 
 
 @pytest.fixture
@@ -86,8 +87,8 @@ def test_large_messages_are_paced_by_their_size(start, pauses, logged):
     assert caps_named(logged) == ["messageBytesPerSecond"]
 
 
-def test_the_last_words_of_an_agent_that_is_ending_are_not_paced(start, pauses, logged):
-    pauses.in_a_hurry = True
+def test_what_an_agent_has_left_in_its_pipes_is_not_paced(start, pauses, logged):
+    pauses.is_gone = True
 
     start(messagesPerSecond=10).record(words(*range(500)), pauses)
 
