@@ -7,12 +7,10 @@ from contextlib import contextmanager
 
 
 def hide_what_nats_can_do_without(env: Mapping[str, str]) -> None:
-    """nats-py tries each of these, and goes on if it is not there."""
-    unwanted = ["importlib.metadata"]  # To tell the server its own version.
+    """nats-py tries one for WebSockets and one to look up its own version, and needs neither."""
     if "ws" not in env.get("NATS_URL", "").partition("://")[0]:
-        unwanted.append("aiohttp")  # For WebSockets.
-    for name in unwanted:
-        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+        for name in ("aiohttp", "importlib.metadata"):
+            sys.modules.setdefault(name, None)  # type: ignore[arg-type]
 
 
 @contextmanager

@@ -271,7 +271,7 @@ before = set(sys.modules)
 def tell(event, arguments):
     loaded = {n.split(".")[0] for n, m in list(sys.modules.items()) if m and n not in before}
     if event == "subprocess.Popen":
-        print("at the start:", *sorted({"nats", "asyncio", "sqlite3"} & loaded), flush=True)
+        print("at the start:", *sorted({"asyncio", "dataclasses", "sqlite3"} & loaded), flush=True)
     elif event == "open" and "termination" in str(arguments[0]):
         print("at the end:", *sorted(loaded - sys.stdlib_module_names), flush=True)
 sys.addaudithook(tell)
