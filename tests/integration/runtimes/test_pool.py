@@ -288,8 +288,9 @@ async def test_what_was_only_in_the_log_at_a_kill_is_sent_with_a_note(bench, tmp
     await await_eventually(lambda: "| last words" in log.read_text())
     if victim == "worker":  # As when its container dies.
         worker.send_signal(signal.SIGSTOP)
-    for process in (runner, *((worker,) if victim == "worker" else ()), agent):
+    for process in (runner, worker, agent) if victim == "worker" else (runner,):
         process.kill()
+    await bench.agent_is_gone(plan)
     bench.server.start()
     if victim == "worker":
         await bench.hire()
@@ -299,6 +300,20 @@ async def test_what_was_only_in_the_log_at_a_kill_is_sent_with_a_note(bench, tmp
     _task, words, note = sorted(await bench.said(), key=lambda each: each.seq or 99)
     assert (words.content, note.is_final, note.sender) == ("last words", True, words.sender)
     assert "missing" in note.content
+
+
+async def test_runner_that_is_killed_before_its_first_line_leaves_a_note(bench):
+    process, _ = await bench.hire()
+    [runner] = psutil.Process(process.pid).children()
+    runner.suspend()
+    await bench.runtime.submit(plan := bench.rig.plan())
+    await await_eventually(lambda: len(psutil.Process(process.pid).children()) == 2)
+
+    runner.kill()
+
+    assert (await bench.ends(plan)).phase is Phase.FAILED
+    [note] = await bench.said()
+    assert (note.is_final, note.sender) == (True, plan.ref.name)
 
 
 async def test_worker_that_comes_back_to_a_lost_claim_stops_its_agent(bench):

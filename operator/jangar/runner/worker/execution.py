@@ -5,12 +5,14 @@ import tempfile
 from asyncio.subprocess import Process
 from contextlib import suppress
 from pathlib import Path
-from typing import Final
+from typing import Final, cast
 
-from jangar.comms import subjects
+from jangar.comms import podlog, subjects
 from jangar.comms.attempt_folder import lay_out, read_result
 from jangar.comms.recollection import CONTEXT_VARIABLE
 from jangar.comms.result import RUNNER_FAILED, RunResult
+from jangar.comms.runspec import RunnerSpec
+from jangar.runner.identity import origin_of
 from jangar.runner.settings import INSIDE_VARIABLE, STATE_VARIABLE
 from jangar.runner.worker import salvage, tether
 from jangar.runner.worker.order import Order
@@ -43,8 +45,11 @@ async def _run(
     folder: Path, order: Order, settings: WorkerSettings, standby: Standby, stop: asyncio.Event
 ) -> RunResult:
     env = _prepare(folder, order, settings)
-    with (folder / "log").open("wb") as log:
+    with (folder / "log").open("wb", buffering=0) as log:
         tether.mark_in_use(log.fileno())
+        # So that a runner that is killed before its first line gets its closing note too.
+        origin = origin_of(cast(RunnerSpec, order.spec), env, standalone=False)
+        log.write(podlog.origin_record(origin))
         runner = await standby.assign(env, folder / "workspace", folder / "log")
         if await _supervise(runner, standby, stop) < 0:
             tether.end_agent_of(env)

@@ -74,8 +74,6 @@ async def salvage(folder: Path, env: Mapping[str, str], cause: str, stop: asynci
 
 async def _send(folder: Path, env: Mapping[str, str], cause: str) -> None:
     with (folder / "log").open("rb") as file, ExitStack() as resources:
-        if not os.fstat(file.fileno()).st_size:
-            return
         # Mapped, since a log can be larger than the worker's memory.
         text = cast(
             bytes, resources.enter_context(mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ))
