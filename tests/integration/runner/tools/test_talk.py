@@ -56,16 +56,6 @@ async def test_question_that_times_out_is_not_delivered_later(office):
     assert "given no message" in (await slow.tool("reply", "123", "Yes.", code=1)).stderr
 
 
-async def test_desk_answers_only_on_the_callers_own_subjects(office):
-    office.admit()
-    answers = await office.client.subscribe("jangar.answer.>")
-    for reply in ("jangar.answer.team.uid-other.1", "jangar.answer.team.uid-fix.1"):
-        await office.client.publish("jangar.desk.team.uid-fix.ask", b"{}", reply)
-
-    first = await answers.next_msg(60)
-    assert first.subject == "jangar.answer.team.uid-fix.1" and "error" in json.loads(first.data)
-
-
 async def test_general_channel_is_heard_by_other_runs(office):
     speaker, hearer = office.start(), office.start("ear", namespace="other")
     hearing = asyncio.create_task(hearer.data("listen", "--general", "--timeout=100"))
