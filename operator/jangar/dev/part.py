@@ -58,24 +58,24 @@ class Part(ABC):
 
     def start(self, *, wait: bool = True) -> Self:
         """Start it, on the ports and data that it had. One that runs is thawed."""
-        if self.is_running:
-            self.thaw()
-        else:
+        if (process := self.process) is None:
             self._spawn()
+        elif processes.is_frozen(process):
+            processes.thaw(process)
         if wait:
             self.wait_until_ready()
         return self
 
     def wait_until_ready(self) -> None:
-        deadline = time.monotonic() + _START_SECONDS
+        started = time.monotonic()
         while not self.is_ready():
             if not self.is_running:
                 raise StackError(f"{self.name} ended before it was ready; {last_words(self.log)}")
-            if time.monotonic() > deadline:
+            if (waited := time.monotonic() - started) > _START_SECONDS:
                 raise StackError(
                     f"{self.name} was not ready after {_START_SECONDS} s; {last_words(self.log)}"
                 )
-            time.sleep(0.03)
+            time.sleep(min(0.02 + waited / 30, 0.25))
 
     def stop(self, kill: bool = False) -> None:
         """Shut it down cleanly, or as `kill -9` does, and wait until it is gone."""
@@ -88,7 +88,8 @@ class Part(ABC):
 
     def freeze(self) -> None:
         """SIGSTOP: its connections stay open, and nothing answers."""
-        processes.freeze(self._running_process())
+        processes.freeze(process := self._running_process())
+        processes.await_frozen(process)
 
     def thaw(self) -> None:
         processes.thaw(self._running_process())

@@ -75,6 +75,7 @@ class PostgresServer(Part):
                     f"--username={_USER}",
                     f"--pwfile={password}",
                     "--auth=scram-sha-256",
+                    "--set=scram_iterations=1",  # The password is random, and needs no stretching.
                     "--encoding=UTF8",
                     "--locale=C",
                     "--locale-provider=builtin",

@@ -59,6 +59,21 @@ def freeze(process: psutil.Process) -> set[psutil.Process]:
     return frozen
 
 
+def is_frozen(process: psutil.Process) -> bool:
+    with suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_STOPPED
+    return False
+
+
+def await_frozen(process: psutil.Process) -> None:
+    """A process stops only when it next gets a core."""
+    deadline = time.monotonic() + _GRACE_SECONDS
+    while _is_alive(process) and not is_frozen(process):
+        if time.monotonic() > deadline:
+            raise StackError(f"process {process.pid} did not stop at SIGSTOP")
+        time.sleep(0.002)
+
+
 def thaw(process: psutil.Process) -> None:
     _send(_family(process), signal.SIGCONT)
 

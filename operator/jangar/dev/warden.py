@@ -11,11 +11,20 @@ from pathlib import Path
 
 from jangar.dev.folder import StackFolder
 
+# Nearly every warden is dismissed, so it imports nothing until it has work.
+_WATCH = """
+import sys
+sys.stdin.buffer.read()
+from pathlib import Path
+from jangar.dev.folder import StackFolder
+StackFolder(Path(sys.argv[1])).clear()
+"""
+
 
 class Warden:
     def __init__(self, folder: StackFolder) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "jangar.dev.warden", str(folder.path)],
+            [sys.executable, "-P", "-c", _WATCH, str(folder.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -38,8 +47,3 @@ def guarded(path: Path) -> Iterator[StackFolder]:
     finally:
         folder.clear()
         warden.dismiss()
-
-
-if __name__ == "__main__":
-    sys.stdin.buffer.read()
-    StackFolder(Path(sys.argv[1])).clear()
