@@ -122,7 +122,7 @@ class Database:
             async with self._pool.connection() as connection, asyncio.timeout(ANSWER_SECONDS):
                 cursor = connection.cursor(row_factory=dict_row)
                 await cursor.execute(statement, values, prepare=one_plan)
-                return await cursor.fetchall() if cursor.description else []
+                return await cursor.fetchall() if cursor.rownumber is not None else []
         except PoolTimeout:
             self._checked = False
             raise self._unavailable("no connection is free") from None

@@ -7,9 +7,10 @@ from typing import Final
 from aiohttp import web
 from pydantic import ValidationError
 
+from jangar.kube.cache import Cache
 from jangar.kube.client import KubeClient
 from jangar.kube.errors import KubeError, Refused
-from jangar.resources.base import describe
+from jangar.resources.base import FINALIZER, describe
 from jangar.resources.reasons import RunError
 from jangar.runtimes.custom.adapter import CALLBACK_PATH
 from jangar.runtimes.custom.ledger import Ledger
@@ -22,22 +23,28 @@ _BEARER: Final = re.compile(r"Bearer +([\w-]{43})", re.ASCII | re.IGNORECASE)
 _LABEL: Final = "[a-z0-9-]{1,63}"
 
 
-def add_callbacks(app: web.Application, kube: KubeClient) -> web.Application:
+def add_callbacks(
+    app: web.Application, kube: KubeClient, runs: Cache | None = None
+) -> web.Application:
+    """With the cache of `runs`, reports about attempts in flight have turns of their own."""
     path = f"{CALLBACK_PATH}/{{namespace:{_LABEL}}}/{{name:{_LABEL}}}"
-    app.router.add_post(path, _Callbacks(kube).serve)
+    app.router.add_post(path, _Callbacks(kube, runs).serve)
     return app
 
 
 class _Callbacks:
-    def __init__(self, kube: KubeClient) -> None:
-        self._kube = kube
-        self._checks = asyncio.Semaphore(MAX_CHECKS_AT_ONCE)
+    def __init__(self, kube: KubeClient, runs: Cache | None) -> None:
+        self._kube, self._runs = kube, runs
+        #: A stranger cannot guess an attempt's name, and so takes no turn of those in flight.
+        self._in_flight = asyncio.Semaphore(MAX_CHECKS_AT_ONCE)
+        self._others = asyncio.Semaphore(MAX_CHECKS_AT_ONCE)
 
     async def serve(self, request: web.Request) -> web.Response:
-        if self._checks.locked():
+        checks = self._in_flight if self._is_in_flight(**request.match_info) else self._others
+        if checks.locked():
             return _refusal(429, "too many reports at once: send it again")
         try:
-            if (ledger := await self._authenticate(request)) is None:
+            if (ledger := await self._authenticate(request, checks)) is None:
                 return _refusal(401, "the token is not this attempt's, or its run was deleted")
             body = await request.clone(client_max_size=MAX_REPORT_BYTES).read()
             return await _take(ledger, Report.model_validate_json(body))
@@ -48,11 +55,15 @@ class _Callbacks:
         except (KubeError, Outage, RunError):
             return _refusal(503, "the report cannot be kept just now: send it again")
 
-    async def _authenticate(self, request: web.Request) -> Ledger | None:
+    def _is_in_flight(self, namespace: str, name: str) -> bool:
+        runs = self._runs.find(namespace, FINALIZER) if self._runs is not None else []
+        return any(run.get("status", {}).get("runtimeRef", {}).get("name") == name for run in runs)
+
+    async def _authenticate(self, request: web.Request, checks: asyncio.Semaphore) -> Ledger | None:
         if not (bearer := _BEARER.fullmatch(request.headers.get("Authorization", ""))):
             return None
         try:
-            async with self._checks:
+            async with checks:
                 ledger = await Ledger.find(self._kube, **request.match_info)
         except Refused:  # a namespace that the operator does not serve
             return None
