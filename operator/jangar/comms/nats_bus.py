@@ -32,6 +32,7 @@ from jangar.comms.bus import (
     Unavailable,
     refusal,
 )
+from jangar.comms.relay import relayed
 
 STREAM: Final = "agent-comms"
 CONNECT_SECONDS: Final = 2
@@ -68,13 +69,18 @@ class NatsOptions:
 
 
 class _Client(Client):
-    """It refuses at once what its credentials do not allow. The server would only not answer."""
+    """It refuses at once what its credentials do not allow. The server would only not answer.
+
+    What they allow only by way of the operator's relay goes there.
+    """
 
     creds: Creds | None = None
 
     async def publish(self, subject: str, *args: Any, **kwargs: Any) -> None:
         if self.creds and not self.creds.may("pub", subject):
-            raise _denial(subject)
+            if not self.creds.may("pub", relayed(subject)):
+                raise _denial(subject)
+            subject = relayed(subject)
         await super().publish(subject, *args, **kwargs)
 
     async def subscribe(self, subject: str, *args: Any, **kwargs: Any) -> Interest:
@@ -150,7 +156,8 @@ def bus_errors(doing: str) -> Iterator[None]:
     try:
         yield
     except APIError as error:
-        raise _api_error(error.code, f"cannot {doing}: {error.description or error}") from error
+        cause = error.description or "nobody answers for JetStream, or no operator relays to it"
+        raise _api_error(error.code, f"cannot {doing}: {cause}") from error
     except nats.errors.MaxPayloadError as error:
         raise Refused(f"cannot {doing}: {_describe(error)}") from error
     except (OSError, nats.errors.Error) as error:

@@ -1,4 +1,4 @@
-"""Taking errands from NATS. Every replica does, so none waits for a change of leader."""
+"""Taking errands from NATS, and relaying. Every replica does, so none waits for a new leader."""
 
 import asyncio
 import json
@@ -17,10 +17,13 @@ from jangar.comms.auth.creds import REPLIES
 from jangar.comms.bus import BusError
 from jangar.comms.echoes import is_echo
 from jangar.comms.nats_bus import bus_errors
+from jangar.comms.objects import Objects
+from jangar.comms.relay import open_relay
 from jangar.controllers.errands import Errands
 from jangar.errors import JangarError
+from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster
-from jangar.kube.kinds import Json
+from jangar.kube.kinds import AGENT, Json
 from jangar.resources.base import describe
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.broker import nats_options
@@ -30,6 +33,7 @@ log = structlog.get_logger()
 #: For each namespace, so that one whose Memory is silent takes no other's turn.
 MAX_AT_ONCE: Final = 32
 _RETRY_SECONDS: Final = 1
+_BUCKETS_SECONDS: Final = 2
 
 
 class Desk:
@@ -69,14 +73,29 @@ class Desk:
             with bus_errors("open the desk"):
                 for stream in (inbox.STREAM, heartbeat.STREAM):
                     await nats_bus.create_if_absent(client.jetstream(), stream)
+                await open_relay(client)
                 for namespace in self._settings.namespaces or ["*"]:
                     for subject in desk.requests_of(namespace):
                         await client.subscribe(subject, queue="jangar", cb=partial(take, subject))
+            running.add(asyncio.create_task(self._make_buckets(client)))
             await closed.wait()
         finally:
             for task in running:
                 task.cancel()
             await nats_bus.disconnect(client)
+
+    async def _make_buckets(self, client: Client) -> None:
+        """Ahead of a namespace's first run, which could make none if it ended with no operator."""
+        tried: set[str] = set()
+        while client.is_connected:
+            in_use = {Key.of(agent).namespace for agent in self._cluster.caches[AGENT].all()}
+            for namespace in in_use - tried:
+                tried.add(namespace)
+                try:
+                    await Objects(client).create_bucket(namespace)
+                except BusError as error:  # A run that finds none asks for it.
+                    log.warning("cannot make a bucket yet", error=str(error))
+            await asyncio.sleep(_BUCKETS_SECONDS)
 
     async def _serve(self, client: Client, request: Msg) -> None:
         _, topic, namespace, *rest = request.subject.split(".")

@@ -9,6 +9,7 @@ import pytest
 from jangar.comms import inbox
 from jangar.comms.auth.creds import Creds
 from jangar.comms.objects import Place
+from jangar.comms.relay import relayed
 from tests.support.credentials import holding
 from tests.support.pools import on_pool, pool
 from tests.support.waiting import eventually
@@ -52,7 +53,7 @@ class Agent:
         )
         return [
             *(self.subject, place.chunks, place.entries, f"jangar.desk.{address}.recall"),
-            f"$JS.API.CONSUMER.INFO.{inbox.STREAM_NAME}.{self.uid}",
+            relayed(f"$JS.API.CONSUMER.MSG.NEXT.{inbox.STREAM_NAME}.{self.uid}"),
             f"$JS.API.CONSUMER.MSG.NEXT.{inbox.STREAM_NAME}.{self.uid}",
         ]
 

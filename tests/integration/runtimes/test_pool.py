@@ -20,6 +20,7 @@ from jangar.comms.objects import Objects
 from jangar.comms.pool.ledger import MAX_INLINE_BYTES, Ledger
 from jangar.comms.pool.packets import Kind, Packet
 from jangar.comms.pool.subjects import PoolAddress
+from jangar.comms.relay import open_relay
 from jangar.resources.reasons import Reason
 from jangar.resources.run_status import FINAL_PHASES, Phase
 from jangar.runtimes.contract import AdapterContract, Rig
@@ -457,6 +458,7 @@ async def test_each_attempt_gets_its_own_credentials_also_after_a_long_wait(
     admin = await switchboard.line.client()
     await ensure_stream(admin.jetstream())
     await Objects(admin).create_bucket("default")
+    await open_relay(admin)
     await runtime.submit(plan := plan_with_output("x" * 3 * MAX_INLINE_BYTES))
     assert (await runtime.get_status(plan.ref)).phase is Phase.PENDING
 

@@ -1,12 +1,13 @@
 """What each kind of client may do. Beside these, it may listen to its own replies.
 
 No JetStream call is allowed that names a shared stream alone: those read, purge or change it.
+Nor is any that reaches a consumer, but by way of the relay.
 """
 
 from dataclasses import dataclass
 from typing import Self
 
-from jangar.comms import desk, heartbeat, inbox, subjects
+from jangar.comms import desk, heartbeat, inbox, relay, subjects
 from jangar.comms.objects import Place, bucket_name
 from jangar.comms.pool.packets import Kind
 from jangar.comms.pool.subjects import PoolAddress
@@ -55,7 +56,7 @@ def of_worker(namespace: str, pool: str) -> Rights:
             *(address.from_worker(kind) for kind in (Kind.HELLO, Kind.HEARTBEAT)),
             address.alerts,
             f"$JS.API.STREAM.MSG.GET.{address.stream}",
-            f"$JS.API.CONSUMER.INFO.{address.stream}.{address.pool}",
+            relay.relayed(f"{relay.INFO}.{address.stream}.{address.pool}"),
         ),
         subscribe=(f"{address.from_worker(Kind.OFFER)}.*", address.record(Kind.CANCEL, "*")),
     )
@@ -87,11 +88,10 @@ def of_bridge(namespace: str, channel: str) -> Rights:
 
 def _consuming(stream: str, consumer: str, subject: str) -> Rights:
     """The server holds a new consumer to the filter that ends the subject of its request."""
-    return Rights(
-        publish=(
-            f"$JS.API.CONSUMER.CREATE.{stream}.{consumer}.{subject}",
-            f"$JS.API.CONSUMER.MSG.NEXT.{stream}.{consumer}",
-            f"$JS.ACK.{stream}.{consumer}.*.*.*.*.*",
-            f"$JS.ACK.*.*.{stream}.{consumer}.*.*.*.*.*",  # with a domain and an account
-        )
+    calls = (
+        f"{relay.CREATE}.{stream}.{consumer}.{subject}",
+        f"{relay.NEXT}.{stream}.{consumer}",
+        f"{relay.ACK}.{stream}.{consumer}.*.*.*.*.*",
+        f"{relay.ACK}.*.*.{stream}.{consumer}.*.*.*.*.*",  # with a domain and an account
     )
+    return Rights(publish=tuple(map(relay.relayed, calls)))

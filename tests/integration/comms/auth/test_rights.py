@@ -2,6 +2,7 @@
 
 import json
 from datetime import UTC, datetime, timedelta
+from itertools import product
 
 import pytest
 from nats.js import api
@@ -18,6 +19,7 @@ from jangar.comms.objects import Objects, Place
 from jangar.comms.pool.ledger import Ledger
 from jangar.comms.pool.packets import Kind, Packet
 from jangar.comms.pool.subjects import PoolAddress
+from jangar.comms.relay import open_relay, relayed
 from tests.support.credentials import holding, issue
 from tests.support.waiting import await_eventually
 
@@ -49,6 +51,12 @@ def of_run(namespace, name, uid):
         *(f"$O.jangar-{namespace}.{kind}.{uid}" for kind in "CM"),
         *(f"jangar.{topic}.{namespace}.{uid}.x" for topic in ("desk", "signal", "receipt")),
         f"jangar.heartbeat.{namespace}.{uid}",
+        *map(relayed, of_consumer(namespace, uid)),
+    ]
+
+
+def of_consumer(namespace, uid):
+    return [
         f"$JS.API.CONSUMER.CREATE.jangar-inbox.{uid}.jangar.inbox.{namespace}.{uid}",
         f"$JS.API.CONSUMER.MSG.NEXT.jangar-inbox.{uid}",
         f"$JS.ACK.jangar-inbox.{uid}.1.1.1.1.1",
@@ -81,7 +89,8 @@ CASES = {
                 ),
                 *("jangar.inbox.red.u1", "jangar.inbound.red.chat", "jangar.outbound.blue.chat"),
                 "jangar.answer.red.u2.q",
-                "$JS.API.CONSUMER.CREATE.jangar-inbox.u1.jangar.inbox.red.u2",
+                relayed("$JS.API.CONSUMER.CREATE.jangar-inbox.u1.jangar.inbox.red.u2"),
+                *of_consumer("red", "u1"),
             ],
             "subscribe": [
                 *("workflow.red.>", "workflow.general.*.>", "jangar.answer.red.u2.q"),
@@ -103,6 +112,8 @@ CASES = {
                 *of_pool("red", "cold"),
                 *of_pool("blue", "warm"),
                 *(f"jangar.pool.red.warm.{kind}.a-1" for kind in ("order", "cancel", "renewal")),
+                "$JS.API.CONSUMER.MSG.NEXT.jangar-pool-red_warm.warm",
+                "$JS.ACK.jangar-pool-red_warm.warm.1.1.1.1.1",
             ],
             "subscribe": ["jangar.pool.red.>", "jangar.pool.red.cold.order.*"],
         },
@@ -127,6 +138,7 @@ CASES = {
 async def admin(locked_nats):
     async with await locked_nats.connect() as client:
         await nats_bus.ensure_stream(client.jetstream())
+        await open_relay(client)
         yield client
 
 
@@ -141,7 +153,8 @@ def options(locked_nats, tmp_path):
 
 @pytest.mark.parametrize(("given", "allowed", "denied"), CASES.values(), ids=CASES)
 async def test_credentials_allow_their_own_and_no_more(locked_nats, given, allowed, denied):
-    publish, subscribe = [*denied["publish"], *SHARED], [*denied.get("subscribe", []), *EVERYTHING]
+    publish = [*denied["publish"], *SHARED, *map(relayed, SHARED)]
+    subscribe = [*denied.get("subscribe", []), *EVERYTHING]
     async with holding(locked_nats.url, issue(locked_nats, given)) as holder:
         assert await holder.refused(**allowed) == []
         assert await holder.refused(publish=publish, subscribe=subscribe) == publish + subscribe
@@ -164,7 +177,7 @@ async def test_an_attempts_consumer_reads_only_its_own_inbox(locked_nats, admin,
     config = api.ConsumerConfig(name="u1", durable_name="u1", **asked).as_dict()
     request = {"stream_name": inbox.STREAM_NAME, "config": config}
     async with holding(locked_nats.url, issue(locked_nats, ATTEMPT)) as holder:
-        subject = "$JS.API.CONSUMER.CREATE.jangar-inbox.u1.jangar.inbox.red.u1"
+        subject = relayed(of_consumer("red", "u1")[0])
         answer = await holder.client.request(subject, json.dumps(request).encode(), 60)
 
     assert "filter" in json.loads(answer.data)["error"]["description"]
@@ -181,22 +194,55 @@ async def test_no_header_lets_a_run_empty_a_shared_stream(locked_nats, admin):
 
 
 async def test_what_the_server_sends_to_a_named_reply_is_known_for_an_echo(locked_nats, admin):
-    await admin.jetstream().add_stream(inbox.STREAM)
+    await Ledger(admin, pool := PoolAddress("red", "warm")).create_stream()
     heard = await admin.subscribe("workflow.blue.>")
     await admin.flush()
-    consumer = {"durable_name": "u1", "filter_subject": "jangar.inbox.red.u1"}
-    create = {"stream_name": inbox.STREAM_NAME, "config": consumer | {"ack_policy": "explicit"}}
     requests = [
         (OWN, b"words", None),
         (OWN, b"words", {"Nats-Expected-Stream": "words"}),
-        (of_run("red", "fix", "u1")[-3], b"words", None),
-        (of_run("red", "fix", "u1")[-3], json.dumps(create).encode(), None),
-        (of_run("red", "fix", "u1")[-2], b'{"no_wait": true}', None),
+        (f"$JS.API.STREAM.MSG.GET.{pool.stream}", b"words", None),
     ]
-    async with holding(locked_nats.url, issue(locked_nats, ATTEMPT)) as holder:
+    given = ATTEMPT | rights.of_worker(*pool)
+    async with holding(locked_nats.url, issue(locked_nats, given)) as holder:
         for subject, body, headers in requests:
             await holder.client.publish(subject, body, "workflow.blue.a.b.agent.c.d", headers)
             assert is_echo((await heard.next_msg(60)).data)
+
+
+async def test_no_reply_subject_turns_an_answer_into_a_call(locked_nats, admin):
+    js, (create, pull, _) = admin.jetstream(timeout=60), of_consumer("red", "u1")
+    await js.add_stream(inbox.STREAM)
+    await js.add_stream(name="theirs", subjects=["theirs"])
+    await js.add_consumer("theirs", durable_name="reader")
+    for subject in ("theirs", "theirs", "theirs", "jangar.inbox.red.u1"):
+        await js.publish(subject, b"kept")
+    await Ledger(admin, pool := PoolAddress("red", "warm")).create_stream()
+    before = await js.consumer_info("theirs", "reader")
+    calls = [
+        *(f"$JS.API.STREAM.{call}.theirs" for call in ("PURGE", "MSG.DELETE", "DELETE")),
+        *(f"$JS.API.CONSUMER.{call}.theirs.reader" for call in ("RESET", "DELETE")),
+    ]
+    config = {"durable_name": "u1", "filter_subject": "jangar.inbox.red.u1"}
+    config |= {"ack_policy": "explicit", "Deliver_Subject": calls[0], "idle_heartbeat": 10**8}
+    pushing = json.dumps({"stream_name": inbox.STREAM_NAME, "config": config}).encode()
+    given = ATTEMPT | rights.of_worker(*pool)
+    async with holding(locked_nats.url, issue(locked_nats, given)) as holder:
+        made = json.loads((await holder.client.request(relayed(create), pushing, 60)).data)
+        mail = await holder.client.subscribe(holder.client.new_inbox())
+        await holder.client.publish(relayed(pull), b"", mail.subject)
+        ack = (await mail.next_msg(60)).reply
+        requests = [(OWN, b"a"), (f"$JS.API.STREAM.MSG.GET.{pool.stream}", b'{"seq": 1}')]
+        for subject, body in ((pull, b'{"no_wait": true}'), (ack, b"+ACK"), (create, pushing)):
+            requests += [(subject, body), (relayed(subject), body)]
+        for (subject, body), call in product(requests, [*calls, *map(relayed, calls)]):
+            await holder.client.publish(subject, body, call)
+        await holder.client.jetstream(timeout=60).publish(OWN, b"after all of them")
+        await holder.client.request(relayed(pull), b'{"no_wait": true}', 60)
+
+    assert "deliver_subject" not in made["config"]
+    assert (await js.stream_info("theirs")).state.messages == 3
+    after = await js.consumer_info("theirs", "reader")
+    assert (after.delivered, after.num_pending) == (before.delivered, 3)
 
 
 async def test_echoes_are_no_records_of_a_pool(locked_nats, admin):
