@@ -13,6 +13,7 @@ from jangar.dev.folder import LOOPBACK, StackFolder
 from jangar.dev.node.container import can_mount
 from jangar.dev.node.host import Host
 from jangar.dev.node.kubelet import Kubelet
+from jangar.dev.node.nursery import Nursery
 from jangar.dev.node.server import create_app
 from jangar.dev.programs import find_program
 from jangar.kube.client import KubeClient
@@ -23,11 +24,13 @@ _OPEN_FILES = 10_240  # Each running container takes a handful.
 async def serve(cluster: Cluster) -> None:
     node = cluster.node
     scratch = cluster.folder.data("node/root")
-    mounts = node.may_use_mount_namespace and await can_mount(scratch)
+    nursery = Nursery()
+    mounts = node.may_use_mount_namespace and await can_mount(nursery, scratch)
     structlog.get_logger().info("node starting", mount_namespace=mounts)
     async with KubeClient.connect() as kube:
         host = Host(
             kube=kube,
+            nursery=nursery,
             pods=cluster.folder.data("pods"),
             claim_folder=node.claim_folder,
             shared=node.shared,

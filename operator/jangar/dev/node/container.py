@@ -3,10 +3,11 @@
 import asyncio
 import json
 import os
+import signal
 import socket
 import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from jangar.dev.node.host import now
 from jangar.dev.node.launch import Launch
 from jangar.dev.node.logs import ContainerLog
 from jangar.dev.node.mounts import Mount
+from jangar.dev.node.nursery import Nursery
 from jangar.kube.kinds import Json
 
 _NEVER = "1970-01-01T00:00:00Z"
@@ -30,11 +32,11 @@ class Container:
         self._terminate = asyncio.Event()
         self._kill = asyncio.Event()
 
-    async def run(self, on_start: Callable[[], None], message_limit: int) -> Json:
+    async def run(self, nursery: Nursery, on_start: Callable[[], None], message_limit: int) -> Json:
         """Run it to its end, and return its `terminated` state."""
         started_at = now()
         with self._log.writing():
-            code, failure = await self._run_shim(on_start)
+            code, failure = await self._run_shim(nursery, on_start)
         if failure:
             reason, message = "StartError", f"unable to start container process: {failure}"
         else:
@@ -53,13 +55,12 @@ class Container:
         self._terminate.set()
         asyncio.get_running_loop().call_later(grace, self._kill.set)
 
-    async def _run_shim(self, on_start: Callable[[], None]) -> tuple[int, str]:
+    async def _run_shim(self, nursery: Nursery, on_start: Callable[[], None]) -> tuple[int, str]:
         try:
-            shim, replies, orders = await _start_shim(self._launch)
+            outputs, replies, orders = await _start_shim(nursery, self._launch)
         except OSError as error:
             return 128, str(error)
-        assert shim.stdout and shim.stderr
-        copying = asyncio.gather(self._log.copy(shim.stdout), self._log.copy(shim.stderr))
+        copying = asyncio.gather(*map(self._log.copy, outputs))
         stopping = None
         try:
             failure = await _start_failure(replies)
@@ -67,8 +68,7 @@ class Container:
                 on_start()
                 stopping = asyncio.create_task(self._pass_on_stop(orders))
             await copying
-            code = await shim.wait()
-            return (code if code >= 0 else 128 - code), failure
+            return await _exit_code(replies), failure
         finally:
             if stopping:
                 stopping.cancel()
@@ -78,7 +78,7 @@ class Container:
         await self._terminate.wait()
         orders.write(b"t")
         await self._kill.wait()
-        orders.close()
+        orders.write_eof()
 
     def _message(self, *, failed: bool) -> bytes:
         message = _tail(self._message_file, _LONGEST_MESSAGE)
@@ -89,32 +89,42 @@ class Container:
         return message
 
 
-async def can_mount(new_root: Path) -> bool:
+async def can_mount(nursery: Nursery, new_root: Path) -> bool:
     """Find out by trying, as kernels and their security modules refuse at different steps."""
     if sys.platform != "linux":
         return False
     probe = Mount(str(new_root.parent), "/workspace", True)
-    shim, replies, orders = await _start_shim(Launch(["true"], {}, "/", str(new_root), [probe]))
+    launch = Launch(["true"], {}, "/", str(new_root), [probe])
+    _, replies, orders = await _start_shim(nursery, launch)
     failure = await _start_failure(replies)
+    orders.write_eof()
+    await _exit_code(replies)
     orders.close()
-    await shim.communicate()
     return not failure
 
 
 async def _start_shim(
-    launch: Launch,
-) -> tuple[asyncio.subprocess.Process, asyncio.StreamReader, asyncio.StreamWriter]:
-    ours, theirs = socket.socketpair()
-    with theirs:
-        shim = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "jangar.dev.node.shim"),
-            stdin=theirs.fileno(),
-            stdout=asyncio.subprocess.PIPE,
-            stderr=asyncio.subprocess.PIPE,
-        )
+    nursery: Nursery, launch: Launch
+) -> tuple[list[asyncio.StreamReader], asyncio.StreamReader, asyncio.StreamWriter]:
+    """Its stdout and stderr, its replies, and the way to give it orders."""
+    with ExitStack() as sent:
+        ours, theirs = socket.socketpair()
+        sent.enter_context(theirs)
+        (stdout, to_stdout), (stderr, to_stderr) = await _pipe(sent), await _pipe(sent)
+        nursery.fork_shim(theirs.fileno(), to_stdout, to_stderr)
     replies, orders = await asyncio.open_unix_connection(sock=ours)
     orders.write(json.dumps(asdict(launch)).encode() + b"\n")
-    return shim, replies, orders
+    return [stdout, stderr], replies, orders
+
+
+async def _pipe(closing: ExitStack) -> tuple[asyncio.StreamReader, int]:
+    reading, writing = os.pipe()
+    closing.callback(os.close, writing)
+    reader = asyncio.StreamReader()
+    await asyncio.get_running_loop().connect_read_pipe(
+        lambda: asyncio.StreamReaderProtocol(reader), os.fdopen(reading, "rb", buffering=0)
+    )
+    return reader, writing
 
 
 async def _start_failure(replies: asyncio.StreamReader) -> str:
@@ -122,6 +132,13 @@ async def _start_failure(replies: asyncio.StreamReader) -> str:
         if reply := await replies.readline():
             return reply.decode(errors="replace").strip()
     return "the shim ended without a word"
+
+
+async def _exit_code(replies: asyncio.StreamReader) -> int:
+    with suppress(ConnectionError):
+        if reply := await replies.readline():
+            return int(reply)
+    return 128 + signal.SIGKILL  # The shim was killed, and its container with it.
 
 
 def _tail(path: Path, size: int) -> bytes:

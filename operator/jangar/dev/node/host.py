@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TypeVar
 
+from jangar.dev.node.nursery import Nursery
 from jangar.kube.client import KubeClient
 from jangar.kube.errors import KubeError, Unavailable
 from jangar.kube.kinds import EVENT, Json
@@ -21,6 +22,7 @@ T = TypeVar("T")
 @dataclass(frozen=True)
 class Host:
     kube: KubeClient
+    nursery: Nursery
     pods: Path
     claim_folder: Callable[[str, str], Path]
     shared: Path

@@ -1,8 +1,7 @@
 """A container's view of the file system: the host's, with the volumes laid over it.
 
 Mount points are made only in file systems that live in the container's own mount namespace, so the
-host gains no /workspace. Linux only. It is on the path of every container's start, and so avoids
-importing pathlib.
+host gains no /workspace. Linux only.
 """
 # ruff: noqa: PTH102, PTH103, PTH110, PTH112, PTH114, PTH115, PTH118, PTH120, PTH123, PTH208, PTH211
 

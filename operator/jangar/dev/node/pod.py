@@ -139,7 +139,8 @@ class PodWorker:
         container = await self._once_possible(create, cannot_create)
         self._running.add(container)
         try:
-            state.state = {"terminated": await container.run(started, self.status.message_limit)}
+            ending = await container.run(self._host.nursery, started, self.status.message_limit)
+            state.state = {"terminated": ending}
         finally:
             self._running.discard(container)
         # A kubelet reports the end of the last container and the final phase in one write.

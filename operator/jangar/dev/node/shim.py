@@ -2,7 +2,7 @@
 
 Its stdin is a socket to the node, which sends the launch as a line of JSON, then `t` to terminate
 the container. The shim answers with one line: empty if the command started, else why not. When the
-node closes the socket, or dies, the container is killed. The shim's exit code is the container's.
+node closes the socket, or dies, the container is killed. A second line has the exit code.
 """
 # ruff: noqa: PTH110, PTH117, PTH118, PTH119, PTH120
 
@@ -20,7 +20,7 @@ _NODE = 0
 _SET_PARENT_DEATH_SIGNAL, _SET_CHILD_SUBREAPER = 1, 36
 
 
-def main() -> int:
+def main() -> None:
     launch = _receive_line()
     # Orphans become our children, so that a daemon cannot leave the container.
     _prctl(_SET_CHILD_SUBREAPER, 1)
@@ -39,9 +39,15 @@ def main() -> int:
     os.close(report_failure)
     try:
         os.write(_NODE, os.read(failure, 2048) + b"\n")
-        return _supervise(child, woken)
+        code = _supervise(child, woken)
     finally:
         _kill_the_rest(child)
+    with suppress(ConnectionError):
+        os.write(_NODE, b"%d\n" % code)
+        os.closerange(1, 3)
+        # To leave an order unread would reset the socket, and the node would lose the code.
+        while os.read(_NODE, 1):
+            pass
 
 
 def _receive_line() -> bytes:
@@ -118,7 +124,3 @@ def _kill_the_rest(child: int) -> None:
 def _prctl(option: int, value: int) -> None:
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(option, ctypes.c_ulong(value), 0, 0, 0)
-
-
-if __name__ == "__main__":
-    os._exit(main())

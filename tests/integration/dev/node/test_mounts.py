@@ -6,7 +6,8 @@ import pytest
 PROBE = """
 import asyncio, pathlib, sys
 from jangar.dev.node.container import can_mount
-print(asyncio.run(can_mount(pathlib.Path(sys.argv[1]))))
+from jangar.dev.node.nursery import Nursery
+print(asyncio.run(can_mount(Nursery(), pathlib.Path(sys.argv[1]))))
 """
 
 
