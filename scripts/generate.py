@@ -24,6 +24,7 @@ from jangar.resources.crds import Schema, crd_of, schema_of, to_yaml
 from jangar.resources.reasons import Reason
 from jangar.settings.operator import OperatorSettings
 from jangar.transcripts import metrics as transcripts
+from jangar.web.webhooks import metrics as webhooks
 
 ROOT = Path(__file__).parents[1]
 CRD_FOLDERS = (ROOT / "crds", ROOT / "charts/jangar/files/crds")
@@ -88,8 +89,8 @@ def settings() -> str:
 
 def metrics() -> str:
     registry = CollectorRegistry()
-    controllers.Metrics(registry)
-    transcripts.Metrics(registry)
+    for part in (controllers, transcripts, webhooks):
+        part.Metrics(registry)
     rows = []
     for collector in registry._collector_to_names:  # the only place that knows the labels' names
         [family] = collector.collect()

@@ -9,7 +9,7 @@ from typing import Final, NamedTuple
 
 import structlog
 from aiohttp import web
-from prometheus_client import CollectorRegistry, Counter
+from prometheus_client import CollectorRegistry
 from pydantic import ValidationError
 
 from jangar.kube.cache import Key
@@ -26,6 +26,7 @@ from jangar.sources.linear import deliveries as linear
 from jangar.web.webhooks.bodies import Bodies, payload_in
 from jangar.web.webhooks.intake import Intake
 from jangar.web.webhooks.keyring import Keyring
+from jangar.web.webhooks.metrics import Metrics
 from jangar.web.webhooks.rates import Rates
 from jangar.web.webhooks.receipts import Receipts
 
@@ -62,13 +63,7 @@ class Webhooks:
         self._source_changed = asyncio.Event()
         cluster.caches[IMPLEMENTATION_SOURCE].listeners.append(self._on_source)
         self._bodies, self._intake = Bodies(), Intake(cluster)
-        self._receipts = Receipts(cluster.kube)
-        self._replies = Counter(
-            "jangar_webhook_deliveries",
-            "Deliveries from GitHub and Linear, by the status of the reply.",
-            ["provider", "code"],
-            registry=registry,
-        )
+        self._receipts, self._metrics = Receipts(cluster.kube), Metrics(registry)
         self.app = web.Application()
         for rest in ("", "/{namespace}/{name}"):
             self.app.router.add_post(f"{PATH}/{{provider:github|linear}}{rest}", self._serve)
@@ -94,7 +89,7 @@ class Webhooks:
                 error if error.status == 429 else await self._rates.slowed(request.remote, error)
             )
             reply = Reply(refusal.status, str(refusal))
-        self._replies.labels(request.match_info["provider"], reply.status).inc()
+        self._metrics.deliveries.labels(request.match_info["provider"], reply.status).inc()
         return web.json_response({"message": reply.message}, status=reply.status)
 
     async def _deliver(self, request: web.Request) -> Reply:

@@ -1,0 +1,13 @@
+"""What the webhook port tells Prometheus. No label names a source."""
+
+from prometheus_client import CollectorRegistry, Counter
+
+
+class Metrics:
+    def __init__(self, registry: CollectorRegistry) -> None:
+        self.deliveries = Counter(
+            "jangar_webhook_deliveries",
+            "Deliveries from GitHub and Linear, by the status of the reply.",
+            ["provider", "code"],
+            registry=registry,
+        )
