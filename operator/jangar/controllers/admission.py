@@ -9,6 +9,7 @@ from jangar.kube.cluster import Cluster
 from jangar.kube.kinds import AGENT_RUN
 from jangar.planning import lifecycle, workflow
 from jangar.planning.lifecycle import Task
+from jangar.planning.plan import RunPlan
 from jangar.planning.planner import Planned
 from jangar.resources.base import FINALIZER, Metadata
 from jangar.resources.reasons import RunError
@@ -28,14 +29,16 @@ class Admission:
         """For the first attempt of a run, or of a step."""
         if not task.stage:
             return await self._admit_run(task.run)
-        await self.admit_again(task.run)
+        whole = await self.plans.of_run(task.run)
+        await self.admit_again(task.run, whole)
         lifecycle.explain(task.run.status, workflow.AT_WORK)
-        return await self.plans.make_step(task)
+        return await self.plans.make_step(task, whole)
 
-    async def admit_again(self, run: AgentRun) -> None:
+    async def admit_again(self, run: AgentRun, plan: RunPlan | None = None) -> None:
+        """`plan` is that of the whole run, if the caller has read it."""
         # A wait for an approval also ends when the last policy is deleted.
         if self.gate.applies_to(run) or (run.status.policy and run.status.policy.waiting_since):
-            await self.gate.check(run, await self.plans.of_run(run))
+            await self.gate.check(run, plan or await self.plans.of_run(run))
         self.slots.take(run)  # It has one already, unless it was parked.
 
     async def let_go(self, run: AgentRun) -> None:

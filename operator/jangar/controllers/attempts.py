@@ -84,7 +84,7 @@ class Attempts:
         if (plan := await self.plans.load(task)) is None:
             return await self._start(task, draft)
         if progress.reason != Reason.SUBMITTED:  # which says that it has just been admitted
-            await self.admission.admit_again(run)
+            await self.admission.admit_again(run, None if task.stage else plan)
         if run.status.reason in _WITHOUT_A_SLOT:
             # The next leader must count its slot from before there is a workload.
             for each in (progress, run.status):

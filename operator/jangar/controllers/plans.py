@@ -35,9 +35,8 @@ class Plans:
             check_key(run, parse_all(AgentRun, same_key))
         return await self._checked(plan_any(run, self._cluster, self._settings))
 
-    async def make_step(self, task: Task) -> Planned:
+    async def make_step(self, task: Task, workflow: RunPlan) -> Planned:
         assert task.stage
-        workflow = await self.of_run(task.run)
         return await self._checked(plan_step(task.run, task.stage, workflow, self._settings))
 
     async def of_run(self, run: AgentRun) -> RunPlan:

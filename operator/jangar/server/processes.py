@@ -1,6 +1,7 @@
 """Putting each server process together, and running it until it is told to stop."""
 
 import asyncio
+import gc
 import signal
 import sys
 from collections.abc import AsyncIterator, Callable, Coroutine
@@ -27,11 +28,15 @@ SettingsT = TypeVar("SettingsT", bound=ServerSettings)
 
 #: The API server takes JSON nested 10,000 deep. One such object must not break a watch.
 _RECURSION_LIMIT: Final = 12_000
+#: Python's 700 is less than one large object of the API, so each would set the collector off.
+_ALLOCATIONS_BETWEEN_COLLECTIONS: Final = 20_000
 
 
 def serve(process: Callable[[SettingsT], Coroutine[None, None, None]], settings: SettingsT) -> None:
     configure_logging(settings.log_level)
     sys.setrecursionlimit(_RECURSION_LIMIT)
+    gc.freeze()  # What the imports made lives for ever.
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     with suppress(asyncio.CancelledError):
         asyncio.run(process(settings))
 

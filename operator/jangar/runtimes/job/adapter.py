@@ -59,7 +59,8 @@ class JobRuntime:
         now = datetime.now(UTC)
         job = _owned(self._cluster.caches[JOB].get(Key(ref.namespace, ref.name)), ref)
         pods = self.cached_pods(job) if job else []
-        if not pods and not (job and _is_new(job, now)):
+        grace = timedelta(seconds=self._settings.start_grace_seconds)
+        if not pods and not (job and _awaits_its_pod(job, now, grace)):
             # The pod first: the Job says how a pod ended before that pod can vanish.
             pods = await self._live_pods(job) if job else []
             job = await self._live_job(ref)
@@ -67,10 +68,9 @@ class JobRuntime:
         if job is None:
             return RuntimeStatus.failed(Reason.NOT_FOUND, f'Job "{ref.name}" was deleted')
         pod = min(pods, key=lambda pod: pod.metadata.creation_timestamp, default=None)
-        is_late = not _is_new(job, now) and not (pod and (pod.has_started or pod.has_ended))
-        warning = await self._last_warning((pod or job).metadata) if is_late else None
+        is_stuck = _may_be_stuck(job, pod, now, grace)
+        warning = await self._last_warning((pod or job).metadata) if is_stuck else None
         result = await self._result(pod) if pod else None
-        grace = timedelta(seconds=self._settings.start_grace_seconds)
         return git_verdict.judge(job, pod, result, warning, now, grace)
 
     async def cancel(self, ref: RuntimeRef) -> None:
@@ -151,7 +151,23 @@ def _owned(body: Json | None, ref: RuntimeRef) -> Job | None:
     return job if is_ours else None
 
 
-def _is_new(job: Job, now: datetime) -> bool:
-    """Whether it is no news that the Job has no running pod."""
+def _awaits_its_pod(job: Job, now: datetime, grace: timedelta) -> bool:
+    """Whether nothing is decided by the lack of a pod, so that the cache may be believed."""
     is_untouched = not job.has_used_its_pod and not job.metadata.deletion_timestamp
-    return is_untouched and now - job.metadata.creation_timestamp < verdict.USUAL_START
+    return is_untouched and now - job.metadata.creation_timestamp < grace
+
+
+def _may_be_stuck(job: Job, pod: Pod | None, now: datetime, grace: timedelta) -> bool:
+    """Whether to ask Events why nothing runs.
+
+    The API server reads all of a namespace's to answer, so a cluster that is only slow is spared.
+    """
+    if pod and (pod.has_started or pod.has_ended):
+        return False
+    age = now - job.metadata.creation_timestamp
+    if age >= grace:
+        return True
+    if pod:
+        return age >= verdict.SLOW_START and pod.status.condition("PodScheduled") is not None
+    has_tried_in_vain = job.status.start_time is not None and not job.status.active
+    return age >= verdict.USUAL_START and has_tried_in_vain and not job.has_used_its_pod

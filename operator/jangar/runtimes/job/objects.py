@@ -84,6 +84,8 @@ class Pod(Model):
 
 
 class JobStatus(Conditions):
+    start_time: datetime | None = None
+    active: int = 0
     failed: int = 0
     succeeded: int = 0
     uncounted_terminated_pods: dict[str, list[str]] = {}

@@ -16,8 +16,9 @@ from jangar.runtimes.job.objects import Job, Pod, Remark
 
 #: How long after a deleted pod's grace period its node is taken to be lost.
 NODE_SILENCE: Final = timedelta(seconds=30)
-#: A start that takes longer than this is looked into.
+#: A Job that has no pod after this long is looked into, and after `SLOW_START` a pod that waits.
 USUAL_START: Final = timedelta(seconds=2)
+SLOW_START: Final = 4 * USUAL_START
 _PATIENCE_WITHOUT_CAUSE: Final = 6
 
 _NODE_LOSSES: Final = ("DeletionByTaintManager", "DeletionByPodGC", "NodeLost", "NodeShutdown")
