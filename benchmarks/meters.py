@@ -41,7 +41,7 @@ async def settle(stack: Stack) -> None:
 
 
 def backlog(operator: Operator) -> float:
-    return operator_metric(operator, "jangar_work_queue_depth")
+    return operator_metric(operator, "jangar_work_queue_depth") if operator.is_running else 0
 
 
 def operator_metric(operator: Operator, name: str) -> float:
