@@ -1,5 +1,9 @@
+import gc
 import os
 import signal
+
+# Importing makes objects that last: looking through them for garbage is wasted.
+gc.set_threshold(50_000)
 
 pytest_plugins = [
     "tests.support.scheduling",
@@ -20,3 +24,7 @@ def pytest_configure():
     # A shell's `&` has SIGINT ignored, and what the tests interrupt would inherit that.
     if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_finish():
+    gc.freeze()

@@ -13,6 +13,8 @@ import pytest
 from jangar.dev.stack import Stack
 from tests.support.waiting import eventually
 
+pytestmark = pytest.mark.long
+
 JANGAR = [sys.executable, "-m", "jangar"]
 QUICKSTART = Path(__file__).parents[2] / "examples" / "quickstart"
 #: Root becomes a user with no capabilities, who still owns root's files.

@@ -7,12 +7,16 @@ from collections import defaultdict
 from contextlib import contextmanager, suppress
 
 import psycopg
+import pytest
 import urllib3
 
 from jangar.comms.nats_bus import STREAM
+from tests.support.scheduling import sizes
 from tests.support.store import publishing
 from tests.support.team import new_team
 from tests.support.waiting import eventually
+
+pytestmark = pytest.mark.long
 
 ALL = [f"line {number}" for number in range(1, 1001)]
 SAY = """
@@ -103,7 +107,8 @@ def killed(part):
     part.start()
 
 
-def test_twenty_runs_lose_nothing_while_each_server_is_killed(team, stack):
+@pytest.mark.parametrize("count", sizes(4, 20))
+def test_runs_lose_nothing_while_each_server_is_killed(team, stack, count):
     task = SAY + "say 1 100; hold 400; say 101 400; hold 700; say 401 700; hold 1000; say 701 1000"
     database = stack.postgres.url
     with (
@@ -112,7 +117,7 @@ def test_twenty_runs_lose_nothing_while_each_server_is_killed(team, stack):
         Watcher(stack.operator.url, other) as second,
     ):
         teams = (team, other)
-        runs = {f"run-{number}": teams[number % 2] for number in range(20)}
+        runs = {f"run-{number}": teams[number % 2] for number in range(count)}
         for each in teams:
             each.hire(maxConcurrentRuns=10)
         for name, owner in runs.items():
@@ -122,19 +127,19 @@ def test_twenty_runs_lose_nothing_while_each_server_is_killed(team, stack):
         # The operator is the ingester and the API too.
         for part, goal in ((stack.nats, 400), (stack.postgres, 700), (stack.operator, 1000)):
             eventually(
-                lambda said=said: total(stored(database, *teams)) == 20 * said, PATIENCE, 0.5
+                lambda said=said: total(stored(database, *teams)) == count * said, PATIENCE, 0.5
             )
             for each in teams:
                 each.open(goal)
-            eventually(lambda said=said: total(stored(database, *teams)) > 20 * said, PATIENCE)
+            eventually(lambda said=said: total(stored(database, *teams)) > count * said, PATIENCE)
             with killed(part):
-                eventually(lambda goal=goal: have_said(goal, 20, *teams), PATIENCE)
+                eventually(lambda goal=goal: have_said(goal, count, *teams), PATIENCE)
             said = goal
 
         assert {owner.ends(name, PATIENCE)["phase"] for name, owner in runs.items()} == {
             "Succeeded"
         }
-        eventually(lambda: total(first.lines) + total(second.lines) >= 20_000, PATIENCE)
+        eventually(lambda: total(first.lines) + total(second.lines) >= count * 1000, PATIENCE)
 
     assert stored(database, *teams) == dict.fromkeys(runs, ALL)
     assert first.lines | second.lines == dict.fromkeys(runs, ALL)
@@ -214,11 +219,12 @@ def leader_of(cluster):
     return asyncio.run(ask())
 
 
-def test_nothing_is_lost_when_a_nats_cluster_loses_its_leader(
-    unwatched_team, nats_cluster, postgres
-):
-    team, runs = unwatched_team, [f"run-{number}" for number in range(20)]
+@pytest.mark.parametrize("count", sizes(4, 20))
+def test_nothing_is_lost_when_a_nats_cluster_loses_its_leader(team, nats_cluster, postgres, count):
+    team.stack.operator.stop()
+    runs = [f"run-{number}" for number in range(count)]
     settings = {
+        **dict.fromkeys(team.stack.nats.settings_env()),
         "JANGAR_NATS_URL": nats_cluster.url,
         "JANGAR_DATABASE_URL": postgres.url,
         "JANGAR_NAMESPACES": team.namespace,
@@ -234,19 +240,19 @@ def test_nothing_is_lost_when_a_nats_cluster_loses_its_leader(
         team.hire(maxConcurrentRuns=20)
         for name in runs:
             team.start(name, SAY + "say 1 100; hold 1; say 101 600; hold 2; say 601 1000; hold 3")
-        eventually(lambda: total(watcher.lines) == 2000, PATIENCE)
+        eventually(lambda: total(watcher.lines) == count * 100, PATIENCE)
         stream_leader = leader_of(nats_cluster)
 
         team.open(1)
-        eventually(lambda: total(watcher.lines) > 2000, PATIENCE)
+        eventually(lambda: total(watcher.lines) > count * 100, PATIENCE)
         nats_cluster.server(stream_leader).kill()
-        eventually(lambda: total(watcher.lines) >= 12_000, PATIENCE)
+        eventually(lambda: total(watcher.lines) >= count * 600, PATIENCE)
         team.open(2)
-        eventually(lambda: total(watcher.lines) > 12_000, PATIENCE)
+        eventually(lambda: total(watcher.lines) > count * 600, PATIENCE)
         ingester.kill()
         ingester.start()
         # The runs are still going, so all of this came over NATS and none from their logs.
-        eventually(lambda: total(watcher.lines) >= 20_000, PATIENCE)
+        eventually(lambda: total(watcher.lines) >= count * 1000, PATIENCE)
         team.open(3)
         assert {team.ends(name, PATIENCE)["phase"] for name in runs} == {"Succeeded"}
 

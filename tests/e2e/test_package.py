@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,7 @@ UV = shutil.which("uv", path=os.pathsep.join([str(ROOT / ".tools/bin"), *os.get_
 
 def sh(*command, cwd):
     environment = {"UV_SYSTEM_CERTS": "1", **os.environ}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # Each command would compile every library.
     done = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
@@ -33,12 +35,10 @@ def repository(tmp_path):
     return copy
 
 
-@pytest.mark.parametrize("way", ["wheel", "git"])
-def test_installed_package_runs_the_demo(way, repository, tmp_path):
+@pytest.mark.long
+def test_package_from_git_runs_the_demo_and_the_wheel_is_the_same(repository, tmp_path):
     source = f"git+{repository.as_uri()}"
-    if way == "wheel":
-        sh(UV, "build", "--wheel", "--out-dir", tmp_path, cwd=repository)
-        source = next(tmp_path.glob("*.whl")).as_uri()
+    sh(UV, "build", "--wheel", "--out-dir", tmp_path, cwd=repository)
     locked = sh(
         UV, "export", "--frozen", "--extra=dev", "--no-hashes", "--no-emit-project", cwd=ROOT
     )
@@ -47,6 +47,13 @@ def test_installed_package_runs_the_demo(way, repository, tmp_path):
     wanted = f"jangar[dev] @ {source}"
     sh(UV, "pip", "install", "--python=venv", "--constraint=locked.txt", wanted, cwd=tmp_path)
     shutil.rmtree(repository)
+
+    [installed] = tmp_path.glob("venv/lib/*/site-packages")
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        packed = {name: wheel.read(name) for name in wheel.namelist() if "/RECORD" not in name}
+    assert {name: (installed / name).read_bytes() for name in packed} == packed
+    files = (path for path in (installed / "jangar").rglob("*") if path.is_file())
+    assert {str(path.relative_to(installed)) for path in files} <= packed.keys()
 
     shown = sh(tmp_path / "venv/bin/jangar", "demo", cwd=tmp_path)
     assert "The check passes now" in shown

@@ -16,6 +16,8 @@ from tests.support.scheduling import sizes
 from tests.support.team import FINAL, Refusal, conditions
 from tests.support.waiting import eventually
 
+pytestmark = pytest.mark.long
+
 EXAMPLE = Path(__file__).parents[2] / "examples/runtimes/pool/pool.yaml"
 
 
@@ -97,7 +99,7 @@ def test_policy_on_an_image_holds_for_the_pool_that_has_it(team):
 
 
 @pytest.mark.timeout(1500)
-@pytest.mark.parametrize("runs", sizes(60, 500))
+@pytest.mark.parametrize("runs", sizes(40, 500))
 def test_runs_end_once_each_while_a_worker_nats_and_the_operator_are_killed(team, runs):
     team.hire(maxConcurrentRuns=24)
     team.create(pool(replicas=3, maxParallel=2))

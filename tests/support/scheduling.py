@@ -1,9 +1,12 @@
-"""Which tests run, and in what order, so that two cores stay busy until the end."""
+"""Which tests run, and on which worker.
+
+A worker pays for each cluster that it starts. So the files stand in one queue, with those that
+use `control_plane` at its front, those that use `stack` at its back, and those that need neither
+in between. Half of the workers take from each end, and they finish together among the short ones.
+"""
 
 import pytest
-
-#: A file goes by the first of these fixtures that a test of its uses. Helm's files are the longest.
-_SLOWEST_FIRST = ("empty_cluster", "control_plane", "stack")
+from xdist.scheduler import LoadFileScheduling
 
 
 def sizes(small, full):
@@ -11,21 +14,43 @@ def sizes(small, full):
     return [small, pytest.param(full, marks=pytest.mark.drill)]
 
 
+class FromBothEnds(LoadFileScheduling):
+    def _assign_work_unit(self, node):
+        if self.nodes.index(node) % 2:
+            self.workqueue.move_to_end(next(reversed(self.workqueue)), last=False)
+        super()._assign_work_unit(node)
+
+
 def pytest_configure(config):
     config.addinivalue_line("markers", "drill: at full size; runs only with `-m drill`")
+    config.addinivalue_line("markers", "long: its file takes a minute or more, so it starts early")
+    config.option.loadscopereorder = False
 
 
+def pytest_xdist_make_scheduler(config, log):
+    return FromBothEnds(config, log) if config.option.dist == "loadfile" else None
+
+
+@pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(config, items):
     if "drill" not in config.option.markexpr:
         drills = [item for item in items if item.get_closest_marker("drill")]
         config.hook.pytest_deselected(items=drills)
         items[:] = [item for item in items if item not in drills]
-    ranks = {}
+    files = {}
     for item in items:
-        ranks[item.path] = min(_rank(item), ranks.get(item.path, len(_SLOWEST_FIRST)))
-    items.sort(key=lambda item: ranks[item.path])
+        files.setdefault(item.path, []).append(item)
+    items[:] = [item for tests in sorted(files.values(), key=_place) for item in tests]
 
 
-def _rank(item):
-    uses = (rank for rank, name in enumerate(_SLOWEST_FIRST) if name in item.fixturenames)
-    return next(uses, len(_SLOWEST_FIRST))
+def _place(tests):
+    """Of a file in the queue: the further from 0, the nearer to an end."""
+    fixtures = {name for test in tests for name in test.fixturenames}
+    is_long = "empty_cluster" in fixtures or any(test.get_closest_marker("long") for test in tests)
+    if "stack" in fixtures:
+        return 3 if is_long else 2
+    if is_long:
+        return -3
+    if "control_plane" in fixtures:
+        return -2
+    return 0 if "unit" in tests[0].path.parts else -1

@@ -7,6 +7,8 @@ import pytest
 from tests.support.manifests import inline, run, step, workflow
 from tests.support.waiting import eventually
 
+pytestmark = pytest.mark.long
+
 FINALIZER = "agents.jangar.dev/finalizer"
 
 

@@ -13,6 +13,8 @@ from tests.support.scheduling import sizes
 from tests.support.team import FINAL, new_team
 from tests.support.waiting import eventually
 
+pytestmark = pytest.mark.long
+
 
 @contextmanager
 def recording_runs(stack, file):
@@ -50,7 +52,7 @@ def peaks(file, namespaces):
     return most, len(ended)
 
 
-@pytest.mark.parametrize("runs", sizes(40, 200))
+@pytest.mark.parametrize("runs", sizes(24, 200))
 def test_runs_outlive_a_frozen_and_a_killed_leader(team, start_operator, tmp_path, runs):
     changes = tmp_path / "changes"
     with new_team(team.stack) as other, recording_runs(team.stack, changes):

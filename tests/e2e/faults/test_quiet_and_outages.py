@@ -12,6 +12,8 @@ from tests.support.scheduling import sizes
 from tests.support.team import new_team
 from tests.support.waiting import eventually
 
+pytestmark = pytest.mark.long
+
 
 def test_idle_operator_only_watches_and_renews_its_lease(team, proxy, start_operator):
     team.hire(maxConcurrentRuns=1)
