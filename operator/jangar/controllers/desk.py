@@ -33,7 +33,6 @@ log = structlog.get_logger()
 #: For each namespace, so that one whose Memory is silent takes no other's turn.
 MAX_AT_ONCE: Final = 32
 _RETRY_SECONDS: Final = 1
-_BUCKETS_SECONDS: Final = 2
 
 
 class Desk:
@@ -86,16 +85,18 @@ class Desk:
 
     async def _make_buckets(self, client: Client) -> None:
         """Ahead of a namespace's first run, which could make none if it ended with no operator."""
-        tried: set[str] = set()
-        while client.is_connected:
-            in_use = {Key.of(agent).namespace for agent in self._cluster.caches[AGENT].all()}
-            for namespace in in_use - tried:
-                tried.add(namespace)
-                try:
-                    await Objects(client).create_bucket(namespace)
-                except BusError as error:  # A run that finds none asks for it.
-                    log.warning("cannot make a bucket yet", error=str(error))
-            await asyncio.sleep(_BUCKETS_SECONDS)
+        tried, changed = set[str](), asyncio.Event()
+        with self._cluster.listening({AGENT: lambda _old, _new: changed.set()}):
+            while True:
+                in_use = {Key.of(agent).namespace for agent in self._cluster.caches[AGENT].all()}
+                for namespace in in_use - tried:
+                    tried.add(namespace)
+                    try:
+                        await Objects(client).create_bucket(namespace)
+                    except BusError as error:  # A run that finds none asks for it.
+                        log.warning("cannot make a bucket yet", error=str(error))
+                await changed.wait()
+                changed.clear()
 
     async def _serve(self, client: Client, request: Msg) -> None:
         _, topic, namespace, *rest = request.subject.split(".")
