@@ -3,9 +3,11 @@ ARG BASE=python:3.11-slim-bookworm
 
 FROM ${BASE} AS build
 ENV PATH=/tools/bin:$PATH UV_COMPILE_BYTECODE=1 UV_NO_CACHE=1 UV_PYTHON_DOWNLOADS=never UV_SYSTEM_CERTS=1
-RUN python3 -m venv /opt/jangar --without-pip \
+RUN apt-get update -qq \
+ && apt-get install -qq --no-install-recommends patchelf \
+ && python3 -m venv /opt/jangar --without-pip \
  && python3 -m venv /tools \
- && pip install --quiet --no-cache-dir 'uv>=0.13,<0.14' 'patchelf>=0.19,<0.20'
+ && pip install --quiet --no-cache-dir 'uv>=0.13,<0.14'
 WORKDIR /source
 
 COPY pyproject.toml uv.lock ./

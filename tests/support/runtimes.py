@@ -12,8 +12,8 @@ import pytest
 
 from jangar.dev.folder import LOOPBACK
 from jangar.dev.part import Part
-from jangar.dev.programs import find_program
 from jangar.dev.warden import guarded
+from tests.support.programs import program_or_skip
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "examples/runtimes"
@@ -23,13 +23,14 @@ UV = shutil.which("uv", path=os.pathsep.join([str(ROOT / ".tools/bin"), *os.get_
 class TemporalServer(Part):
     def __init__(self, folder):
         super().__init__(folder, "temporal")
+        self._program = program_or_skip("temporal")
         self.port = folder.port(self.name)
         self.address = f"{LOOPBACK}:{self.port}"
 
     def command(self):
         state = self.folder.data(self.name) / "temporal.db"
         flags = f"--ip={LOOPBACK}", f"--port={self.port}", f"--db-filename={state}"
-        return [find_program("temporal"), "server", "start-dev", "--headless", *flags]
+        return [self._program, "server", "start-dev", "--headless", *flags]
 
     def environment(self):
         return {"TEMPORAL_VERSION_CHECK_DISABLED": "1"}  # It would ask its maker for news.
@@ -49,7 +50,7 @@ class TemporalServer(Part):
         return status and status.removeprefix("WORKFLOW_EXECUTION_STATUS_")
 
     def _cli(self, *arguments):
-        command = [find_program("temporal"), *arguments, f"--address={self.address}"]
+        command = [self._program, *arguments, f"--address={self.address}"]
         env = {"HOME": str(self.folder.data("home"))}
         return subprocess.run(command, env=env, capture_output=True, text=True, timeout=60)
 

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.programs import program_or_skip
+
 pytestmark = pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the runner needs glibc")
 
 BUNDLE = Path(__file__).parents[3] / "image" / "bundle.py"
@@ -17,7 +19,7 @@ BUNDLE = Path(__file__).parents[3] / "image" / "bundle.py"
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("runner")
-    path = f"{Path(sys.executable).parent}:{os.defpath}"
+    path = f"{program_or_skip('patchelf').parent}:{os.defpath}"
     subprocess.run([sys.executable, BUNDLE, folder], env=os.environ | {"PATH": path}, check=True)
     return folder
 
