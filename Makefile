@@ -11,7 +11,7 @@ export UV_SYSTEM_CERTS := 1
 # Python images set it, and then every process that a test starts compiles Jangar anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test test-drills test-agents test-node bench chaos lint generate lock clean
+.PHONY: install demo test test-slow test-agents test-node bench chaos lint generate lock clean
 
 install: $(INSTALLED)
 
@@ -21,12 +21,13 @@ demo: $(INSTALLED)
 test: $(INSTALLED)
 	scripts/install-test-tools
 	$(BIN)/jangar dev build
-	$(BIN)/pytest --numprocesses=$(WORKERS) --dist=loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses=$(WORKERS) --dist=loadfile -m 'not slow' $(ARGS)
 
-# The drills that `make test` runs at a small size, at their full one.
-test-drills: $(INSTALLED)
+# The drills at their full size, and the tests that install Jangar or start a cluster of their own.
+test-slow: $(INSTALLED)
+	scripts/install-test-tools
 	$(BIN)/jangar dev build
-	$(BIN)/pytest --numprocesses=3 --dist=loadfile -m drill $(ARGS)
+	$(BIN)/pytest --numprocesses=4 --dist=loadfile -m slow $(ARGS)
 
 # The real coding agents from npm, against a scripted model, with no network but loopback.
 test-agents: $(INSTALLED)

@@ -13,8 +13,6 @@ import pytest
 from jangar.dev.stack import Stack
 from tests.support.waiting import eventually
 
-pytestmark = pytest.mark.long
-
 JANGAR = [sys.executable, "-m", "jangar"]
 QUICKSTART = Path(__file__).parents[2] / "examples" / "quickstart"
 #: Root becomes a user with no capabilities, who still owns root's files.
@@ -67,6 +65,7 @@ def folder(tmp_path):
     Stack(tmp_path / "my stack").down()
 
 
+@pytest.mark.slow
 def test_stack_is_used_from_a_shell_survives_drills_and_leaves_nothing(folder):
     up = dev(folder, "up")
     assert up.returncode == 0, up.stderr
@@ -93,6 +92,7 @@ def test_stack_is_used_from_a_shell_survives_drills_and_leaves_nothing(folder):
     eventually(lambda: not pod.is_running() or pod.status() == psutil.STATUS_ZOMBIE)
 
 
+@pytest.mark.slow
 def test_failed_start_says_why_and_leaves_nothing(folder):
     up = dev(folder, "up", "--set", "JANGAR_MAX_RUNS=many")
 
@@ -101,6 +101,7 @@ def test_failed_start_says_why_and_leaves_nothing(folder):
     assert is_gone(folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_start_that_is_cut_short_leaves_nothing(folder, number):
     command = [*JANGAR, "dev", "up", "--dir", folder]
@@ -114,6 +115,7 @@ def test_start_that_is_cut_short_leaves_nothing(folder, number):
     eventually(lambda: is_gone(folder))
 
 
+@pytest.mark.slow
 def test_stack_goes_with_the_process_that_holds_it(folder):
     command = [sys.executable, "-uc", HOLD_A_STACK, folder]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
@@ -123,6 +125,7 @@ def test_stack_goes_with_the_process_that_holds_it(folder):
     eventually(lambda: is_gone(folder))
 
 
+@pytest.mark.slow
 def test_interrupted_demo_leaves_nothing(tmp_path):
     env = {**os.environ, "TMPDIR": str(tmp_path)}
     with subprocess.Popen([*JANGAR, "demo"], env=env, process_group=0) as demo:

@@ -35,7 +35,7 @@ def repository(tmp_path):
     return copy
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_package_from_git_runs_the_demo_and_the_wheel_is_the_same(repository, tmp_path):
     source = f"git+{repository.as_uri()}"
     sh(UV, "build", "--wheel", "--out-dir", tmp_path, cwd=repository)

@@ -116,6 +116,7 @@ class Office:
             "namespace": namespace,
             "uid": f"uid-{body['metadata']['name']}",
             "resourceVersion": str(next(self._versions)),
+            "creationTimestamp": "2026-01-01T00:00:00Z",
         }
         self.cluster.caches[kind].put(body)
 

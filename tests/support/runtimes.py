@@ -30,7 +30,9 @@ class TemporalServer(Part):
     def command(self):
         state = self.folder.data(self.name) / "temporal.db"
         flags = f"--ip={LOOPBACK}", f"--port={self.port}", f"--db-filename={state}"
-        return [self._program, "server", "start-dev", "--headless", *flags]
+        # Or a deletion would wait for the queue of tasks to save its place, for minutes.
+        eager = "--dynamic-config-value=history.transferProcessorEnsureCloseBeforeDelete=false"
+        return [self._program, "server", "start-dev", "--headless", eager, *flags]
 
     def environment(self):
         return {"TEMPORAL_VERSION_CHECK_DISABLED": "1"}  # It would ask its maker for news.

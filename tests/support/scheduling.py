@@ -10,8 +10,8 @@ from xdist.scheduler import LoadFileScheduling
 
 
 def sizes(small, full):
-    """For `parametrize`: the size in `make test`, and the one in `make test-drills`."""
-    return [small, pytest.param(full, marks=pytest.mark.drill)]
+    """For `parametrize`: the size in `make test`, and the one in `make test-slow`."""
+    return [small, pytest.param(full, marks=pytest.mark.slow)]
 
 
 class FromBothEnds(LoadFileScheduling):
@@ -22,7 +22,7 @@ class FromBothEnds(LoadFileScheduling):
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "drill: at full size; runs only with `-m drill`")
+    config.addinivalue_line("markers", "slow: `make test-slow` runs it, and `make test` does not")
     config.addinivalue_line("markers", "long: its file takes a minute or more, so it starts early")
     config.option.loadscopereorder = False
 
@@ -31,12 +31,13 @@ def pytest_xdist_make_scheduler(config, log):
     return FromBothEnds(config, log) if config.option.dist == "loadfile" else None
 
 
+def pytest_itemcollected(item):
+    if "empty_cluster" in item.fixturenames:
+        item.add_marker("slow")
+
+
 @pytest.hookimpl(trylast=True)
-def pytest_collection_modifyitems(config, items):
-    if "drill" not in config.option.markexpr:
-        drills = [item for item in items if item.get_closest_marker("drill")]
-        config.hook.pytest_deselected(items=drills)
-        items[:] = [item for item in items if item not in drills]
+def pytest_collection_modifyitems(items):
     files = {}
     for item in items:
         files.setdefault(item.path, []).append(item)
@@ -46,7 +47,7 @@ def pytest_collection_modifyitems(config, items):
 def _place(tests):
     """Of a file in the queue: the further from 0, the nearer to an end."""
     fixtures = {name for test in tests for name in test.fixturenames}
-    is_long = "empty_cluster" in fixtures or any(test.get_closest_marker("long") for test in tests)
+    is_long = any(test.get_closest_marker(mark) for test in tests for mark in ("long", "slow"))
     if "stack" in fixtures:
         return 3 if is_long else 2
     if is_long:

@@ -58,6 +58,7 @@ def test_kill_after_every_write_of_a_run_runs_each_attempt_once(
     assert team.executions() == ["run"] * attempts
 
 
+@pytest.mark.slow
 def test_kill_after_every_write_of_a_workflow_runs_each_step_once(team, proxy, start_operator):
     team.hire()
     note = 'echo {{ step.name }}{{ step.iteration }} >> "$SHARED/notes"'

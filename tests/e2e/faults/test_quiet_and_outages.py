@@ -15,6 +15,7 @@ from tests.support.waiting import eventually
 pytestmark = pytest.mark.long
 
 
+@pytest.mark.slow
 def test_idle_operator_only_watches_and_renews_its_lease(team, proxy, start_operator):
     team.hire(maxConcurrentRuns=1)
     start_operator(proxy)

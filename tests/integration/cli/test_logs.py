@@ -43,9 +43,9 @@ def use(api, monkeypatch):
 async def on_a_terminal(api, *arguments):
     ours, theirs = pty.openpty()
     try:
-        await api.jangar(
-            *arguments, stdout=theirs, env=api.env() | {"NO_COLOR": "1", "TERM": "dumb"}
-        )
+        env = api.env() | {"NO_COLOR": "1", "TERM": "dumb"}
+        async with api.started(*arguments, stdout=theirs, env=env) as process:
+            assert await process.wait() == 0
         return os.read(ours, 4000).decode().replace("\r\n", "\n")
     finally:
         os.close(ours)
@@ -73,7 +73,8 @@ async def test_json_is_one_whole_message_a_line(open_api, nats_server, publisher
     kept, expired = numbered([1202, 1203], content=large)
     await api.put(*numbered(range(1, 1201)), *numbered([1201], content=long))
     await api.put(
-        kept.pointing_to(ContentRef("u1/content/a", 1)), expired.pointing_to(ContentRef("b", 1))
+        kept.pointing_to(ContentRef("u1/content/a", 1)),
+        expired.pointing_to(ContentRef("u1/content/b", 1)),
     )
 
     lines = (await api.jangar("logs", "fix", "-o", "json")).stdout.splitlines()
@@ -189,7 +190,8 @@ async def test_a_reader_that_leaves_early_ends_it_quietly(api):
     os.close(ours)
 
     for flags in ([], ["-f"]):
-        assert (await api.jangar("logs", "fix", *flags, stdout=theirs, check=False)).stderr == ""
+        async with api.started("logs", "fix", *flags, stdout=theirs) as process:
+            assert await process.stderr.read() == b""
     os.close(theirs)
 
 

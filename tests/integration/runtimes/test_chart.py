@@ -57,7 +57,7 @@ def test_each_credential_is_mounted_where_its_setting_points(monkeypatch):
 
 def test_only_the_operator_gets_the_credentials():
     chart = render(VALUES)
-    assert mounted(chart, "api") == {}
+    assert list(mounted(chart, "api")) == ["/etc/jangar/nats/nats.creds"]
     assert "JANGAR_TEMPORAL_API_KEY" not in chart.env("api")
 
 

@@ -110,7 +110,7 @@ def test_failed_container_restarts_where_the_policy_says(run_pod):
 
 
 def test_pod_is_not_run_again_by_a_node_that_was_killed(run_pod, control_plane, team):
-    starts = control_plane.node.shared / team.namespace
+    starts = team.folder / "starts"
     pod = run_pod(f"echo start >> {starts}; echo started; exec sleep 600")
     pod.says("started")
 
@@ -122,7 +122,7 @@ def test_pod_is_not_run_again_by_a_node_that_was_killed(run_pod, control_plane, 
 
 
 def test_pod_that_ends_while_the_api_server_is_down_is_reported(run_pod, control_plane, team):
-    gate = control_plane.node.shared / team.namespace
+    gate = team.folder / "gate"
     pod = run_pod(f"echo started; until rm {gate} 2>/dev/null; do sleep 0.1; done")
     pod.says("started")
 

@@ -16,7 +16,7 @@ def test_long_line_arrives_whole(run_pod):
 
 
 def test_following_shows_lines_as_they_come_and_ends_with_the_pod(run_pod, control_plane, team):
-    gate = control_plane.node.shared / team.namespace
+    gate = team.folder / "gate"
     run_pod(f"echo first; until test -e {gate}; do sleep 0.1; done; echo last").reaches("Running")
 
     with subprocess.Popen(

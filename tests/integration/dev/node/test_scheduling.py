@@ -46,8 +46,8 @@ def test_pods_of_other_schedulers_and_nodes_are_left_alone(run_pod):
         assert not {"conditions", "containerStatuses"} & pod.status.keys()
 
 
-def test_each_of_many_pods_at_once_runs_once(control_plane, team):
-    ledger = control_plane.node.shared / team.namespace
+def test_each_of_many_pods_at_once_runs_once(team):
+    ledger = team.folder / "ledger"
     command = ["sh", "-c", f"echo $JOB_COMPLETION_INDEX >> {ledger}"]
     pod = {
         "restartPolicy": "Never",
