@@ -30,9 +30,7 @@ class TemporalServer(Part):
     def command(self):
         state = self.folder.data(self.name) / "temporal.db"
         flags = f"--ip={LOOPBACK}", f"--port={self.port}", f"--db-filename={state}"
-        # Or a deletion would wait for the queue of tasks to save its place, for minutes.
-        eager = "--dynamic-config-value=history.transferProcessorEnsureCloseBeforeDelete=false"
-        return [self._program, "server", "start-dev", "--headless", eager, *flags]
+        return [self._program, "server", "start-dev", "--headless", *flags]
 
     def environment(self):
         return {"TEMPORAL_VERSION_CHECK_DISABLED": "1"}  # It would ask its maker for news.
@@ -54,7 +52,9 @@ class TemporalServer(Part):
     def _cli(self, *arguments):
         command = [self._program, *arguments, f"--address={self.address}"]
         env = {"HOME": str(self.folder.data("home"))}
-        return subprocess.run(command, env=env, capture_output=True, text=True, timeout=60)
+        return subprocess.run(
+            command, env=env, input="y\n", capture_output=True, text=True, timeout=60
+        )
 
 
 class Example(Part):

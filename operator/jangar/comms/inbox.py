@@ -4,6 +4,7 @@ jangar.inbox.<namespace>.<uid>           what waits
 jangar.receipt.<namespace>.<uid>.<id>    which attempt took it
 """
 
+import asyncio
 import json
 import uuid
 from contextlib import suppress
@@ -14,7 +15,7 @@ from typing import Any, Final, Literal, Self
 from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.js import api
-from nats.js.errors import APIError, NotFoundError
+from nats.js.errors import APIError, NotFoundError, ServiceUnavailableError
 
 from jangar.comms import subjects
 from jangar.comms.bus import BusError, Denied, Refused
@@ -48,6 +49,7 @@ STREAM: Final = api.StreamConfig(
 )
 _FULL: Final = 10077
 #: Mail that a killed attempt held is offered again after this long.
+_RELAY_SECONDS: Final = 3
 _ACK_WAIT_SECONDS: Final = 15
 
 
@@ -193,6 +195,9 @@ class Inbox:
         )
         with bus_errors("open the inbox"):
             try:
+                await self._js.add_consumer(STREAM_NAME, config)
+            except ServiceUnavailableError:  # After an outage, the relay may be back after us.
+                await asyncio.sleep(_RELAY_SECONDS)
                 await self._js.add_consumer(STREAM_NAME, config)
             except NotFoundError:
                 with suppress(Denied):  # A run's own credentials make no stream.

@@ -186,7 +186,7 @@ class TemporalRig(ShellRig):
         return closing(TemporalRuntime(settings, host))
 
     def remove(self, ref):
-        self._temporal.workflow("delete", workflow_id(ref), "--yes")
+        self._temporal.workflow("delete", workflow_id(ref))
         eventually(lambda: not self._temporal.state_of(workflow_id(ref)), timeout=120)
 
     @contextmanager
