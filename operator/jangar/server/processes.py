@@ -55,9 +55,10 @@ async def run_operator(settings: OperatorSettings) -> None:
         )
         add_checkup(probes, settings, kube)
         webhooks = Webhooks(operator.cluster, settings, registry, operator.why_not_ready)
+        add_callbacks(webhooks.app, operator.cluster)
         async with (
             _listening(create_app(settings, kube, transcripts), settings, settings.api_port),
-            _listening(add_callbacks(webhooks.app, kube), settings, settings.webhook_port),
+            _listening(webhooks.app, settings, settings.webhook_port),
             _listening(probes, settings, settings.metrics_port),
             asyncio.TaskGroup() as tasks,
         ):

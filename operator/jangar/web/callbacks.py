@@ -7,9 +7,9 @@ from typing import Final
 from aiohttp import web
 from pydantic import ValidationError
 
-from jangar.kube.cache import Cache
-from jangar.kube.client import KubeClient
+from jangar.kube.cluster import Cluster
 from jangar.kube.errors import KubeError, Refused
+from jangar.kube.kinds import AGENT_RUN
 from jangar.resources.base import FINALIZER, describe
 from jangar.resources.reasons import RunError
 from jangar.runtimes.custom.adapter import CALLBACK_PATH
@@ -23,18 +23,15 @@ _BEARER: Final = re.compile(r"Bearer +([\w-]{43})", re.ASCII | re.IGNORECASE)
 _LABEL: Final = "[a-z0-9-]{1,63}"
 
 
-def add_callbacks(
-    app: web.Application, kube: KubeClient, runs: Cache | None = None
-) -> web.Application:
-    """With the cache of `runs`, reports about attempts in flight have turns of their own."""
+def add_callbacks(app: web.Application, cluster: Cluster) -> web.Application:
     path = f"{CALLBACK_PATH}/{{namespace:{_LABEL}}}/{{name:{_LABEL}}}"
-    app.router.add_post(path, _Callbacks(kube, runs).serve)
+    app.router.add_post(path, _Callbacks(cluster).serve)
     return app
 
 
 class _Callbacks:
-    def __init__(self, kube: KubeClient, runs: Cache | None) -> None:
-        self._kube, self._runs = kube, runs
+    def __init__(self, cluster: Cluster) -> None:
+        self._kube, self._runs = cluster.kube, cluster.caches[AGENT_RUN]
         #: A stranger cannot guess an attempt's name, and so takes no turn of those in flight.
         self._in_flight = asyncio.Semaphore(MAX_CHECKS_AT_ONCE)
         self._others = asyncio.Semaphore(MAX_CHECKS_AT_ONCE)
@@ -56,7 +53,7 @@ class _Callbacks:
             return _refusal(503, "the report cannot be kept just now: send it again")
 
     def _is_in_flight(self, namespace: str, name: str) -> bool:
-        runs = self._runs.find(namespace, FINALIZER) if self._runs is not None else []
+        runs = self._runs.find(namespace, FINALIZER)
         return any(run.get("status", {}).get("runtimeRef", {}).get("name") == name for run in runs)
 
     async def _authenticate(self, request: web.Request, checks: asyncio.Semaphore) -> Ledger | None:

@@ -224,12 +224,13 @@ class CustomRig(ShellRig):
     @asynccontextmanager
     async def open(self, host):
         async with KubeClient.connect(kubeconfig=self.team.stack.operator_kubeconfig) as kube:
-            runner = web.AppRunner(add_callbacks(web.Application(), kube), shutdown_timeout=0.1)
+            cluster = Cluster(kube, new_caches())
+            runner = web.AppRunner(add_callbacks(web.Application(), cluster), shutdown_timeout=0.1)
             await runner.setup()
             await web.TCPSite(runner, "127.0.0.1", self._port, reuse_port=True).start()
             try:
                 async with (
-                    watching(Cluster(kube, new_caches()), self.team.namespace, host, AGENT_RUN),
+                    watching(cluster, self.team.namespace, host, AGENT_RUN),
                     closing(
                         CustomRuntime(kube.fenced(host.check_lease), self._settings, host)
                     ) as it,

@@ -12,7 +12,9 @@ import trustme
 from aiohttp import web
 
 from jangar import outbound
+from jangar.controllers.indexes import new_caches
 from jangar.kube.client import KubeClient
+from jangar.kube.cluster import Cluster
 from jangar.resources.reasons import Reason, RunError
 from jangar.resources.run_status import Phase
 from jangar.runtimes.contract import shell_plan
@@ -66,7 +68,8 @@ def team(control_plane):
 @pytest.fixture
 async def bench(team):
     async with KubeClient.connect(kubeconfig=team.stack.operator_kubeconfig) as kube:
-        runner = web.AppRunner(callbacks.add_callbacks(web.Application(), kube))
+        cluster = Cluster(kube, new_caches())
+        runner = web.AppRunner(callbacks.add_callbacks(web.Application(), cluster))
         await runner.setup()
         await web.TCPSite(runner, "127.0.0.1", 0).start()
         with ScriptedService() as service:

@@ -5,6 +5,7 @@ from aiohttp import web
 from aiohttp.test_utils import TestClient, TestServer
 
 from jangar.controllers.indexes import new_caches
+from jangar.kube.cluster import Cluster
 from jangar.kube.kinds import AGENT_RUN
 from jangar.resources.base import FINALIZER
 from jangar.runtimes.custom.adapter import CALLBACK_PATH
@@ -20,11 +21,12 @@ async def test_guesses_take_no_turn_of_an_attempt_in_flight():
         asked.append(name)
         await answering.wait()
 
-    runs = new_caches()[AGENT_RUN]
+    cluster = Cluster(SimpleNamespace(get=get), new_caches())
+    runs = cluster.caches[AGENT_RUN]
     metadata = {"namespace": "team", "uid": "u", "resourceVersion": "1", "finalizers": [FINALIZER]}
     metadata["creationTimestamp"] = "2030-01-01T00:00:00Z"
     runs.put(manifests.run(metadata=metadata) | {"status": {"runtimeRef": {"name": "real"}}})
-    app = add_callbacks(web.Application(), SimpleNamespace(get=get), runs)
+    app = add_callbacks(web.Application(), cluster)
     async with TestClient(TestServer(app)) as client, asyncio.TaskGroup() as tasks:
 
         async def report(name):
