@@ -49,10 +49,19 @@ async def _record_in_run(kube: KubeClient, job: Json) -> None:
     run = await kube.get(AGENT_RUN, metadata["namespace"], name)
     if not run or run["metadata"]["uid"] != metadata["labels"][RUN_UID_LABEL]:
         return
-    claim = run.get("status", {}).get("runtimeRef", {})
-    if claim.get("name") == metadata["name"] and not claim.get("uid"):
-        changes = {"metadata": _unchanged(run), "status": {"runtimeRef": {"uid": metadata["uid"]}}}
-        await kube.patch(AGENT_RUN, metadata["namespace"], name, changes, "status")
+    status = run.get("status", {})
+    for claim in _claims_in(status):
+        if claim["name"] == metadata["name"] and not claim.get("uid"):
+            claim["uid"] = metadata["uid"]
+            # The whole status, since a merge patch cannot reach into the list of steps.
+            changes = {"metadata": _unchanged(run), "status": status}
+            await kube.patch(AGENT_RUN, metadata["namespace"], name, changes, "status")
+
+
+def _claims_in(status: Json) -> list[Json]:
+    steps = status.get("workflow", {}).get("steps", [])
+    parts = (status, *steps, *(step.get("compensation", {}) for step in steps))
+    return [part["runtimeRef"] for part in parts if "runtimeRef" in part]
 
 
 async def _free(kube: KubeClient, kind: Kind, body: Json) -> None:

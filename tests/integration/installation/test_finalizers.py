@@ -1,6 +1,7 @@
 """`jangar remove-finalizers`, on what a stopped operator leaves behind."""
 
 from jangar.resources.base import FINALIZER
+from tests.support.manifests import step, workflow
 from tests.support.releases import jangar
 from tests.support.waiting import eventually
 
@@ -46,6 +47,25 @@ def test_an_attempt_whose_job_goes_after_an_uninstall_is_not_run_again(unwatched
 
     remove_finalizers(team)
     team.delete("Job", job)
+
+    with team.stack.start_operator({"JANGAR_NAMESPACES": team.namespace}):
+        assert team.ends()["reason"] == "NotFound"
+    assert team.executions() == ["run"]
+
+
+def test_a_step_whose_job_goes_after_an_uninstall_is_not_run_again(unwatched_team):
+    team = unwatched_team
+    with team.stack.start_operator({"JANGAR_NAMESPACES": team.namespace}):
+        team.hire()
+        team.create(workflow(step("work", "hold")))
+        steps = team.reaches(phase="Running")["workflow"]["steps"]
+    eventually(team.executions)
+    del steps[0]["runtimeRef"]["uid"]
+    team.patch("AgentRun", "run", "status", status={"workflow": {"steps": steps}})
+
+    remove_finalizers(team)
+    team.delete("Job", steps[0]["runtimeRef"]["name"])
+    team.open()
 
     with team.stack.start_operator({"JANGAR_NAMESPACES": team.namespace}):
         assert team.ends()["reason"] == "NotFound"
