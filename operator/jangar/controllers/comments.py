@@ -14,8 +14,7 @@ from jangar.comms import nats_bus
 from jangar.comms.bus import BusError
 from jangar.comms.inbox import Inbox, Mail, check_text
 from jangar.controllers.memories import parts_of
-from jangar.kube.cluster import Cluster, parse_all
-from jangar.kube.kinds import AGENT_RUN
+from jangar.kube.cluster import Cluster
 from jangar.planning.remote import REMOTE_RUNTIMES
 from jangar.resources.implementation import ImplementationSpec
 from jangar.resources.issue import Answer, Request
@@ -69,8 +68,7 @@ class Comments:
         return None
 
     def _run(self, spec: ImplementationSpec, answer: Answer) -> AgentRun | None:
-        bodies = self.cluster.caches[AGENT_RUN].find(spec.namespace, answer.uid or "none")
-        return next((run for run in parse_all(AgentRun, bodies) if run.uid == answer.uid), None)
+        return self.cluster.run_with_uid(spec.namespace, answer.uid) if answer.uid else None
 
     @asynccontextmanager
     async def _inbox(self, run: AgentRun) -> AsyncIterator[Inbox]:

@@ -160,8 +160,8 @@ class Errands:
         return {"runs": reached, "problems": problems}
 
     def _in_flight(self, namespace: str, uid: str) -> AgentRun | None:
-        runs = parse_all(AgentRun, self.cluster.caches[AGENT_RUN].find(namespace, uid))
-        return next((run for run in runs if run.uid == uid and not run.is_finished), None)
+        run = self.cluster.run_with_uid(namespace, uid)
+        return run if run and not run.is_finished else None
 
     def _all_in_flight(self, namespace: str) -> list[AgentRun]:
         bodies = [

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from jangar.controllers.comments import Comments
 from jangar.kube.cache import Key
-from jangar.kube.cluster import Cluster, parse_all
+from jangar.kube.cluster import Cluster, parse_one
 from jangar.kube.errors import Conflict
 from jangar.kube.kinds import AGENT_RUN, IMPLEMENTATION_SPEC
 from jangar.resources.implementation import ImplementationSpec
@@ -93,7 +93,7 @@ class IssueRuns:
         """Only the API itself can tell that there is none."""
         key = Key(spec.namespace, request.run)
         body = self.cluster.caches[AGENT_RUN].get(key) or await self.cluster.refresh(AGENT_RUN, key)
-        return next(iter(parse_all(AgentRun, [body] if body else [])), None)
+        return parse_one(AgentRun, body)
 
 
 async def require_current(cluster: Cluster, spec: ImplementationSpec) -> None:

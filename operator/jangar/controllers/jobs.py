@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 import structlog
 
 from jangar.kube.cache import Key
-from jangar.kube.cluster import Cluster, parse_all
+from jangar.kube.cluster import Cluster, parse_one
 from jangar.kube.errors import Unavailable
 from jangar.kube.kinds import AGENT_RUN, JOB, Json
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
@@ -86,8 +86,8 @@ class JobReleaser:
 
 
 def _status_of(body: Json | None, attempt: Attempt) -> AgentRunStatus | None:
-    runs = parse_all(AgentRun, [body] if body else [])
-    return next((run.status for run in runs if run.uid == attempt.uid), None)
+    run = parse_one(AgentRun, body)
+    return run.status if run and run.uid == attempt.uid else None
 
 
 def _attempt_of(job: Job) -> Attempt:

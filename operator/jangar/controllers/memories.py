@@ -10,7 +10,7 @@ from typing import Final
 from jangar.comms.result import ANSWER_OUTPUT
 from jangar.errors import JangarError
 from jangar.kube.cache import Key
-from jangar.kube.cluster import Cluster, parse_all
+from jangar.kube.cluster import Cluster, parse_one
 from jangar.kube.events import Recorder
 from jangar.kube.kinds import AGENT_RUN, Json
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
@@ -69,19 +69,19 @@ class Memories:
     async def keep_summary(self, key: Key) -> Outcome:
         """The reconciler of a queue that gets each run that has ended."""
         body = self.cluster.caches[AGENT_RUN].get(key)
-        if not (body and _is_to_be_summed_up(body.get("status", {}))):
+        is_due = body and _is_to_be_summed_up(body.get("status", {}))
+        if not (is_due and (run := parse_one(AgentRun, body))):
             return DONE
         outcome = DONE
-        for run in parse_all(AgentRun, [body]):
-            names = {part.plan.memory for part in parts_of(run) if part.plan and part.started_at}
-            for name in filter(None, names):
-                try:
-                    shelf = await shelf_of(self.cluster, run.namespace, name)
-                    await shelf.add(run.name, run.uid, "summary", self._summary(run))
-                except JangarError as error:
-                    problem = f'The run\'s summary is not stored yet: Memory "{name}": {error}'
-                    self.events.record(run, UNAVAILABLE, problem, warning=True)
-                    outcome = BACK_OFF
+        names = {part.plan.memory for part in parts_of(run) if part.plan and part.started_at}
+        for name in filter(None, names):
+            try:
+                shelf = await shelf_of(self.cluster, run.namespace, name)
+                await shelf.add(run.name, run.uid, "summary", self._summary(run))
+            except JangarError as error:
+                problem = f'The run\'s summary is not stored yet: Memory "{name}": {error}'
+                self.events.record(run, UNAVAILABLE, problem, warning=True)
+                outcome = BACK_OFF
         return outcome
 
     def _summary(self, run: AgentRun) -> str:

@@ -7,7 +7,7 @@ from typing import Final
 import structlog
 
 from jangar.kube.cache import Key
-from jangar.kube.cluster import Cluster, parse_all
+from jangar.kube.cluster import Cluster, parse_one
 from jangar.kube.kinds import IMPLEMENTATION_SOURCE
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.resources.source import ImplementationSource
@@ -32,25 +32,28 @@ class Redelivery:
 
     async def reconcile(self, key: Key) -> Outcome:
         body = self._cluster.caches[IMPLEMENTATION_SOURCE].get(key)
-        for source in filter(
-            self._can_miss, parse_all(ImplementationSource, [body] if body else [])
-        ):
-            if self._not_before > datetime.now(UTC):
-                return Outcome(look_again_at=self._not_before)
-            try:
-                tracker = await self._trackers.of(source)
-                assert isinstance(tracker, GitHubIssues)
-                for hook in await hooks_of(tracker.github, source):
-                    await ask_again(tracker.github, hook, datetime.now(UTC), self._asked[key])
-            except RateLimited as error:
-                return Outcome(look_again_at=error.until)
-            except BadSecret:
+        source = parse_one(ImplementationSource, body)
+        outcome = await self._ask(source, key) if source and self._can_miss(source) else DONE
+        if outcome == DONE:
+            self._asked.pop(key, None)
+        return outcome
+
+    async def _ask(self, source: ImplementationSource, key: Key) -> Outcome:
+        if self._not_before > datetime.now(UTC):
+            return Outcome(look_again_at=self._not_before)
+        try:
+            tracker = await self._trackers.of(source)
+            assert isinstance(tracker, GitHubIssues)
+            for hook in await hooks_of(tracker.github, source):
+                await ask_again(tracker.github, hook, datetime.now(UTC), self._asked[key])
+        except RateLimited as error:
+            return Outcome(look_again_at=error.until)
+        except BadSecret:
+            return BACK_OFF
+        except TrackerError as error:
+            log.warning("cannot ask GitHub for failed deliveries", error=str(error))
+            if not 400 <= error.status < 500:  # That would be for want of the right.
                 return BACK_OFF
-            except TrackerError as error:
-                log.warning("cannot ask GitHub for failed deliveries", error=str(error))
-                if not 400 <= error.status < 500:  # That would be for want of the right.
-                    return BACK_OFF
-        self._asked.pop(key, None)
         return DONE
 
     def _can_miss(self, source: ImplementationSource) -> bool:

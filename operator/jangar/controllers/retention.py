@@ -7,7 +7,7 @@ from typing import Final
 import structlog
 
 from jangar.kube.cache import Key
-from jangar.kube.cluster import Cluster, parse_all
+from jangar.kube.cluster import Cluster, parse_one
 from jangar.kube.kinds import AGENT_RUN
 from jangar.kube.workqueue import DONE, Outcome
 from jangar.planning.retention import expiry
@@ -28,12 +28,13 @@ class Retention:
         self._deleted = 0
 
     async def reconcile(self, key: Key) -> Outcome:
-        body = self._cluster.caches[AGENT_RUN].get(key)
-        for run in parse_all(AgentRun, [body] if body else []):
-            due = None if run.is_being_deleted else expiry(run, self._default_ttl)
-            if due is None or due > datetime.now(UTC):
-                return Outcome(look_again_at=due)
-            await self._delete(run)
+        run = parse_one(AgentRun, self._cluster.caches[AGENT_RUN].get(key))
+        if run is None or run.is_being_deleted:
+            return DONE
+        due = expiry(run, self._default_ttl)
+        if due is None or due > datetime.now(UTC):
+            return Outcome(look_again_at=due)
+        await self._delete(run)
         return DONE
 
     async def _delete(self, run: AgentRun) -> None:

@@ -14,7 +14,7 @@ from jangar.comms.bus import BusError
 from jangar.comms.echoes import is_echo
 from jangar.comms.nats_bus import bus_errors
 from jangar.comms.subjects import SIGNALS
-from jangar.kube.cluster import Cluster, parse_all
+from jangar.kube.cluster import Cluster
 from jangar.kube.errors import KubeError
 from jangar.kube.kinds import AGENT_RUN
 from jangar.planning import signals
@@ -76,14 +76,13 @@ async def _deliver(message: Msg, cluster: Cluster) -> None:
         log.warning("a signal was refused", subject=message.subject, error=cause)
         return await message.ack()
     _, _, namespace, uid, signal = (*message.subject.split(".", 4), "", "")[:5]
-    found = parse_all(AgentRun, cluster.caches[AGENT_RUN].find(namespace, uid))
-    runs = [run for run in found if run.uid == uid]
-    if not runs and (message.metadata.num_delivered or 1) < _TRIES_FOR_AN_UNKNOWN_RUN:
+    run = cluster.run_with_uid(namespace, uid)
+    if not run and (message.metadata.num_delivered or 1) < _TRIES_FOR_AN_UNKNOWN_RUN:
         return await message.nak(delay=_RETRY_SECONDS)
     try:
-        if not runs:
+        if not run:
             raise SignalRefused("no workflow has that namespace and uid")
-        await _annotate(runs[0], signal, message.data.decode(errors="replace"), cluster)
+        await _annotate(run, signal, message.data.decode(errors="replace"), cluster)
     except SignalRefused as error:
         log.warning("a signal was refused", subject=message.subject, error=str(error))
     except KubeError as error:

@@ -11,10 +11,11 @@ from pydantic import ValidationError
 from jangar.kube.cache import Cache, Key, Listener
 from jangar.kube.client import KubeClient
 from jangar.kube.errors import Conflict, NotFound, Refused
-from jangar.kube.kinds import SECRET, Json, Kind
+from jangar.kube.kinds import AGENT_RUN, SECRET, Json, Kind
 from jangar.resources.base import FINALIZER, GROUP, VERSION, Metadata, describe
 from jangar.resources.catalog import AnyResource
 from jangar.resources.reasons import Reason, RunError
+from jangar.resources.run import AgentRun
 
 ResourceT = TypeVar("ResourceT", bound=AnyResource)
 
@@ -52,6 +53,11 @@ class Cluster:
     def find_all(self, kind: type[ResourceT], namespace: str) -> list[ResourceT]:
         bodies = self.caches[kind_of(kind)].all()
         return parse_all(kind, [body for body in bodies if Key.of(body).namespace == namespace])
+
+    def run_with_uid(self, namespace: str, uid: str) -> AgentRun | None:
+        # The index files runs under other values too, which a caller could give for a uid.
+        runs = parse_all(AgentRun, self.caches[AGENT_RUN].find(namespace, uid))
+        return next((run for run in runs if run.uid == uid), None)
 
     async def refresh(self, kind: Kind, key: Key) -> Json | None:
         """Read an object from the API itself, for a decision that must not rest on old news."""
@@ -136,15 +142,17 @@ def require_key(body: Json | None, kind: str, name: str, key: str | None) -> Non
         raise RunError(reason, f'{kind} "{name}" has no key "{key}": add it')
 
 
+def parse_one(kind: type[ResourceT], body: Json | None) -> ResourceT | None:
+    """None for an object that is absent or malformed. That is reported on its own status."""
+    try:
+        return kind.model_validate(body) if body else None
+    except ValidationError:
+        return None
+
+
 def parse_all(kind: type[ResourceT], bodies: list[Json]) -> list[ResourceT]:
-    """Those that are well formed. The others are reported on their own status."""
-    parsed = []
-    for body in bodies:
-        try:
-            parsed.append(kind.model_validate(body))
-        except ValidationError:
-            continue
-    return parsed
+    """Those that are well formed."""
+    return [parsed for body in bodies if (parsed := parse_one(kind, body))]
 
 
 def _unchanged(metadata: Metadata) -> Json:

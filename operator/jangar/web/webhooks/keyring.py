@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from jangar.kube.cache import Key
-from jangar.kube.cluster import Cluster, parse_all
+from jangar.kube.cluster import Cluster, parse_one
 from jangar.kube.errors import KubeError, Refused
 from jangar.kube.kinds import IMPLEMENTATION_SOURCE, Json
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome, WorkQueue
@@ -83,12 +83,12 @@ class Keyring:
 
     async def _load(self, key: Key) -> Outcome:
         body, entry = self._cluster.caches[IMPLEMENTATION_SOURCE].get(key), self._entries.get(key)
-        for source in parse_all(ImplementationSource, [body] if body else []):
-            if entry and source.spec.webhook.enabled and entry.secret is None:
-                async with entry.first_read:
-                    await self._try_read(source, entry)
-                return DONE if entry.secret else BACK_OFF
-        return DONE
+        source = parse_one(ImplementationSource, body)
+        if not (source and entry and source.spec.webhook.enabled and entry.secret is None):
+            return DONE
+        async with entry.first_read:
+            await self._try_read(source, entry)
+        return DONE if entry.secret else BACK_OFF
 
     async def _read(self, source: ImplementationSource, entry: _Entry) -> None:
         if not await self._try_read(source, entry):

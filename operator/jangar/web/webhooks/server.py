@@ -13,7 +13,7 @@ from prometheus_client import CollectorRegistry
 from pydantic import ValidationError
 
 from jangar.kube.cache import Key
-from jangar.kube.cluster import Cluster, parse_all
+from jangar.kube.cluster import Cluster, parse_one
 from jangar.kube.errors import KubeError
 from jangar.kube.kinds import IMPLEMENTATION_SOURCE, Json
 from jangar.resources.base import describe
@@ -76,7 +76,7 @@ class Webhooks:
     def _on_source(self, old: Json | None, new: Json | None) -> None:
         key = Key.of(new or old or {})
         self._sources.pop(key, None)
-        for source in parse_all(ImplementationSource, [new] if new else []):
+        if source := parse_one(ImplementationSource, new):
             self._sources[key] = source
         self._source_changed.set()
 
