@@ -16,10 +16,8 @@ from jangar.controllers.memories import Memories
 from jangar.controllers.metrics import Metrics
 from jangar.controllers.plans import Plans
 from jangar.controllers.statuses import Draft
-from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster
-from jangar.kube.errors import Conflict, Unavailable
-from jangar.kube.kinds import AGENT_RUN
+from jangar.kube.errors import Unavailable
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.planning import lifecycle
 from jangar.planning.allowances import allowance_for
@@ -78,9 +76,7 @@ class Attempts:
         if progress.retry_at and progress.retry_at > datetime.now(UTC):
             return Outcome(look_again_at=progress.retry_at)
         # A stale cache can show a claim whose Job has long since run and gone.
-        live = await self.cluster.refresh(AGENT_RUN, Key(run.namespace, run.name))
-        if not live or live["metadata"]["resourceVersion"] != run.metadata.resource_version:
-            raise Conflict(f"{run} has changed")
+        await self.cluster.require_current(run)
         if (plan := await self.plans.load(task)) is None:
             return await self._start(task, draft)
         if progress.reason != Reason.SUBMITTED:  # which says that it has just been admitted

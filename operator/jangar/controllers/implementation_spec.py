@@ -11,7 +11,7 @@ from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import TypeAlias
 
-from jangar.controllers.issue_runs import IssueRuns, require_current
+from jangar.controllers.issue_runs import IssueRuns
 from jangar.controllers.readiness import INVALID_SPEC, STALE, not_ready, ready
 from jangar.controllers.statuses import Draft
 from jangar.kube.cluster import Cluster
@@ -91,7 +91,7 @@ class SpecReconciler:
             return DONE
         if setback and setback.retry_at > _now():
             return Outcome(look_again_at=setback.retry_at)
-        await require_current(self.cluster, spec)
+        await self.cluster.require_current(spec)
         errors = []
         async with self.aside():
             for errand in errands:  # One that cannot be done must not keep the others back.

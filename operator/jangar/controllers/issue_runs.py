@@ -9,8 +9,7 @@ from dataclasses import dataclass
 from jangar.controllers.comments import Comments
 from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster, parse_one
-from jangar.kube.errors import Conflict
-from jangar.kube.kinds import AGENT_RUN, IMPLEMENTATION_SPEC
+from jangar.kube.kinds import AGENT_RUN
 from jangar.resources.implementation import ImplementationSpec
 from jangar.resources.issue import Answer, Request
 from jangar.resources.reasons import Reason
@@ -66,7 +65,7 @@ class IssueRuns:
         self, spec: ImplementationSpec, source: ImplementationSource, request: Request
     ) -> None:
         assert source.spec.trigger
-        await require_current(self.cluster, spec)
+        await self.cluster.require_current(spec)
         body = triggers.run_for(spec, request, source.spec.trigger)
         run = AgentRun.model_validate(await self.cluster.create(AGENT_RUN, body))
         triggers.give(spec, triggers.started(request, run))
@@ -94,13 +93,6 @@ class IssueRuns:
         key = Key(spec.namespace, request.run)
         body = self.cluster.caches[AGENT_RUN].get(key) or await self.cluster.refresh(AGENT_RUN, key)
         return parse_one(AgentRun, body)
-
-
-async def require_current(cluster: Cluster, spec: ImplementationSpec) -> None:
-    """Before an act that cannot be taken back: a stale cache may hide that it was done."""
-    live = await cluster.refresh(IMPLEMENTATION_SPEC, Key(spec.namespace, spec.name))
-    if not live or live["metadata"]["resourceVersion"] != spec.metadata.resource_version:
-        raise Conflict(f"{spec} has changed")
 
 
 def _in_flight(spec: ImplementationSpec) -> list[Answer]:

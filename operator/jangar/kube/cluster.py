@@ -69,6 +69,12 @@ class Cluster:
             self.caches[kind].remove(known)
         return body
 
+    async def require_current(self, resource: AnyResource) -> None:
+        """Before an act that cannot be taken back: a stale cache may hide that it was done."""
+        live = await self.refresh(kind_of(type(resource)), Key(resource.namespace, resource.name))
+        if not live or live["metadata"]["resourceVersion"] != resource.metadata.resource_version:
+            raise Conflict(f"{resource} has changed")
+
     async def create(self, kind: Kind, body: Json) -> Json:
         """Create an object, or return the one that has its name already."""
         key = Key.of(body)
