@@ -72,7 +72,7 @@ class GitEscort:
         return replace(seen, cause=push_failure(seen.cause.message) if is_over else PUSHING)
 
     async def _start(self, task: Task, due: Due) -> RuntimeStatus:
-        plan, now = await self._plan_of(task), datetime.now(UTC)
+        plan, now = await self._plans.of_task(task), datetime.now(UTC)
         if not (plan.git and plan.git.secret_ref):
             return due
         name = secret_name(plan.ref.name, due.container)
@@ -108,7 +108,7 @@ class GitEscort:
             await self._kube.patch(POD, plan.namespace, due.pod.name, nudge)
 
     async def _conclude(self, task: Task, seen: RuntimeStatus) -> RuntimeStatus:
-        plan, progress, now = await self._plan_of(task), task.progress, datetime.now(UTC)
+        plan, progress, now = await self._plans.of_task(task), task.progress, datetime.now(UTC)
         assert plan.git
         push = seen.push if isinstance(seen, Pushed) else None
         results = seen.results or Results(outputs=progress.outputs)
@@ -151,11 +151,6 @@ class GitEscort:
     async def _host(self, plan: RunPlan) -> GitHost:
         assert plan.git
         return await GitHost.of(plan.git, plan.namespace, self._kube, self._caller.hosts)
-
-    async def _plan_of(self, task: Task) -> RunPlan:
-        if plan := await self._plans.load(task):
-            return plan
-        raise RunError(Reason.NOT_FOUND, "the run's plan was deleted: use jangar retry")
 
 
 def next_try(error: Exception, since: datetime, now: datetime) -> datetime | None:

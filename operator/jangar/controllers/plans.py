@@ -2,24 +2,18 @@
 
 from jangar.controllers.git_hosts import GitHost
 from jangar.controllers.indexes import with_key
-from jangar.kube.cluster import Cluster, parse_all, require_key
-from jangar.kube.errors import Refused
-from jangar.kube.kinds import AGENT_RUN, CONFIG_MAP, SECRET, Json
+from jangar.controllers.needs import require_needs
+from jangar.kube.cluster import Cluster, parse_all
+from jangar.kube.kinds import AGENT_RUN, CONFIG_MAP
 from jangar.planning.idempotency import check_key
 from jangar.planning.lifecycle import Task
-from jangar.planning.plan import Need, RunPlan, hash_of, plan_name
+from jangar.planning.plan import RunPlan, hash_of, plan_name
 from jangar.planning.planner import Planned
-from jangar.planning.reserved import check_secret
 from jangar.planning.steps import plan_any, plan_step
 from jangar.resources.reasons import Reason, RunError
 from jangar.resources.run import AgentRun
 from jangar.runtimes.job.adapter import create_owned
 from jangar.settings.operator import OperatorSettings
-
-_NEEDED = {
-    "Secret": (SECRET, Reason.MISSING_SECRET),
-    "ConfigMap": (CONFIG_MAP, Reason.MISSING_CONFIG_MAP),
-}
 
 
 class Plans:
@@ -40,7 +34,10 @@ class Plans:
         return await self._checked(plan_step(task.run, task.stage, workflow, self._settings))
 
     async def of_run(self, run: AgentRun) -> RunPlan:
-        if (plan := await self.load(Task.of(run))) is None:
+        return await self.of_task(Task.of(run))
+
+    async def of_task(self, task: Task) -> RunPlan:
+        if (plan := await self.load(task)) is None:
             raise RunError(Reason.NOT_FOUND, "the run's plan was deleted: use jangar retry")
         return plan
 
@@ -63,24 +60,9 @@ class Plans:
         return None
 
     async def _checked(self, planned: Planned) -> Planned:
-        """Raises `RunError` while a Secret or ConfigMap is missing, or is not for a run."""
-        for need in dict.fromkeys(need for plan in planned.workloads for need in plan.needs()):
-            found = await self._require(planned.plan.namespace, need)
-            if need.kind == "Secret":
-                for plan in planned.workloads:
-                    check_secret(plan, found)
+        await require_needs(self._cluster.kube, planned.plan.namespace, planned.workloads)
         for plan in planned.workloads:
             if plan.git and plan.git.secret_ref:
                 hosts = self._settings.source_hosts
                 await GitHost.of(plan.git, plan.namespace, self._cluster.kube, hosts)
         return planned
-
-    async def _require(self, namespace: str, need: Need) -> Json:
-        kind, reason = _NEEDED[need.kind]
-        try:
-            found = await self._cluster.kube.get(kind, namespace, need.name)
-        except Refused as error:
-            raise RunError(reason, f'{need.kind} "{need.name}" cannot be read: {error}') from error
-        require_key(found, *need)
-        assert found
-        return found

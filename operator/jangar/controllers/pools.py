@@ -13,15 +13,14 @@ from jangar.comms.pool.subjects import PoolAddress
 from jangar.controllers.agent_nats import AgentNats
 from jangar.controllers.indexes import EVERY
 from jangar.controllers.metrics import Metrics
+from jangar.controllers.needs import require_needs
 from jangar.controllers.readiness import INVALID_SPEC, UNREACHABLE, not_ready, ready
 from jangar.kube.cache import Key
-from jangar.kube.cluster import Cluster, require_key
+from jangar.kube.cluster import Cluster
 from jangar.kube.errors import Refused
-from jangar.kube.kinds import AGENT_POOL, CONFIG_MAP, DEPLOYMENT, SECRET, Json, Kind
+from jangar.kube.kinds import AGENT_POOL, DEPLOYMENT, SECRET, Json, Kind
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
-from jangar.planning.plan import RunPlan
 from jangar.planning.pool import plan_workers
-from jangar.planning.reserved import check_secret
 from jangar.resources.base import Metadata
 from jangar.resources.pool import AgentPool, AgentPoolStatus, Worker
 from jangar.resources.reasons import Reason, RunError
@@ -95,7 +94,7 @@ class Pools:
         kept, at = self._kept.get(key, (None, now))
         if kept == wanted and not (is_in_doubt and now - at > _CHECK_SECONDS):
             return
-        await self._check_needs(workers)
+        await require_needs(self._cluster.kube, pool.namespace, [workers])
         try:
             await self._own(SECRET, manifests.build_secret(pool, workers, nats), pool)
             found = await self._own(DEPLOYMENT, wanted, pool)
@@ -109,14 +108,6 @@ class Pools:
         pools = self._cluster.caches[AGENT_POOL]
         self._kept = {each: was for each, was in self._kept.items() if pools.get(each)}
         self._kept[key] = (wanted, now)
-
-    async def _check_needs(self, workers: RunPlan) -> None:
-        for need in dict.fromkeys(workers.needs()):
-            kind = SECRET if need.kind == "Secret" else CONFIG_MAP
-            found = await self._cluster.kube.get(kind, workers.namespace, need.name)
-            require_key(found, *need)
-            if found and kind is SECRET:
-                check_secret(workers, found)
 
     async def _own(self, kind: Kind, body: Json, pool: AgentPool) -> Json:
         key = Key.of(body)
