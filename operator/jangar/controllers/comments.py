@@ -13,7 +13,6 @@ import structlog
 from jangar.comms import nats_bus
 from jangar.comms.bus import BusError
 from jangar.comms.inbox import Inbox, Mail, check_text
-from jangar.controllers.memories import parts_of
 from jangar.kube.cluster import Cluster
 from jangar.planning.remote import REMOTE_RUNTIMES
 from jangar.resources.implementation import ImplementationSpec
@@ -59,7 +58,7 @@ class Comments:
         run = answer and self._run(spec, answer)
         if not (answer and run and run.status.phase is Phase.SUCCEEDED):
             return None
-        parts = (part for part in parts_of(run) if part.phase == Phase.SUCCEEDED)
+        parts = (part for part in run.status.parts() if part.phase == Phase.SUCCEEDED)
         successes = {part.runtime_ref.name for part in parts if part.runtime_ref}
         with suppress(BusError):
             async with self._inbox(run) as inbox:

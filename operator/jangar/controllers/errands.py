@@ -13,7 +13,7 @@ from jangar.comms.inbox import Inbox, Mail, check_text, new_id
 from jangar.comms.nats_bus import bus_errors
 from jangar.comms.objects import Objects
 from jangar.comms.runspec import RunIdentity
-from jangar.controllers.memories import parts_of, shelf_of
+from jangar.controllers.memories import shelf_of
 from jangar.errors import JangarError
 from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster, parse_all
@@ -183,7 +183,7 @@ def _names_of(run: AgentRun) -> set[str]:
 
 def _memory_of(run: AgentRun, attempt: str) -> str:
     """The one that the attempt's plan fixed, and that its Agent therefore allows."""
-    for part in parts_of(run):
+    for part in run.status.parts():
         if part.runtime_ref and part.runtime_ref.name == attempt and part.plan and part.plan.memory:
             return part.plan.memory
     raise JangarError("this run has no Memory of the type postgres")

@@ -16,11 +16,12 @@ from jangar.kube.kinds import AGENT_RUN, Json
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.memory import window
 from jangar.memory.entries import Shelf
+from jangar.planning.git import PULL_REQUEST_OUTPUT
 from jangar.planning.plan import RUNNER_SPEC_KEY, RunPlan
 from jangar.resources.implementation import ImplementationSpec
 from jangar.resources.memory import Memory
 from jangar.resources.run import AgentRun
-from jangar.resources.run_status import Phase, Progress
+from jangar.resources.run_status import Phase
 
 UNAVAILABLE: Final = "MemoryUnavailable"
 #: For this long after a run's end its summary is tried again, also by a new leader.
@@ -37,11 +38,6 @@ async def shelf_of(cluster: Cluster, namespace: str, name: str) -> Shelf:
     connection = memory.spec.connection
     address = await cluster.read_secret(namespace, connection.secret_ref.name, connection.key)
     return Shelf(address, namespace, name)
-
-
-def parts_of(run: AgentRun) -> list[Progress]:
-    """Whatever has attempts of its own."""
-    return [run.status, *run.status.workflow.parts().values()]
 
 
 @dataclass(frozen=True)
@@ -73,7 +69,7 @@ class Memories:
         if not (is_due and (run := parse_one(AgentRun, body))):
             return DONE
         outcome = DONE
-        names = {part.plan.memory for part in parts_of(run) if part.plan and part.started_at}
+        names = {part.plan.memory for part in run.status.parts() if part.plan and part.started_at}
         for name in filter(None, names):
             try:
                 shelf = await shelf_of(self.cluster, run.namespace, name)
@@ -97,7 +93,7 @@ class Memories:
         lines = (
             f"{status.phase}: {task[:_MAX_TASK_CHARS]}",
             result[:_MAX_RESULT_CHARS],
-            status.outputs.get("pullRequestUrl", "")[:_MAX_TASK_CHARS],
+            status.outputs.get(PULL_REQUEST_OUTPUT, "")[:_MAX_TASK_CHARS],
         )
         return "\n".join(filter(None, lines))
 

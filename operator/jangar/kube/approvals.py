@@ -16,15 +16,15 @@ async def answer(
     kube: KubeClient, run: AgentRun, *, deny: bool, comment: str | None, plan_hash: str | None
 ) -> None:
     """`plan_hash` is the plan that the person has looked at, if they name one."""
-    policy = run.status.policy
-    if run.is_finished or not (policy and policy.waiting_since and policy.plan_hash):
+    awaited = run.status.policy.awaited_plan if run.status.policy else None
+    if run.is_finished or not awaited:
         raise NotAwaited(f"{run} does not wait for an approval")
-    if plan_hash not in (None, policy.plan_hash):
+    if plan_hash not in (None, awaited):
         raise NotAwaited(f"the plan of {run} has changed: look at it again")
     me = await kube.create(SELF_SUBJECT_REVIEW, None, {})
     spec = ApprovalSpec.model_construct(
         run_ref=RunReference(name=run.name, uid=run.uid),
-        plan_hash=policy.plan_hash,
+        plan_hash=awaited,
         decision="deny" if deny else "approve",
         approver=me["status"]["userInfo"]["username"],
         comment=comment,

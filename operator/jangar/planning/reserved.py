@@ -12,6 +12,7 @@ from jangar.resources.workload import Workload
 
 #: The operator's own mounts are under this folder.
 JANGAR_MOUNTS: Final = "/var/run/jangar"
+PLAN_MOUNT: Final = f"{JANGAR_MOUNTS}/plan"
 #: Each of `spec.secrets` is mounted under here too, so that the runner knows what to mask.
 MASKED_SECRETS: Final = f"{JANGAR_MOUNTS}/secrets"
 #: No volume may hide these.

@@ -116,3 +116,8 @@ class PolicyStatus(Model):
     """When the run began to wait for an approval."""
     approver: str | None = None
     """Who approved or denied it."""
+
+    @property
+    def awaited_plan(self) -> str | None:
+        """The hash of the plan, while the run waits for an approval of it."""
+        return self.plan_hash if self.waiting_since else None

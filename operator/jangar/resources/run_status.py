@@ -181,9 +181,12 @@ class AgentRunStatus(Progress, Status):
     workflow: WorkflowStatus = Field(default_factory=WorkflowStatus)
     """The progress of a workflow."""
 
+    def parts(self) -> list[Progress]:
+        """Whatever has attempts of its own: the run, its steps and their compensations."""
+        return [self, *self.workflow.parts().values()]
+
     @property
     def claimed(self) -> set[str]:
         """The names of the workloads whose attempts are not over."""
-        parts = (self, *self.workflow.parts().values())
-        unfinished = [] if self.is_finished else [p for p in parts if not p.is_finished]
+        unfinished = [] if self.is_finished else [p for p in self.parts() if not p.is_finished]
         return {part.runtime_ref.name for part in unfinished if part.runtime_ref}

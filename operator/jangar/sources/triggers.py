@@ -2,6 +2,7 @@
 
 from typing import Any, Final
 
+from jangar.planning.git import PULL_REQUEST_OUTPUT
 from jangar.resources.base import GROUP
 from jangar.resources.implementation import SPEC_LABEL, ImplementationSpec, Provenance, Work
 from jangar.resources.issue import Answer, Issue, Request
@@ -104,5 +105,5 @@ def started(request: Request, run: AgentRun) -> Answer:
         message = failure if status.phase is Phase.FAILED else status.outputs.get("summary", "")
         answer.reason, answer.message = status.reason, message[:_MAX_MESSAGE] or None
         answer.cost_usd = status.usage.cost_usd if status.usage else None
-        answer.pull_request = status.outputs.get("pullRequestUrl", "")[:_MAX_MESSAGE] or None
+        answer.pull_request = status.outputs.get(PULL_REQUEST_OUTPUT, "")[:_MAX_MESSAGE] or None
     return answer

@@ -96,7 +96,7 @@ class RunDetail(Run):
 
     @property
     def awaits_approval(self) -> bool:
-        return bool(self.policy and self.policy.waiting_since and self.policy.plan_hash)
+        return bool(self.policy and self.policy.awaited_plan)
 
     @classmethod
     def of(cls, body: Json) -> Self:

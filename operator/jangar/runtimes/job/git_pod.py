@@ -12,12 +12,11 @@ from jangar.comms.runspec import SENDER_VARIABLE, WORKSPACE
 from jangar.kube.kinds import Json
 from jangar.planning.git import GIT_CONFIG_KEY, GIT_SPEC_KEY
 from jangar.planning.plan import RunPlan
-from jangar.planning.reserved import JANGAR_MOUNTS
+from jangar.planning.reserved import JANGAR_MOUNTS, PLAN_MOUNT
 
 CLONE: Final = "clone"
 PUSH: Final = "push"
 
-_PLAN: Final = f"{JANGAR_MOUNTS}/plan"
 _FOLDER: Final = f"{JANGAR_MOUNTS}/git"
 _VOLUME: Final = "jangar-git"
 
@@ -39,7 +38,7 @@ def with_git(template: Json, plan: RunPlan, image: str) -> Json:
         then_clone = f'"$@" && exec {" ".join(clone["command"])}'
         clone["command"] = ["sh", "-c", then_clone, "sh", *injector["command"]]
         clone["volumeMounts"] += injector["volumeMounts"]
-    config = {"name": "GIT_CONFIG_SYSTEM", "value": f"{_PLAN}/{GIT_CONFIG_KEY}"}
+    config = {"name": "GIT_CONFIG_SYSTEM", "value": f"{PLAN_MOUNT}/{GIT_CONFIG_KEY}"}
     agent = agent | {"env": [*agent["env"], config]}
     pushes = [_container(PUSH, agent, plan, image)] if plan.git.pushes else []
     *first, last = clone, agent, *pushes
@@ -64,7 +63,7 @@ def _container(name: str, agent: Json, plan: RunPlan, image: str) -> Json:
         "env": _env(name, plan),
         "volumeMounts": [
             mounts[WORKSPACE] | ({"readOnly": True} if name == PUSH else {}),
-            mounts[_PLAN],
+            mounts[PLAN_MOUNT],
             {"name": _VOLUME, "mountPath": _FOLDER},
         ],
         "terminationMessagePolicy": "FallbackToLogsOnError",
@@ -75,7 +74,7 @@ def _container(name: str, agent: Json, plan: RunPlan, image: str) -> Json:
 
 def _env(container: str, plan: RunPlan) -> list[Json]:
     values = {
-        git.SPEC_VARIABLE: f"{_PLAN}/{GIT_SPEC_KEY}",
+        git.SPEC_VARIABLE: f"{PLAN_MOUNT}/{GIT_SPEC_KEY}",
         git.FOLDER_VARIABLE: _FOLDER,
         "JANGAR_TERMINATION_LOG": "/dev/termination-log",
     }

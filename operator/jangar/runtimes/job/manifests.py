@@ -5,10 +5,10 @@ from typing import Final
 
 from jangar.comms import subjects
 from jangar.comms.recollection import CONTEXT_VARIABLE
-from jangar.comms.runspec import SENDER_VARIABLE, SPEC_VARIABLE, WORKSPACE
+from jangar.comms.runspec import HOME, SENDER_VARIABLE, SPEC_VARIABLE, WORKSPACE
 from jangar.kube.kinds import Json
 from jangar.planning.plan import RUNNER_SPEC_KEY, SYSTEM_PROMPT_KEY, RunPlan
-from jangar.planning.reserved import JANGAR_MOUNTS, MASKED_SECRETS
+from jangar.planning.reserved import JANGAR_MOUNTS, MASKED_SECRETS, PLAN_MOUNT
 from jangar.planning.spending import allowance_variables
 from jangar.resources.base import FINALIZER, GROUP
 from jangar.resources.workload import Volume
@@ -32,8 +32,6 @@ TTL_ANNOTATION: Final = f"{GROUP}/ttl-seconds-after-finished"
 #: The variables that name a file of the attempt's Secret. Its other `NATS_` keys are values.
 NATS_FILES: Final = ("NATS_CREDS", "NATS_CA", "NATS_CERT", "NATS_KEY")
 
-_HOME: Final = "/home/agent"
-_PLAN: Final = f"{JANGAR_MOUNTS}/plan"
 _ATTEMPT: Final = f"{JANGAR_MOUNTS}/attempt"
 _STATE: Final = f"{JANGAR_MOUNTS}/state"
 _PROMPT: Final = f"{JANGAR_MOUNTS}/prompt"
@@ -72,7 +70,7 @@ def build_job(plan: RunPlan, settings: RunSettings, nats: Mapping[str, str]) -> 
     }
     mounts = [
         *workload_mounts(plan),
-        mount("jangar-plan", _PLAN, {"configMap": {"name": plan.config_map_name}}),
+        mount("jangar-plan", PLAN_MOUNT, {"configMap": {"name": plan.config_map_name}}),
         mount("jangar-attempt", _ATTEMPT, {"secret": {"secretName": plan.ref.name}}),
     ]
     pod = build_pod(plan, settings, _env(plan, settings, nats), mounts)
@@ -161,8 +159,8 @@ def _confinement(plan: RunPlan) -> Json:
 def _env(plan: RunPlan, settings: RunSettings, nats: Mapping[str, str]) -> list[Json]:
     attempt = plan.ref.name
     values = {
-        SPEC_VARIABLE: f"{_PLAN}/{RUNNER_SPEC_KEY}",
-        "HOME": _HOME,
+        SPEC_VARIABLE: f"{PLAN_MOUNT}/{RUNNER_SPEC_KEY}",
+        "HOME": HOME,
         "JANGAR_STATE_DIR": _STATE,
         "JANGAR_TERMINATION_LOG": "/dev/termination-log",
         "JANGAR_ATTEMPT": str(plan.attempt),
@@ -179,7 +177,7 @@ def _env(plan: RunPlan, settings: RunSettings, nats: Mapping[str, str]) -> list[
         **{file: f"{_ATTEMPT}/{file}" for file in nats if file in NATS_FILES},
     }
     if plan.system_prompt_ref or SYSTEM_PROMPT_KEY in plan.files:
-        folder = _PROMPT if plan.system_prompt_ref else _PLAN
+        folder = _PROMPT if plan.system_prompt_ref else PLAN_MOUNT
         values["JANGAR_SYSTEM_PROMPT_FILE"] = f"{folder}/{SYSTEM_PROMPT_KEY}"
     references: dict[str, Json] = {
         **{
@@ -202,7 +200,7 @@ def workload_mounts(plan: RunPlan) -> list[tuple[Json, Json]]:
     """Each volume with its mount."""
     own = plan.workload.volumes
     taken = {volume.mount_path.rstrip("/") for volume in own}
-    scratch = {"workspace": WORKSPACE, "home": _HOME, "tmp": "/tmp", "state": _STATE}
+    scratch = {"workspace": WORKSPACE, "home": HOME, "tmp": "/tmp", "state": _STATE}
     mounts = [
         *(
             mount(f"jangar-{name}", path, {"emptyDir": {}})
