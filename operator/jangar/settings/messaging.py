@@ -4,18 +4,15 @@ import re
 from typing import Annotated, Self
 
 from pydantic import Field, FilePath, SecretStr, ValidationInfo, field_validator, model_validator
-from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+from pydantic_settings import NoDecode
+
+from jangar.settings.base import Settings, split_at_commas
 
 NAMESPACE_NAME = re.compile(r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?")
 _NATS_SCHEMES = ("nats://", "tls://", "ws://", "wss://")
 
 
-class MessagingSettings(BaseSettings):
-    # An address may hold a password, so no error repeats what it was given.
-    model_config = SettingsConfigDict(
-        env_prefix="JANGAR_", env_ignore_empty=True, hide_input_in_errors=True
-    )
-
+class MessagingSettings(Settings):
     namespace: str = Field(
         "jangar",
         description="Jangar's own namespace. The right to read the general channel is checked "
@@ -92,9 +89,7 @@ class MessagingSettings(BaseSettings):
     @field_validator("namespaces", "general_channel_off", mode="before")
     @classmethod
     def _split(cls, value: object) -> object:
-        if isinstance(value, str):
-            return [name.strip() for name in value.split(",") if name.strip()]
-        return value
+        return split_at_commas(value) if isinstance(value, str) else value
 
     @field_validator("namespaces", "general_channel_off")
     @classmethod

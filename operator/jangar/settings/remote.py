@@ -5,19 +5,16 @@ from fnmatch import fnmatchcase
 from typing import Annotated, Self
 
 from pydantic import Field, FilePath, SecretStr, field_validator, model_validator
-from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+from pydantic_settings import NoDecode
 
+from jangar.settings.base import Settings, split_at_commas
 from jangar.settings.endpoints import Endpoint, EndpointUrl
 
 #: KUBERNETES_NAMESPACE:TEMPORAL_NAMESPACE/TASK_QUEUE
 Grant = Annotated[str, Field(pattern=r"^[^:/]+:[^/]+/.+$")]
 
 
-class RemoteSettings(BaseSettings):
-    model_config = SettingsConfigDict(
-        env_prefix="JANGAR_", env_ignore_empty=True, hide_input_in_errors=True
-    )
-
+class RemoteSettings(Settings):
     temporal_address: str | None = Field(
         default=None,
         pattern=r"^[^/\s]+:\d+$",
@@ -63,7 +60,7 @@ class RemoteSettings(BaseSettings):
     @field_validator("temporal_queues", mode="before")
     @classmethod
     def _split_queues(cls, value: object) -> object:
-        return _split(value) if isinstance(value, str) else value
+        return split_at_commas(value) if isinstance(value, str) else value
 
     @field_validator("custom_endpoints", mode="before")
     @classmethod
@@ -71,7 +68,7 @@ class RemoteSettings(BaseSettings):
         if not isinstance(value, str):
             return value
         is_json = value.lstrip().startswith(("[", "{"))
-        return json.loads(value) if is_json else [{"url": url} for url in _split(value)]
+        return json.loads(value) if is_json else [{"url": url} for url in split_at_commas(value)]
 
     @model_validator(mode="after")
     def _check_temporal_certificate(self) -> Self:
@@ -95,7 +92,3 @@ class RemoteSettings(BaseSettings):
 
 def _narrowness(entry: Endpoint) -> tuple[bool, int, bool]:
     return not entry.is_prefix, len(entry.url), bool(entry.namespaces)
-
-
-def _split(text: str) -> list[str]:
-    return [part.strip() for part in text.split(",") if part.strip()]

@@ -3,21 +3,17 @@
 from importlib.metadata import version
 
 from pydantic import Field
-from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from jangar.comms.runspec import DEFAULT_CAPS, CapsSpec
 from jangar.resources.base import Name, Seconds
 from jangar.resources.policy import PolicySpec
+from jangar.settings.base import Settings
 from jangar.settings.prices import PriceTable
 
 DAY = 86_400
 
 
-class RunSettings(BaseSettings):
-    model_config = SettingsConfigDict(
-        env_prefix="JANGAR_", env_ignore_empty=True, hide_input_in_errors=True
-    )
-
+class RunSettings(Settings):
     runner_image: str = Field(
         default=f"jangar:{version('jangar')}",
         description="The image that holds `agent-runner`, and of runs that name no other.",

@@ -4,19 +4,16 @@ import re
 from typing import Annotated, Final
 
 from pydantic import Field, field_validator
-from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+from pydantic_settings import NoDecode
 
 from jangar.resources.base import Seconds
+from jangar.settings.base import Settings, split_at_commas
 
 PUBLIC_HOSTS: Final = ("github.com", "api.github.com", "api.linear.app")
 _HOST: Final = re.compile(r"[a-z0-9]([-.a-z0-9]*[a-z0-9])?(:[0-9]{1,5})?")
 
 
-class SourceSettings(BaseSettings):
-    model_config = SettingsConfigDict(
-        env_prefix="JANGAR_", env_ignore_empty=True, hide_input_in_errors=True
-    )
-
+class SourceSettings(Settings):
     webhook_port: int = Field(
         default=8081, ge=1, le=65_535, description="The port at which webhooks arrive."
     )
@@ -40,8 +37,8 @@ class SourceSettings(BaseSettings):
     @field_validator("source_hosts", mode="before")
     @classmethod
     def _host_names(cls, given: str | list[str]) -> list[str]:
-        entries = given.split(",") if isinstance(given, str) else given
-        hosts = [host for entry in entries if (host := entry.strip().lower())]
+        entries = split_at_commas(given) if isinstance(given, str) else given
+        hosts = [entry.lower() for entry in entries]
         if not all(map(_HOST.fullmatch, hosts)):
             raise ValueError("give host names such as github.example.com, with no scheme or path")
         return hosts
