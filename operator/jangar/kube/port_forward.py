@@ -4,8 +4,8 @@ The service proxy would be simpler, but it drops the `Authorization` header.
 """
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager, suppress
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from typing import Final, NamedTuple, Self
 
 import aiohttp
@@ -83,17 +83,6 @@ class PortForward:
             raise JangarError(f"{doing}: {cause}") from error
         except (aiohttp.ClientError, TimeoutError) as error:
             raise JangarError(f"{doing}: {str(error) or 'no answer in time'}") from error
-
-
-@asynccontextmanager
-async def forward_port(kube: KubeClient, namespace: str, pod: str, port: int) -> AsyncIterator[str]:
-    """An `http://` address on loopback for one pod's port."""
-
-    async def find() -> Target:
-        return Target(namespace, pod, port)
-
-    async with PortForward(kube, find) as forward:
-        yield forward.url
 
 
 async def _send(reader: asyncio.StreamReader, socket: aiohttp.ClientWebSocketResponse) -> None:
