@@ -52,7 +52,7 @@ def run(
     priority: Annotated[int | None, typer.Option(help="A higher one starts first.")] = None,
     idempotency_key: Annotated[str | None, typer.Option(help="Refuses a second such run.")] = None,
     runtime: Annotated[
-        str | None, typer.Option(help="What executes the run: job, temporal or custom.")
+        str | None, typer.Option(help="What executes the run: job, pool, temporal or custom.")
     ] = None,
     config: Annotated[
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="A text in runtime.config.")
