@@ -20,3 +20,7 @@ spec:
     git: # Clones this repository, pushes the changes and opens a pull request.
       url: https://github.com/acme/shop.git
       secretRef: {name: github}
+  security: # Whoever starts a run cannot choose another image, or the nodes.
+    allowedImages: []
+    allowedNodeLabels: []
+    allowedTaints: []
