@@ -64,7 +64,7 @@ def _unfinished_runs(evidence: Evidence) -> Iterator[str]:
             yield f"{order.name} never became a run"
         elif not run.is_finished:
             yield f"{order.name} is still {run.phase} ({run.reason})"
-        elif run.phase not in _fair_ends(order, evidence):
+        elif run.phase not in set(_fair_ends(order, evidence)):
             yield f"{order.name} ended as {run.phase} ({run.reason}), which its agent belies"
     yield from evidence.leftovers
 

@@ -58,8 +58,8 @@ def type_of(field: Schema, is_required: bool) -> str:
     notes = [kind or ("map" if is_map else item.get("type", "quantity"))]
     if most := field.get("maxItems") or field.get("maxProperties"):
         notes.append(f"up to {most}")
-    if field.get("default"):
-        notes.append(f"`{field['default']}` by default")
+    if default := field.get("default"):
+        notes.append(f"`{'true' if default is True else default}` by default")
     return "; ".join(notes + ["**required**"] * is_required)
 
 

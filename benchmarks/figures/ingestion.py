@@ -16,7 +16,7 @@ from pydantic import SecretStr
 
 from benchmarks.messages import MESSAGE_BYTES, Chatter, PlainInserts, cpu_seconds, scratch_folder
 from benchmarks.rows import Row, at_least_times, say, scaled
-from jangar.comms.nats_bus import STREAM, ensure_stream
+from jangar.comms.streams import STREAM, ensure_stream
 from jangar.dev.nats import NatsServer
 from jangar.dev.postgres import PostgresServer
 from jangar.settings.messaging import MessagingSettings

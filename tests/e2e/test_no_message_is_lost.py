@@ -10,7 +10,7 @@ import psycopg
 import pytest
 import urllib3
 
-from jangar.comms.nats_bus import STREAM
+from jangar.comms.streams import STREAM
 from tests.support.scheduling import sizes
 from tests.support.store import publishing
 from tests.support.team import new_team

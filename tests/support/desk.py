@@ -12,9 +12,10 @@ from itertools import count
 
 import pytest
 
-from jangar.comms import nats_bus
 from jangar.comms.auth import rights
+from jangar.comms.connection import NatsOptions, connect, disconnect
 from jangar.comms.inbox import Inbox, Mail
+from jangar.comms.streams import ensure_stream
 from jangar.controllers.desk import Desk
 from jangar.controllers.indexes import new_caches
 from jangar.kube import kinds
@@ -124,8 +125,8 @@ class Office:
 @pytest.fixture
 async def office(locked_nats, tmp_path):
     url, creds = locked_nats.url, locked_nats.creds
-    client = await nats_bus.connect(nats_bus.NatsOptions(url, creds), name="test")
-    await nats_bus.ensure_stream(client.jetstream())
+    client = await connect(NatsOptions(url, creds), name="test")
+    await ensure_stream(client.jetstream())
     office = Office(locked_nats, client, tmp_path)
     settings = MessagingSettings(nats_url=url, nats_creds=creds)
     desk = asyncio.create_task(Desk(office.cluster, settings).run())
@@ -140,4 +141,4 @@ async def office(locked_nats, tmp_path):
         pod.remove()
     desk.cancel()
     await asyncio.wait([desk])
-    await nats_bus.disconnect(client)
+    await disconnect(client)

@@ -7,7 +7,7 @@ import sys
 from contextlib import asynccontextmanager, contextmanager, suppress
 from uuid import uuid4
 
-from jangar.comms.nats_bus import NatsOptions
+from jangar.comms.connection import NatsOptions
 from jangar.runtimes.pool.adapter import PoolRuntime
 from jangar.runtimes.pool.roster import SILENCE_SECONDS, Roster
 from jangar.runtimes.pool.switchboard import Observer, Switchboard

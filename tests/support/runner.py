@@ -16,9 +16,9 @@ from nats.js.errors import NotFoundError
 
 from jangar.comms import podlog
 from jangar.comms.message import Message
-from jangar.comms.nats_bus import STREAM
 from jangar.comms.objects import Objects
 from jangar.comms.result import RunResult, with_overflow
+from jangar.comms.streams import STREAM
 from tests.support.waiting import eventually
 
 AGENT_RUNNER = Path(sys.executable).with_name("agent-runner")

@@ -8,8 +8,9 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from prometheus_client import CollectorRegistry
 
-from jangar.comms import nats_bus
+from jangar.comms.connection import NatsOptions, connect, disconnect
 from jangar.comms.message import Origin
+from jangar.comms.streams import ensure_stream
 from jangar.comms.subjects import Address
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.reading import read_message
@@ -99,11 +100,11 @@ class Publisher:
 
 @asynccontextmanager
 async def publishing(url):
-    client = await nats_bus.connect(nats_bus.NatsOptions(url), name="test")
+    client = await connect(NatsOptions(url), name="test")
     try:
         yield Publisher(client)
     finally:
-        await nats_bus.disconnect(client)
+        await disconnect(client)
 
 
 @pytest.fixture
@@ -124,7 +125,7 @@ async def store(open_store):
 @pytest.fixture
 async def publisher(nats_server):
     async with publishing(nats_server.url) as publisher:
-        await nats_bus.ensure_stream(publisher.js)
+        await ensure_stream(publisher.js)
         yield publisher
 
 

@@ -14,7 +14,7 @@ from nats.aio.client import Client
 
 from jangar.comms import subjects
 from jangar.comms.bus import Refused, Unavailable
-from jangar.comms.nats_bus import bus_errors
+from jangar.comms.connection import bus_errors
 
 REQUESTS: Final = "jangar.desk"
 ANSWERS: Final = "jangar.answer"

@@ -10,8 +10,8 @@ from nats.aio.client import Client
 from nats.js import api
 from nats.js.errors import NotFoundError
 
+from jangar.comms.connection import ACK_SECONDS, bus_errors
 from jangar.comms.desk import run_address
-from jangar.comms.nats_bus import ACK_SECONDS, bus_errors
 
 EVERY_SECONDS: Final = 10
 MAX_PROGRESS_CHARS: Final = 200

@@ -19,11 +19,12 @@ from nats.js.errors import APIError, NotFoundError, ServiceUnavailableError
 
 from jangar.comms import subjects
 from jangar.comms.bus import BusError, Denied, Refused
+from jangar.comms.connection import ACK_SECONDS, bus_errors
 from jangar.comms.desk import run_address
 from jangar.comms.echoes import is_echo
 from jangar.comms.message import Message, message_id
-from jangar.comms.nats_bus import ACK_SECONDS, bus_errors, create_if_absent, ensure_stream
 from jangar.comms.runspec import RunIdentity
+from jangar.comms.streams import create_if_absent, ensure_stream
 
 MAX_TEXT_BYTES: Final = 32 * 1024
 MAX_WAITING: Final = 100

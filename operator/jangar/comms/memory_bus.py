@@ -7,6 +7,7 @@ from jangar.comms import subjects
 from jangar.comms.bus import (
     MAX_PAYLOAD_BYTES,
     SUBSCRIBER_LIMIT,
+    Bus,
     BusError,
     Envelope,
     Subscription,
@@ -15,7 +16,7 @@ from jangar.comms.bus import (
 )
 
 
-class MemoryBus:
+class MemoryBus(Bus):
     def __init__(self, max_payload: int = MAX_PAYLOAD_BYTES) -> None:
         self._max_payload = max_payload
         self._subscriptions: list[Subscription] = []

@@ -1,5 +1,7 @@
 """The keys of an attempt's objects in its namespace's bucket."""
 
+from collections import Counter
+from collections.abc import Iterable
 from typing import Final
 
 #: The artifact with the agent's stdout and stderr as they came, with secrets masked.
@@ -14,3 +16,11 @@ def artifact_key(uid: str, sender: str, name: str) -> str:
 
 def content_key(uid: str, message_id: str) -> str:
     return f"{uid}/content/{message_id}"
+
+
+def artifact_names(keys: Iterable[str]) -> dict[str, str]:
+    """Those of a run's keys that are artifacts. A name in use twice has its sender in front."""
+    paths = {key: key.partition("/")[2] for key in keys}
+    names = {key: p.partition("/")[2] for key, p in paths.items() if not p.startswith("content/")}
+    uses = Counter(names.values())
+    return {key: name if uses[name] == 1 else paths[key] for key, name in names.items() if name}

@@ -25,7 +25,8 @@ from nats.js.errors import APIError, NoStreamResponseError, NotFoundError
 
 from jangar.comms import desk, subjects
 from jangar.comms.bus import BusError, Denied, Refused, Unavailable
-from jangar.comms.nats_bus import ACK_SECONDS, bus_errors, create_if_absent, denied_subject
+from jangar.comms.connection import ACK_SECONDS, bus_errors, denied_subject
+from jangar.comms.streams import create_if_absent
 
 MAX_KEY_BYTES: Final = 1024
 CHUNK_BYTES: Final = 128 * 1024
@@ -124,6 +125,15 @@ class Objects:
     async def size(self, namespace: str, key: str) -> int:
         """Raises `ObjectMissing`."""
         return (await self._entry(Place.of(namespace, key), key)).size
+
+    async def sizes(self, namespace: str, uid: str) -> dict[str, int]:
+        """Of all that a run has stored and that has not expired, by key."""
+        place = Place.of(namespace, uid)
+        listed = self._scan(place, place.entries, 1, f"the objects of {uid}")
+        entries = [_Entry.decode(message.data) async for message in listed]
+        return {
+            each.name: each.size for each in entries if each and each.name.startswith(f"{uid}/")
+        }
 
     async def read(self, namespace: str, key: str) -> AsyncIterator[bytes]:
         """The object, a chunk at a time. Raises `ObjectMissing`, also when only a part is left."""

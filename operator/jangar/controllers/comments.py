@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import structlog
 
-from jangar.comms import nats_bus
 from jangar.comms.bus import BusError
+from jangar.comms.connection import connect, disconnect
 from jangar.comms.inbox import Inbox, Mail, check_text
 from jangar.kube.cluster import Cluster
 from jangar.planning.remote import REMOTE_RUNTIMES
@@ -75,11 +75,11 @@ class Comments:
             raise BusError("there is no NATS")
         async with self.aside():
             options = nats_options(self.settings)
-            client = await nats_bus.connect(options, name="jangar-comments", reconnect=False)
+            client = await connect(options, name="jangar-comments", reconnect=False)
             try:
                 yield Inbox(client, {"namespace": run.namespace, "name": run.name, "uid": run.uid})
             finally:
-                await nats_bus.disconnect(client)
+                await disconnect(client)
 
 
 def _id_of(request: Request) -> str:

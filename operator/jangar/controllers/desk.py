@@ -12,13 +12,14 @@ from nats.aio.client import Client
 from nats.aio.msg import Msg
 from pydantic import ValidationError
 
-from jangar.comms import desk, heartbeat, inbox, nats_bus, subjects
+from jangar.comms import desk, heartbeat, inbox, subjects
 from jangar.comms.auth.creds import REPLIES
 from jangar.comms.bus import BusError
+from jangar.comms.connection import bus_errors, connect, disconnect
 from jangar.comms.echoes import is_echo
-from jangar.comms.nats_bus import bus_errors
 from jangar.comms.objects import Objects
 from jangar.comms.relay import open_relay
+from jangar.comms.streams import create_if_absent
 from jangar.controllers.errands import Errands
 from jangar.errors import JangarError
 from jangar.kube.cache import Key
@@ -65,13 +66,11 @@ class Desk:
             task.add_done_callback(running.remove)
 
         options = nats_options(self._settings)
-        client = await nats_bus.connect(
-            options, name="jangar-desk", reconnect=False, on_close=on_close
-        )
+        client = await connect(options, name="jangar-desk", reconnect=False, on_close=on_close)
         try:
             with bus_errors("open the desk"):
                 for stream in (inbox.STREAM, heartbeat.STREAM):
-                    await nats_bus.create_if_absent(client.jetstream(), stream)
+                    await create_if_absent(client.jetstream(), stream)
                 await open_relay(client)
                 for namespace in self._settings.namespaces or ["*"]:
                     for subject in desk.requests_of(namespace):
@@ -81,7 +80,7 @@ class Desk:
         finally:
             for task in running:
                 task.cancel()
-            await nats_bus.disconnect(client)
+            await disconnect(client)
 
     async def _make_buckets(self, client: Client) -> None:
         """Ahead of a namespace's first run, which could make none if it ended with no operator."""

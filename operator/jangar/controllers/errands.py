@@ -9,8 +9,8 @@ from pydantic import BaseModel, Field, StringConstraints
 
 from jangar.comms import desk
 from jangar.comms.bus import BusError
+from jangar.comms.connection import bus_errors
 from jangar.comms.inbox import Inbox, Mail, check_text, new_id
-from jangar.comms.nats_bus import bus_errors
 from jangar.comms.objects import Objects
 from jangar.comms.runspec import RunIdentity
 from jangar.controllers.memories import shelf_of

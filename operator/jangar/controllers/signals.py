@@ -9,10 +9,10 @@ from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.js import api
 
-from jangar.comms import nats_bus
 from jangar.comms.bus import BusError
+from jangar.comms.connection import bus_errors, connect, disconnect
 from jangar.comms.echoes import is_echo
-from jangar.comms.nats_bus import bus_errors
+from jangar.comms.streams import create_if_absent
 from jangar.comms.subjects import SIGNALS
 from jangar.kube.cluster import Cluster
 from jangar.kube.errors import KubeError
@@ -49,11 +49,11 @@ class SignalRelay:
         while self._settings.nats_url:
             try:
                 options = nats_options(self._settings)
-                client = await nats_bus.connect(options, name="jangar-signals", reconnect=False)
+                client = await connect(options, name="jangar-signals", reconnect=False)
                 try:
                     await _consume(client, self._cluster)
                 finally:
-                    await nats_bus.disconnect(client)
+                    await disconnect(client)
             except BusError as error:
                 log.warning("cannot take signals from NATS", error=str(error))
             await asyncio.sleep(_RETRY_SECONDS)
@@ -62,7 +62,7 @@ class SignalRelay:
 async def _consume(client: Client, cluster: Cluster) -> None:
     js = client.jetstream()
     with bus_errors(f'read the stream "{STREAM.name}"'):
-        await nats_bus.create_if_absent(js, STREAM)
+        await create_if_absent(js, STREAM)
         consumer = await js.pull_subscribe("", durable="jangar", stream=STREAM.name)
         while client.is_connected:
             with suppress(TimeoutError):

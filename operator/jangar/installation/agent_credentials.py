@@ -10,12 +10,11 @@ from typing import Final
 import nats.errors
 from nats.aio.client import Client
 
-from jangar.comms import nats_bus
 from jangar.comms.auth.keys import InvalidKey
 from jangar.comms.auth.rights import Rights
 from jangar.comms.auth.signer import Signer
 from jangar.comms.bus import BusError, TurnedAway
-from jangar.comms.nats_bus import NatsOptions, bus_errors
+from jangar.comms.connection import NatsOptions, bus_errors, connect, disconnect
 from jangar.installation.findings import AGENTS, Finding
 from jangar.settings.operator import OperatorSettings
 from jangar.transcripts.broker import nats_options
@@ -59,8 +58,8 @@ async def _try_out(signer: Signer, options: NatsOptions) -> Finding:
     async with AsyncExitStack() as stack:
 
         async def connected(options: NatsOptions) -> Client:
-            client = await nats_bus.connect(options, name="jangar-doctor", reconnect=False)
-            stack.push_async_callback(nats_bus.disconnect, client)
+            client = await connect(options, name="jangar-doctor", reconnect=False)
+            stack.push_async_callback(disconnect, client)
             return client
 
         server = await connected(options)

@@ -9,9 +9,10 @@ from typing import Final
 from nats.js import JetStreamContext, api
 from nats.js.errors import ServiceUnavailableError
 
-from jangar.comms import nats_bus, subjects
+from jangar.comms import subjects
 from jangar.comms.bus import BusError
-from jangar.comms.nats_bus import STREAM, bus_errors
+from jangar.comms.connection import bus_errors, connect, disconnect
+from jangar.comms.streams import STREAM
 from jangar.installation.findings import NATS, POSTGRES, Finding, fix_for
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.broker import CONSUMER, ensure_consumer, ensure_sized_stream, nats_options
@@ -53,12 +54,12 @@ async def check_nats(settings: MessagingSettings) -> Finding:
         return NATS.off("not configured, so no message arrives before its run has ended")
     try:
         options = nats_options(settings)
-        client = await nats_bus.connect(options, name="jangar-doctor", reconnect=False)
+        client = await connect(options, name="jangar-doctor", reconnect=False)
         try:
             with bus_errors("ask JetStream"):
                 return await _check_stream(client.jetstream(), settings)
         finally:
-            await nats_bus.disconnect(client)
+            await disconnect(client)
     except BusError as error:
         otherwise = "See that JetStream has a leader, and that Jangar may publish to $JS.API.>."
         return NATS.failed(str(error), fix_for(str(error), _NATS_FIXES, otherwise))

@@ -5,11 +5,13 @@ from contextlib import asynccontextmanager, suppress
 from io import BufferedIOBase
 
 from jangar.comms.bus import BusError, Denied, Envelope, Refused
+from jangar.comms.connection import ACK_SECONDS, NatsOptions
 from jangar.comms.message import MAX_INLINE_BYTES, ContentRef, Message
-from jangar.comms.nats_bus import ACK_SECONDS, NatsBus, NatsOptions, NoStream, ensure_stream
+from jangar.comms.nats_bus import NatsBus, NoStream
 from jangar.comms.object_keys import content_key
 from jangar.comms.objects import Objects
 from jangar.comms.outbox import Letter
+from jangar.comms.streams import ensure_stream
 
 
 class NatsLink:

@@ -18,8 +18,9 @@ from jangar.planning.plan import RunPlan
 from jangar.resources.reasons import Reason, RunError, Sequel
 from jangar.resources.run_status import RuntimeRef
 from jangar.runtimes.custom.adapter import CustomRuntime
+from jangar.runtimes.outages import TO_CANCEL, TO_LOOK, TO_SUBMIT, Wait
 from jangar.runtimes.plugins import Plugins
-from jangar.runtimes.protocol import Host, Outage, RuntimeAdapter
+from jangar.runtimes.protocol import Host, RuntimeAdapter
 from jangar.settings.remote import RemoteSettings
 
 log = structlog.get_logger()
@@ -54,19 +55,16 @@ class RemoteRuntimes:
                 await self._temporal.close()
 
     async def submit(self, plan: RunPlan) -> RuntimeRef:
-        delayed = "The submit will be tried again"
-        async with self._calling(plan.ref, Reason.SUBMIT_DELAYED, delayed) as adapter:
+        async with self._calling(plan.ref, TO_SUBMIT) as adapter:
             return await adapter.submit(plan)
 
     async def get_status(self, ref: RuntimeRef) -> RuntimeStatus:
-        unknown = "How the attempt stands is not known"
-        async with self._calling(ref, Reason.RUNTIME_UNREACHABLE, unknown) as adapter:
+        async with self._calling(ref, TO_LOOK) as adapter:
             return await adapter.get_status(ref)
 
     async def cancel(self, ref: RuntimeRef) -> None:
-        untold = "The attempt has yet to be told to stop"
         try:
-            async with self._calling(ref, Reason.RUNTIME_UNREACHABLE, untold) as adapter:
+            async with self._calling(ref, TO_CANCEL) as adapter:
                 await adapter.cancel(ref)
         except RunError as error:
             if error.cause.reason.sequel is Sequel.WAIT:
@@ -75,14 +73,10 @@ class RemoteRuntimes:
             log.warning("an attempt cannot be told to stop", error=str(error))
 
     @asynccontextmanager
-    async def _calling(
-        self, ref: RuntimeRef, if_away: Reason, meaning: str
-    ) -> AsyncIterator[RuntimeAdapter]:
+    async def _calling(self, ref: RuntimeRef, wait: Wait) -> AsyncIterator[RuntimeAdapter]:
         async with self._aside():
-            try:
+            with wait.in_an_outage():
                 yield await self._adapter(ref)
-            except Outage as error:
-                raise RunError(if_away, f"{meaning}: {error}") from error
 
     async def _adapter(self, ref: RuntimeRef) -> RuntimeAdapter:
         if ref.type == "temporal":

@@ -34,7 +34,7 @@ class MessagingSettings(Settings):
         "[credentials of its own](security.md#nats).",
     )
     nats_account: str | None = Field(
-        None, description="That account's public key, if it is not that of `JANGAR_NATS_CREDS`."
+        None, description="The signing key's account, if it is not that of `JANGAR_NATS_CREDS`."
     )
     general_channel_off: Annotated[list[str], NoDecode] = Field(
         default_factory=list,
@@ -70,14 +70,14 @@ class MessagingSettings(Settings):
     run_max_bytes: int = Field(
         2 * 2**30,
         ge=1,
-        description="How many bytes of messages it stores for one run. Keep it under half of "
-        "the stream's size.",
+        description="How many bytes of messages the ingester stores for one run. Keep it under "
+        "half of the stream's size.",
     )
     general_max_messages: int = Field(
         100_000, ge=1, description="How many of its newest messages the general channel keeps."
     )
     general_max_bytes: int = Field(
-        256 * 2**20, ge=1, description="How many bytes of them it keeps."
+        256 * 2**20, ge=1, description="How many bytes of messages the general channel keeps."
     )
     message_retention_days: float = Field(
         30,

@@ -53,7 +53,7 @@ class RunSettings(Settings):
         default=DEFAULT_CAPS["messageBytesPerSecond"],
         ge=2**16,
         lt=2**53,
-        description="The same, by the size of its messages.",
+        description="An attempt that says more bytes is slowed down.",
     )
     attempt_artifact_bytes: int = Field(
         default=DEFAULT_CAPS["artifactBytes"],

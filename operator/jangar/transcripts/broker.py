@@ -10,10 +10,16 @@ from nats.aio.client import Client
 from nats.js import JetStreamContext, api
 from nats.js.errors import NotFoundError
 
-from jangar.comms import nats_bus
 from jangar.comms.bus import BusError
-from jangar.comms.nats_bus import STREAM, NatsOptions, bus_errors
+from jangar.comms.connection import (
+    ACK_SECONDS,
+    CONNECT_SECONDS,
+    NatsOptions,
+    bus_errors,
+)
+from jangar.comms.line import Line
 from jangar.comms.objects import ObjectMissing, Objects
+from jangar.comms.streams import STREAM, create_if_absent, ensure_stream, stream_config
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.errors import NotConfigured, StoreUnavailable
 from jangar.transcripts.outage import Outage, describe
@@ -39,9 +45,9 @@ def nats_options(settings: MessagingSettings) -> NatsOptions:
 
 async def ensure_sized_stream(js: JetStreamContext, settings: MessagingSettings) -> None:
     with bus_errors(f'set up the stream "{STREAM}"'):
-        stream = nats_bus.stream_config(argo=settings.argo_subjects)
-        await nats_bus.create_if_absent(js, replace(stream, max_bytes=settings.stream_max_bytes))
-    await nats_bus.ensure_stream(js, argo=settings.argo_subjects)
+        stream = stream_config(argo=settings.argo_subjects)
+        await create_if_absent(js, replace(stream, max_bytes=settings.stream_max_bytes))
+    await ensure_stream(js, argo=settings.argo_subjects)
 
 
 async def ensure_consumer(js: JetStreamContext, settings: MessagingSettings) -> None:
@@ -67,12 +73,11 @@ class Broker:
 
     def __init__(self, settings: MessagingSettings) -> None:
         self._settings = settings
-        self._client: Client | None = None
-        self._connecting = asyncio.Lock()
+        self._line: Line | None = None
 
     async def close(self) -> None:
-        if self._client:
-            await nats_bus.disconnect(self._client)
+        if self._line:
+            await self._line.close()
 
     async def keep_stream(self) -> None:
         """In the ingester's place, until cancelled. A runner would make one of the default size."""
@@ -105,6 +110,10 @@ class Broker:
         with _outages():
             return await Objects(await self._connected()).size(namespace, key)
 
+    async def object_sizes(self, namespace: str, uid: str) -> dict[str, int]:
+        with _outages():
+            return await Objects(await self._connected()).sizes(namespace, uid)
+
     async def read_object(self, namespace: str, key: str) -> AsyncGenerator[bytes]:
         """Raises `ObjectMissing`."""
         with _outages():
@@ -118,15 +127,12 @@ class Broker:
             yield await self._connected()
 
     async def _jetstream(self) -> JetStreamContext:
-        return (await self._connected()).jetstream(timeout=nats_bus.ACK_SECONDS)
+        return (await self._connected()).jetstream(timeout=ACK_SECONDS)
 
     async def _connected(self) -> Client:
-        options = nats_options(self._settings)
-        async with asyncio.timeout(3 * nats_bus.CONNECT_SECONDS), self._connecting:
-            if self._client is None or not self._client.is_connected:
-                await self.close()
-                self._client = await nats_bus.connect(options, name="jangar-api", reconnect=False)
-            return self._client
+        self._line = self._line or Line(nats_options(self._settings), "jangar-api")
+        async with asyncio.timeout(3 * CONNECT_SECONDS):
+            return await self._line.client()
 
 
 @contextmanager

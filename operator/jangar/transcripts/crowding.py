@@ -14,9 +14,10 @@ import structlog
 from nats.aio.client import Client
 from nats.js import api
 
-from jangar.comms import nats_bus, subjects
+from jangar.comms import subjects
 from jangar.comms.bus import BusError
-from jangar.comms.nats_bus import STREAM, bus_errors
+from jangar.comms.connection import bus_errors, connect, disconnect
+from jangar.comms.streams import STREAM
 from jangar.comms.subjects import Address
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.arrival import Arrival
@@ -85,7 +86,7 @@ class _Census:
     async def run(self, of: api.ConsumerInfo, pressure: _Pressure) -> None:
         # A connection of its own, so that the ingester's deliveries never wait behind these.
         options = nats_options(self._settings)
-        client = await nats_bus.connect(options, name="jangar-census", reconnect=False)
+        client = await connect(options, name="jangar-census", reconnect=False)
         try:
             stream = await client.jetstream().stream_info(STREAM)
             self._stream_subjects = stream.config.subjects or []
@@ -104,7 +105,7 @@ class _Census:
                 if not await pressure.look():
                     return
         finally:
-            await nats_bus.disconnect(client)
+            await disconnect(client)
 
     def _count(self, delivery: Delivery) -> None:
         arrival = delivery.arrival

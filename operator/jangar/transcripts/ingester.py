@@ -11,9 +11,9 @@ from contextlib import suppress
 import structlog
 from nats.aio.client import Client
 
-from jangar.comms import nats_bus
 from jangar.comms.bus import BusError
-from jangar.comms.nats_bus import STREAM, bus_errors
+from jangar.comms.connection import bus_errors, connect, disconnect
+from jangar.comms.streams import STREAM
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.arrival import Arrival
 from jangar.transcripts.broker import CONSUMER, ensure_consumer, nats_options
@@ -95,7 +95,7 @@ class _Session:
         self._arrived, self._taken = asyncio.Event(), asyncio.Event()
 
     async def run(self) -> None:
-        self._client = await nats_bus.connect(
+        self._client = await connect(
             nats_options(self._settings),
             name="jangar-ingester",
             reconnect=False,
@@ -208,7 +208,7 @@ class _Session:
                     await self._save_progress()
                     await self._answer(self._held(), _GIVE_BACK)
         finally:
-            await nats_bus.disconnect(self._client)
+            await disconnect(self._client)
 
     async def _save_progress(self) -> None:
         if self._losses:

@@ -15,7 +15,8 @@ import structlog
 from nats.js import JetStreamContext
 
 from jangar.comms.bus import BusError
-from jangar.comms.nats_bus import STREAM, bus_errors
+from jangar.comms.connection import bus_errors
+from jangar.comms.streams import STREAM
 from jangar.comms.subjects import Address, run_prefix
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.arrival import Arrival
@@ -97,8 +98,7 @@ class Limits:
 
     async def _purge_excess(self, js: JetStreamContext, losses: Losses) -> None:
         """All that such a run may store is stored, so the stream need hold nothing of it."""
-        sources, self._to_purge = self._to_purge, set()
-        for source in sources:
+        for source in list(self._to_purge):
             try:
                 with bus_errors(f"purge {source}"):
                     last = (await js.stream_info(STREAM)).state.last_seq
@@ -106,6 +106,7 @@ class Limits:
                     await js.purge_stream(STREAM, seq=last + 1, subject=source)
             except BusError as error:
                 structlog.get_logger().warning("the excess stays in the stream", cause=str(error))
+            self._to_purge.discard(source)  # Not before, or an outage of Postgres would lose it.
 
     def _note(self, run: Run) -> Row:
         content = (

@@ -19,7 +19,7 @@ from nats.aio.msg import Msg
 from nats.js import api
 
 from jangar.comms.bus import Unavailable
-from jangar.comms.nats_bus import STREAM
+from jangar.comms.streams import STREAM
 from jangar.transcripts.arrival import Arrival
 
 BATCH = 1_000

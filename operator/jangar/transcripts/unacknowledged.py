@@ -11,7 +11,7 @@ from nats.aio.client import Client
 from nats.js import api
 
 from jangar.comms.bus import BusError
-from jangar.comms.nats_bus import bus_errors
+from jangar.comms.connection import bus_errors
 from jangar.transcripts.broker import MAX_ACK_PENDING
 from jangar.transcripts.pulling import Delivery, Puller, passing_consumer
 

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from jangar.comms.auth.keys import KeyPair, Role
-from jangar.comms.nats_bus import stream_config
+from jangar.comms.streams import stream_config
 from jangar.dev.node.environment import expand
 from jangar.installation.crds import OLDEST_KUBERNETES
 from jangar.planning.plan import RUN_UID_LABEL

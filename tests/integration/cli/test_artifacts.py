@@ -32,6 +32,21 @@ async def test_artifacts_are_listed_with_what_became_of_them(api):
     ]
 
 
+async def test_artifacts_outlive_their_run(api, publisher):
+    await api.put("Done.", name="gone", uid="u3")
+    for key in ("u3/a-1/agent-log", "u3/a-2/agent-log", "u3/a-2/report", "u3/content/long"):
+        await Objects(publisher.client).put(api.namespace, key, key.encode(), 0)
+
+    rows = (await api.jangar("artifacts", "gone")).stdout.splitlines()[1:]
+
+    assert [row.split() for row in rows] == [
+        ["a-1/agent-log", "16"],
+        ["a-2/agent-log", "16"],
+        ["report", "13"],
+    ]
+    assert (await api.jangar("artifacts", "gone", "a-2/agent-log")).stdout == "u3/a-2/agent-log"
+
+
 async def test_an_artifact_is_downloaded_byte_for_byte(api, tmp_path):
     piped = await api.jangar("artifacts", "fix", "../report")
     await api.jangar("artifacts", "fix", "../report", f"--to={tmp_path}")

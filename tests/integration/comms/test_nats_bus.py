@@ -6,15 +6,9 @@ from dataclasses import replace
 import pytest
 
 from jangar.comms.bus import Envelope, Unavailable
-from jangar.comms.nats_bus import (
-    STREAM,
-    NatsBus,
-    NatsOptions,
-    NoStream,
-    connect,
-    ensure_stream,
-    stream_config,
-)
+from jangar.comms.connection import NatsOptions, connect
+from jangar.comms.nats_bus import NatsBus, NoStream
+from jangar.comms.streams import STREAM, ensure_stream, stream_config
 from tests.support.waiting import await_eventually
 
 HELLO = Envelope("workflow.general.message", b"hello", "id-1")

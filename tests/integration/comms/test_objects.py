@@ -5,7 +5,7 @@ import os
 import pytest
 
 from jangar.comms.bus import Refused, Unavailable
-from jangar.comms.nats_bus import NatsOptions, connect, disconnect
+from jangar.comms.connection import NatsOptions, connect, disconnect
 from jangar.comms.objects import CHUNK_BYTES, MAX_CHUNKS, ObjectMissing, Objects, Place
 from tests.support.waiting import await_eventually
 

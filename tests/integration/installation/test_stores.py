@@ -10,7 +10,7 @@ import psycopg
 import pytest
 from nats.js import api
 
-from jangar.comms.nats_bus import STREAM
+from jangar.comms.streams import STREAM
 from jangar.dev.nats import NatsServer
 from jangar.dev.warden import guarded
 from jangar.installation.stores import check_nats, check_postgres

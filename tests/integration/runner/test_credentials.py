@@ -8,8 +8,8 @@ import trustme
 
 from jangar.comms.auth.rights import Rights, of_attempt
 from jangar.comms.auth.signer import Signer
-from jangar.comms.nats_bus import ensure_stream
 from jangar.comms.objects import Objects
+from jangar.comms.streams import ensure_stream
 from jangar.dev.nats import NatsServer
 from jangar.dev.warden import guarded
 from tests.support.runner import PATIENT, RUN, published, python, shell, stored_object, with_nats

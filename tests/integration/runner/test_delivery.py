@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from jangar.comms.message import Message, message_id
-from jangar.comms.nats_bus import STREAM, ensure_stream, stream_config
+from jangar.comms.streams import STREAM, ensure_stream, stream_config
 from tests.support.runner import (
     PATIENT,
     RUN,

@@ -14,13 +14,14 @@ import psutil
 import pytest
 
 from jangar.comms.auth import rights
+from jangar.comms.connection import NatsOptions
 from jangar.comms.message import Message
-from jangar.comms.nats_bus import STREAM, NatsOptions, ensure_stream
 from jangar.comms.objects import Objects
 from jangar.comms.pool.ledger import MAX_INLINE_BYTES, Ledger
 from jangar.comms.pool.packets import Kind, Packet
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.comms.relay import open_relay
+from jangar.comms.streams import STREAM, ensure_stream
 from jangar.resources.reasons import Reason
 from jangar.resources.run_status import FINAL_PHASES, Phase
 from jangar.runtimes.contract import AdapterContract, Rig

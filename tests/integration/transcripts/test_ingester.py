@@ -10,8 +10,8 @@ import pytest
 import trustme
 from nats.js.errors import NotFoundError
 
-from jangar.comms import nats_bus
-from jangar.comms.nats_bus import STREAM
+from jangar.comms.connection import NatsOptions, connect, disconnect
+from jangar.comms.streams import STREAM
 from jangar.dev.nats import NatsServer
 from jangar.dev.warden import guarded
 from jangar.transcripts.broker import CONSUMER, ensure_consumer
@@ -374,15 +374,13 @@ def tls_server(tmp_path):
 async def test_it_reaches_nats_by_tls_with_a_client_certificate(open_store, tls_server, tmp_path):
     ca, cert = tmp_path / "ca.pem", tmp_path / "identity.pem"
     store = await open_store(nats_url=tls_server.url, nats_ca=ca, nats_cert=cert)
-    client = await nats_bus.connect(
-        nats_bus.NatsOptions(tls_server.url, ca=ca, cert=cert), name="t"
-    )
+    client = await connect(NatsOptions(tls_server.url, ca=ca, cert=cert), name="t")
 
     async with store.ingesting():
         await await_eventually(lambda: store.metric("ingester_up"))
         await client.jetstream().publish(SUBJECT, b"over TLS")
         assert [row["content"] for row in await store.holds(1)] == ["over TLS"]
-    await nats_bus.disconnect(client)
+    await disconnect(client)
 
 
 async def test_without_postgres_the_stream_is_still_made_as_the_settings_say(nats_server):

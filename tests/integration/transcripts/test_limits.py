@@ -1,7 +1,7 @@
 import asyncio
 from dataclasses import replace
 
-from jangar.comms.nats_bus import STREAM
+from jangar.comms.streams import STREAM
 from jangar.transcripts import dead_letters
 from jangar.transcripts.arrival import Arrival
 from jangar.transcripts.reading import LIMIT_NOTE_ID

@@ -59,5 +59,6 @@ class Signer:
             claims["sub"] = {"allow": [*rights.subscribe, f"{replies_of(user.public)}.>"]}
         if self.account != self.key.public:
             claims["issuer_account"] = self.account
-        jwt = self.key.vouch(user.public, name, claims, expires_at and int(expires_at.timestamp()))
+        end = int(expires_at.timestamp()) if expires_at else None
+        jwt = self.key.vouch(user.public, name, claims, end)
         return Creds(jwt, user.seed).text

@@ -10,9 +10,9 @@ from typing import Final
 from nats.aio.msg import Msg
 
 from jangar.comms.bus import BusError
+from jangar.comms.connection import ACK_SECONDS, bus_errors
 from jangar.comms.inbox import DELIVERED, Inbox, Mail
 from jangar.comms.message import Origin
-from jangar.comms.nats_bus import ACK_SECONDS, bus_errors
 from jangar.runner.formats.base import Said
 from jangar.runner.stdin import Stdin
 from jangar.runner.tools.line import Line

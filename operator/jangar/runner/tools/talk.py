@@ -15,10 +15,11 @@ from nats.js.errors import NoStreamResponseError
 
 from jangar.comms import desk, subjects
 from jangar.comms.bus import BusError, Denied
+from jangar.comms.connection import ACK_SECONDS, bus_errors
 from jangar.comms.echoes import is_echo
 from jangar.comms.inbox import FROM, MAX_WAITING, Mail, check_text, new_id
 from jangar.comms.message import GENERAL_CHANNEL, Message, Origin
-from jangar.comms.nats_bus import ACK_SECONDS, bus_errors, ensure_stream
+from jangar.comms.streams import ensure_stream
 from jangar.runner.formats.base import Said
 from jangar.runner.tools.catalog import ToolError
 from jangar.runner.tools.client import Result

@@ -14,10 +14,10 @@ from nats.aio.msg import Msg
 
 from jangar.comms.attempt_folder import report_of
 from jangar.comms.bus import BusError, Refused, Unavailable
+from jangar.comms.connection import ACK_SECONDS, NatsOptions, bus_errors
 from jangar.comms.echoes import is_echo
-from jangar.comms.nats_bus import ACK_SECONDS, NatsOptions, bus_errors
+from jangar.comms.line import Line
 from jangar.comms.pool.ledger import Ledger
-from jangar.comms.pool.line import Line
 from jangar.comms.pool.packets import (
     HEARTBEAT_SECONDS,
     PROTOCOL,

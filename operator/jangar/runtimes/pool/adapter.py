@@ -10,17 +10,19 @@ from typing import Final, TypeAlias
 from pydantic import ValidationError
 
 from jangar.comms.bus import BusError, Refused
-from jangar.comms.nats_bus import ACK_SECONDS, bus_errors, ensure_stream
+from jangar.comms.connection import ACK_SECONDS, bus_errors
 from jangar.comms.pool.ledger import Ledger
 from jangar.comms.pool.notes import closing_note, subject_of
 from jangar.comms.pool.packets import WORKER_LOST, InvalidPacket, Kind, Packet, alert
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.comms.runspec import RunIdentity
+from jangar.comms.streams import ensure_stream
 from jangar.planning.observation import RuntimeStatus
 from jangar.planning.plan import RunPlan
 from jangar.resources.base import describe
 from jangar.resources.reasons import Cause, Reason, RunError
 from jangar.resources.run_status import FINAL_PHASES, Phase, RuntimeRef
+from jangar.runtimes.outages import TO_CANCEL, TO_LOOK, TO_SUBMIT, Wait
 from jangar.runtimes.pool.order import order_of, origin_of
 from jangar.runtimes.pool.switchboard import OPERATOR, Switchboard
 from jangar.runtimes.protocol import Host, Outage
@@ -182,31 +184,25 @@ class PoolRuns:
         self._runtime, self._aside = runtime, aside
 
     async def submit(self, plan: RunPlan) -> RuntimeRef:
-        async with self._calling(
-            Reason.SUBMIT_DELAYED, "The submit will be tried again"
-        ) as runtime:
+        async with self._calling(TO_SUBMIT) as runtime:
             return await runtime.submit(plan)
 
     async def get_status(self, ref: RuntimeRef) -> RuntimeStatus:
-        unknown = "How the attempt stands is not known"
-        async with self._calling(Reason.RUNTIME_UNREACHABLE, unknown) as runtime:
+        async with self._calling(TO_LOOK) as runtime:
             return await runtime.get_status(ref)
 
     async def cancel(self, ref: RuntimeRef) -> None:
         if self._runtime:
-            untold = "The attempt has yet to be told to stop"
-            async with self._calling(Reason.RUNTIME_UNREACHABLE, untold) as runtime:
+            async with self._calling(TO_CANCEL) as runtime:
                 await runtime.cancel(ref)
 
     @asynccontextmanager
-    async def _calling(self, if_away: Reason, meaning: str) -> AsyncIterator[PoolRuntime]:
+    async def _calling(self, wait: Wait) -> AsyncIterator[PoolRuntime]:
         if self._runtime is None:
             raise RunError(Reason.RUNTIME_NOT_ALLOWED, NEEDS_NATS)
         async with self._aside():
-            try:
+            with wait.in_an_outage():
                 yield self._runtime
-            except Outage as error:
-                raise RunError(if_away, f"{meaning}: {error}") from error
 
 
 def _address(ref: RuntimeRef) -> PoolAddress:

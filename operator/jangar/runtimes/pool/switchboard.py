@@ -14,9 +14,9 @@ from pydantic import ValidationError
 
 from jangar.comms.auth.creds import REPLIES
 from jangar.comms.bus import BusError
-from jangar.comms.nats_bus import NatsOptions
+from jangar.comms.connection import NatsOptions
+from jangar.comms.line import Line
 from jangar.comms.pool.ledger import Ledger
-from jangar.comms.pool.line import Line
 from jangar.comms.pool.packets import PROTOCOL, WORKER_LOST, InvalidPacket, Kind, Packet, alert
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.resources.base import describe

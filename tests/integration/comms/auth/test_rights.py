@@ -8,18 +8,20 @@ import pytest
 from nats.js import api
 from nats.js.errors import APIError
 
-from jangar.comms import inbox, nats_bus
+from jangar.comms import inbox
 from jangar.comms.auth import rights
 from jangar.comms.auth.authority import SIGNING_KEY, new_authority
 from jangar.comms.auth.signer import Signer
 from jangar.comms.bus import Denied, Envelope, TurnedAway
+from jangar.comms.connection import NatsOptions, connect
 from jangar.comms.echoes import is_echo
-from jangar.comms.nats_bus import NatsBus, NatsOptions
+from jangar.comms.nats_bus import NatsBus
 from jangar.comms.objects import Objects, Place
 from jangar.comms.pool.ledger import Ledger
 from jangar.comms.pool.packets import Kind, Packet
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.comms.relay import open_relay, relayed
+from jangar.comms.streams import ensure_stream
 from tests.support.credentials import holding, issue
 from tests.support.waiting import await_eventually
 
@@ -137,7 +139,7 @@ CASES = {
 @pytest.fixture
 async def admin(locked_nats):
     async with await locked_nats.connect() as client:
-        await nats_bus.ensure_stream(client.jetstream())
+        await ensure_stream(client.jetstream())
         await open_relay(client)
         yield client
 
@@ -282,4 +284,4 @@ async def test_credentials_that_have_expired_or_are_of_other_keys_say_so(locked_
         (stranger.issue("test", ATTEMPT, None), "Authorization Violation"),
     ):
         with pytest.raises(TurnedAway, match=f"refused the credentials: .*{cause}"):
-            await nats_bus.connect(options(creds), name="test")
+            await connect(options(creds), name="test")

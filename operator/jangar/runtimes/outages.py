@@ -1,0 +1,25 @@
+"""What an outage of its runtime means for each call, as a run's status words it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Final, NamedTuple
+
+from jangar.resources.reasons import Reason, RunError
+from jangar.runtimes.protocol import Outage
+
+
+class Wait(NamedTuple):
+    reason: Reason
+    meaning: str
+
+    @contextmanager
+    def in_an_outage(self) -> Iterator[None]:
+        try:
+            yield
+        except Outage as error:
+            raise RunError(self.reason, f"{self.meaning}: {error}") from error
+
+
+TO_SUBMIT: Final = Wait(Reason.SUBMIT_DELAYED, "The submit will be tried again")
+TO_LOOK: Final = Wait(Reason.RUNTIME_UNREACHABLE, "How the attempt stands is not known")
+TO_CANCEL: Final = Wait(Reason.RUNTIME_UNREACHABLE, "The attempt has yet to be told to stop")
