@@ -16,7 +16,7 @@ _KINDS = (AGENT_RUN, JOB, POD)
 
 @dataclass(frozen=True)
 class FinishedRun:
-    """With all that the operator watches of it: a Job and its pod stay for 7 days."""
+    """With its Job and its pod, which is the worst case: by default they go after an hour."""
 
     run: Json
     job: Json

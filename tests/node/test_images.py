@@ -20,13 +20,16 @@ def test_image_whose_user_is_root_runs_as_another(team):
 
 def test_runner_and_the_images_python_leave_each_other_alone(team):
     paths = {"PYTHONHOME": "/nowhere", "LD_LIBRARY_PATH": "/usr/lib/x86_64-linux-gnu"}
-    team.apply(manifests.secret("token", **paths))
+    # A provider's secretEnv goes to the whole container, as an image's ENV does.
+    variables = [{"name": name, "secretName": "paths", "key": name} for name in paths]
+    provider = manifests.provider("paths", secretEnv=variables)
+    team.apply(manifests.secret("paths", **paths), provider, manifests.agent("paths", "paths"))
     script = """
         echo "${SSL_CERT_FILE:-no authorities} ${PYTHONPATH:-no path}"
         python3 -Ec 'import sys; print(sys.prefix[:4])'
         grep -o '/.*\\.so.*' /proc/1/maps | cut -d/ -f2 | sort -u
     """
-    team.start("python", script, workload={"image": PYTHON_IMAGE}, secrets=["token"])
+    team.start("python", script, agent="paths", workload={"image": PYTHON_IMAGE})
     team.reaches("python", phase="Succeeded")
     assert team.said("python") == ["no authorities no path", "/usr", "jangar"]
 
