@@ -102,14 +102,14 @@ class Database:
         self._outage.recovered()
         return rows
 
-    async def notifications(self, channel: str) -> AsyncGenerator[None]:
-        """Yield once when listening, as something may have been missed, and then at each NOTIFY."""
+    async def notifications(self, channel: str) -> AsyncGenerator[str]:
+        """Each NOTIFY's payload. An empty one comes first, as something may have been missed."""
         try:
             async with await self._connect() as connection:
                 await connection.execute(f"LISTEN {channel}")
-                yield
-                async for _ in connection.notifies():
-                    yield
+                yield ""
+                async for notice in connection.notifies():
+                    yield notice.payload
         except psycopg.Error as error:
             raise self._unavailable(describe(error)) from None
 

@@ -29,8 +29,6 @@ _RETRY_SECONDS = 0.5
 #: With no reader for this long, commits are no longer read.
 _IDLE_SECONDS = 30
 _SPAN = "position > %(after)s AND position <= %(head)s"
-# In a flood it finds nothing: each reader's own query is then cheaper than reading everything here.
-_NEWS = f"position > %(after)s AND (SELECT max(position) FROM {TABLE}) <= %(after)s + {_BATCH}"
 
 
 class Delivery(NamedTuple):
@@ -58,6 +56,8 @@ class Feed:
         self._recent: deque[StoredMessage] = deque()
         self._recent_bytes = 0
         self._floor = self._head = 0
+        #: The last position that a commit announced.
+        self._newest = 0
         self._committed = asyncio.Event()
         self._waiters: set[_Waiter] = set()
         self._wanted_until = 0.0
@@ -140,14 +140,17 @@ class Feed:
 
     async def _listen(self) -> None:
         async with aclosing(self._database.notifications("agent_messages")) as commits:
-            async for _ in commits:
+            async for position in commits:
+                self._newest = (
+                    int(position) if position.isdecimal() else await newest_position(self._database)
+                )
                 self._committed.set()
 
     async def _follow(self) -> None:
         while True:
             await self._committed.wait()
             self._committed.clear()
-            self._wake(await self._catch_up())
+            self._wake(await self._catch_up(self._newest))
 
     def _wake(self, new: list[StoredMessage] | None) -> None:
         for waiter in self._waiters:
@@ -160,26 +163,28 @@ class Feed:
     def _is_wanted(self) -> bool:
         return asyncio.get_running_loop().time() < self._wanted_until
 
-    async def _catch_up(self) -> list[StoredMessage] | None:
+    async def _catch_up(self, head: int) -> list[StoredMessage] | None:
         """What is new, or None if it was skipped unread."""
-        if self._head and self._is_wanted():
+        if head == self._head:
+            return []
+        # In a flood, each reader's own query is cheaper than reading everything here.
+        if 0 < head - self._head <= _BATCH and self._is_wanted():
+            span = {"after": self._head, "head": head}
             new = await list_messages(
-                self._database, _NEWS, {"after": self._head}, "position", _BATCH, one_plan=True
+                self._database, _SPAN, span, "position", _BATCH, one_plan=True
             )
-            if new.messages and not new.has_more:
-                self._remember(new.messages)
+            if not new.has_more:
+                self._remember(new.messages, head)
                 return new.messages
-        head = await newest_position(self._database)
-        if head != self._head:
-            self._recent.clear()
-            self._recent_bytes = 0
-            self._floor = self._head = head
+        self._recent.clear()
+        self._recent_bytes = 0
+        self._floor = self._head = head
         return None
 
-    def _remember(self, messages: list[StoredMessage]) -> None:
+    def _remember(self, messages: list[StoredMessage], head: int) -> None:
         self._recent += messages
         self._recent_bytes += sum(message.weight for message in messages)
-        self._head = messages[-1].position
+        self._head = head
         while self._recent_bytes > LIST_BYTES:
             oldest = self._recent.popleft()
             self._recent_bytes -= oldest.weight

@@ -122,6 +122,7 @@ DECLARE
         SELECT m FROM json_populate_recordset(NULL::workflow_comms.agent_messages, batch) AS m
     );
     since bigint;
+    newest bigint;
     past_limit workflow_comms.conversations[];
     run workflow_comms.conversations;
 BEGIN
@@ -160,10 +161,10 @@ BEGIN
             sent_bytes = old.sent_bytes + excluded.sent_bytes
         RETURNING *
     )
-    SELECT count(*), min(position), ARRAY(
+    SELECT count(*), min(position), max(position), ARRAY(
         SELECT ROW(counted.*)::workflow_comms.conversations FROM counted
         WHERE sent_messages > max_messages OR sent_bytes > max_bytes
-    ) INTO stored, since, past_limit FROM new;
+    ) INTO stored, since, newest, past_limit FROM new;
 
     over_limit := 0;
     FOREACH run IN ARRAY past_limit LOOP
@@ -173,7 +174,7 @@ BEGIN
     END LOOP;
     stored := stored - over_limit;
     IF stored > 0 THEN
-        NOTIFY agent_messages;
+        PERFORM pg_notify('agent_messages', newest::text);
     END IF;
 END
 $$;
