@@ -5,6 +5,8 @@ search therefore looks at the newest messages, then at ever wider spans of older
 when the page is full.
 """
 
+from dataclasses import replace
+
 from pydantic import BaseModel, Field
 
 from jangar.transcripts.database import Database
@@ -15,6 +17,8 @@ _FIRST_SPAN = 2_000
 _WIDENING = 16
 #: A hit is for finding a message, so it carries only this much of it.
 _HIT_CHARACTERS = 2_000
+_IN_SPAN = f"SELECT position FROM {TABLE} WHERE position > %(bottom)s AND position <= %(top)s"
+_HAS_WORDS = "words @@ %(words)s::tsquery AND content ~ ALL(%(phrases)s::text[])"
 
 
 class Hit(BaseModel):
@@ -58,17 +62,9 @@ async def _matching(
     positions: list[int] = []
     span = _FIRST_SPAN
     while top > 0 and len(positions) < limit:
-        # Left to itself, Postgres would hope to find a rare word by walking back row by row.
-        plan = "NOT MATERIALIZED" if span == _FIRST_SPAN else "MATERIALIZED"
+        found = _row_by_row(scope) if span == _FIRST_SPAN else _by_index(scope)
         rows = await database.fetch(
-            f"""
-            WITH found AS {plan} (
-                SELECT position FROM {TABLE}
-                WHERE {scope.where} AND position > %(bottom)s AND position <= %(top)s
-                    AND words @@ %(words)s::tsquery AND content ~ ALL(%(phrases)s::text[])
-            )
-            SELECT position FROM found ORDER BY position DESC LIMIT %(limit)s
-            """,
+            f"WITH found AS {found} SELECT * FROM found ORDER BY position DESC LIMIT %(limit)s",
             scope.values
             | {"top": top, "bottom": top - span, "limit": limit - len(positions)}
             | {"words": query.tsquery, "phrases": query.phrases},
@@ -76,3 +72,17 @@ async def _matching(
         positions += [row["position"] for row in rows]
         top, span = top - span, span * _WIDENING
     return positions
+
+
+def _row_by_row(scope: Scope) -> str:
+    """IS TRUE hides the words from their index, which would list their matches in every span."""
+    return f"NOT MATERIALIZED ({_IN_SPAN} AND {scope.where} AND ({_HAS_WORDS}) IS TRUE)"
+
+
+def _by_index(scope: Scope) -> str:
+    """Left to itself, Postgres would walk back row by row, or list a namespace's every row."""
+    where = scope.where
+    if scope.namespaces is not None and scope.uid is None:
+        in_word_index = "ARRAY[workflow_namespace] && %(namespaces)s::text[]"
+        where = f"{replace(scope, namespaces=None).where} AND {in_word_index}"
+    return f"MATERIALIZED ({_IN_SPAN} AND {where} AND {_HAS_WORDS})"

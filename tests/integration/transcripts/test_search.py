@@ -70,3 +70,16 @@ async def test_a_snippet_is_the_text_around_the_match(store):
 def test_a_search_outside_the_limits_is_refused(text):
     with pytest.raises(InvalidInput, match="a search"):
         Query.parse(text)
+
+
+@pytest.mark.parametrize("readable", [[], ["team"], ["other", "team"]])
+async def test_old_matches_are_found_only_in_the_readers_namespaces(store, readable):
+    for namespace in ("other", "secret", "team"):
+        await store.put("needle", namespace=namespace)
+    await store.put("needle", general=True)
+    await store.put(*numbered(range(1, 2501)))
+
+    scope = Scope(namespaces=frozenset(readable))
+    found = await search(store.database, scope, Query.parse("needle"), 50)
+
+    assert sorted(hit.message.workflow_namespace for hit in found.hits) == readable

@@ -41,7 +41,7 @@ CREATE INDEX ON workflow_comms.agent_messages (workflow_uid, position);
 CREATE INDEX ON workflow_comms.agent_messages (workflow_namespace, position);
 CREATE INDEX ON workflow_comms.agent_messages (channel, position) WHERE channel IS NOT NULL;
 CREATE INDEX ON workflow_comms.agent_messages (id) WHERE channel = 'general';
-CREATE INDEX ON workflow_comms.agent_messages USING gin (words);
+CREATE INDEX ON workflow_comms.agent_messages USING gin (words, (ARRAY[workflow_namespace]));
 
 CREATE TABLE workflow_comms.conversations (
     uid            text COLLATE "C" NOT NULL,
