@@ -15,6 +15,7 @@ from nats.aio.client import Client, RawCredentials
 from nats.aio.subscription import Subscription as Interest
 from nats.js.errors import APIError
 
+from jangar.cancellation import cancellable
 from jangar.comms.auth.creds import REPLIES, Creds
 from jangar.comms.bus import (
     BusError,
@@ -59,6 +60,11 @@ class _Client(Client):
 
     creds: Creds | None = None
 
+    connect = cancellable(Client.connect)
+    request = cancellable(Client.request)
+    flush = cancellable(Client.flush)
+    _flush_pending = cancellable(Client._flush_pending)
+
     async def publish(self, subject: str, *args: Any, **kwargs: Any) -> None:
         if self.creds and not self.creds.may("pub", subject):
             if not self.creds.may("pub", relayed(subject)):
@@ -69,7 +75,9 @@ class _Client(Client):
     async def subscribe(self, subject: str, *args: Any, **kwargs: Any) -> Interest:
         if self.creds and not self.creds.may("sub", subject):
             raise Denied(f"these credentials may not listen to {subject}")
-        return await super().subscribe(subject, *args, **kwargs)
+        interest = await super().subscribe(subject, *args, **kwargs)
+        interest.next_msg = cancellable(interest.next_msg)  # type: ignore[method-assign]
+        return interest
 
 
 async def connect(
@@ -127,10 +135,11 @@ async def connect(
     return client
 
 
+@cancellable
 async def disconnect(client: Client) -> None:
     """Closes without raising, and without waiting long for a server that has stopped reading."""
     with suppress(OSError, nats.errors.Error):
-        await asyncio.wait_for(client.close(), 0.5)
+        await asyncio.wait_for(client.close(), 0.5)  # noqa: TID251
 
 
 @contextmanager

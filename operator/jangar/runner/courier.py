@@ -34,7 +34,6 @@ class Courier:
         self._breaker = CircuitBreaker()
         self._uploads: Sequence[Upload] | None = None
         self._progress_at = 0.0
-        self._abandoned = False
         self._done = threading.Event()
         self._news = asyncio.Event()
         self._finishing = asyncio.Event()
@@ -60,7 +59,6 @@ class Courier:
         self.wake()
         while not self._done.wait(0.05):
             if time.monotonic() > min(self._progress_at + patience, deadline()):
-                self._abandoned = True  # nats-py swallows some cancellations.
                 self._call(self._task.cancel)
                 self._done.wait(1)
                 return
@@ -78,7 +76,7 @@ class Courier:
             self._done.set()
 
     async def _run(self) -> None:
-        while not self._abandoned:
+        while True:
             try:
                 async with self._connect() as link:
                     await self._serve(link)
@@ -91,7 +89,7 @@ class Courier:
                 await self._pause(self._breaker.failed())
 
     async def _serve(self, link: Link) -> None:
-        while not self._abandoned:
+        while True:
             self._news.clear()
             uploads = self._uploads  # Read first: once it is set, the outbox has every message.
             # Until one message gets through, no later one is sent that could overtake it.
@@ -142,7 +140,8 @@ class Courier:
             await asyncio.sleep(min(seconds, _LAST_PAUSE_SECONDS))
             return
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._finishing.wait(), seconds)
+            async with asyncio.timeout(seconds):
+                await self._finishing.wait()
 
     def _progressed(self) -> None:
         self._progress_at = time.monotonic()

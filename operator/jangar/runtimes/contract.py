@@ -139,9 +139,8 @@ class _Leader:
             left = deadline - self._loop.time()
             due = (seen.look_again_at - datetime.now(UTC)) if seen.look_again_at else None
             try:
-                await asyncio.wait_for(
-                    woken.wait(), min(left, due.total_seconds() if due else left)
-                )
+                async with asyncio.timeout(min(left, due.total_seconds() if due else left)):
+                    await woken.wait()
             except TimeoutError:
                 assert self._loop.time() < deadline, f"the adapter woke nobody after {seen}"
             woken.clear()

@@ -129,7 +129,8 @@ class _Plugin:
     async def _close(self) -> None:
         try:
             if close := getattr(self._adapter, "close", None):
-                await asyncio.wait_for(close(), _CLOSE_SECONDS)
+                async with asyncio.timeout(_CLOSE_SECONDS):
+                    await close()
         finally:
             if others := asyncio.all_tasks() - {asyncio.current_task()}:
                 for task in others:

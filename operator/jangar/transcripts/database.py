@@ -15,6 +15,7 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from psycopg.rows import DictRow, TupleRow, dict_row
 from psycopg_pool import AsyncConnectionPool, PoolTimeout
 
+from jangar.cancellation import cancellable
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.errors import InvalidInput, NotConfigured, StoreUnavailable
 from jangar.transcripts.outage import Outage, describe
@@ -113,6 +114,7 @@ class Database:
         except psycopg.Error as error:
             raise self._unavailable(describe(error)) from None
 
+    @cancellable
     async def _run(
         self, statement: str, values: Mapping[str, Any] | None, one_plan: bool
     ) -> list[DictRow]:

@@ -166,7 +166,8 @@ class PodWorker:
     async def _pause(self, seconds: float) -> None:
         if seconds:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._stopping.wait(), seconds)
+                async with asyncio.timeout(seconds):
+                    await self._stopping.wait()
         if self._stopping.is_set():
             raise _Stopping
 

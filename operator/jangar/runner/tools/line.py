@@ -25,7 +25,7 @@ class Line:
         return await self._line.client()
 
     async def close(self) -> None:
-        # From here on it does not exist, which ends the loops whose cancellation nats-py swallowed.
+        # A tool that is still at work must not connect again.
         closing, self._line = self._line, None
         if closing:
             await closing.close()

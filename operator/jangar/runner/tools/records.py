@@ -32,7 +32,8 @@ class Records:
                 client = await self._line.client()
                 await heartbeat.send(client, run.namespace, run.uid, *self._progress)
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._has_progressed.wait(), heartbeat.EVERY_SECONDS)
+                async with asyncio.timeout(heartbeat.EVERY_SECONDS):
+                    await self._has_progressed.wait()
 
     async def progress(self, text: str, percent: int | None = None) -> Result:
         self._progress = (check_text(text)[: heartbeat.MAX_PROGRESS_CHARS], percent)

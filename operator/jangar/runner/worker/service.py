@@ -111,7 +111,7 @@ class Worker:
             log.info("%s has joined the pool %s", self.name, self._settings.pool)
 
     async def _beat(self) -> None:
-        while self._held or not self._draining.is_set():  # nats-py can swallow a cancellation.
+        while self._held or not self._draining.is_set():
             with suppress(BusError):
                 ledger = Ledger(await self._line.client(), self._pool)
                 await self._send_heartbeat()

@@ -109,4 +109,5 @@ def _deleted(run: RunDetail) -> bytes:
 async def _wait(changes: Changes, stream: EventStream) -> None:
     await asyncio.sleep(_GATHER_SECONDS)
     with suppress(TimeoutError):
-        await asyncio.wait_for(changes.any.wait(), stream.patience)
+        async with asyncio.timeout(stream.patience):
+            await changes.any.wait()
