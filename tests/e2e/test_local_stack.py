@@ -173,6 +173,7 @@ def test_run_succeeds_without_a_mount_namespace(team, workload):
     assert (team.folder / "cwd").read_text().startswith(str(team.stack.folder.path))
 
 
+@pytest.mark.slow
 def test_demo_runs_the_quickstart_for_an_ordinary_user_and_leaves_nothing(tmp_path):
     demo = subprocess.run(
         [*AS_A_USER, *JANGAR, "demo"],

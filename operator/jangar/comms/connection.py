@@ -15,7 +15,6 @@ from nats.aio.client import Client, RawCredentials
 from nats.aio.subscription import Subscription as Interest
 from nats.js.errors import APIError
 
-from jangar.cancellation import cancellable
 from jangar.comms.auth.creds import REPLIES, Creds
 from jangar.comms.bus import (
     BusError,
@@ -24,6 +23,7 @@ from jangar.comms.bus import (
     TurnedAway,
     Unavailable,
 )
+from jangar.comms.cancellation import cancellable
 from jangar.comms.relay import relayed
 
 CONNECT_SECONDS: Final = 2

@@ -15,7 +15,7 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from psycopg.rows import DictRow, TupleRow, dict_row
 from psycopg_pool import AsyncConnectionPool, PoolTimeout
 
-from jangar.cancellation import cancellable
+from jangar.comms.cancellation import cancellable
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.errors import InvalidInput, NotConfigured, StoreUnavailable
 from jangar.transcripts.outage import Outage, describe

@@ -3,6 +3,8 @@
 import pytest
 from playwright.sync_api import expect
 
+from tests.support.scheduling import sizes
+
 MOST_ROWS = 500
 NUMBERS = "[...document.querySelectorAll('.said')].map((e) => Number(e.textContent.split(' ')[1]))"
 
@@ -40,13 +42,14 @@ def is_stream(request):
     return "/agents/events" in request.url
 
 
-def test_50000_messages_can_be_followed_scrolled_and_searched(page, talk):
+@pytest.mark.parametrize("count", sizes(5_000, 50_000))
+def test_a_long_conversation_can_be_followed_scrolled_and_searched(page, talk, count):
     talk.count(1, 1)
     page.goto(talk.link)
     expect(message(page, 1)).to_be_visible()
 
-    talk.count(2, 50_000)
-    expect(message(page, 50_000)).to_be_in_viewport(timeout=180_000)
+    talk.count(2, count)
+    expect(message(page, count)).to_be_in_viewport(timeout=180_000)
     for _ in range(5):
         first = held(page)[0]
         top = scroll_to(page, first, "start")
@@ -61,12 +64,12 @@ def test_50000_messages_can_be_followed_scrolled_and_searched(page, talk):
         expect(message(page, last + 1)).to_be_attached()
         assert message(page, last).bounding_box()["y"] == pytest.approx(top, abs=2)
 
-    page.get_by_label("Search this run").fill("25000")
+    page.get_by_label("Search this run").fill(str(count // 2))
     page.keyboard.press("Enter")
-    page.get_by_role("link", name="message 25000").click()
-    expect(message(page, 25_000)).to_be_in_viewport()
+    page.get_by_role("link", name=f"message {count // 2}").click()
+    expect(message(page, count // 2)).to_be_in_viewport()
     page.get_by_role("button", name="Latest").click()
-    expect(message(page, 50_000)).to_be_in_viewport()
+    expect(message(page, count)).to_be_in_viewport()
 
 
 def test_reader_who_scrolled_up_is_not_carried_off(page, talk):
