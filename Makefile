@@ -23,7 +23,7 @@ test: $(INSTALLED)
 	$(BIN)/jangar dev build
 	$(BIN)/pytest --numprocesses=$(WORKERS) --dist=loadfile -m 'not slow' $(ARGS)
 
-# The drills at their full size, and the tests that install Jangar or start a cluster of their own.
+# The long drills, most of the browser's tests, and those that install Jangar or start a cluster.
 test-slow: $(INSTALLED)
 	scripts/install-test-tools
 	$(BIN)/jangar dev build

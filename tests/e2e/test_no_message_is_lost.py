@@ -11,7 +11,6 @@ import pytest
 import urllib3
 
 from jangar.comms.streams import STREAM
-from tests.support.scheduling import sizes
 from tests.support.store import publishing
 from tests.support.team import new_team
 from tests.support.waiting import eventually
@@ -107,7 +106,7 @@ def killed(part):
     part.start()
 
 
-@pytest.mark.parametrize("count", sizes(4, 20))
+@pytest.mark.parametrize("count", [4, pytest.param(20, marks=pytest.mark.slow)])
 def test_runs_lose_nothing_while_each_server_is_killed(team, stack, count):
     task = SAY + "say 1 100; hold 400; say 101 400; hold 700; say 401 700; hold 1000; say 701 1000"
     database = stack.postgres.url
@@ -219,8 +218,9 @@ def leader_of(cluster):
     return asyncio.run(ask())
 
 
-@pytest.mark.parametrize("count", sizes(4, 20))
-def test_nothing_is_lost_when_a_nats_cluster_loses_its_leader(team, nats_cluster, postgres, count):
+@pytest.mark.slow
+def test_nothing_is_lost_when_a_nats_cluster_loses_its_leader(team, nats_cluster, postgres):
+    count = 20
     team.stack.operator.stop()
     runs = [f"run-{number}" for number in range(count)]
     settings = {

@@ -12,7 +12,6 @@ import pytest
 from tests.support import manifests
 from tests.support.chart import OPERATOR_USER
 from tests.support.pools import on_pool, pool
-from tests.support.scheduling import sizes
 from tests.support.team import FINAL, Refusal, conditions
 from tests.support.waiting import eventually
 
@@ -99,8 +98,9 @@ def test_policy_on_an_image_holds_for_the_pool_that_has_it(team):
 
 
 @pytest.mark.timeout(1500)
-@pytest.mark.parametrize("runs", sizes(40, 500))
-def test_runs_end_once_each_while_a_worker_nats_and_the_operator_are_killed(team, runs):
+@pytest.mark.slow
+def test_runs_end_once_each_while_a_worker_nats_and_the_operator_are_killed(team):
+    runs = 500
     team.hire(maxConcurrentRuns=24)
     team.create(pool(replicas=3, maxParallel=2))
     has_workers(team, 3)

@@ -9,11 +9,6 @@ import pytest
 from xdist.scheduler import LoadFileScheduling
 
 
-def sizes(small, full):
-    """For `parametrize`: the size in `make test`, and the one in `make test-slow`."""
-    return [small, pytest.param(full, marks=pytest.mark.slow)]
-
-
 class FromBothEnds(LoadFileScheduling):
     def _assign_work_unit(self, node):
         if self.nodes.index(node) % 2:

@@ -120,6 +120,7 @@ def test_writes_that_are_made_but_answered_with_an_error_run_nothing_twice(
     assert sorted(team.executions()) == ["a", "b", "c"]
 
 
+@pytest.mark.slow
 def test_run_recovers_from_429_and_500(team, proxy, start_operator):
     team.hire()
     start_operator(proxy)

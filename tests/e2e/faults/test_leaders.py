@@ -9,11 +9,10 @@ import pytest
 
 from tests.support.api_proxy import BODY
 from tests.support.observing import is_leading, metric
-from tests.support.scheduling import sizes
 from tests.support.team import FINAL, new_team
 from tests.support.waiting import eventually
 
-pytestmark = pytest.mark.long
+pytestmark = pytest.mark.slow
 
 
 @contextmanager
@@ -52,8 +51,8 @@ def peaks(file, namespaces):
     return most, len(ended)
 
 
-@pytest.mark.parametrize("runs", sizes(24, 200))
-def test_runs_outlive_a_frozen_and_a_killed_leader(team, start_operator, tmp_path, runs):
+def test_runs_outlive_a_frozen_and_a_killed_leader(team, start_operator, tmp_path):
+    runs = 200
     changes = tmp_path / "changes"
     with new_team(team.stack) as other, recording_runs(team.stack, changes):
         teams = {each.namespace: each for each in (team, other)}

@@ -8,14 +8,12 @@ import time
 import pytest
 
 from tests.support.observing import log_entries, probe
-from tests.support.scheduling import sizes
 from tests.support.team import new_team
 from tests.support.waiting import eventually
 
-pytestmark = pytest.mark.long
+pytestmark = pytest.mark.slow
 
 
-@pytest.mark.slow
 def test_idle_operator_only_watches_and_renews_its_lease(team, proxy, start_operator):
     team.hire(maxConcurrentRuns=1)
     start_operator(proxy)
@@ -37,8 +35,8 @@ def test_idle_operator_only_watches_and_renews_its_lease(team, proxy, start_oper
     }
 
 
-@pytest.mark.parametrize("seconds", sizes(15, 120))
-def test_operator_outlasts_the_api_servers_absence(team, start_operator, seconds):
+def test_operator_outlasts_the_api_servers_absence(team, start_operator):
+    seconds = 120
     team.hire()
     operator = start_operator()
     team.start(text="hold")

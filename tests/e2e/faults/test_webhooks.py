@@ -12,6 +12,8 @@ from tests.support import deliveries as sent
 from tests.support.project import TRIGGER, Project, says
 from tests.support.waiting import eventually
 
+pytestmark = pytest.mark.slow
+
 LABELLED = sent.github("labeled", label="jangar")
 
 

@@ -1,8 +1,12 @@
 """The operator, the pod or GitHub fails between an agent's success and its pull request."""
 
+import pytest
+
 from tests.support.git_server import REPOSITORY
 from tests.support.github import app_secret, failure
 from tests.support.waiting import eventually
+
+pytestmark = pytest.mark.slow
 
 WORK = {"branch": "work"}
 

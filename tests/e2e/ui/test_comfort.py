@@ -3,6 +3,8 @@
 import pytest
 from playwright.sync_api import expect
 
+pytestmark = pytest.mark.slow
+
 PAPER = "getComputedStyle(document.body).backgroundColor"
 WHITE = "rgb(255, 255, 255)"
 #: WCAG's contrast ratio of each colour of text on each colour of ground.

@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.scheduling import sizes
+pytestmark = pytest.mark.slow
 
 MOST_ROWS = 500
 NUMBERS = "[...document.querySelectorAll('.said')].map((e) => Number(e.textContent.split(' ')[1]))"
@@ -42,8 +42,8 @@ def is_stream(request):
     return "/agents/events" in request.url
 
 
-@pytest.mark.parametrize("count", sizes(5_000, 50_000))
-def test_a_long_conversation_can_be_followed_scrolled_and_searched(page, talk, count):
+def test_a_long_conversation_can_be_followed_scrolled_and_searched(page, talk):
+    count = 50_000
     talk.count(1, 1)
     page.goto(talk.link)
     expect(message(page, 1)).to_be_visible()

@@ -1,6 +1,9 @@
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.pools import on_pool, pool
+
+pytestmark = pytest.mark.slow
 
 
 def test_pools_page_follows_the_workers_load_for_those_who_may_list_pools(reader, sign_in, team):

@@ -1,6 +1,9 @@
 import uuid
 
+import pytest
 from playwright.sync_api import expect
+
+pytestmark = pytest.mark.slow
 
 MARKED = "[...CSS.highlights.get('found')].map(String)"
 

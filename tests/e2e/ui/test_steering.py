@@ -1,9 +1,12 @@
 """Writing to a run, watching its progress, and approving it."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.api import grant
 from tests.support.manifests import policy, rule
+
+pytestmark = pytest.mark.slow
 
 
 def test_message_from_the_box_shows_its_sender_and_then_its_delivery(page, team):
