@@ -5,17 +5,20 @@ its messages to NATS, from where they are stored in Postgres.
 """
 
 import asyncio
+import json
 from collections import Counter
 from collections.abc import Iterator
 from statistics import median
 
 from benchmarks.meters import api_writes, cpu_milliseconds, each_of, settle
 from benchmarks.rows import Row, at_most_times, say, scaled
-from benchmarks.workloads import BARE_JOB, RUN, hire, seconds_for
+from benchmarks.workloads import BARE_JOB, NAMESPACE, RUN, hire, seconds_for
 from jangar.dev.stack import Stack
 from jangar.kube.client import KubeClient
+from jangar.kube.kinds import AGENT_RUN, CONFIG_MAP, JOB, POD, Kind
 
-ROUNDS = 11
+ROUNDS = 21
+_KEPT = (AGENT_RUN, CONFIG_MAP, JOB, POD)
 
 
 def measure(scale: float) -> Iterator[Row]:
@@ -40,4 +43,12 @@ async def _compare(stack: Stack, rounds: int) -> tuple[float, float]:
             cpu += cpu_milliseconds(stack) - before
         say(f"CPU ms a run, with the stack's idling: {each_of(cpu, rounds)}")
         say(f"Writes a run and a bare Job: {each_of(await api_writes(kube) - writes, rounds)}")
+        sizes = [f"{kind.name} {await _bytes_of(kube, kind):,}" for kind in _KEPT]
+        say(f"Bytes of JSON a run: {', '.join(sizes)}")
         return median(runs), median(jobs)
+
+
+async def _bytes_of(kube: KubeClient, kind: Kind) -> int:
+    listed = await kube.list(kind, NAMESPACE)
+    body = next(each for each in listed if each["metadata"]["name"].startswith("run-0"))
+    return len(json.dumps(body, separators=(",", ":")))

@@ -14,7 +14,7 @@ from statistics import median
 from benchmarks.rows import Row, at_most_times, say, scaled
 from tests.node.local.machine import what_is_lacking
 
-ROUNDS = 11
+ROUNDS = 21
 _NAME = "create to the agent's first message on a warm pool, median, ms"
 _TARGET = at_most_times(0.1)
 

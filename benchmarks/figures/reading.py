@@ -68,6 +68,7 @@ async def _trial(postgres: PostgresServer, originals: int) -> dict[str, tuple[fl
         "a run's newest page": partial(_newest_page, of_run),
         "a search for a common word": partial(_search, everywhere, words[10]),
         "a search for an uncommon word, in one namespace": partial(_search, of_team, words[300]),
+        "a search for a rare word, in one namespace": partial(_search, of_team, words[3000]),
         "a search for a word in only the oldest": partial(_search, everywhere, NEEDLE),
         "a search for that and a common word": partial(_search, of_team, f"{NEEDLE} {words[0]}"),
         "a search in one old run": partial(_search, of_run, words[10]),
