@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 
 import structlog
 
+from jangar.comms.message import Origin
 from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster, parse_one
 from jangar.kube.errors import Unavailable
@@ -22,7 +23,7 @@ from jangar.runtimes.job import manifests
 from jangar.runtimes.job.adapter import JobRuntime
 from jangar.runtimes.job.objects import Job, Pod, is_released
 from jangar.runtimes.job.verdict import NODE_SILENCE
-from jangar.transcripts.backfill import Attempt, StoreUnavailable
+from jangar.transcripts.errors import StoreUnavailable
 from jangar.transcripts.service import Transcripts
 
 log = structlog.get_logger()
@@ -56,7 +57,7 @@ class JobReleaser:
         await self.cluster.release(JOB, job.metadata, {"ttlSecondsAfterFinished": ttl})
         return DONE
 
-    async def _is_over(self, attempt: Attempt) -> bool:
+    async def _is_over(self, attempt: Origin) -> bool:
         """A Job is made after its claim, so it is over once the newest status has no such claim."""
         key = Key(attempt.namespace, attempt.name)
         known = _status_of(self.cluster.caches[AGENT_RUN].get(key), attempt)
@@ -65,7 +66,7 @@ class JobReleaser:
         live = _status_of(await self.cluster.refresh(AGENT_RUN, key), attempt)
         return not live or attempt.sender not in live.claimed
 
-    async def _store_messages(self, job: Job, attempt: Attempt, pods: list[Pod]) -> bool:
+    async def _store_messages(self, job: Job, attempt: Origin, pods: list[Pod]) -> bool:
         """Whether the Job may go. One that is being deleted gets one try, and holds nothing up."""
         pod = next((pod for pod in pods if pod.has_started), None)
         if pod is None and not job.has_used_its_pod:
@@ -85,20 +86,21 @@ class JobReleaser:
         return True
 
 
-def _status_of(body: Json | None, attempt: Attempt) -> AgentRunStatus | None:
+def _status_of(body: Json | None, attempt: Origin) -> AgentRunStatus | None:
     run = parse_one(AgentRun, body)
     return run.status if run and run.uid == attempt.uid else None
 
 
-def _attempt_of(job: Job) -> Attempt:
+def _attempt_of(job: Job) -> Origin:
     metadata = job.metadata
-    return Attempt(
+    return Origin(
         namespace=metadata.namespace,
         name=metadata.annotations.get(manifests.RUN_ANNOTATION, ""),
         uid=metadata.labels[RUN_UID_LABEL],
         sender=metadata.name,
         agent_id=metadata.annotations.get(manifests.AGENT_ANNOTATION, ""),
         step_id=metadata.name,
+        run_id=metadata.labels[RUN_UID_LABEL],
         stage=metadata.annotations.get(manifests.STAGE_ANNOTATION),
     )
 

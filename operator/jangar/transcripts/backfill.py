@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from itertools import islice
 from typing import Any
@@ -21,23 +21,10 @@ from jangar.transcripts.reading import Row, read_message
 from jangar.transcripts.stored import TABLE, Scope
 from jangar.transcripts.writing import write_rows
 
-__all__ = ["Attempt", "Backfill", "Recovery", "StoreUnavailable"]
-
 _STEP = 500
 _LONGEST_EVENT = 8 * 2**20
 _CATCH_UP_CHECKS = 50
 _CATCH_UP_PAUSE_SECONDS = 0.1
-
-
-@dataclass(frozen=True)
-class Attempt:
-    namespace: str
-    name: str
-    uid: str
-    sender: str
-    agent_id: str
-    step_id: str | None = None
-    stage: str | None = None
 
 
 @dataclass(frozen=True)
@@ -65,7 +52,7 @@ class _Held:
 class Backfill:
     """One attempt's recovery. Running it twice is the same as once."""
 
-    def __init__(self, database: Database, broker: Broker, attempt: Attempt) -> None:
+    def __init__(self, database: Database, broker: Broker, attempt: Origin) -> None:
         self._database = database
         self._broker = broker
         self._attempt = attempt
@@ -78,8 +65,7 @@ class Backfill:
         # That NATS took every message is not enough: its stream can overflow, or be lost.
         if not self._database.configured or (await self._held()).is_complete:
             return Recovery()
-        origin = Origin(**asdict(self._attempt), run_id=self._attempt.uid)
-        recovered = await self._store(podlog.read_messages(await read_log() or b"", origin))
+        recovered = await self._store(podlog.read_messages(await read_log() or b"", self._attempt))
         held = await self._held()
         if not held.is_complete:
             recovered += await self._store_event_artifact()
@@ -152,7 +138,7 @@ class Backfill:
         note["attrs"] = {FINAL: True, "sent": said}
         note |= {"sender": attempt.sender, "agent_id": attempt.agent_id, "stage": attempt.stage}
         moment = held.last_at + timedelta(microseconds=1) if held.last_at else datetime.now(UTC)
-        return self._row(note | {"run_id": attempt.uid, "step_id": attempt.step_id}, moment)
+        return self._row(note | {"run_id": attempt.run_id, "step_id": attempt.step_id}, moment)
 
     def _row(self, body: dict[str, Any], moment: datetime) -> Row:
         place = f"closing {self._attempt.sender}"

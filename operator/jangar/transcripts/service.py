@@ -7,9 +7,10 @@ from typing import Self
 
 from prometheus_client import CollectorRegistry
 
+from jangar.comms.message import Origin
 from jangar.comms.result import RunResult
 from jangar.settings.messaging import MessagingSettings
-from jangar.transcripts.backfill import Attempt, Backfill, Recovery
+from jangar.transcripts.backfill import Backfill, Recovery
 from jangar.transcripts.broker import Broker
 from jangar.transcripts.conversations import Conversations
 from jangar.transcripts.database import Database
@@ -60,7 +61,7 @@ class Transcripts:
 
     async def backfill(
         self,
-        attempt: Attempt,
+        attempt: Origin,
         result: RunResult | None,
         read_log: Callable[[], Awaitable[bytes | None]],
     ) -> Recovery:

@@ -7,13 +7,13 @@ from jangar.comms.object_keys import EVENTS_ARTIFACT, artifact_key
 from jangar.comms.objects import Objects
 from jangar.comms.result import RunResult
 from jangar.transcripts import backfill
-from jangar.transcripts.backfill import Attempt, Recovery
+from jangar.transcripts.backfill import Recovery
 from jangar.transcripts.errors import StoreUnavailable
 from jangar.transcripts.pages import Pages
 from jangar.transcripts.stored import Scope
 from tests.support.store import ORIGIN, numbered
 
-ATTEMPT = Attempt("team", "fix", "u1", sender="fix-1", agent_id="coder")
+ATTEMPT = replace(ORIGIN, run_id=ORIGIN.uid)
 SAID = [*numbered(range(1, 10)), *numbered([10], kind="status", attrs={"final": True})]
 
 
