@@ -118,6 +118,7 @@ def test_cancel_asks_first_and_stops_the_run(page, team):
     page.goto(f"/agents/runs/{team.namespace}/run")
 
     page.get_by_role("button", name="Cancel run").click()
+    expect(page.get_by_role("button", name="Keep it")).to_be_focused()
     page.get_by_role("button", name="Keep it").click()
     assert not team.get("AgentRun", "run")["spec"].get("cancel")
     page.get_by_role("button", name="Cancel run").click()

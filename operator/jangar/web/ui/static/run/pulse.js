@@ -1,6 +1,7 @@
 // When the runner was last seen, and how far its agent says that it has got.
 
 import { get } from "../api/client.js";
+import { pause } from "../api/stream.js";
 import { fill, h } from "../dom/elements.js";
 import { ago } from "../dom/times.js";
 import { runPath } from "../links.js";
@@ -32,7 +33,7 @@ export class Pulse {
       } catch (error) {
         if (!error.mayPass) return; // Otherwise the last one stands, and ages.
       }
-      await new Promise((resolve) => setTimeout(resolve, EVERY_MS));
+      await pause(EVERY_MS);
     }
   }
 
