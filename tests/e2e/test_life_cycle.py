@@ -1,6 +1,7 @@
 import psutil
 import pytest
 
+from tests.support.processes import has_ended
 from tests.support.waiting import eventually
 
 #: Leaves a child in the background, and has last words.
@@ -9,13 +10,6 @@ trap 'echo these are my last words; exit 1' TERM
 sleep 600 & echo $! > "$SHARED/child.new"; mv "$SHARED/child.new" "$SHARED/child"
 wait
 """
-
-
-def has_ended(process):
-    try:
-        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 @pytest.mark.parametrize("how", ["cancel", "delete", "delete in the foreground"])

@@ -11,6 +11,7 @@ import psutil
 import pytest
 
 from jangar.dev.stack import Stack
+from tests.support.processes import has_ended, named
 from tests.support.waiting import eventually
 
 JANGAR = [sys.executable, "-m", "jangar"]
@@ -85,11 +86,11 @@ def test_stack_is_used_from_a_shell_survives_drills_and_leaves_nothing(folder):
     )
     assert "BEGIN NATS USER JWT" in in_shell(folder, "jangar credentials bridge chat -n default")
     assert "each attempt gets its own" in in_shell(folder, "jangar doctor")
-    (pod,) = [each for each in stack.node.process.children(True) if each.name() == "sleep"]
+    (pod,) = named("sleep", stack.node.process.children(True))
 
     assert dev(folder, "down").stderr == "The stack is down.\n"
     assert is_gone(folder)
-    eventually(lambda: not pod.is_running() or pod.status() == psutil.STATUS_ZOMBIE)
+    eventually(lambda: has_ended(pod))
 
 
 @pytest.mark.slow

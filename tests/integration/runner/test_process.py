@@ -9,6 +9,7 @@ import sys
 import psutil
 import pytest
 
+from tests.support.processes import named
 from tests.support.runner import AGENT_RUNNER, in_namespaces, python, shell
 from tests.support.waiting import eventually
 
@@ -193,7 +194,7 @@ def test_a_signal_reaches_the_program_below_a_shell_and_its_last_words_are_kept(
 
     pod.process.send_signal(number)
     if number != signal.SIGINT:  # On that one, a shell waits for its child.
-        eventually(lambda: "sh" not in [process.name() for process in pod.survivors()])
+        eventually(lambda: not named("sh", pod.survivors()))
     pod.release()
     result = pod.wait()
 

@@ -32,6 +32,7 @@ from jangar.runtimes.pool.switchboard import Observer, Switchboard
 from jangar.runtimes.protocol import Host, Outage
 from tests.support.credentials import issue
 from tests.support.pools import pool_plan, pool_runtime, worker_process
+from tests.support.processes import has_ended
 from tests.support.waiting import await_eventually
 
 POOL = PoolAddress("default", "warm")
@@ -258,7 +259,7 @@ async def test_run_takes_the_runner_that_waits_and_a_dead_one_is_replaced(bench)
 
     [last] = worker.children()
     process.kill()
-    await await_eventually(lambda: not last.is_running() or last.status() == psutil.STATUS_ZOMBIE)
+    await await_eventually(lambda: has_ended(last))
 
 
 async def test_killed_worker_takes_its_agent_along_and_is_lost(bench):
