@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager
 
 from jangar.comms.result import COMPLETED, RunResult
 from jangar.dev.node.host import NODE_NAME, now
+from jangar.dev.node.scheduler import awaits_scheduling
 from jangar.dev.node.status import PodStatus
 from jangar.kube.client import KubeClient
 from jangar.kube.kinds import POD, Json
@@ -20,8 +21,10 @@ async def instant_node(kube: KubeClient) -> AsyncIterator[None]:
     _, since = await kube.snapshot(POD, fields=_UNBOUND)
 
     async def serve() -> None:
-        async for change, pod in kube.watch(POD, None, since, fields=_UNBOUND):
-            if change == "ADDED":
+        taken: set[str] = set()
+        async for _, pod in kube.watch(POD, None, since, fields=_UNBOUND):
+            if awaits_scheduling(pod) and (uid := pod["metadata"]["uid"]) not in taken:
+                taken.add(uid)
                 tasks.create_task(_complete(kube, pod))
 
     async with asyncio.TaskGroup() as tasks:

@@ -22,7 +22,7 @@ WARM_UP = 20
 #: those that go by the clock.
 OF_OTHERS = (
     *("POST agentruns", "POST pods/binding", "PATCH pods/status"),
-    *("POST pods", "PATCH pods", "PUT jobs/status", "PUT leases"),
+    *("POST pods", "PUT jobs/status", "PUT leases"),
 )
 
 
@@ -72,4 +72,5 @@ async def _compare(stack: Stack, count: int) -> tuple[Burst, Burst]:
 
 def _own_writes(burst: Burst) -> int:
     own = (name for name in burst.writes if name not in OF_OTHERS and not name.endswith(" events"))
-    return sum(burst.writes[name] for name in own)
+    # One patch of each pod is the Job controller's, which takes its finalizer away.
+    return sum(burst.writes[name] for name in own) - burst.writes["POST pods"]

@@ -81,6 +81,8 @@ def test_job_that_ends_and_is_deleted_before_its_creation_is_recorded_is_not_run
     proxy.after_write = lambda request: request.path.endswith("/jobs") and operator.process.kill()
     team.start()
     [job] = eventually(lambda: team.list("Job"))
+    [pod] = eventually(lambda: team.list("Pod"))
+    team.patch("Pod", pod["metadata"]["name"], spec={"schedulingGates": None})
     team.kubectl("wait", "job", "--all", "--for=condition=Complete", "--timeout=90s")
     assert "uid" not in team.status()["runtimeRef"]
     team.delete("Job", job["metadata"]["name"])

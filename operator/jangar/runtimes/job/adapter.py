@@ -18,7 +18,7 @@ from jangar.planning.plan import RunPlan
 from jangar.resources.base import Metadata
 from jangar.resources.reasons import Reason, RunError
 from jangar.resources.run_status import RuntimeRef
-from jangar.runtimes.job import git_verdict, manifests, verdict
+from jangar.runtimes.job import gate, git_verdict, manifests, verdict
 from jangar.runtimes.job.objects import JOB_UID_LABEL, Job, Pod, Remark
 from jangar.settings.runs import RunSettings
 
@@ -58,20 +58,27 @@ class JobRuntime:
     async def get_status(self, ref: RuntimeRef) -> RuntimeStatus:
         now = datetime.now(UTC)
         job = _owned(self._cluster.caches[JOB].get(Key(ref.namespace, ref.name)), ref)
-        pods = self.cached_pods(job) if job else []
+        pod = gate.own_pod(job, self.cached_pods(job)) if job else None
         grace = timedelta(seconds=self._settings.start_grace_seconds)
-        if not pods and not (job and _awaits_its_pod(job, now, grace)):
+        if not pod and not (job and _awaits_its_pod(job, now, grace)):
             # The pod first: the Job says how a pod ended before that pod can vanish.
             pods = await self._live_pods(job) if job else []
             job = await self._live_job(ref)
-            pods = pods or (await self._live_pods(job) if job else [])
+            if job:
+                pod = gate.own_pod(job, pods) or gate.own_pod(job, await self._live_pods(job))
         if job is None:
             return RuntimeStatus.failed(Reason.NOT_FOUND, f'Job "{ref.name}" was deleted')
-        pod = min(pods, key=lambda pod: pod.metadata.creation_timestamp, default=None)
         is_stuck = _may_be_stuck(job, pod, now, grace)
         warning = await self._last_warning((pod or job).metadata) if is_stuck else None
         result = await self._result(pod) if pod else None
-        return git_verdict.judge(job, pod, result, warning, now, grace)
+        seen = git_verdict.judge(job, pod, result, warning, now, grace)
+        if pod and pod.is_gated and not (seen.is_hopeless or pod.metadata.deletion_timestamp):
+            try:
+                await gate.let_start(self._cluster, job, pod)
+            except Refused as error:
+                message = f'Pod "{pod.metadata.name}" could not be let through its gate: {error}'
+                return RuntimeStatus.failed(Reason.SUBMIT_FAILED, message)
+        return seen
 
     async def cancel(self, ref: RuntimeRef) -> None:
         await self.revoke(ref)
@@ -153,7 +160,7 @@ def _owned(body: Json | None, ref: RuntimeRef) -> Job | None:
 
 def _awaits_its_pod(job: Job, now: datetime, grace: timedelta) -> bool:
     """Whether nothing is decided by the lack of a pod, so that the cache may be believed."""
-    is_untouched = not job.has_used_its_pod and not job.metadata.deletion_timestamp
+    is_untouched = not (job.chosen_pod or job.has_used_its_pod or job.metadata.deletion_timestamp)
     return is_untouched and now - job.metadata.creation_timestamp < grace
 
 

@@ -28,6 +28,9 @@ RUN_ANNOTATION: Final = f"{GROUP}/agent-run"
 STAGE_ANNOTATION: Final = f"{GROUP}/stage"
 #: The TTL that the Job gets once its result is saved.
 TTL_ANNOTATION: Final = f"{GROUP}/ttl-seconds-after-finished"
+#: The uid of the one pod that may pass `GATE`. It is empty until that pod is chosen.
+POD_ANNOTATION: Final = f"{GROUP}/pod"
+GATE: Final = f"{GROUP}/one-pod"
 
 #: The variables that name a file of the attempt's Secret. Its other `NATS_` keys are values.
 NATS_FILES: Final = ("NATS_CREDS", "NATS_CA", "NATS_CERT", "NATS_KEY")
@@ -65,6 +68,7 @@ def build_job(plan: RunPlan, settings: RunSettings, nats: Mapping[str, str]) -> 
         ATTEMPT_ANNOTATION: str(plan.attempt),
         AGENT_ANNOTATION: plan.agent,
         RUN_ANNOTATION: plan.name,
+        POD_ANNOTATION: "",
         **({STAGE_ANNOTATION: str(plan.stage)} if plan.stage else {}),
         TTL_ANNOTATION: str(next((t for t in ttls if t is not None), settings.job_ttl_seconds)),
     }
@@ -74,6 +78,7 @@ def build_job(plan: RunPlan, settings: RunSettings, nats: Mapping[str, str]) -> 
         mount("jangar-attempt", _ATTEMPT, {"secret": {"secretName": plan.ref.name}}),
     ]
     pod = build_pod(plan, settings, _env(plan, settings, nats), mounts)
+    pod["schedulingGates"] = [{"name": GATE}]
     template = {"metadata": {"labels": plan.labels}, "spec": pod}
     return {
         "apiVersion": "batch/v1",

@@ -9,7 +9,7 @@ from jangar.comms.result import RunResult
 from jangar.kube.kinds import Json
 from jangar.resources.base import FINALIZER, Metadata, Model
 from jangar.runtimes.job.git_pod import PUSH
-from jangar.runtimes.job.manifests import CONTAINER, TTL_ANNOTATION
+from jangar.runtimes.job.manifests import CONTAINER, GATE, POD_ANNOTATION, TTL_ANNOTATION
 
 #: The Job controller's label on each of a Job's pods.
 JOB_UID_LABEL: Final = "batch.kubernetes.io/controller-uid"
@@ -54,8 +54,17 @@ class PodStatus(Conditions):
     container_statuses: list[ContainerStatus] = []
 
 
+class SchedulingGate(Model):
+    name: str
+
+
+class PodSpec(Model):
+    scheduling_gates: list[SchedulingGate] = []
+
+
 class Pod(Model):
     metadata: Metadata
+    spec: PodSpec = Field(default_factory=PodSpec)
     status: PodStatus = Field(default_factory=PodStatus)
 
     def state_of(self, container: str) -> ContainerState | None:
@@ -65,6 +74,14 @@ class Pod(Model):
     @property
     def agent(self) -> ContainerState:
         return self.state_of(CONTAINER) or ContainerState()
+
+    @property
+    def is_gated(self) -> bool:
+        return any(gate.name == GATE for gate in self.spec.scheduling_gates)
+
+    @property
+    def is_gated_by_others(self) -> bool:
+        return any(gate.name != GATE for gate in self.spec.scheduling_gates)
 
     @property
     def has_started(self) -> bool:
@@ -96,6 +113,11 @@ class Job(Model):
     status: JobStatus = Field(default_factory=JobStatus)
 
     @property
+    def chosen_pod(self) -> str | None:
+        """Its uid."""
+        return self.metadata.annotations.get(POD_ANNOTATION) or None
+
+    @property
     def has_used_its_pod(self) -> bool:
         status = self.status
         return bool(status.failed or status.succeeded or status.uncounted_terminated_pods)
@@ -117,7 +139,8 @@ def trim_pod(pod: Json) -> Json:
         kept[group] = [
             {"name": each["name"], "state": each.get("state", {})} for each in status.get(group, [])
         ]
-    return {"metadata": pod["metadata"], "status": kept}
+    spec = {"schedulingGates": pod["spec"].get("schedulingGates", [])}
+    return {"metadata": pod["metadata"], "spec": spec, "status": kept}
 
 
 def is_released(job: Json) -> bool:

@@ -61,9 +61,11 @@ def _judge_job(job: Job) -> RuntimeStatus:
     if job.status.condition("Complete", "SuccessCriteriaMet"):
         message = "The agent succeeded, but its pod was deleted before its outputs were read"
         return RuntimeStatus(Phase.SUCCEEDED, Cause(Reason.COMPLETED, message))
-    if failed := job.status.condition("Failed", "FailureTarget"):
-        if failed.reason == "PodFailurePolicy":
-            return RuntimeStatus.failed(Reason.EVICTED, f'The pod of Job "{name}" was evicted')
+    failed = job.status.condition("Failed", "FailureTarget")
+    if failed and failed.reason == "PodFailurePolicy":
+        return RuntimeStatus.failed(Reason.EVICTED, f'The pod of Job "{name}" was evicted')
+    has_vanished_uncounted = job.chosen_pod and not job.has_used_its_pod
+    if failed or has_vanished_uncounted:
         return RuntimeStatus.failed(Reason.NOT_FOUND, f'The pod of Job "{name}" was deleted')
     return _starting()
 
@@ -139,7 +141,9 @@ def _obstacle(pod: Pod | None, warning: Remark | None) -> Cause | None:
         if warning and warning.reason == "FailedCreate":
             return Cause(Reason.SUBMIT_FAILED, f"The pod was refused: {warning.message}")
         return None
-    if refusal := pod.status.condition("PodScheduled", status="False"):
+    refusal = pod.status.condition("PodScheduled", status="False")
+    # The word of our own gate stays on a pod until the scheduler has looked at it.
+    if refusal and (refusal.reason != "SchedulingGated" or pod.is_gated_by_others):
         return Cause(Reason.UNSCHEDULABLE, f"No node takes the pod: {refusal.message}")
     containers = (*pod.status.init_container_statuses, *pod.status.container_statuses)
     faults = [

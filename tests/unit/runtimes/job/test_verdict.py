@@ -4,7 +4,8 @@ import pytest
 
 from jangar.resources.reasons import Reason
 from jangar.resources.run_status import Phase
-from jangar.runtimes.job.objects import Job, Pod, Remark
+from jangar.runtimes.job.manifests import GATE
+from jangar.runtimes.job.objects import Job, Pod, Remark, SchedulingGate
 from jangar.runtimes.job.verdict import NODE_SILENCE, judge
 
 CREATED = datetime(2030, 1, 1, tzinfo=UTC)
@@ -89,6 +90,16 @@ def test_obstacle_shows_at_once_and_is_hopeless_after_the_grace_time(pod, warnin
     assert early.cause.reason is late.cause.reason is reason
     assert (early.is_hopeless, late.is_hopeless) == (False, True)
     assert early.look_again_at == CREATED + GRACE
+
+
+@pytest.mark.parametrize(
+    ("gates", "reason"),
+    [([], Reason.SUBMITTED), ([GATE], Reason.SUBMITTED), (["a.io/quota"], Reason.UNSCHEDULABLE)],
+)
+def test_only_the_gate_of_another_is_an_obstacle(gates, reason):
+    gated = pod(conditions=having("PodScheduled", "SchedulingGated", "False"))
+    gated.spec.scheduling_gates = [SchedulingGate(name=name) for name in gates]
+    assert verdict(job(), gated).cause.reason is reason
 
 
 def test_slow_pull_with_no_obstacle_gets_longer():
