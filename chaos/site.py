@@ -68,6 +68,8 @@ def _replica(stack: Stack, network: Network, name: str, pods_nats: str) -> Opera
         "JANGAR_NATS_URL": _relayed(network, name, Target.NATS, stack.nats.url),
         "JANGAR_DATABASE_URL": _relayed(network, name, Target.POSTGRES, stack.postgres.url),
         "JANGAR_AGENT_NATS_URL": pods_nats,
+        # One for both, as in the chart, or each takeover would replace the pool's workers.
+        "JANGAR_BASE_URL": Operator(stack.folder, OPERATORS[0]).url,
     }
     replica = Operator(stack.folder, name)
     return stack.configure_operator(settings, kubeconfig=kubeconfig, replica=replica)
