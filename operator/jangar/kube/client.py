@@ -123,6 +123,13 @@ class KubeClient:
         path = kind.path(namespace, name, sub)
         return await self.call("PATCH", path, body=changes, media="application/merge-patch+json")
 
+    async def patch_strategically(
+        self, kind: Kind, namespace: str | None, name: str, changes: Json, sub: str = ""
+    ) -> Json:
+        """For built-in kinds. Unlike `patch`, it merges a list and keeps the others' entries."""
+        path, media = kind.path(namespace, name, sub), "application/strategic-merge-patch+json"
+        return await self.call("PATCH", path, body=changes, media=media)
+
     async def apply(self, kind: Kind, body: Json) -> Json:
         """Server-side apply: create the object, or take over the fields that `body` sets."""
         return await self.call(

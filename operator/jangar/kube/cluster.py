@@ -112,12 +112,8 @@ class Cluster:
         This is no compare-and-swap, which would lose to its controller's writes of the status.
         """
         ours = {"uid": metadata.uid, "$deleteFromPrimitiveList/finalizers": [FINALIZER]}
-        patch = self.kube.call(
-            "PATCH",
-            kind.path(metadata.namespace, metadata.name),
-            body={"metadata": ours, "spec": spec},
-            media="application/strategic-merge-patch+json",
-        )
+        changes = {"metadata": ours, "spec": spec}
+        patch = self.kube.patch_strategically(kind, metadata.namespace, metadata.name, changes)
         written = await self._write(kind, metadata, patch)
         if "deletionTimestamp" in written["metadata"] and not written["metadata"].get("finalizers"):
             self.caches[kind].remove(written)

@@ -192,13 +192,9 @@ class PodWorker:
             nonlocal reported_final
             self._changed.clear()
             reported_final = self.status.is_final
-            await self._host.kube.call(
-                "PATCH",
-                POD.path(*self.key, "status"),
-                body={"metadata": {"uid": self._uid}, "status": self.status.render()},
-                # Merges conditions by type, which keeps those of the scheduler and of an eviction.
-                media="application/strategic-merge-patch+json",
-            )
+            changes = {"metadata": {"uid": self._uid}, "status": self.status.render()}
+            # Merges conditions by type, which keeps those of the scheduler and of an eviction.
+            await self._host.kube.patch_strategically(POD, *self.key, changes, "status")
 
         while not reported_final:
             await self._changed.wait()

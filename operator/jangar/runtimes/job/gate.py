@@ -38,10 +38,9 @@ async def let_start(cluster: Cluster, job: Job, pod: Pod) -> None:
         return
     # Strategic, so that a gate which another controller has added stays.
     changes = {"spec": {"schedulingGates": [{"$patch": "delete", "name": GATE}]}}
-    path = POD.path(pod.metadata.namespace, pod.metadata.name)
+    key = Key(pod.metadata.namespace, pod.metadata.name)
     with suppress(NotFound):
-        media = "application/strategic-merge-patch+json"
-        cluster.caches[POD].put(await cluster.kube.call("PATCH", path, body=changes, media=media))
+        cluster.caches[POD].put(await cluster.kube.patch_strategically(POD, *key, changes))
 
 
 async def _choose(cluster: Cluster, job: Job, pod: Pod) -> str | None:
