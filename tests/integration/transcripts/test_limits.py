@@ -47,13 +47,14 @@ async def test_a_runs_limit_holds_across_replicas_and_restarts(open_store, nats_
         await publisher.say_all(numbered(range(3001, 3011)))
         await publisher.say("still unharmed", OTHER)
         await late.holds(103)
+        # The excess is counted after the commit that shows those rows.
+        await await_eventually(lambda: late.metric("messages_over_limit_total") >= 10)
 
     *kept, note = await said_by(late, "u1")
     assert len(kept) == 100
     assert "reached its limit of 100 messages" in note
     assert await said_by(late, "u2") == ["unharmed", "still unharmed"]
     assert (await late.conversations.find("team", "fix", "u1")).messages == 101
-    assert late.metric("messages_over_limit_total") >= 10
     replicas = (one, two, late)
     assert sum(each.metric("runs_at_message_limit_total") for each in replicas) == 1
     assert sum(each.metric("messages_dropped_unread_total") for each in replicas) == 0
