@@ -97,7 +97,9 @@ async def connect(
     causes: list[Exception] = []
 
     async def report(error: Exception) -> None:
-        causes[:] = [error]
+        # Nothing may hide a refusal: not the reset as NATS hangs up, nor a server that is down.
+        if not any(map(_is_refusal, causes)):
+            causes[:] = [error]
         if on_error:
             await on_error(error)
 
@@ -171,8 +173,12 @@ def denial(subject: str) -> Denied:
     return Denied(f"these credentials may not publish to {subject}")
 
 
+def _is_refusal(cause: BaseException) -> bool:
+    return "authorization violation" in str(cause).lower()
+
+
 def _not_let_in(where: str, cause: BaseException, creds: Creds | None) -> Unavailable:
-    if "authorization violation" not in str(cause).lower():
+    if not _is_refusal(cause):
         return Unavailable(f"cannot connect to NATS at {where}: {_describe(cause)}")
     end = creds and creds.expires_at
     is_over = end and end.timestamp() <= time.time()

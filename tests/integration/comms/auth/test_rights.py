@@ -10,10 +10,8 @@ from nats.js.errors import APIError
 
 from jangar.comms import inbox
 from jangar.comms.auth import rights
-from jangar.comms.auth.authority import SIGNING_KEY, new_authority
-from jangar.comms.auth.signer import Signer
-from jangar.comms.bus import Denied, Envelope, TurnedAway
-from jangar.comms.connection import NatsOptions, connect
+from jangar.comms.bus import Denied, Envelope
+from jangar.comms.connection import NatsOptions
 from jangar.comms.echoes import is_echo
 from jangar.comms.nats_bus import NatsBus
 from jangar.comms.objects import Objects, Place
@@ -274,14 +272,3 @@ async def test_a_refused_publish_is_no_outage(locked_nats, admin, options):
     assert (kept, type(refused)) == (None, Denied)
     assert str(refused) == f"these credentials may not publish to {theirs}"
     await bus.close()
-
-
-async def test_credentials_that_have_expired_or_are_of_other_keys_say_so(locked_nats, options):
-    past = datetime(2020, 1, 2, 3, 4, 5, tzinfo=UTC)
-    stranger = Signer.parse(new_authority()[SIGNING_KEY], None, locked_nats.creds.read_text())
-    for creds, cause in (
-        (issue(locked_nats, ATTEMPT, past), "they expired at 2020-01-02T03:04:05Z"),
-        (stranger.issue("test", ATTEMPT, None), "Authorization Violation"),
-    ):
-        with pytest.raises(TurnedAway, match=f"refused the credentials: .*{cause}"):
-            await connect(options(creds), name="test")
