@@ -1,7 +1,7 @@
 # Every target installs what it needs into .venv first. Python 3.11 or later is the only requirement.
 PYTHON ?= python3
-# Each worker of `make test` starts servers of its own. Many tests wait, so six keep two cores busy.
-WORKERS ?= 6
+# Each worker of `make test` starts servers of its own. Many tests wait, so four keep two cores busy.
+WORKERS ?= 4
 SEED ?= 1
 BIN := .venv/bin
 UV := .tools/bin/uv
@@ -23,11 +23,11 @@ test: $(INSTALLED)
 	$(BIN)/jangar dev build
 	$(BIN)/pytest --numprocesses=$(WORKERS) --dist=loadfile -m 'not slow' $(ARGS)
 
-# The long drills, most of the browser's tests, and those that install Jangar or start a cluster.
+# The long drills, the browser's tests, and those that install Jangar or start a cluster.
 test-slow: $(INSTALLED)
 	scripts/install-test-tools
 	$(BIN)/jangar dev build
-	$(BIN)/pytest --numprocesses=4 --dist=loadfile -m slow $(ARGS)
+	$(BIN)/pytest --numprocesses=$(WORKERS) --dist=loadfile -m slow $(ARGS)
 
 # The real coding agents from npm, against a scripted model, with no network but loopback.
 test-agents: $(INSTALLED)

@@ -7,6 +7,8 @@ from tests.support import manifests
 from tests.support.team import conditions
 from tests.support.waiting import eventually
 
+pytestmark = pytest.mark.slow
+
 
 def running(team):
     team.start(text="hold")

@@ -1,9 +1,12 @@
 import subprocess
 import sys
 
+import pytest
 from playwright.sync_api import expect
 
 from jangar.web.protocol import CSRF_HEADER, PREFIX
+
+pytestmark = pytest.mark.slow
 
 
 def submit(page, token):
