@@ -27,7 +27,8 @@ def expired(locked_nats, tmp_path):
 
 
 async def test_credentials_that_have_expired_say_when(expired):
-    with pytest.raises(TurnedAway, match="the credentials: they expired at 2020-01-02T03:04:05Z"):
+    said = "refused the credentials: they expired at 2020-01-02T03:04:05Z"
+    with pytest.raises(TurnedAway, match=said):
         await connect(expired, name="test")
 
 
