@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from jangar.comms.result import COMPLETED, RunResult
+from jangar.comms.contracts.result import COMPLETED, RunResult
 from jangar.dev.node.host import NODE_NAME, now
 from jangar.dev.node.scheduler import awaits_scheduling
 from jangar.dev.node.status import PodStatus

@@ -20,8 +20,8 @@ from jangar.comms.message import Message, Origin
 from jangar.dev.folder import StackFolder
 from jangar.dev.part import Part
 from jangar.dev.warden import guarded
-from jangar.transcripts.reading import Row
-from jangar.transcripts.stored import TABLE
+from jangar.transcripts.query.stored import TABLE
+from jangar.transcripts.store.parsing import Row
 
 MESSAGE_BYTES = 600
 _VOCABULARY = 20_000

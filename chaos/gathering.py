@@ -15,7 +15,7 @@ from chaos.orders import Way
 from chaos.readers import message_of
 from chaos.site import NAMESPACE, Site
 from chaos.striking import last_line_in
-from jangar.resources.implementation import SPEC_LABEL
+from jangar.resources.issues.implementation import SPEC_LABEL
 
 
 def runs(site: Site) -> list[Run]:

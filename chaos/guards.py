@@ -53,7 +53,7 @@ GUARDS: Final[Mapping[str, Guard]] = {
     # A message is acknowledged only once it is committed.
     "commit": Guard(
         Promise.KEPT,
-        "transcripts/ingester.py",
+        "transcripts/ingest/ingester.py",
         text="while not await self._commit(batch):",
         without="if not await self._commit(batch):",
         against="postgres:kill",

@@ -14,10 +14,10 @@ from pathlib import Path
 from prometheus_client import CollectorRegistry
 from values_schema import values_schema
 
-from jangar.controllers import metrics as controllers
-from jangar.planning.pool_config import PoolConfig
-from jangar.planning.remote import EndpointConfig, TemporalConfig
-from jangar.planning.runtime_config import JobConfig, RuntimeConfig
+from jangar.controllers.base import metrics as controllers
+from jangar.planning.runtimes.config import JobConfig, RuntimeConfig
+from jangar.planning.runtimes.pool_config import PoolConfig
+from jangar.planning.runtimes.remote import EndpointConfig, TemporalConfig
 from jangar.resources.approval import approver_policy
 from jangar.resources.catalog import KINDS
 from jangar.resources.crds import Schema, crd_of, schema_of, to_yaml

@@ -16,16 +16,16 @@ from pydantic import SecretStr
 
 from benchmarks.messages import MESSAGE_BYTES, Chatter, PlainInserts, cpu_seconds, scratch_folder
 from benchmarks.rows import Row, at_least_times, say, scaled
-from jangar.comms.streams import STREAM, ensure_stream
+from jangar.comms.nats.streams import STREAM, ensure_stream
 from jangar.dev.nats import NatsServer
 from jangar.dev.postgres import PostgresServer
 from jangar.settings.messaging import MessagingSettings
-from jangar.transcripts.arrival import Arrival
-from jangar.transcripts.broker import CONSUMER, MAX_ACK_PENDING
-from jangar.transcripts.search import search
+from jangar.transcripts.ingest.arrival import Arrival
+from jangar.transcripts.ingest.broker import CONSUMER, MAX_ACK_PENDING
+from jangar.transcripts.query.search import search
+from jangar.transcripts.query.stored import TABLE, Scope
 from jangar.transcripts.service import Transcripts
-from jangar.transcripts.stored import TABLE, Scope
-from jangar.transcripts.words import Query
+from jangar.transcripts.store.words import Query
 
 MESSAGES = 200_000
 RUNS = 100

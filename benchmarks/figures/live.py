@@ -17,7 +17,7 @@ from benchmarks.messages import Chatter, PlainInserts, cpu_seconds
 from benchmarks.rows import Row, at_most_times, say, scaled
 from jangar.comms.message import Message
 from jangar.dev.stack import Stack
-from jangar.transcripts.arrival import Arrival
+from jangar.transcripts.ingest.arrival import Arrival
 
 RATE = 500
 READERS = 50

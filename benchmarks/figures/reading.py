@@ -15,13 +15,13 @@ from benchmarks.messages import Chatter, scratch_folder
 from benchmarks.rows import Row, at_most_times, say, scaled
 from jangar.dev.postgres import PostgresServer
 from jangar.settings.messaging import MessagingSettings
-from jangar.transcripts.arrival import Arrival
-from jangar.transcripts.database import Database
-from jangar.transcripts.pages import Pages
-from jangar.transcripts.search import search
-from jangar.transcripts.stored import TABLE, Scope
-from jangar.transcripts.words import Query
-from jangar.transcripts.writing import write_rows
+from jangar.transcripts.ingest.arrival import Arrival
+from jangar.transcripts.query.pages import Pages
+from jangar.transcripts.query.search import search
+from jangar.transcripts.query.stored import TABLE, Scope
+from jangar.transcripts.store.database import Database
+from jangar.transcripts.store.words import Query
+from jangar.transcripts.store.writing import write_rows
 
 #: These go through Jangar's own insert. The rest are copies of them, under other runs' uids.
 ORIGINALS = 20_000

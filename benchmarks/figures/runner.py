@@ -18,9 +18,9 @@ from typing import Final
 from uuid import uuid4
 
 from benchmarks.rows import Row, at_most, at_most_times, say, scaled
-from jangar.comms.attempt_folder import lay_out
-from jangar.comms.result import RunResult
-from jangar.comms.runspec import DEFAULT_CAPS
+from jangar.comms.contracts.attempt_folder import lay_out
+from jangar.comms.contracts.result import RunResult
+from jangar.comms.contracts.runspec import DEFAULT_CAPS
 from jangar.dev.nats import NatsServer
 from jangar.dev.warden import guarded
 

@@ -10,7 +10,7 @@ import psycopg
 import pytest
 import urllib3
 
-from jangar.comms.streams import STREAM
+from jangar.comms.nats.streams import STREAM
 from tests.support.store import publishing
 from tests.support.team import new_team
 from tests.support.waiting import eventually

@@ -2,13 +2,13 @@
 
 from datetime import UTC, datetime
 
-from jangar.resources.implementation import ImplementationSpec
-from jangar.resources.issue import Answer
-from jangar.resources.source import ImplementationSource
-from jangar.sources.events import Ignored
+from jangar.resources.issues.implementation import ImplementationSpec
+from jangar.resources.issues.issue import Answer
+from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.github import deliveries as github
+from jangar.sources.issues.events import Ignored
+from jangar.sources.issues.syncing import sync
 from jangar.sources.linear import deliveries as linear
-from jangar.sources.syncing import sync
 from tests.support import manifests
 from tests.support.project import TRIGGER
 

@@ -3,7 +3,7 @@
 import json
 
 from jangar.planning.plan import RUNNER_SPEC_KEY
-from jangar.planning.steps import plan_any
+from jangar.planning.workflow.steps import plan_any
 from jangar.resources.catalog import KINDS
 from jangar.settings.runs import RunSettings
 from tests.support import manifests

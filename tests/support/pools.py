@@ -7,10 +7,10 @@ import sys
 from contextlib import asynccontextmanager, contextmanager, suppress
 from uuid import uuid4
 
-from jangar.comms.connection import NatsOptions
+from jangar.comms.nats.connection import NatsOptions
 from jangar.runtimes.pool.adapter import PoolRuntime
-from jangar.runtimes.pool.roster import SILENCE_SECONDS, Roster
-from jangar.runtimes.pool.switchboard import Observer, Switchboard
+from jangar.runtimes.pool.worker_channel import Observer, Switchboard
+from jangar.runtimes.pool.worker_registry import SILENCE_SECONDS, Roster
 from tests.support import manifests
 from tests.support.planning import planned
 

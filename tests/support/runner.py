@@ -14,11 +14,11 @@ import psutil
 import pytest
 from nats.js.errors import NotFoundError
 
-from jangar.comms import podlog
+from jangar.comms.artifacts.jetstream import Objects
+from jangar.comms.contracts import podlog
+from jangar.comms.contracts.result import RunResult, with_overflow
 from jangar.comms.message import Message
-from jangar.comms.objects import Objects
-from jangar.comms.result import RunResult, with_overflow
-from jangar.comms.streams import STREAM
+from jangar.comms.nats.streams import STREAM
 from tests.support.waiting import eventually
 
 AGENT_RUNNER = Path(sys.executable).with_name("agent-runner")

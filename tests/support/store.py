@@ -8,14 +8,14 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from prometheus_client import CollectorRegistry
 
-from jangar.comms.connection import NatsOptions, connect, disconnect
 from jangar.comms.message import Origin
-from jangar.comms.streams import ensure_stream
+from jangar.comms.nats.connection import NatsOptions, connect, disconnect
+from jangar.comms.nats.streams import ensure_stream
 from jangar.comms.subjects import Address
 from jangar.settings.messaging import MessagingSettings
-from jangar.transcripts.reading import read_message
 from jangar.transcripts.service import Transcripts
-from jangar.transcripts.writing import write_rows
+from jangar.transcripts.store.parsing import read_message
+from jangar.transcripts.store.writing import write_rows
 from tests.support.waiting import await_eventually
 
 SUBJECT = "workflow.team.fix.u1.agent.coder.message"

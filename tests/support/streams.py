@@ -2,9 +2,9 @@
 
 import json
 
+from jangar.runner.budgets.prices import Prices
 from jangar.runner.formats import format_named
-from jangar.runner.prices import Prices
-from jangar.runner.recording import replay
+from jangar.runner.formats.recording import replay
 
 
 def lines(*events):

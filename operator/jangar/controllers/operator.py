@@ -6,11 +6,11 @@ import socket
 from collections.abc import Callable
 from typing import Final
 
-from jangar.controllers.desk import Desk
-from jangar.controllers.indexes import new_caches
-from jangar.controllers.metrics import Metrics
-from jangar.controllers.term import serve_term
-from jangar.controllers.watches import Watches
+from jangar.controllers.base.indexes import new_caches
+from jangar.controllers.base.informer import Watches
+from jangar.controllers.base.metrics import Metrics
+from jangar.controllers.leadership import serve_term
+from jangar.controllers.rpc.server import Desk
 from jangar.kube.client import KubeClient
 from jangar.kube.cluster import Cluster
 from jangar.kube.lease import Elector, Fence

@@ -14,10 +14,10 @@ from jangar.comms.auth.keys import InvalidKey
 from jangar.comms.auth.rights import Rights
 from jangar.comms.auth.signer import Signer
 from jangar.comms.bus import BusError, TurnedAway
-from jangar.comms.connection import NatsOptions, bus_errors, connect, disconnect
+from jangar.comms.nats.connection import NatsOptions, bus_errors, connect, disconnect
 from jangar.installation.findings import AGENTS, Finding
 from jangar.settings.operator import OperatorSettings
-from jangar.transcripts.broker import nats_options
+from jangar.transcripts.ingest.broker import nats_options
 
 _SIGN: Final = (
     "Set nats.external.signingKeySecret, or for the bundled NATS nats.bundled.credentials="

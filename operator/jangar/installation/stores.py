@@ -11,13 +11,18 @@ from nats.js.errors import ServiceUnavailableError
 
 from jangar.comms import subjects
 from jangar.comms.bus import BusError
-from jangar.comms.connection import bus_errors, connect, disconnect
-from jangar.comms.streams import STREAM
+from jangar.comms.nats.connection import bus_errors, connect, disconnect
+from jangar.comms.nats.streams import STREAM
 from jangar.installation.findings import NATS, POSTGRES, Finding, fix_for
 from jangar.settings.messaging import MessagingSettings
-from jangar.transcripts.broker import CONSUMER, ensure_consumer, ensure_sized_stream, nats_options
-from jangar.transcripts.database import Database
 from jangar.transcripts.errors import StoreUnavailable
+from jangar.transcripts.ingest.broker import (
+    CONSUMER,
+    ensure_consumer,
+    ensure_sized_stream,
+    nats_options,
+)
+from jangar.transcripts.store.database import Database
 
 _NEW_SECRET: Final = "Pods read a changed Secret only when they restart."
 _UNREACHABLE: Final = (

@@ -5,7 +5,7 @@ from jangar.kube.client import KubeClient
 from jangar.kube.kinds import AGENT_APPROVAL, SELF_SUBJECT_REVIEW
 from jangar.resources.approval import ApprovalSpec, RunReference
 from jangar.resources.metadata import named_after, owned_by
-from jangar.resources.run import AgentRun
+from jangar.resources.runs.run import AgentRun
 
 
 class NotAwaited(JangarError):

@@ -15,7 +15,7 @@ from jangar.kube.kinds import AGENT_RUN, SECRET, Json, Kind
 from jangar.resources.base import FINALIZER, GROUP, VERSION, Metadata, describe
 from jangar.resources.catalog import AnyResource
 from jangar.resources.reasons import Reason, RunError
-from jangar.resources.run import AgentRun
+from jangar.resources.runs.run import AgentRun
 
 ResourceT = TypeVar("ResourceT", bound=AnyResource)
 

@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from jangar.resources.reasons import Group, Reason, Sequel
-from jangar.resources.run_status import AgentRunStatus, Phase
+from jangar.resources.runs.status import AgentRunStatus, Phase
 
 _REFUSALS = (Reason.SECRET_NOT_ALLOWED, Reason.SERVICE_ACCOUNT_NOT_ALLOWED)
 

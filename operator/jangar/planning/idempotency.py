@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from jangar.resources.reasons import Reason, RunError
-from jangar.resources.run import AgentRun
+from jangar.resources.runs.run import AgentRun
 
 
 def check_key(run: AgentRun, with_same_key: Sequence[AgentRun]) -> None:

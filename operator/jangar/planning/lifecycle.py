@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Final, Self
 
-from jangar.planning.allowances import allowance_for
+from jangar.planning.budgets.allowances import allowance_for
 from jangar.planning.observation import STARTING, Results, RuntimeStatus
 from jangar.planning.plan import RunPlan, Stage, workload_name
 from jangar.resources.base import MAX_MESSAGE
 from jangar.resources.reasons import Cause, Reason, RunError, Sequel
-from jangar.resources.run import AgentRun
-from jangar.resources.run_status import FINAL_PHASES, Phase, Progress, RuntimeRef, Stop, Usage
+from jangar.resources.runs.run import AgentRun
+from jangar.resources.runs.status import FINAL_PHASES, Phase, Progress, RuntimeRef, Stop, Usage
 
 #: The runner ends an attempt at its timeout. The operator steps in only if that has not worked.
 TIMEOUT_MARGIN: Final = timedelta(seconds=10)

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Final
 
 from jangar.resources.reasons import Cause, Reason
-from jangar.resources.run_status import Artifact, MessageCounts, Phase, Usage
+from jangar.resources.runs.status import Artifact, MessageCounts, Phase, Usage
 
 STARTING: Final = Cause(Reason.SUBMITTED, "Waiting for the workload to start")
 

@@ -6,18 +6,18 @@ import re
 from collections.abc import Iterator
 from typing import Final, Literal, NamedTuple, Self, TypeAlias
 
-from jangar.comms.runspec import RunIdentity
-from jangar.planning.git import GitPlan
-from jangar.planning.pool_config import PoolConfig
-from jangar.planning.remote import RemoteConfig
-from jangar.planning.runtime_config import JobConfig
+from jangar.comms.contracts.runspec import RunIdentity
+from jangar.planning.git.repository import GitPlan
+from jangar.planning.runtimes.config import JobConfig
+from jangar.planning.runtimes.pool_config import PoolConfig
+from jangar.planning.runtimes.remote import RemoteConfig
 from jangar.resources.agent import PromptReference
 from jangar.resources.base import GROUP, Model
-from jangar.resources.budget import Budget
 from jangar.resources.metadata import MANAGED_BY, label_value, owned_by
 from jangar.resources.provider import SecretVariable
-from jangar.resources.run_status import COMPENSATION, PlanSummary, RuntimeRef
-from jangar.resources.workload import Workload
+from jangar.resources.runs.budget import Budget
+from jangar.resources.runs.status import COMPENSATION, PlanSummary, RuntimeRef
+from jangar.resources.runs.workload import Workload
 
 #: On every object that a run owns. The operator watches no Job or Pod without it.
 RUN_UID_LABEL: Final = f"{GROUP}/run-uid"

@@ -5,28 +5,28 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Final
 
-from jangar.comms import recollection
-from jangar.comms.runspec import MemoryLink, RunnerSpec
-from jangar.planning import command
-from jangar.planning.access import check_access
-from jangar.planning.facts import facts_of
-from jangar.planning.git import git_files, plan_git
-from jangar.planning.git_access import check_git
+from jangar.comms.contracts import memory_placeholder as recollection
+from jangar.comms.contracts.runspec import MemoryLink, RunnerSpec
+from jangar.planning.budgets.prices import budget_spec, price_specs
+from jangar.planning.git.access import check_git
+from jangar.planning.git.repository import git_files, plan_git
 from jangar.planning.plan import RUNNER_SPEC_KEY, SYSTEM_PROMPT_KEY, RunPlan, Stage
-from jangar.planning.policy import Policies
+from jangar.planning.policy.allowlists import check_access
+from jangar.planning.policy.facts import facts_of
+from jangar.planning.policy.reserved import MASKED_SECRETS, checked_workload
+from jangar.planning.policy.rules import Policies
 from jangar.planning.references import Directory, References, resolve
-from jangar.planning.remote import remote_config
-from jangar.planning.reserved import MASKED_SECRETS, checked_workload
-from jangar.planning.runtime_config import JobConfig, check_nesting
-from jangar.planning.spending import budget_spec, price_specs
-from jangar.planning.templates import Renderer
+from jangar.planning.runtimes.config import JobConfig, check_nesting
+from jangar.planning.runtimes.remote import remote_config
+from jangar.planning.templates import command
+from jangar.planning.templates.renderer import Renderer
 from jangar.planning.work import check_work, normalised, parameters_for, prompt_of
 from jangar.resources.agent import Agent
-from jangar.resources.budget import Budget
 from jangar.resources.memory import Memory
 from jangar.resources.provider import SecretVariable
 from jangar.resources.reasons import Reason, RunError
-from jangar.resources.run import AgentRun
+from jangar.resources.runs.budget import Budget
+from jangar.resources.runs.run import AgentRun
 from jangar.settings.runs import RunSettings
 
 MAX_PLAN_BYTES: Final = 1_000_000  # a ConfigMap holds 1 MiB

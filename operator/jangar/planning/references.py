@@ -5,12 +5,12 @@ from typing import Protocol, TypeVar
 
 from jangar.resources.agent import Agent
 from jangar.resources.catalog import AnyResource
-from jangar.resources.implementation import ImplementationSpec, Work
+from jangar.resources.issues.implementation import ImplementationSpec, Work
 from jangar.resources.memory import Memory
 from jangar.resources.pool import AgentPool
 from jangar.resources.provider import AgentProvider
 from jangar.resources.reasons import Reason, RunError
-from jangar.resources.run import AgentRun
+from jangar.resources.runs.run import AgentRun
 
 ResourceT = TypeVar("ResourceT", bound=AnyResource)
 

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 from typing import Final
 
 from jangar.resources.base import Metadata
-from jangar.resources.run import AgentRun
+from jangar.resources.runs.run import AgentRun
 
 #: Labels and annotations by which Argo CD, Flux and Helm know an object as theirs.
 _GITOPS_MARKS: Final = (

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from jangar.resources.implementation import MAX_SUMMARY, Work
+from jangar.resources.issues.implementation import MAX_SUMMARY, Work
 from jangar.resources.reasons import Reason, RunError
 
 _EXTERNAL_IDS = {

@@ -20,8 +20,8 @@ from jangar.resources.base import (
     Tags,
     VariableName,
 )
-from jangar.resources.budget import Budget
-from jangar.resources.git import Git
+from jangar.resources.runs.budget import Budget
+from jangar.resources.runs.git import Git
 
 _Names: TypeAlias = Annotated[list[ShortText], Field(max_length=256)]
 _Images: TypeAlias = Annotated[list[Annotated[str, Field(max_length=512)]], Field(max_length=256)]

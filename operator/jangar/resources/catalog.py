@@ -5,13 +5,13 @@ from typing import Any, Final, TypeAlias
 from jangar.resources.agent import Agent
 from jangar.resources.approval import AgentApproval
 from jangar.resources.base import Resource
-from jangar.resources.implementation import ImplementationSpec
+from jangar.resources.issues.implementation import ImplementationSpec
+from jangar.resources.issues.source import ImplementationSource
 from jangar.resources.memory import Memory
 from jangar.resources.policy import AgentPolicy
 from jangar.resources.pool import AgentPool
 from jangar.resources.provider import AgentProvider
-from jangar.resources.run import AgentRun
-from jangar.resources.source import ImplementationSource
+from jangar.resources.runs.run import AgentRun
 
 AnyResource: TypeAlias = Resource[Any, Any]
 

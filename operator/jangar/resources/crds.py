@@ -7,7 +7,7 @@ import yaml
 
 from jangar.resources.base import GROUP, VERSION, Column
 from jangar.resources.catalog import KINDS, AnyResource
-from jangar.resources.run import MUTABLE_FIELDS, AgentRun
+from jangar.resources.runs.run import MUTABLE_FIELDS, AgentRun
 
 Schema: TypeAlias = dict[str, Any]
 

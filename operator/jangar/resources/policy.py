@@ -15,7 +15,7 @@ from jangar.resources.base import (
     Status,
     Time,
 )
-from jangar.resources.runtime import Runtime
+from jangar.resources.runs.runtime import Runtime
 
 Decision: TypeAlias = Literal["allow", "requireApproval", "deny"]
 Patterns: TypeAlias = Annotated[list[Annotated[str, Field(max_length=512)]], Field(max_length=100)]

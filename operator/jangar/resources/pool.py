@@ -14,7 +14,7 @@ from jangar.resources.base import (
     Status,
     rules,
 )
-from jangar.resources.workload import Workload
+from jangar.resources.runs.workload import Workload
 
 MAX_WORKERS: Final = 100
 MAX_PARALLEL: Final = 64

@@ -17,7 +17,7 @@ from jangar.resources.base import (
     Url,
     VariableName,
 )
-from jangar.resources.workload import Workload
+from jangar.resources.runs.workload import Workload
 
 
 class InputFile(Model):

@@ -8,26 +8,27 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
+from jangar.comms.artifacts.keys import EVENTS_ARTIFACT
+from jangar.comms.contracts.result import Artifact, RunResult, outputs_fit
 from jangar.comms.message import Message, Origin
-from jangar.comms.object_keys import EVENTS_ARTIFACT
 from jangar.comms.outbox import FILE_NAME, Outbox
-from jangar.comms.result import Artifact, RunResult, outputs_fit
-from jangar.runner import artifacts, verdict
-from jangar.runner.agent import Agent
-from jangar.runner.artifacts import Upload
-from jangar.runner.conversation import Conversation
+from jangar.runner import verdict
+from jangar.runner.budgets.meter import Meter
+from jangar.runner.delivery import artifacts
+from jangar.runner.delivery.artifacts import Upload
+from jangar.runner.delivery.conversation import Conversation
+from jangar.runner.delivery.log_files import Journal
 from jangar.runner.formats import format_named
 from jangar.runner.formats.base import Format, Report, Said, TextFormat
 from jangar.runner.identity import subject_prefix
-from jangar.runner.journal import Journal
 from jangar.runner.launch import Launch
-from jangar.runner.listener import Listener
-from jangar.runner.masking import Masker
-from jangar.runner.meter import Meter
-from jangar.runner.output import TextOutput, output_for
+from jangar.runner.masking.masker import Masker
+from jangar.runner.process.agent import Agent
+from jangar.runner.process.output import TextOutput, output_for
+from jangar.runner.process.pipe_reader import Listener
 
 if TYPE_CHECKING:
-    from jangar.runner.courier import Courier
+    from jangar.runner.delivery.publisher import Courier
     from jangar.runner.tools.service import ToolService
 
 

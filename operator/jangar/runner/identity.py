@@ -4,8 +4,8 @@ import os
 from collections.abc import Mapping
 
 from jangar.comms import subjects
+from jangar.comms.contracts.runspec import SENDER_VARIABLE, RunnerSpec
 from jangar.comms.message import Origin
-from jangar.comms.runspec import SENDER_VARIABLE, RunnerSpec
 
 
 def origin_of(spec: RunnerSpec, env: Mapping[str, str], *, standalone: bool) -> Origin:

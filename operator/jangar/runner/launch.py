@@ -4,18 +4,18 @@ import os
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from jangar.comms.runspec import DEFAULT_CAPS, SPEC_VARIABLE, CapsSpec, RunnerSpec
-from jangar.runner.agent import Agent
-from jangar.runner.budget import Budget
-from jangar.runner.caps import read_caps
+from jangar.comms.contracts.runspec import DEFAULT_CAPS, SPEC_VARIABLE, CapsSpec, RunnerSpec
+from jangar.runner.budgets.budget import Budget
+from jangar.runner.delivery.caps import read_caps
 from jangar.runner.errors import CannotStart
-from jangar.runner.instructions import instruction_files
-from jangar.runner.places import Places
-from jangar.runner.recalled import with_window
+from jangar.runner.formats.instructions import instruction_files
+from jangar.runner.memory_context import with_window
+from jangar.runner.process.agent import Agent
+from jangar.runner.process.allowed_paths import Places
+from jangar.runner.process.signals import Signals
+from jangar.runner.process.stdin import takes_messages
 from jangar.runner.settings import INSIDE_VARIABLE, Limits, read_limits
-from jangar.runner.signals import Signals
 from jangar.runner.spec import load_spec, standalone_spec
-from jangar.runner.stdin import takes_messages
 from jangar.runner.tools.address import SOCKET_VARIABLE, new_socket_path, search_path
 
 

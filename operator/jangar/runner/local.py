@@ -11,19 +11,19 @@ from pathlib import Path
 from signal import SIGTERM
 
 from jangar.comms.bus import BusError, Envelope, Subscription
+from jangar.comms.contracts.result import Artifact, RunResult
+from jangar.comms.contracts.runspec import DEFAULT_CAPS, RunnerSpec
 from jangar.comms.memory_bus import MemoryBus
 from jangar.comms.message import Message
 from jangar.comms.outbox import Letter, Outbox
-from jangar.comms.result import Artifact, RunResult
-from jangar.comms.runspec import DEFAULT_CAPS, RunnerSpec
-from jangar.runner.artifacts import Upload
 from jangar.runner.attempt import run_attempt
-from jangar.runner.courier import Courier
+from jangar.runner.delivery.artifacts import Upload
+from jangar.runner.delivery.publisher import Courier
 from jangar.runner.identity import origin_of
 from jangar.runner.launch import launch
-from jangar.runner.masking import Masker
-from jangar.runner.secrets import secret_values
-from jangar.runner.signals import Signals
+from jangar.runner.masking.masker import Masker
+from jangar.runner.masking.secrets import secret_values
+from jangar.runner.process.signals import Signals
 
 
 def run_locally(

@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, NoReturn
 
 from jangar.runner.imports import hide_what_nats_can_do_without, importing
+from jangar.runner.process.signals import Signals
 from jangar.runner.settings import INSIDE_VARIABLE
-from jangar.runner.signals import Signals
 
 if TYPE_CHECKING:
     from jangar.runner.launch import Launch
@@ -35,7 +35,7 @@ def main() -> NoReturn:
         case ["--", *command] if command:
             _run(command, os.environ)
         case ["dlq", *arguments]:
-            from jangar.runner import dlq
+            from jangar.runner.delivery import dlq
 
             sys.exit(dlq.main(arguments, os.environ))
         case ["git", "clone" | "push" as action]:
@@ -52,7 +52,7 @@ def main() -> NoReturn:
 
             sys.exit(worker.main(arguments))
         case ["tethered"]:  # How a worker starts the runner of an attempt.
-            from jangar.runner.worker import tether
+            from jangar.runner.worker import parent_pipe as tether
 
             _run([], tether.await_attempt(), on_launch=tether.name_agent)
         case ["-h" | "--help"]:

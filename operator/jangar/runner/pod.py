@@ -7,24 +7,24 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Final
 
-from jangar.comms import podlog
+from jangar.comms.artifacts.keys import EVENTS_ARTIFACT, LOG_ARTIFACT
+from jangar.comms.contracts import podlog
+from jangar.comms.contracts.result import Artifact, RunResult
+from jangar.comms.contracts.runspec import SPEC_VARIABLE
 from jangar.comms.message import Message, Origin
-from jangar.comms.object_keys import EVENTS_ARTIFACT, LOG_ARTIFACT
 from jangar.comms.outbox import Outbox
-from jangar.comms.result import Artifact, RunResult
-from jangar.comms.runspec import SPEC_VARIABLE
-from jangar.runner.artifacts import Upload
 from jangar.runner.attempt import run_attempt
+from jangar.runner.delivery.artifacts import Upload
+from jangar.runner.delivery.log_files import PodLog
 from jangar.runner.identity import origin_of
 from jangar.runner.imports import importing
-from jangar.runner.journal import PodLog
 from jangar.runner.launch import Launch
-from jangar.runner.masking import Masker
-from jangar.runner.secrets import secret_values
+from jangar.runner.masking.masker import Masker
+from jangar.runner.masking.secrets import secret_values
 from jangar.runner.settings import STATE_VARIABLE
 
 if TYPE_CHECKING:
-    from jangar.runner.courier import Courier
+    from jangar.runner.delivery.publisher import Courier
 
 #: However much is left to send, and however well it goes.
 MAX_FINISH_SECONDS: Final = 300
@@ -72,8 +72,8 @@ class _Pod:
 
     def start_courier(self, outbox: Outbox) -> "Courier":
         with importing():  # Late: by now the agent's output is being read and logged.
-            from jangar.runner.courier import Courier
-            from jangar.runner.nats_link import nats_link
+            from jangar.runner.delivery.nats_transport import nats_link
+            from jangar.runner.delivery.publisher import Courier
 
         retention = self._launch.spec["artifactRetentionSeconds"]
         connect = partial(nats_link, self._launch.env, self._origin.namespace, retention)

@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from typing import Any, Final, cast
 
-from jangar.comms.runspec import DEFAULT_CAPS, RunnerSpec
+from jangar.comms.contracts.runspec import DEFAULT_CAPS, RunnerSpec
 from jangar.runner.errors import CannotStart
 
 #: A ConfigMap holds 1 MiB.

@@ -5,15 +5,15 @@ import signal
 from collections.abc import Sequence
 from typing import Any, Final
 
-from jangar.comms import result as reasons
+from jangar.comms.contracts import result as reasons
+from jangar.comms.contracts.result import ANSWER_OUTPUT, RunResult
+from jangar.comms.contracts.runspec import RunnerSpec
 from jangar.comms.message import FINAL
-from jangar.comms.result import ANSWER_OUTPUT, RunResult
-from jangar.comms.runspec import RunnerSpec
-from jangar.runner.agent import Exit
-from jangar.runner.budget import Budget
+from jangar.runner.budgets.budget import Budget
 from jangar.runner.errors import BinaryNotFound, CannotStart
 from jangar.runner.formats.base import Report, Said
-from jangar.runner.masking import Masker
+from jangar.runner.masking.masker import Masker
+from jangar.runner.process.agent import Exit
 
 #: As timeout(1) has it.
 TIMEOUT_EXIT_CODE: Final = 124

@@ -6,7 +6,7 @@ from typing import Final
 
 import structlog
 
-from jangar.resources.run_status import RuntimeRef
+from jangar.resources.runs.status import RuntimeRef
 
 log = structlog.get_logger()
 

@@ -22,8 +22,8 @@ from jangar.planning.references import ResourceT
 from jangar.resources.agent import Agent
 from jangar.resources.provider import AgentProvider
 from jangar.resources.reasons import Reason, RunError, Sequel
-from jangar.resources.run import AgentRun
-from jangar.resources.run_status import FINAL_PHASES, Phase, RuntimeRef
+from jangar.resources.runs.run import AgentRun
+from jangar.resources.runs.status import FINAL_PHASES, Phase, RuntimeRef
 from jangar.runtimes.plugins import OUTAGES
 from jangar.runtimes.protocol import Host, RuntimeAdapter
 from jangar.settings.runs import RunSettings

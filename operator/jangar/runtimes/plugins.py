@@ -17,12 +17,12 @@ import aiohttp
 import structlog
 from pydantic import AwareDatetime, TypeAdapter
 
-from jangar.comms.result import MAX_ARTIFACTS, outputs_fit
+from jangar.comms.contracts.result import MAX_ARTIFACTS, outputs_fit
 from jangar.kube.errors import Unavailable
 from jangar.planning.observation import RuntimeStatus
 from jangar.planning.plan import RunPlan
 from jangar.resources.reasons import Reason, RunError
-from jangar.resources.run_status import Phase, RuntimeRef
+from jangar.resources.runs.status import Phase, RuntimeRef
 from jangar.runtimes.protocol import Host, Outage, RuntimeAdapter
 
 log = structlog.get_logger()

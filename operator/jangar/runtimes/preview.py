@@ -4,7 +4,7 @@ import json
 
 from jangar.kube.kinds import Json
 from jangar.planning.plan import RUNNER_SPEC_KEY, SYSTEM_PROMPT_KEY, RunPlan
-from jangar.planning.remote import EndpointConfig, PluginConfig, TemporalConfig
+from jangar.planning.runtimes.remote import EndpointConfig, PluginConfig, TemporalConfig
 
 
 def runner_spec(plan: RunPlan) -> Json:

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from jangar.planning.observation import RuntimeStatus
 from jangar.planning.plan import RunPlan
-from jangar.resources.run_status import RuntimeRef
+from jangar.resources.runs.status import RuntimeRef
 
 
 class RuntimeAdapter(Protocol):

@@ -16,7 +16,7 @@ from jangar.kube.cluster import Cluster
 from jangar.planning.observation import RuntimeStatus
 from jangar.planning.plan import RunPlan
 from jangar.resources.reasons import Reason, RunError, Sequel
-from jangar.resources.run_status import RuntimeRef
+from jangar.resources.runs.status import RuntimeRef
 from jangar.runtimes.custom.adapter import CustomRuntime
 from jangar.runtimes.outages import TO_CANCEL, TO_LOOK, TO_SUBMIT, Wait
 from jangar.runtimes.plugins import Plugins

@@ -5,11 +5,11 @@ from typing import Annotated, Final, Literal, Self
 
 from pydantic import Field, field_validator
 
-from jangar.comms.result import MAX_ARTIFACTS, MAX_OUTPUTS, outputs_fit, read_usage
+from jangar.comms.contracts.result import MAX_ARTIFACTS, MAX_OUTPUTS, outputs_fit, read_usage
 from jangar.planning.observation import Results, RuntimeStatus
 from jangar.resources.base import MAX_MESSAGE, Model
 from jangar.resources.reasons import Cause, Reason
-from jangar.resources.run_status import Artifact, MessageCounts, Phase, Usage
+from jangar.resources.runs.status import Artifact, MessageCounts, Phase, Usage
 
 MAX_REPORT_BYTES: Final = 512 * 1024
 

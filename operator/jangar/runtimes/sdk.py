@@ -4,9 +4,9 @@ from typing import Any
 
 from jangar.planning.observation import STARTING, Results, RuntimeStatus
 from jangar.planning.plan import RunPlan
-from jangar.planning.remote import PluginConfig
+from jangar.planning.runtimes.remote import PluginConfig
 from jangar.resources.reasons import Cause, Reason, RunError
-from jangar.resources.run_status import Artifact, Phase, RuntimeRef, Usage
+from jangar.resources.runs.status import Artifact, Phase, RuntimeRef, Usage
 from jangar.runtimes.preview import runner_spec
 from jangar.runtimes.protocol import Host, Outage, RuntimeAdapter
 from jangar.runtimes.report import Report

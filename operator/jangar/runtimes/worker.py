@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from jangar.comms.attempt_folder import lay_out, read_result, report_of
+from jangar.comms.contracts.attempt_folder import lay_out, read_result, report_of
 
 
 async def run_agent(

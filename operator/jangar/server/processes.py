@@ -11,7 +11,7 @@ from typing import Final, TypeVar
 from aiohttp import web
 from prometheus_client import CollectorRegistry, ProcessCollector
 
-from jangar.controllers.metrics import Metrics
+from jangar.controllers.base.metrics import Metrics
 from jangar.controllers.operator import Operator
 from jangar.errors import JangarError
 from jangar.installation.checkup import add_checkup

@@ -4,7 +4,7 @@ from importlib.metadata import version
 
 from pydantic import Field
 
-from jangar.comms.runspec import DEFAULT_CAPS, CapsSpec
+from jangar.comms.contracts.runspec import DEFAULT_CAPS, CapsSpec
 from jangar.resources.base import Name, Seconds
 from jangar.resources.policy import PolicySpec
 from jangar.settings.base import Settings

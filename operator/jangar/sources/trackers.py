@@ -6,9 +6,9 @@ from typing import Protocol
 
 from jangar.kube.client import KubeClient
 from jangar.kube.kinds import SECRET, Json
-from jangar.resources.implementation import ImplementationSpec
-from jangar.resources.issue import Request
-from jangar.resources.source import ImplementationSource
+from jangar.resources.issues.implementation import ImplementationSpec
+from jangar.resources.issues.issue import Request
+from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.calls import Caller, TrackerError
 from jangar.sources.github import api as github
 from jangar.sources.github.credentials import App, BadCredentials, credentials_in, token_in

@@ -7,18 +7,18 @@ from typing import Self
 
 from prometheus_client import CollectorRegistry
 
+from jangar.comms.contracts.result import RunResult
 from jangar.comms.message import Origin
-from jangar.comms.result import RunResult
 from jangar.settings.messaging import MessagingSettings
-from jangar.transcripts.backfill import Backfill, Recovery
-from jangar.transcripts.broker import Broker
-from jangar.transcripts.conversations import Conversations
-from jangar.transcripts.database import Database
-from jangar.transcripts.dead_letters import DeadLetters
-from jangar.transcripts.feed import Feed
-from jangar.transcripts.ingester import ingest
+from jangar.transcripts.ingest.backfill import Backfill, Recovery
+from jangar.transcripts.ingest.broker import Broker
+from jangar.transcripts.ingest.dead_letters import DeadLetters
+from jangar.transcripts.ingest.ingester import ingest
 from jangar.transcripts.metrics import Metrics
-from jangar.transcripts.retention import keep_expiring
+from jangar.transcripts.query.conversations import Conversations
+from jangar.transcripts.query.feed import Feed
+from jangar.transcripts.store.database import Database
+from jangar.transcripts.store.retention import keep_expiring
 
 _WRITER_CONNECTIONS = 4
 

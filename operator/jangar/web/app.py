@@ -9,13 +9,13 @@ from jangar.kube.client import KubeClient
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.service import Transcripts
 from jangar.web import ui
+from jangar.web.auth.reviews import Reviews
 from jangar.web.call import Services
 from jangar.web.errors import errors_as_json
 from jangar.web.openapi import openapi_document
 from jangar.web.protocol import PREFIX
-from jangar.web.reviews import Reviews
 from jangar.web.routes import ROUTES
-from jangar.web.run_index import RunIndex
+from jangar.web.runs.index import RunIndex
 
 #: An answer holds what agents wrote, so a browser may neither run it, guess its type nor keep it.
 _HEADERS: Final = {

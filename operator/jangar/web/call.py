@@ -10,14 +10,14 @@ from jangar.comms.message import GENERAL_CHANNEL
 from jangar.kube.client import KubeClient
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.errors import NotConfigured
+from jangar.transcripts.query.stored import Scope
 from jangar.transcripts.service import Transcripts
-from jangar.transcripts.stored import Scope
-from jangar.web.access import READ, READ_GENERAL, Caller
+from jangar.web.auth.access import READ, READ_GENERAL, Caller
+from jangar.web.auth.rate_limit import Pace
+from jangar.web.auth.reviews import Reviews
 from jangar.web.errors import ApiError
-from jangar.web.pace import Pace
-from jangar.web.reviews import Reviews
-from jangar.web.run_index import RunIndex
-from jangar.web.run_views import RunDetail
+from jangar.web.runs.index import RunIndex
+from jangar.web.runs.views import RunDetail
 from jangar.web.shapes import RunAddress
 
 

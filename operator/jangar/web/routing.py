@@ -13,7 +13,7 @@ from aiohttp import web
 from pydantic import BaseModel, ValidationError
 
 from jangar.resources.base import describe
-from jangar.web.access import Caller, refuse_forgery, token_of
+from jangar.web.auth.access import Caller, refuse_forgery, token_of
 from jangar.web.call import Call, Services
 from jangar.web.errors import ApiError
 

@@ -3,8 +3,8 @@
 import pytest
 
 from tests.support import manifests
-from tests.support.line import Line
 from tests.support.runtimes import example_worker
+from tests.support.tcp_proxy import Line
 from tests.support.waiting import eventually
 
 

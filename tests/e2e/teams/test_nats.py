@@ -6,10 +6,10 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from jangar.comms import inbox
+from jangar.comms.artifacts.jetstream import Place
 from jangar.comms.auth.creds import Creds
-from jangar.comms.objects import Place
-from jangar.comms.relay import relayed
+from jangar.comms.nats import inbox
+from jangar.comms.nats.relay import relayed
 from tests.support.credentials import holding
 from tests.support.pools import on_pool, pool
 from tests.support.waiting import eventually

@@ -7,7 +7,7 @@ import pytest
 import yaml
 from lupa.lua51 import LuaRuntime
 
-from jangar.resources.run_status import AgentRunStatus, Phase
+from jangar.resources.runs.status import AgentRunStatus, Phase
 from tests.support import manifests
 from tests.support.chart import CHART, render
 from tests.support.team import new_team

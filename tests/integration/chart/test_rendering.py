@@ -8,14 +8,14 @@ import pytest
 import yaml
 
 from jangar.comms.auth.keys import KeyPair, Role
-from jangar.comms.streams import stream_config
+from jangar.comms.nats.streams import stream_config
 from jangar.dev.node.environment import expand
 from jangar.installation.crds import OLDEST_KUBERNETES
 from jangar.planning.plan import RUN_UID_LABEL
 from jangar.resources.crds import all_crds
 from jangar.runtimes.pool.manifests import POOL_UID_LABEL
 from jangar.settings.operator import OperatorSettings
-from jangar.transcripts.broker import CONSUMER
+from jangar.transcripts.ingest.broker import CONSUMER
 from tests.support.chart import CHART, EVERYTHING, OWN_STORES, HelmError, helm, render
 
 SPLIT = {"ingester": {"separate": True}, "api": {"separate": True}}

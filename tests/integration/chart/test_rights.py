@@ -6,7 +6,7 @@ import pytest
 
 from jangar.installation.rights import Right, api_rights, operator_rights
 from jangar.settings.operator import OperatorSettings
-from jangar.web.access import READ_GENERAL
+from jangar.web.auth.access import READ_GENERAL
 from tests.support.chart import EVERYTHING, render
 
 READS = ("get", "list", "watch")

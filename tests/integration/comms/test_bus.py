@@ -5,10 +5,10 @@ import asyncio
 import pytest
 
 from jangar.comms.bus import Envelope, Refused, Unavailable
-from jangar.comms.connection import NatsOptions
 from jangar.comms.memory_bus import MemoryBus
-from jangar.comms.nats_bus import NatsBus
-from jangar.comms.streams import ensure_stream
+from jangar.comms.nats.connection import NatsOptions
+from jangar.comms.nats.jetstream_bus import NatsBus
+from jangar.comms.nats.streams import ensure_stream
 from tests.support.waiting import await_eventually
 
 

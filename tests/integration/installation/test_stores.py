@@ -10,12 +10,12 @@ import psycopg
 import pytest
 from nats.js import api
 
-from jangar.comms.streams import STREAM
+from jangar.comms.nats.streams import STREAM
 from jangar.dev.nats import NatsServer
 from jangar.dev.warden import guarded
 from jangar.installation.stores import check_nats, check_postgres
 from jangar.settings.messaging import MessagingSettings
-from jangar.transcripts.broker import CONSUMER
+from jangar.transcripts.ingest.broker import CONSUMER
 
 
 class AlteredNats(NatsServer):

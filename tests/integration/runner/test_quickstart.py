@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from jangar.cli.manifests import Manifests
+from jangar.cli.manifests.directory import Manifests
 from jangar.planning.plan import RUNNER_SPEC_KEY
 from jangar.settings.runs import RunSettings
 from tests.support.runner import PATIENT, published, stored_object, stream_entries

@@ -8,14 +8,14 @@ from uuid import uuid4
 import pytest
 from aiohttp import web
 
-from jangar.controllers.indexes import new_caches
+from jangar.controllers.base.indexes import new_caches
 from jangar.dev.nats import NatsServer
 from jangar.kube.client import KubeClient
 from jangar.kube.cluster import Cluster
 from jangar.kube.errors import KubeError
 from jangar.kube.kinds import AGENT_RUN, JOB, POD
 from jangar.planning.plan import RUN_UID_LABEL
-from jangar.resources.run_status import RuntimeRef
+from jangar.resources.runs.status import RuntimeRef
 from jangar.runtimes.contract import AdapterContract, Rig, shell_plan
 from jangar.runtimes.custom.adapter import CustomRuntime
 from jangar.runtimes.job.adapter import JobRuntime
@@ -27,9 +27,9 @@ from jangar.settings.runs import RunSettings
 from jangar.web.callbacks import add_callbacks
 from tests.support import manifests
 from tests.support.api_proxy import ApiProxy
-from tests.support.line import Line
 from tests.support.runner import with_nats
 from tests.support.runtimes import example_bucket_worker, example_service, example_worker
+from tests.support.tcp_proxy import Line
 from tests.support.waiting import eventually
 
 

@@ -12,11 +12,11 @@ import trustme
 from aiohttp import web
 
 from jangar import outbound
-from jangar.controllers.indexes import new_caches
+from jangar.controllers.base.indexes import new_caches
 from jangar.kube.client import KubeClient
 from jangar.kube.cluster import Cluster
 from jangar.resources.reasons import Reason, RunError
-from jangar.resources.run_status import Phase
+from jangar.resources.runs.status import Phase
 from jangar.runtimes.contract import shell_plan
 from jangar.runtimes.custom.adapter import CustomRuntime
 from jangar.runtimes.protocol import Host, Outage

@@ -13,22 +13,22 @@ import nats
 import psutil
 import pytest
 
+from jangar.comms.artifacts.jetstream import Objects
 from jangar.comms.auth import rights
-from jangar.comms.connection import NatsOptions
 from jangar.comms.message import Message
-from jangar.comms.objects import Objects
+from jangar.comms.nats.connection import NatsOptions
+from jangar.comms.nats.relay import open_relay
+from jangar.comms.nats.streams import STREAM, ensure_stream
 from jangar.comms.pool.ledger import MAX_INLINE_BYTES, Ledger
 from jangar.comms.pool.packets import Kind, Packet
 from jangar.comms.pool.subjects import PoolAddress
-from jangar.comms.relay import open_relay
-from jangar.comms.streams import STREAM, ensure_stream
 from jangar.resources.reasons import Reason
-from jangar.resources.run_status import FINAL_PHASES, Phase
+from jangar.resources.runs.status import FINAL_PHASES, Phase
 from jangar.runtimes.contract import AdapterContract, Rig
 from jangar.runtimes.pool import adapter
 from jangar.runtimes.pool.order import order_of
-from jangar.runtimes.pool.roster import Roster
-from jangar.runtimes.pool.switchboard import Observer, Switchboard
+from jangar.runtimes.pool.worker_channel import Observer, Switchboard
+from jangar.runtimes.pool.worker_registry import Roster
 from jangar.runtimes.protocol import Host, Outage
 from tests.support.credentials import issue
 from tests.support.pools import pool_plan, pool_runtime, worker_process

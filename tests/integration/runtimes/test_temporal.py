@@ -15,12 +15,12 @@ from temporalio.exceptions import ApplicationError
 from temporalio.worker import UnsandboxedWorkflowRunner, Worker
 
 from jangar.resources.reasons import Reason, RunError
-from jangar.resources.run_status import FINAL_PHASES, Phase
+from jangar.resources.runs.status import FINAL_PHASES, Phase
 from jangar.runtimes.contract import shell_plan
 from jangar.runtimes.protocol import Host, Outage
 from jangar.runtimes.temporal.adapter import WITHDRAWN, TemporalRuntime, workflow_id
 from jangar.settings.remote import RemoteSettings
-from tests.support.line import Line
+from tests.support.tcp_proxy import Line
 
 
 @workflow.defn(name="Scripted")

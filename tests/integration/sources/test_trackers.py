@@ -8,7 +8,7 @@ import pytest
 from aiohttp import web
 
 from jangar import outbound
-from jangar.resources.issue import Comment, Request
+from jangar.resources.issues.issue import Comment, Request
 from jangar.sources.calls import Caller, RateLimited, TrackerError
 from jangar.sources.github.api import GitHub
 from jangar.sources.github.credentials import BadCredentials, Token, credentials_in

@@ -2,7 +2,8 @@ import json
 import re
 from pathlib import Path
 
-from jangar.web import pace, reviews
+from jangar.web.auth import rate_limit as pace
+from jangar.web.auth import reviews
 from jangar.web.protocol import MAX_IMPORT_BYTES
 
 DOC = Path(__file__).parents[3] / "docs/api.md"

@@ -1,5 +1,5 @@
-from jangar.comms.runspec import DEFAULT_CAPS
-from jangar.runner.caps import read_caps
+from jangar.comms.contracts.runspec import DEFAULT_CAPS
+from jangar.runner.delivery.caps import read_caps
 from jangar.settings.runs import RunSettings
 from tests.support import manifests
 from tests.support.planning import runner_spec

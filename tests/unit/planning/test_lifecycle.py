@@ -9,7 +9,7 @@ from jangar.planning.lifecycle import Task
 from jangar.planning.observation import STARTING, Results, RuntimeStatus
 from jangar.planning.retention import expiry
 from jangar.resources.reasons import Cause, Reason, RunError
-from jangar.resources.run_status import Phase, Usage
+from jangar.resources.runs.status import Phase, Usage
 from tests.support import manifests
 from tests.support.planning import model, planned
 from tests.support.team import conditions

@@ -15,7 +15,7 @@ from jangar.planning.admission import AdmissionQueue, Ticket
 from jangar.planning.lifecycle import Task
 from jangar.planning.observation import STARTING, RuntimeStatus
 from jangar.resources.reasons import Cause, Reason
-from jangar.resources.run_status import FINAL_PHASES, Phase
+from jangar.resources.runs.status import FINAL_PHASES, Phase
 from tests.support import manifests
 from tests.support.planning import model, planned
 

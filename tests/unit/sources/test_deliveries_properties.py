@@ -4,7 +4,7 @@ from urllib.parse import urlencode
 
 from hypothesis import strategies as st
 
-from jangar.sources.events import Rejected
+from jangar.sources.issues.events import Rejected
 from jangar.web.webhooks.bodies import payload_in
 from tests.support import deliveries as sent
 from tests.support.issues import OneIssue

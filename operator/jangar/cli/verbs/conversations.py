@@ -36,7 +36,7 @@ def logs(
     context: Context = None,
 ) -> None:
     """Print a run's conversation, also after the run is deleted."""
-    from jangar.cli.conversation import find_run, print_messages
+    from jangar.cli.conversations.printing import find_run, print_messages
 
     async def show(api: "Api", namespace: str) -> None:
         await print_messages(api, await find_run(api, namespace, name, uid), output, follow=follow)
@@ -61,7 +61,7 @@ def search(
 
     '"two words"' is a phrase, and 'pre*' a prefix.
     """
-    from jangar.cli.search import Search
+    from jangar.cli.conversations.search import Search
 
     wanted = Search(" ".join(words), run, general, all_namespaces, limit, as_json=output == "json")
     with_api(context, namespace, wanted.show)
@@ -80,7 +80,7 @@ def artifacts(
     context: Context = None,
 ) -> None:
     """List a run's artifacts, or download one."""
-    from jangar.cli.artifacts import download, show_artifacts
+    from jangar.cli.conversations.artifacts import download, show_artifacts
 
     async def show(api: "Api", namespace: str) -> None:
         if artifact is None:
@@ -117,8 +117,13 @@ def import_(
     context: Context = None,
 ) -> None:
     """Store a log, or a recording of an agent's output. Twice is the same as once."""
-    from jangar.cli.importing import import_log
-    from jangar.cli.log_files import Place, conversations_of, lines_of, lines_of_recording
+    from jangar.cli.conversations.importing import import_log
+    from jangar.cli.conversations.log_files import (
+        Place,
+        conversations_of,
+        lines_of,
+        lines_of_recording,
+    )
 
     if output_format:
         lines = lines_of_recording(file, encoding, output_format, model)

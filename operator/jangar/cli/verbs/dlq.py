@@ -25,7 +25,7 @@ def list_(
     context: Context = None,
 ) -> None:
     """List dead letters with their causes, newest first."""
-    from jangar.cli.dead_letters import Letters
+    from jangar.cli.conversations.dead_letters import Letters
 
     show = partial(Letters(all_namespaces).show, limit=limit, as_json=output == "json")
     with_api(context, namespace, show)
@@ -40,7 +40,7 @@ def replay(
     context: Context = None,
 ) -> None:
     """Read dead letters again, or all of them, and remove those that are then stored."""
-    from jangar.cli.dead_letters import Letters
+    from jangar.cli.conversations.dead_letters import Letters
 
     with_api(context, namespace, partial(Letters(all_namespaces, ids).replay, subject=subject))
 
@@ -54,7 +54,7 @@ def purge(
     context: Context = None,
 ) -> None:
     """Delete dead letters for good."""
-    from jangar.cli.dead_letters import Letters
+    from jangar.cli.conversations.dead_letters import Letters
 
     if bool(ids) == everything:
         raise typer.BadParameter("give either IDs or --all")

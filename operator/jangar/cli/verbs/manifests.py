@@ -21,7 +21,7 @@ def render(
     ] = False,
 ) -> None:
     """Print the Job that these manifests would produce, or what would be sent in its place."""
-    from jangar.cli.manifests import Manifests
+    from jangar.cli.manifests.directory import Manifests
     from jangar.cli.printing import print_objects
     from jangar.runtimes.job.manifests import build_job
     from jangar.runtimes.pool.manifests import WorkerAccess, build_deployment

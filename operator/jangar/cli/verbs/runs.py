@@ -94,7 +94,7 @@ def run(
             raise JangarError(
                 f"--local takes the run from its files: set {min(given, default='name')} there"
             )
-        from jangar.cli.local import run_files
+        from jangar.cli.runs.local import run_files
 
         return run_files([Path(argument) for argument in arguments], namespace, workspace)
 
@@ -110,7 +110,7 @@ def run(
     body = {"metadata": metadata, "spec": {"agentRef": {"name": agent}, **given}}
 
     async def start(kube: "KubeClient", namespace: str) -> None:
-        from jangar.cli import runs
+        from jangar.cli.runs import actions as runs
 
         await runs.require_agent(kube, namespace, agent)
         await runs.start(kube, namespace, body, follow=follow)
@@ -125,7 +125,7 @@ def cancel(
     context: Context = None,
 ) -> None:
     """Stop runs. Their conversations are kept."""
-    from jangar.cli import runs
+    from jangar.cli.runs import actions as runs
 
     in_cluster(context, namespace, lambda kube, namespace: runs.cancel(kube, namespace, names))
 
@@ -141,7 +141,7 @@ def retry(
     context: Context = None,
 ) -> None:
     """Start a new run with the spec of a finished one, and print its name."""
-    from jangar.cli import runs
+    from jangar.cli.runs import actions as runs
 
     async def again(kube: "KubeClient", namespace: str) -> None:
         copy = await runs.copy_of(kube, namespace, name, remediate)
@@ -159,7 +159,7 @@ def approve(
     context: Context = None,
 ) -> None:
     """Approve a run that a policy holds, in your own name."""
-    from jangar.cli import runs
+    from jangar.cli.runs import actions as runs
 
     async def answer(kube: "KubeClient", namespace: str) -> None:
         await runs.approve(kube, namespace, name, deny=deny, comment=comment)
@@ -176,7 +176,7 @@ def signal(
     context: Context = None,
 ) -> None:
     """Let a workflow's step go on. A signal that comes early is kept."""
-    from jangar.cli import runs
+    from jangar.cli.runs import actions as runs
 
     try:
         json.loads(data)
@@ -202,6 +202,6 @@ def _runtime(runtime: str | None, config: list[str] | None) -> dict[str, object]
 
 
 def _task_text(argument: str) -> str:
-    from jangar.cli.documents import read_text
+    from jangar.cli.manifests.documents import read_text
 
     return read_text(Path("-")) if argument == "-" else argument

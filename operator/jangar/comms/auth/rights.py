@@ -7,11 +7,13 @@ Nor is any that reaches a consumer, but by way of the relay.
 from dataclasses import dataclass
 from typing import Self
 
-from jangar.comms import desk, heartbeat, inbox, relay, subjects
-from jangar.comms.objects import Place, bucket_name
+from jangar.comms import subjects
+from jangar.comms.artifacts.jetstream import Place, bucket_name
+from jangar.comms.contracts.runspec import RunIdentity
+from jangar.comms.nats import heartbeat, inbox, relay
+from jangar.comms.nats import rpc as desk
 from jangar.comms.pool.packets import Kind
 from jangar.comms.pool.subjects import PoolAddress
-from jangar.comms.runspec import RunIdentity
 from jangar.comms.subjects import token
 
 

@@ -17,11 +17,11 @@ from nats.js import api
 from nats.js.errors import APIError, NoStreamResponseError, NotFoundError
 
 from jangar.comms.bus import Denied, Unavailable
-from jangar.comms.connection import ACK_SECONDS, bus_errors
-from jangar.comms.echoes import is_echo
+from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
+from jangar.comms.nats.server_replies import is_echo
+from jangar.comms.nats.streams import create_if_absent
 from jangar.comms.pool.packets import MAX_PACKET_BYTES, InvalidPacket, Kind, Packet
 from jangar.comms.pool.subjects import PoolAddress
-from jangar.comms.streams import create_if_absent
 from jangar.comms.subjects import token
 
 RETENTION_SECONDS: Final = 30 * 24 * 3600

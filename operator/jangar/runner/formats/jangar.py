@@ -4,8 +4,8 @@ import json
 from codecs import BOM_UTF8
 from typing import Any, Final
 
+from jangar.comms.contracts.result import MAX_OUTPUT_BYTES, MAX_OUTPUTS, outputs_fit, read_usage
 from jangar.comms.message import CONTENT_REF, FINAL, KINDS, ROLES
-from jangar.comms.result import MAX_OUTPUT_BYTES, MAX_OUTPUTS, outputs_fit, read_usage
 from jangar.runner.formats.base import MAX_LABEL_CHARS, Format, Report, Said
 
 MAX_ATTRS_BYTES: Final = 128 * 1024

@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 from typing import Final, NamedTuple
 
-from jangar.comms.git import GitSpec
+from jangar.comms.contracts.git import GitSpec
 from jangar.runner.git.repository import GitError, Repository
 
 HEADS: Final = "refs/heads/"

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NoReturn
 
-from jangar.comms.git import SPEC_VARIABLE, TIME_LIMIT_SECONDS, GitSpec
+from jangar.comms.contracts.git import SPEC_VARIABLE, TIME_LIMIT_SECONDS, GitSpec
 from jangar.runner.git.clone import clone
 from jangar.runner.git.push import push
 from jangar.runner.git.repository import GitError, Repository

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from jangar.comms.git import COMMITTER_EMAIL, COMMITTER_NAME, GitSpec, Push
+from jangar.comms.contracts.git import COMMITTER_EMAIL, COMMITTER_NAME, GitSpec, Push
 from jangar.runner.git.changes import tree_of_workspace
 from jangar.runner.git.clone import BASE_SETTING, HEADS, ORIGIN
 from jangar.runner.git.repository import GitError, Repository

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Final
 
-from jangar.comms import git
+from jangar.comms.contracts import git
 from jangar.errors import JangarError
 
 PAUSES: Final = (1, 4, 15)

@@ -10,12 +10,12 @@ from typing import Final
 from nats.aio.msg import Msg
 
 from jangar.comms.bus import BusError
-from jangar.comms.connection import ACK_SECONDS, bus_errors
-from jangar.comms.inbox import DELIVERED, Inbox, Mail
 from jangar.comms.message import Origin
+from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
+from jangar.comms.nats.inbox import DELIVERED, Inbox, Mail
 from jangar.runner.formats.base import Said
-from jangar.runner.stdin import Stdin
-from jangar.runner.tools.line import Line
+from jangar.runner.process.stdin import Stdin
+from jangar.runner.tools.connection import Line
 
 _POLL_SECONDS: Final = 20
 _RETRY_SECONDS: Final = 1

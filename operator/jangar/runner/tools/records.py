@@ -5,15 +5,16 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from jangar.comms import desk, heartbeat
 from jangar.comms.bus import BusError, Unavailable
-from jangar.comms.inbox import check_text
+from jangar.comms.contracts.result import MAX_OUTPUT_BYTES, MAX_OUTPUTS, outputs_fit
 from jangar.comms.message import Origin
-from jangar.comms.result import MAX_OUTPUT_BYTES, MAX_OUTPUTS, outputs_fit
+from jangar.comms.nats import heartbeat
+from jangar.comms.nats import rpc as desk
+from jangar.comms.nats.inbox import check_text
 from jangar.runner.formats.base import MAX_LABEL_CHARS, Said
 from jangar.runner.tools.catalog import ToolError
 from jangar.runner.tools.client import Result
-from jangar.runner.tools.line import Line
+from jangar.runner.tools.connection import Line
 
 
 class Records:

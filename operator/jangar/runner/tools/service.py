@@ -13,10 +13,10 @@ from typing import Final
 from jangar.comms.message import Origin
 from jangar.errors import JangarError
 from jangar.runner.formats.base import Said
-from jangar.runner.masking import Masker
-from jangar.runner.stdin import Stdin
+from jangar.runner.masking.masker import Masker
+from jangar.runner.process.stdin import Stdin
 from jangar.runner.tools.catalog import MAX_CALL_BYTES, checked
-from jangar.runner.tools.line import Line
+from jangar.runner.tools.connection import Line
 from jangar.runner.tools.mailbox import Mailbox
 from jangar.runner.tools.records import Records
 from jangar.runner.tools.talk import Talk

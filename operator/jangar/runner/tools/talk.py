@@ -13,17 +13,18 @@ from typing import Final
 from nats.aio.msg import Msg
 from nats.js.errors import NoStreamResponseError
 
-from jangar.comms import desk, subjects
+from jangar.comms import subjects
 from jangar.comms.bus import BusError, Denied
-from jangar.comms.connection import ACK_SECONDS, bus_errors
-from jangar.comms.echoes import is_echo
-from jangar.comms.inbox import FROM, MAX_WAITING, Mail, check_text, new_id
 from jangar.comms.message import GENERAL_CHANNEL, Message, Origin
-from jangar.comms.streams import ensure_stream
+from jangar.comms.nats import rpc as desk
+from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
+from jangar.comms.nats.inbox import FROM, MAX_WAITING, Mail, check_text, new_id
+from jangar.comms.nats.server_replies import is_echo
+from jangar.comms.nats.streams import ensure_stream
 from jangar.runner.formats.base import Said
 from jangar.runner.tools.catalog import ToolError
 from jangar.runner.tools.client import Result
-from jangar.runner.tools.line import Line
+from jangar.runner.tools.connection import Line
 from jangar.runner.tools.mailbox import Mailbox, spelt_out
 
 #: Under the minute after which some MCP clients give up.

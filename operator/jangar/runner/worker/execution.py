@@ -7,14 +7,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Final, cast
 
-from jangar.comms import podlog, subjects
-from jangar.comms.attempt_folder import lay_out, read_result
-from jangar.comms.recollection import CONTEXT_VARIABLE
-from jangar.comms.result import RUNNER_FAILED, RunResult
-from jangar.comms.runspec import RunnerSpec
+from jangar.comms import subjects
+from jangar.comms.contracts import podlog
+from jangar.comms.contracts.attempt_folder import lay_out, read_result
+from jangar.comms.contracts.memory_placeholder import CONTEXT_VARIABLE
+from jangar.comms.contracts.result import RUNNER_FAILED, RunResult
+from jangar.comms.contracts.runspec import RunnerSpec
 from jangar.runner.identity import origin_of
 from jangar.runner.settings import INSIDE_VARIABLE, STATE_VARIABLE
-from jangar.runner.worker import salvage, tether
+from jangar.runner.worker import log_recovery as salvage
+from jangar.runner.worker import parent_pipe as tether
 from jangar.runner.worker.order import Order
 from jangar.runner.worker.settings import WorkerSettings
 from jangar.runner.worker.standby import Standby

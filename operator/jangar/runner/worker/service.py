@@ -12,11 +12,12 @@ from uuid import uuid4
 
 from nats.aio.msg import Msg
 
-from jangar.comms.attempt_folder import report_of
 from jangar.comms.bus import BusError, Refused, Unavailable
-from jangar.comms.connection import ACK_SECONDS, NatsOptions, bus_errors
-from jangar.comms.echoes import is_echo
-from jangar.comms.line import Line
+from jangar.comms.contracts.attempt_folder import report_of
+from jangar.comms.contracts.result import RUNNER_FAILED
+from jangar.comms.nats.connection import ACK_SECONDS, NatsOptions, bus_errors
+from jangar.comms.nats.reconnecting_client import Line
+from jangar.comms.nats.server_replies import is_echo
 from jangar.comms.pool.ledger import Ledger
 from jangar.comms.pool.packets import (
     HEARTBEAT_SECONDS,
@@ -29,10 +30,9 @@ from jangar.comms.pool.packets import (
     is_attempt_name,
 )
 from jangar.comms.pool.subjects import PoolAddress
-from jangar.comms.result import RUNNER_FAILED
 from jangar.runner.worker.execution import execute
+from jangar.runner.worker.log_recovery import salvage_abandoned
 from jangar.runner.worker.order import Order
-from jangar.runner.worker.salvage import salvage_abandoned
 from jangar.runner.worker.settings import WorkerSettings
 from jangar.runner.worker.standby import Standby
 

@@ -15,10 +15,10 @@ from pydantic import ValidationError
 from jangar.kube.client import KubeClient
 from jangar.planning.observation import STARTING, RuntimeStatus
 from jangar.planning.plan import RunPlan
-from jangar.planning.remote import EndpointConfig
+from jangar.planning.runtimes.remote import EndpointConfig
 from jangar.resources.base import describe
 from jangar.resources.reasons import Cause, Reason, RunError
-from jangar.resources.run_status import Phase, RuntimeRef
+from jangar.resources.runs.status import Phase, RuntimeRef
 from jangar.runtimes.background import Background
 from jangar.runtimes.custom.calls import Calls, Reply, Request
 from jangar.runtimes.custom.ledger import Ledger

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
-from jangar.comms.result import RunResult, with_overflow
+from jangar.comms.contracts.result import RunResult, with_overflow
 from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster
 from jangar.kube.errors import Conflict, KubeError, NotFound, Refused
@@ -17,7 +17,7 @@ from jangar.planning.observation import RuntimeStatus
 from jangar.planning.plan import RunPlan
 from jangar.resources.base import Metadata
 from jangar.resources.reasons import Reason, RunError
-from jangar.resources.run_status import RuntimeRef
+from jangar.resources.runs.status import RuntimeRef
 from jangar.runtimes.job import gate, git_verdict, manifests, verdict
 from jangar.runtimes.job.objects import JOB_UID_LABEL, Job, Pod, Remark
 from jangar.settings.runs import RunSettings

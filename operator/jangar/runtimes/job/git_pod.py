@@ -7,12 +7,12 @@ each wait for a Secret of their own, which the operator makes only when their tu
 
 from typing import Final
 
-from jangar.comms import git
-from jangar.comms.runspec import SENDER_VARIABLE, WORKSPACE
+from jangar.comms.contracts import git
+from jangar.comms.contracts.runspec import SENDER_VARIABLE, WORKSPACE
 from jangar.kube.kinds import Json
-from jangar.planning.git import GIT_CONFIG_KEY, GIT_SPEC_KEY
+from jangar.planning.git.repository import GIT_CONFIG_KEY, GIT_SPEC_KEY
 from jangar.planning.plan import RunPlan
-from jangar.planning.reserved import JANGAR_MOUNTS, PLAN_MOUNT
+from jangar.planning.policy.reserved import JANGAR_MOUNTS, PLAN_MOUNT
 
 CLONE: Final = "clone"
 PUSH: Final = "push"

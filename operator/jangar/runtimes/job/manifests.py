@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from typing import Final
 
 from jangar.comms import subjects
-from jangar.comms.recollection import CONTEXT_VARIABLE
-from jangar.comms.runspec import HOME, SENDER_VARIABLE, SPEC_VARIABLE, WORKSPACE
+from jangar.comms.contracts.memory_placeholder import CONTEXT_VARIABLE
+from jangar.comms.contracts.runspec import HOME, SENDER_VARIABLE, SPEC_VARIABLE, WORKSPACE
 from jangar.kube.kinds import Json
+from jangar.planning.budgets.prices import allowance_variables
 from jangar.planning.plan import RUNNER_SPEC_KEY, SYSTEM_PROMPT_KEY, RunPlan
-from jangar.planning.reserved import JANGAR_MOUNTS, MASKED_SECRETS, PLAN_MOUNT
-from jangar.planning.spending import allowance_variables
+from jangar.planning.policy.reserved import JANGAR_MOUNTS, MASKED_SECRETS, PLAN_MOUNT
 from jangar.resources.base import FINALIZER, GROUP
-from jangar.resources.workload import Volume
+from jangar.resources.runs.workload import Volume
 from jangar.runtimes.job.git_pod import with_git
 from jangar.settings.runs import RunSettings
 

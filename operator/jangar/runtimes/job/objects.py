@@ -5,7 +5,7 @@ from typing import Final
 
 from pydantic import Field
 
-from jangar.comms.result import RunResult
+from jangar.comms.contracts.result import RunResult
 from jangar.kube.kinds import Json
 from jangar.resources.base import FINALIZER, Metadata, Model
 from jangar.runtimes.job.git_pod import PUSH

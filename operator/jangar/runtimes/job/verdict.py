@@ -5,12 +5,12 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Final
 
-from jangar.comms import result as runner
-from jangar.comms.git import TIME_LIMIT_SECONDS
-from jangar.comms.result import RunResult
+from jangar.comms.contracts import result as runner
+from jangar.comms.contracts.git import TIME_LIMIT_SECONDS
+from jangar.comms.contracts.result import RunResult
 from jangar.planning.observation import STARTING, Results, RuntimeStatus
 from jangar.resources.reasons import Cause, Reason
-from jangar.resources.run_status import Artifact, MessageCounts, Phase, Usage
+from jangar.resources.runs.status import Artifact, MessageCounts, Phase, Usage
 from jangar.runtimes.job.manifests import CONTAINER
 from jangar.runtimes.job.objects import Job, Pod, Remark
 

@@ -10,21 +10,21 @@ from typing import Final, TypeAlias
 from pydantic import ValidationError
 
 from jangar.comms.bus import BusError, Refused
-from jangar.comms.connection import ACK_SECONDS, bus_errors
+from jangar.comms.contracts.runspec import RunIdentity
+from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
+from jangar.comms.nats.streams import ensure_stream
 from jangar.comms.pool.ledger import Ledger
 from jangar.comms.pool.notes import closing_note, subject_of
 from jangar.comms.pool.packets import WORKER_LOST, InvalidPacket, Kind, Packet, alert
 from jangar.comms.pool.subjects import PoolAddress
-from jangar.comms.runspec import RunIdentity
-from jangar.comms.streams import ensure_stream
 from jangar.planning.observation import RuntimeStatus
 from jangar.planning.plan import RunPlan
 from jangar.resources.base import describe
 from jangar.resources.reasons import Cause, Reason, RunError
-from jangar.resources.run_status import FINAL_PHASES, Phase, RuntimeRef
+from jangar.resources.runs.status import FINAL_PHASES, Phase, RuntimeRef
 from jangar.runtimes.outages import TO_CANCEL, TO_LOOK, TO_SUBMIT, Wait
 from jangar.runtimes.pool.order import order_of, origin_of
-from jangar.runtimes.pool.switchboard import OPERATOR, Switchboard
+from jangar.runtimes.pool.worker_channel import OPERATOR, Switchboard
 from jangar.runtimes.protocol import Host, Outage
 from jangar.runtimes.report import Report
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 from datetime import datetime
 from typing import Final, NamedTuple
 
-from jangar.comms.runspec import WORKSPACE
+from jangar.comms.contracts.runspec import WORKSPACE
 from jangar.kube.kinds import Json
 from jangar.planning.plan import RunPlan
-from jangar.planning.reserved import JANGAR_MOUNTS, MASKED_SECRETS
+from jangar.planning.policy.reserved import JANGAR_MOUNTS, MASKED_SECRETS
 from jangar.resources.base import GROUP
 from jangar.resources.metadata import MANAGED_BY, label_value, owned_by
 from jangar.resources.pool import AgentPool

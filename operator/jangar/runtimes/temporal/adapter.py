@@ -24,9 +24,9 @@ from temporalio.service import RPCError, RPCStatusCode
 
 from jangar.planning.observation import RuntimeStatus
 from jangar.planning.plan import RunPlan
-from jangar.planning.remote import TemporalConfig
+from jangar.planning.runtimes.remote import TemporalConfig
 from jangar.resources.reasons import Cause, Reason, RunError
-from jangar.resources.run_status import Phase, RuntimeRef
+from jangar.resources.runs.status import Phase, RuntimeRef
 from jangar.runtimes.background import Background
 from jangar.runtimes.preview import runner_spec
 from jangar.runtimes.protocol import Host

@@ -11,7 +11,7 @@ from temporalio.client import WorkflowFailureError
 from jangar.planning.observation import RuntimeStatus
 from jangar.resources.base import describe
 from jangar.resources.reasons import Cause, Reason
-from jangar.resources.run_status import Phase
+from jangar.resources.runs.status import Phase
 from jangar.runtimes.report import Report
 
 

@@ -6,8 +6,9 @@ from typing import Annotated, Final, Literal
 
 from pydantic import AfterValidator, BaseModel, Field
 
-from jangar.resources.issue import Home, State
-from jangar.sources.events import (
+from jangar.resources.issues.issue import Home, State
+from jangar.sources.github.api import REPOSITORY
+from jangar.sources.issues.events import (
     Command,
     Event,
     Ignored,
@@ -23,7 +24,6 @@ from jangar.sources.events import (
     part,
     task_in,
 )
-from jangar.sources.github.api import REPOSITORY
 
 SIGNATURE_HEADER = "X-Hub-Signature-256"
 SIGNATURE_PREFIX = "sha256="

@@ -5,8 +5,8 @@ from datetime import timedelta
 from typing import Final
 from urllib.parse import quote
 
-from jangar.resources.implementation import ImplementationSpec
-from jangar.resources.issue import Request
+from jangar.resources.issues.implementation import ImplementationSpec
+from jangar.resources.issues.issue import Request
 from jangar.sources.calls import TrackerError
 from jangar.sources.github.api import REPOSITORY, GitHub
 

@@ -9,12 +9,12 @@ import structlog
 from pydantic import AwareDatetime, BaseModel, ValidationError
 from yarl import URL
 
-from jangar.resources.source import ImplementationSource
+from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.calls import RateLimited, TrackerError
-from jangar.sources.events import Event
 from jangar.sources.github.api import GitHub
 from jangar.sources.github.credentials import App
 from jangar.sources.github.deliveries import EVENTS
+from jangar.sources.issues.events import Event
 
 log = structlog.get_logger()
 

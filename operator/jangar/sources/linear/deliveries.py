@@ -7,8 +7,8 @@ from typing import Annotated, Final, TypeAlias
 from pydantic import BaseModel, ConfigDict, Field
 from pydantic.alias_generators import to_camel
 
-from jangar.resources.issue import Home, State
-from jangar.sources.events import (
+from jangar.resources.issues.issue import Home, State
+from jangar.sources.issues.events import (
     Command,
     Event,
     Ignored,

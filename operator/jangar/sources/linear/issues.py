@@ -8,8 +8,8 @@ from uuid import UUID
 
 from yarl import URL
 
-from jangar.resources.implementation import ImplementationSpec
-from jangar.resources.issue import Request
+from jangar.resources.issues.implementation import ImplementationSpec
+from jangar.resources.issues.issue import Request
 from jangar.sources.calls import Caller, Reply, TrackerError, cause_of
 from jangar.sources.github.credentials import Token
 

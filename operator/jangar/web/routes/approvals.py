@@ -7,13 +7,13 @@ from pydantic import Field
 from jangar.kube import approvals
 from jangar.kube.errors import KubeError
 from jangar.kube.kinds import AGENT_RUN
-from jangar.resources.run import AgentRun
-from jangar.web.access import APPROVE
+from jangar.resources.runs.run import AgentRun
+from jangar.web.auth.access import APPROVE
 from jangar.web.call import Call
 from jangar.web.errors import ApiError
 from jangar.web.routes.runs import detailed, unfinished_run
 from jangar.web.routing import Routes
-from jangar.web.run_views import RunDetail
+from jangar.web.runs.views import RunDetail
 from jangar.web.shapes import RunAddress, Shape, Text
 
 routes: Final = Routes()

@@ -5,13 +5,13 @@ from urllib.parse import quote
 
 from aiohttp import web
 
-from jangar.comms.object_keys import artifact_names
-from jangar.resources.run_status import Artifact
+from jangar.comms.artifacts.keys import artifact_names
+from jangar.resources.runs.status import Artifact
 from jangar.transcripts.errors import NotConfigured
 from jangar.web.call import Call
 from jangar.web.errors import ApiError
 from jangar.web.routing import Routes
-from jangar.web.run_views import RunDetail
+from jangar.web.runs.views import RunDetail
 from jangar.web.shapes import RunAddress, Shape, Text
 from jangar.web.streams import download
 

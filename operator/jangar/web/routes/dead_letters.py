@@ -6,11 +6,11 @@ from pydantic import Field
 
 from jangar.comms import subjects
 from jangar.comms.bus import MAX_SUBJECT_BYTES
-from jangar.transcripts.dead_letters import DeadLetter, Selection
-from jangar.web.access import IMPORT
+from jangar.transcripts.ingest.dead_letters import DeadLetter, Selection
+from jangar.web.auth.access import IMPORT
+from jangar.web.auth.reviews import Right
 from jangar.web.call import Call
 from jangar.web.errors import ApiError
-from jangar.web.reviews import Right
 from jangar.web.routing import Routes
 from jangar.web.shapes import Parameters, Position, Shape, Text
 

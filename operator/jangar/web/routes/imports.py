@@ -6,8 +6,8 @@ from typing import Any, Final
 from pydantic import Field
 
 from jangar.comms.subjects import Address
-from jangar.transcripts.importing import import_messages
-from jangar.web.access import IMPORT
+from jangar.transcripts.ingest.importing import import_messages
+from jangar.web.auth.access import IMPORT
 from jangar.web.call import Call
 from jangar.web.protocol import MAX_IMPORT_BYTES, MAX_IMPORT_MESSAGES
 from jangar.web.routing import Routes

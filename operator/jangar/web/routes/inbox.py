@@ -5,10 +5,10 @@ from typing import Final
 
 from pydantic import Field
 
-from jangar.comms import heartbeat
 from jangar.comms.bus import Refused
-from jangar.comms.inbox import Inbox, InboxFull, Mail, check_text, new_id
-from jangar.web.access import READ, STEER
+from jangar.comms.nats import heartbeat
+from jangar.comms.nats.inbox import Inbox, InboxFull, Mail, check_text, new_id
+from jangar.web.auth.access import READ, STEER
 from jangar.web.call import Call
 from jangar.web.errors import ApiError
 from jangar.web.routes.runs import unfinished_run

@@ -8,7 +8,7 @@ from aiohttp import web
 from pydantic import Field
 
 from jangar.transcripts.errors import StoreUnavailable
-from jangar.transcripts.stored import Scope, StoredMessage, newest_position
+from jangar.transcripts.query.stored import Scope, StoredMessage, newest_position
 from jangar.web.call import Call
 from jangar.web.errors import ApiError
 from jangar.web.routing import Routes

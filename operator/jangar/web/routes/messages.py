@@ -7,11 +7,11 @@ from aiohttp import web
 from pydantic import Field, model_validator
 
 from jangar.comms.message import GENERAL_CHANNEL
-from jangar.transcripts.conversations import Conversation
 from jangar.transcripts.errors import NotConfigured, StoreUnavailable
-from jangar.transcripts.pages import Bookmark, Page, Pages
-from jangar.transcripts.search import Hits, search
-from jangar.transcripts.words import MAX_QUERY_CHARACTERS, Query
+from jangar.transcripts.query.conversations import Conversation
+from jangar.transcripts.query.pages import Bookmark, Page, Pages
+from jangar.transcripts.query.search import Hits, search
+from jangar.transcripts.store.words import MAX_QUERY_CHARACTERS, Query
 from jangar.web.call import Call
 from jangar.web.errors import ApiError
 from jangar.web.routing import Routes

@@ -5,8 +5,8 @@ from typing import Final, Self
 from jangar.kube.cluster import parse_all
 from jangar.kube.kinds import AGENT_POOL
 from jangar.resources.pool import AgentPool, Worker
+from jangar.web.auth.reviews import Right
 from jangar.web.call import Call
-from jangar.web.reviews import Right
 from jangar.web.routing import Routes
 from jangar.web.shapes import Parameters, Shape, Text
 

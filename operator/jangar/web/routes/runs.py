@@ -7,12 +7,12 @@ from pydantic import Field
 
 from jangar.kube.errors import KubeError
 from jangar.kube.kinds import AGENT_RUN
-from jangar.resources.run_status import Phase
-from jangar.web.access import APPROVE, CANCEL, STEER
+from jangar.resources.runs.status import Phase
+from jangar.web.auth.access import APPROVE, CANCEL, STEER
 from jangar.web.call import Call
 from jangar.web.errors import ApiError
 from jangar.web.routing import Routes
-from jangar.web.run_views import RunDetail, RunList
+from jangar.web.runs.views import RunDetail, RunList
 from jangar.web.shapes import Parameters, RunAddress, Text
 
 routes: Final = Routes()

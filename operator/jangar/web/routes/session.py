@@ -7,7 +7,7 @@ from typing import Final, Literal
 from aiohttp import web
 
 from jangar.transcripts.errors import NotConfigured, StoreUnavailable
-from jangar.web.access import CANCEL, READ, READ_GENERAL
+from jangar.web.auth.access import CANCEL, READ, READ_GENERAL
 from jangar.web.call import Call
 from jangar.web.errors import ApiError
 from jangar.web.protocol import PREFIX, SESSION_COOKIE

@@ -11,7 +11,7 @@ from urllib.parse import parse_qs
 from aiohttp import StreamReader, web
 from aiohttp.http import HttpProcessingError
 
-from jangar.sources.events import Rejected
+from jangar.sources.issues.events import Rejected
 
 MAX_BYTES: Final = 25 * 2**20
 #: Nearly every real delivery is smaller, and is read however many large ones are under way.

@@ -6,10 +6,10 @@ from weakref import WeakValueDictionary
 from jangar.kube.cluster import Cluster, parse_all
 from jangar.kube.errors import Conflict
 from jangar.kube.kinds import IMPLEMENTATION_SPEC, Json
-from jangar.resources.implementation import SOURCE_ANNOTATION, ImplementationSpec
-from jangar.resources.source import ImplementationSource
-from jangar.sources.events import Event
-from jangar.sources.syncing import Change, for_issue_behind, issue_label, spec_name, sync
+from jangar.resources.issues.implementation import SOURCE_ANNOTATION, ImplementationSpec
+from jangar.resources.issues.source import ImplementationSource
+from jangar.sources.issues.events import Event
+from jangar.sources.issues.syncing import Change, for_issue_behind, issue_label, spec_name, sync
 
 
 class Intake:

@@ -16,8 +16,8 @@ from jangar.kube.cluster import Cluster, parse_one
 from jangar.kube.errors import KubeError, Refused
 from jangar.kube.kinds import IMPLEMENTATION_SOURCE, Json
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome, WorkQueue
-from jangar.resources.source import ImplementationSource
-from jangar.sources.events import Rejected
+from jangar.resources.issues.source import ImplementationSource
+from jangar.sources.issues.events import Rejected
 from jangar.sources.trackers import BadSecret, read_signing_secret, revision_of
 from jangar.web.webhooks.rates import Rates
 

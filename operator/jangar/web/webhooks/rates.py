@@ -7,9 +7,9 @@ flood. So every signature is checked, and refusals count against another limit t
 import asyncio
 import time
 
-from jangar.resources.source import ImplementationSource
-from jangar.sources.events import Rejected
-from jangar.web.pace import Pace
+from jangar.resources.issues.source import ImplementationSource
+from jangar.sources.issues.events import Rejected
+from jangar.web.auth.rate_limit import Pace
 
 
 class Rates:

@@ -7,7 +7,7 @@ from jangar.kube.client import KubeClient
 from jangar.kube.errors import KubeError, NotFound
 from jangar.kube.kinds import IMPLEMENTATION_SOURCE, Json
 from jangar.kube.workqueue import DONE, Outcome, WorkQueue
-from jangar.resources.source import ImplementationSource, ImplementationSourceStatus
+from jangar.resources.issues.source import ImplementationSource, ImplementationSourceStatus
 
 
 class Receipts:

@@ -17,11 +17,11 @@ from jangar.kube.cluster import Cluster, parse_one
 from jangar.kube.errors import KubeError
 from jangar.kube.kinds import IMPLEMENTATION_SOURCE, Json
 from jangar.resources.base import describe
-from jangar.resources.source import ImplementationSource, ImplementationSourceStatus, Receipt
+from jangar.resources.issues.source import ImplementationSource, ImplementationSourceStatus, Receipt
 from jangar.settings.sources import SourceSettings
-from jangar.sources.events import Dialect, Ignored, Rejected
 from jangar.sources.github import deliveries as github
 from jangar.sources.github.redelivery import new_hooks
+from jangar.sources.issues.events import Dialect, Ignored, Rejected
 from jangar.sources.linear import deliveries as linear
 from jangar.web.webhooks.bodies import Bodies, payload_in
 from jangar.web.webhooks.intake import Intake

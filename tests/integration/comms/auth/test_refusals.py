@@ -12,9 +12,9 @@ from jangar.comms.auth import rights
 from jangar.comms.auth.authority import SIGNING_KEY, new_authority
 from jangar.comms.auth.signer import Signer
 from jangar.comms.bus import TurnedAway, Unavailable
-from jangar.comms.connection import NatsOptions, connect
+from jangar.comms.nats.connection import NatsOptions, connect
 from tests.support.credentials import issue
-from tests.support.line import Line
+from tests.support.tcp_proxy import Line
 
 ATTEMPT = rights.of_attempt({"namespace": "red", "name": "fix", "uid": "u1"}, general=True)
 

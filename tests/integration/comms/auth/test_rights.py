@@ -8,18 +8,18 @@ import pytest
 from nats.js import api
 from nats.js.errors import APIError
 
-from jangar.comms import inbox
+from jangar.comms.artifacts.jetstream import Objects, Place
 from jangar.comms.auth import rights
 from jangar.comms.bus import Denied, Envelope
-from jangar.comms.connection import NatsOptions
-from jangar.comms.echoes import is_echo
-from jangar.comms.nats_bus import NatsBus
-from jangar.comms.objects import Objects, Place
+from jangar.comms.nats import inbox
+from jangar.comms.nats.connection import NatsOptions
+from jangar.comms.nats.jetstream_bus import NatsBus
+from jangar.comms.nats.relay import open_relay, relayed
+from jangar.comms.nats.server_replies import is_echo
+from jangar.comms.nats.streams import ensure_stream
 from jangar.comms.pool.ledger import Ledger
 from jangar.comms.pool.packets import Kind, Packet
 from jangar.comms.pool.subjects import PoolAddress
-from jangar.comms.relay import open_relay, relayed
-from jangar.comms.streams import ensure_stream
 from tests.support.credentials import holding, issue
 from tests.support.waiting import await_eventually
 

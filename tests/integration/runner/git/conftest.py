@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from jangar.comms import git as variables
-from jangar.comms.git import Push
-from jangar.planning.git import GIT_SPEC_KEY
+from jangar.comms.contracts import git as variables
+from jangar.comms.contracts.git import Push
+from jangar.planning.git.repository import GIT_SPEC_KEY
 from tests.support import manifests
 from tests.support.git_server import git_server  # noqa: F401
 from tests.support.github import TOKEN

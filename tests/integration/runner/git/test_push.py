@@ -4,7 +4,7 @@ import re
 import pytest
 from aiohttp import web
 
-from jangar.comms.git import Push
+from jangar.comms.contracts.git import Push
 from tests.support.loopback import LoopbackServer
 
 

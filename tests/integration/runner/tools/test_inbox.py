@@ -5,8 +5,8 @@ import json
 
 import pytest
 
-from jangar.comms import heartbeat
-from jangar.comms.inbox import MAX_WAITING, InboxFull, Mail
+from jangar.comms.nats import heartbeat
+from jangar.comms.nats.inbox import MAX_WAITING, InboxFull, Mail
 from tests.support.runner import python
 from tests.support.waiting import await_eventually
 

@@ -6,8 +6,8 @@ import json
 import pytest
 
 from jangar.runner.formats import format_named
-from jangar.runner.masking import Masker
-from jangar.runner.output import MAX_PARSED_LINE_BYTES, output_for
+from jangar.runner.masking.masker import Masker
+from jangar.runner.process.output import MAX_PARSED_LINE_BYTES, output_for
 from jangar.runner.verdict import MAX_ANSWER_BYTES
 from tests.support.streams import WHOLE, Reading, claude_result, gemini_delta, lines
 

@@ -5,9 +5,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from jangar.comms.result import MAX_TERMINATION_BYTES
+from jangar.comms.contracts.result import MAX_TERMINATION_BYTES
 from jangar.resources.reasons import Reason
-from jangar.resources.run_status import Phase
+from jangar.resources.runs.status import Phase
 from jangar.runtimes.job.git_verdict import Due, judge
 from jangar.runtimes.job.manifests import build_job
 from jangar.runtimes.job.objects import Job, Pod, Remark

@@ -3,7 +3,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from jangar.resources.reasons import Reason
-from jangar.resources.run_status import Phase
+from jangar.resources.runs.status import Phase
 from jangar.runtimes.job.manifests import GATE
 from jangar.runtimes.job.objects import Job, Pod, Remark, SchedulingGate
 from jangar.runtimes.job.verdict import NODE_SILENCE, judge

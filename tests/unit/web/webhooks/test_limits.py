@@ -8,11 +8,11 @@ import pytest
 from aiohttp.test_utils import TestClient, TestServer
 from prometheus_client import CollectorRegistry
 
-from jangar.controllers.indexes import new_caches
+from jangar.controllers.base.indexes import new_caches
 from jangar.kube.cluster import Cluster
 from jangar.kube.kinds import IMPLEMENTATION_SOURCE
 from jangar.settings.sources import SourceSettings
-from jangar.web import pace
+from jangar.web.auth import rate_limit as pace
 from jangar.web.webhooks import bodies
 from jangar.web.webhooks.server import Webhooks
 from tests.support import deliveries, manifests

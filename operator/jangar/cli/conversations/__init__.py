@@ -1,0 +1,1 @@
+"""Printing, searching and importing conversations, and downloading their artifacts."""

@@ -1,0 +1,130 @@
+"""Starting, following, cancelling and repeating AgentRuns in a cluster."""
+
+import re
+from collections.abc import Sequence
+
+from jangar.cli.conversations.printing import print_conversation
+from jangar.cli.runs.parsing import parse_run
+from jangar.cli.terminal import progress
+from jangar.errors import JangarError
+from jangar.kube import approvals
+from jangar.kube.client import KubeClient
+from jangar.kube.errors import NotFound
+from jangar.kube.kinds import AGENT, AGENT_RUN, Json
+from jangar.planning.git.repository import PULL_REQUEST_OUTPUT
+from jangar.planning.retention import is_gitops_mark
+from jangar.planning.workflow import signals
+from jangar.resources.base import GROUP
+from jangar.resources.metadata import named_after
+from jangar.resources.policy import Remediation
+from jangar.resources.runs.run import AgentRun
+from jangar.resources.runs.runtime import Runtime
+from jangar.resources.runs.status import Phase
+
+RETRY_OF_ANNOTATION = f"{GROUP}/retry-of"
+
+
+async def start(kube: KubeClient, namespace: str, run: Json, *, follow: bool) -> None:
+    try:
+        created = await kube.create(AGENT_RUN, namespace, run)
+    except NotFound as error:
+        raise JangarError(
+            f'cannot create a run in namespace "{namespace}" ({error}): '
+            "check the name, and that Jangar is installed"
+        ) from error
+    name = created["metadata"]["name"]
+    if not follow:
+        print(name)
+        return
+    progress(f'AgentRun "{name}" created')
+    await follow_to_end(kube, namespace, name)
+
+
+async def require_agent(kube: KubeClient, namespace: str, name: str) -> None:
+    """A run would wait for a misspelt Agent for ever. Whoever may not read Agents is not asked."""
+    try:
+        is_missing = await kube.get(AGENT, namespace, name) is None
+    except JangarError:
+        return
+    if is_missing:
+        raise JangarError(
+            f'Agent "{name}" does not exist in namespace "{namespace}": see jangar get agents'
+        )
+
+
+async def follow_to_end(kube: KubeClient, namespace: str, name: str) -> None:
+    """Print the conversation as it happens, and fail unless the run succeeds."""
+    await print_conversation(kube, namespace, name, follow=True)
+    run = parse_run(await _read(kube, namespace, name))
+    if run.status.phase is not Phase.SUCCEEDED:
+        cause = (run.status.message or "").partition("\n")[0]
+        raise JangarError(f"{run} ended as {run.status.phase}: {run.status.reason}: {cause}")
+    if address := run.status.outputs.get(PULL_REQUEST_OUTPUT):
+        progress(f"pull request: {address}")
+
+
+async def cancel(kube: KubeClient, namespace: str, names: Sequence[str]) -> None:
+    for name in names:
+        run = parse_run(await _read(kube, namespace, name))
+        if run.is_finished:
+            progress(f"{run} has already ended as {run.status.phase}")
+        else:
+            await kube.patch(AGENT_RUN, namespace, name, {"spec": {"cancel": True}})
+            print(f"{run} cancelled")
+
+
+async def signal(kube: KubeClient, namespace: str, name: str, signal: str, data: str) -> None:
+    run = parse_run(await _read(kube, namespace, name))
+    await kube.patch(AGENT_RUN, namespace, name, signals.patch_for(run, signal, data))
+    print(f'{run} has the signal "{signal}"')
+
+
+async def approve(
+    kube: KubeClient, namespace: str, name: str, *, deny: bool, comment: str | None
+) -> None:
+    run = parse_run(await _read(kube, namespace, name))
+    await approvals.answer(kube, run, deny=deny, comment=comment, plan_hash=None)
+    print(f"{run} {'denied' if deny else 'approved'}")
+
+
+async def copy_of(kube: KubeClient, namespace: str, name: str, remediation: str | None) -> Json:
+    """A new run with the spec of a finished one, free of what would make it end or be pruned."""
+    old = await _read(kube, namespace, name)
+    run = parse_run(old)
+    if not run.is_finished:
+        raise JangarError(f"{run} has not ended: wait for it, or cancel it first")
+    labels = {k: v for k, v in run.metadata.labels.items() if not is_gitops_mark(k, v)}
+    spec = {k: v for k, v in old["spec"].items() if k not in ("cancel", "idempotencyKey")}
+    if run.spec.runtime.type == "temporal":  # Temporal would refuse the id a second time.
+        spec["runtime"].get("config", {}).pop("workflowId", None)
+    if remediation:
+        remedy = _remediation(run, remediation)
+        labels |= remedy.labels
+        spec["runtime"] = remedied_runtime(run, remedy) or spec["runtime"]
+    first = re.sub(r"-retry-\w{5}$", "", name)
+    annotations = {RETRY_OF_ANNOTATION: name}
+    metadata = {**named_after(first, "-retry"), "labels": labels, "annotations": annotations}
+    return {"metadata": metadata, "spec": spec}
+
+
+def _remediation(run: AgentRun, name: str) -> Remediation:
+    offered = run.status.policy.remediations if run.status.policy else []
+    if found := next((each for each in offered if each.name == name), None):
+        return found
+    names = ", ".join(each.name for each in offered) or "none"
+    raise JangarError(f'{run} has no remediation "{name}": it has {names}')
+
+
+def remedied_runtime(run: AgentRun, remedy: Remediation) -> Json | None:
+    """A workflow stays one, and it is its steps that move to Jobs or to the pool."""
+    runtime = Runtime(type="pool", config={"pool": remedy.pool}) if remedy.pool else remedy.runtime
+    if runtime is None:
+        return None
+    stays = run.is_workflow and runtime.type in ("job", "pool")
+    return {"type": "workflow" if stays else runtime.type, "config": runtime.config}
+
+
+async def _read(kube: KubeClient, namespace: str, name: str) -> Json:
+    if body := await kube.get(AGENT_RUN, namespace, name):
+        return body
+    raise JangarError(f'AgentRun "{name}" does not exist in namespace "{namespace}"')

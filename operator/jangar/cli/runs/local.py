@@ -1,0 +1,119 @@
+"""`jangar run --local`: a run's agent as a process on this machine, with no cluster or server."""
+
+import json
+import os
+import tempfile
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from jangar.cli.conversations.message_text import format_message
+from jangar.cli.manifests.directory import Manifests
+from jangar.cli.terminal import progress
+from jangar.comms.contracts.runspec import AGENT_LOG, SPEC_VARIABLE, RunnerSpec
+from jangar.comms.message import Message
+from jangar.errors import JangarError
+from jangar.planning.plan import RUNNER_SPEC_KEY, SYSTEM_PROMPT_KEY, RunPlan
+from jangar.runner.local import run_locally
+from jangar.settings.loading import load_settings
+from jangar.settings.runs import RunSettings
+
+
+def run_files(files: Sequence[Path], namespace: str | None, workspace: Path | None) -> None:
+    manifests = Manifests(files, namespace)
+    plans = manifests.plans(load_settings(RunSettings))
+    if step := next((plan for plan in plans if plan.stage), None):
+        raise JangarError(
+            f'AgentRun "{step.name}" is a workflow, which needs a cluster: try jangar dev'
+        )
+    for plan in plans:
+        with tempfile.TemporaryDirectory(prefix="jangar-", ignore_cleanup_errors=True) as scratch:
+            _run(plan, manifests, workspace, Path(scratch))
+
+
+def _run(plan: RunPlan, manifests: Manifests, workspace: Path | None, scratch: Path) -> None:
+    if plan.workload.volumes:
+        progress(f'warning: the volumes of AgentRun "{plan.name}" are not mounted in a local run')
+    if plan.git:
+        progress("warning: a local run neither clones nor pushes: give a checkout as --workspace")
+    secrets = _secrets(plan, manifests)
+    env = _inherited() | secrets | _own_variables(plan, manifests, scratch)
+    folder = workspace or scratch / "workspace"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise JangarError(f"cannot make the workspace {folder}: {error.strerror}") from None
+    result = run_locally(_spec(plan, secrets), folder, env, _show)
+    for artifact in result.artifacts:
+        if workspace and artifact.url:
+            progress(f"artifact {artifact.name}: {artifact.url}")
+    if not result.succeeded:
+        cause = result.message.partition("\n")[0]
+        raise JangarError(f'AgentRun "{plan.name}" failed: {result.reason}: {cause}')
+
+
+def _show(message: Message) -> None:
+    print(format_message(message), flush=True)
+
+
+def _spec(plan: RunPlan, secrets: Iterable[str]) -> RunnerSpec:
+    spec: RunnerSpec = json.loads(plan.files[RUNNER_SPEC_KEY])
+    spec["maskEnv"] += secrets
+    spec["maskPaths"], spec["volumes"] = [], []
+    # The terminal has the log, and the user's folder should not get a copy.
+    spec["artifacts"] = [each for each in spec["artifacts"] if each.get("path") != AGENT_LOG]
+    return spec
+
+
+def _inherited() -> dict[str, str]:
+    """The user's variables, but for those that would lead the agent to a real Jangar."""
+    return {k: v for k, v in os.environ.items() if not k.startswith(("NATS_", "JANGAR_TOKEN"))}
+
+
+def _own_variables(plan: RunPlan, manifests: Manifests, scratch: Path) -> dict[str, str]:
+    # Input files often go to HOME, where they must not replace the user's own settings.
+    (home := scratch / "home").mkdir()
+    variables = {
+        "HOME": str(home),
+        "WORKFLOW_NAME": plan.name,
+        "WORKFLOW_UID": plan.uid,
+        "WORKFLOW_NAMESPACE": plan.namespace,
+        "STEP_ID": plan.ref.name,
+        "AGENT_ID": plan.agent,
+    }
+    files = {
+        SPEC_VARIABLE: (RUNNER_SPEC_KEY, plan.files[RUNNER_SPEC_KEY]),
+        "JANGAR_SYSTEM_PROMPT_FILE": (SYSTEM_PROMPT_KEY, _system_prompt(plan, manifests)),
+    }
+    for variable, (name, text) in files.items():
+        if text is not None:
+            (scratch / name).write_text(text, encoding="utf-8")
+            variables[variable] = str(scratch / name)
+    return variables
+
+
+def _secrets(plan: RunPlan, manifests: Manifests) -> dict[str, str]:
+    """From Secrets among the files. A provider's variable may also be set in the environment."""
+    values: dict[str, str] = {}
+    for name in plan.secrets:
+        if (data := manifests.data("Secret", plan.namespace, name)) is None:
+            raise JangarError(f'Secret "{name}" is not among the files: add it')
+        values |= data
+    for each in plan.secret_env:
+        data = manifests.data("Secret", plan.namespace, each.secret_name) or {}
+        if each.key in data:
+            values[each.name] = data[each.key]
+        elif each.name not in os.environ and not each.optional:
+            raise JangarError(
+                f'{each.name} comes from Secret "{each.secret_name}", which is not among the '
+                "files: add it, or set the variable"
+            )
+    return values
+
+
+def _system_prompt(plan: RunPlan, manifests: Manifests) -> str | None:
+    if (reference := plan.system_prompt_ref) is None:
+        return plan.files.get(SYSTEM_PROMPT_KEY)
+    data = manifests.data(reference.kind, plan.namespace, reference.name) or {}
+    if reference.key not in data:
+        raise JangarError(f'{reference.kind} "{reference.name}" is not among the files: add it')
+    return data[reference.key]

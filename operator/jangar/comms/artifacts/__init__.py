@@ -1,0 +1,1 @@
+"""Where artifacts and large message contents are stored."""

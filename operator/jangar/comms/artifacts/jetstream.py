@@ -1,0 +1,237 @@
+"""Artifacts and large content in JetStream, one bucket for each namespace.
+
+$O.<bucket>.C.<uid>    the chunks of all of a run's objects
+$O.<bucket>.M.<uid>    an entry for each object, written after its last chunk
+
+NATS's clients give each object subjects of its own, which no credential can name in advance. With
+two subjects a run, its credentials reach no other's objects, and the server caps what it stores.
+Each object expires by itself, which needs NATS 2.11, so runs of any retention share a bucket.
+"""
+
+import hashlib
+import io
+import json
+import re
+import secrets
+from collections.abc import AsyncGenerator, AsyncIterator, Iterator
+from contextlib import aclosing, contextmanager, suppress
+from functools import partial
+from typing import Final, NamedTuple, Self
+
+from nats.aio.client import Client
+from nats.aio.msg import Msg
+from nats.js import api
+from nats.js.errors import APIError, NoStreamResponseError, NotFoundError
+
+from jangar.comms import subjects
+from jangar.comms.bus import BusError, Denied, Refused, Unavailable
+from jangar.comms.nats import rpc as desk
+from jangar.comms.nats.connection import ACK_SECONDS, bus_errors, denied_subject
+from jangar.comms.nats.streams import create_if_absent
+
+MAX_KEY_BYTES: Final = 1024
+CHUNK_BYTES: Final = 128 * 1024
+#: For each run, which makes 1 GiB.
+MAX_CHUNKS: Final = 8192
+
+_OBJECT_HEADER: Final = "Jangar-Object"
+_TTL_HEADER: Final = "Nats-TTL"
+_BATCH: Final = {"batch": 1000, "max_bytes": 4 * 2**20}
+_FULL: Final = 10077
+
+
+class ObjectMissing(BusError):
+    """It was never stored, or it has expired."""
+
+
+def bucket_name(namespace: str) -> str:
+    if re.fullmatch(r"[a-z0-9-]{1,63}", namespace):
+        return f"jangar-{namespace}"
+    # An outside workflow's namespace can be any text, and must not share another's bucket.
+    return f"jangar_{hashlib.sha256(namespace.encode(errors='replace')).hexdigest()[:32]}"
+
+
+class Place(NamedTuple):
+    """Where one run's objects are."""
+
+    bucket: str
+    owner: str
+
+    @classmethod
+    def of(cls, namespace: str, key: str) -> Self:
+        """A key starts with its run's uid."""
+        return cls(bucket_name(namespace), subjects.token(key.partition("/")[0]))
+
+    @property
+    def stream(self) -> str:
+        return f"OBJ_{self.bucket}"
+
+    @property
+    def chunks(self) -> str:
+        return f"$O.{self.bucket}.C.{self.owner}"
+
+    @property
+    def entries(self) -> str:
+        return f"$O.{self.bucket}.M.{self.owner}"
+
+
+class _Entry(NamedTuple):
+    name: str
+    #: What marks its chunks.
+    nuid: str
+    first_seq: int
+    size: int
+    digest: str
+
+    @classmethod
+    def decode(cls, data: bytes) -> Self | None:
+        with suppress(ValueError, TypeError, RecursionError):
+            entry = cls(**json.loads(data))
+            if [*map(type, entry)] == [str, str, int, int, str] and min(entry[2:4]) >= 0:
+                return entry
+        return None
+
+
+class Objects:
+    """Every call raises `Unavailable` in an outage, and `Refused` when the server says no."""
+
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._js = client.jetstream(timeout=ACK_SECONDS)
+
+    async def create_bucket(self, namespace: str) -> None:
+        with self._errors(f'set up the bucket of "{namespace}"'):
+            await create_if_absent(self._js, _bucket_config(Place.of(namespace, "")))
+
+    async def put(
+        self, namespace: str, key: str, data: bytes | io.BufferedIOBase, retention_seconds: int
+    ) -> int:
+        """Stores `data` and returns its size. A retention of 0 keeps it for ever."""
+        if len(key.encode(errors="replace")) > MAX_KEY_BYTES:
+            raise Refused(f"an object's key may have {MAX_KEY_BYTES} bytes at most")
+        place, nuid = Place.of(namespace, key), secrets.token_hex(8)
+        headers = {_OBJECT_HEADER: nuid, _TTL_HEADER: str(retention_seconds or "never")}
+        source = io.BytesIO(data) if isinstance(data, bytes) else data
+        buffer = bytearray(min(CHUNK_BYTES, self._client.max_payload // 2))
+        digest, size, first_seq = hashlib.sha256(), 0, 0
+        with self._errors(f"store {key}"):
+            while chunk := bytes(buffer[: source.readinto(buffer)]):
+                seq = await self._append(namespace, place, place.chunks, chunk, headers)
+                digest.update(chunk)
+                size, first_seq = size + len(chunk), first_seq or seq
+            entry = json.dumps(_Entry(key, nuid, first_seq, size, digest.hexdigest())._asdict())
+            await self._append(namespace, place, place.entries, entry.encode(), headers)
+        return size
+
+    async def size(self, namespace: str, key: str) -> int:
+        """Raises `ObjectMissing`."""
+        return (await self._entry(Place.of(namespace, key), key)).size
+
+    async def sizes(self, namespace: str, uid: str) -> dict[str, int]:
+        """Of all that a run has stored and that has not expired, by key."""
+        place = Place.of(namespace, uid)
+        listed = self._scan(place, place.entries, 1, f"the objects of {uid}")
+        entries = [_Entry.decode(message.data) async for message in listed]
+        return {
+            each.name: each.size for each in entries if each and each.name.startswith(f"{uid}/")
+        }
+
+    async def read(self, namespace: str, key: str) -> AsyncIterator[bytes]:
+        """The object, a chunk at a time. Raises `ObjectMissing`, also when only a part is left."""
+        place = Place.of(namespace, key)
+        entry = await self._entry(place, key)
+        digest, left = hashlib.sha256(), entry.size
+        async with aclosing(self._scan(place, place.chunks, entry.first_seq, key)) as chunks:
+            while left > 0:
+                if (chunk := await anext(chunks, None)) is None:
+                    raise ObjectMissing(f"{key} has expired")
+                if (chunk.headers or {}).get(_OBJECT_HEADER) == entry.nuid:
+                    digest.update(chunk.data)
+                    left -= len(chunk.data)
+                    yield chunk.data
+        if digest.hexdigest() != entry.digest:
+            raise ObjectMissing(f"{key} is damaged")
+
+    async def get(self, namespace: str, key: str) -> bytes:
+        """The whole object, in memory. Raises `ObjectMissing`."""
+        return b"".join([chunk async for chunk in self.read(namespace, key)])
+
+    async def _append(
+        self, namespace: str, place: Place, subject: str, data: bytes, headers: dict[str, str]
+    ) -> int:
+        try:
+            with suppress(NoStreamResponseError):
+                return (await self._js.publish(subject, data, headers=headers)).seq
+            try:
+                await self.create_bucket(namespace)
+            except Denied:  # A run's own credentials make no stream.
+                await desk.call(self._client, namespace, place.owner, desk.BUCKET)
+            return (await self._js.publish(subject, data, headers=headers)).seq
+        except APIError as error:
+            if error.err_code == _FULL and "per subject" in (error.description or ""):
+                raise Refused("the run has stored as much as one run may") from error
+            raise
+
+    async def _entry(self, place: Place, key: str) -> _Entry:
+        found = None
+        async for message in self._scan(place, place.entries, 1, key):
+            if (entry := _Entry.decode(message.data)) and entry.name == key:
+                found = entry
+        if found is None:
+            raise ObjectMissing(f"{key} has expired from the object store, or was never stored")
+        return found
+
+    async def _scan(self, place: Place, subject: str, seq: int, key: str) -> AsyncGenerator[Msg]:
+        """The subject's messages from `seq` on, with no more than a batch in memory."""
+        is_more = True
+        while is_more:
+            with self._errors(f"read {key}"):
+                batch, is_more = await self._batch(place, subject, seq)
+            for message in batch:
+                seq = int((message.headers or {})["Nats-Sequence"]) + 1
+                yield message
+
+    async def _batch(self, place: Place, subject: str, seq: int) -> tuple[list[Msg], bool]:
+        asked = json.dumps({"seq": seq, "next_by_subj": subject, **_BATCH}).encode()
+        replies, batch = await self._client.subscribe(self._client.new_inbox()), []
+        next_reply = partial(replies.next_msg, ACK_SECONDS)
+        try:
+            await self._client.publish(f"$JS.API.DIRECT.GET.{place.stream}", asked, replies.subject)
+            while "Status" not in (said := (reply := await next_reply()).headers or {}):
+                batch.append(reply)
+        finally:
+            if self._client.is_connected:
+                await replies.unsubscribe()
+        if said["Status"] not in ("204", "404"):
+            with suppress(NotFoundError):  # With no bucket, nobody answers.
+                await self._js.stream_info(place.stream)
+                raise Unavailable(f"cannot read {place.bucket}: NATS answered {said['Status']}")
+        return batch, bool(batch) and said.get("Nats-Num-Pending", "0") != "0"
+
+    @contextmanager
+    def _errors(self, doing: str) -> Iterator[None]:
+        before = self._client.last_error
+        try:
+            with bus_errors(doing):
+                yield
+        except Unavailable as error:
+            # A denied request only times out. The denial is the connection's last error.
+            if (last := self._client.last_error) is not before and denied_subject(last):
+                raise Denied(f"cannot {doing}: these credentials do not allow it") from error
+            raise
+
+
+def _bucket_config(place: Place) -> api.StreamConfig:
+    # No rollup headers: with those, whoever may add to a bucket may empty it.
+    return api.StreamConfig(
+        name=place.stream,
+        description="Jangar's artifacts and large messages",
+        subjects=[f"$O.{place.bucket}.C.>", f"$O.{place.bucket}.M.>"],
+        storage=api.StorageType.FILE,
+        discard=api.DiscardPolicy.NEW,
+        discard_new_per_subject=True,
+        max_msgs_per_subject=MAX_CHUNKS,
+        max_msg_size=CHUNK_BYTES + 1024,
+        allow_direct=True,
+        allow_msg_ttl=True,
+    )

@@ -1,0 +1,67 @@
+"""A folder that stands in for a pod: what a runner finds there, and what it leaves.
+
+The runner starts in `workspace`, and its stdout goes to `log`.
+"""
+
+import json
+import shutil
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from jangar.comms.contracts.result import RUNNER_FAILED, RunResult, with_overflow
+from jangar.comms.contracts.runspec import SENDER_VARIABLE, SPEC_VARIABLE
+
+
+def lay_out(folder: Path, spec: Mapping[str, Any]) -> dict[str, str]:
+    """Lay out what a pod would have mounted, and return the variables that a pod would have."""
+    run, attempt = spec["agentRun"], spec["attempt"]
+    for name in ("workspace", "home"):
+        (folder / name).mkdir()
+    (folder / "result").touch()
+    (folder / "spec.json").write_text(json.dumps(spec))
+    variables = {
+        SPEC_VARIABLE: str(folder / "spec.json"),
+        SENDER_VARIABLE: attempt["name"],
+        "HOME": str(folder / "home"),
+        "WORKFLOW_NAME": run["name"],
+        "WORKFLOW_UID": run["uid"],
+        "WORKFLOW_NAMESPACE": run["namespace"],
+        "AGENT_ID": attempt["agent"],
+        "STEP_ID": attempt["name"],
+        "JANGAR_ATTEMPT": str(attempt["number"]),
+        "JANGAR_TERMINATION_LOG": str(folder / "result"),
+    }
+    if prompt := spec.get("systemPrompt"):
+        (folder / "system-prompt").write_text(prompt, encoding="utf-8")
+        variables["JANGAR_SYSTEM_PROMPT_FILE"] = str(folder / "system-prompt")
+    return variables
+
+
+def read_result(folder: Path) -> RunResult:
+    result = RunResult.parse((folder / "result").read_bytes())
+    if result is None or result.undelivered or result.dropped:
+        # No operator reads this log. From our own, `jangar import` can load what NATS missed.
+        with (folder / "log").open("rb") as log:
+            shutil.copyfileobj(log, sys.stdout.buffer)
+        sys.stdout.flush()
+    if result is None:
+        return RunResult(125, RUNNER_FAILED, "agent-runner was killed before it left a result")
+    return with_overflow(result, (folder / "log").read_bytes()) if result.overflow else result
+
+
+def report_of(result: RunResult) -> dict[str, Any]:
+    return {
+        "phase": "Succeeded" if result.succeeded else "Failed",
+        "reason": result.reason,
+        "message": result.message,
+        "exitCode": result.exit_code,
+        "fatal": result.fatal,
+        "outputs": result.outputs,
+        "usage": result.usage,
+        "artifacts": [artifact.to_dict() for artifact in result.artifacts],
+        "sent": result.sent,
+        "undelivered": result.undelivered,
+        "dropped": result.dropped,
+    }

@@ -1,0 +1,1 @@
+"""The NATS client, and the streams and requests that are built on it."""

@@ -1,0 +1,217 @@
+"""Connecting to NATS, and what its failures mean."""
+
+import asyncio
+import re
+import ssl
+import time
+from collections.abc import Awaitable, Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Final, Self
+
+import nats.errors
+from nats.aio.client import Client, RawCredentials
+from nats.aio.subscription import Subscription as Interest
+from nats.js.errors import APIError
+
+from jangar.comms.auth.creds import REPLIES, Creds
+from jangar.comms.bus import (
+    BusError,
+    Denied,
+    Refused,
+    TurnedAway,
+    Unavailable,
+)
+from jangar.comms.nats.cancellation import cancellable
+from jangar.comms.nats.relay import relayed
+
+CONNECT_SECONDS: Final = 2
+ACK_SECONDS: Final = 3.0
+
+_DENIED: Final = re.compile(r'permissions violation for publish to "(.*?)"')
+
+
+@dataclass(frozen=True, slots=True)
+class NatsOptions:
+    #: One URL, or several with commas between them. It may hold a password.
+    url: str = field(repr=False)
+    creds: Path | None = None
+    ca: Path | None = None
+    cert: Path | None = None
+    key: Path | None = None
+    #: By default the one that the credentials allow.
+    inbox_prefix: str | None = None
+
+    @classmethod
+    def from_env(cls, env: Mapping[str, str]) -> Self:
+        creds, ca, cert, key = (
+            Path(env[name]) if env.get(name) else None
+            for name in ("NATS_CREDS", "NATS_CA", "NATS_CERT", "NATS_KEY")
+        )
+        return cls(env["NATS_URL"], creds, ca, cert, key, env.get("NATS_INBOX_PREFIX"))
+
+
+class _Client(Client):
+    """It refuses at once what its credentials do not allow. The server would only not answer.
+
+    What they allow only by way of the operator's relay goes there.
+    """
+
+    creds: Creds | None = None
+
+    connect = cancellable(Client.connect)
+    request = cancellable(Client.request)
+    flush = cancellable(Client.flush)
+    _flush_pending = cancellable(Client._flush_pending)
+
+    async def publish(self, subject: str, *args: Any, **kwargs: Any) -> None:
+        if self.creds and not self.creds.may("pub", subject):
+            if not self.creds.may("pub", relayed(subject)):
+                raise denial(subject)
+            subject = relayed(subject)
+        await super().publish(subject, *args, **kwargs)
+
+    async def subscribe(self, subject: str, *args: Any, **kwargs: Any) -> Interest:
+        if self.creds and not self.creds.may("sub", subject):
+            raise Denied(f"these credentials may not listen to {subject}")
+        interest = await super().subscribe(subject, *args, **kwargs)
+        interest.next_msg = cancellable(interest.next_msg)  # type: ignore[method-assign]
+        return interest
+
+
+async def connect(
+    options: NatsOptions,
+    *,
+    name: str,
+    reconnect: bool = True,
+    on_error: Callable[[Exception], Awaitable[None]] | None = None,
+    on_close: Callable[[], Awaitable[None]] | None = None,
+) -> Client:
+    """Tries each server briefly, and raises `Unavailable` with the cause when none lets it in.
+
+    With `reconnect`, the client then reconnects for ever. A fatal error from the server still
+    closes it, so connect again when `is_closed`. A dead link is noticed within 15 s.
+    """
+    client = _Client()
+    causes: list[Exception] = []
+
+    async def report(error: Exception) -> None:
+        # Nothing may hide a refusal: not the reset as NATS hangs up, nor a server that is down.
+        if not any(map(_is_refusal, causes)):
+            causes[:] = [error]
+        if on_error:
+            await on_error(error)
+
+    servers = [url.strip() for url in options.url.split(",") if url.strip()]
+    try:
+        client.creds, credentials = _read_creds(options.creds)
+        allowed_prefix = client.creds.inbox_prefix if client.creds else REPLIES
+        await client.connect(
+            servers,
+            name=name,
+            error_cb=report,
+            closed_cb=on_close,
+            tls=_tls(options),
+            user_credentials=credentials,
+            inbox_prefix=options.inbox_prefix or allowed_prefix,
+            connect_timeout=CONNECT_SECONDS,
+            # These govern the first connect too, so they get their real values afterwards.
+            allow_reconnect=reconnect or len(servers) > 1,
+            max_reconnect_attempts=1,
+            reconnect_time_wait=0,
+            ping_interval=5,
+            max_outstanding_pings=2,
+            flush_timeout=ACK_SECONDS,
+        )
+    except BaseException as error:
+        await disconnect(client)
+        if not isinstance(error, OSError | ValueError | nats.errors.Error):
+            raise
+        cause = causes[0] if causes and isinstance(error, nats.errors.NoServersError) else error
+        where = ", ".join(server.rpartition("@")[2] for server in servers)
+        raise _not_let_in(where, cause, client.creds) from error
+    client.options.update(
+        allow_reconnect=reconnect, max_reconnect_attempts=-1, reconnect_time_wait=0.5
+    )
+    return client
+
+
+@cancellable
+async def disconnect(client: Client) -> None:
+    """Closes without raising, and without waiting long for a server that has stopped reading."""
+    with suppress(OSError, nats.errors.Error):
+        await asyncio.wait_for(client.close(), 0.5)  # noqa: TID251
+
+
+@contextmanager
+def bus_errors(doing: str) -> Iterator[None]:
+    """Turns the client's errors into `Refused` and `Unavailable`."""
+    try:
+        yield
+    except APIError as error:
+        cause = error.description or "nobody answers for JetStream, or no operator relays to it"
+        raise api_error(error.code, f"cannot {doing}: {cause}") from error
+    except nats.errors.MaxPayloadError as error:
+        raise Refused(f"cannot {doing}: {_describe(error)}") from error
+    except (OSError, nats.errors.Error) as error:
+        raise Unavailable(f"cannot {doing}: {_describe(error)}") from error
+
+
+def denied_subject(error: Exception | None) -> str | None:
+    """The subject, in lower case, that `error` says the credentials may not publish to."""
+    denied = _DENIED.search(str(error).lower())
+    return denied[1] if denied else None
+
+
+def api_error(code: int | None, text: str) -> BusError:
+    # A full or busy stream answers 429 or 503, and will take the same message later.
+    return Refused(text) if code in (400, 403, 413) else Unavailable(text)
+
+
+def denial(subject: str) -> Denied:
+    return Denied(f"these credentials may not publish to {subject}")
+
+
+def _is_refusal(cause: BaseException) -> bool:
+    return "authorization violation" in str(cause).lower()
+
+
+def _not_let_in(where: str, cause: BaseException, creds: Creds | None) -> Unavailable:
+    if not _is_refusal(cause):
+        return Unavailable(f"cannot connect to NATS at {where}: {_describe(cause)}")
+    end = creds and creds.expires_at
+    is_over = end and end.timestamp() <= time.time()
+    why = f"they expired at {end:%Y-%m-%dT%H:%M:%SZ}" if is_over else _describe(cause)
+    return TurnedAway(f"NATS at {where} refused the credentials: {why}")
+
+
+def _describe(error: BaseException) -> str:
+    return str(error).removeprefix("nats: ") or "no answer in time"
+
+
+def _tls(options: NatsOptions) -> ssl.SSLContext | None:
+    if not (options.ca or options.cert):
+        return None
+    try:
+        context = ssl.create_default_context(cafile=options.ca)
+        if options.cert:
+            context.load_cert_chain(options.cert, options.key)
+    except OSError as error:
+        files = ", ".join(str(path) for path in (options.ca, options.cert, options.key) if path)
+        raise ValueError(f"cannot load the TLS files {files}: {error}") from error
+    return context
+
+
+def _read_creds(path: Path | None) -> tuple[Creds | None, Path | RawCredentials | None]:
+    """The library loops for ever on a file that has no JWT in it, and misreads CRLF."""
+    if path is None:
+        return None, None
+    saved = path.read_bytes().decode(errors="replace")
+    try:
+        creds = Creds.parse(saved)
+    except ValueError as error:
+        raise ValueError(f"{path} is {error}") from None
+    # A path is read again at each reconnect, so it follows a rotation.
+    is_tidy = f"\n{creds.jwt}\n" in saved and f"-\n{creds.seed}\n" in saved
+    return creds, path if is_tidy else RawCredentials(creds.text)

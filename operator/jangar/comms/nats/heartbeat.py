@@ -1,0 +1,65 @@
+"""A runner's sign of life. A stream keeps the newest of each run."""
+
+import json
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Final
+
+from nats.aio.client import Client
+from nats.js import api
+from nats.js.errors import NotFoundError
+
+from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
+from jangar.comms.nats.rpc import run_address
+
+EVERY_SECONDS: Final = 10
+MAX_PROGRESS_CHARS: Final = 200
+PREFIX: Final = "jangar.heartbeat"
+STREAM: Final = api.StreamConfig(
+    name="jangar-heartbeats",
+    description="When each of Jangar's runners was last seen",
+    subjects=[f"{PREFIX}.>"],
+    max_msgs_per_subject=1,
+    max_age=24 * 3600,
+    max_bytes=16 * 2**20,
+    max_msg_size=4096,
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Beat:
+    #: By the server's clock.
+    at: datetime
+    progress: str | None
+    percent: int | None
+
+
+async def send(
+    client: Client, namespace: str, uid: str, progress: str | None, percent: int | None
+) -> None:
+    body = json.dumps({"progress": progress, "percent": percent}).encode()
+    with bus_errors("send a heartbeat"):
+        await client.publish(_subject(namespace, uid), body)
+
+
+async def last(client: Client, namespace: str, uid: str) -> Beat | None:
+    js = client.jetstream(timeout=ACK_SECONDS)
+    with bus_errors("read a heartbeat"), suppress(NotFoundError):
+        kept = await js.get_last_msg(STREAM.name or "", _subject(namespace, uid))
+        return _read(kept.data or b"", kept.time or datetime.now(UTC))
+    return None
+
+
+def _subject(namespace: str, uid: str) -> str:
+    return f"{PREFIX}.{run_address(namespace, uid)}"
+
+
+def _read(data: bytes, at: datetime) -> Beat:
+    """The agent can publish these too, so only the right types are believed."""
+    with suppress(ValueError, RecursionError):
+        match json.loads(data):
+            case {"progress": str(text), "percent": percent}:
+                text = text[:MAX_PROGRESS_CHARS].encode(errors="replace").decode()
+                return Beat(at, text, int(percent) if percent in range(101) else None)
+    return Beat(at, None, None)

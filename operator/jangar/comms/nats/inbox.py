@@ -1,0 +1,207 @@
+"""A run's inbox: mail waits in a stream until an attempt has handed it to the agent.
+
+jangar.inbox.<namespace>.<uid>           what waits
+jangar.receipt.<namespace>.<uid>.<id>    which attempt took it
+"""
+
+import asyncio
+import json
+import uuid
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from typing import Any, Final, Literal, Self
+
+from nats.aio.client import Client
+from nats.aio.msg import Msg
+from nats.js import api
+from nats.js.errors import APIError, NotFoundError, ServiceUnavailableError
+
+from jangar.comms import subjects
+from jangar.comms.bus import BusError, Denied, Refused
+from jangar.comms.contracts.runspec import RunIdentity
+from jangar.comms.message import Message, message_id
+from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
+from jangar.comms.nats.rpc import run_address
+from jangar.comms.nats.server_replies import is_echo
+from jangar.comms.nats.streams import create_if_absent, ensure_stream
+
+MAX_TEXT_BYTES: Final = 32 * 1024
+MAX_WAITING: Final = 100
+#: In a conversation, the attribute that says who sent a message, and the one on its receipt.
+FROM: Final = "from"
+DELIVERED: Final = "delivered"
+
+MAIL: Final = "jangar.inbox"
+RECEIPTS: Final = "jangar.receipt"
+STREAM_NAME: Final = "jangar-inbox"
+STREAM: Final = api.StreamConfig(
+    name=STREAM_NAME,
+    description="Messages on their way to Jangar's agents",
+    subjects=[f"{MAIL}.>", f"{RECEIPTS}.>"],
+    retention=api.RetentionPolicy.WORK_QUEUE,
+    discard=api.DiscardPolicy.NEW,
+    discard_new_per_subject=True,
+    max_msgs_per_subject=MAX_WAITING,
+    max_age=7 * 24 * 3600,
+    max_bytes=128 * 2**20,
+    max_msg_size=8 * MAX_TEXT_BYTES,
+    duplicate_window=120,
+)
+_FULL: Final = 10077
+#: Mail that a killed attempt held is offered again after this long.
+_RELAY_SECONDS: Final = 3
+_ACK_WAIT_SECONDS: Final = 15
+
+
+def new_id() -> str:
+    return uuid.uuid4().hex[:12]
+
+
+class InboxFull(Refused):
+    pass
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Mail:
+    id: str = field(default_factory=new_id)
+    sender: str
+    text: str
+    via: Literal["api", "comment", "ask", "bridge"] = "api"
+    #: Where a reply goes: the asking run's uid, or a bridge's channel.
+    reply_to: str | None = None
+    #: A bridge's own mark, which a reply carries back.
+    thread: str | None = None
+    #: When the asker stops waiting, in seconds since 1970.
+    expires_at: float | None = None
+
+    def encode(self) -> bytes:
+        return json.dumps(asdict(self)).encode()
+
+    @classmethod
+    def decode(cls, data: bytes) -> Self | None:
+        """None for what is no mail."""
+        with suppress(ValueError, TypeError, LookupError, RecursionError):
+            body = json.loads(data)
+            mail = cls(**{name: body[name] for name in cls.__slots__ if name in body})
+            texts = (mail.id, mail.sender, mail.text, mail.reply_to or "", mail.thread or "")
+            if all(type(text) is str for text in texts) and (mail.expires_at or 0) >= 0:
+                return mail
+        return None
+
+
+def check_text(text: str) -> str:
+    if not text.strip():
+        raise Refused("the text is empty")
+    if (size := len(text.encode(errors="replace"))) > MAX_TEXT_BYTES:
+        raise Refused(f"the text has {size} bytes, and the limit is {MAX_TEXT_BYTES}")
+    return text
+
+
+class Inbox:
+    """Each call raises `BusError` when NATS fails it."""
+
+    def __init__(self, client: Client, run: RunIdentity) -> None:
+        self._client, self._run = client, run
+        self._js = client.jetstream(timeout=ACK_SECONDS)
+        self._address = run_address(run["namespace"], run["uid"])
+
+    async def post(self, mail: Mail) -> None:
+        """It is shown in the conversation first, so that no agent is told anything unseen."""
+        check_text(mail.text)
+        await ensure_stream(self._js)
+        attrs = {FROM: mail.sender, "via": mail.via}
+        await self._show(mail, role="user", kind="message", content=mail.text, attrs=attrs)
+        try:
+            await self._keep(mail)
+        except InboxFull as error:
+            with suppress(BusError):
+                await self._show(mail, role="system", kind="error", content=f"Not sent: {error}")
+            raise
+
+    async def take(self, wait: float) -> Msg | None:
+        """The oldest mail, which is offered again unless it is settled."""
+        consumer = await self._consumer()
+        asked = {"batch": 1} | ({"expires": int(wait * 1e9)} if wait > 0.01 else {"no_wait": True})
+        # The library's `fetch` keeps what comes late, where no other attempt could take it.
+        with bus_errors("read the inbox"):
+            offers = await self._client.subscribe(self._client.new_inbox())
+            try:
+                request = f"$JS.API.CONSUMER.MSG.NEXT.{STREAM_NAME}.{consumer}"
+                await self._client.publish(request, json.dumps(asked).encode(), offers.subject)
+                offer = await offers.next_msg(max(wait, 0) + ACK_SECONDS)
+            finally:
+                if self._client.is_connected:
+                    await offers.unsubscribe()
+        return offer if offer.reply else None  # A status has nothing to acknowledge.
+
+    async def settle(self, offer: Msg, mail: Mail, taker: str) -> None:
+        with bus_errors("confirm a delivery"):
+            with suppress(APIError):  # A stream with no room for a receipt must still empty.
+                await self._js.publish(self._receipt(mail.id), taker.encode())
+            await offer.ack_sync(ACK_SECONDS)
+
+    async def taker_of(self, mail_id: str) -> str | None:
+        """The attempt that delivered the mail, if one did."""
+        with bus_errors("read a receipt"), suppress(NotFoundError):
+            receipt = await self._js.get_last_msg(STREAM_NAME, self._receipt(mail_id))
+            if receipt.data and not is_echo(receipt.data):
+                return receipt.data.decode(errors="replace")
+        return None
+
+    def _receipt(self, mail_id: str) -> str:
+        return f"{RECEIPTS}.{self._address}.{subjects.token(mail_id)}"
+
+    async def _keep(self, mail: Mail) -> None:
+        headers = {"Nats-Msg-Id": f"{self._address}.{subjects.token(mail.id)}"}
+        with bus_errors("post to the inbox"):
+            await create_if_absent(self._js, STREAM)
+            try:
+                subject = f"{MAIL}.{self._address}"
+                await self._js.publish(subject, mail.encode(), headers=headers)
+            except APIError as error:
+                if error.err_code == _FULL and "per subject" in (error.description or ""):
+                    unread = f'"{self._run["name"]}" has {MAX_WAITING} unread messages'
+                    raise InboxFull(unread) from error
+                raise
+
+    async def _show(self, mail: Mail, **said: Any) -> None:
+        namespace, name, uid = self._run["namespace"], self._run["name"], self._run["uid"]
+        message = Message(
+            id=message_id(namespace, uid, f"inbox {mail.id} {said['kind']}", 1),
+            timestamp=datetime.now(UTC),
+            workflow_namespace=namespace,
+            workflow_name=name,
+            workflow_uid=uid,
+            run_id=uid,
+            runtime="native",
+            correlation_id=mail.id,
+            **said,
+        )
+        prefix = subjects.run_prefix(namespace, name, uid)
+        subject = subjects.conversation(prefix, "inbox", message.kind)
+        with bus_errors("write to the conversation"):
+            # With no `Nats-Msg-Id`, which another run could send first. Postgres keeps an id once.
+            await self._js.publish(subject, message.encode())
+
+    async def _consumer(self) -> str:
+        """One for all the run's attempts. It goes when idle, and what waits stays in the stream."""
+        name = subjects.token(self._run["uid"])
+        config = api.ConsumerConfig(
+            name=name,
+            durable_name=name,
+            filter_subject=f"{MAIL}.{self._address}",
+            ack_wait=_ACK_WAIT_SECONDS,
+            inactive_threshold=60,
+        )
+        with bus_errors("open the inbox"):
+            try:
+                await self._js.add_consumer(STREAM_NAME, config)
+            except ServiceUnavailableError:  # After an outage, the relay may be back after us.
+                await asyncio.sleep(_RELAY_SECONDS)
+                await self._js.add_consumer(STREAM_NAME, config)
+            except NotFoundError:
+                with suppress(Denied):  # A run's own credentials make no stream.
+                    await create_if_absent(self._js, STREAM)
+                await self._js.add_consumer(STREAM_NAME, config)
+        return name

@@ -1,0 +1,36 @@
+"""Looking up the Secrets and ConfigMaps without which a run's pod, or a worker's, cannot start."""
+
+from collections.abc import Sequence
+
+from jangar.kube.client import KubeClient
+from jangar.kube.cluster import require_key
+from jangar.kube.errors import Refused
+from jangar.kube.kinds import CONFIG_MAP, SECRET, Json
+from jangar.planning.plan import Need, RunPlan
+from jangar.planning.policy.reserved import check_secret
+from jangar.resources.reasons import Reason, RunError
+
+_NEEDED = {
+    "Secret": (SECRET, Reason.MISSING_SECRET),
+    "ConfigMap": (CONFIG_MAP, Reason.MISSING_CONFIG_MAP),
+}
+
+
+async def require_needs(kube: KubeClient, namespace: str, plans: Sequence[RunPlan]) -> None:
+    """Raises `RunError` while one is missing or unreadable, or is not for a run."""
+    for need in dict.fromkeys(need for plan in plans for need in plan.needs()):
+        found = await _require(kube, namespace, need)
+        if need.kind == "Secret":
+            for plan in plans:
+                check_secret(plan, found)
+
+
+async def _require(kube: KubeClient, namespace: str, need: Need) -> Json:
+    kind, reason = _NEEDED[need.kind]
+    try:
+        found = await kube.get(kind, namespace, need.name)
+    except Refused as error:
+        raise RunError(reason, f'{need.kind} "{need.name}" cannot be read: {error}') from error
+    require_key(found, *need)
+    assert found
+    return found

@@ -1,0 +1,71 @@
+"""How agents reach NATS: with credentials signed for each, or with those that all share."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Final
+
+from jangar.comms.auth import rights
+from jangar.comms.auth.creds import Creds
+from jangar.comms.auth.signer import Signer
+from jangar.comms.contracts.runspec import RunIdentity
+from jangar.planning.plan import RunPlan
+from jangar.resources.pool import AgentPool
+from jangar.runtimes.job import verdict
+from jangar.runtimes.pool.manifests import WorkerAccess
+from jangar.settings.operator import OperatorSettings
+
+#: After its timeout: for the agent to be stopped, and the runner to send the rest.
+LAST_WORDS: Final = timedelta(minutes=10)
+#: A pool's workers are replaced this often. Their credentials last twice as long, and a drain.
+WORKER_PERIOD: Final = timedelta(days=30)
+
+
+@dataclass(frozen=True)
+class AgentNats:
+    """It reads the files at each call, as they are rotated, and makes no call to NATS."""
+
+    settings: OperatorSettings
+
+    def of_attempt(self, plan: RunPlan) -> dict[str, str]:
+        """For the attempt's Secret: values and the contents of files, by variable."""
+        grace = timedelta(seconds=self.settings.start_grace_seconds)
+        wait = verdict.longest_start(grace, clones=plan.git is not None)
+        return self._variables(self.sign_attempt(plan.identity, plan.timeout_seconds, wait))
+
+    def sign_attempt(self, run: RunIdentity, timeout: int | None, wait: timedelta) -> str | None:
+        """Credentials for an attempt that starts within `wait`. None with no signing key."""
+        if (signer := self._signer()) is None:
+            return None
+        is_off = not {"*", run["namespace"]}.isdisjoint(self.settings.general_channel_off)
+        work = timedelta(seconds=timeout or self.settings.untimed_creds_seconds)
+        end = datetime.now(UTC) + wait + work + LAST_WORDS
+        return signer.issue(run["uid"], rights.of_attempt(run, general=not is_off), end)
+
+    def of_workers(self, pool: AgentPool, now: datetime) -> WorkerAccess:
+        if (signer := self._signer()) is None:
+            return WorkerAccess(self._variables(None))
+        born = pool.metadata.creation_timestamp or now
+        due = born + ((now - born) // WORKER_PERIOD + 1) * WORKER_PERIOD
+        end = due + WORKER_PERIOD + timedelta(seconds=pool.spec.drain_seconds)
+        creds = signer.issue(pool.uid, rights.of_worker(pool.namespace, pool.name), end)
+        return WorkerAccess(self._variables(creds), signer.key.public, due)
+
+    def _signer(self) -> Signer | None:
+        given = self.settings
+        key = given.nats_signing_key
+        return Signer.load(key, given.nats_account, given.nats_creds) if key else None
+
+    def _variables(self, signed: str | None) -> dict[str, str]:
+        given = self.settings
+        if not (url := given.agent_nats_url or given.nats_url):
+            return {}
+        files = {
+            "NATS_CREDS": None if signed else given.agent_nats_creds or given.nats_creds,
+            "NATS_CA": given.nats_ca,
+            "NATS_CERT": given.nats_cert,
+            "NATS_KEY": given.nats_key,
+        }
+        found = {"NATS_URL": url} | {name: path.read_text() for name, path in files.items() if path}
+        if signed:
+            found |= {"NATS_CREDS": signed, "NATS_INBOX_PREFIX": Creds.parse(signed).inbox_prefix}
+        return found

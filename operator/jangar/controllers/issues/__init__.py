@@ -1,0 +1,1 @@
+"""The controllers of ImplementationSources, and of the ImplementationSpecs that they write."""

@@ -1,0 +1,86 @@
+"""A `/jangar` comment on an issue whose run is in flight goes to that run's inbox.
+
+It still waits its turn for a run of its own. Only the receipt of an attempt that went on to succeed
+spares it that, so in every case of doubt the comment is acted on.
+"""
+
+from collections.abc import AsyncIterator, Callable
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
+from dataclasses import dataclass
+
+import structlog
+
+from jangar.comms.bus import BusError
+from jangar.comms.nats.connection import connect, disconnect
+from jangar.comms.nats.inbox import Inbox, Mail, check_text
+from jangar.kube.cluster import Cluster
+from jangar.planning.runtimes.remote import REMOTE_RUNTIMES
+from jangar.resources.issues.implementation import ImplementationSpec
+from jangar.resources.issues.issue import Answer, Request
+from jangar.resources.runs.run import AgentRun
+from jangar.resources.runs.status import Phase
+from jangar.settings.messaging import MessagingSettings
+from jangar.sources.issues import triggers
+from jangar.sources.issues.events import digest
+from jangar.transcripts.ingest.broker import nats_options
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class Comments:
+    cluster: Cluster
+    settings: MessagingSettings
+    aside: Callable[[], AbstractAsyncContextManager[None]]
+
+    async def pass_on(self, spec: ImplementationSpec, request: Request, to: Answer) -> Answer:
+        """The answer to a request that waits behind the run of `to`."""
+        waiting = Answer(request=request.id, outcome="Waiting")
+        earlier = triggers.answer_to(spec, request.id)
+        if earlier and earlier.uid == to.uid:
+            return earlier
+        run = self._run(spec, to)
+        if request.kind != "comment" or not run or run.spec.runtime.type in REMOTE_RUNTIMES:
+            return waiting
+        mail = Mail(id=_id_of(request), sender=request.by, text=request.text or "", via="comment")
+        try:
+            check_text(mail.text)
+            async with self._inbox(run) as inbox:
+                await inbox.post(mail)
+        except BusError as error:
+            log.info("a comment waits for a run of its own", cause=str(error))
+            return waiting
+        return waiting.model_copy(update={"run": run.name, "uid": run.uid})
+
+    async def if_heeded(self, spec: ImplementationSpec, request: Request) -> Answer | None:
+        """The answer to a comment that needs no run of its own."""
+        answer = triggers.answer_to(spec, request.id)
+        run = answer and self._run(spec, answer)
+        if not (answer and run and run.status.phase is Phase.SUCCEEDED):
+            return None
+        parts = (part for part in run.status.parts() if part.phase == Phase.SUCCEEDED)
+        successes = {part.runtime_ref.name for part in parts if part.runtime_ref}
+        with suppress(BusError):
+            async with self._inbox(run) as inbox:
+                if await inbox.taker_of(_id_of(request)) in successes:
+                    return answer.model_copy(update={"outcome": "Delivered"})
+        return None
+
+    def _run(self, spec: ImplementationSpec, answer: Answer) -> AgentRun | None:
+        return self.cluster.run_with_uid(spec.namespace, answer.uid) if answer.uid else None
+
+    @asynccontextmanager
+    async def _inbox(self, run: AgentRun) -> AsyncIterator[Inbox]:
+        if not self.settings.nats_url:
+            raise BusError("there is no NATS")
+        async with self.aside():
+            options = nats_options(self.settings)
+            client = await connect(options, name="jangar-comments", reconnect=False)
+            try:
+                yield Inbox(client, {"namespace": run.namespace, "name": run.name, "uid": run.uid})
+            finally:
+                await disconnect(client)
+
+
+def _id_of(request: Request) -> str:
+    return digest(request.id)[:12]

@@ -1,0 +1,1 @@
+"""Requests that runs and chat bridges send to the operator over NATS."""

@@ -1,0 +1,1 @@
+"""The AgentRun controller: admission, attempts, and the clean-up after them."""

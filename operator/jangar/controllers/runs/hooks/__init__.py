@@ -1,0 +1,1 @@
+"""What is done around each attempt, whatever its runtime."""

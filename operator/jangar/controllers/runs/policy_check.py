@@ -1,0 +1,52 @@
+"""Holding each submit against the policies as they are at that moment."""
+
+from datetime import UTC, datetime
+
+from jangar.controllers.base.indexes import EVERY
+from jangar.controllers.runs.spending import Spending
+from jangar.kube.cache import Key
+from jangar.kube.cluster import Cluster, parse_all
+from jangar.kube.kinds import AGENT_APPROVAL, AGENT_POLICY
+from jangar.planning.plan import RunPlan
+from jangar.planning.policy.rules import Policies
+from jangar.resources.approval import AgentApproval
+from jangar.resources.policy import AgentPolicy
+from jangar.resources.reasons import Reason, RunError
+from jangar.resources.runs.run import AgentRun
+from jangar.settings.operator import OperatorSettings
+
+
+class Gate:
+    def __init__(self, cluster: Cluster, settings: OperatorSettings) -> None:
+        self._cluster = cluster
+        self._default = settings.default_policy
+        self._spending = Spending(cluster, settings.namespace)
+
+    def applies_to(self, run: AgentRun) -> bool:
+        return bool(self._default or self._cluster.caches[AGENT_POLICY].find(run.namespace, EVERY))
+
+    async def check(self, run: AgentRun, plan: RunPlan) -> None:
+        """Raises `RunError` unless the run may start a workload of this plan."""
+        self._require_readable(run.namespace)
+        policies, now = self._policies(run), datetime.now(UTC)
+        bodies = self._cluster.caches[AGENT_APPROVAL].find(run.namespace, run.uid)
+        policies.enforce(run, plan, parse_all(AgentApproval, bodies), now)
+        if policies.daily_cost_usd is not None:
+            policies.check_spend(await self._spending.today(run), now)
+
+    def capped(self, run: AgentRun, timeout: int | None) -> int | None:
+        return self._policies(run).capped(timeout)
+
+    async def count_cost(self, run: AgentRun) -> None:
+        if self._policies(run).daily_cost_usd is not None:
+            await self._spending.add(run)
+
+    def _policies(self, run: AgentRun) -> Policies:
+        return Policies.of(self._cluster, run.namespace, self._default)
+
+    def _require_readable(self, namespace: str) -> None:
+        for body in self._cluster.caches[AGENT_POLICY].find(namespace, EVERY):
+            try:
+                self._cluster.find(AgentPolicy, *Key.of(body))
+            except RunError as error:
+                raise RunError(Reason.POLICY_UNREADABLE, f"{error}: mend or delete it") from error

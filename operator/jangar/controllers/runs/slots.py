@@ -1,0 +1,78 @@
+"""The admission queue of one term in office, kept in step with the runs in the cluster."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from jangar.kube.cache import Key
+from jangar.kube.cluster import Cluster, parse_all
+from jangar.kube.errors import Conflict
+from jangar.kube.kinds import AGENT_RUN
+from jangar.planning.admission import AdmissionQueue, Ticket
+from jangar.resources.agent import Agent
+from jangar.resources.reasons import PARKED, Reason, RunError
+from jangar.resources.runs.run import AgentRun
+from jangar.resources.runs.status import FINAL_PHASES
+from jangar.settings.operator import OperatorSettings
+
+
+class Slots:
+    def __init__(
+        self, cluster: Cluster, settings: OperatorSettings, wake: Callable[[Key], None]
+    ) -> None:
+        self.queue = AdmissionQueue(settings.max_runs, settings.max_runs_per_namespace)
+        self._cluster = cluster
+        self._settings = settings
+        self._wake = wake
+
+    async def catch_up(self) -> None:
+        """Read the unfinished runs afresh: a standby's cache may lack the last leader's claims."""
+        unfinished = ",".join(f"status.phase!={phase}" for phase in FINAL_PHASES)
+        for namespace in self._settings.namespaces or [""]:
+            for body in await self._cluster.kube.list(AGENT_RUN, namespace, fields=unfinished):
+                self._cluster.caches[AGENT_RUN].put(body)
+
+    def restore(self) -> None:
+        """Put every run back where the last leader had it, before any is admitted."""
+        bodies = self._cluster.caches[AGENT_RUN].active()
+        unfinished = [b for b in bodies if b.get("status", {}).get("phase") not in FINAL_PHASES]
+        for run in parse_all(AgentRun, unfinished):
+            if run.status.reason in PARKED:
+                continue
+            if run.status.runtime_ref and run.status.reason != Reason.CONCURRENCY_LIMIT:
+                self.queue.occupy(self._ticket(run))
+            else:
+                self.queue.join(self._ticket(run))
+
+    def take(self, run: AgentRun) -> None:
+        """Raises `RunError` while a limit holds the run. It is woken when it gets its slot."""
+        known = self._cluster.caches[AGENT_RUN].get(Key(run.namespace, run.name))
+        if not known or known["metadata"]["resourceVersion"] != run.metadata.resource_version:
+            raise Conflict(f"{run} has changed")  # had it gone, nothing would free its slot
+        self.queue.join(self._ticket(run))
+        self._admit(asking=run.uid)
+        if obstacle := self.queue.obstacle(run.uid):
+            raise RunError(*obstacle)
+
+    def release(self, uid: str) -> None:
+        self.queue.leave(uid)
+        self._admit()
+
+    def _admit(self, asking: str | None = None) -> None:
+        for ticket in self.queue.admit():
+            if ticket.uid != asking:
+                self._wake(Key(ticket.namespace, ticket.name))
+
+    def _ticket(self, run: AgentRun) -> Ticket:
+        name, limit = run.spec.agent_ref.name, None
+        with suppress(RunError):
+            agent = self._cluster.find(Agent, run.namespace, name)
+            limit = agent.spec.max_concurrent_runs if agent else None
+        return Ticket(
+            namespace=run.namespace,
+            name=run.name,
+            uid=run.uid,
+            agent=name,
+            agent_limit=limit or self._settings.max_runs_per_agent,
+            priority=run.spec.priority,
+            created=run.metadata.creation_timestamp,
+        )

@@ -1,0 +1,62 @@
+"""What each namespace has spent today, in a ConfigMap of the operator's that no deletion reaches.
+
+Costs are entered whenever the total is asked for, and before a run loses its finalizer. Each counts
+on the day that it is entered, so a run that lives past midnight brings nothing into the new day.
+"""
+
+from collections.abc import Mapping
+from datetime import UTC, date, datetime
+
+from jangar.kube.cluster import Cluster, parse_all
+from jangar.kube.kinds import AGENT_RUN, CONFIG_MAP, Json
+from jangar.resources.base import FINALIZER, Model
+from jangar.resources.runs.run import AgentRun
+
+
+class Ledger(Model):
+    day: date
+    cost_usd: float = 0
+    #: What is entered of each run that may still have its finalizer, on this day or an earlier.
+    entered: dict[str, float] = {}
+
+    def entering(self, costs: Mapping[str, float], day: date) -> "Ledger":
+        """`costs` is all that each run with a finalizer has spent so far, by its uid."""
+        entered = {uid: max(cost, self.entered.get(uid, 0)) for uid, cost in costs.items()}
+        new = sum(cost - self.entered.get(uid, 0) for uid, cost in entered.items())
+        return Ledger(
+            day=day,
+            cost_usd=new + (self.cost_usd if day == self.day else 0),
+            entered={uid: cost for uid, cost in entered.items() if cost},
+        )
+
+
+class Spending:
+    def __init__(self, cluster: Cluster, own_namespace: str) -> None:
+        self._cluster, self._own_namespace = cluster, own_namespace
+
+    async def today(self, run: AgentRun) -> float:
+        """In the run's namespace, with what the run itself has spent since it was last saved."""
+        name, day = f"jangar-spend-{run.namespace}", datetime.now(UTC).date()
+        stored = await self._cluster.kube.get(CONFIG_MAP, self._own_namespace, name)
+        old = Ledger.model_validate_json(stored["data"]["today"]) if stored else Ledger(day=day)
+        held = parse_all(AgentRun, self._cluster.caches[AGENT_RUN].find(run.namespace, FINALIZER))
+        ledger = old.entering({each.uid: _cost(each) for each in (*held, run)}, day)
+        if ledger.entered.items() - old.entered.items():
+            await self._write(name, stored, ledger)
+        return ledger.cost_usd
+
+    async def add(self, run: AgentRun) -> None:
+        if _cost(run):
+            await self.today(run)
+
+    async def _write(self, name: str, stored: Json | None, ledger: Ledger) -> None:
+        metadata = stored["metadata"] if stored else {"name": name}
+        body = {"metadata": metadata, "data": {"today": ledger.model_dump_json(by_alias=True)}}
+        if stored:
+            await self._cluster.kube.replace(CONFIG_MAP, body)
+        else:
+            await self._cluster.kube.create(CONFIG_MAP, self._own_namespace, body)
+
+
+def _cost(run: AgentRun) -> float:
+    return max(run.status.usage.cost_usd or 0, 0) if run.status.usage else 0

@@ -1,0 +1,1 @@
+"""How much an attempt may spend, and at what prices."""

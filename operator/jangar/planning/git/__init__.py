@@ -1,0 +1,1 @@
+"""The repository, the branch and the credential of a run."""

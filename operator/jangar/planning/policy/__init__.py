@@ -1,0 +1,1 @@
+"""What a run may do: the namespace's policies and the Agent's allowlists."""

@@ -1,0 +1,117 @@
+"""The Agent's allowlists: whoever may only create runs gets what the Agent allows, and no more."""
+
+from collections.abc import Iterator
+from itertools import chain
+from typing import Final, NamedTuple
+
+from jangar.planning.policy import images, placement
+from jangar.planning.references import References
+from jangar.planning.runtimes.config import JobConfig
+from jangar.resources.agent import Agent
+from jangar.resources.reasons import Reason, RunError
+from jangar.resources.runs.run import AgentRun
+from jangar.resources.runs.workload import Workload
+from jangar.settings.runs import RunSettings
+
+_CONFIG: Final = "spec.runtime.config"
+#: By the allowlist: what it lists, and the reason of a run that goes beyond it.
+_ALLOWLISTS: Final = {
+    "allowedSecrets": ("Secret", Reason.SECRET_NOT_ALLOWED),
+    "allowedServiceAccounts": ("service account", Reason.SERVICE_ACCOUNT_NOT_ALLOWED),
+    "allowedImages": ("image", Reason.IMAGE_NOT_ALLOWED),
+    "allowedClaims": ("claim", Reason.CLAIM_NOT_ALLOWED),
+    "allowedPriorityClasses": ("priority class", Reason.CLASS_NOT_ALLOWED),
+    "allowedRuntimeClasses": ("runtime class", Reason.CLASS_NOT_ALLOWED),
+    "allowedNodeLabels": ("node label", Reason.PLACEMENT_NOT_ALLOWED),
+    "allowedTaints": ("taint", Reason.PLACEMENT_NOT_ALLOWED),
+}
+
+
+class _Excess(NamedTuple):
+    """Something that a field names, and that an allowlist lacks."""
+
+    allowlist: str
+    name: str
+    field: str
+
+    def refusal(self, agent: Agent) -> RunError:
+        noun, reason = _ALLOWLISTS[self.allowlist]
+        return RunError(
+            reason,
+            f'{noun} "{self.name}" is not in the {self.allowlist} of {agent}: '
+            f"add it there, or remove it from {self.field}",
+        )
+
+
+def check_access(
+    run: AgentRun, references: References, config: JobConfig, settings: RunSettings
+) -> None:
+    agent, workload, own = references.agent, run.spec.workload, references.provider.spec.workload
+    for excess in chain(
+        _secrets(run, references, config),
+        _image(agent, workload.image, own.image or settings.runner_image),
+        _claims(agent, workload, own),
+        _account_and_classes(agent, config, settings.runner_service_account),
+        _placement(agent, config),
+    ):
+        raise excess.refusal(agent)
+
+
+def allows(allowlist: list[str], name: str) -> bool:
+    return "*" in allowlist or name in allowlist
+
+
+def _secrets(run: AgentRun, references: References, config: JobConfig) -> Iterator[_Excess]:
+    named = {
+        "spec.secrets": run.spec.secrets,
+        "spec.workload.volumes": run.spec.workload.secret_names,
+        f"{_CONFIG}.imagePullSecrets": config.image_pull_secrets,
+    }
+    if references.memory and references.overrides_memory:
+        named["spec.memoryRef"] = [references.memory.spec.connection.secret_ref.name]
+    for field, names in named.items():
+        for name in names:
+            if not allows(references.agent.spec.security.allowed_secrets, name):
+                yield _Excess("allowedSecrets", name, field)
+
+
+def _image(agent: Agent, image: str | None, own: str) -> Iterator[_Excess]:
+    allowed = agent.spec.security.allowed_images
+    if image and allowed is not None:
+        is_own = images.full_image_name(image) == images.full_image_name(own)
+        if not (is_own or images.is_among(image, allowed)):
+            yield _Excess("allowedImages", image, "spec.workload.image")
+
+
+def _claims(agent: Agent, workload: Workload, own: Workload) -> Iterator[_Excess]:
+    """A claim that the provider only lets its runs read is not the Agent's own to write to."""
+    for volume in workload.volumes:
+        if volume.type == "pvc" and (claim := volume.claim_name):
+            mounts = [v for v in own.volumes if v.type == "pvc" and v.claim_name == claim]
+            is_own = any(volume.read_only or not each.read_only for each in mounts)
+            if not (is_own or allows(agent.spec.security.allowed_claims, claim)):
+                yield _Excess("allowedClaims", claim, "spec.workload.volumes")
+
+
+def _account_and_classes(agent: Agent, config: JobConfig, own_account: str) -> Iterator[_Excess]:
+    security, defaults = agent.spec.security, agent.spec.defaults
+    name = config.service_account
+    if name and name != own_account and not allows(security.allowed_service_accounts, name):
+        yield _Excess("allowedServiceAccounts", name, _CONFIG)
+    name, own = config.priority_class_name, defaults.priority_class_name
+    if name and name != own and not allows(security.allowed_priority_classes, name):
+        yield _Excess("allowedPriorityClasses", name, f"{_CONFIG}.priorityClassName")
+    name, own = config.runtime_class_name, defaults.runtime_class_name
+    if name and name != own and not allows(security.allowed_runtime_classes, name):
+        yield _Excess("allowedRuntimeClasses", name, f"{_CONFIG}.runtimeClassName")
+
+
+def _placement(agent: Agent, config: JobConfig) -> Iterator[_Excess]:
+    security = agent.spec.security
+    for allowlist, allowed, choices in (
+        ("allowedNodeLabels", security.allowed_node_labels, placement.chosen_labels(config)),
+        ("allowedTaints", security.allowed_taints, placement.tolerated_taints(config)),
+    ):
+        for choice in choices:
+            if allowed is not None and not choice.is_among(allowed):
+                yield _Excess(allowlist, str(choice), f"{_CONFIG}.{choice.field}")

@@ -1,0 +1,27 @@
+"""What a policy can know of a workload. It is fixed in the plan, so a retry is judged the same."""
+
+from jangar.planning.plan import Facts, RunPlan
+from jangar.planning.policy.images import full_image_name
+from jangar.planning.references import References
+from jangar.resources.runs.run import AgentRun
+
+
+def facts_of(run: AgentRun, plan: RunPlan, references: References, runner_image: str) -> Facts:
+    agent, source = references.agent.spec, references.work.source
+    labels = run.metadata.labels
+    secrets = (need.name for need in plan.needs() if need.kind == "Secret")
+    optional = (variable.secret_name for variable in plan.secret_env)
+    return {
+        "agents": [plan.agent],
+        "runtimes": [plan.runtime, *(["workflow"] if plan.stage else [])],
+        "pools": [],
+        "images": [full_image_name(plan.workload.image or runner_image)],
+        "secrets": sorted({*secrets, *optional, *plan.config.image_pull_secrets}),
+        "sources": list(filter(None, (source.provider, source.external_id)))
+        if source
+        else ["manual"],
+        "labels": sorted({*labels, *map("=".join, labels.items()), *references.work.labels}),
+        "risk_tags": sorted({*run.spec.risk_tags, *agent.risk_tags}),
+        "mcp_servers": sorted({*run.spec.mcp_servers, *agent.mcp_servers}),
+        "tools": sorted({*run.spec.tools, *agent.tools}),
+    }

@@ -1,0 +1,43 @@
+"""The names of container images, each of which can be spelt in many ways."""
+
+import re
+from typing import Final
+
+from jangar.planning.policy.patterns import fits
+
+_HUB: Final = "docker.io"
+_TAG_BEFORE_DIGEST: Final = re.compile(":[^/:@]+@")
+
+
+def full_image_name(image: str) -> str:
+    """`ubuntu` is `docker.io/library/ubuntu:latest`, and no other spelling may slip past a rule."""
+    first, _, rest = image.partition("/")
+    has_registry = _has_registry(image)
+    registry, path = (first.lower().removesuffix(":443"), rest) if has_registry else (_HUB, image)
+    if registry in (_HUB, f"index.{_HUB}", f"registry-1.{_HUB}"):
+        registry, path = _HUB, path if "/" in path else f"library/{path}"
+    return f"{registry}/{path}" if ":" in path else f"{registry}/{path}:latest"
+
+
+def image_spellings(full_name: str) -> set[str]:
+    """A pattern may leave out Docker Hub, its `library/`, and the tag or digest."""
+    registry, _, path = full_name.partition("/")
+    names = {full_name}
+    for tail in (path.partition("@")[0], path.partition("@")[0].partition(":")[0], path):
+        names.add(f"{registry}/{tail}")
+        if registry == _HUB:
+            short = {tail, tail.removeprefix("library/")}
+            names |= {each for each in short if not _has_registry(each)}
+    return names
+
+
+def is_among(image: str, patterns: list[str]) -> bool:
+    """A node ignores the tag beside a digest, so an allowed tag vouches for no digest."""
+    pulled = _TAG_BEFORE_DIGEST.sub("@", full_image_name(image))
+    allowed = [_TAG_BEFORE_DIGEST.sub("@", pattern) for pattern in patterns]
+    return bool(allowed) and fits(image_spellings(pulled), allowed)
+
+
+def _has_registry(image: str) -> bool:
+    first, slash, _ = image.partition("/")
+    return bool(slash) and ("." in first or ":" in first or first == "localhost")

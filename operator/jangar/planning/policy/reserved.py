@@ -1,0 +1,77 @@
+"""What is Jangar's own in a run's pod and namespace. No allowlist opens it to a run."""
+
+import re
+from collections.abc import Mapping
+from pathlib import PurePosixPath
+from typing import Any, Final
+
+from jangar.planning.plan import RunPlan
+from jangar.resources.metadata import MANAGED_BY
+from jangar.resources.reasons import Reason, RunError
+from jangar.resources.runs.workload import Workload
+
+#: The operator's own mounts are under this folder.
+JANGAR_MOUNTS: Final = "/var/run/jangar"
+PLAN_MOUNT: Final = f"{JANGAR_MOUNTS}/plan"
+#: Each of `spec.secrets` is mounted under here too, so that the runner knows what to mask.
+MASKED_SECRETS: Final = f"{JANGAR_MOUNTS}/secrets"
+#: No volume may hide these.
+_PATHS: Final = (
+    *(JANGAR_MOUNTS, "/run/jangar"),  # In many images /var/run is a link to /run.
+    *("/jangar", "/usr/local/bin/agent-runner", "/dev/termination-log"),
+    *("/etc/ld.so.preload", "/etc/hosts", "/etc/resolv.conf", "/proc"),
+)
+
+#: Those that tell the runner who it is, where it speaks and what it may spend.
+RUNNERS_VARIABLES: Final = re.compile("NATS_.*|JANGAR_.*|AGENT_RUN_SPEC")
+#: A Secret's keys go to the whole container, so these would reach the runner's process too.
+_PROCESS_VARIABLES: Final = re.compile(
+    "WORKFLOW_(NAME|UID|NAMESPACE|STAGE|RUNTIME)|STEP_ID|AGENT_ID|PATH|HOME|TMPDIR|PYTHON[A-Z]+"
+    "|LD_.*|GLIBC_TUNABLES|GCONV_PATH|LOCPATH|HOSTALIASES|LOCALDOMAIN|RES_OPTIONS"
+    "|OPENSSL_.*|SSL_CERT_(FILE|DIR)|SSLKEYLOGFILE"
+)
+
+#: On the Secrets of attempts and pools, and on those of the chart's NATS and Postgres.
+_OWN_LABELS: Final = frozenset({*MANAGED_BY.items(), ("app.kubernetes.io/name", "jangar")})
+
+
+def checked_workload(workload: Workload) -> Workload:
+    for volume in workload.volumes:
+        path = PurePosixPath(volume.mount_path)
+        is_plain = volume.mount_path in (str(path), f"{path}/") and ".." not in path.parts
+        if volume.name.startswith("jangar-"):
+            problem = 'has a name that starts with "jangar-", which is reserved: rename it'
+        elif path.root != "/" or not is_plain:
+            problem = "needs an absolute mountPath with no ., .. or // in it"
+        elif reserved := next((each for each in _PATHS if _overlap(path, each)), None):
+            problem = f"overlaps {reserved}, which is reserved: mount it elsewhere"
+        else:
+            continue
+        raise RunError(Reason.INVALID_SPEC, f'volume "{volume.name}" {problem}')
+    return workload
+
+
+def check_secret(plan: RunPlan, secret: Mapping[str, Any]) -> None:
+    """Judges a Secret that the plan needs, as the API server has it."""
+    metadata = secret["metadata"]
+    name = metadata["name"]
+    chosen = [*plan.secrets, *plan.workload.secret_names]
+    if plan.git and plan.git.secret_ref:
+        chosen.append(plan.git.secret_ref.name)
+    if name in chosen and not _OWN_LABELS.isdisjoint(metadata.get("labels", {}).items()):
+        raise RunError(
+            Reason.SECRET_NOT_ALLOWED,
+            f'Secret "{name}" holds the credentials of an attempt, a pool or Jangar itself, '
+            "which no allowedSecrets covers: name a Secret of your own",
+        )
+    for key in secret.get("data", {}) if name in plan.secrets else ():
+        if RUNNERS_VARIABLES.fullmatch(key) or _PROCESS_VARIABLES.fullmatch(key):
+            raise RunError(
+                Reason.SECRET_NOT_ALLOWED,
+                f'Secret "{name}" in spec.secrets would set {key}, which steers the runner: '
+                "rename the key, or mount the Secret as a volume",
+            )
+
+
+def _overlap(path: PurePosixPath, other: str) -> bool:
+    return path.is_relative_to(other) or PurePosixPath(other).is_relative_to(path)

@@ -1,0 +1,152 @@
+"""What the policies of a namespace decide of a run."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from typing import Final, Self, get_args
+
+from jangar.planning.plan import Facts, RunPlan
+from jangar.planning.policy.images import image_spellings
+from jangar.planning.policy.patterns import fits
+from jangar.planning.references import Directory
+from jangar.resources.approval import AgentApproval
+from jangar.resources.policy import AgentPolicy, Decision, Match, PolicySpec, PolicyStatus, Rule
+from jangar.resources.reasons import Reason, RunError
+from jangar.resources.runs.run import AgentRun
+
+DEFAULT_NAME: Final = "(default)"
+_STRICTNESS: Final = get_args(Decision)
+
+
+@dataclass(frozen=True)
+class Policy:
+    name: str
+    version: str
+    spec: PolicySpec
+
+    def __str__(self) -> str:
+        return "the default policy" if self.name == DEFAULT_NAME else f'AgentPolicy "{self.name}"'
+
+
+@dataclass(frozen=True)
+class Verdict:
+    policy: Policy
+    rule: Rule
+
+    def __str__(self) -> str:
+        said = f": {self.rule.message}" if self.rule.message else ""
+        return f'rule "{self.rule.name}" of {self.policy}{said}'
+
+
+@dataclass(frozen=True)
+class Policies:
+    """Those of one namespace, and the operator's default."""
+
+    all: Sequence[Policy]
+
+    @classmethod
+    def of(cls, directory: Directory, namespace: str, default: PolicySpec | None) -> Self:
+        found = sorted(directory.find_all(AgentPolicy, namespace), key=lambda each: each.name)
+        policies = [Policy(each.name, str(each.metadata.generation), each.spec) for each in found]
+        if default:
+            version = hashlib.sha256(default.model_dump_json().encode()).hexdigest()[:12]
+            policies.insert(0, Policy(DEFAULT_NAME, version, default))
+        return cls(policies)
+
+    @property
+    def daily_cost_usd(self) -> float | None:
+        costs = (each.spec.daily_cost_usd for each in self.all)
+        return min((cost for cost in costs if cost is not None), default=None)
+
+    def capped(self, timeout: int | None) -> int | None:
+        caps = (each.spec.max_timeout_seconds for each in self.all)
+        return min(filter(None, (timeout, *caps)), default=None)
+
+    def verdict(self, plan: RunPlan) -> Verdict | None:
+        """The strictest rule that matches any of the plan's workloads; the first of equals."""
+        matching = (
+            Verdict(policy, rule)
+            for facts in plan.facts
+            for policy in self.all
+            for rule in policy.spec.rules
+            if _matches(rule.match, facts)
+        )
+        return max(matching, key=lambda each: _STRICTNESS.index(each.rule.decision), default=None)
+
+    def enforce(
+        self,
+        run: AgentRun,
+        plan: RunPlan,
+        approvals: Iterable[AgentApproval],
+        now: datetime,
+    ) -> None:
+        """Record the decision in the run's status, and raise `RunError` unless it may go on."""
+        before, verdict = run.status.policy, self.verdict(plan)
+        if verdict is None:
+            run.status.policy = PolicyStatus(decision="allow") if self.all else None
+            return
+        rule = verdict.rule
+        status = run.status.policy = PolicyStatus(
+            decision=rule.decision,
+            policy=verdict.policy.name,
+            rule=rule.name,
+            version=verdict.policy.version,
+        )
+        if rule.decision == "deny":
+            status.remediations = rule.remediations
+            raise RunError(Reason.POLICY_DENIED, denial(verdict))
+        if rule.decision == "requireApproval":
+            status.plan_hash = plan.hash
+            status.waiting_since = (before and before.waiting_since) or now.replace(microsecond=0)
+            if not _is_approved(run, status, approvals):
+                raise self._unapproved(run, verdict, status.waiting_since, now)
+
+    def check_spend(self, spent_usd: float, now: datetime) -> None:
+        if (cap := self.daily_cost_usd) is not None and spent_usd >= cap:
+            raise RunError(
+                Reason.DAILY_SPEND_REACHED,
+                f"The namespace has spent its ${cap:.2f} for today: the run goes on at 00:00 UTC, "
+                "or when dailyCostUsd is raised",
+                until=datetime.combine(now.date() + timedelta(days=1), time(), now.tzinfo),
+            )
+
+    def _unapproved(
+        self, run: AgentRun, verdict: Verdict, since: datetime, now: datetime
+    ) -> RunError:
+        timeouts = (each.spec.approval_timeout_seconds for each in self.all)
+        seconds = min(filter(None, timeouts), default=None)
+        due = since + timedelta(seconds=seconds) if seconds else None
+        if due and now >= due:
+            return RunError(Reason.APPROVAL_TIMED_OUT, f"Nobody approved it within {seconds} s")
+        message = f"Waiting for an approval (jangar approve {run.name}), by {verdict}"
+        return RunError(Reason.WAITING_FOR_APPROVAL, message, until=due)
+
+
+def denial(verdict: Verdict) -> str:
+    names = " or ".join(each.name for each in verdict.rule.remediations)
+    return f"Denied by {verdict}" + (f" (try jangar retry --remediate {names})" if names else "")
+
+
+def _is_approved(run: AgentRun, status: PolicyStatus, approvals: Iterable[AgentApproval]) -> bool:
+    bound = (run.uid, status.plan_hash)
+    answers = [a.spec for a in approvals if (a.spec.run_ref.uid, a.spec.plan_hash) == bound]
+    if (answer := min(answers, key=lambda each: each.decision != "deny", default=None)) is None:
+        return False
+    status.approver, status.waiting_since = answer.approver, None
+    if answer.decision == "deny":
+        why = f": {answer.comment}" if answer.comment else ""
+        raise RunError(Reason.APPROVAL_DENIED, f"Denied by {answer.approver}{why}")
+    return True
+
+
+def _matches(match: Match, facts: Facts) -> bool:
+    return all(
+        any(fits(_spellings(field, value), patterns) for value in facts.get(field, []))
+        for field, patterns in match
+        if patterns
+    )
+
+
+def _spellings(field: str, value: str) -> set[str]:
+    return image_spellings(value) if field == "images" else {value}

@@ -1,0 +1,1 @@
+"""What each runtime reads from `spec.runtime.config`, and the plans of pools."""

@@ -1,0 +1,130 @@
+"""Planning a pool's workers, and the runs that go to them.
+
+A run on a pool is planned as a Job with the workers' pod would be. So allowlists and policies judge
+the image and the Secrets that its agent really gets, whatever the run itself names.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from jangar.planning.plan import RunPlan
+from jangar.planning.planner import (
+    Planned,
+    StepScope,
+    memory_variables,
+    plan_run,
+    sealed,
+)
+from jangar.planning.policy.allowlists import check_access
+from jangar.planning.policy.images import full_image_name
+from jangar.planning.policy.reserved import checked_workload
+from jangar.planning.references import Directory, require, resolve
+from jangar.planning.runtimes.config import JobConfig
+from jangar.planning.runtimes.pool_config import PoolConfig
+from jangar.resources.pool import AgentPool
+from jangar.resources.reasons import Reason, RunError
+from jangar.resources.runs.run import AgentRun
+from jangar.resources.runs.runtime import Runtime
+from jangar.settings.runs import RunSettings
+
+
+def is_on_pool(run: AgentRun) -> bool:
+    runtime = run.spec.runtime
+    return runtime.type == "pool" or (run.is_workflow and "pool" in runtime.config)
+
+
+def plan_workers(pool: AgentPool, directory: Directory, settings: RunSettings) -> RunPlan:
+    """What a worker's pod holds. It has no work yet."""
+    spec = {"agentRef": pool.spec.agent_ref, "implementation": {"inline": {"text": "none"}}}
+    run = _in_workers_pod(AgentRun.model_validate({"metadata": pool.metadata, "spec": spec}), pool)
+    with _blaming(pool):
+        references = resolve(run, directory, settings.default_memory)
+        agent, provider = references.agent, references.provider
+        config = JobConfig.parse(pool.spec.pod)
+        check_access(run, references, config, settings)
+        if agent.spec.defaults.git:
+            raise RunError(
+                Reason.INVALID_SPEC, f"{agent} has defaults.git, and workers clone no repository"
+            )
+        workload = checked_workload(pool.spec.workload.over(provider.spec.workload))
+    return RunPlan(
+        namespace=pool.namespace,
+        name=pool.name,
+        uid=pool.uid,
+        agent=agent.name,
+        provider=provider.name,
+        runtime="pool",
+        config=config.with_classes_of(agent),
+        workload=workload,
+        secrets=list(dict.fromkeys(pool.spec.secrets)),
+        secret_env=provider.spec.secret_env + memory_variables(references.memory),
+        system_prompt_ref=agent.spec.defaults.system_prompt_ref,
+    )
+
+
+def plan_on_pool(
+    run: AgentRun, directory: Directory, settings: RunSettings, step: StepScope | None = None
+) -> Planned:
+    """Raises `RunError` for a run that must wait for a reference, or can never start."""
+    config = PoolConfig.parse(run.spec.runtime.config)
+    pool = require(directory, AgentPool, run.namespace, config.pool)
+    workers = plan_workers(pool, directory, settings)
+    for reason, wish in _unmet_wishes(run, workers, directory, settings):
+        raise RunError(
+            reason, f"the workers of {pool} do not have {wish}: ask for less, or use another pool"
+        )
+    as_job = _in_workers_pod(run, pool)
+    as_job.spec.runtime.config["artifactRetentionSeconds"] = (
+        config.artifact_retention_seconds or workers.config.artifact_retention_seconds
+    )
+    planned = plan_run(as_job, directory, settings, step)
+    plan = planned.plan
+    plan.runtime, plan.pool = "pool", config
+    for facts in plan.facts:
+        facts["runtimes"] = ["pool" if each == "job" else each for each in facts["runtimes"]]
+        facts["pools"] = [pool.name]
+    return replace(planned, plan=sealed(plan))
+
+
+def _in_workers_pod(run: AgentRun, pool: AgentPool) -> AgentRun:
+    pod = {
+        "runtime": Runtime(type="job", config=dict(pool.spec.pod)),
+        "workload": pool.spec.workload,
+        "secrets": pool.spec.secrets,
+    }
+    return run.model_copy(update={"spec": run.spec.model_copy(update=pod)})
+
+
+def _unmet_wishes(
+    run: AgentRun, workers: RunPlan, directory: Directory, settings: RunSettings
+) -> Iterator[tuple[Reason, str]]:
+    spec, own, theirs = run.spec, run.spec.workload, workers.workload
+    if spec.agent_ref.name != workers.agent:
+        yield Reason.INVALID_SPEC, f'Agent "{spec.agent_ref.name}", but "{workers.agent}"'
+    for secret in spec.secrets:
+        if secret not in workers.secrets:
+            yield Reason.SECRET_NOT_ALLOWED, f'Secret "{secret}"'
+    references = resolve(run, directory, settings.default_memory)
+    if references.overrides_memory:
+        yield Reason.SECRET_NOT_ALLOWED, f"the Secret of {references.memory}"
+    image = theirs.image or settings.runner_image
+    if own.image and full_image_name(own.image) != full_image_name(image):
+        yield Reason.INVALID_SPEC, f'the image "{own.image}"'
+    for volume in own.volumes:
+        if volume.to_json() not in [each.to_json() for each in theirs.volumes]:
+            reason = Reason.SECRET_NOT_ALLOWED if volume.type == "secret" else Reason.INVALID_SPEC
+            yield reason, f'the volume "{volume.name}"'
+    if own.over(theirs).resources.to_json() != theirs.resources.to_json():
+        yield Reason.INVALID_SPEC, "the resources in spec.workload"
+    if spec.git:
+        yield Reason.INVALID_SPEC, "the repository in spec.git"
+
+
+@contextmanager
+def _blaming(pool: AgentPool) -> Iterator[None]:
+    try:
+        yield
+    except RunError as error:
+        message = str(error).replace("spec.runtime.config", "spec.pod")
+        raise RunError(error.cause.reason, f"{pool}: {message}") from error

@@ -1,0 +1,1 @@
+"""Templates and expressions, and the command that is rendered from them."""

@@ -1,0 +1,1 @@
+"""Workflows: the graph of steps, their plans, and the state machine."""

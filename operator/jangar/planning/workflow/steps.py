@@ -1,0 +1,124 @@
+"""Planning a workflow. Each step is planned as a run of its own would be."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Final
+
+from jangar.planning.plan import RunPlan, Stage
+from jangar.planning.planner import Planned, StepScope, plan_run, sealed
+from jangar.planning.references import Directory, require
+from jangar.planning.runtimes.config import JobConfig
+from jangar.planning.runtimes.pool import is_on_pool, plan_on_pool
+from jangar.planning.templates import renderer as templates
+from jangar.planning.templates.renderer import Placeholder, Renderer
+from jangar.planning.workflow.graph import Graph
+from jangar.planning.workflow.snapshot import Snapshot
+from jangar.resources.agent import Agent
+from jangar.resources.reasons import Reason, RunError
+from jangar.resources.runs.budget import Budget
+from jangar.resources.runs.run import AgentRun, AgentRunSpec
+from jangar.resources.runs.steps import Assignment, Step, Workflow
+from jangar.settings.runs import RunSettings
+
+SNAPSHOT_KEY: Final = "references.json"
+#: etcd holds 1.5 MiB an object, and the rest of that is for the status and the annotations.
+MAX_SPEC_BYTES: Final = 600_000
+
+Fill = Callable[[Placeholder], str]
+
+
+def plan_any(run: AgentRun, directory: Directory, settings: RunSettings) -> Planned:
+    """Raises `RunError` for a run that must wait for a reference, or can never start."""
+    if run.is_workflow:
+        return _plan_workflow(run, directory, settings)
+    return (plan_on_pool if is_on_pool(run) else plan_run)(run, directory, settings)
+
+
+def plan_step(run: AgentRun, stage: Stage, workflow: RunPlan, settings: RunSettings) -> Planned:
+    values = Renderer(context_of(run, stage))
+    snapshot = Snapshot.from_text(workflow.files[SNAPSHOT_KEY])
+    step = Graph(run).steps[stage.step]
+    planned = _plan(run, step, stage, snapshot, settings, values.value)
+    # A loop's first iteration has no outputs of its own to read, and that is no mistake.
+    missing = sorted(path for path in values.missing if path.split(".")[1:2] != [stage.step])
+    unset = [f'step "{stage}" reads {path}, which is not set: it is empty' for path in missing]
+    return replace(planned, warnings=planned.warnings + unset)
+
+
+def context_of(run: AgentRun, stage: Stage) -> dict[str, object]:
+    """What a step can read of its workflow."""
+    return {
+        "agentRun": {"name": run.name, "uid": run.uid, "namespace": run.namespace},
+        "parameters": run.spec.parameters,
+        "step": {"name": stage.step, "iteration": stage.iteration},
+        "steps": {
+            state.name: {"phase": state.phase, "outputs": (state.signal or {}) | state.outputs}
+            for state in run.status.workflow.steps
+        },
+    }
+
+
+def _plan_workflow(run: AgentRun, directory: Directory, settings: RunSettings) -> Planned:
+    """Every step is planned on trial, so that a fault in the last shows before the first runs."""
+    if len(run.spec.model_dump_json(exclude_defaults=True).encode()) > MAX_SPEC_BYTES:
+        raise RunError(
+            Reason.INVALID_SPEC,
+            "the workflow is over 600 kB, which leaves no room for its status: "
+            "move the steps' texts into ImplementationSpecs",
+        )
+    graph, snapshot = Graph(run), Snapshot(directory)
+    graph.check_references()
+    agent = require(snapshot, Agent, run.namespace, run.spec.agent_ref.name)
+    stages = [Stage(step=step.name) for step in graph.order if not step.only_waits]
+    stages += [Stage(step=s.name, is_compensation=True) for s in graph.order if s.compensate]
+    trials = []
+    for stage in stages:
+        try:
+            trials.append(_plan(run, graph.steps[stage.step], stage, snapshot, settings, str).plan)
+        except RunError as error:
+            raise RunError(error.cause.reason, f'Step "{stage}": {error}') from error
+    plan = RunPlan(
+        namespace=run.namespace,
+        name=run.name,
+        uid=run.uid,
+        agent=agent.name,
+        provider=agent.spec.provider_ref.name,
+        implementation_uid=next((trial.implementation_uid for trial in trials), None),
+        runtime=run.spec.runtime.type,
+        config=JobConfig() if is_on_pool(run) else JobConfig.parse(run.spec.runtime.config),
+        workload=run.spec.workload,
+        budget=Budget.tightest([run.spec.budget, agent.spec.budget]),
+        facts=[facts for trial in trials for facts in trial.facts],
+        files={SNAPSHOT_KEY: snapshot.to_text()},
+    )
+    return Planned(sealed(plan), warnings=[], steps=trials)
+
+
+def _plan(
+    run: AgentRun, step: Step, stage: Stage, directory: Directory, settings: RunSettings, fill: Fill
+) -> Planned:
+    spec = _assigned(run.spec, step, fill)
+    if stage.is_compensation and step.compensate:
+        spec = _assigned(spec, step.compensate, fill)
+    spec.runtime = spec.runtime.model_copy(update={"type": "job"})
+    spec.workflow = Workflow()
+    spec.agent_ref = step.agent_ref or spec.agent_ref
+    spec.workload = step.workload.over(spec.workload)
+    spec.git = step.git.over(spec.git) if step.git else spec.git
+    if step.timeout_seconds is not None:
+        spec.timeout_seconds = step.timeout_seconds
+    retries = 0 if stage.is_compensation else step.retries
+    scope = StepScope(stage, context_of(run, stage), retries, run)
+    plan = plan_on_pool if is_on_pool(run) else plan_run
+    return plan(run.model_copy(update={"spec": spec}), directory, settings, scope)
+
+
+def _assigned(inherited: AgentRunSpec, own: Assignment, fill: Fill) -> AgentRunSpec:
+    parameters = {key: templates.fill(value, fill) for key, value in own.parameters.items()}
+    spec = inherited.model_copy(update={"parameters": inherited.parameters | parameters})
+    if own.has_work:
+        spec.implementation_spec_ref, spec.implementation = own.implementation_spec_ref, None
+    if own.implementation:
+        spec.implementation = own.implementation.model_copy(deep=True)
+        spec.implementation.inline.text = templates.fill(own.implementation.inline.text, fill)
+    return spec

@@ -1,0 +1,62 @@
+"""A workflow's own status, from those of its steps."""
+
+from datetime import datetime
+
+from jangar.planning import lifecycle
+from jangar.planning.git.repository import CHANGED_OUTPUT
+from jangar.resources.reasons import PARKED, Cause, Reason, Sequel
+from jangar.resources.runs.run import AgentRun
+from jangar.resources.runs.status import AgentRunStatus, Phase, Progress, Usage
+
+
+def summarize(run: AgentRun, now: datetime) -> None:
+    status = run.status
+    parts = status.workflow.parts()
+    _gather(status, parts, now)
+    if unfinished := {name: part for name, part in parts.items() if not part.is_finished}:
+        lifecycle.explain(status, _activity(unfinished))
+    else:
+        lifecycle.finish(status, _ending(run, parts, now), now)
+
+
+def _gather(status: AgentRunStatus, parts: dict[str, Progress], now: datetime) -> None:
+    if starts := [part.started_at for part in parts.values() if part.started_at]:
+        status.phase, status.started_at = Phase.RUNNING, min(starts)
+    status.usage = Usage.total(part.usage for part in parts.values())
+    status.artifacts = [
+        artifact.model_copy(update={"name": f"{name}.{artifact.name}"})
+        for name, part in parts.items()
+        for artifact in part.artifacts
+    ]
+    steps = sorted(status.workflow.steps, key=lambda step: step.finished_at or now)
+    status.outputs = {key: value for step in steps for key, value in step.outputs.items()}
+    if any(step.outputs.get(CHANGED_OUTPUT) == "true" for step in steps):
+        status.outputs[CHANGED_OUTPUT] = "true"
+
+
+def _activity(unfinished: dict[str, Progress]) -> Cause:
+    """Only a run with no workload and nothing else to wait for is parked."""
+    causes = {
+        name: Cause(Reason.parse(part.reason, Reason.RUNNING), part.message or "")
+        for name, part in unfinished.items()
+        if part.reason
+    }
+    active = [name for name, cause in causes.items() if cause.reason.sequel is Sequel.PROGRESS]
+    if active or not causes:
+        return Cause(Reason.RUNNING, f"At work: {', '.join(active) or 'the next step'}")
+    name = min(causes, key=lambda name: causes[name].reason in PARKED)
+    return Cause(causes[name].reason, f'Step "{name}": {causes[name].message}')
+
+
+def _ending(run: AgentRun, parts: dict[str, Progress], now: datetime) -> Cause:
+    if any(part.phase is Phase.CANCELLED for part in parts.values()):
+        return lifecycle.cancellation(run)
+    steps = run.status.workflow.steps
+    if not (failed := [step for step in steps if step.phase is Phase.FAILED]):
+        return Cause(Reason.COMPLETED, "Every step succeeded or was skipped")
+    first = min(failed, key=lambda step: step.finished_at or now)
+    run.status.exit_code = first.exit_code
+    left = [s.name for s in steps if s.compensation and s.compensation.phase is Phase.FAILED]
+    note = f" (and the compensation of {', '.join(left)} failed too)" if left else ""
+    reason = Reason.parse(first.reason, Reason.AGENT_FAILED)
+    return Cause(reason, f'Step "{first.name}" failed{note}: {first.message}')

@@ -1,0 +1,1 @@
+"""ImplementationSource and ImplementationSpec, and what they keep of an issue."""

@@ -1,0 +1,1 @@
+"""AgentRun, and the parts of its spec and status."""

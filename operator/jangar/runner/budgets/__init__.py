@@ -1,0 +1,1 @@
+"""Counting what the agent spends, and holding it to its budget."""

@@ -1,0 +1,89 @@
+"""What this attempt may spend, and whether it has."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Final, NamedTuple, Self
+
+from jangar.comms.contracts.runspec import MAX_COST_VARIABLE, MAX_TOKENS_VARIABLE, RunnerSpec
+from jangar.runner.errors import CannotStart
+
+if TYPE_CHECKING:  # The formats are imported only once the agent runs.
+    from jangar.runner.formats.base import Report
+
+#: Claude Code refuses a limit of 0.
+_LEAST_OWN_LIMIT: Final = 1e-6
+
+
+class Budget(NamedTuple):
+    cost_usd: float | None = None
+    tokens: int | None = None
+
+    @classmethod
+    def read(cls, spec: RunnerSpec, env: Mapping[str, str]) -> Self:
+        """The spec has the whole budget, and the environment what is left for this attempt."""
+        whole = spec.get("budget", {})
+        cost = _least(whole.get("maxCostUsd"), _figure(env, MAX_COST_VARIABLE))
+        tokens = _least(whole.get("maxTokens"), _figure(env, MAX_TOKENS_VARIABLE))
+        return cls(cost, None if tokens is None else int(tokens))
+
+    @property
+    def variables(self) -> dict[str, str]:
+        """For the agent, so that a script can pass them to its CLI."""
+        cost = {} if self.cost_usd is None else {MAX_COST_VARIABLE: _decimal(self.cost_usd)}
+        return cost | ({} if self.tokens is None else {MAX_TOKENS_VARIABLE: str(self.tokens)})
+
+    def limited(self, command: list[str], output_format: str) -> list[str]:
+        """Claude Code knows its cost long before its stream shows it, and can stop itself."""
+        is_claude = output_format == "claude" and command and _name(command[0]) == "claude"
+        if not is_claude or self.cost_usd is None:
+            return command
+        limit = _decimal(max(self.cost_usd, _LEAST_OWN_LIMIT))
+        return [command[0], "--max-budget-usd", limit, *command[1:]]
+
+    def excess(self, usage: Mapping[str, float] | None) -> str | None:
+        """What was overspent, in words."""
+        usage = usage or {}
+        if self.cost_usd is not None and (cost := usage.get("costUsd", 0)) > self.cost_usd:
+            allowed = _decimal(self.cost_usd)
+            return f"The agent spent ${_decimal(cost)}, and its budget allowed ${allowed}"
+        used = usage.get("inputTokens", 0) + usage.get("outputTokens", 0)
+        if self.tokens is not None and used > self.tokens:
+            return f"The agent used {used:,} tokens, and its budget allowed {self.tokens:,}"
+        return None
+
+    def blind_spots(self, report: "Report") -> list[str]:
+        """The limits that the output gave no figure for, though it ran to its end, in words."""
+        if report.is_unfinished or report.failure is not None:
+            return []
+        known = (report.usage or {}).keys()
+        spots = []
+        if self.cost_usd is not None and "costUsd" not in known:
+            spots.append(
+                "maxCostUsd was not checked: the agent reported no cost, and no tokens of a model "
+                "with a price in JANGAR_MODEL_PRICES"
+            )
+        if self.tokens is not None and not known & {"inputTokens", "outputTokens"}:
+            spots.append("maxTokens was not checked: the agent reported no tokens")
+        return spots
+
+
+def _figure(env: Mapping[str, str], variable: str) -> float | None:
+    if not (text := env.get(variable)):
+        return None
+    try:
+        if 0 <= (value := float(text)) < 2**53:
+            return value
+    except ValueError:
+        pass
+    raise CannotStart(f"{variable} must be a number, 0 or above, not {text[:40]!r}")
+
+
+def _least(*limits: float | None) -> float | None:
+    return min((limit for limit in limits if limit is not None), default=None)
+
+
+def _decimal(amount: float) -> str:
+    return f"{amount:.9f}".rstrip("0").rstrip(".")
+
+
+def _name(path: str) -> str:
+    return path.rpartition("/")[2]

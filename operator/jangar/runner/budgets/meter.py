@@ -1,0 +1,34 @@
+"""Reading off what the agent has spent, each time that it prints something."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from jangar.runner.budgets.prices import Prices, model_of
+from jangar.runner.formats.base import Format, Report
+from jangar.runner.launch import Launch
+from jangar.runner.process.agent import Agent
+from jangar.runner.process.watchdog import Watchdog
+
+
+class Meter:
+    def __init__(self, launch: Launch, agent: Agent, format_: Format) -> None:
+        spec = launch.spec
+        self._format, self._budget = format_, launch.budget
+        model = model_of(spec["command"], {**launch.env, **spec["env"]})
+        self._prices = Prices(spec.get("prices", {}), model)
+        self.watchdog = Watchdog(
+            agent.started,
+            spec["timeoutSeconds"],
+            spec.get("idleTimeoutSeconds"),
+            wake=lambda: launch.signals.received.put(None),
+        )
+
+    @contextmanager
+    def hearing(self) -> Iterator[None]:
+        with self.watchdog.hearing():
+            yield
+        if excess := self._budget.excess(self.report().usage):
+            self.watchdog.overspent(excess)
+
+    def report(self) -> Report:
+        return self._prices.applied(self._format.report())

@@ -1,0 +1,55 @@
+"""The cost of tokens that their CLI did not price. With no price there is no cost, not a guess."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Final
+
+from jangar.comms.contracts.runspec import Price
+from jangar.runner.formats.base import Report
+from jangar.runner.formats.tokens import Tokens, dollars
+
+#: Names the model where neither the stream nor the command does.
+MODEL_VARIABLE: Final = "JANGAR_MODEL"
+_PER: Final = 1_000_000
+
+
+@dataclass(frozen=True)
+class Prices:
+    table: Mapping[str, Price] = field(default_factory=dict)
+    #: Of the tokens whose model the stream does not name.
+    model: str | None = None
+
+    def applied(self, report: Report) -> Report:
+        """A cost that would leave out one model's tokens is no cost."""
+        costs = []
+        for model, tokens in report.unpriced.items():
+            if price := self.table.get(model or self.model or ""):
+                costs.append(_cost(tokens, price))
+            elif tokens:
+                return report
+        if not costs or report.usage is None:
+            return report
+        total = dollars(report.usage.get("costUsd", 0) + sum(costs))
+        return replace(report, usage=report.usage | {"costUsd": total}, unpriced={})
+
+
+def model_of(command: Sequence[str], env: Mapping[str, str]) -> str | None:
+    if model := env.get(MODEL_VARIABLE):
+        return model
+    for word, following in pairwise([*command, None]):
+        if word in ("--model", "-m"):
+            return following
+        if word and word.startswith("--model="):
+            return word.partition("=")[2]
+    return None
+
+
+def _cost(tokens: Tokens, price: Price) -> float:
+    fresh = max(0, tokens.input - tokens.cached - tokens.cache_written)
+    return (
+        fresh * price["input"]
+        + tokens.cached * price.get("cachedInput", price["input"])
+        + tokens.cache_written * price.get("cacheWrite", price["input"])
+        + (tokens.output + tokens.unlisted) * price["output"]
+    ) / _PER

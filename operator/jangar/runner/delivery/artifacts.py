@@ -1,0 +1,162 @@
+"""Finding an attempt's artifacts, and saying what became of each."""
+
+import io
+import os
+import shutil
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from jangar.comms.artifacts.keys import EVENTS_ARTIFACT, LOG_ARTIFACT, artifact_key
+from jangar.comms.contracts.result import Artifact
+from jangar.comms.contracts.runspec import AGENT_LOG, ArtifactSpec, CapsSpec
+from jangar.comms.message import Origin
+from jangar.runner.delivery.caps import Cap
+from jangar.runner.delivery.log_files import Journal
+from jangar.runner.delivery.throttle import BURST_SECONDS, Pace
+from jangar.runner.launch import Launch
+from jangar.runner.masking.masker import Masker
+
+
+@dataclass(slots=True)
+class Upload:
+    name: str
+    key: str
+    file: io.BufferedReader
+    size: int
+    #: Where the file is on this machine, if it has a name.
+    path: str | None = None
+    url: str | None = None
+    #: How it differs from what was written.
+    flaw: str | None = None
+    #: For a file that may hold secrets. The runner's own are masked as they are written.
+    masker: Masker | None = None
+    tries: int = 0
+    #: How far the best try came.
+    furthest: int = 0
+    stored: bool = False
+    failure: str | None = None
+
+    @property
+    def is_own(self) -> bool:
+        return self.masker is None
+
+    @property
+    def settled(self) -> bool:
+        return self.stored or self.failure is not None
+
+    def outcome(self, outage: str) -> Artifact:
+        if self.stored:
+            return Artifact(self.name, self.key, self.size, self.url, self.flaw)
+        return Artifact(
+            self.name, None, self.size, self.url, f"not stored: {self.failure or outage}"
+        )
+
+
+class UploadReader(io.BufferedIOBase):
+    """An artifact up to the size that it had, masked and paced. It tells of each new part."""
+
+    def __init__(self, upload: Upload, pace: Pace, on_progress: Callable[[], None]) -> None:
+        self._upload = upload
+        self._pace = pace
+        self._on_progress = on_progress
+        self._position = 0
+
+    def readinto(self, buffer: Any) -> int:
+        upload = self._upload
+        chunk = self._chunk(min(len(buffer), upload.size - self._position))
+        buffer[: len(chunk)] = chunk
+        self._position += len(chunk)
+        if (further := self._position - upload.furthest) > 0:
+            time.sleep(self._pace.pause_after(further, time.monotonic()))
+            upload.furthest = self._position
+            self._on_progress()
+        return len(chunk)
+
+    def _chunk(self, size: int) -> bytes:
+        upload, masker = self._upload, self._upload.masker
+        # A secret may lie across either end of the chunk.
+        margin = masker.reach if masker else 0
+        before = min(margin, self._position)
+        wide = os.pread(upload.file.fileno(), before + size + margin, self._position - before)
+        if masker and (masked := masker.overwrite(wide)) != wide:
+            upload.flaw, wide = "the values of Secrets in it were overwritten with *", masked
+        return wide[before : before + size]
+
+
+def collect(
+    launch: Launch, origin: Origin, log: Journal, masker: Masker
+) -> list[Upload | Artifact]:
+    """The agent's log and the declared artifacts. An `Artifact` has nothing to upload."""
+    found: list[Upload | Artifact] = []
+    keys = {EVENTS_ARTIFACT}
+    for artifact in launch.spec["artifacts"]:
+        name, key = artifact["name"], artifact.get("key") or artifact["name"]
+        is_the_log = name == LOG_ARTIFACT and artifact.get("path") == AGENT_LOG
+        if is_the_log and not launch.places.has_log():
+            found.append(upload := own(LOG_ARTIFACT, log, origin))
+            _leave_copy(upload, Path(launch.places.locate(AGENT_LOG)))
+        elif key in keys or name == EVENTS_ARTIFACT or key == LOG_ARTIFACT != name:
+            found.append(Artifact(name, error="another artifact has that name or key"))
+        else:
+            found.append(
+                _declared(artifact, artifact_key(origin.uid, origin.sender, key), launch, masker)
+            )
+        keys.add(key)
+    if not any(artifact.name == LOG_ARTIFACT for artifact in found):
+        found.insert(0, own(LOG_ARTIFACT, log, origin))
+    return found
+
+
+def within_caps(
+    found: list[Upload | Artifact], caps: CapsSpec, on_reached: Callable[[Cap], None]
+) -> list[Upload | Artifact]:
+    """The log has its room first, and then each of the others that still fits, in order."""
+    kept: list[Upload | Artifact] = []
+    size = sum(each.size for each in found if isinstance(each, Upload) and each.is_own)
+    for each in found:
+        if isinstance(each, Artifact) or each.is_own:
+            kept.append(each)
+        elif size + each.size <= caps["artifactBytes"]:
+            kept.append(each)
+            size += each.size
+        else:
+            on_reached("artifactBytes")
+            each.file.close()
+            error = f"the artifacts of an attempt may have {caps['artifactBytes']} bytes together"
+            kept.append(Artifact(each.name, size=each.size, url=each.url, error=error))
+    if size > caps["artifactBytesPerSecond"] * BURST_SECONDS:
+        on_reached("artifactBytesPerSecond")
+    return kept
+
+
+def own(name: str, journal: Journal, origin: Origin) -> Upload:
+    key = artifact_key(origin.uid, origin.sender, name)
+    return Upload(name, key, journal.open(), journal.size, flaw=journal.error)
+
+
+def _declared(
+    artifact: ArtifactSpec, key: str, launch: Launch, masker: Masker
+) -> Upload | Artifact:
+    name, url = artifact["name"], artifact.get("url")
+    if not (path := artifact.get("path")):
+        return Artifact(name, url=url, error=None if url else "it has neither a path nor a url")
+    try:
+        file, real = launch.places.open(path), launch.places.resolve(path)
+    except OSError as error:
+        return Artifact(name, url=url, error=f"cannot read {path}: {error.strerror}")
+    size, limit = os.fstat(file.fileno()).st_size, launch.limits.artifact_max_bytes
+    if size > limit:
+        file.close()
+        return Artifact(name, size=size, url=url, error=f"{path} is larger than {limit} bytes")
+    return Upload(name, key, file, size, real, url, masker=masker)
+
+
+def _leave_copy(log: Upload, path: Path) -> None:
+    # Only now, because `git clone URL .` needs an empty folder and `git add .` takes everything.
+    with suppress(OSError), path.open("xb") as copy:
+        shutil.copyfileobj(log.file, copy)
+        log.path = str(path)

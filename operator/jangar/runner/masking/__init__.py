@@ -1,0 +1,1 @@
+"""Keeping the values of Secrets out of what the runner publishes."""

@@ -1,0 +1,1 @@
+"""The agent's process: starting it, reading its output, and stopping it."""

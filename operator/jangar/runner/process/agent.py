@@ -1,0 +1,165 @@
+"""The agent's process group: starting it, passing signals to it and seeing it end."""
+
+import errno
+import os
+import signal
+import subprocess
+import threading
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from queue import Empty
+from typing import IO, TYPE_CHECKING, Final, NamedTuple
+
+from jangar.runner.errors import BinaryNotFound, CannotStart
+from jangar.runner.process.signals import STOPPING, Signals
+from jangar.runner.process.stdin import Stdin
+
+if TYPE_CHECKING:  # It is imported only once the agent runs.
+    from jangar.runner.process.watchdog import Cutoff, Watchdog
+
+#: Linux's limit on one argument or variable, with its closing NUL.
+MAX_ARGUMENT_BYTES: Final = 128 * 1024
+#: How long children may go on writing after the agent has ended by itself.
+_LINGER_SECONDS: Final = 1.0
+_NEVER: Final = float("inf")
+_USE_STDIN: Final = "pass long text through stdinTemplate or inputFiles"
+
+
+class Exit(NamedTuple):
+    #: The exit code, or minus the signal that ended it.
+    status: int
+    #: Why the runner stopped it.
+    cutoff: "Cutoff | None"
+    #: The signal from outside that stopped it.
+    stopped_by: int | None
+
+
+class Agent:
+    def __init__(
+        self,
+        command: list[str],
+        env: Mapping[str, str],
+        workspace: str,
+        stdin: str | None,
+        *,
+        takes_messages: bool = False,
+    ) -> None:
+        """Starts it, as the leader of a new process group."""
+        #: Set once it has been told to stop, or has ended.
+        self.ending = threading.Event()
+        #: Set once its whole group has been killed, so that only what the pipes hold is left.
+        self.gone = threading.Event()
+        self._process = _spawn(command, env, workspace, has_stdin=stdin is not None)
+        self.pid = self._process.pid
+        self.started = time.monotonic()
+        assert self._process.stdout and self._process.stderr
+        self.stdout: IO[bytes] = self._process.stdout
+        self.stderr: IO[bytes] = self._process.stderr
+        self.stdin: Stdin | None = None
+        if self._process.stdin and stdin is not None:
+            self.stdin = Stdin(self._process.stdin, stdin, stays_open=takes_messages)
+
+    @property
+    def has_ended(self) -> bool:
+        return self._process.poll() is not None
+
+    def supervise(
+        self,
+        signals: Signals,
+        watchdog: "Watchdog",
+        kill_after: int,
+        wait_for_silence: Callable[[float], object],
+    ) -> Exit:
+        """Returns when the agent has ended, and what it left in its group has been killed."""
+        threading.Thread(target=self._reap, args=(signals,), daemon=True).start()
+        kill_at, cutoff, stopped_by = _NEVER, None, None
+        while (status := self._process.returncode) is None:
+            until = kill_at if self.ending.is_set() else watchdog.next_cutoff.at
+            number = _next_signal(signals, until)
+            now, due = time.monotonic(), watchdog.next_cutoff
+            is_at_work = not self.ending.is_set() and self._process.returncode is None
+            if now >= kill_at or (number == stopped_by == signal.SIGINT):
+                number, kill_at = signal.SIGKILL, now + 1
+            elif number in STOPPING and not self.ending.is_set():
+                stopped_by, kill_at = number, now + kill_after
+            elif number is None and is_at_work and now >= due.at:
+                number, cutoff, kill_at = signal.SIGTERM, due, now + kill_after
+            if kill_at < _NEVER:
+                self.ending.set()
+                self.close_stdin()
+            if number:
+                self.signal(number)
+        self.ending.set()
+        self.close_stdin()
+        # A shell dies of the signal at once, while the program below it still says its last words.
+        wait_for_silence(kill_at - time.monotonic() if kill_at < _NEVER else _LINGER_SECONDS)
+        self.signal(signal.SIGKILL)
+        self.gone.set()
+        return Exit(status, cutoff, stopped_by)
+
+    def close_stdin(self) -> None:
+        if self.stdin:
+            self.stdin.close()
+
+    def signal(self, number: int) -> None:
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self.pid, number)
+
+    def _reap(self, signals: Signals) -> None:
+        # Every orphan in the container becomes the child of its first process.
+        if os.getpid() == 1 and self._process.returncode is None:
+            while (ended := os.wait())[0] != self.pid:
+                pass
+            self._process.returncode = os.waitstatus_to_exitcode(ended[1])
+        self._process.wait()
+        signals.received.put(None)
+
+
+def _next_signal(signals: Signals, until: float) -> int | None:
+    # A signal that the kernel gave to another thread is handled only when this one wakes.
+    with suppress(Empty):
+        return signals.received.get(timeout=min(1.0, max(0.0, until - time.monotonic())))
+    return None
+
+
+def _spawn(
+    command: list[str], env: Mapping[str, str], workspace: str, *, has_stdin: bool
+) -> subprocess.Popen[bytes]:
+    if not command or not command[0]:
+        raise CannotStart("The run has no command: give the provider a binary")
+    try:
+        return subprocess.Popen(
+            command,
+            cwd=workspace,
+            env=env,
+            stdin=subprocess.PIPE if has_stdin else subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            start_new_session=True,
+        )
+    except ValueError as error:
+        problem = f"An argument or variable cannot be passed to a program: {error}"
+        raise CannotStart(problem) from error
+    except OSError as error:
+        raise _explain(error, command, env) from error
+
+
+def _explain(error: OSError, command: list[str], env: Mapping[str, str]) -> CannotStart:
+    if error.errno == errno.E2BIG:
+        words = {f"Argument {index}": word for index, word in enumerate(command)}
+        words |= {f"The variable {name}": f"{name}={value}" for name, value in env.items()}
+        for what, word in words.items():
+            if (size := len(os.fsencode(word))) >= MAX_ARGUMENT_BYTES:
+                limit = f"Linux allows {MAX_ARGUMENT_BYTES - 1}"
+                return CannotStart(f"{what} has {size} bytes, and {limit}: {_USE_STDIN}")
+        return CannotStart(f"The arguments and variables are too large together: {_USE_STDIN}")
+    if error.filename != command[0]:
+        return CannotStart(f"Cannot start the agent: {error}")
+    if error.errno == errno.ENOENT:
+        where = "" if "/" in command[0] else f" in PATH ({env.get('PATH', os.defpath)})"
+        return BinaryNotFound(
+            f'"{command[0]}", or the interpreter that it names, was not found{where}: '
+            "check the provider's binary and the run's image"
+        )
+    return BinaryNotFound(f'"{command[0]}" cannot be executed: {error.strerror}')

@@ -1,0 +1,105 @@
+"""Turning the bytes of stdout or stderr into what was said, with secrets masked."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, Final
+
+from jangar.runner.formats.base import Format, Said, TextFormat
+from jangar.runner.masking.masker import MaskedStream, Masker
+from jangar.runner.process.lines import Lines
+
+#: A longer line is not parsed, and stays text.
+MAX_PARSED_LINE_BYTES: Final = 8 * 1024 * 1024
+#: A longer line of text becomes several messages.
+MAX_TEXT_BYTES: Final = 160 * 1024
+_FREE_TEXT: Final = ("content", "tool", "correlation_id", "trace_id", "attrs")
+_TAIL_LINES: Final = 20
+_TAIL_CHARS: Final = 1000
+
+
+class TextOutput:
+    """One message for each line that is not blank."""
+
+    def __init__(
+        self, format_: Format, masker: Masker, copy: Callable[[bytes], None], *, stderr: bool
+    ) -> None:
+        self._format = format_
+        self.tail: deque[str] = deque(maxlen=_TAIL_LINES)
+        self._masked = MaskedStream(masker)
+        self._lines = Lines(MAX_TEXT_BYTES)
+        self._copy = copy
+        self._stderr = stderr
+        self._mid_line = False
+
+    def feed(self, data: bytes) -> Iterator[Said]:
+        return self._read(self._masked.feed(data))
+
+    def flush(self) -> Iterator[Said]:
+        yield from self._read(self._masked.flush())
+        if rest := self._lines.flush():
+            yield from self._say(rest + b"\n")
+
+    def _read(self, masked: bytes) -> Iterator[Said]:
+        self._copy(masked)
+        for line in self._lines.feed(masked):
+            yield from self._say(line)
+
+    def _say(self, line: bytes) -> Iterator[Said]:
+        continued, self._mid_line = self._mid_line, not line.endswith(b"\n")
+        attrs: dict[str, Any] = {"stream": "stderr"} if self._stderr else {}
+        if self._mid_line:
+            attrs["continues"] = True
+        elif continued or not line.isspace():
+            line = line[:-1].removesuffix(b"\r")
+        else:
+            return
+        text = line.decode(errors="replace")
+        self.tail.append(text[-_TAIL_CHARS:])
+        self._format.overhear(text)
+        yield Said("system" if self._stderr else "assistant", "message", text, attrs=attrs)
+
+
+class FormattedOutput:
+    """Parses a line before it is masked, so that a secret such as `true` cannot break its JSON."""
+
+    def __init__(self, format_: Format, masker: Masker, copy: Callable[[bytes], None]) -> None:
+        self._format = format_
+        self._masker = masker
+        self._copy = copy
+        self._text = TextOutput(format_, masker, copy, stderr=False)
+        self._lines = Lines(MAX_PARSED_LINE_BYTES)
+        self._mid_line = False
+
+    def feed(self, data: bytes) -> Iterator[Said]:
+        for line in self._lines.feed(data):
+            continued, self._mid_line = self._mid_line, not line.endswith(b"\n")
+            yield from self._read(line, whole=not (continued or self._mid_line))
+
+    def flush(self) -> Iterator[Said]:
+        yield from self._read(self._lines.flush(), whole=not self._mid_line)
+        yield from self._masked(self._format.flush())
+        yield from self._text.flush()
+
+    def _read(self, line: bytes, *, whole: bool) -> Iterator[Said]:
+        if not whole or (parsed := self._format.parse(line)) is None:
+            yield from self._text.feed(line)
+            return
+        yield from self._text.flush()
+        self._copy(self._masker.mask(line))
+        yield from self._masked(parsed)
+
+    def _masked(self, parsed: list[Said]) -> Iterator[Said]:
+        mask = self._masker.value
+        for said in parsed:
+            yield replace(said, **{name: mask(getattr(said, name)) for name in _FREE_TEXT})
+
+
+Output = TextOutput | FormattedOutput
+
+
+def output_for(format_: Format, masker: Masker, copy: Callable[[bytes], None]) -> Output:
+    """What reads stdout. Plain text need not wait for the end of a long line."""
+    if isinstance(format_, TextFormat):
+        return TextOutput(format_, masker, copy, stderr=False)
+    return FormattedOutput(format_, masker, copy)

@@ -1,0 +1,92 @@
+"""The thread that reads the agent's pipes. Signals and timeouts never wait for it."""
+
+import os
+import selectors
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from typing import Final
+
+from jangar.runner.delivery.conversation import Conversation
+from jangar.runner.formats.base import Said
+from jangar.runner.formats.claude import TURN_ENDED
+from jangar.runner.process.agent import Agent
+from jangar.runner.process.output import Output
+
+_READ_BYTES: Final = 64 * 1024
+#: The most that Linux lets a pipe hold.
+_PIPE_BYTES: Final = 1024 * 1024
+
+
+class Listener:
+    def __init__(
+        self,
+        agent: Agent,
+        stdout: Output,
+        stderr: Output,
+        conversation: Conversation,
+        hearing: Callable[[], AbstractContextManager[None]],
+    ) -> None:
+        """Each read is recorded within `hearing()`."""
+        self._hearing = hearing
+        self._agent = agent
+        self._conversation = conversation
+        self._outputs = {agent.stdout.fileno(): stdout, agent.stderr.fileno(): stderr}
+        self._stop_reader, self._stop_writer = os.pipe()
+        self._error: Exception | None = None
+        self._thread = threading.Thread(target=self._run, name="listener", daemon=True)
+        self._thread.start()
+
+    @property
+    def is_silent(self) -> bool:
+        """No process is left that could write to the pipes."""
+        return not self._thread.is_alive()
+
+    def wait_for_silence(self, seconds: float) -> None:
+        self._thread.join(max(0.0, seconds))
+
+    def stop(self) -> None:
+        """Reads what the pipes hold now, and no more: a daemon may keep them open for ever."""
+        os.close(self._stop_writer)
+        self._thread.join()
+        os.close(self._stop_reader)
+        self._agent.stdout.close()
+        self._agent.stderr.close()
+        if self._error:
+            raise self._error
+
+    def _run(self) -> None:
+        try:
+            self._listen()
+        except Exception as error:
+            self._error = error
+            self._agent.signal(signal.SIGKILL)  # Or it would block on a pipe that nobody reads.
+
+    def _listen(self) -> None:
+        with selectors.DefaultSelector() as selector:
+            for pipe in (*self._outputs, self._stop_reader):
+                selector.register(pipe, selectors.EVENT_READ)
+            stopping = False
+            while not stopping and len(selector.get_map()) > 1:
+                ready = {key.fd for key, _ in selector.select()}
+                stopping = self._stop_reader in ready
+                for pipe, output in self._outputs.items():
+                    if pipe not in ready:
+                        continue
+                    if data := os.read(pipe, _PIPE_BYTES if stopping else _READ_BYTES):
+                        with self._hearing():
+                            self._record(output.feed(data))
+                    else:
+                        selector.unregister(pipe)
+                        self._record(output.flush())
+        for output in self._outputs.values():
+            self._record(output.flush())
+
+    def _record(self, sayings: Iterator[Said]) -> None:
+        self._conversation.record(map(self._heed, sayings), self._agent)
+
+    def _heed(self, said: Said) -> Said:
+        if said.attrs.get(TURN_ENDED):
+            self._agent.close_stdin()  # Or it would wait for ever for another message.
+        return said

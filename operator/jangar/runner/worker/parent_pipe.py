@@ -1,0 +1,69 @@
+"""Tying a runner to its worker, which holds the other end of its stdin."""
+
+import fcntl
+import json
+import os
+import signal
+import sys
+import threading
+from collections.abc import Mapping
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+from typing import Final
+
+from jangar.runner.imports import importing
+from jangar.runner.launch import Launch
+from jangar.runner.process.agent import Agent
+
+#: Names the file in which a runner tells its worker of the agent's process group.
+AGENT_VARIABLE: Final = "JANGAR_AGENT_PID_FILE"
+#: What a runner with an attempt in hand imports only once its agent runs.
+_LATE_MODULES: Final = (
+    *(
+        "jangar.runner.pod",
+        "jangar.runner.delivery.publisher",
+        "jangar.runner.delivery.nats_transport",
+    ),
+    *("jangar.runner.tools.service", "nkeys"),
+)
+
+
+def await_attempt() -> dict[str, str]:
+    """Gets ready, waits for `Standby.assign`, and returns the attempt's environment."""
+    with importing():
+        for name in _LATE_MODULES:
+            import_module(name)
+    if not (assignment := sys.stdin.buffer.readline()).endswith(b"\n"):
+        sys.exit(0)  # The worker has gone.
+    env, workspace, log = json.loads(assignment)
+    os.chdir(workspace)
+    with Path(log).open("ab") as file:
+        mark_in_use(file.fileno())
+        os.dup2(file.fileno(), sys.stdout.fileno())
+    threading.Thread(target=_stop_with_the_worker, daemon=True).start()
+    return dict(env)
+
+
+def mark_in_use(log: int) -> None:
+    """No other worker salvages an attempt's log while its worker or its runner has it open."""
+    fcntl.flock(log, fcntl.LOCK_SH)
+
+
+def name_agent(launch: Launch) -> None:
+    if isinstance(launch.agent, Agent):
+        with suppress(OSError):
+            Path(launch.env[AGENT_VARIABLE]).write_text(str(launch.agent.pid))
+
+
+def end_agent_of(env: Mapping[str, str]) -> None:
+    """After its runner was killed. In a Job, the container's end does this."""
+    with suppress(OSError, ValueError):
+        if (group := int(Path(env[AGENT_VARIABLE]).read_text())) > 1:
+            os.killpg(group, signal.SIGKILL)
+
+
+def _stop_with_the_worker() -> None:
+    """However the worker dies, its agents must not go on beside the attempts that replace them."""
+    os.read(0, 1)
+    os.kill(os.getpid(), signal.SIGTERM)

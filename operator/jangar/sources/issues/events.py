@@ -1,0 +1,163 @@
+"""A delivery in Jangar's own terms, whichever tracker sent it."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Annotated, Final, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
+
+from pydantic import AwareDatetime, BaseModel, BeforeValidator, Field, ValidationError
+
+from jangar.errors import JangarError
+from jangar.resources.base import describe
+from jangar.resources.issues.implementation import MAX_SUMMARY, MAX_TEXT_BYTES
+from jangar.resources.issues.issue import Home, Stamp, State
+
+T = TypeVar("T")
+PayloadT = TypeVar("PayloadT", bound=BaseModel)
+
+_UNSTORABLE: Final = re.compile("[\0\ud800-\udfff]")
+_COMMAND: Final = re.compile(r"\s*/jangar(?!\S)")
+_MAX_LABELS: Final = 100
+_MAX_LABEL: Final = 256
+
+
+class Ignored(JangarError):
+    """A sound delivery from which nothing follows. Its text is the reason."""
+
+
+class Rejected(JangarError):
+    """A delivery that is not taken, and the HTTP status that says so."""
+
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+#: JSON can spell NUL and half a surrogate pair, which no file, argument or object can hold.
+Storable: TypeAlias = Annotated[
+    str,
+    BeforeValidator(lambda it: _UNSTORABLE.sub("\ufffd", it) if isinstance(it, str) else it),
+]
+#: Near the ends of the calendar, a change of time zone or a sum overflows.
+Moment: TypeAlias = Annotated[
+    AwareDatetime, Field(ge=datetime(1970, 1, 1, tzinfo=UTC), lt=datetime(9000, 1, 1, tzinfo=UTC))
+]
+
+
+class Text(NamedTuple):
+    summary: str
+    body: str
+
+    @classmethod
+    def of(cls, title: str, body: str | None) -> "Text":
+        text = body if body and body.strip() else title.strip() or "(no title)"
+        return cls(title[:MAX_SUMMARY], cut(text))
+
+
+class Place(NamedTuple):
+    external_id: str
+    home: Home
+
+
+@dataclass(frozen=True)
+class Part(Generic[T]):
+    """A part of an issue as one event shows it. Each part is ordered by itself."""
+
+    value: T
+    stamp: Stamp
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A part that the event leaves out is None."""
+
+    version: str
+    place: Part[Place]
+    text: Part[Text]
+    url: Part[str] | None
+    labels: Part[list[str]] | None
+    state: Part[State] | None
+    #: The label that this event took off.
+    lost_label: str | None = None
+
+
+@dataclass(frozen=True)
+class Labelling:
+    added: list[str]
+    at: datetime
+    by: str
+    is_vouched_for: bool
+
+
+@dataclass(frozen=True)
+class Command:
+    comment_id: str
+    task: str
+    at: datetime
+    by: str
+    is_vouched_for: bool
+
+
+@dataclass(frozen=True)
+class Event:
+    issue_id: str
+    snapshot: Snapshot | None
+    wish: Labelling | Command | None = None
+    #: For a transfer: the issue's id before it.
+    former_id: str | None = None
+    #: For a transfer that its old repository tells of: where it was.
+    former_home: Home | None = None
+    #: For a comment on a pull request: its address. The issue is still to be found by that.
+    pull_request: str | None = None
+
+
+class Dialect(Protocol):
+    """How one tracker's deliveries are read."""
+
+    SIGNATURE_HEADER: str
+    SIGNATURE_PREFIX: str
+    EVENT_HEADER: str
+    DELIVERY_HEADER: str
+
+    def read(self, headers: Mapping[str, str], payload: object, now: datetime) -> Event:
+        """Raises `Ignored` or `Rejected`."""
+
+
+def part(
+    value: T, at: datetime, *, rank: int = 0, before: T | None = None, weight: int = 0
+) -> Part[T]:
+    replaces = None if before is None else digest(before)
+    stamp = Stamp(at=at, rank=rank, digest=digest(value), replaces=replaces, weight=weight)
+    return Part(value, stamp)
+
+
+def digest(*values: object) -> str:
+    text = json.dumps(values, default=BaseModel.model_dump)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def parse(model: type[PayloadT], payload: object) -> PayloadT:
+    try:
+        return model.model_validate(payload)
+    except ValidationError as error:
+        raise Rejected(400, f"the payload is malformed: {describe(error)}") from None
+
+
+def label_names(names: Iterable[str]) -> list[str]:
+    """As a spec holds them. They are sorted, because trackers list them in any order."""
+    return sorted({name[:_MAX_LABEL] for name in names})[:_MAX_LABELS]
+
+
+def task_in(comment: str) -> str:
+    if not (command := _COMMAND.match(comment)):
+        raise Ignored("the comment does not start with /jangar")
+    if not (task := comment[command.end() :].strip()):
+        raise Ignored("the comment says nothing after /jangar")
+    return cut(task)
+
+
+def cut(text: str) -> str:
+    return text.encode()[:MAX_TEXT_BYTES].decode(errors="ignore")

@@ -1,0 +1,76 @@
+"""The comment that tells how an issue's runs stand.
+
+It changes only when a run does. An agent's words stand in a code block, where they are neither
+markup nor a mention.
+"""
+
+import re
+from collections.abc import Collection
+from typing import Final
+
+from jangar.resources.issues.implementation import ImplementationSpec
+from jangar.resources.issues.issue import Answer
+from jangar.resources.runs.status import Phase
+from jangar.sources.hosts import HostRefused, check_url
+
+_PULL_REQUEST: Final = re.compile(r"https?://[-\w.:]+/[-\w.]+/[-\w.]+/pull/(\d+)", re.ASCII)
+_WORD: Final = re.compile(r"[A-Za-z]{1,64}")
+_EARLIER_RUNS: Final = 20
+
+
+def report_on(
+    spec: ImplementationSpec, public_url: str | None, hosts: Collection[str]
+) -> str | None:
+    """None while there is nothing to tell. A refused request is never told, so no stranger can
+    make Jangar speak."""
+    answers = spec.status.answers
+    runs = [each for each in answers if each.outcome == "Started"]
+    if not runs or (spec.spec.issue and spec.spec.issue.state in ("deleted", "moved")):
+        return None
+
+    def facts(run: Answer) -> str:
+        cost = run.cost_usd is not None and f"${run.cost_usd:.2f}"
+        known = (_pull_request(run, hosts), cost, _conversation(run, spec.namespace, public_url))
+        return " · ".join(each for each in known if each)
+
+    *earlier, last = runs
+    parts = [f"**Jangar: {_state(last)}**", facts(last)]
+    if last.message:
+        parts.append(quoted(last.message))
+    if waiting := sum(each.outcome == "Waiting" for each in answers):
+        parts.append(f"Queued after it: {waiting} more.")
+    if earlier:
+        lines = (f"- {_state(each)} · {facts(each)}" for each in earlier[-_EARLIER_RUNS:])
+        parts.append("\n".join(["Earlier runs:", *lines]))
+    return "\n\n".join(parts)
+
+
+def quoted(text: str) -> str:
+    # Mail and chat show a comment without its markup, and Linear mentions people by a link.
+    defused = re.sub(r"(@|linear\.)(?=\w)", "\\1\u200b", text, flags=re.IGNORECASE)
+    fence = "`" * max([3, *(len(ticks) + 1 for ticks in re.findall("`+", text))])
+    return f"{fence}text\n{defused}\n{fence}"
+
+
+def _state(run: Answer) -> str:
+    state = "queued" if run.phase in (None, Phase.PENDING) else str(run.phase).lower()
+    has_cause = run.phase not in (Phase.SUCCEEDED, Phase.CANCELLED)
+    return f"{state} ({run.reason})" if has_cause and _WORD.fullmatch(run.reason or "") else state
+
+
+def _pull_request(run: Answer, hosts: Collection[str]) -> str | None:
+    """An agent can set any output, so only a pull request on an allowed host becomes a link."""
+    if not (found := _PULL_REQUEST.fullmatch(run.pull_request or "")):
+        return None
+    try:
+        check_url(found[0], hosts)
+    except HostRefused:
+        return None
+    return f"[Pull request {found[1]}]({found[0]})"
+
+
+def _conversation(run: Answer, namespace: str, public_url: str | None) -> str:
+    if not public_url:
+        return f"`jangar logs -n {namespace} {run.run}`"
+    address = f"{public_url.rstrip('/')}/agents/runs/{namespace}/{run.run}?uid={run.uid}"
+    return f"[Conversation]({address})"

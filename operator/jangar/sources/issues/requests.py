@@ -1,0 +1,118 @@
+"""Recording that someone asked for a run. The leader answers later, from this record alone."""
+
+import re
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import Final
+
+from jangar.resources.issues.implementation import TrackedWork
+from jangar.resources.issues.issue import Answer, Issue, Request
+from jangar.resources.issues.source import Trigger
+from jangar.sources.issues.events import Command, Event, Labelling, Rejected, Snapshot, digest
+from jangar.sources.issues.scope import includes
+
+KEPT: Final = 50
+#: For each kind of request, so that comments cannot crowd out a labelling.
+MAX_WAITING: Final = 20
+MAX_WAITING_BYTES: Final = 256 * 2**10
+#: Labels that are set in one go come as several events, whose times may differ by this much.
+_ONE_GESTURE: Final = timedelta(seconds=2)
+
+
+def record(
+    work: TrackedWork, before: TrackedWork | None, event: Event, trigger: Trigger, spec_name: str
+) -> Request | None:
+    """Add to `work`, which is `before` with the event merged in, what is new in its wish."""
+    issue, wish = work.issue, event.wish
+    assert issue and work.source
+    if wish is None or issue.state != "open":
+        return None
+    if isinstance(wish, Command):
+        request = _of_command(wish)
+    elif event.snapshot and _completes(wish, event.snapshot, work, trigger):
+        was_labelled = bool(before and includes(before.labels, trigger.labels))
+        if any(_repeats(wish, earlier, was_labelled) for earlier in issue.requests):
+            return None
+        request = _of_labelling(wish, event.snapshot)
+    else:
+        return None
+    is_forgotten = issue.forgotten_until and request.at <= issue.forgotten_until
+    if is_forgotten or any(each.id == request.id for each in issue.requests):
+        return None
+    _check_room(issue, request)
+    request.external_id = work.source.external_id or ""
+    if work.source.provider == "linear" and issue.requests:
+        # The branch is named after this, and must stay when the issue moves to another team.
+        request.external_id = issue.requests[-1].external_id
+    request.run = f"{_stem(request.external_id)}-{digest(spec_name, request.id)[:8]}"
+    issue.requests.append(request)
+    return request
+
+
+def tidy(issue: Issue, answers: Sequence[Answer]) -> None:
+    """Let go of what the leader no longer needs."""
+    answered = {each.request: each for each in answers if each.outcome != "Waiting"}
+    refused = {id for id, answer in answered.items() if answer.outcome == "Refused"}
+    issue.requests = [each for each in issue.requests if each.id not in refused]
+    for request in issue.requests:
+        if request.id in answered:
+            request.text = request.summary = None
+    for request in issue.requests[:-KEPT]:
+        if request.id in answered and not answered[request.id].is_in_flight:
+            issue.requests.remove(request)
+            issue.forgotten_until = max(request.at, issue.forgotten_until or request.at)
+
+
+def _completes(wish: Labelling, seen: Snapshot, work: TrackedWork, trigger: Trigger) -> bool:
+    """Whether it added a label of the trigger, and the issue had them all then and has now."""
+    return (
+        any(includes(trigger.labels, [label]) for label in wish.added)
+        and includes(seen.labels.value if seen.labels else [], trigger.labels)
+        and includes(work.labels, trigger.labels)
+    )
+
+
+def _repeats(wish: Labelling, earlier: Request, was_labelled: bool) -> bool:
+    # One that may yet be refused must not stand in for someone else's.
+    if earlier.kind != "label" or not (earlier.is_vouched_for or earlier.by == wish.by):
+        return False
+    return wish.at <= earlier.at + (_ONE_GESTURE if was_labelled else timedelta())
+
+
+def _of_labelling(wish: Labelling, seen: Snapshot) -> Request:
+    return Request(
+        id=f"label/{seen.version}/{wish.by}",
+        kind="label",
+        at=wish.at,
+        by=wish.by,
+        is_vouched_for=wish.is_vouched_for,
+        summary=seen.text.value.summary,
+        text=seen.text.value.body,
+    )
+
+
+def _of_command(wish: Command) -> Request:
+    return Request(
+        id=f"comment/{wish.comment_id}",
+        kind="comment",
+        at=wish.at,
+        by=wish.by,
+        is_vouched_for=wish.is_vouched_for,
+        text=wish.task,
+    )
+
+
+def _check_room(issue: Issue, new: Request) -> None:
+    texts = [each.text for each in (*issue.requests, new) if each.text and each.kind == new.kind]
+    if len(texts) > MAX_WAITING or len("".join(texts).encode()) > MAX_WAITING_BYTES:
+        raise Rejected(
+            429,
+            f"the issue has {MAX_WAITING} requests or 256 KiB of them waiting: "
+            "ask again when some have run",
+        )
+
+
+def _stem(external_id: str) -> str:
+    """`shop-12` for `acme/shop#12`."""
+    words = re.findall("[a-z0-9]+", external_id.rpartition("/")[2].lower())
+    return "-".join(words)[-40:].strip("-") or "issue"

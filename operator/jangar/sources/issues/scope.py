@@ -1,0 +1,34 @@
+"""Whether an issue counts for a source. Letter case never matters."""
+
+from collections.abc import Iterable
+
+from jangar.resources.issues.implementation import TrackedWork
+from jangar.resources.issues.source import Scope
+
+
+def why_out_of_scope(scope: Scope, work: TrackedWork) -> str | None:
+    assert work.issue
+    home = work.issue.home
+    for field, wanted, names in (
+        ("repository", scope.repository, [home.repository or ""]),
+        ("organization", scope.organization, [*home.organization, *_workspace(work)]),
+        ("team", scope.team, home.team),
+        ("project", scope.project, home.project),
+    ):
+        if wanted and not includes(names, [wanted]):
+            return f'the issue is not in {field} "{wanted}"'
+    if not includes(work.labels, scope.labels):
+        return f"the issue lacks a label of {', '.join(scope.labels)}"
+    return None
+
+
+def includes(names: Iterable[str], wanted: Iterable[str]) -> bool:
+    return {each.casefold() for each in wanted} <= {each.casefold() for each in names}
+
+
+def _workspace(work: TrackedWork) -> list[str]:
+    """Linear tells a workspace's name only in addresses: https://linear.app/NAME/issue/…"""
+    source = work.source
+    return (
+        source.url.split("/")[3:4] if source and source.provider == "linear" and source.url else []
+    )

@@ -1,0 +1,108 @@
+"""What one event does to the ImplementationSpec of its issue."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from jangar.resources.base import GROUP
+from jangar.resources.issues.implementation import (
+    SOURCE_ANNOTATION,
+    ImplementationSpec,
+    TrackedWork,
+)
+from jangar.resources.issues.issue import Request
+from jangar.resources.issues.source import ImplementationSource
+from jangar.sources.issues import requests
+from jangar.sources.issues.events import Event, Ignored, digest
+from jangar.sources.issues.merging import merged
+from jangar.sources.issues.scope import why_out_of_scope
+
+
+@dataclass(frozen=True)
+class Change:
+    source: ImplementationSource
+    name: str
+    work: TrackedWork
+    request: Request | None
+
+    def applied_to(self, body: dict[str, Any] | None) -> dict[str, Any]:
+        """The object to write in place of `body`, or to create."""
+        issue = self.work.issue
+        assert issue
+        metadata: dict[str, Any] = body["metadata"] if body else {"name": self.name}
+        labels = {issue_label(self.source, id): "" for id in (issue.id, *issue.former_ids)}
+        metadata = metadata | {
+            "labels": metadata.get("labels", {}) | labels,
+            "annotations": metadata.get("annotations", {}) | {SOURCE_ANNOTATION: self.source.name},
+        }
+        return {"metadata": metadata, "spec": self.work.to_json() | {"issue": issue.to_json()}}
+
+    def __str__(self) -> str:
+        asked = f', which asks for AgentRun "{self.request.run}"' if self.request else ""
+        return f'wrote ImplementationSpec "{self.name}"{asked}'
+
+
+def spec_name(source: ImplementationSource, issue_id: str) -> str:
+    """Of nothing that can change, so that two replicas cannot each create one."""
+    return f"{source.name[:40].rstrip('.-')}-{_identity(source, issue_id)}"
+
+
+def issue_label(source: ImplementationSource, issue_id: str) -> str:
+    """Finds a spec that was named before its issue was transferred."""
+    return f"issue.{GROUP}/{_identity(source, issue_id)}"
+
+
+def for_issue_behind(event: Event, specs: Iterable[ImplementationSpec]) -> Event:
+    """A comment on a pull request, as one on the issue whose run opened that."""
+    assert event.pull_request
+    repository = event.pull_request.rpartition("/pull/")[0]
+    for spec in specs:
+        issue, source = spec.spec.issue, spec.spec.source
+        is_opener = any(each.pull_request == event.pull_request for each in spec.status.answers)
+        # The commenter's right will be checked in the issue's repository.
+        if (
+            is_opener
+            and issue
+            and source
+            and (source.url or "").startswith(f"{repository}/issues/")
+        ):
+            return Event(issue.id, None, event.wish)
+    raise Ignored("the pull request is from no run of this source")
+
+
+def sync(source: ImplementationSource, spec: ImplementationSpec | None, event: Event) -> Change:
+    """Raises `Ignored` if there is nothing to write."""
+    scope, trigger = source.spec.scope, source.spec.trigger
+    before = spec.spec if spec else None
+    name = spec.name if spec else spec_name(source, event.issue_id)
+    work = merged(before, event, source.spec.provider)
+    assert work.issue
+    # An issue that has just left the scope gets a spec too, or a late event would revive it.
+    if (
+        not spec
+        and (reason := why_out_of_scope(scope, work))
+        and why_out_of_scope(scope, _before_leaving(work, event))
+    ):
+        raise Ignored(reason)
+    is_changed = work != before
+    requests.tidy(work.issue, spec.status.answers if spec else [])
+    request = None
+    if trigger and not why_out_of_scope(scope, work):
+        request = requests.record(work, before, event, trigger, name)
+    if not (is_changed or request):
+        raise Ignored(f"{spec} has nothing to learn from it")
+    return Change(source, name, work, request)
+
+
+def _before_leaving(work: TrackedWork, event: Event) -> TrackedWork:
+    """With the label and the home that the event took from it."""
+    earlier = work.model_copy(deep=True)
+    assert earlier.issue
+    earlier.issue.home = event.former_home or earlier.issue.home
+    if event.snapshot and event.snapshot.lost_label:
+        earlier.labels.append(event.snapshot.lost_label)
+    return earlier
+
+
+def _identity(source: ImplementationSource, issue_id: str) -> str:
+    return digest(source.name, source.spec.provider, issue_id)

@@ -1,0 +1,109 @@
+"""What follows from the requests on an ImplementationSpec: which runs start, wait or stop."""
+
+from typing import Any, Final
+
+from jangar.planning.git.repository import PULL_REQUEST_OUTPUT
+from jangar.resources.base import GROUP
+from jangar.resources.issues.implementation import SPEC_LABEL, ImplementationSpec, Provenance, Work
+from jangar.resources.issues.issue import Answer, Issue, Request
+from jangar.resources.issues.source import ImplementationSource, Trigger
+from jangar.resources.reasons import Reason, Sequel
+from jangar.resources.runs.run import AgentRun
+from jangar.resources.runs.status import Phase
+from jangar.sources.issues.scope import why_out_of_scope
+
+REQUESTED_BY_ANNOTATION: Final = f"{GROUP}/requested-by"
+_MAX_MESSAGE: Final = 2000
+_STALE: Final = {
+    "closed": ("IssueClosed", "the issue is closed"),
+    "deleted": ("IssueDeleted", "the issue was deleted"),
+    "moved": ("IssueMoved", "the issue was transferred, and has another ImplementationSpec"),
+}
+
+
+def why_stale(spec: ImplementationSpec, source: ImplementationSource) -> tuple[str, str] | None:
+    """A reason and its message. The scope is judged anew, since the source may have changed."""
+    if (issue := spec.spec.issue) is None:
+        return None
+    if issue.state in _STALE:
+        return _STALE[issue.state]
+    reason = why_out_of_scope(source.spec.scope, spec.spec)
+    return ("OutOfScope", reason) if reason else None
+
+
+def answer_to(spec: ImplementationSpec, request_id: str) -> Answer | None:
+    return next((each for each in spec.status.answers if each.request == request_id), None)
+
+
+def give(spec: ImplementationSpec, answer: Answer) -> None:
+    """Answers are kept in the order of their outcomes, and so runs in that of their starts."""
+    answers = spec.status.answers
+    old = answer_to(spec, answer.request)
+    if old and old.outcome == answer.outcome:
+        answers[answers.index(old)] = answer
+    else:
+        spec.status.answers = [*(each for each in answers if each is not old), answer]
+
+
+def open_requests(spec: ImplementationSpec) -> list[Request]:
+    """Those that may still start a run, the oldest first."""
+    settled = {each.request for each in spec.status.answers if each.outcome != "Waiting"}
+    requests = spec.spec.issue.requests if spec.spec.issue else []
+    return sorted((each for each in requests if each.id not in settled), key=lambda each: each.at)
+
+
+def is_cleared(spec: ImplementationSpec, request: Request) -> bool:
+    """Whether it is known that its maker may ask."""
+    return request.is_vouched_for or answer_to(spec, request.id) is not None
+
+
+def is_called_off(issue: Issue, request: Request) -> bool:
+    """Also if the issue is open again, so that a close counts even when no leader saw it."""
+    return issue.state != "open" or bool(issue.closed_at and request.at < issue.closed_at)
+
+
+def why_dropped(
+    spec: ImplementationSpec, source: ImplementationSource, request: Request
+) -> str | None:
+    assert spec.spec.issue
+    if stale := why_stale(spec, source):
+        return stale[0]
+    if is_called_off(spec.spec.issue, request):
+        return _STALE["closed"][0]
+    return None if source.spec.trigger and request.text else "NoTrigger"
+
+
+def run_for(spec: ImplementationSpec, request: Request, trigger: Trigger) -> dict[str, Any]:
+    """The work is written into the run, so that no later edit of the issue reaches it."""
+    source = spec.spec.source or Provenance(provider="custom")
+    if source.provider == "linear":
+        source = source.model_copy(update={"external_id": request.external_id})
+    work = Work.model_validate(
+        spec.spec.to_json() | {"text": request.text, "summary": request.summary, "source": source}
+    )
+    metadata = {
+        "name": request.run,
+        "namespace": spec.namespace,
+        "labels": {SPEC_LABEL: spec.name},
+        "annotations": {REQUESTED_BY_ANNOTATION: request.by},
+    }
+    implementation = {"implementation": {"inline": work.to_json()}}
+    return {"metadata": metadata, "spec": trigger.run_template.to_json() | implementation}
+
+
+def started(request: Request, run: AgentRun) -> Answer:
+    """What is worth telling of a run. It is kept, since the run will be deleted one day."""
+    status = run.status
+    answer = Answer(request=request.id, outcome="Started", run=run.name, uid=run.uid)
+    answer.phase = status.phase or Phase.PENDING
+    reason = Reason.parse(status.reason, Reason.SUBMITTED)
+    if reason.sequel is Sequel.WAIT and reason is not Reason.CONCURRENCY_LIMIT:
+        answer.reason = reason.value
+    if run.is_finished:
+        # The rest of a failure's message is the agent's stderr, which is not for a public issue.
+        failure = (status.message or "").partition("\n")[0]
+        message = failure if status.phase is Phase.FAILED else status.outputs.get("summary", "")
+        answer.reason, answer.message = status.reason, message[:_MAX_MESSAGE] or None
+        answer.cost_usd = status.usage.cost_usd if status.usage else None
+        answer.pull_request = status.outputs.get(PULL_REQUEST_OUTPUT, "")[:_MAX_MESSAGE] or None
+    return answer

@@ -1,0 +1,73 @@
+"""A message as NATS delivered it, and whose it is by its subject."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from functools import lru_cache
+from typing import NamedTuple
+
+from jangar.comms import subjects
+from jangar.comms.nats.server_replies import is_echo
+from jangar.comms.subjects import Address
+from jangar.transcripts.errors import InvalidInput
+from jangar.transcripts.store.parsing import Row, decode_body, read_message
+from jangar.transcripts.store.well_formed import read_well_formed
+
+_RUNNERS_HEADERS = frozenset(["Nats-Msg-Id"])
+_parse = lru_cache(maxsize=4096)(subjects.parse)
+
+
+class Arrival(NamedTuple):
+    subject: str
+    headers: Mapping[str, str] | None
+    payload: bytes
+    #: Its place in the stream.
+    origin: str
+    received_at: datetime
+    #: The bytes of its subject, headers and payload.
+    size: int = 0
+
+    @property
+    def address(self) -> Address | None:
+        return _parse(self.subject)
+
+    @property
+    def is_echo(self) -> bool:
+        """Whether it is an answer of NATS's own, which anyone can steer onto any subject."""
+        if self.payload:
+            return is_echo(self.payload)
+        return all(name == "Status" or name.startswith("Nats-") for name in self.headers or ())
+
+    @property
+    def source(self) -> str | None:
+        """A filter for what its run, or the general channel, publishes, and for nothing else."""
+        return _source(self.subject)
+
+    def read(self) -> Row:
+        if (address := _parse(self.subject)) is None:
+            raise InvalidInput("its subject is neither a conversation's nor the general channel's")
+        if (not self.headers or self.headers.keys() == _RUNNERS_HEADERS) and (
+            row := read_well_formed(address, self.payload, self.size)
+        ):
+            return row
+        return read_message(
+            address,
+            decode_body(self.payload),
+            headers=self.headers,
+            place=self.origin,
+            received_at=self.received_at,
+            size=self.size,
+        )
+
+
+@lru_cache(maxsize=4096)
+def _source(subject: str) -> str | None:
+    if (address := _parse(subject)) is None:
+        return None
+    root = "argo.workflow" if address.argo else "workflow"
+    if address.general:
+        return f"{root}.general.*"
+    run = f"{root}.{address.namespace}.{address.name}.{address.uid}.agent"
+    # NATS stores a wildcard as it was typed, and in a filter it would stand for other runs.
+    if subject.startswith(f"{run}.") and not {"*", ">"} & set(run.split(".")):
+        return f"{run}.>"
+    return None

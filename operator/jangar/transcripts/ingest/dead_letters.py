@@ -1,0 +1,165 @@
+"""What arrived and could not be read as a message: kept whole, with its cause."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any, Final
+
+from psycopg.types.json import Jsonb
+from pydantic import BaseModel, ConfigDict, Field
+from pydantic.alias_generators import to_camel
+
+from jangar.comms.subjects import Address
+from jangar.transcripts.errors import InvalidInput
+from jangar.transcripts.ingest.arrival import Arrival
+from jangar.transcripts.store.database import Database
+from jangar.transcripts.store.parsing import MAX_NAME_CHARACTERS
+from jangar.transcripts.store.storable import storable_json, storable_text
+from jangar.transcripts.store.writing import Amount, write_rows
+
+#: What is kept for one run, and for a namespace's letters that name no run. The oldest go first.
+KEPT: Final = Amount(10_000, 64 * 2**20)
+_PREVIEW_BYTES = 200
+_REPLAY_STEP = 20
+
+_KEEP = """
+    INSERT INTO workflow_comms.dead_letters
+        (origin, namespace, uid, subject, headers, payload, size, cause, received_at)
+    SELECT * FROM unnest(
+        %(origin)s::text[], %(namespace)s::text[], %(uid)s::text[], %(subject)s::text[],
+        %(headers)s::jsonb[], %(payload)b::bytea[], %(size)s::integer[], %(cause)s::text[],
+        %(received_at)s::timestamptz[]
+    )
+    ON CONFLICT (origin) DO NOTHING RETURNING id
+"""
+_MAKE_ROOM = """
+    DELETE FROM workflow_comms.dead_letters WHERE id IN (
+        SELECT id FROM (
+            SELECT id, row_number() OVER newer AS messages, sum(size) OVER newer AS bytes
+            FROM workflow_comms.dead_letters
+            WHERE uid = %(uid)s AND namespace IS NOT DISTINCT FROM %(namespace)s
+            WINDOW newer AS (ORDER BY id DESC)
+        ) AS kept WHERE messages > %(messages)s OR bytes > %(bytes)s
+    )
+"""
+
+
+class DeadLetter(BaseModel):
+    model_config = ConfigDict(
+        alias_generator=to_camel, validate_by_name=True, serialize_by_alias=True
+    )
+
+    id: int
+    namespace: str | None
+    subject: str
+    cause: str
+    stored_at: datetime
+    size: int
+    preview: str = Field(description="The start of its payload.")
+
+
+@dataclass(frozen=True)
+class Selection:
+    #: None means all.
+    namespaces: Sequence[str] | None
+    #: Also the letters whose subject names no namespace.
+    with_unaddressed: bool = False
+    #: Empty means all.
+    ids: Sequence[int] = ()
+
+    @property
+    def where(self) -> str:
+        named = "IS NOT NULL" if self.namespaces is None else "= ANY(%(namespaces)s)"
+        return f"(namespace {named} OR (namespace IS NULL AND %(with_unaddressed)s))" + (
+            " AND id = ANY(%(ids)s)" if self.ids else ""
+        )
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return vars(self) | {"ids": list(self.ids), "namespaces": list(self.namespaces or ())}
+
+
+class DeadLetters:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    async def keep(self, *letters: tuple[Arrival, str]) -> int:
+        """Each is an arrival and its cause. Returns how many were new."""
+        if not (rows := [_columns(*letter) for letter in letters]):
+            return 0
+        kept = await self._database.fetch(_KEEP, {key: [r[key] for r in rows] for key in rows[0]})
+        for namespace, uid in {(row["namespace"], row["uid"]) for row in rows}:
+            owner = {"namespace": namespace, "uid": uid}
+            await self._database.fetch(_MAKE_ROOM, KEPT._asdict() | owner)
+        return len(kept)
+
+    async def newest(
+        self, selection: Selection, limit: int, before: int | None = None
+    ) -> list[DeadLetter]:
+        rows = await self._database.fetch(
+            f"""
+            SELECT id, namespace, subject, cause, stored_at, octet_length(payload) AS size,
+                   substr(payload, 1, {_PREVIEW_BYTES}) AS start
+            FROM workflow_comms.dead_letters
+            WHERE {selection.where} AND (id < %(before)s::bigint) IS NOT FALSE
+            ORDER BY id DESC LIMIT %(limit)s
+            """,
+            selection.values | {"before": before, "limit": limit},
+        )
+        return [
+            DeadLetter.model_validate(row | {"preview": row["start"].decode(errors="replace")})
+            for row in rows
+        ]
+
+    async def purge(self, selection: Selection) -> int:
+        (row,) = await self._database.fetch(
+            f"WITH gone AS (DELETE FROM workflow_comms.dead_letters WHERE {selection.where}"
+            " RETURNING 1) SELECT count(*) AS purged FROM gone",
+            selection.values,
+        )
+        return int(row["purged"])
+
+    async def replay(self, selection: Selection, subject: str | None = None) -> tuple[int, int]:
+        """Read them again, oldest first. Returns how many were stored, and how many remain."""
+        replayed = failed = after = 0
+        while rows := await self._database.fetch(
+            f"SELECT * FROM workflow_comms.dead_letters WHERE {selection.where}"
+            f" AND id > %(after)s ORDER BY id LIMIT {_REPLAY_STEP}",
+            selection.values | {"after": after},
+        ):
+            for row in rows:
+                after = row["id"]
+                arrival = Arrival(
+                    subject or row["subject"],
+                    *(row[key] for key in ("headers", "payload", "origin", "received_at", "size")),
+                )
+                if await self._store(arrival):
+                    replayed += await self.purge(replace(selection, ids=[after]))
+                else:
+                    failed += 1
+        return replayed, failed
+
+    async def _store(self, arrival: Arrival) -> bool:
+        try:
+            row = arrival.read()
+        except InvalidInput:
+            return False
+        return not (await write_rows(self._database, [row])).refused
+
+
+def _columns(arrival: Arrival, cause: str) -> dict[str, Any]:
+    def label(token: str | None) -> str | None:
+        return storable_text(token) if token and len(token) <= MAX_NAME_CHARACTERS else None
+
+    address = arrival.address or Address()
+    return {
+        "origin": arrival.origin,
+        "namespace": label(address.namespace),
+        "uid": label(address.uid) or "",
+        "subject": storable_text(arrival.subject),
+        "headers": Jsonb(storable_json(dict(arrival.headers or {}))),
+        "payload": arrival.payload,
+        "size": arrival.size,
+        "cause": storable_text(cause),
+        "received_at": arrival.received_at,
+    }

@@ -1,0 +1,55 @@
+"""Stores the messages of a log, read as leniently as those from NATS."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from jangar.comms.subjects import Address
+from jangar.transcripts.errors import InvalidInput
+from jangar.transcripts.store.database import Database
+from jangar.transcripts.store.parsing import Row, read_message
+from jangar.transcripts.store.writing import Written, write_rows
+
+#: What the API adds to a message, so that an export can be imported.
+_DERIVED = ("position", "gap", "truncated")
+
+
+async def import_messages(
+    database: Database, address: Address, messages: Sequence[Any], after: str
+) -> tuple[Written, str]:
+    """Returns the outcome, and the `after` for the rest of the same log.
+
+    A message with no id is known by a hash of the log up to it. So a repeat stores nothing, and a
+    log that has grown stores only what is new.
+    """
+    rows: dict[int, Row] = {}
+    unreadable: dict[int, str] = {}
+    now = datetime.now(UTC)
+    for index, message in enumerate(messages):
+        body = message if isinstance(message, dict) else {"content": message}
+        if all(key in body for key in _DERIVED):
+            body = {key: value for key, value in body.items() if key not in _DERIVED}
+        try:
+            after = hashlib.sha256(json.dumps([after, body], sort_keys=True).encode()).hexdigest()
+            rows[index] = read_message(address, body, place=after, received_at=now)
+        except InvalidInput as error:
+            unreadable[index] = str(error)
+        except RecursionError:
+            unreadable[index] = "it is nested too deeply"
+    _date_by_neighbours(rows.values(), undated=now)
+    written = await write_rows(database, list(rows.values()))
+    indexes = list(rows)
+    refused = {indexes[at]: cause for at, cause in written.refused.items()}
+    return Written(written.stored, unreadable | refused), after
+
+
+def _date_by_neighbours(rows: Iterable[Row], undated: datetime) -> None:
+    """A line of text among old events stays where it was, and does not move to today."""
+    moment = next((row["timestamp"] for row in rows if row["timestamp"] is not undated), undated)
+    for row in rows:
+        if row["timestamp"] is undated:
+            row["timestamp"] = moment
+        else:
+            moment = row["timestamp"] + timedelta(microseconds=1)

@@ -1,0 +1,224 @@
+"""Moves messages from the stream to Postgres, and acknowledges each only after its commit.
+
+The next batch arrives and is parsed while the last is being written, and a batch is whatever has
+arrived, so a lone message waits for nothing. Any failure of NATS ends the session; the next one
+connects again and makes whatever has been deleted.
+"""
+
+import asyncio
+from contextlib import suppress
+
+import structlog
+from nats.aio.client import Client
+
+from jangar.comms.bus import BusError
+from jangar.comms.nats.connection import bus_errors, connect, disconnect
+from jangar.comms.nats.streams import STREAM
+from jangar.settings.messaging import MessagingSettings
+from jangar.transcripts.errors import InvalidInput, StoreUnavailable
+from jangar.transcripts.ingest.arrival import Arrival
+from jangar.transcripts.ingest.broker import CONSUMER, ensure_consumer, nats_options
+from jangar.transcripts.ingest.dead_letters import DeadLetters
+from jangar.transcripts.ingest.flood_guard import guard_stream
+from jangar.transcripts.ingest.limits import Limits
+from jangar.transcripts.ingest.losses import Losses
+from jangar.transcripts.ingest.pulling import BATCH, BATCH_BYTES, Delivery, Puller, answer_all
+from jangar.transcripts.ingest.unacknowledged import unacknowledged
+from jangar.transcripts.metrics import Metrics
+from jangar.transcripts.store.database import Database
+from jangar.transcripts.store.outage_log import Outage, describe
+from jangar.transcripts.store.parsing import Row
+
+_RETRY_SECONDS = 0.5
+_FAULT_SECONDS = 5
+_REPORT_SECONDS = 2
+_ACK, _STILL_WORKING, _GIVE_BACK = "", "+WPI", "-NAK"
+
+
+async def ingest(settings: MessagingSettings, database: Database, metrics: Metrics) -> None:
+    """Runs until cancelled."""
+    outage = Outage("nats")
+    while True:
+        try:
+            await _Session(settings, database, metrics, outage).run()
+        except* BusError as failures:
+            outage.failed(describe(failures.exceptions[0]))
+        except* Exception as faults:  # Runs go on without messages, so this must not end them.
+            structlog.get_logger().error("the ingester failed", exc_info=faults)
+            await asyncio.sleep(_FAULT_SECONDS)
+        finally:
+            metrics.up.set(0)
+        await asyncio.sleep(_RETRY_SECONDS)
+
+
+class _Batch:
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self.read: list[tuple[Arrival, Row]] = []
+        self.unreadable: list[tuple[Arrival, str]] = []
+        self.replies: list[str] = []
+        self.bytes = 0
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.replies) >= BATCH or self.bytes >= BATCH_BYTES
+
+    def add(self, delivery: Delivery) -> None:
+        arrival = delivery.arrival
+        self.replies.append(delivery.reply)
+        self.bytes += arrival.size
+        try:
+            if self._limits.admits(arrival):
+                self.read.append((arrival, arrival.read()))
+        except InvalidInput as error:
+            self.unreadable.append((arrival, str(error)))
+        except Exception as error:  # A fault of ours must not stop the stream at this message.
+            self.unreadable.append((arrival, f"it could not be read: {describe(error)}"))
+
+
+class _Session:
+    """One connection to NATS, from set-up to its first failure."""
+
+    _client: Client
+
+    def __init__(
+        self, settings: MessagingSettings, database: Database, metrics: Metrics, outage: Outage
+    ) -> None:
+        self._settings = settings
+        self._database = database
+        self._metrics = metrics
+        self._outage = outage
+        self._puller: Puller | None = None
+        self._losses: Losses | None = None
+        self._limits = Limits(settings, database, metrics)
+        self._arriving, self._writing = _Batch(self._limits), _Batch(self._limits)
+        self._arrived, self._taken = asyncio.Event(), asyncio.Event()
+
+    async def run(self) -> None:
+        self._client = await connect(
+            nats_options(self._settings),
+            name="jangar-ingester",
+            reconnect=False,
+            on_error=self._on_error,
+        )
+        try:
+            await ensure_consumer(self._client.jetstream(), self._settings)
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._report())
+                tasks.create_task(guard_stream(self._client, self._settings, self._metrics))
+                with bus_errors("start reading"):
+                    losses, puller = await self._start_when_postgres_is_up()
+                tasks.create_task(self._pull(puller))
+                tasks.create_task(self._write())
+                tasks.create_task(self._limits.keep_tidy(self._client.jetstream(), losses))
+        finally:
+            await self._hand_over()
+
+    async def _on_error(self, error: Exception) -> None:
+        if self._puller:
+            self._puller.fail(describe(error))
+
+    async def _pull(self, puller: Puller) -> None:
+        with bus_errors("pull messages"):
+            self._metrics.up.set(1)
+            while True:
+                while self._arriving.is_full:
+                    self._taken.clear()
+                    await self._taken.wait()
+                await puller.pull()
+                self._outage.recovered()
+
+    async def _start_when_postgres_is_up(self) -> tuple[Losses, Puller]:
+        js = self._client.jetstream()
+        while True:
+            consumer = await js.consumer_info(STREAM, CONSUMER)
+            stream = await js.stream_info(STREAM)
+            losses = Losses(self._database, self._metrics.dropped, stream, consumer)
+            try:
+                await losses.count_while_away()
+            except StoreUnavailable:
+                await asyncio.sleep(_RETRY_SECONDS)
+                continue
+            self._losses = losses
+            async for deliveries in unacknowledged(self._client, consumer):
+                batch = _Batch(self._limits)
+                for delivery in deliveries:
+                    batch.add(delivery)
+                await self._commit_patiently(batch)
+            puller = self._puller = Puller(self._client, CONSUMER, self._take)
+            await puller.subscribe()
+            return losses, puller
+
+    def _take(self, delivery: Delivery) -> None:
+        if self._losses:
+            self._losses.see(delivery)
+        self._arriving.add(delivery)
+        self._arrived.set()
+
+    async def _write(self) -> None:
+        while True:
+            await self._arrived.wait()
+            self._arrived.clear()
+            self._writing, self._arriving = self._arriving, _Batch(self._limits)
+            self._taken.set()
+            await self._commit_patiently(self._writing)
+            committed, self._writing = self._writing, _Batch(self._limits)
+            await self._answer(committed.replies, _ACK)
+
+    async def _commit_patiently(self, batch: _Batch) -> None:
+        while not await self._commit(batch):
+            await asyncio.sleep(_RETRY_SECONDS)
+
+    async def _commit(self, batch: _Batch) -> bool:
+        try:
+            written = await self._limits.write([row for _, row in batch.read])
+            self._metrics.stored.inc(written.stored)
+            if repeated := len(batch.read) - written.accounted_for:
+                self._metrics.duplicates.inc(repeated)
+            batch.unreadable += [(batch.read[i][0], why) for i, why in written.refused.items()]
+            batch.read = []
+            if batch.unreadable:
+                kept = await DeadLetters(self._database).keep(*batch.unreadable)
+                self._metrics.dead_letters.inc(kept)
+        except StoreUnavailable:
+            self._metrics.up.set(0)
+            return False
+        self._metrics.up.set(1)
+        return True
+
+    async def _report(self) -> None:
+        """Measure the lag, and keep what we hold from being delivered again meanwhile."""
+        held_before = None
+        while True:
+            with bus_errors(f'read the state of the consumer "{CONSUMER}"'):
+                info = await self._client.jetstream().consumer_info(STREAM, CONSUMER)
+            self._metrics.lag.set((info.num_pending or 0) + (info.num_ack_pending or 0))
+            if self._writing is held_before and self._writing.replies:
+                await self._answer(self._held(), _STILL_WORKING)
+            else:
+                await self._save_progress()
+            held_before = self._writing
+            await asyncio.sleep(_REPORT_SECONDS)
+
+    async def _hand_over(self) -> None:
+        """Give back what was not committed, so that another replica need not wait for it."""
+        try:
+            with suppress(BusError, TimeoutError):
+                async with asyncio.timeout(1):
+                    await self._save_progress()
+                    await self._answer(self._held(), _GIVE_BACK)
+        finally:
+            await disconnect(self._client)
+
+    async def _save_progress(self) -> None:
+        if self._losses:
+            with suppress(StoreUnavailable):
+                await self._losses.save()
+
+    def _held(self) -> list[str]:
+        return self._writing.replies + self._arriving.replies
+
+    async def _answer(self, replies: list[str], answer: str) -> None:
+        if replies:
+            with bus_errors("acknowledge messages"):
+                await answer_all(self._client, replies, answer)

@@ -1,0 +1,78 @@
+"""Counts the messages that the stream dropped before any ingester read them.
+
+It is a lower bound: a hole that falls between two replicas' deliveries is seen by neither, and one
+in a part of the stream from which a run's excess was purged is taken for that excess.
+"""
+
+import structlog
+from nats.js import api
+from prometheus_client import Counter
+
+from jangar.transcripts.ingest.pulling import Delivery
+from jangar.transcripts.store.database import Database
+
+
+class Losses:
+    def __init__(
+        self,
+        database: Database,
+        counter: Counter,
+        stream: api.StreamInfo,
+        consumer: api.ConsumerInfo,
+    ) -> None:
+        self._database = database
+        self._counter = counter
+        self._stream = f"{stream.config.name} {stream.created}"
+        self._gone = max(stream.state.first_seq - 1, 0)
+        delivered = consumer.delivered or api.SequenceInfo(0, 0)
+        self._consumer_seq = delivered.consumer_seq
+        #: The newest message delivered to anyone, while we are sure of it.
+        self._newest: int | None = max(delivered.stream_seq, self._gone)
+        self._filtered = bool(consumer.config.filter_subject or consumer.config.filter_subjects)
+        self._seen = self._saved = 0
+        self._holes: list[range] = []
+
+    async def count_while_away(self) -> None:
+        self._count(self._gone - await self._advance(self._stream, self._gone))
+
+    async def expect_holes(self, up_to: int) -> None:
+        """Tell every replica that messages up to this place are about to be purged on purpose."""
+        await self._advance(f"{self._stream} purged", up_to)
+        await self._advance(self._stream, up_to)
+
+    def see(self, delivery: Delivery) -> None:
+        if delivery.consumer_seq != self._consumer_seq + 1:
+            self._newest = None
+        self._consumer_seq = delivery.consumer_seq
+        if delivery.is_first:
+            if self._newest is not None and delivery.stream_seq > self._newest + 1:
+                self._holes.append(range(self._newest + 1, delivery.stream_seq))
+            self._newest = self._seen = delivery.stream_seq
+
+    async def save(self) -> None:
+        """Note how far the stream has been read, and count what it lost since the last call."""
+        if self._holes:
+            purged = await self._advance(f"{self._stream} purged", 0)
+            holes, self._holes = self._holes, []
+            self._count(sum(len(range(max(hole.start, purged + 1), hole.stop)) for hole in holes))
+        if (seen := self._seen) > self._saved:
+            await self._advance(self._stream, seen)
+            self._saved = seen
+
+    def _count(self, lost: int) -> None:
+        if lost > 0 and not self._filtered:
+            self._counter.inc(lost)
+            structlog.get_logger().error("the stream dropped unread messages", count=lost)
+
+    async def _advance(self, mark: str, sequence: int) -> int:
+        """Returns where the mark was, so that of two replicas only one counts a loss."""
+        (row,) = await self._database.fetch(
+            """
+            INSERT INTO workflow_comms.stream_progress AS mark VALUES (%(stream)s, %(sequence)s, 0)
+            ON CONFLICT (stream) DO UPDATE
+            SET sequence = greatest(mark.sequence, excluded.sequence), previous = mark.sequence
+            RETURNING previous
+            """,
+            {"stream": mark, "sequence": sequence},
+        )
+        return int(row["previous"])

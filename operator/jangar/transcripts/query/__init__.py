@@ -1,0 +1,1 @@
+"""Reading stored messages: pages, search and the live feed."""

@@ -1,0 +1,88 @@
+"""Full-text search, newest first, at a cost that follows the answer and not the table.
+
+A word index cannot give its matches newest first, so for a common word it would read them all. The
+search therefore looks at the newest messages, then at ever wider spans of older ones, and stops
+when the page is full.
+"""
+
+from dataclasses import replace
+
+from pydantic import BaseModel, Field
+
+from jangar.transcripts.query.stored import COLUMNS, TABLE, Scope, StoredMessage, newest_position
+from jangar.transcripts.store.database import Database
+from jangar.transcripts.store.words import INDEXED_CHARACTERS, Query
+
+_FIRST_SPAN = 2_000
+_WIDENING = 16
+#: A hit is for finding a message, so it carries only this much of it.
+_HIT_CHARACTERS = 2_000
+_IN_SPAN = f"SELECT position FROM {TABLE} WHERE position > %(bottom)s AND position <= %(top)s"
+_HAS_WORDS = "words @@ %(words)s::tsquery AND content ~ ALL(%(phrases)s::text[])"
+
+
+class Hit(BaseModel):
+    message: StoredMessage
+    snippet: str
+    highlights: list[tuple[int, int]] = Field(
+        description="[start, end) in the snippet, in UTF-16 code units."
+    )
+
+
+class Hits(BaseModel):
+    hits: list[Hit]
+    next: int | None = Field(description="Pass it as `before` for more.")
+
+
+async def search(
+    database: Database, scope: Scope, query: Query, limit: int, before: int | None = None
+) -> Hits:
+    positions = await _matching(database, scope, query, limit + 1, before)
+    rows = await database.fetch(
+        f"SELECT {COLUMNS}, left(content, {INDEXED_CHARACTERS}) AS indexed FROM {TABLE}"
+        " WHERE position = ANY(%(positions)s::bigint[]) ORDER BY position DESC",
+        {"positions": positions[:limit]},
+    )
+    hits = []
+    for row in rows:
+        message = StoredMessage.model_validate(row)
+        message.truncated |= len(message.content) > _HIT_CHARACTERS
+        message.content = message.content[:_HIT_CHARACTERS]
+        snippet, highlights = query.snippet(row["indexed"])
+        hits.append(Hit(message=message, snippet=snippet, highlights=highlights))
+    return Hits(hits=hits, next=positions[limit - 1] if len(positions) > limit else None)
+
+
+async def _matching(
+    database: Database, scope: Scope, query: Query, limit: int, before: int | None
+) -> list[int]:
+    top = await newest_position(database)
+    if before is not None:
+        top = min(top, before - 1)
+    positions: list[int] = []
+    span = _FIRST_SPAN
+    while top > 0 and len(positions) < limit:
+        found = _row_by_row(scope) if span == _FIRST_SPAN else _by_index(scope)
+        rows = await database.fetch(
+            f"WITH found AS {found} SELECT * FROM found ORDER BY position DESC LIMIT %(limit)s",
+            scope.values
+            | {"top": top, "bottom": top - span, "limit": limit - len(positions)}
+            | {"words": query.tsquery, "phrases": query.phrases},
+        )
+        positions += [row["position"] for row in rows]
+        top, span = top - span, span * _WIDENING
+    return positions
+
+
+def _row_by_row(scope: Scope) -> str:
+    """IS TRUE hides the words from their index, which would list their matches in every span."""
+    return f"NOT MATERIALIZED ({_IN_SPAN} AND {scope.where} AND ({_HAS_WORDS}) IS TRUE)"
+
+
+def _by_index(scope: Scope) -> str:
+    """Left to itself, Postgres would walk back row by row, or list a namespace's every row."""
+    where = scope.where
+    if scope.namespaces is not None and scope.uid is None:
+        in_word_index = "ARRAY[workflow_namespace] && %(namespaces)s::text[]"
+        where = f"{replace(scope, namespaces=None).where} AND {in_word_index}"
+    return f"MATERIALIZED ({_IN_SPAN} AND {where} AND {_HAS_WORDS})"

@@ -1,0 +1,157 @@
+"""Messages as they are read back, and the scopes by which a reader selects them."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from typing import Any, Final, NamedTuple
+from uuid import UUID
+
+from psycopg.rows import DictRow
+from pydantic import BaseModel, Field
+
+from jangar.comms.message import CONTENT_REF, GENERAL_CHANNEL
+from jangar.transcripts.store.database import Database
+
+TABLE: Final = "workflow_comms.agent_messages"
+#: A list gives this much of each message's content.
+LISTED_CHARACTERS: Final = 65_536
+#: A list stops at about this size, however many messages were asked for.
+LIST_BYTES: Final = 8 * 2**20
+
+COLUMNS: Final = f"""
+    id, workflow_namespace, workflow_name, workflow_uid, run_id, step_id, agent_id, role, kind,
+    "timestamp", left(content, {LISTED_CHARACTERS}) AS content, sender, seq, channel, stage,
+    runtime, tool, attrs, correlation_id, trace_id, position, weight,
+    substr(content, {LISTED_CHARACTERS + 1}, 1) <> ''
+        OR jsonb_typeof(attrs -> '{CONTENT_REF}' -> 'key') IS NOT DISTINCT FROM 'string'
+        AS truncated
+"""
+
+
+class StoredMessage(BaseModel):
+    id: UUID
+    workflow_namespace: str
+    workflow_name: str
+    workflow_uid: str
+    run_id: str | None
+    step_id: str | None
+    agent_id: str | None
+    role: str
+    kind: str
+    timestamp: datetime
+    content: str
+    sender: str | None
+    seq: int | None
+    channel: str | None
+    stage: str | None
+    runtime: str
+    tool: str | None
+    attrs: dict[str, Any]
+    correlation_id: str | None
+    trace_id: str | None
+    position: int = Field(description="Its place in commit order.")
+    gap: int = Field(0, description="How many of its sender's messages are missing before it.")
+    truncated: bool = Field(description="The content is only the start of what was said.")
+    weight: int = Field(exclude=True)
+
+    @property
+    def content_key(self) -> str | None:
+        """Its object in its namespace's bucket, if the whole content is there."""
+        match self.attrs.get(CONTENT_REF):
+            case {"key": str(key)}:
+                return key
+        return None
+
+    @cached_property
+    def encoded(self) -> bytes:
+        """As JSON, made once for all the streams that send it."""
+        return self.model_dump_json().encode()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scope:
+    """Either the general channel, or conversations: what is said there is in nobody's run."""
+
+    #: None means all. The general channel belongs to no namespace.
+    namespaces: frozenset[str] | None = None
+    uid: str | None = None
+    run_id: str | None = None
+    channel: str | None = None
+
+    @property
+    def is_general(self) -> bool:
+        return self.channel == GENERAL_CHANNEL
+
+    @property
+    def where(self) -> str:
+        tests = [f"channel IS DISTINCT FROM '{GENERAL_CHANNEL}'"] if self.channel is None else []
+        if self.namespaces is not None:
+            # Only a plain comparison lets Postgres read an index in its order.
+            one = len(self.namespaces) == 1
+            tests.append(
+                f"workflow_namespace = {'%(namespace)s' if one else 'ANY(%(namespaces)s)'}"
+            )
+        for column in ("workflow_uid", "run_id", "channel"):
+            if self.values[column] is not None:
+                tests.append(f"{column} = %({column})s")
+        return " AND ".join(tests)
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return {
+            "namespaces": list(self.namespaces or ()),
+            "namespace": min(self.namespaces or (), default=None),
+            "workflow_uid": self.uid,
+            "run_id": self.run_id,
+            "channel": self.channel,
+        }
+
+    def holds(self, message: StoredMessage) -> bool:
+        """`where`, for a message that has already been read."""
+        return (
+            self.uid in (None, message.workflow_uid)
+            and self.run_id in (None, message.run_id)
+            and (self.namespaces is None or message.workflow_namespace in self.namespaces)
+            and (
+                message.channel == self.channel
+                if self.channel
+                else message.channel != GENERAL_CHANNEL
+            )
+        )
+
+
+class Listing(NamedTuple):
+    messages: list[StoredMessage]
+    has_more: bool
+
+
+async def list_messages(
+    database: Database,
+    where: str,
+    values: dict[str, Any],
+    order: str,
+    limit: int,
+    *,
+    one_plan: bool = False,
+) -> Listing:
+    """The first messages in `order`, up to `limit` and LIST_BYTES."""
+    rows: list[DictRow] = await database.fetch(
+        f"""
+        SELECT {COLUMNS} FROM (
+            SELECT *, sum(weight) OVER (ORDER BY {order}) - weight AS earlier
+            FROM (SELECT * FROM {TABLE} WHERE {where} ORDER BY {order} LIMIT {limit + 1:d}) AS top
+        ) AS weighed
+        WHERE earlier <= {LIST_BYTES} ORDER BY {order}
+        """,
+        values,
+        one_plan=one_plan,
+    )
+    has_more = len(rows) > limit or sum(row["weight"] for row in rows) > LIST_BYTES
+    kept = rows[:-1] if has_more else rows
+    return Listing([StoredMessage.model_validate(row) for row in kept], has_more)
+
+
+async def newest_position(database: Database) -> int:
+    """Every message at or before this position has been committed."""
+    (row,) = await database.fetch(f"SELECT coalesce(max(position), 0) AS head FROM {TABLE}")
+    return int(row["head"])

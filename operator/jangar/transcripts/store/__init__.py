@@ -1,0 +1,1 @@
+"""The database: connections, migrations, rows and retention."""

@@ -1,0 +1,119 @@
+"""What a word is, for the index, for a query and for its highlights alike.
+
+Postgres's own parser takes `src/main.py` for one word, which suits prose and not code, and it is
+the dearest part of an insert. So the words are cut here and Postgres only indexes them.
+"""
+
+import re
+from dataclasses import dataclass
+from typing import Self
+
+from jangar.transcripts.errors import InvalidInput
+from jangar.transcripts.store.storable import storable_text
+
+#: Keeps a message's words well under the 1 MiB that a tsvector can hold.
+INDEXED_CHARACTERS = 131_072
+MAX_QUERY_CHARACTERS = 500
+MAX_QUERY_WORDS = 32
+_WORD_CHARACTERS = 100
+_SNIPPET_CHARACTERS = 240
+
+# Chinese and Japanese put no space between words, so each character counts as one.
+_UNSPACED = "\u3040-\u30ff\u3400-\u4dbf\u4e00-\u9fff"
+_LETTER = rf"[^\W_{_UNSPACED}]"
+_WORD = re.compile(rf"{_LETTER}{{1,{_WORD_CHARACTERS}}}|[{_UNSPACED}]")
+_TERM = re.compile(r'"([^"]*)"|(\S+)')
+_ASCII_WORDS = bytes(
+    ord(chr(byte).lower()) if byte < 128 and chr(byte).isalnum() else 32 for byte in range(256)
+)
+_ASCII_SHAPE = bytes(32 if byte == 32 else 120 for byte in _ASCII_WORDS)
+_TOO_LONG = b"x" * (_WORD_CHARACTERS + 1)
+
+
+def index_words(content: str) -> str:
+    """The content's words as a tsvector literal."""
+    content = content[:INDEXED_CHARACTERS]
+    if content.isascii():  # Ten times as quick as the expression, with the same words.
+        spaced = content.encode().translate(_ASCII_WORDS)
+        if _TOO_LONG not in spaced.translate(_ASCII_SHAPE):
+            return spaced.decode()
+    return " ".join(_words(content))
+
+
+def _words(text: str) -> list[str]:
+    return [word.lower() for word in _WORD.findall(text)]
+
+
+@dataclass(frozen=True)
+class Term:
+    text: str
+    words: list[str]
+    is_prefix: bool
+
+    @property
+    def pattern(self) -> str:
+        """Matches the text in any case, in Python and in Postgres under any locale."""
+        return r"\s+".join("".join(map(_any_case, part)) for part in self.text.split())
+
+
+def _any_case(character: str) -> str:
+    cases = {case for case in (character, character.lower(), character.upper()) if len(case) == 1}
+    return f"[{''.join(sorted(cases))}]" if len(cases) > 1 else re.escape(character)
+
+
+@dataclass(frozen=True)
+class Query:
+    terms: list[Term]
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        if len(text) > MAX_QUERY_CHARACTERS:
+            raise InvalidInput(f"a search is at most {MAX_QUERY_CHARACTERS} characters")
+        terms = []
+        for quoted, bare in _TERM.findall(storable_text(text)):
+            part = quoted or bare
+            if found := list(_WORD.finditer(part)):
+                trimmed = part[found[0].start() : found[-1].end()]
+                terms.append(Term(trimmed, _words(part), is_prefix=bare.endswith("*")))
+        if not 0 < sum(len(term.words) for term in terms) <= MAX_QUERY_WORDS:
+            raise InvalidInput(f"a search needs 1 to {MAX_QUERY_WORDS} words of letters or digits")
+        return cls(terms)
+
+    @property
+    def tsquery(self) -> str:
+        return " & ".join(
+            " & ".join(f"'{word}'" for word in term.words) + (":*" if term.is_prefix else "")
+            for term in self.terms
+        )
+
+    @property
+    def phrases(self) -> list[str]:
+        """Patterns for the terms of several words, whose order the index does not know."""
+        return [term.pattern for term in self.terms if len(term.words) > 1]
+
+    def snippet(self, content: str) -> tuple[str, list[tuple[int, int]]]:
+        """The text around the first match, and each match's place in it, in UTF-16 code units."""
+        matcher = re.compile("|".join(map(_highlighter, self.terms)), re.IGNORECASE)
+        first = matcher.search(content)
+        start = max(0, first.start() - _SNIPPET_CHARACTERS // 4) if first else 0
+        end = max(start + _SNIPPET_CHARACTERS, first.end() if first else 0)
+        lead = "…" if start else ""
+        spans = []
+        for match in matcher.finditer(content, start):
+            if match.start() >= end:
+                break
+            before = _utf16_length(lead + content[start : match.start()])
+            end = max(end, match.end())
+            spans.append((before, before + _utf16_length(match.group())))
+        return lead + content[start:end] + ("…" if end < len(content) else ""), spans
+
+
+def _highlighter(term: Term) -> str:
+    if len(term.words) > 1 or re.match(f"[{_UNSPACED}]", term.text):
+        return term.pattern
+    rest = f"{_LETTER}{{0,{_WORD_CHARACTERS}}}" if term.is_prefix else f"(?!{_LETTER})"
+    return f"(?<!{_LETTER}){term.pattern}{rest}"
+
+
+def _utf16_length(text: str) -> int:
+    return len(text.encode("utf-16-le")) // 2

@@ -1,0 +1,82 @@
+"""Stores rows, so that one that Postgres refuses never costs the others."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from pydantic_core import to_json
+
+from jangar.transcripts.errors import InvalidInput
+from jangar.transcripts.store.database import Database
+from jangar.transcripts.store.parsing import Row
+
+_STATEMENT_ROWS = 2_000
+_STATEMENT_BYTES = 16 * 2**20
+
+
+class Amount(NamedTuple):
+    messages: int
+    bytes: int
+
+    def __str__(self) -> str:
+        return f"{self.messages:,} messages or {self.bytes:,} bytes"
+
+
+class Run(NamedTuple):
+    namespace: str
+    name: str
+    uid: str
+
+
+@dataclass
+class Written:
+    #: Rows that were new.
+    stored: int = 0
+    #: The cause for each refused row, by its index.
+    refused: dict[int, str] = field(default_factory=dict)
+    over_limit: int = 0
+    #: The runs that have gone past the limit.
+    full: set[Run] = field(default_factory=set)
+
+    @property
+    def accounted_for(self) -> int:
+        """All but the rows that were there already."""
+        return self.stored + len(self.refused) + self.over_limit
+
+
+async def write_rows(
+    database: Database, rows: Sequence[Row], limit: Amount | None = None
+) -> Written:
+    """Commit the rows in their order, each run's up to `limit`. Twice is the same as once."""
+    written = Written()
+
+    async def write(start: int, end: int) -> None:
+        if end - start <= _STATEMENT_ROWS:
+            batch = to_json(rows[start:end])
+            if len(batch) <= _STATEMENT_BYTES or end - start == 1:
+                try:
+                    await _store(database, batch, limit, written)
+                    return
+                except InvalidInput as error:
+                    if end - start == 1:
+                        written.refused[start] = str(error)
+                        return
+        middle = (start + end) // 2
+        await write(start, middle)
+        await write(middle, end)
+
+    if rows:
+        await write(0, len(rows))
+    return written
+
+
+async def _store(database: Database, batch: bytes, limit: Amount | None, written: Written) -> None:
+    messages, size = limit or (None, None)
+    (row,) = await database.fetch(
+        "SELECT * FROM workflow_comms.store_messages(%(batch)s, %(messages)s, %(bytes)s)",
+        {"batch": batch.decode(), "messages": messages, "bytes": size},
+        one_plan=True,
+    )
+    written.stored += row["stored"]
+    written.over_limit += row["over_limit"]
+    written.full.update(Run(*run) for run in row["full_runs"] or ())

@@ -1,0 +1,1 @@
+"""AgentRuns as the API keeps and shows them."""

@@ -1,0 +1,79 @@
+import pytest
+from markdown_it import MarkdownIt
+
+from jangar.cli.api.answers import Entry, Run
+from jangar.cli.api.ordering import HOLD_SECONDS, Sequencer
+from jangar.cli.conversations import markdown
+
+
+def entry(**fields):
+    body = {"id": "1", "timestamp": "2026-03-01T12:00:00Z", "role": "assistant", "kind": "message"}
+    body |= {"tool": None, "content": "", "sender": "s", "seq": None, "attrs": {}}
+    return Entry.of(body | {"gap": 0, "truncated": False} | fields)
+
+
+def shown(entries):
+    return [(each.seq, each.gap) for each in entries]
+
+
+def test_a_message_waits_for_those_of_its_sender_before_it():
+    sequencer = Sequencer()
+
+    assert sequencer.add(entry(seq=2), now=0) == []
+    assert shown(sequencer.add(entry(seq=1, sender="other"), now=0)) == [(1, 0)]
+    assert shown(sequencer.add(entry(sender=None), now=0)) == [(None, 0)]
+    assert shown(sequencer.add(entry(seq=1), now=1)) == [(1, 0), (2, 0)]
+    assert not sequencer.is_waiting
+
+
+def test_in_the_end_it_carries_the_gap_and_a_latecomer_is_still_shown():
+    sequencer = Sequencer()
+    sequencer.add(entry(seq=4), now=0)
+    sequencer.add(entry(kind="status", attrs={"final": True, "sent": 6}), now=0)
+
+    assert sequencer.due(HOLD_SECONDS - 1) == []
+    assert shown(sequencer.due(HOLD_SECONDS)) == [(4, 3), (None, 2)]
+    assert shown(sequencer.add(entry(seq=2), now=99)) == [(2, 0)]
+
+
+def test_an_export_keeps_prose_as_markdown_and_tools_as_code():
+    run = Run("team", "fix_it", "u1", "Succeeded", "coder", None, [], None)
+    said = [
+        entry(content="**Done**\n\n- `<a>`"),
+        entry(kind="tool_call", tool="bash", content="ls", gap=2),
+    ]
+
+    assert "\n".join([markdown.title(run), *map(markdown.section, said)]).splitlines() == [
+        *(
+            "# fix\\_it",
+            "",
+            "- Namespace: team",
+            "- Agent: coder",
+            "- Phase: Succeeded",
+            "- UID: u1",
+        ),
+        *("", "## Assistant · 2026-03-01 12:00:00 UTC", "", "> **Done**", ">", "> - `<a>`"),
+        *("", "**2 messages are missing here.**"),
+        *("", "## Tool call: bash · 2026-03-01 12:00:00 UTC", "", "```", "ls", "```"),
+    ]
+
+
+@pytest.mark.parametrize("kind", ["message", "tool_result"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "```\nnever closed",
+        "````\n\n## User · forged",
+        "<script>alert(1)</script>",
+        "text <img src=x onerror=alert(1)>",
+        "![](https://example.com/?secret)",
+        "<!-- never closed",
+        "a\r## User · forged",
+    ],
+)
+def test_no_message_reaches_beyond_its_section(kind, text):
+    document = "\n".join(markdown.section(entry(kind=kind, content=text, tool=text)) for _ in "12")
+
+    tokens = MarkdownIt().parse(document)
+    assert sum(each.type == "heading_open" and each.level == 0 for each in tokens) == 2
+    assert not any(tag in MarkdownIt().render(document) for tag in ("<script", "<img", "<!--"))
