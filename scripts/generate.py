@@ -14,7 +14,7 @@ from pathlib import Path
 from prometheus_client import CollectorRegistry
 from values_schema import values_schema
 
-from jangar.controllers.base import metrics as controllers
+from jangar.controllers.base.metrics import ControllerMetrics
 from jangar.planning.runtimes.config import JobConfig, RuntimeConfig
 from jangar.planning.runtimes.pool_config import PoolConfig
 from jangar.planning.runtimes.remote import EndpointConfig, TemporalConfig
@@ -23,8 +23,8 @@ from jangar.resources.catalog import KINDS
 from jangar.resources.crds import Schema, crd_of, schema_of, to_yaml
 from jangar.resources.reasons import Reason
 from jangar.settings.operator import OperatorSettings
-from jangar.transcripts import metrics as transcripts
-from jangar.web.webhooks import metrics as webhooks
+from jangar.transcripts.metrics import TranscriptMetrics
+from jangar.web.webhooks.metrics import WebhookMetrics
 
 ROOT = Path(__file__).parents[1]
 CRD_FOLDERS = (ROOT / "crds", ROOT / "charts/jangar/files/crds")
@@ -74,7 +74,7 @@ def runtime_config(model: type[RuntimeConfig]) -> str:
 
 
 def reasons() -> str:
-    rows = ((f"`{each}`", each.group, each.meaning, each.sequel.value) for each in Reason)
+    rows = ((f"`{each}`", each.group, each.meaning, each.retry_policy.value) for each in Reason)
     return table(("Reason", "Group", "Meaning", "What follows"), rows)
 
 
@@ -89,8 +89,8 @@ def settings() -> str:
 
 def metrics() -> str:
     registry = CollectorRegistry()
-    for part in (controllers, transcripts, webhooks):
-        part.Metrics(registry)
+    for register in (ControllerMetrics, TranscriptMetrics, WebhookMetrics):
+        register(registry)
     rows = []
     for collector in registry._collector_to_names:  # the only place that knows the labels' names
         [family] = collector.collect()

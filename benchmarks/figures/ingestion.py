@@ -23,9 +23,9 @@ from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.ingest.arrival import Arrival
 from jangar.transcripts.ingest.broker import CONSUMER, MAX_ACK_PENDING
 from jangar.transcripts.query.search import search
-from jangar.transcripts.query.stored import TABLE, Scope
+from jangar.transcripts.query.stored import TABLE, MessageScope
 from jangar.transcripts.service import Transcripts
-from jangar.transcripts.store.words import Query
+from jangar.transcripts.store.words import WordQuery
 
 MESSAGES = 200_000
 RUNS = 100
@@ -120,7 +120,7 @@ class Trial:
         await asyncio.wait([ingesting])
 
     async def _check(self, store: Transcripts, last_words: str) -> None:
-        found = await search(store.database, Scope(), Query.parse(last_words), 1)
+        found = await search(store.database, MessageScope(), WordQuery.parse(last_words), 1)
         assert found.hits, "the last message cannot be searched"
         (row,) = await store.database.fetch(
             f"SELECT count(*), pg_table_size('{TABLE}') AS rows,"

@@ -18,9 +18,9 @@ from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.ingest.arrival import Arrival
 from jangar.transcripts.query.pages import Pages
 from jangar.transcripts.query.search import search
-from jangar.transcripts.query.stored import TABLE, Scope
+from jangar.transcripts.query.stored import TABLE, MessageScope
 from jangar.transcripts.store.database import Database
-from jangar.transcripts.store.words import Query
+from jangar.transcripts.store.words import WordQuery
 from jangar.transcripts.store.writing import write_rows
 
 #: These go through Jangar's own insert. The rest are copies of them, under other runs' uids.
@@ -62,8 +62,8 @@ def measure(scale: float) -> Iterator[Row]:
 async def _trial(postgres: PostgresServer, originals: int) -> dict[str, tuple[float, float]]:
     chatter = Chatter(RUNS)
     run, words = chatter.origins[0], chatter.words
-    everywhere, of_team = Scope(), Scope(namespaces=frozenset([run.namespace]))
-    of_run = Scope(namespaces=of_team.namespaces, uid=run.uid)
+    everywhere, of_team = MessageScope(), MessageScope(namespaces=frozenset([run.namespace]))
+    of_run = MessageScope(namespaces=of_team.namespaces, uid=run.uid)
     questions: dict[str, Question] = {
         "a run's newest page": partial(_newest_page, of_run),
         "a search for a common word": partial(_search, everywhere, words[10]),
@@ -127,9 +127,9 @@ async def _compare(question: Question, small: Database, large: Database) -> tupl
     return statistics.median(times[small]), statistics.median(times[large])
 
 
-async def _newest_page(scope: Scope, database: Database) -> object:
+async def _newest_page(scope: MessageScope, database: Database) -> object:
     return (await Pages(database, scope).before(None, 200)).messages
 
 
-async def _search(scope: Scope, text: str, database: Database) -> object:
-    return (await search(database, scope, Query.parse(text), 50)).hits
+async def _search(scope: MessageScope, text: str, database: Database) -> object:
+    return (await search(database, scope, WordQuery.parse(text), 50)).hits

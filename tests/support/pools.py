@@ -9,8 +9,8 @@ from uuid import uuid4
 
 from jangar.comms.nats.connection import NatsOptions
 from jangar.runtimes.pool.adapter import PoolRuntime
-from jangar.runtimes.pool.worker_channel import Observer, Switchboard
-from jangar.runtimes.pool.worker_registry import SILENCE_SECONDS, Roster
+from jangar.runtimes.pool.worker_channel import Observer, WorkerChannel
+from jangar.runtimes.pool.worker_registry import SILENCE_SECONDS, WorkerRegistry
 from tests.support import manifests
 from tests.support.planning import planned
 
@@ -47,7 +47,9 @@ def worker_process(url, *arguments, command=None, **env):
 
 @asynccontextmanager
 async def pool_runtime(url, host, silence_seconds=SILENCE_SECONDS, **observer):
-    switchboard = Switchboard(NatsOptions(url), [], Roster(silence_seconds), Observer(**observer))
+    switchboard = WorkerChannel(
+        NatsOptions(url), [], WorkerRegistry(silence_seconds), Observer(**observer)
+    )
     runtime = PoolRuntime(switchboard, host)
     running = asyncio.create_task(switchboard.run())
     try:

@@ -17,7 +17,7 @@ from jangar.comms.nats.connection import NatsOptions, connect, disconnect
 from jangar.comms.nats.inbox import Inbox, Mail
 from jangar.comms.nats.streams import ensure_stream
 from jangar.controllers.base.indexes import new_caches
-from jangar.controllers.rpc.server import Desk
+from jangar.controllers.rpc.server import RpcServer
 from jangar.kube import kinds
 from jangar.kube.cluster import Cluster
 from jangar.runner.tools.address import SOCKET_VARIABLE
@@ -129,7 +129,7 @@ async def office(locked_nats, tmp_path):
     await ensure_stream(client.jetstream())
     office = Office(locked_nats, client, tmp_path)
     settings = MessagingSettings(nats_url=url, nats_creds=creds)
-    desk = asyncio.create_task(Desk(office.cluster, settings).run())
+    desk = asyncio.create_task(RpcServer(office.cluster, settings).run())
 
     async def desk_is_open():
         with suppress(Exception):

@@ -14,7 +14,7 @@ import psutil
 import pytest
 from nats.js.errors import NotFoundError
 
-from jangar.comms.artifacts.jetstream import Objects
+from jangar.comms.artifacts.jetstream import JetStreamArtifactStore
 from jangar.comms.contracts import podlog
 from jangar.comms.contracts.result import RunResult, with_overflow
 from jangar.comms.message import Message
@@ -179,7 +179,9 @@ def published(url, **options):
 
 
 def stored_object(url, key, namespace=RUN["namespace"], **options):
-    return with_nats(url, lambda client: Objects(client).get(namespace, key), **options)
+    return with_nats(
+        url, lambda client: JetStreamArtifactStore(client).get(namespace, key), **options
+    )
 
 
 def in_namespaces(*kinds):

@@ -5,7 +5,7 @@ import threading
 from contextlib import contextmanager, suppress
 
 
-class Line:
+class TcpProxy:
     def __init__(self, to_port, tls=None):
         self._to_port, self._tls = to_port, tls
         self._loop = asyncio.new_event_loop()

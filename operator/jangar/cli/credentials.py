@@ -28,7 +28,7 @@ _NAME: Final = rf"(?=.{{1,253}}$){_LABEL}(\.{_LABEL})*"
 _CHANNEL: Final = r"[\w-]{1,63}"
 
 
-class Role(StrEnum):
+class CredentialsRole(StrEnum):
     PUBLISHER = "publisher"
     BRIDGE = "bridge"
     WORKER = "worker"
@@ -36,15 +36,15 @@ class Role(StrEnum):
 
 #: What the name of each role's holder is the name of, and its form.
 _NAMED: Final = {
-    Role.PUBLISHER: ("workflow", _NAME),
-    Role.BRIDGE: ("channel", _CHANNEL),
-    Role.WORKER: ("pool", _NAME),
+    CredentialsRole.PUBLISHER: ("workflow", _NAME),
+    CredentialsRole.BRIDGE: ("channel", _CHANNEL),
+    CredentialsRole.WORKER: ("pool", _NAME),
 }
 
 
 @dataclass(frozen=True)
 class Holder:
-    role: Role
+    role: CredentialsRole
     namespace: str
     name: str | None
     general: bool
@@ -54,9 +54,9 @@ class Holder:
         _check("namespace", _LABEL, self.namespace)
         if self.name is not None:
             _check(named, form, self.name)
-        elif self.role is not Role.PUBLISHER:
+        elif self.role is not CredentialsRole.PUBLISHER:
             raise JangarError(f"name its {named}: jangar credentials {self.role} {named.upper()}")
-        if self.general and self.role is not Role.PUBLISHER:
+        if self.general and self.role is not CredentialsRole.PUBLISHER:
             raise JangarError("--general is only for a publisher")
 
     def __str__(self) -> str:
@@ -86,9 +86,9 @@ class Issuer:
                 f'the general channel is off for "{holder.namespace}": drop --general'
             )
         match holder:
-            case Holder(Role.BRIDGE, namespace, str(channel)):
+            case Holder(CredentialsRole.BRIDGE, namespace, str(channel)):
                 return rights.of_bridge(namespace, channel)
-            case Holder(Role.WORKER, namespace, str(pool)):
+            case Holder(CredentialsRole.WORKER, namespace, str(pool)):
                 return rights.of_worker(namespace, pool)
         return rights.of_publisher(holder.namespace, holder.name, general=holder.general)
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 
-class Format(StrEnum):
+class OutputFormat(StrEnum):
     JSON = "json"
     YAML = "yaml"
 
@@ -20,7 +20,7 @@ AllNamespaces = Annotated[
     bool, typer.Option("--all-namespaces", "-A", help="Look in every namespace.")
 ]
 Context = Annotated[str | None, typer.Option("--context", help="The kubeconfig context to use.")]
-Output = Annotated[Format | None, typer.Option("--output", "-o", help="Print whole objects.")]
+Output = Annotated[OutputFormat | None, typer.Option("--output", "-o", help="Print whole objects.")]
 Files = Annotated[
     list[Path],
     typer.Option("--filename", "-f", help="A manifest, a folder of them, or - for stdin."),

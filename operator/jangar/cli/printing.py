@@ -6,13 +6,15 @@ from typing import Any
 
 import yaml
 
-from jangar.cli.options import Format
+from jangar.cli.options import OutputFormat
 from jangar.cli.terminal import plain
 
 
-def print_objects(objects: Sequence[dict[str, Any]], output: Format, *, as_list: bool) -> None:
+def print_objects(
+    objects: Sequence[dict[str, Any]], output: OutputFormat, *, as_list: bool
+) -> None:
     documents = [{"apiVersion": "v1", "kind": "List", "items": objects}] if as_list else objects
-    if output is Format.JSON:
+    if output is OutputFormat.JSON:
         print(*(json.dumps(document, indent=2) for document in documents), sep="\n")
     else:
         # Through JSON, so that a value that is used twice is written twice and not as an alias.

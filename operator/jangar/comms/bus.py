@@ -26,15 +26,15 @@ class Unavailable(BusError):
     """An outage: the same call may work later. What it sent may have been stored all the same."""
 
 
-class TurnedAway(Unavailable):
+class CredentialsRefused(Unavailable):
     """NATS is up, and refuses the credentials. Others, or the same later, may be let in."""
 
 
-class Refused(BusError):
+class BusRefused(BusError):
     """The server, or a limit, said no to this very thing."""
 
 
-class Denied(Refused):
+class Denied(BusRefused):
     """The credentials do not allow it."""
 
 
@@ -107,14 +107,14 @@ class Bus(Protocol):
         """Ends every subscription too."""
 
 
-def refusal(envelope: Envelope, max_payload: int) -> Refused | None:
+def refusal(envelope: Envelope, max_payload: int) -> BusRefused | None:
     """Why this must not be sent. NATS answers some of these by closing the connection for good."""
     subject = envelope.subject
     if len(subject.encode(errors="replace")) > MAX_SUBJECT_BYTES:
-        return Refused(f"the subject is longer than {MAX_SUBJECT_BYTES} bytes")
+        return BusRefused(f"the subject is longer than {MAX_SUBJECT_BYTES} bytes")
     if " " in subject or not subject.isprintable() or {"", "*", ">"} & set(subject.split(".")):
-        return Refused(f"{subject!r} is not a subject that a message can have")
+        return BusRefused(f"{subject!r} is not a subject that a message can have")
     headers = _HEADER_BYTES + len(envelope.id.encode()) if envelope.id else 0
     if (size := len(envelope.payload) + headers) > max_payload:
-        return Refused(f"the message has {size} bytes, and the limit is {max_payload}")
+        return BusRefused(f"the message has {size} bytes, and the limit is {max_payload}")
     return None

@@ -44,7 +44,7 @@ FROM letters WHERE dead = ? AND number > ? ORDER BY number LIMIT ?
 
 
 @dataclass(frozen=True, slots=True)
-class Letter:
+class OutboxEntry:
     number: int
     id: str
     subject: str
@@ -87,7 +87,7 @@ class Outbox:
             fullness = self._used_bytes() / self._max_bytes
         return MAX_DELAY_SECONDS * min(1.0, max(0.0, 2 * fullness - 1))
 
-    def next_batch(self, limit: int = BATCH_MESSAGES) -> list[Letter]:
+    def next_batch(self, limit: int = BATCH_MESSAGES) -> list[OutboxEntry]:
         """The oldest that wait. One that cannot be read back becomes a dead letter instead."""
         while True:
             batch = self._select(dead=False, after=0, limit=limit)
@@ -96,13 +96,13 @@ class Outbox:
             with self._transaction() as db:
                 db.executemany("UPDATE letters SET dead = 1, cause = ? WHERE number = ?", damaged)
 
-    def remove(self, letters: Sequence[Letter]) -> int:
+    def remove(self, letters: Sequence[OutboxEntry]) -> int:
         """Returns how many of them were still here."""
         numbers = [(letter.number,) for letter in letters]
         with self._transaction() as db:
             return max(0, db.executemany("DELETE FROM letters WHERE number = ?", numbers).rowcount)
 
-    def refuse(self, letter: Letter, cause: str) -> bool:
+    def refuse(self, letter: OutboxEntry, cause: str) -> bool:
         """Counts one refusal. True when that makes it a dead letter."""
         with self._transaction() as db:
             db.execute(
@@ -113,7 +113,7 @@ class Outbox:
             found = db.execute("SELECT dead FROM letters WHERE number = ?", (letter.number,))
             return found.fetchall() == [(1,)]
 
-    def dead_letters(self) -> Iterator[Letter]:
+    def dead_letters(self) -> Iterator[OutboxEntry]:
         after = 0
         while batch := self._select(dead=True, after=after, limit=BATCH_MESSAGES):
             yield from batch
@@ -128,13 +128,13 @@ class Outbox:
         with self._lock, self._db:
             yield self._db
 
-    def _select(self, *, dead: bool, after: int, limit: int) -> list[Letter]:
+    def _select(self, *, dead: bool, after: int, limit: int) -> list[OutboxEntry]:
         batch, size = [], 0
         with self._lock:
             rows = self._db.execute(_SELECT, (dead, after, limit))
             for number, id_, subject, nonce, payload, checksum, cause in rows:
                 intact = checksum == _checksum(id_, subject, payload)
-                batch.append(Letter(number, id_, subject, nonce, payload, intact, cause))
+                batch.append(OutboxEntry(number, id_, subject, nonce, payload, intact, cause))
                 if (size := size + len(payload)) >= BATCH_BYTES:
                     break
             rows.close()

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import structlog
 from prometheus_client import Gauge
 
-from jangar.controllers.base.metrics import Metrics
+from jangar.controllers.base.metrics import ControllerMetrics
 from jangar.controllers.base.queues import Queues
 from jangar.controllers.base.watches import Wakes
 from jangar.controllers.registry import Reconcilers
@@ -21,7 +21,10 @@ log = structlog.get_logger()
 
 
 async def serve_term(
-    cluster: Cluster, settings: OperatorSettings, transcripts: Transcripts, metrics: Metrics
+    cluster: Cluster,
+    settings: OperatorSettings,
+    transcripts: Transcripts,
+    metrics: ControllerMetrics,
 ) -> None:
     """All is built afresh, so that nothing decided in one term is believed in the next."""
     reconcilers = Reconcilers(cluster, settings, transcripts, metrics)
@@ -44,7 +47,7 @@ async def _catch_up(slots: Slots) -> None:
 
 
 @contextmanager
-def _shown_in(metrics: Metrics, queues: Queues, slots: Slots) -> Iterator[None]:
+def _shown_in(metrics: ControllerMetrics, queues: Queues, slots: Slots) -> Iterator[None]:
     readings: dict[Gauge, Callable[[], float]] = {
         metrics.runs_waiting: lambda: slots.queue.waiting,
         metrics.runs_in_flight: lambda: slots.queue.in_flight,

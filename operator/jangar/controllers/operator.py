@@ -7,10 +7,10 @@ from collections.abc import Callable
 from typing import Final
 
 from jangar.controllers.base.indexes import new_caches
-from jangar.controllers.base.informer import Watches
-from jangar.controllers.base.metrics import Metrics
+from jangar.controllers.base.informer import Informer
+from jangar.controllers.base.metrics import ControllerMetrics
 from jangar.controllers.leadership import serve_term
-from jangar.controllers.rpc.server import Desk
+from jangar.controllers.rpc.server import RpcServer
 from jangar.kube.client import KubeClient
 from jangar.kube.cluster import Cluster
 from jangar.kube.lease import Elector, Fence
@@ -29,11 +29,11 @@ class Operator:
         kube: KubeClient,
         settings: OperatorSettings,
         transcripts: Transcripts,
-        metrics: Metrics,
+        metrics: ControllerMetrics,
     ) -> None:
         self._settings, self._transcripts, self._metrics = settings, transcripts, metrics
         self.cluster = Cluster(kube, new_caches())
-        self._watches = Watches(kube, self.cluster.caches, settings.namespaces, metrics.count_call)
+        self._watches = Informer(kube, self.cluster.caches, settings.namespaces, metrics.count_call)
         identity = settings.identity or f"{socket.gethostname()}_{secrets.token_hex(4)}"
         self._elector = Elector(
             kube, settings.namespace, settings.lease_name, identity, settings.lease_seconds
@@ -55,7 +55,7 @@ class Operator:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._watches.run(reclaim_signals))
             await self._watches.tap.listed.wait()
-            tasks.create_task(Desk(self.cluster, self._settings).run())
+            tasks.create_task(RpcServer(self.cluster, self._settings).run())
             tasks.create_task(self._elector.run(self._lead))
 
     async def _lead(self, fence: Fence) -> None:

@@ -10,20 +10,20 @@ from pydantic import ValidationError
 
 from jangar.controllers.base import readiness
 from jangar.controllers.base.indexes import RECONCILE_FAILED
-from jangar.controllers.base.metrics import Metrics
-from jangar.controllers.base.nats_access import AgentNats
+from jangar.controllers.base.metrics import ControllerMetrics
+from jangar.controllers.base.nats_access import NatsAccess
 from jangar.controllers.base.queues import Queues
-from jangar.controllers.base.status_writer import Draft, report_malformed
+from jangar.controllers.base.status_writer import StatusWriter, report_malformed
 from jangar.controllers.issues.tracking import Tracking
 from jangar.controllers.pools.controller import Pools
 from jangar.controllers.runs.admission import Admission
 from jangar.controllers.runs.attempts import Attempts
 from jangar.controllers.runs.controller import RunReconciler
-from jangar.controllers.runs.hooks.git import GitEscort
-from jangar.controllers.runs.hooks.memory import Memories
-from jangar.controllers.runs.job_cleanup import JobReleaser
+from jangar.controllers.runs.hooks.git import GitHook
+from jangar.controllers.runs.hooks.memory import MemoryHook
+from jangar.controllers.runs.job_cleanup import JobCleanup
 from jangar.controllers.runs.plans import Plans
-from jangar.controllers.runs.policy_check import Gate
+from jangar.controllers.runs.policy_check import PolicyCheck
 from jangar.controllers.runs.retention import Retention
 from jangar.controllers.runs.signals import SignalRelay
 from jangar.controllers.runs.slots import Slots
@@ -71,7 +71,7 @@ class Reconcilers:
         cluster: Cluster,
         settings: OperatorSettings,
         transcripts: Transcripts,
-        metrics: Metrics,
+        metrics: ControllerMetrics,
     ) -> None:
         self._cluster, self._metrics = cluster, metrics
         self._events = Recorder(cluster.kube)
@@ -81,7 +81,7 @@ class Reconcilers:
         runs = queues.of[kinds.AGENT_RUN]
         self.slots = Slots(cluster, settings, runs.add)
 
-        jobs = JobRuntime(cluster, settings, AgentNats(settings).of_attempt)
+        jobs = JobRuntime(cluster, settings, NatsAccess(settings).of_attempt)
         remote = RemoteRuntimes(cluster, settings, queues.wake_run, runs.aside)
         host = Host(queues.wake_run, cluster.kube.fence)
         wake_pool = queues.of[kinds.AGENT_POOL].add
@@ -90,15 +90,15 @@ class Reconcilers:
         runtimes |= dict.fromkeys(REMOTE_RUNTIMES, remote)
 
         plans = Plans(cluster, settings)
-        admission = Admission(cluster, plans, Gate(cluster, settings), self.slots)
-        git = GitEscort(cluster, plans, settings.source_hosts, runs.aside)
-        memories = Memories(cluster, self._events, runs.aside)
+        admission = Admission(cluster, plans, PolicyCheck(cluster, settings), self.slots)
+        git = GitHook(cluster, plans, settings.source_hosts, runs.aside)
+        memories = MemoryHook(cluster, self._events, runs.aside)
         backoff = timedelta(seconds=settings.retry_backoff_seconds)
         attempts = Attempts(cluster, plans, admission, runtimes, git, memories, metrics, backoff)
         self._runs = RunReconciler(plans, admission, attempts)
         self._tracking = Tracking(cluster, settings, queues.of)
 
-        queues.of[kinds.JOB] = queues.new("jobs", JobReleaser(cluster, jobs, transcripts).reconcile)
+        queues.of[kinds.JOB] = queues.new("jobs", JobCleanup(cluster, jobs, transcripts).reconcile)
         retention = Retention(cluster, settings.run_ttl_seconds)
         queues.retention = queues.new("retention", retention.reconcile, workers=1)
         queues.summaries = queues.new("summaries", memories.keep_summary, workers=8)
@@ -114,26 +114,26 @@ class Reconcilers:
         except ValidationError as error:
             await report_malformed(self._cluster, model, body, error)
             return DONE
-        draft = Draft(resource, self._cluster, self._events, self._metrics)
+        writer = StatusWriter(resource, self._cluster, self._events, self._metrics)
         structlog.contextvars.bind_contextvars(**_log_fields(resource))
         if isinstance(resource, AgentRun):
-            outcome = await self._reconcile_run(resource, draft)
+            outcome = await self._reconcile_run(resource, writer)
         elif isinstance(resource, ImplementationSpec | ImplementationSource):
-            outcome = await self._tracking.reconcile(resource, draft)
+            outcome = await self._tracking.reconcile(resource, writer)
         elif isinstance(resource, AgentPool):
             outcome = await self._pools.reconcile(resource)
         else:
             outcome = await _READINESS[model](resource, self._cluster)
-        await draft.save()
+        await writer.save()
         return outcome
 
-    async def _reconcile_run(self, run: AgentRun, draft: Draft) -> Outcome:
+    async def _reconcile_run(self, run: AgentRun, writer: StatusWriter) -> Outcome:
         try:
-            outcome = await self._runs.reconcile(run, draft)
+            outcome = await self._runs.reconcile(run, writer)
         except (Conflict, Unavailable):
             raise
         except Exception as error:
-            await draft.report_failure(error)
+            await writer.report_failure(error)
             raise
         run.status.clear(RECONCILE_FAILED)
         return outcome

@@ -13,7 +13,7 @@ from nats.aio.client import Client
 from jangar.comms.auth.keys import InvalidKey
 from jangar.comms.auth.rights import Rights
 from jangar.comms.auth.signer import Signer
-from jangar.comms.bus import BusError, TurnedAway
+from jangar.comms.bus import BusError, CredentialsRefused
 from jangar.comms.nats.connection import NatsOptions, bus_errors, connect, disconnect
 from jangar.installation.findings import AGENTS, Finding
 from jangar.settings.operator import OperatorSettings
@@ -69,7 +69,7 @@ async def _try_out(signer: Signer, options: NatsOptions) -> Finding:
         creds.write_text(signer.issue("jangar-doctor", rights, datetime.now(UTC) + _LIFETIME))
         try:
             agent = await connected(replace(options, creds=creds))
-        except TurnedAway:
+        except CredentialsRefused:
             signing = f"{signer.key.public} signs for the account {signer.account}"
             return AGENTS.failed(f"NATS rejects the credentials that {signing}", _ACCOUNT)
         heard = await _first_heard(server, agent, prefix)

@@ -13,7 +13,7 @@ from aiohttp import web
 from jangar.installation.agent_credentials import check_agent_credentials
 from jangar.installation.findings import Finding
 from jangar.installation.leader import check_leader
-from jangar.installation.report import PATH, Report
+from jangar.installation.report import PATH, CheckupReport
 from jangar.installation.rights import api_rights, check_rights, operator_rights
 from jangar.installation.stores import check_nats, check_postgres
 from jangar.kube.client import KubeClient
@@ -41,7 +41,7 @@ def add_checkup(
             raise web.HTTPForbidden(text="this is for `jangar doctor`, through a forwarded port\n")
         async with one_at_a_time:
             findings = await asyncio.gather(*(check() for check in checks))
-        return web.json_response(text=Report(findings=findings).model_dump_json())
+        return web.json_response(text=CheckupReport(findings=findings).model_dump_json())
 
     app.router.add_get(PATH, answer)
     return app

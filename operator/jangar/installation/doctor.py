@@ -12,7 +12,7 @@ from jangar.errors import JangarError
 from jangar.installation.crds import check_approver_policy, check_cluster, check_crds
 from jangar.installation.findings import CHECKS, CLUSTER, PODS, Finding, some_of, summary
 from jangar.installation.pods import Workloads, metrics_port, namespaces_with_an_operator
-from jangar.installation.report import PATH, VERSION, Report
+from jangar.installation.report import PATH, VERSION, CheckupReport
 from jangar.kube.client import KubeClient
 from jangar.kube.errors import KubeError, Refused
 from jangar.kube.kinds import Json
@@ -93,7 +93,7 @@ async def _ask(url: str) -> list[Finding]:
         async with aiohttp.request("GET", url.rstrip("/") + PATH, timeout=timeout) as response:
             if response.status != 200:
                 raise Unanswered(f"it answered {response.status}")
-            report = Report.model_validate_json(await response.read())
+            report = CheckupReport.model_validate_json(await response.read())
     except (aiohttp.ClientError, TimeoutError) as error:
         raise Unanswered(str(error) or "no answer in time") from error
     except ValidationError as error:

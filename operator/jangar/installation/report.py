@@ -11,6 +11,6 @@ PATH: Final = "/checkup"
 VERSION: Final = version("jangar")
 
 
-class Report(BaseModel):
+class CheckupReport(BaseModel):
     version: str = VERSION
     findings: list[Finding]

@@ -23,7 +23,7 @@ _MAY_I: Final = Kind(
 _AT_ONCE: Final = 16
 
 
-class Right(NamedTuple):
+class RequiredRight(NamedTuple):
     """As a SubjectAccessReview's `resourceAttributes`. An empty namespace is the whole cluster."""
 
     verb: str
@@ -34,7 +34,7 @@ class Right(NamedTuple):
     name: str = ""
 
 
-def operator_rights(settings: OperatorSettings) -> set[Right]:
+def operator_rights(settings: OperatorSettings) -> set[RequiredRight]:
     rights = {
         *_may("get create update", kinds.CONFIG_MAP, settings.namespace),
         *_may("create", kinds.LEASE, settings.namespace),
@@ -61,7 +61,7 @@ def operator_rights(settings: OperatorSettings) -> set[Right]:
     return rights
 
 
-def api_rights(settings: ServerSettings) -> set[Right]:
+def api_rights(settings: ServerSettings) -> set[RequiredRight]:
     rights = {*_may("create", kinds.TOKEN_REVIEW), *_may("create", kinds.SUBJECT_ACCESS_REVIEW)}
     for namespace in settings.namespaces or [""]:
         rights.update(_may("get list watch patch", kinds.AGENT_RUN, namespace))
@@ -69,7 +69,7 @@ def api_rights(settings: ServerSettings) -> set[Right]:
     return rights
 
 
-async def check_rights(kube: KubeClient, needed: set[Right]) -> Finding:
+async def check_rights(kube: KubeClient, needed: set[RequiredRight]) -> Finding:
     try:
         me = await kube.create(kinds.SELF_SUBJECT_REVIEW, None, {})
         missing = await _missing(kube, sorted(needed))
@@ -89,14 +89,16 @@ async def check_rights(kube: KubeClient, needed: set[Right]) -> Finding:
 
 def _may(
     verbs: str, kind: Kind, namespace: str = "", *, sub: str = "", name: str = ""
-) -> Iterator[Right]:
-    return (Right(verb, kind.group, kind.plural, sub, namespace, name) for verb in verbs.split())
+) -> Iterator[RequiredRight]:
+    return (
+        RequiredRight(verb, kind.group, kind.plural, sub, namespace, name) for verb in verbs.split()
+    )
 
 
-async def _missing(kube: KubeClient, needed: list[Right]) -> list[Right]:
+async def _missing(kube: KubeClient, needed: list[RequiredRight]) -> list[RequiredRight]:
     turns = asyncio.Semaphore(_AT_ONCE)
 
-    async def is_allowed(right: Right) -> bool:
+    async def is_allowed(right: RequiredRight) -> bool:
         async with turns:
             spec = {"resourceAttributes": right._asdict()}
             return bool((await kube.create(_MAY_I, None, {"spec": spec}))["status"]["allowed"])
@@ -105,7 +107,7 @@ async def _missing(kube: KubeClient, needed: list[Right]) -> list[Right]:
     return [right for right, allowed in zip(needed, answers, strict=True) if not allowed]
 
 
-def _described(rights: Iterable[Right]) -> Iterator[str]:
+def _described(rights: Iterable[RequiredRight]) -> Iterator[str]:
     """Such as `create, delete secrets in "team"`."""
     verbs = defaultdict(list)
     for right in rights:

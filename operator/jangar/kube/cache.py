@@ -33,7 +33,7 @@ Listener: TypeAlias = Callable[[Json | None, Json | None], None]
 Indexer: TypeAlias = Callable[[Json], Iterable[str]]
 
 
-class Entry(NamedTuple):
+class CacheEntry(NamedTuple):
     """An object as a cache keeps it."""
 
     key: Key
@@ -64,7 +64,7 @@ class Cache:
     ) -> None:
         self.listeners: list[Listener] = []
         self._indexer, self._trim, self._is_at_rest = indexer, trim, is_at_rest
-        self._entries: dict[Key, Entry] = {}
+        self._entries: dict[Key, CacheEntry] = {}
         self._index: defaultdict[tuple[str, str], dict[Key, None]] = defaultdict(dict)
         self._deleted: dict[str, None] = {}
         self._listed_at: dict[str | None, int] = {}
@@ -106,12 +106,12 @@ class Cache:
     def remove(self, body: Json) -> None:
         self._remove(Key.of(body), body["metadata"]["uid"])
 
-    def pack(self, body: Json) -> Entry:
+    def pack(self, body: Json) -> CacheEntry:
         """For `replace`, so that a long list need never be in memory as it came."""
         metadata = body["metadata"]
         metadata.pop("managedFields", None)
         kept = self._trim(body)
-        return Entry(
+        return CacheEntry(
             Key.of(body),
             metadata["uid"],
             int(metadata["resourceVersion"]),
@@ -120,9 +120,11 @@ class Cache:
             json.dumps(kept, separators=(",", ":")) if self._is_at_rest(kept) else kept,
         )
 
-    def replace(self, namespace: str | None, items: Sequence[Json | Entry], version: str) -> None:
+    def replace(
+        self, namespace: str | None, items: Sequence[Json | CacheEntry], version: str
+    ) -> None:
         """Take a complete list. What it lacks was deleted while nobody was watching."""
-        entries = [item if isinstance(item, Entry) else self.pack(item) for item in items]
+        entries = [item if isinstance(item, CacheEntry) else self.pack(item) for item in items]
         # Versions only fall when etcd is restored from a backup, and then the list alone is true.
         restored = int(version) < self._listed_at.get(namespace, 0)
         listed = {entry.uid for entry in entries}
@@ -141,7 +143,7 @@ class Cache:
         known = self._entries.get(key)
         return uid not in self._deleted and not (known and known.version >= version)
 
-    def _put(self, entry: Entry) -> None:
+    def _put(self, entry: CacheEntry) -> None:
         known = self._entries.get(entry.key)
         if known and known.uid != entry.uid:
             self._remove(known.key, known.uid)
@@ -155,7 +157,7 @@ class Cache:
         if (known := self._entries.get(key)) and known.uid == uid:
             self._change(key, known, None)
 
-    def _change(self, key: Key, old: Entry | None, new: Entry | None) -> None:
+    def _change(self, key: Key, old: CacheEntry | None, new: CacheEntry | None) -> None:
         before, after = (set(entry.filed_under if entry else ()) for entry in (old, new))
         for value in before - after:
             del self._index[key.namespace, value][key]

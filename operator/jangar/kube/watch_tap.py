@@ -13,7 +13,7 @@ from typing import Any, Final
 import aiohttp
 import structlog
 
-from jangar.kube.cache import Cache, Entry
+from jangar.kube.cache import Cache, CacheEntry
 from jangar.kube.errors import error_for
 from jangar.kube.kinds import Json, Kind
 
@@ -35,7 +35,7 @@ class WatchTap:
     def __init__(self, caches: Mapping[Kind, Cache], namespaces: Sequence[str | None]) -> None:
         self._caches = caches
         self._streams = {kind.path(each): (kind, each) for kind in caches for each in namespaces}
-        self._pages: dict[str, list[Entry]] = {}
+        self._pages: dict[str, list[CacheEntry]] = {}
         self._down_since: dict[str, float] = {}
         self.listed = asyncio.Event()
         self.mark_all_down()

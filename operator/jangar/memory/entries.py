@@ -10,7 +10,7 @@ from psycopg.rows import class_row
 
 from jangar.errors import JangarError
 from jangar.memory import health
-from jangar.memory.window import Entry, select
+from jangar.memory.window import MemoryEntry, select
 
 MAX_NOTES_OF_A_RUN: Final = 1000
 _CANDIDATES: Final = 200
@@ -59,7 +59,7 @@ class TooManyNotes(JangarError):
 
 
 @dataclass(frozen=True)
-class Shelf:
+class MemoryStore:
     """Its methods raise `Unreachable` or `BadAddress`, and never wait long."""
 
     address: str
@@ -75,10 +75,10 @@ class Shelf:
                 raise TooManyNotes(f"a run may store {MAX_NOTES_OF_A_RUN} notes")
             await connection.execute(_ADD, values)
 
-    async def window(self, query: str, tokens: int) -> list[Entry]:
+    async def window(self, query: str, tokens: int) -> list[MemoryEntry]:
         values = self._with(query=_storable(query[:_MAX_QUERY_CHARS]))
         async with self._connection() as connection:
-            cursor = connection.cursor(row_factory=class_row(Entry))
+            cursor = connection.cursor(row_factory=class_row(MemoryEntry))
             relevant = await (await cursor.execute(_RELEVANT, values)).fetchall()
             recent = await (await cursor.execute(_RECENT, values)).fetchall()
         return select(relevant, recent, tokens)

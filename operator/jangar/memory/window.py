@@ -14,7 +14,7 @@ _RELEVANT_SHARE: Final = 0.75
 
 
 @dataclass(frozen=True)
-class Entry:
+class MemoryEntry:
     id: int
     at: datetime
     run: str
@@ -29,7 +29,7 @@ class Entry:
     def size(self) -> int:
         return len(str(self).encode()) + 1
 
-    def within(self, size: int) -> "Entry":
+    def within(self, size: int) -> "MemoryEntry":
         entry = self
         while (excess := entry.size - size) > 0 and entry.text != "…":
             start = entry.text.encode()[: -excess - 3].decode(errors="ignore")
@@ -37,12 +37,14 @@ class Entry:
         return entry
 
 
-def select(relevant: Sequence[Entry], recent: Sequence[Entry], tokens: int) -> list[Entry]:
+def select(
+    relevant: Sequence[MemoryEntry], recent: Sequence[MemoryEntry], tokens: int
+) -> list[MemoryEntry]:
     """Both come best first. The very best is cut to fit; any other is whole or left out."""
     budget = tokens * BYTES_PER_TOKEN
     share = int(budget * _RELEVANT_SHARE)
     best = [each.within(share) for each in (relevant or recent)[:1]]
-    chosen: dict[int, Entry] = {}
+    chosen: dict[int, MemoryEntry] = {}
     texts: set[str] = set()
     spent = 0
     for entries, limit in ((best, budget), (relevant, share), (recent, budget), (relevant, budget)):
@@ -54,5 +56,5 @@ def select(relevant: Sequence[Entry], recent: Sequence[Entry], tokens: int) -> l
     return list(chosen.values())
 
 
-def as_text(entries: Sequence[Entry]) -> str:
+def as_text(entries: Sequence[MemoryEntry]) -> str:
     return "\n".join(map(str, entries))

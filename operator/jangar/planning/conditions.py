@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from jangar.resources.reasons import Group, Reason, Sequel
+from jangar.resources.reasons import Group, Reason, RetryPolicy
 from jangar.resources.runs.status import AgentRunStatus, Phase
 
 _REFUSALS = (Reason.SECRET_NOT_ALLOWED, Reason.SERVICE_ACCOUNT_NOT_ALLOWED)
@@ -16,10 +16,10 @@ def show_conditions(status: AgentRunStatus, now: datetime) -> None:
         status.mark("Accepted", True, Reason.SUBMITTED, "The run has a plan and a slot", now)
     if status.is_finished:
         status.mark("Succeeded", status.phase is Phase.SUCCEEDED, reason, message, now)
-    is_faulty = reason.group is Group.SPEC and reason.sequel is Sequel.FINAL
+    is_faulty = reason.group is Group.SPEC and reason.retry_policy is RetryPolicy.FINAL
     holding = {
         "InProgress": not status.is_finished and status.attempt > 0,
-        "Blocked": not status.is_finished and reason.sequel is not Sequel.PROGRESS,
+        "Blocked": not status.is_finished and reason.retry_policy is not RetryPolicy.PROGRESS,
         "Failed": status.phase is Phase.FAILED,
         "InvalidSpec": is_faulty or reason in _REFUSALS,
     }

@@ -12,7 +12,7 @@ from jangar.planning.budgets.allowances import allowance_for
 from jangar.planning.observation import STARTING, Results, RuntimeStatus
 from jangar.planning.plan import RunPlan, Stage, workload_name
 from jangar.resources.base import MAX_MESSAGE
-from jangar.resources.reasons import Cause, Reason, RunError, Sequel
+from jangar.resources.reasons import Cause, Reason, RetryPolicy, RunError
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import FINAL_PHASES, Phase, Progress, RuntimeRef, Stop, Usage
 
@@ -125,16 +125,16 @@ def _conclude(task: Task, seen: RuntimeStatus, now: datetime, backoff: timedelta
         finish(progress, Cause(error.cause.reason, message), now)
         return
     # Another node is there at once; whatever failed the agent itself needs time to pass.
-    if cause.reason.sequel is Sequel.RETRY_IF_ASKED:
+    if cause.reason.retry_policy is RetryPolicy.RETRY_IF_ASKED:
         progress.retry_at = now + _pause(task, backoff)
     _claim_next(task, cause)
 
 
 def _retries(progress: Progress, reason: Reason) -> int:
     limit = progress.plan.retry_limit if progress.plan else None
-    if reason.sequel is Sequel.RETRY:
+    if reason.retry_policy is RetryPolicy.RETRY:
         return 1 if limit is None else limit
-    return (limit or 0) if reason.sequel is Sequel.RETRY_IF_ASKED else 0
+    return (limit or 0) if reason.retry_policy is RetryPolicy.RETRY_IF_ASKED else 0
 
 
 def _pause(task: Task, usual: timedelta) -> timedelta:

@@ -32,7 +32,7 @@ SYSTEM_PROMPT_KEY: Final = "system-prompt"
 Facts: TypeAlias = dict[str, list[str]]
 
 
-class Need(NamedTuple):
+class Dependency(NamedTuple):
     """A Secret or ConfigMap, or one key of it, without which the pod cannot start."""
 
     kind: Literal["ConfigMap", "Secret"]
@@ -156,21 +156,21 @@ class RunPlan(Model):
             "data": self.to_data(),
         }
 
-    def needs(self) -> Iterator[Need]:
+    def needs(self) -> Iterator[Dependency]:
         yield from self.agents_needs()
         if self.git and self.git.secret_ref:
-            yield Need("Secret", self.git.secret_ref.name)
+            yield Dependency("Secret", self.git.secret_ref.name)
 
-    def agents_needs(self) -> Iterator[Need]:
+    def agents_needs(self) -> Iterator[Dependency]:
         if self.remote:
             return  # no Secret leaves the cluster
         for name in (*self.secrets, *self.workload.secret_names):
-            yield Need("Secret", name)
+            yield Dependency("Secret", name)
         for variable in self.secret_env:
             if not variable.optional:
-                yield Need("Secret", variable.secret_name, variable.key)
+                yield Dependency("Secret", variable.secret_name, variable.key)
         if prompt := self.system_prompt_ref:
-            yield Need(prompt.kind, prompt.name, prompt.key)
+            yield Dependency(prompt.kind, prompt.name, prompt.key)
 
 
 def hash_of(data: dict[str, str]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Final
 
-from jangar.comms.contracts import memory_placeholder as recollection
+from jangar.comms.contracts import memory_placeholder
 from jangar.comms.contracts.runspec import MemoryLink, RunnerSpec
 from jangar.planning.budgets.prices import budget_spec, price_specs
 from jangar.planning.git.access import check_git
@@ -129,7 +129,7 @@ def _runner_spec(
     agent_env = {variable.name: variable.value for variable in agent.spec.env}
     memory = _memory_link(references.memory)
     recalls = bool(plan.memory) and "memory.context" in provider.spec.model_dump_json()
-    context = {"context": recollection.mark(plan.uid)} if recalls else {}
+    context = {"context": memory_placeholder.mark(plan.uid)} if recalls else {}
     renderer = Renderer(
         {
             **workflow,

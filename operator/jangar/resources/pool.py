@@ -49,7 +49,7 @@ class AgentPoolSpec(Model):
     """How long a worker that is told to stop lets its runs go on."""
 
 
-class Worker(Model):
+class WorkerStatus(Model):
     name: str
     """Its host's name, and a suffix that is new at each start."""
     capabilities: list[str] = []
@@ -69,7 +69,7 @@ class AgentPoolStatus(Status):
     """How many runs those can hold together."""
     active_runs: int | None = None
     """How many runs are on a worker."""
-    workers: list[Worker] = []
+    workers: list[WorkerStatus] = []
     """The workers whose heartbeats arrive."""
 
 

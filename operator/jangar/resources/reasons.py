@@ -14,7 +14,7 @@ class Group(StrEnum):
     TRANSPORT = "transport"
 
 
-class Sequel(Enum):
+class RetryPolicy(Enum):
     PROGRESS = "the run goes on"
     WAIT = "the run waits"
     RETRY = "a new attempt: one, or up to `retryLimit`"
@@ -24,13 +24,13 @@ class Sequel(Enum):
 
 class Reason(StrEnum):
     group: Group
-    sequel: Sequel
+    retry_policy: RetryPolicy
     meaning: str
 
-    def __new__(cls, value: str, group: Group, sequel: Sequel, meaning: str) -> Self:
+    def __new__(cls, value: str, group: Group, retry_policy: RetryPolicy, meaning: str) -> Self:
         member = str.__new__(cls, value)
         member._value_ = value
-        member.group, member.sequel, member.meaning = group, sequel, meaning
+        member.group, member.retry_policy, member.meaning = group, retry_policy, meaning
         return member
 
     @classmethod
@@ -38,69 +38,69 @@ class Reason(StrEnum):
         return next((reason for reason in cls if reason == value), fallback)
 
     # fmt: off
-    MISSING_AGENT = "MissingAgent", Group.SPEC, Sequel.WAIT, "Its Agent does not exist yet."
-    MISSING_PROVIDER = "MissingProvider", Group.SPEC, Sequel.WAIT, "Its Agent's provider does not exist yet."
-    MISSING_IMPLEMENTATION = "MissingImplementation", Group.SPEC, Sequel.WAIT, "Its ImplementationSpec does not exist yet."
-    MISSING_MEMORY = "MissingMemory", Group.SPEC, Sequel.WAIT, "The Memory that it names does not exist yet."
-    MISSING_POOL = "MissingPool", Group.SPEC, Sequel.WAIT, "Its AgentPool does not exist yet."
-    MISSING_SECRET = "MissingSecret", Group.SPEC, Sequel.WAIT, "A Secret or one of its keys does not exist yet."
-    MISSING_CONFIG_MAP = "MissingConfigMap", Group.SPEC, Sequel.WAIT, "The ConfigMap of the system prompt does not exist yet."
-    INVALID_SPEC = "InvalidSpec", Group.SPEC, Sequel.FINAL, "The run, or something that it refers to, cannot work as written."
-    MISSING_PARAMETERS = "MissingParameters", Group.SPEC, Sequel.FINAL, "The work's contract needs parameters that the run lacks."
-    UNSAFE_TEMPLATE = "UnsafeTemplate", Group.SPEC, Sequel.FINAL, "A shell would have read a value as code."
+    MISSING_AGENT = "MissingAgent", Group.SPEC, RetryPolicy.WAIT, "Its Agent does not exist yet."
+    MISSING_PROVIDER = "MissingProvider", Group.SPEC, RetryPolicy.WAIT, "Its Agent's provider does not exist yet."
+    MISSING_IMPLEMENTATION = "MissingImplementation", Group.SPEC, RetryPolicy.WAIT, "Its ImplementationSpec does not exist yet."
+    MISSING_MEMORY = "MissingMemory", Group.SPEC, RetryPolicy.WAIT, "The Memory that it names does not exist yet."
+    MISSING_POOL = "MissingPool", Group.SPEC, RetryPolicy.WAIT, "Its AgentPool does not exist yet."
+    MISSING_SECRET = "MissingSecret", Group.SPEC, RetryPolicy.WAIT, "A Secret or one of its keys does not exist yet."
+    MISSING_CONFIG_MAP = "MissingConfigMap", Group.SPEC, RetryPolicy.WAIT, "The ConfigMap of the system prompt does not exist yet."
+    INVALID_SPEC = "InvalidSpec", Group.SPEC, RetryPolicy.FINAL, "The run, or something that it refers to, cannot work as written."
+    MISSING_PARAMETERS = "MissingParameters", Group.SPEC, RetryPolicy.FINAL, "The work's contract needs parameters that the run lacks."
+    UNSAFE_TEMPLATE = "UnsafeTemplate", Group.SPEC, RetryPolicy.FINAL, "A shell would have read a value as code."
 
-    CONCURRENCY_LIMIT = "ConcurrencyLimit", Group.POLICY, Sequel.WAIT, "It is queued behind a limit on runs in flight."
-    SECRET_NOT_ALLOWED = "SecretNotAllowed", Group.POLICY, Sequel.FINAL, "It names a Secret that its Agent does not allow, or that no run may have."
-    SERVICE_ACCOUNT_NOT_ALLOWED = "ServiceAccountNotAllowed", Group.POLICY, Sequel.FINAL, "It names a service account that its Agent does not allow."
-    IMAGE_NOT_ALLOWED = "ImageNotAllowed", Group.POLICY, Sequel.FINAL, "It names an image that its Agent does not allow."
-    CLAIM_NOT_ALLOWED = "ClaimNotAllowed", Group.POLICY, Sequel.FINAL, "It mounts a claim that its Agent does not allow."
-    CLASS_NOT_ALLOWED = "ClassNotAllowed", Group.POLICY, Sequel.FINAL, "It names a priority class or a runtime class that its Agent does not allow."
-    PLACEMENT_NOT_ALLOWED = "PlacementNotAllowed", Group.POLICY, Sequel.FINAL, "It chooses nodes by a label or a taint that its Agent does not allow."
-    BUDGET_EXCEEDED = "BudgetExceeded", Group.POLICY, Sequel.FINAL, "It has spent its `budget`, or a step its share."
-    RUNTIME_NOT_ALLOWED = "RuntimeNotAllowed", Group.POLICY, Sequel.FINAL, "The operator's settings do not allow its endpoint or task queue."
-    WAITING_FOR_APPROVAL = "WaitingForApproval", Group.POLICY, Sequel.WAIT, "A policy wants someone to approve it."
-    DAILY_SPEND_REACHED = "DailySpendReached", Group.POLICY, Sequel.WAIT, "Its namespace has spent a policy's `dailyCostUsd`."
-    POLICY_UNREADABLE = "PolicyUnreadable", Group.POLICY, Sequel.WAIT, "A policy of its namespace is malformed."
-    POLICY_DENIED = "PolicyDenied", Group.POLICY, Sequel.FINAL, "A policy's rule denies it."
-    APPROVAL_DENIED = "ApprovalDenied", Group.POLICY, Sequel.FINAL, "An approver denied it."
-    APPROVAL_TIMED_OUT = "ApprovalTimedOut", Group.POLICY, Sequel.FINAL, "Nobody approved it in time."
-    HOST_NOT_ALLOWED = "HostNotAllowed", Group.POLICY, Sequel.FINAL, "The operator's settings let no credential go to its repository's server."
-    DUPLICATE = "Duplicate", Group.POLICY, Sequel.FINAL, "Another run holds its `idempotencyKey` or `workflowId`."
-    CANCELLED = "Cancelled", Group.POLICY, Sequel.FINAL, "It was cancelled or deleted."
+    CONCURRENCY_LIMIT = "ConcurrencyLimit", Group.POLICY, RetryPolicy.WAIT, "It is queued behind a limit on runs in flight."
+    SECRET_NOT_ALLOWED = "SecretNotAllowed", Group.POLICY, RetryPolicy.FINAL, "It names a Secret that its Agent does not allow, or that no run may have."
+    SERVICE_ACCOUNT_NOT_ALLOWED = "ServiceAccountNotAllowed", Group.POLICY, RetryPolicy.FINAL, "It names a service account that its Agent does not allow."
+    IMAGE_NOT_ALLOWED = "ImageNotAllowed", Group.POLICY, RetryPolicy.FINAL, "It names an image that its Agent does not allow."
+    CLAIM_NOT_ALLOWED = "ClaimNotAllowed", Group.POLICY, RetryPolicy.FINAL, "It mounts a claim that its Agent does not allow."
+    CLASS_NOT_ALLOWED = "ClassNotAllowed", Group.POLICY, RetryPolicy.FINAL, "It names a priority class or a runtime class that its Agent does not allow."
+    PLACEMENT_NOT_ALLOWED = "PlacementNotAllowed", Group.POLICY, RetryPolicy.FINAL, "It chooses nodes by a label or a taint that its Agent does not allow."
+    BUDGET_EXCEEDED = "BudgetExceeded", Group.POLICY, RetryPolicy.FINAL, "It has spent its `budget`, or a step its share."
+    RUNTIME_NOT_ALLOWED = "RuntimeNotAllowed", Group.POLICY, RetryPolicy.FINAL, "The operator's settings do not allow its endpoint or task queue."
+    WAITING_FOR_APPROVAL = "WaitingForApproval", Group.POLICY, RetryPolicy.WAIT, "A policy wants someone to approve it."
+    DAILY_SPEND_REACHED = "DailySpendReached", Group.POLICY, RetryPolicy.WAIT, "Its namespace has spent a policy's `dailyCostUsd`."
+    POLICY_UNREADABLE = "PolicyUnreadable", Group.POLICY, RetryPolicy.WAIT, "A policy of its namespace is malformed."
+    POLICY_DENIED = "PolicyDenied", Group.POLICY, RetryPolicy.FINAL, "A policy's rule denies it."
+    APPROVAL_DENIED = "ApprovalDenied", Group.POLICY, RetryPolicy.FINAL, "An approver denied it."
+    APPROVAL_TIMED_OUT = "ApprovalTimedOut", Group.POLICY, RetryPolicy.FINAL, "Nobody approved it in time."
+    HOST_NOT_ALLOWED = "HostNotAllowed", Group.POLICY, RetryPolicy.FINAL, "The operator's settings let no credential go to its repository's server."
+    DUPLICATE = "Duplicate", Group.POLICY, RetryPolicy.FINAL, "Another run holds its `idempotencyKey` or `workflowId`."
+    CANCELLED = "Cancelled", Group.POLICY, RetryPolicy.FINAL, "It was cancelled or deleted."
 
-    SUBMITTED = "Submitted", Group.RUNTIME, Sequel.PROGRESS, "Its workload is starting."
-    CLONING = "Cloning", Group.RUNTIME, Sequel.PROGRESS, "Its repository is being cloned."
-    RUNNING = "Running", Group.RUNTIME, Sequel.PROGRESS, "The agent is at work."
-    PUSHING = "Pushing", Group.RUNTIME, Sequel.PROGRESS, "The agent succeeded; the push or the pull request is under way."
-    RETRYING = "Retrying", Group.RUNTIME, Sequel.PROGRESS, "An attempt failed, and the next is due."
-    STOPPING = "Stopping", Group.RUNTIME, Sequel.PROGRESS, "The agent has been told to stop."
-    COMPLETED = "Completed", Group.RUNTIME, Sequel.FINAL, "The agent succeeded."
-    WAITING_FOR_SIGNAL = "WaitingForSignal", Group.RUNTIME, Sequel.WAIT, "A step is parked until its signal comes."
-    SKIPPED = "Skipped", Group.RUNTIME, Sequel.FINAL, "Of a step: its `when` did not hold, or another step failed."
-    LOOP_EXHAUSTED = "LoopExhausted", Group.RUNTIME, Sequel.FINAL, "A step used up its iterations before its `until` held."
-    RESULTS_TOO_LARGE = "ResultsTooLarge", Group.RUNTIME, Sequel.FINAL, "The outputs of a workflow's steps do not fit its status."
-    EVICTED = "Evicted", Group.RUNTIME, Sequel.RETRY, "Its pod was evicted or preempted."
-    NODE_LOST = "NodeLost", Group.RUNTIME, Sequel.RETRY, "Its node shut down or stopped answering."
-    NO_WORKER = "NoWorker", Group.RUNTIME, Sequel.WAIT, "Its pool has no worker, or none with the capabilities that it needs."
-    WORKER_LOST = "WorkerLost", Group.RUNTIME, Sequel.RETRY, "Its pool's worker went silent, or was stopped."
-    AGENT_FAILED = "AgentFailed", Group.RUNTIME, Sequel.RETRY_IF_ASKED, "The agent failed, and did not call that fatal."
-    TIMEOUT = "Timeout", Group.RUNTIME, Sequel.RETRY_IF_ASKED, "The attempt ran past its timeout, or a signal did not come in time."
-    BINARY_NOT_FOUND = "BinaryNotFound", Group.RUNTIME, Sequel.FINAL, "The provider's `binary` is not in the image."
-    RUNNER_FAILED = "RunnerFailed", Group.RUNTIME, Sequel.FINAL, "`agent-runner` could not start or could not prepare the workspace."
-    CLONE_FAILED = "CloneFailed", Group.RUNTIME, Sequel.FINAL, "Its repository could not be cloned, and the agent never started."
-    PUSH_FAILED = "PushFailed", Group.RUNTIME, Sequel.FINAL, "The agent succeeded, but its changes could not be pushed to the branch."
-    PULL_REQUEST_FAILED = "PullRequestFailed", Group.RUNTIME, Sequel.FINAL, "The branch is pushed, but its pull request could not be opened."
-    OOM_KILLED = "OOMKilled", Group.RUNTIME, Sequel.FINAL, "The container went over its memory limit."
-    IMAGE_PULL_FAILED = "ImagePullFailed", Group.RUNTIME, Sequel.FINAL, "The image could not be pulled within the start grace time."
-    UNSCHEDULABLE = "Unschedulable", Group.RUNTIME, Sequel.FINAL, "No node took the pod within the start grace time."
-    START_FAILED = "StartFailed", Group.RUNTIME, Sequel.FINAL, "The pod did not start within the start grace time, for another cause."
-    NOT_FOUND = "NotFound", Group.RUNTIME, Sequel.FINAL, "Someone deleted its workload or its plan."
-    TERMINATED = "Terminated", Group.RUNTIME, Sequel.FINAL, "Its workflow or request was stopped from outside Jangar."
-    RUNTIME_FAILED = "RuntimeFailed", Group.RUNTIME, Sequel.FINAL, "A plug-in is missing or broken, or a service broke the protocol."
+    SUBMITTED = "Submitted", Group.RUNTIME, RetryPolicy.PROGRESS, "Its workload is starting."
+    CLONING = "Cloning", Group.RUNTIME, RetryPolicy.PROGRESS, "Its repository is being cloned."
+    RUNNING = "Running", Group.RUNTIME, RetryPolicy.PROGRESS, "The agent is at work."
+    PUSHING = "Pushing", Group.RUNTIME, RetryPolicy.PROGRESS, "The agent succeeded; the push or the pull request is under way."
+    RETRYING = "Retrying", Group.RUNTIME, RetryPolicy.PROGRESS, "An attempt failed, and the next is due."
+    STOPPING = "Stopping", Group.RUNTIME, RetryPolicy.PROGRESS, "The agent has been told to stop."
+    COMPLETED = "Completed", Group.RUNTIME, RetryPolicy.FINAL, "The agent succeeded."
+    WAITING_FOR_SIGNAL = "WaitingForSignal", Group.RUNTIME, RetryPolicy.WAIT, "A step is parked until its signal comes."
+    SKIPPED = "Skipped", Group.RUNTIME, RetryPolicy.FINAL, "Of a step: its `when` did not hold, or another step failed."
+    LOOP_EXHAUSTED = "LoopExhausted", Group.RUNTIME, RetryPolicy.FINAL, "A step used up its iterations before its `until` held."
+    RESULTS_TOO_LARGE = "ResultsTooLarge", Group.RUNTIME, RetryPolicy.FINAL, "The outputs of a workflow's steps do not fit its status."
+    EVICTED = "Evicted", Group.RUNTIME, RetryPolicy.RETRY, "Its pod was evicted or preempted."
+    NODE_LOST = "NodeLost", Group.RUNTIME, RetryPolicy.RETRY, "Its node shut down or stopped answering."
+    NO_WORKER = "NoWorker", Group.RUNTIME, RetryPolicy.WAIT, "Its pool has no worker, or none with the capabilities that it needs."
+    WORKER_LOST = "WorkerLost", Group.RUNTIME, RetryPolicy.RETRY, "Its pool's worker went silent, or was stopped."
+    AGENT_FAILED = "AgentFailed", Group.RUNTIME, RetryPolicy.RETRY_IF_ASKED, "The agent failed, and did not call that fatal."
+    TIMEOUT = "Timeout", Group.RUNTIME, RetryPolicy.RETRY_IF_ASKED, "The attempt ran past its timeout, or a signal did not come in time."
+    BINARY_NOT_FOUND = "BinaryNotFound", Group.RUNTIME, RetryPolicy.FINAL, "The provider's `binary` is not in the image."
+    RUNNER_FAILED = "RunnerFailed", Group.RUNTIME, RetryPolicy.FINAL, "`agent-runner` could not start or could not prepare the workspace."
+    CLONE_FAILED = "CloneFailed", Group.RUNTIME, RetryPolicy.FINAL, "Its repository could not be cloned, and the agent never started."
+    PUSH_FAILED = "PushFailed", Group.RUNTIME, RetryPolicy.FINAL, "The agent succeeded, but its changes could not be pushed to the branch."
+    PULL_REQUEST_FAILED = "PullRequestFailed", Group.RUNTIME, RetryPolicy.FINAL, "The branch is pushed, but its pull request could not be opened."
+    OOM_KILLED = "OOMKilled", Group.RUNTIME, RetryPolicy.FINAL, "The container went over its memory limit."
+    IMAGE_PULL_FAILED = "ImagePullFailed", Group.RUNTIME, RetryPolicy.FINAL, "The image could not be pulled within the start grace time."
+    UNSCHEDULABLE = "Unschedulable", Group.RUNTIME, RetryPolicy.FINAL, "No node took the pod within the start grace time."
+    START_FAILED = "StartFailed", Group.RUNTIME, RetryPolicy.FINAL, "The pod did not start within the start grace time, for another cause."
+    NOT_FOUND = "NotFound", Group.RUNTIME, RetryPolicy.FINAL, "Someone deleted its workload or its plan."
+    TERMINATED = "Terminated", Group.RUNTIME, RetryPolicy.FINAL, "Its workflow or request was stopped from outside Jangar."
+    RUNTIME_FAILED = "RuntimeFailed", Group.RUNTIME, RetryPolicy.FINAL, "A plug-in is missing or broken, or a service broke the protocol."
 
-    SUBMIT_DELAYED = "SubmitDelayed", Group.TRANSPORT, Sequel.WAIT, "The runtime is away; the submit is tried again."
-    RUNTIME_UNREACHABLE = "RuntimeUnreachable", Group.TRANSPORT, Sequel.WAIT, "The runtime is away; the workload may well go on."
-    SUBMIT_FAILED = "SubmitFailed", Group.TRANSPORT, Sequel.FINAL, "RBAC, a quota, admission control or the runtime refused the workload."
+    SUBMIT_DELAYED = "SubmitDelayed", Group.TRANSPORT, RetryPolicy.WAIT, "The runtime is away; the submit is tried again."
+    RUNTIME_UNREACHABLE = "RuntimeUnreachable", Group.TRANSPORT, RetryPolicy.WAIT, "The runtime is away; the workload may well go on."
+    SUBMIT_FAILED = "SubmitFailed", Group.TRANSPORT, RetryPolicy.FINAL, "RBAC, a quota, admission control or the runtime refused the workload."
     # fmt: on
 
 

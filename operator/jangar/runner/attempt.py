@@ -9,30 +9,30 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from jangar.comms.artifacts.keys import EVENTS_ARTIFACT
-from jangar.comms.contracts.result import Artifact, RunResult, outputs_fit
+from jangar.comms.contracts.result import ArtifactResult, RunResult, outputs_fit
 from jangar.comms.message import Message, Origin
 from jangar.comms.outbox import FILE_NAME, Outbox
 from jangar.runner import verdict
 from jangar.runner.budgets.meter import Meter
 from jangar.runner.delivery import artifacts
 from jangar.runner.delivery.artifacts import Upload
-from jangar.runner.delivery.conversation import Conversation
-from jangar.runner.delivery.log_files import Journal
+from jangar.runner.delivery.conversation import ConversationWriter
+from jangar.runner.delivery.log_files import LogFile
 from jangar.runner.formats import format_named
-from jangar.runner.formats.base import Format, Report, Said, TextFormat
+from jangar.runner.formats.base import AgentMessage, AgentReport, Format, TextFormat
 from jangar.runner.identity import subject_prefix
 from jangar.runner.launch import Launch
 from jangar.runner.masking.masker import Masker
-from jangar.runner.process.agent import Agent
+from jangar.runner.process.agent import AgentProcess
 from jangar.runner.process.output import TextOutput, output_for
-from jangar.runner.process.pipe_reader import Listener
+from jangar.runner.process.pipe_reader import PipeReader
 
 if TYPE_CHECKING:
-    from jangar.runner.delivery.publisher import Courier
+    from jangar.runner.delivery.publisher import Publisher
     from jangar.runner.tools.service import ToolService
 
 
-class Host(Protocol):
+class AttemptHost(Protocol):
     """What differs between a pod and a local run."""
 
     #: False when there is nowhere to send messages.
@@ -41,12 +41,12 @@ class Host(Protocol):
     def log(self, message: Message) -> None:
         """Sees each message before the outbox does."""
 
-    def start_courier(self, outbox: Outbox) -> "Courier": ...
+    def start_courier(self, outbox: Outbox) -> "Publisher": ...
 
-    def finish(self, courier: "Courier", uploads: list[Upload]) -> None:
+    def finish(self, courier: "Publisher", uploads: list[Upload]) -> None:
         """Waits for the courier as long as is right here."""
 
-    def describe(self, upload: Upload, outage: str) -> Artifact | None:
+    def describe(self, upload: Upload, outage: str) -> ArtifactResult | None:
         """The entry in the result, if it gets one."""
 
     def report(self, result: RunResult) -> None:
@@ -54,14 +54,14 @@ class Host(Protocol):
 
 
 def run_attempt(
-    launch: Launch, origin: Origin, masker: Masker, host: Host, state: Callable[[], Path]
+    launch: Launch, origin: Origin, masker: Masker, host: AttemptHost, state: Callable[[], Path]
 ) -> RunResult:
     """Never raises, and never leaves the agent running."""
     try:
         with ExitStack() as resources:
             result = _Attempt(launch, origin, masker, host, state(), resources).run()
     except Exception as error:
-        if isinstance(launch.agent, Agent):
+        if isinstance(launch.agent, AgentProcess):
             launch.agent.signal(signal.SIGKILL)
         result = verdict.crashed(error, masker)
     host.report(result)
@@ -81,7 +81,7 @@ class _Attempt:
         launch: Launch,
         origin: Origin,
         masker: Masker,
-        host: Host,
+        host: AttemptHost,
         state: Path,
         resources: ExitStack,
     ) -> None:
@@ -93,23 +93,23 @@ class _Attempt:
         limits, caps = launch.limits, launch.caps
         # A flood of output leaves half of the cap to the artifacts that the provider declares.
         log_max_bytes = min(limits.artifact_max_bytes, caps["artifactBytes"] // 2)
-        self._log = resources.enter_context(closing(Journal(state, log_max_bytes)))
-        self._events = resources.enter_context(closing(Journal(state, limits.artifact_max_bytes)))
+        self._log = resources.enter_context(closing(LogFile(state, log_max_bytes)))
+        self._events = resources.enter_context(closing(LogFile(state, limits.artifact_max_bytes)))
         self._outbox = None
         if host.publishes:
             outbox = _open_outbox(state, limits.outbox_max_bytes)
             self._outbox = resources.enter_context(closing(outbox))
         prefix = subject_prefix(origin, launch.env)
-        self._conversation = Conversation(
+        self._conversation = ConversationWriter(
             origin, prefix, caps, host.log, self._events, self._outbox
         )
-        self._courier: Courier | None = None
+        self._courier: Publisher | None = None
 
     def run(self) -> RunResult:
         conversation = self._conversation
         conversation.tell(verdict.opening(self._launch.spec, self._masker))
-        found: list[Upload | Artifact] = []
-        if isinstance(agent := self._launch.agent, Agent):
+        found: list[Upload | ArtifactResult] = []
+        if isinstance(agent := self._launch.agent, AgentProcess):
             result = self._follow(agent)
             found = self._collect_artifacts()
         else:
@@ -126,12 +126,12 @@ class _Attempt:
             self._host.finish(self._courier, uploads)
         return self._accounted(result, found)
 
-    def _follow(self, agent: Agent) -> RunResult:
+    def _follow(self, agent: AgentProcess) -> RunResult:
         launch, format_ = self._launch, self._format()
         meter = Meter(launch, agent, format_)
         stdout = output_for(format_, self._masker, self._log.write)
         stderr = TextOutput(format_, self._masker, self._log.write, stderr=True)
-        listener = Listener(agent, stdout, stderr, self._conversation, meter.hearing)
+        listener = PipeReader(agent, stdout, stderr, self._conversation, meter.hearing)
         self._start_courier()
         tools = None if agent.has_ended and listener.is_silent else self._start_tools(agent, meter)
         kill_after = launch.limits.kill_after_seconds
@@ -148,18 +148,18 @@ class _Attempt:
             self._tell(spot)
         return verdict.judge(exit_, report, stderr.tail, launch.budget, self._masker)
 
-    def _collect_artifacts(self) -> list[Upload | Artifact]:
+    def _collect_artifacts(self) -> list[Upload | ArtifactResult]:
         found = artifacts.collect(self._launch, self._origin, self._log, self._masker)
         if self._courier:
             found = artifacts.within_caps(found, self._launch.caps, self._conversation.tell_of)
         for each in found:
-            if isinstance(each, Artifact) and each.error:
+            if isinstance(each, ArtifactResult) and each.error:
                 self._tell(f'The artifact "{each.name}" was not kept: {each.error}')
             elif isinstance(each, Upload) and each.flaw:
                 self._tell(f'Of the artifact "{each.name}", {each.flaw}')
         return found
 
-    def _start_tools(self, agent: Agent, meter: Meter) -> "ToolService":
+    def _start_tools(self, agent: AgentProcess, meter: Meter) -> "ToolService":
         from jangar.runner.tools.service import ToolService  # late, as the courier is
 
         return ToolService(
@@ -172,7 +172,7 @@ class _Attempt:
             show_life=meter.watchdog.saw_life,
         )
 
-    def _with_outputs(self, report: Report, of_tools: dict[str, str]) -> Report:
+    def _with_outputs(self, report: AgentReport, of_tools: dict[str, str]) -> AgentReport:
         if outputs_fit(outputs := report.outputs | of_tools):
             return replace(report, outputs=outputs)
         self._tell("The outputs of `agent-runner output` were not set: there are too many in all")
@@ -191,9 +191,9 @@ class _Attempt:
             self._courier.wake()
 
     def _tell(self, text: str) -> None:
-        self._conversation.tell(Said("system", "status", self._masker.text(text)))
+        self._conversation.tell(AgentMessage("system", "status", self._masker.text(text)))
 
-    def _accounted(self, result: RunResult, found: list[Upload | Artifact]) -> RunResult:
+    def _accounted(self, result: RunResult, found: list[Upload | ArtifactResult]) -> RunResult:
         outage = "NATS is not configured"
         if self._courier:
             outage = str(self._courier.outage or "the runner ran out of time")

@@ -5,16 +5,16 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from jangar.comms.contracts.runspec import DEFAULT_CAPS, SPEC_VARIABLE, CapsSpec, RunnerSpec
-from jangar.runner.budgets.budget import Budget
+from jangar.runner.budgets.budget import AttemptBudget
 from jangar.runner.delivery.caps import read_caps
 from jangar.runner.errors import CannotStart
 from jangar.runner.formats.instructions import instruction_files
 from jangar.runner.memory_context import with_window
-from jangar.runner.process.agent import Agent
-from jangar.runner.process.allowed_paths import Places
+from jangar.runner.process.agent import AgentProcess
+from jangar.runner.process.allowed_paths import AllowedPaths
 from jangar.runner.process.signals import Signals
 from jangar.runner.process.stdin import takes_messages
-from jangar.runner.settings import INSIDE_VARIABLE, Limits, read_limits
+from jangar.runner.settings import INSIDE_VARIABLE, RunnerLimits, read_limits
 from jangar.runner.spec import load_spec, standalone_spec
 from jangar.runner.tools.address import SOCKET_VARIABLE, new_socket_path, search_path
 
@@ -23,11 +23,11 @@ class Launch(NamedTuple):
     spec: RunnerSpec
     #: The runner's own environment, which the spec cannot change.
     env: Mapping[str, str]
-    limits: Limits
-    places: Places
+    limits: RunnerLimits
+    places: AllowedPaths
     signals: Signals
-    agent: Agent | CannotStart
-    budget: Budget = Budget()
+    agent: AgentProcess | CannotStart
+    budget: AttemptBudget = AttemptBudget()
     caps: CapsSpec = DEFAULT_CAPS
     #: Where the agent looks for its tools.
     socket: str = ""
@@ -35,9 +35,9 @@ class Launch(NamedTuple):
 
 def launch(spec: RunnerSpec, workspace: str, env: Mapping[str, str], signals: Signals) -> Launch:
     spec, socket = with_window(spec, env), new_socket_path(env)
-    limits, places = Limits(), Places(spec, workspace, env)
+    limits, places = RunnerLimits(), AllowedPaths(spec, workspace, env)
     try:
-        budget, caps = Budget.read(spec, env), read_caps(spec, env)
+        budget, caps = AttemptBudget.read(spec, env), read_caps(spec, env)
         agents_env = {**env, "PWD": workspace, **spec["env"], INSIDE_VARIABLE: "true"}
         limits = read_limits(agents_env)  # So an Agent's `env` can set them.
         for file in (*instruction_files(spec["outputFormat"], env), *spec["inputFiles"]):
@@ -45,7 +45,9 @@ def launch(spec: RunnerSpec, workspace: str, env: Mapping[str, str], signals: Si
         command = budget.limited(spec["command"], spec["outputFormat"])
         agents_env |= {**budget.variables, SOCKET_VARIABLE: socket, "PATH": search_path(agents_env)}
         is_steered = takes_messages(command, spec["outputFormat"])
-        agent = Agent(command, agents_env, workspace, spec["stdin"], takes_messages=is_steered)
+        agent = AgentProcess(
+            command, agents_env, workspace, spec["stdin"], takes_messages=is_steered
+        )
     except CannotStart as error:
         return Launch(spec, env, limits, places, signals, error)
     return Launch(spec, env, limits, places, signals, agent, budget, caps, socket)
@@ -59,6 +61,8 @@ def launch_from_environment(command: list[str], env: Mapping[str, str], signals:
         try:
             spec = load_spec(path, defaults=spec)
         except CannotStart as error:
-            return Launch(spec, env, Limits(), Places(spec, workspace, env), signals, error)
+            return Launch(
+                spec, env, RunnerLimits(), AllowedPaths(spec, workspace, env), signals, error
+            )
         spec["command"] = command or spec["command"]
     return launch(spec, workspace, env, signals)

@@ -11,14 +11,14 @@ from pathlib import Path
 from signal import SIGTERM
 
 from jangar.comms.bus import BusError, Envelope, Subscription
-from jangar.comms.contracts.result import Artifact, RunResult
+from jangar.comms.contracts.result import ArtifactResult, RunResult
 from jangar.comms.contracts.runspec import DEFAULT_CAPS, RunnerSpec
 from jangar.comms.memory_bus import MemoryBus
 from jangar.comms.message import Message
-from jangar.comms.outbox import Letter, Outbox
+from jangar.comms.outbox import Outbox, OutboxEntry
 from jangar.runner.attempt import run_attempt
 from jangar.runner.delivery.artifacts import Upload
-from jangar.runner.delivery.publisher import Courier
+from jangar.runner.delivery.publisher import Publisher
 from jangar.runner.identity import origin_of
 from jangar.runner.launch import launch
 from jangar.runner.masking.masker import Masker
@@ -65,19 +65,19 @@ class _ThisMachine:
     def report(self, result: RunResult) -> None:
         """The caller gets the result."""
 
-    def start_courier(self, outbox: Outbox) -> Courier:
-        return Courier(outbox, self._connect, DEFAULT_CAPS, getLogger(__name__).warning)
+    def start_courier(self, outbox: Outbox) -> Publisher:
+        return Publisher(outbox, self._connect, DEFAULT_CAPS, getLogger(__name__).warning)
 
-    def finish(self, courier: Courier, uploads: list[Upload]) -> None:
+    def finish(self, courier: Publisher, uploads: list[Upload]) -> None:
         courier.finish(uploads, patience=math.inf, deadline=lambda: math.inf)
 
-    def describe(self, upload: Upload, outage: str) -> Artifact | None:
+    def describe(self, upload: Upload, outage: str) -> ArtifactResult | None:
         if upload.path is None:
             return None
         url = upload.url or Path(upload.path).as_uri()
-        return Artifact(upload.name, size=upload.size, url=url, error=upload.flaw)
+        return ArtifactResult(upload.name, size=upload.size, url=url, error=upload.flaw)
 
-    async def send(self, letters: Sequence[Letter]) -> list[BusError | None]:
+    async def send(self, letters: Sequence[OutboxEntry]) -> list[BusError | None]:
         return await self._bus.publish([Envelope(e.subject, e.payload, e.id) for e in letters])
 
     async def store(self, key: str, data: BufferedIOBase) -> None:

@@ -52,9 +52,9 @@ def main() -> NoReturn:
 
             sys.exit(worker.main(arguments))
         case ["tethered"]:  # How a worker starts the runner of an attempt.
-            from jangar.runner.worker import parent_pipe as tether
+            from jangar.runner.worker import parent_pipe
 
-            _run([], tether.await_attempt(), on_launch=tether.name_agent)
+            _run([], parent_pipe.await_attempt(), on_launch=parent_pipe.name_agent)
         case ["-h" | "--help"]:
             print(USAGE, end="")
             sys.exit(0)

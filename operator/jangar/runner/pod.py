@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Final
 
 from jangar.comms.artifacts.keys import EVENTS_ARTIFACT, LOG_ARTIFACT
 from jangar.comms.contracts import podlog
-from jangar.comms.contracts.result import Artifact, RunResult
+from jangar.comms.contracts.result import ArtifactResult, RunResult
 from jangar.comms.contracts.runspec import SPEC_VARIABLE
 from jangar.comms.message import Message, Origin
 from jangar.comms.outbox import Outbox
@@ -24,7 +24,7 @@ from jangar.runner.masking.secrets import secret_values
 from jangar.runner.settings import STATE_VARIABLE
 
 if TYPE_CHECKING:
-    from jangar.runner.delivery.publisher import Courier
+    from jangar.runner.delivery.publisher import Publisher
 
 #: However much is left to send, and however well it goes.
 MAX_FINISH_SECONDS: Final = 300
@@ -36,7 +36,7 @@ _STDOUT: Final = 1
 
 def run_in_pod(launch: Launch) -> RunResult:
     origin = origin_of(launch.spec, launch.env, standalone=not launch.env.get(SPEC_VARIABLE))
-    pod = _Pod(launch, origin)
+    pod = _PodHost(launch, origin)
     result = run_attempt(launch, origin, pod.masker, pod, pod.make_state_folder)
     if result.undelivered or result.dropped:
         pod.note(f"{result.undelivered + result.dropped} messages did not reach NATS")
@@ -45,7 +45,7 @@ def run_in_pod(launch: Launch) -> RunResult:
     return result
 
 
-class _Pod:
+class _PodHost:
     def __init__(self, launch: Launch, origin: Origin) -> None:
         self.publishes = bool(launch.env.get("NATS_URL"))
         self.scratch: Path | None = None
@@ -70,16 +70,16 @@ class _Pod:
     def note(self, text: str) -> None:
         self._log.write(podlog.note_record(self.masker.text(text)))
 
-    def start_courier(self, outbox: Outbox) -> "Courier":
+    def start_courier(self, outbox: Outbox) -> "Publisher":
         with importing():  # Late: by now the agent's output is being read and logged.
             from jangar.runner.delivery.nats_transport import nats_link
-            from jangar.runner.delivery.publisher import Courier
+            from jangar.runner.delivery.publisher import Publisher
 
         retention = self._launch.spec["artifactRetentionSeconds"]
         connect = partial(nats_link, self._launch.env, self._origin.namespace, retention)
-        return Courier(outbox, connect, self._launch.caps, self.note)
+        return Publisher(outbox, connect, self._launch.caps, self.note)
 
-    def finish(self, courier: "Courier", uploads: list[Upload]) -> None:
+    def finish(self, courier: "Publisher", uploads: list[Upload]) -> None:
         limits, signals = self._launch.limits, self._launch.signals
         latest = time.monotonic() + MAX_FINISH_SECONDS
 
@@ -90,7 +90,7 @@ class _Pod:
 
         courier.finish(uploads, limits.nats_wait_seconds, deadline)
 
-    def describe(self, upload: Upload, outage: str) -> Artifact | None:
+    def describe(self, upload: Upload, outage: str) -> ArtifactResult | None:
         if not self.publishes and upload.name in (LOG_ARTIFACT, EVENTS_ARTIFACT):
             return None
         return upload.outcome(outage)

@@ -11,7 +11,7 @@ INSIDE_VARIABLE: Final = "JANGAR_INSIDE_RUNNER"
 _MIB: Final = 1024 * 1024
 
 
-class Limits(NamedTuple):
+class RunnerLimits(NamedTuple):
     #: From the signal to stop until SIGKILL. The rest of the pod's 30 s is for the last words.
     kill_after_seconds: int = 10
     #: How long to wait at the end for a NATS that takes nothing.
@@ -20,9 +20,9 @@ class Limits(NamedTuple):
     artifact_max_bytes: int = 256 * _MIB
 
 
-def read_limits(env: Mapping[str, str]) -> Limits:
-    given = {field: whole_number(env, f"JANGAR_{field.upper()}") for field in Limits._fields}
-    return Limits(**{field: value for field, value in given.items() if value})
+def read_limits(env: Mapping[str, str]) -> RunnerLimits:
+    given = {field: whole_number(env, f"JANGAR_{field.upper()}") for field in RunnerLimits._fields}
+    return RunnerLimits(**{field: value for field, value in given.items() if value})
 
 
 def whole_number(env: Mapping[str, str], variable: str) -> int | None:

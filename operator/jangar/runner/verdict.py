@@ -9,9 +9,9 @@ from jangar.comms.contracts import result as reasons
 from jangar.comms.contracts.result import ANSWER_OUTPUT, RunResult
 from jangar.comms.contracts.runspec import RunnerSpec
 from jangar.comms.message import FINAL
-from jangar.runner.budgets.budget import Budget
+from jangar.runner.budgets.budget import AttemptBudget
 from jangar.runner.errors import BinaryNotFound, CannotStart
-from jangar.runner.formats.base import Report, Said
+from jangar.runner.formats.base import AgentMessage, AgentReport
 from jangar.runner.masking.masker import Masker
 from jangar.runner.process.agent import Exit
 
@@ -23,7 +23,7 @@ _MAX_CAUSE_CHARS: Final = 1000
 
 
 def judge(
-    exit_: Exit, report: Report, stderr: Sequence[str], budget: Budget, masker: Masker
+    exit_: Exit, report: AgentReport, stderr: Sequence[str], budget: AttemptBudget, masker: Masker
 ) -> RunResult:
     code = exit_.status if exit_.status >= 0 else 128 - exit_.status
     # The same whether the agent was stopped, or ended by itself just before.
@@ -71,15 +71,15 @@ def crashed(error: Exception, masker: Masker) -> RunResult:
     return RunResult(CannotStart.exit_code, reasons.RUNNER_FAILED, cause)
 
 
-def opening(spec: RunnerSpec, masker: Masker) -> Said:
+def opening(spec: RunnerSpec, masker: Masker) -> AgentMessage:
     work = spec["implementation"]
     task = work["text"] or shlex.join(masker.value(spec["command"]))
     if criteria := work.get("acceptanceCriteria"):
         task += "\n\nAcceptance criteria:\n" + "\n".join(f"- {each}" for each in criteria)
-    return Said("user", "message", masker.text(task))
+    return AgentMessage("user", "message", masker.text(task))
 
 
-def closing(result: RunResult, dropped: int = 0, omitted: int = 0) -> Said:
+def closing(result: RunResult, dropped: int = 0, omitted: int = 0) -> AgentMessage:
     content = result.message.partition("\n")[0]
     attrs: dict[str, Any] = {
         FINAL: True,
@@ -95,15 +95,15 @@ def closing(result: RunResult, dropped: int = 0, omitted: int = 0) -> Said:
     if omitted:
         attrs["omitted"] = omitted
         content += f" ({omitted} messages were over the cap, and were left out)"
-    return Said("system", "status", content, attrs=attrs)
+    return AgentMessage("system", "status", content, attrs=attrs)
 
 
-def _excess(report: Report, budget: Budget) -> str | None:
+def _excess(report: AgentReport, budget: AttemptBudget) -> str | None:
     own = "The agent stopped at its limit of cost" if report.is_out_of_budget else None
     return budget.excess(report.usage) or own
 
 
-def _answer(report: Report, masker: Masker) -> dict[str, str]:
+def _answer(report: AgentReport, masker: Masker) -> dict[str, str]:
     if not report.answer:
         return {}
     answer = masker.text(report.answer).encode()

@@ -21,7 +21,7 @@ from jangar.planning.planner import plan_run
 from jangar.planning.references import ResourceT
 from jangar.resources.agent import Agent
 from jangar.resources.provider import AgentProvider
-from jangar.resources.reasons import Reason, RunError, Sequel
+from jangar.resources.reasons import Reason, RetryPolicy, RunError
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import FINAL_PHASES, Phase, RuntimeRef
 from jangar.runtimes.plugins import OUTAGES
@@ -293,7 +293,9 @@ class AdapterContract:
             try:
                 await leader.adapter.submit(rig.refused_plan())
             except RunError as refusal:
-                _expect("what follows the reason", refusal.cause.reason.sequel, Sequel.FINAL)
+                _expect(
+                    "what follows the reason", refusal.cause.reason.retry_policy, RetryPolicy.FINAL
+                )
             else:
                 raise AssertionError("submit should have raised RunError")
 

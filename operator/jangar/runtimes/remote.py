@@ -15,7 +15,7 @@ import structlog
 from jangar.kube.cluster import Cluster
 from jangar.planning.observation import RuntimeStatus
 from jangar.planning.plan import RunPlan
-from jangar.resources.reasons import Reason, RunError, Sequel
+from jangar.resources.reasons import Reason, RetryPolicy, RunError
 from jangar.resources.runs.status import RuntimeRef
 from jangar.runtimes.custom.adapter import CustomRuntime
 from jangar.runtimes.outages import TO_CANCEL, TO_LOOK, TO_SUBMIT, Wait
@@ -67,7 +67,7 @@ class RemoteRuntimes:
             async with self._calling(ref, TO_CANCEL) as adapter:
                 await adapter.cancel(ref)
         except RunError as error:
-            if error.cause.reason.sequel is Sequel.WAIT:
+            if error.cause.reason.retry_policy is RetryPolicy.WAIT:
                 raise
             # Asking again would not help, and would keep the run from ever being deleted.
             log.warning("an attempt cannot be told to stop", error=str(error))

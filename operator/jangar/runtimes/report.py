@@ -28,7 +28,7 @@ _WORDS: Final = {
 }
 
 
-class _Artifact(Artifact):
+class _ReportedArtifact(Artifact):
     name: str = Field(min_length=1, max_length=253)
     size: _Count | None = None
 
@@ -43,7 +43,7 @@ class Report(Model):
     fatal: bool = False
     outputs: dict[str, str] = {}
     usage: Usage | None = None
-    artifacts: list[_Artifact] = Field(default=[], max_length=MAX_ARTIFACTS)
+    artifacts: list[_ReportedArtifact] = Field(default=[], max_length=MAX_ARTIFACTS)
     sent: _Count | None = None
     undelivered: _Count | None = None
     dropped: _Count | None = None

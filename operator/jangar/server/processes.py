@@ -11,7 +11,7 @@ from typing import Final, TypeVar
 from aiohttp import web
 from prometheus_client import CollectorRegistry, ProcessCollector
 
-from jangar.controllers.base.metrics import Metrics
+from jangar.controllers.base.metrics import ControllerMetrics
 from jangar.controllers.operator import Operator
 from jangar.errors import JangarError
 from jangar.installation.checkup import add_checkup
@@ -44,7 +44,7 @@ def serve(process: Callable[[SettingsT], Coroutine[None, None, None]], settings:
 async def run_operator(settings: OperatorSettings) -> None:
     claim_signals = _stop_on_signals()
     registry = _new_registry()
-    metrics = Metrics(registry)
+    metrics = ControllerMetrics(registry)
     async with (
         KubeClient.connect(metrics.count_call) as kube,
         Transcripts(settings, registry) as transcripts,

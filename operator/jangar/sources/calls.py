@@ -45,7 +45,7 @@ class RateLimited(TrackerError):
 
 
 @dataclass(frozen=True)
-class Reply:
+class TrackerResponse:
     status: int
     headers: Mapping[str, str]
     #: None if it is not JSON.
@@ -58,7 +58,7 @@ class Reply:
 
 
 @dataclass(frozen=True)
-class Caller:
+class TrackerClient:
     #: From `outbound.guarded_session`.
     session: aiohttp.ClientSession
     hosts: Collection[str]
@@ -69,7 +69,7 @@ class Caller:
 
     async def send(
         self, method: str, url: URL, account: str, headers: Mapping[str, str], body: object = None
-    ) -> Reply:
+    ) -> TrackerResponse:
         """`account` names, without giving away a credential, whose rate limit the call spends."""
         turn = self._turns.setdefault(account, asyncio.Lock())
         try:
@@ -96,7 +96,7 @@ class Caller:
 
     async def _follow(
         self, method: str, url: URL, headers: Mapping[str, str], body: object
-    ) -> Reply:
+    ) -> TrackerResponse:
         for _ in range(_MAX_REDIRECTS + 1):
             if method != "GET":
                 self.fence()
@@ -118,7 +118,7 @@ def cause_of(said: str, credential: str) -> str:
     return said.replace(credential, "***")[:_MAX_CAUSE] or "no reason given"
 
 
-async def _read(response: aiohttp.ClientResponse) -> Reply:
+async def _read(response: aiohttp.ClientResponse) -> TrackerResponse:
     data = bytearray()
     async for chunk in response.content.iter_any():
         data += chunk
@@ -130,7 +130,7 @@ async def _read(response: aiohttp.ClientResponse) -> Reply:
         body = None
     link = response.links.get("next")
     next_page = _on_same_server(response.url, str(link["url"])) if link else None
-    return Reply(response.status, response.headers, body, next_page)
+    return TrackerResponse(response.status, response.headers, body, next_page)
 
 
 def _on_same_server(url: URL, reference: str) -> URL:

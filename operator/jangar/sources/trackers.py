@@ -9,7 +9,7 @@ from jangar.kube.kinds import SECRET, Json
 from jangar.resources.issues.implementation import ImplementationSpec
 from jangar.resources.issues.issue import Request
 from jangar.resources.issues.source import ImplementationSource
-from jangar.sources.calls import Caller, TrackerError
+from jangar.sources.calls import TrackerClient, TrackerError
 from jangar.sources.github import api as github
 from jangar.sources.github.credentials import App, BadCredentials, credentials_in, token_in
 from jangar.sources.github.issues import GitHubIssues
@@ -31,7 +31,7 @@ class BadSecret(TrackerError):
 @dataclass(frozen=True)
 class Trackers:
     kube: KubeClient
-    caller: Caller
+    caller: TrackerClient
     _tokens: dict[tuple[str, str, str], github.InstallationToken] = field(default_factory=dict)
 
     async def of(self, source: ImplementationSource) -> Tracker:

@@ -3,7 +3,7 @@
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
 
-class Metrics:
+class TranscriptMetrics:
     def __init__(self, registry: CollectorRegistry) -> None:
         def counter(name: str, help_text: str) -> Counter:
             return Counter(f"jangar_{name}", help_text, registry=registry)

@@ -14,7 +14,7 @@ from jangar.transcripts.ingest.backfill import Backfill, Recovery
 from jangar.transcripts.ingest.broker import Broker
 from jangar.transcripts.ingest.dead_letters import DeadLetters
 from jangar.transcripts.ingest.ingester import ingest
-from jangar.transcripts.metrics import Metrics
+from jangar.transcripts.metrics import TranscriptMetrics
 from jangar.transcripts.query.conversations import Conversations
 from jangar.transcripts.query.feed import Feed
 from jangar.transcripts.store.database import Database
@@ -28,7 +28,7 @@ class Transcripts:
 
     def __init__(self, settings: MessagingSettings, registry: CollectorRegistry) -> None:
         self._settings = settings
-        self._metrics = Metrics(registry)
+        self._metrics = TranscriptMetrics(registry)
         self.database = Database(settings, settings.database_connections)
         # Connections of its own, so that slow searches cannot hold up what is being stored.
         self._writer = Database(settings, _WRITER_CONNECTIONS)

@@ -10,10 +10,10 @@ from jangar.comms.message import GENERAL_CHANNEL
 from jangar.kube.client import KubeClient
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.errors import NotConfigured
-from jangar.transcripts.query.stored import Scope
+from jangar.transcripts.query.stored import MessageScope
 from jangar.transcripts.service import Transcripts
 from jangar.web.auth.access import READ, READ_GENERAL, Caller
-from jangar.web.auth.rate_limit import Pace
+from jangar.web.auth.rate_limit import CallerRateLimit
 from jangar.web.auth.reviews import Reviews
 from jangar.web.errors import ApiError
 from jangar.web.runs.index import RunIndex
@@ -30,7 +30,7 @@ class Services:
     runs: RunIndex
     #: Open streams, by user.
     streams: Counter[str] = field(default_factory=Counter)
-    pace: Pace = field(default_factory=Pace)
+    pace: CallerRateLimit = field(default_factory=CallerRateLimit)
 
 
 @dataclass(frozen=True)
@@ -77,12 +77,12 @@ class Call:
         uid: str | None = None,
         run_id: str | None = None,
         channel: str | None = None,
-    ) -> Scope:
+    ) -> MessageScope:
         """These filters, narrowed to what the caller may read. Every message is read through it."""
         if channel == GENERAL_CHANNEL:
             await self.caller.require(READ_GENERAL, self.services.settings.namespace)
             namespaces = frozenset([namespace]) if namespace else None
-            return Scope(namespaces=namespaces, uid=uid, run_id=run_id, channel=channel)
+            return MessageScope(namespaces=namespaces, uid=uid, run_id=run_id, channel=channel)
         if (wanted := uid or run_id) and (run_id or not namespace):
             homes = await self._homes_of(wanted, namespace)
             if homes and run_id == wanted:  # Any message can name a run_id, and some name none.
@@ -90,9 +90,9 @@ class Call:
             if homes and not namespace:
                 namespace = await self._first_readable(homes)
         namespaces = await self.namespaces(namespace)
-        return Scope(namespaces=namespaces, uid=uid, run_id=run_id, channel=channel)
+        return MessageScope(namespaces=namespaces, uid=uid, run_id=run_id, channel=channel)
 
-    async def still_allows(self, scope: Scope) -> bool:
+    async def still_allows(self, scope: MessageScope) -> bool:
         """Whether the caller has kept the rights that gave this scope. It asks Postgres nothing."""
         if scope.is_general:
             return await self.caller.may(READ_GENERAL, self.services.settings.namespace)

@@ -13,7 +13,7 @@ from jangar.kube.kinds import AGENT_RUN
 from jangar.resources.base import FINALIZER, describe
 from jangar.resources.reasons import RunError
 from jangar.runtimes.custom.adapter import CALLBACK_PATH
-from jangar.runtimes.custom.ledger import Ledger
+from jangar.runtimes.custom.ledger import AttemptRecord
 from jangar.runtimes.protocol import Outage
 from jangar.runtimes.report import MAX_REPORT_BYTES, Report
 
@@ -56,18 +56,20 @@ class _Callbacks:
         runs = self._runs.find(namespace, FINALIZER)
         return any(run.get("status", {}).get("runtimeRef", {}).get("name") == name for run in runs)
 
-    async def _authenticate(self, request: web.Request, checks: asyncio.Semaphore) -> Ledger | None:
+    async def _authenticate(
+        self, request: web.Request, checks: asyncio.Semaphore
+    ) -> AttemptRecord | None:
         if not (bearer := _BEARER.fullmatch(request.headers.get("Authorization", ""))):
             return None
         try:
             async with checks:
-                ledger = await Ledger.find(self._kube, **request.match_info)
+                ledger = await AttemptRecord.find(self._kube, **request.match_info)
         except Refused:  # a namespace that the operator does not serve
             return None
         return ledger if ledger and ledger.admits(bearer[1]) else None
 
 
-async def _take(ledger: Ledger, report: Report) -> web.Response:
+async def _take(ledger: AttemptRecord, report: Report) -> web.Response:
     standing = await ledger.record(report) if report.is_final else await ledger.result()
     if standing:
         # Also for a repeat: a crash may have come between the record and this.

@@ -4,7 +4,7 @@ import pytest
 
 from tests.support import manifests
 from tests.support.runtimes import example_worker
-from tests.support.tcp_proxy import Line
+from tests.support.tcp_proxy import TcpProxy
 from tests.support.waiting import eventually
 
 
@@ -28,7 +28,7 @@ def team(unwatched_team):
 
 
 def test_run_outlives_a_killed_operator_and_a_server_that_is_away(team, temporal, start_operator):
-    with Line(temporal.port) as line:
+    with TcpProxy(temporal.port) as line:
         replica = start_operator(temporal_address=line.address, temporal_queues="*:default/agents")
         team.start(text="hold", runtime=runtime())
         team.reaches(phase="Running")

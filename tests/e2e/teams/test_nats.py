@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from jangar.comms.artifacts.jetstream import Place
+from jangar.comms.artifacts.jetstream import ObjectAddress
 from jangar.comms.auth.creds import Creds
 from jangar.comms.nats import inbox
 from jangar.comms.nats.relay import relayed
@@ -49,7 +49,7 @@ class Agent:
     def subjects(self):
         address, place = (
             f"{self.team.namespace}.{self.uid}",
-            Place.of(self.team.namespace, self.uid),
+            ObjectAddress.of(self.team.namespace, self.uid),
         )
         return [
             *(self.subject, place.chunks, place.entries, f"jangar.desk.{address}.recall"),

@@ -7,7 +7,7 @@ from importlib.metadata import version
 import pytest
 import yaml
 
-from jangar.comms.auth.keys import KeyPair, Role
+from jangar.comms.auth.keys import KeyPair, KeyRole
 from jangar.comms.nats.streams import stream_config
 from jangar.dev.node.environment import expand
 from jangar.installation.crds import OLDEST_KUBERNETES
@@ -100,7 +100,7 @@ def test_settings_reach_the_operator_as_they_were_written(monkeypatch, tmp_path)
     for name, value in env.items():
         if isinstance(value, str) and not value.startswith("/etc/"):
             monkeypatch.setenv(name, expand(value, {"HOME": "/"}))
-    (tmp_path / "key").write_text(KeyPair.new(Role.ACCOUNT).seed)
+    (tmp_path / "key").write_text(KeyPair.new(KeyRole.ACCOUNT).seed)
 
     read = OperatorSettings(nats_signing_key=tmp_path / "key")
 

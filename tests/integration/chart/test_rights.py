@@ -4,7 +4,7 @@ from itertools import product
 
 import pytest
 
-from jangar.installation.rights import Right, api_rights, operator_rights
+from jangar.installation.rights import RequiredRight, api_rights, operator_rights
 from jangar.settings.operator import OperatorSettings
 from jangar.web.auth.access import READ_GENERAL
 from tests.support.chart import EVERYTHING, render
@@ -18,7 +18,9 @@ def rights_in(role):
         keys = ("verbs", "apiGroups", "resources", "resourceNames")
         for verb, group, path, name in product(*(rule.get(key, [""]) for key in keys)):
             resource, _, sub = path.partition("/")
-            yield Right(verb, group, resource, sub, role["metadata"].get("namespace", ""), name)
+            yield RequiredRight(
+                verb, group, resource, sub, role["metadata"].get("namespace", ""), name
+            )
 
 
 def granted(chart, component):
@@ -84,4 +86,6 @@ def test_an_approver_may_only_approve_and_no_built_in_role_makes_one():
 def test_the_general_channel_has_a_role_though_jangars_namespace_is_not_served():
     role = render({"namespaces": ["red"]}).one("Role", "jangar-general-reader")
     verb, resource, name = READ_GENERAL
-    assert list(rights_in(role)) == [Right(verb, "agents.jangar.dev", resource, "", "jangar", name)]
+    assert list(rights_in(role)) == [
+        RequiredRight(verb, "agents.jangar.dev", resource, "", "jangar", name)
+    ]

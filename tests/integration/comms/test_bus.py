@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from jangar.comms.bus import Envelope, Refused, Unavailable
+from jangar.comms.bus import BusRefused, Envelope, Unavailable
 from jangar.comms.memory_bus import MemoryBus
 from jangar.comms.nats.connection import NatsOptions
 from jangar.comms.nats.jetstream_bus import NatsBus
@@ -84,7 +84,7 @@ async def test_what_would_close_a_connection_is_refused_and_its_neighbours_pass(
     first, *refused, last = await bus.publish([*numbered(1), *bad, largest])
 
     assert (first, last) == (None, None)
-    assert [type(outcome) for outcome in refused] == [Refused] * len(bad)
+    assert [type(outcome) for outcome in refused] == [BusRefused] * len(bad)
 
 
 async def test_a_closed_subscription_gets_no_more(bus):

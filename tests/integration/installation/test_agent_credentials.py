@@ -3,7 +3,7 @@
 import pytest
 
 from jangar.comms.auth.creds import Creds
-from jangar.comms.auth.keys import KeyPair, Role
+from jangar.comms.auth.keys import KeyPair, KeyRole
 from jangar.comms.auth.signer import UNLIMITED, Signer
 from jangar.dev.nats import NatsServer
 from jangar.dev.warden import guarded
@@ -47,7 +47,7 @@ async def test_agents_that_share_a_credential_or_have_none_are_warned_of(server)
 
 
 async def test_a_key_that_the_account_does_not_list_fails_and_is_not_shown(server, tmp_path):
-    key, file = KeyPair.new(Role.ACCOUNT), tmp_path / "key"
+    key, file = KeyPair.new(KeyRole.ACCOUNT), tmp_path / "key"
     file.write_text(key.seed)
     account = Creds.parse(server.creds.read_text()).account
     words = ("NATS rejects", key.public, account, "signing key of Jangar's own account")
@@ -74,10 +74,10 @@ async def test_a_nats_that_is_down_is_left_to_its_own_check(server, nats_server)
 
 async def test_a_key_of_another_account_fails(tmp_path, monkeypatch):
     monkeypatch.setattr("jangar.installation.agent_credentials._TRIES", 1)
-    operator = KeyPair.new(Role.OPERATOR)
-    ours, other = KeyPair.new(Role.ACCOUNT), KeyPair.new(Role.ACCOUNT)
+    operator = KeyPair.new(KeyRole.OPERATOR)
+    ours, other = KeyPair.new(KeyRole.ACCOUNT), KeyPair.new(KeyRole.ACCOUNT)
     limits = dict.fromkeys(("subs", "data", "payload", "conn"), UNLIMITED)
-    system = KeyPair.new(Role.ACCOUNT)
+    system = KeyPair.new(KeyRole.ACCOUNT)
     accounts = {
         each.public: operator.vouch(each.public, "a", {"type": "account", "limits": limits})
         for each in (system, ours, other)

@@ -29,7 +29,7 @@ from tests.support import manifests
 from tests.support.api_proxy import ApiProxy
 from tests.support.runner import with_nats
 from tests.support.runtimes import example_bucket_worker, example_service, example_worker
-from tests.support.tcp_proxy import Line
+from tests.support.tcp_proxy import TcpProxy
 from tests.support.waiting import eventually
 
 
@@ -205,7 +205,7 @@ class TestTemporal(AdapterContract):
 
     @pytest.fixture
     def rig(self, tmp_path, temporal, worker):
-        with Line(temporal.port) as line, TemporalRig(tmp_path, temporal, line) as rig:
+        with TcpProxy(temporal.port) as line, TemporalRig(tmp_path, temporal, line) as rig:
             yield rig
 
 
@@ -252,7 +252,7 @@ class TestCustom(AdapterContract):
 
     @pytest.fixture
     def rig(self, unwatched_team, service):
-        with Line(service.port) as line, CustomRig(unwatched_team, service, line) as rig:
+        with TcpProxy(service.port) as line, CustomRig(unwatched_team, service, line) as rig:
             yield rig
 
 
@@ -289,7 +289,7 @@ class TestExamplePlugin(AdapterContract):
 
     @pytest.fixture
     def rig(self, tmp_path, monkeypatch, installed_plugin, nats):
-        with Line(nats.port) as line, BucketRig(tmp_path, nats, line) as rig:
+        with TcpProxy(nats.port) as line, BucketRig(tmp_path, nats, line) as rig:
             monkeypatch.syspath_prepend(installed_plugin)
             monkeypatch.setenv("BUCKET_NATS_URL", f"nats://{line.address}")
             yield rig

@@ -13,22 +13,22 @@ import nats
 import psutil
 import pytest
 
-from jangar.comms.artifacts.jetstream import Objects
+from jangar.comms.artifacts.jetstream import JetStreamArtifactStore
 from jangar.comms.auth import rights
 from jangar.comms.message import Message
 from jangar.comms.nats.connection import NatsOptions
 from jangar.comms.nats.relay import open_relay
 from jangar.comms.nats.streams import STREAM, ensure_stream
-from jangar.comms.pool.ledger import MAX_INLINE_BYTES, Ledger
-from jangar.comms.pool.packets import Kind, Packet
+from jangar.comms.pool.ledger import MAX_INLINE_BYTES, PoolLedger
+from jangar.comms.pool.packets import Packet, PacketKind
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.resources.reasons import Reason
 from jangar.resources.runs.status import FINAL_PHASES, Phase
 from jangar.runtimes.contract import AdapterContract, Rig
 from jangar.runtimes.pool import adapter
 from jangar.runtimes.pool.order import order_of
-from jangar.runtimes.pool.worker_channel import Observer, Switchboard
-from jangar.runtimes.pool.worker_registry import Roster
+from jangar.runtimes.pool.worker_channel import Observer, WorkerChannel
+from jangar.runtimes.pool.worker_registry import WorkerRegistry
 from jangar.runtimes.protocol import Host, Outage
 from tests.support.credentials import issue
 from tests.support.pools import pool_plan, pool_runtime, worker_process
@@ -175,7 +175,7 @@ async def bench(nats_server, tmp_path):
             bench.alerts.append(json.loads(message.data)["body"])
 
         bench.client = await nats.connect(nats_server.url)
-        bench.ledger = Ledger(bench.client, POOL)
+        bench.ledger = PoolLedger(bench.client, POOL)
         await bench.client.subscribe(POOL.alerts, cb=note)
         host, count = Host(lambda _: None, lambda: None), lambda: bench.invalid.append(1)
         async with pool_runtime(nats_server.url, host, 12, packet_was_invalid=count) as opened:
@@ -224,11 +224,11 @@ async def test_order_that_is_delivered_again_runs_nothing(bench):
 
     await bench.client.jetstream().delete_consumer(POOL.stream, "warm")
     for plan in (running, ended):
-        offer = Packet(Kind.OFFER, "test", plan.uid, {"attempt": plan.ref.name})
+        offer = Packet(PacketKind.OFFER, "test", plan.uid, {"attempt": plan.ref.name})
         await bench.client.publish(POOL.offers(name), offer.encode())
     last = bench.rig.plan()
     least = {key: order_of(last)[key] for key in ("capabilities", "spec")}
-    order = Packet(Kind.ORDER, "test", last.uid, least)
+    order = Packet(PacketKind.ORDER, "test", last.uid, least)
     await bench.ledger.write(last.ref.name, order)  # It comes by the queue, after the others.
     await await_eventually(lambda: bench.rig.agents(last))
 
@@ -410,7 +410,7 @@ async def test_large_order_and_result_travel_in_parts(bench):
     plan = plan_with_output(value)
     await bench.runtime.submit(plan)
     assert (await bench.ends(plan)).results.outputs == {"large": value}
-    for kind in (Kind.ORDER, Kind.RESULT):
+    for kind in (PacketKind.ORDER, PacketKind.RESULT):
         subject = POOL.record(kind, plan.ref.name)
         record = await bench.client.jetstream().get_last_msg(POOL.stream, subject)
         assert json.loads(record.data)["parts"] > 3
@@ -419,10 +419,10 @@ async def test_large_order_and_result_travel_in_parts(bench):
 async def test_unreadable_order_fails_its_run_and_is_dead_lettered(bench):
     await bench.hire()
     plan = bench.rig.plan()
-    await bench.ledger.write(plan.ref.name, Packet(Kind.ORDER, "test", plan.uid, {"spec": 1}))
+    await bench.ledger.write(plan.ref.name, Packet(PacketKind.ORDER, "test", plan.uid, {"spec": 1}))
     ended = await bench.ends(plan)
     assert (ended.cause.reason, ended.results.is_fatal) == (Reason.RUNNER_FAILED, True)
-    letter = await bench.ledger.read(Kind.DEAD_LETTER, plan.ref.name)
+    letter = await bench.ledger.read(PacketKind.DEAD_LETTER, plan.ref.name)
     assert (letter.trace_id, letter.body["cause"]) == (plan.uid, ended.cause.message)
     await bench.alerted("FatalResult")
 
@@ -430,11 +430,11 @@ async def test_unreadable_order_fails_its_run_and_is_dead_lettered(bench):
 async def test_invalid_packets_are_counted_and_a_bad_handshake_is_told_why(bench):
     await bench.switchboard.line.client()
     profile = {"role": "worker", "protocols": [9], "maxParallel": 1}
-    hello = Packet(Kind.HELLO, "stranger", "trace", profile)
+    hello = Packet(PacketKind.HELLO, "stranger", "trace", profile)
     reply = await bench.client.request(POOL.from_worker("hello"), hello.encode(), 30)
     assert "does not speak protocol 1" in json.loads(reply.data)["body"]["refusal"]
 
-    beat = replace(hello, kind=Kind.HEARTBEAT, body={"role": "worker"}).encode()
+    beat = replace(hello, kind=PacketKind.HEARTBEAT, body={"role": "worker"}).encode()
     newer = json.dumps(json.loads(beat) | {"version": 2}).encode()
     for data in (b"", b"\xff", b"[]", b"[" * 100_000, beat, newer):
         await bench.client.publish(POOL.from_worker("heartbeat"), data)
@@ -453,13 +453,13 @@ async def test_each_attempt_gets_its_own_credentials_also_after_a_long_wait(
         return issue(locked_nats, rights.of_attempt(run, general=False), next(ends, None))
 
     (creds := tmp_path / "creds").write_text(issue(locked_nats, rights.of_worker(*POOL)))
-    switchboard = Switchboard(
-        NatsOptions(locked_nats.url, locked_nats.creds), [], Roster(), Observer()
+    switchboard = WorkerChannel(
+        NatsOptions(locked_nats.url, locked_nats.creds), [], WorkerRegistry(), Observer()
     )
     runtime = adapter.PoolRuntime(switchboard, Host(lambda _: None, lambda: None), sign)
     admin = await switchboard.line.client()
     await ensure_stream(admin.jetstream())
-    await Objects(admin).create_bucket("default")
+    await JetStreamArtifactStore(admin).create_bucket("default")
     await open_relay(admin)
     await runtime.submit(plan := plan_with_output("x" * 3 * MAX_INLINE_BYTES))
     assert (await runtime.get_status(plan.ref)).phase is Phase.PENDING

@@ -20,7 +20,7 @@ from jangar.runtimes.contract import shell_plan
 from jangar.runtimes.protocol import Host, Outage
 from jangar.runtimes.temporal.adapter import WITHDRAWN, TemporalRuntime, workflow_id
 from jangar.settings.remote import RemoteSettings
-from tests.support.tcp_proxy import Line
+from tests.support.tcp_proxy import TcpProxy
 
 
 @workflow.defn(name="Scripted")
@@ -231,7 +231,7 @@ async def test_server_is_reached_over_mutual_tls(bench, temporal, tmp_path):
     for name, blob in (blobs | {"key": client.private_key_pem}).items():
         blob.write_to_path(files.setdefault(f"temporal_{name}", tmp_path / name))
 
-    with Line(temporal.port, tls) as line:
+    with TcpProxy(temporal.port, tls) as line:
         adapter = bench.adapter(temporal_address=line.address, temporal_api_key="key", **files)
         assert (await adapter.submit(bench.plan())).uid
         del files["temporal_ca"]

@@ -9,7 +9,7 @@ from aiohttp import web
 
 from jangar import outbound
 from jangar.resources.issues.issue import Comment, Request
-from jangar.sources.calls import Caller, RateLimited, TrackerError
+from jangar.sources.calls import RateLimited, TrackerClient, TrackerError
 from jangar.sources.github.api import GitHub
 from jangar.sources.github.credentials import BadCredentials, Token, credentials_in
 from jangar.sources.github.issues import GitHubIssues
@@ -26,7 +26,7 @@ SHOP = ("acme/shop", 12)
 @pytest.fixture
 async def caller():
     async with outbound.guarded_session() as session:
-        yield Caller(session, ["127.0.0.1"])
+        yield TrackerClient(session, ["127.0.0.1"])
 
 
 @pytest.fixture
@@ -86,7 +86,7 @@ def test_unusable_secret_says_what_it_lacks(secret, cause):
 
 
 async def test_token_goes_to_no_host_that_is_not_allowed(caller, github):
-    api = GitHub(Caller(caller.session, ["ghe.example"]), Token(TOKEN), github.api_url)
+    api = GitHub(TrackerClient(caller.session, ["ghe.example"]), Token(TOKEN), github.api_url)
     with pytest.raises(TrackerError, match="JANGAR_SOURCE_HOSTS"):
         await get_shop(api)
     assert github.calls == []

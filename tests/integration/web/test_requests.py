@@ -2,8 +2,7 @@ import json
 import re
 from pathlib import Path
 
-from jangar.web.auth import rate_limit as pace
-from jangar.web.auth import reviews
+from jangar.web.auth import rate_limit, reviews
 from jangar.web.protocol import MAX_IMPORT_BYTES
 
 DOC = Path(__file__).parents[3] / "docs/api.md"
@@ -56,8 +55,8 @@ async def test_a_caller_over_the_rate_is_refused_and_holds_up_nobody_else(api, m
     monkeypatch.setattr(reviews, "MEMORY_SECONDS", 3_600)
     for user in ("admin", "alice"):
         await api.get("/ingestion", user=user)
-    monkeypatch.setattr(pace, "PER_SECOND", 0.001)
-    monkeypatch.setattr(pace, "BURST", 2)
+    monkeypatch.setattr(rate_limit, "PER_SECOND", 0.001)
+    monkeypatch.setattr(rate_limit, "BURST", 2)
     stranger = {"user": None, "headers": {"Authorization": "Bearer expired"}}
 
     for _ in range(2):

@@ -2,12 +2,12 @@ from datetime import UTC, datetime
 
 import pytest
 
-from jangar.memory.window import BYTES_PER_TOKEN, Entry, as_text, select
+from jangar.memory.window import BYTES_PER_TOKEN, MemoryEntry, as_text, select
 
 
 def entries(*texts, first=1):
     at = datetime(2026, 3, 1, tzinfo=UTC)
-    return [Entry(id, at, "run", "note", text) for id, text in enumerate(texts, first)]
+    return [MemoryEntry(id, at, "run", "note", text) for id, text in enumerate(texts, first)]
 
 
 @pytest.mark.parametrize("text", ["word " * 5000, "語" * 5000, "a\n" * 5000])

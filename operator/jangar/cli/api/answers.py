@@ -8,7 +8,7 @@ from jangar.cli.api.client import run_path
 
 
 @dataclass(frozen=True)
-class Run:
+class ApiRun:
     namespace: str
     name: str
     uid: str
@@ -35,7 +35,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Entry:
+class ApiMessage:
     """A stored message. `body` is all of it, for printing as JSON."""
 
     body: dict[str, Any]

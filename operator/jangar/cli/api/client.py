@@ -28,7 +28,7 @@ class ApiFailure(JangarError):
         self.code = code
 
 
-class Event(NamedTuple):
+class ServerSentEvent(NamedTuple):
     name: str
     data: Any
 
@@ -54,7 +54,7 @@ class Api:
         async with self.open(method, path, query, json=body) as response:
             return await response.json()
 
-    async def events(self, path: str, query: Query) -> AsyncGenerator[Event]:
+    async def events(self, path: str, query: Query) -> AsyncGenerator[ServerSentEvent]:
         """A stream without end: one that breaks is resumed where it was."""
         headers: dict[str, str] = {}
         has_warned = False
@@ -68,7 +68,9 @@ class Api:
                         if "id" in fields:
                             headers["Last-Event-ID"] = fields["id"]
                         if "data" in fields:
-                            yield Event(fields.get("event", "message"), json.loads(fields["data"]))
+                            yield ServerSentEvent(
+                                fields.get("event", "message"), json.loads(fields["data"])
+                            )
             except ApiFailure as error:
                 if error.code != "unavailable":
                     raise

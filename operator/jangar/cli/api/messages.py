@@ -8,7 +8,7 @@ from contextlib import aclosing, suppress
 from datetime import UTC, datetime
 from typing import Final
 
-from jangar.cli.api.answers import Entry, Run
+from jangar.cli.api.answers import ApiMessage, ApiRun
 from jangar.cli.api.client import Api, ApiFailure, Query
 from jangar.cli.api.ordering import Sequencer
 from jangar.cli.terminal import progress
@@ -19,13 +19,13 @@ _PAGE: Final = 1_000
 _TICK_SECONDS: Final = 0.1
 
 
-async def until_finished(api: Api, run: Run) -> Run | None:
+async def until_finished(api: Api, run: ApiRun) -> ApiRun | None:
     """None if the run is deleted first."""
     query = {"namespace": run.namespace, "name": run.name}
     async with aclosing(api.events("/runs/events", query)) as events:
         async for name, data in events:
             bodies = {"snapshot": data.get("runs"), "run": [data]}.get(name) or []
-            if not (same := [Run.of(body) for body in bodies if body["uid"] == run.uid]):
+            if not (same := [ApiRun.of(body) for body in bodies if body["uid"] == run.uid]):
                 break
             if same[0].is_finished:
                 return same[0]
@@ -33,7 +33,7 @@ async def until_finished(api: Api, run: Run) -> Run | None:
 
 
 class Messages:
-    def __init__(self, api: Api, run: Run, show: Callable[[Entry], None]) -> None:
+    def __init__(self, api: Api, run: ApiRun, show: Callable[[ApiMessage], None]) -> None:
         self._api = api
         self._run = run
         self._show = show
@@ -58,13 +58,13 @@ class Messages:
         while after:
             query: Query = {"uid": self._run.uid, "after": after, "limit": _PAGE}
             page = await self._api.get(self._run.path("messages"), query)
-            await self._show_whole([Entry.of(body) for body in page["messages"]])
+            await self._show_whole([ApiMessage.of(body) for body in page["messages"]])
             after = page["newer"]
 
     async def _has_ended(self) -> bool:
         query: Query = {"uid": self._run.uid, "limit": 50}
         page = await self._api.get(self._run.path("messages"), query)
-        newest = map(Entry.of, page["messages"])
+        newest = map(ApiMessage.of, page["messages"])
         return any(
             each.is_final and self._run.senders[-1:] in ([], [each.sender]) for each in newest
         )
@@ -84,7 +84,7 @@ class Messages:
         query: Query = {"namespace": self._run.namespace, "workflowUid": self._run.uid, "after": 0}
         async with aclosing(self._api.events("/events", query)) as events:
             async for _, body in events:
-                entry, self._heard_at = Entry.of(body), time.monotonic()
+                entry, self._heard_at = ApiMessage.of(body), time.monotonic()
                 await self._show_whole(self._sequencer.add(entry, self._heard_at))
                 self._heard_at = time.monotonic()  # A pager may have kept us waiting.
                 self._position = body["position"]
@@ -123,15 +123,15 @@ class Messages:
         while self._position < newest:
             await asyncio.sleep(_TICK_SECONDS)
 
-    def _has_closed(self, finished: Run | None) -> bool:
+    def _has_closed(self, finished: ApiRun | None) -> bool:
         return self._closed.issuperset(finished.senders) if finished else bool(self._closed)
 
-    async def _show_whole(self, entries: list[Entry]) -> None:
+    async def _show_whole(self, entries: list[ApiMessage]) -> None:
         async with self._showing:
             for entry in entries:
                 self._show(await self._whole(entry) if entry.truncated else entry)
 
-    async def _whole(self, entry: Entry) -> Entry:
+    async def _whole(self, entry: ApiMessage) -> ApiMessage:
         path = self._run.path("messages", entry.id, "content")
         with suppress(ApiFailure):  # It has expired, or NATS is down. The start is still true.
             async with self._api.open("GET", path, {"uid": self._run.uid}) as response:

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from itertools import count
 from typing import Final
 
-from jangar.cli.api.answers import Entry
+from jangar.cli.api.answers import ApiMessage
 
 #: Longer than NATS takes to deliver again what a killed ingester held.
 HOLD_SECONDS: Final = 15.0
@@ -16,21 +16,21 @@ class Sequencer:
 
     def __init__(self) -> None:
         self._released = Counter[str]()
-        self._held: defaultdict[str, list[tuple[int, int, float, Entry]]] = defaultdict(list)
+        self._held: defaultdict[str, list[tuple[int, int, float, ApiMessage]]] = defaultdict(list)
         self._arrivals = count()
 
     @property
     def is_waiting(self) -> bool:
         return any(self._held.values())
 
-    def add(self, entry: Entry, now: float) -> list[Entry]:
+    def add(self, entry: ApiMessage, now: float) -> list[ApiMessage]:
         """The messages that can be shown now."""
         if entry.sender is None or (before := entry.preceded_by) is None:
             return [entry]
         heapq.heappush(self._held[entry.sender], (before, next(self._arrivals), now, entry))
         return self.due(now)
 
-    def due(self, now: float) -> list[Entry]:
+    def due(self, now: float) -> list[ApiMessage]:
         ready = []
         for sender, held in self._held.items():
             while held:

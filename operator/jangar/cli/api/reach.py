@@ -10,7 +10,7 @@ import aiohttp
 from yarl import URL
 
 from jangar.cli.api.client import Api
-from jangar.cli.api.tokens import GivenToken, KubeconfigTokens, Tokens, signing
+from jangar.cli.api.tokens import GivenToken, KubeconfigTokens, TokenSource, signing
 from jangar.errors import JangarError
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ async def reach_api(kube: "KubeClient | None", namespace: str) -> AsyncIterator[
     url, token = _given_url(), _variable("JANGAR_TOKEN")
     async with AsyncExitStack() as resources:
         forward = None
-        tokens: Tokens
+        tokens: TokenSource
         if token:
             tokens = GivenToken(token)
         else:

@@ -17,7 +17,7 @@ VIEWER: Final = "jangar-viewer"
 _LIFE_SECONDS: Final = 600
 
 
-class Tokens(Protocol):
+class TokenSource(Protocol):
     async def header(self, *, renew: bool = False) -> str: ...
 
 
@@ -64,7 +64,7 @@ class KubeconfigTokens:
             ) from error
 
 
-def signing(tokens: Tokens) -> aiohttp.ClientMiddlewareType:
+def signing(tokens: TokenSource) -> aiohttp.ClientMiddlewareType:
     async def sign(
         request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType
     ) -> aiohttp.ClientResponse:

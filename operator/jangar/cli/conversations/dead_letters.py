@@ -14,7 +14,7 @@ _COLUMNS: Final = {"ID": "id", "SUBJECT": "subject", "BYTES": "size", "CAUSE": "
 
 
 @dataclass(frozen=True)
-class Letters:
+class DeadLetterClient:
     all_namespaces: bool
     #: None means all.
     ids: list[int] | None = None

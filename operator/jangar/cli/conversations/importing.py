@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 
 from jangar.cli.api.client import Api, run_path
-from jangar.cli.conversations.log_files import Line, Place
+from jangar.cli.conversations.log_files import LogLine, LogPosition
 from jangar.cli.terminal import plain, progress
 from jangar.errors import JangarError
 from jangar.web.protocol import MAX_IMPORT_BYTES, MAX_IMPORT_MESSAGES
@@ -12,7 +12,7 @@ from jangar.web.protocol import MAX_IMPORT_BYTES, MAX_IMPORT_MESSAGES
 _PORTION_BYTES = MAX_IMPORT_BYTES - 2**16
 
 
-async def import_log(api: Api, namespace: str, log: Mapping[Place, list[Line]]) -> None:
+async def import_log(api: Api, namespace: str, log: Mapping[LogPosition, list[LogLine]]) -> None:
     """`namespace` is for the conversations that name none."""
     refusals: list[str] = []
     for place, lines in log.items():
@@ -33,8 +33,8 @@ async def import_log(api: Api, namespace: str, log: Mapping[Place, list[Line]]) 
         raise JangarError(f"{len(refusals)} of the messages could not be stored")
 
 
-def _portions(lines: list[Line], refusals: list[str]) -> Iterator[list[Line]]:
-    portion: list[Line] = []
+def _portions(lines: list[LogLine], refusals: list[str]) -> Iterator[list[LogLine]]:
+    portion: list[LogLine] = []
     total = 0
     for line in lines:
         if (size := len(json.dumps(line.message))) > _PORTION_BYTES:

@@ -21,7 +21,7 @@ _TRIMMED: Final = re.compile(r"^  \|$", re.M)
 _VALUE_START: Final = re.compile(r"\s*(?=[{\[])")
 
 
-class Place(NamedTuple):
+class LogPosition(NamedTuple):
     """A conversation, as far as it is known."""
 
     namespace: str | None = None
@@ -29,28 +29,30 @@ class Place(NamedTuple):
     uid: str | None = None
 
 
-class Line(NamedTuple):
+class LogLine(NamedTuple):
     #: Where it is in the file, for an error.
     where: str
     #: An object with a message's fields, or text.
     message: dict[str, Any] | str
 
 
-def lines_of(file: Path, encoding: str | None) -> list[Line]:
+def lines_of(file: Path, encoding: str | None) -> list[LogLine]:
     return list(_lines(str(file), _text(file, encoding, strict=not encoding)))
 
 
 def lines_of_recording(
     file: Path, encoding: str | None, output_format: str, model: str | None
-) -> list[Line]:
+) -> list[LogLine]:
     """It may have been cut in the middle of a character."""
     from jangar.cli.conversations.recordings import messages_in
 
     messages = messages_in(_text(file, encoding, strict=False), output_format, model)
-    return [Line(f"{file}: message {at}", each) for at, each in enumerate(messages, 1)]
+    return [LogLine(f"{file}: message {at}", each) for at, each in enumerate(messages, 1)]
 
 
-def conversations_of(file: Path, lines: list[Line], wanted: Place) -> dict[Place, list[Line]]:
+def conversations_of(
+    file: Path, lines: list[LogLine], wanted: LogPosition
+) -> dict[LogPosition, list[LogLine]]:
     """The messages of each conversation in the file. `wanted` wins over what the file says."""
     if not lines:
         raise JangarError(f"{file} holds no message")
@@ -58,8 +60,8 @@ def conversations_of(file: Path, lines: list[Line], wanted: Place) -> dict[Place
         progress(f"{len(broken)} damaged records are kept as text, the first at {broken[0]}")
     named = [_named_in(line.message) for line in lines]
     # A line that names no run belongs with the one before it.
-    place = next(filter(None, named), Place(name=None if str(file) == "-" else file.stem))
-    conversations: dict[Place, list[Line]] = {}
+    place = next(filter(None, named), LogPosition(name=None if str(file) == "-" else file.stem))
+    conversations: dict[LogPosition, list[LogLine]] = {}
     for line, own in zip(lines, named, strict=True):
         place = own or place
         conversations.setdefault(_settled(wanted, place), []).append(line)
@@ -70,20 +72,20 @@ def _is_damaged(message: dict[str, Any] | str) -> bool:
     return isinstance(message, str) and bool(message.startswith('{"') or _RECORD.match(message))
 
 
-def _settled(wanted: Place, own: Place) -> Place:
+def _settled(wanted: LogPosition, own: LogPosition) -> LogPosition:
     if wanted.name not in (None, own.name):
         return wanted
     if own.name is None:
         raise JangarError("the log names no run: give one with --run")
-    return Place(wanted.namespace or own.namespace, own.name, wanted.uid or own.uid)
+    return LogPosition(wanted.namespace or own.namespace, own.name, wanted.uid or own.uid)
 
 
-def _named_in(message: dict[str, Any] | str) -> Place | None:
+def _named_in(message: dict[str, Any] | str) -> LogPosition | None:
     if isinstance(message, str):
         return None
     fields = {key.replace("_", "").lower(): v for key, v in message.items() if isinstance(v, str)}
-    namespace, name, uid = (fields.get(f"workflow{part}") or None for part in Place._fields)
-    return Place(namespace, name or uid, uid) if name or uid else None
+    namespace, name, uid = (fields.get(f"workflow{part}") or None for part in LogPosition._fields)
+    return LogPosition(namespace, name or uid, uid) if name or uid else None
 
 
 def _text(file: Path, encoding: str | None, *, strict: bool) -> str:
@@ -107,19 +109,19 @@ def _text(file: Path, encoding: str | None, *, strict: bool) -> str:
     return text.removeprefix("\ufeff").replace("\n\ufeff", "\n").removesuffix("\x1a")
 
 
-def _lines(file: str, text: str) -> Iterator[Line]:
+def _lines(file: str, text: str) -> Iterator[LogLine]:
     unstamped = _STAMP.sub("", text)
     if re.search(r"^@origin \{", unstamped, re.M) or _RECORD.match(unstamped):
         yield from _pod_log(file, unstamped)
     elif (events := _document(text)) is not None:
-        yield from (Line(f"{file}: message {at}", each) for at, each in enumerate(events, 1))
+        yield from (LogLine(f"{file}: message {at}", each) for at, each in enumerate(events, 1))
     else:
         for number, line in enumerate(text.split("\n"), 1):
             if line.strip():
-                yield Line(f"{file}:{number}", _event_or_text(line))
+                yield LogLine(f"{file}:{number}", _event_or_text(line))
 
 
-def _pod_log(file: str, text: str) -> Iterator[Line]:
+def _pod_log(file: str, text: str) -> Iterator[LogLine]:
     """It may be the logs of several attempts, one after another. A damaged record stays text."""
     origin = None
     for record in re.split(r"\n(?!  \|)", text):
@@ -133,7 +135,7 @@ def _pod_log(file: str, text: str) -> Iterator[Line]:
                     "import the whole log, or the run's agent-events artifact"
                 )
             message = next(podlog.read_messages(data, origin), None)
-            yield Line(f"{file}: {record[:40]}", message.to_dict() if message else record)
+            yield LogLine(f"{file}: {record[:40]}", message.to_dict() if message else record)
 
 
 def _document(text: str) -> list[Any] | None:

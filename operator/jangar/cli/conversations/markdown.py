@@ -6,7 +6,7 @@ from typing import Final
 
 from markdown_it import MarkdownIt
 
-from jangar.cli.api.answers import Entry, Run
+from jangar.cli.api.answers import ApiMessage, ApiRun
 from jangar.cli.conversations.message_text import CUT_SHORT, missing
 from jangar.cli.terminal import plain
 
@@ -16,14 +16,14 @@ _ACTIVE: Final = frozenset(["html_block", "html_inline", "image"])
 _LONGEST_PROSE: Final = 100_000
 
 
-def title(run: Run) -> str:
+def title(run: ApiRun) -> str:
     facts = {"Namespace": run.namespace, "Agent": run.agent, "Task": run.summary}
     facts |= {"Phase": run.phase, "UID": run.uid}
     lines = (f"- {name}: {_literal(value)}" for name, value in facts.items() if value)
     return "\n".join([f"# {_literal(run.name)}", "", *lines])
 
 
-def section(entry: Entry) -> str:
+def section(entry: ApiMessage) -> str:
     speaker = entry.role if entry.kind == "message" else entry.kind.replace("_", " ")
     tool = f": {_literal(entry.tool)}" if entry.tool else ""
     stage = f" · {_literal(entry.stage)}" if entry.stage else ""

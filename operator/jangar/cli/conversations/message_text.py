@@ -12,7 +12,7 @@ _SPEAKER_WIDTH = len("assistant")
 _INDENT = "\n" + " " * (_TIME_WIDTH + _SPEAKER_WIDTH + 2)
 
 
-class Said(Protocol):
+class PrintableMessage(Protocol):
     """A message, whether it comes from a runner or from the store."""
 
     @property
@@ -27,7 +27,7 @@ class Said(Protocol):
     def content(self) -> str: ...
 
 
-def format_message(message: Said) -> str:
+def format_message(message: PrintableMessage) -> str:
     """Its time, speaker and text. Later lines are indented, so none can pass for a message."""
     speaker = message.role if message.kind == "message" else message.kind.removeprefix("tool_")
     text = message.content.rstrip()

@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal
 
-from jangar.cli.api.answers import Entry, Run
+from jangar.cli.api.answers import ApiMessage, ApiRun
 from jangar.cli.api.client import Api, ApiFailure, run_path
 from jangar.cli.api.messages import Messages, until_finished
 from jangar.cli.api.reach import reach_api
@@ -30,14 +30,14 @@ async def print_conversation(
             await until_finished(api, run)
 
 
-async def find_run(api: Api, namespace: str, name: str, uid: str | None = None) -> Run:
-    return Run.of(await api.get(run_path(namespace, name), {"uid": uid}))
+async def find_run(api: Api, namespace: str, name: str, uid: str | None = None) -> ApiRun:
+    return ApiRun.of(await api.get(run_path(namespace, name), {"uid": uid}))
 
 
 async def print_messages(
-    api: Api, run: Run, output: Literal["text", "json", "markdown"], *, follow: bool
+    api: Api, run: ApiRun, output: Literal["text", "json", "markdown"], *, follow: bool
 ) -> None:
-    render: Callable[[Entry], str] = _as_json if output == "json" else _Text().render
+    render: Callable[[ApiMessage], str] = _as_json if output == "json" else _TextPrinter().render
     if output == "markdown":
         from jangar.cli.conversations import markdown
 
@@ -46,10 +46,10 @@ async def print_messages(
     await Messages(api, run, lambda entry: print(render(entry), flush=follow)).read(follow=follow)
 
 
-class _Text:
+class _TextPrinter:
     _stage: str | None = None
 
-    def render(self, entry: Entry) -> str:
+    def render(self, entry: ApiMessage) -> str:
         lines = []
         if entry.stage and entry.stage != self._stage:
             self._stage = entry.stage
@@ -64,5 +64,5 @@ class _Text:
         return "\n".join(lines)
 
 
-def _as_json(entry: Entry) -> str:
+def _as_json(entry: ApiMessage) -> str:
     return json.dumps(entry.body)  # In ASCII, so that it holds nothing that a terminal obeys.

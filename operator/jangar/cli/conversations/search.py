@@ -7,7 +7,7 @@ from typing import Any, Final
 from rich.console import Console
 from rich.text import Text
 
-from jangar.cli.api.answers import Entry
+from jangar.cli.api.answers import ApiMessage
 from jangar.cli.api.client import Api
 from jangar.cli.conversations.printing import find_run
 from jangar.cli.terminal import plain, progress
@@ -48,7 +48,7 @@ class Search:
             progress(f"No message{where} holds that.")
 
     def _line(self, hit: dict[str, Any]) -> Text:
-        entry = Entry.of(hit["message"])
+        entry = ApiMessage.of(hit["message"])
         run = entry.body["workflow_name"] or "-"
         if self.all_namespaces or self.general:
             run = f"{entry.body['workflow_namespace']}/{run}"

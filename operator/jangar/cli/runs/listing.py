@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-from jangar.cli.options import Format
+from jangar.cli.options import OutputFormat
 from jangar.cli.printing import print_objects, print_table
 from jangar.cli.runs.parsing import parse_run
 from jangar.cli.terminal import plain, progress
@@ -25,14 +25,14 @@ _KIND_NAMES = {
 
 
 @dataclass(frozen=True)
-class Request:
+class ListRequest:
     kind: Kind
     name: str | None
     all_namespaces: bool
-    output: Format | None
+    output: OutputFormat | None
 
     @classmethod
-    def parse(cls, arguments: list[str], all_namespaces: bool, output: Format | None) -> Self:
+    def parse(cls, arguments: list[str], all_namespaces: bool, output: OutputFormat | None) -> Self:
         words = [word for argument in arguments for word in argument.split("/")]
         kind = AGENT_RUN
         if words and words[0].lower() in _KIND_NAMES:
@@ -44,7 +44,7 @@ class Request:
         return cls(kind, words[0] if words else None, all_namespaces, output)
 
 
-async def show(kube: KubeClient, namespace: str, request: Request) -> None:
+async def show(kube: KubeClient, namespace: str, request: ListRequest) -> None:
     kind, where = request.kind, None if request.all_namespaces else namespace
     if request.name:
         return await _show_one(kube, namespace, request.name, request)
@@ -56,7 +56,7 @@ async def show(kube: KubeClient, namespace: str, request: Request) -> None:
         raise JangarError(f"the cluster does not know {kind.plural}: install Jangar") from None
 
 
-async def _show_one(kube: KubeClient, namespace: str, name: str, request: Request) -> None:
+async def _show_one(kube: KubeClient, namespace: str, name: str, request: ListRequest) -> None:
     kind = request.kind
     if (body := await kube.get(kind, namespace, name)) is None:
         raise JangarError(f'{kind.name} "{name}" does not exist in namespace "{namespace}"')

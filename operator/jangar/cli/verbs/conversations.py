@@ -119,7 +119,7 @@ def import_(
     """Store a log, or a recording of an agent's output. Twice is the same as once."""
     from jangar.cli.conversations.importing import import_log
     from jangar.cli.conversations.log_files import (
-        Place,
+        LogPosition,
         conversations_of,
         lines_of,
         lines_of_recording,
@@ -135,5 +135,5 @@ def import_(
         for _, message in lines:
             print(json.dumps({"content": message} if isinstance(message, str) else message))
         return
-    log = conversations_of(file, lines, Place(namespace, run, uid))
+    log = conversations_of(file, lines, LogPosition(namespace, run, uid))
     with_api(context, namespace, lambda api, namespace: import_log(api, namespace, log))

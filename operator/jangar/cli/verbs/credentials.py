@@ -6,7 +6,13 @@ from typing import Annotated
 
 import typer
 
-from jangar.cli.credentials import Holder, Role, find_issuer, parse_lifetime, write_private
+from jangar.cli.credentials import (
+    CredentialsRole,
+    Holder,
+    find_issuer,
+    parse_lifetime,
+    write_private,
+)
 from jangar.cli.options import Context
 from jangar.cli.terminal import progress
 
@@ -16,7 +22,8 @@ app = typer.Typer()
 @app.command()
 def credentials(
     role: Annotated[
-        Role, typer.Argument(metavar="ROLE", help="publisher, bridge or worker", show_default=False)
+        CredentialsRole,
+        typer.Argument(metavar="ROLE", help="publisher, bridge or worker", show_default=False),
     ],
     namespace: Annotated[
         str, typer.Option("--namespace", "-n", help="The only namespace that it may reach.")

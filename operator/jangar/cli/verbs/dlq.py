@@ -25,9 +25,9 @@ def list_(
     context: Context = None,
 ) -> None:
     """List dead letters with their causes, newest first."""
-    from jangar.cli.conversations.dead_letters import Letters
+    from jangar.cli.conversations.dead_letters import DeadLetterClient
 
-    show = partial(Letters(all_namespaces).show, limit=limit, as_json=output == "json")
+    show = partial(DeadLetterClient(all_namespaces).show, limit=limit, as_json=output == "json")
     with_api(context, namespace, show)
 
 
@@ -40,9 +40,11 @@ def replay(
     context: Context = None,
 ) -> None:
     """Read dead letters again, or all of them, and remove those that are then stored."""
-    from jangar.cli.conversations.dead_letters import Letters
+    from jangar.cli.conversations.dead_letters import DeadLetterClient
 
-    with_api(context, namespace, partial(Letters(all_namespaces, ids).replay, subject=subject))
+    with_api(
+        context, namespace, partial(DeadLetterClient(all_namespaces, ids).replay, subject=subject)
+    )
 
 
 @app.command()
@@ -54,8 +56,8 @@ def purge(
     context: Context = None,
 ) -> None:
     """Delete dead letters for good."""
-    from jangar.cli.conversations.dead_letters import Letters
+    from jangar.cli.conversations.dead_letters import DeadLetterClient
 
     if bool(ids) == everything:
         raise typer.BadParameter("give either IDs or --all")
-    with_api(context, namespace, Letters(all_namespaces, ids).purge)
+    with_api(context, namespace, DeadLetterClient(all_namespaces, ids).purge)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from jangar.cli.connection import in_cluster
-from jangar.cli.options import Context, Format
+from jangar.cli.options import Context, OutputFormat
 from jangar.cli.terminal import plain
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def doctor(
         ),
     ] = "jangar",
     output: Annotated[
-        Format | None, typer.Option("--output", "-o", help="Print the findings as data.")
+        OutputFormat | None, typer.Option("--output", "-o", help="Print the findings as data.")
     ] = None,
     context: Context = None,
 ) -> None:
@@ -43,13 +43,13 @@ def doctor(
     in_cluster(context, namespace, examine)
 
 
-def _print(findings: list["Finding"], output: Format | None) -> None:
+def _print(findings: list["Finding"], output: OutputFormat | None) -> None:
     import yaml
 
     data = [each.model_dump(mode="json") for each in findings]
-    if output is Format.JSON:
+    if output is OutputFormat.JSON:
         print(json.dumps(data, indent=2))
-    elif output is Format.YAML:
+    elif output is OutputFormat.YAML:
         print(yaml.safe_dump(data, sort_keys=False), end="")
     else:
         for each in findings:

@@ -24,7 +24,7 @@ def get(
 
     KIND may also be agents, providers, specs, sources, memories, pools, policies or approvals.
     """
-    from jangar.cli.runs.listing import Request, show
+    from jangar.cli.runs.listing import ListRequest, show
 
-    request = Request.parse(arguments or [], all_namespaces, output)
+    request = ListRequest.parse(arguments or [], all_namespaces, output)
     in_cluster(context, namespace, lambda kube, namespace: show(kube, namespace, request))

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from jangar.cli.options import Files, Format, Namespace
+from jangar.cli.options import Files, Namespace, OutputFormat
 
 app = typer.Typer()
 
@@ -15,7 +15,9 @@ def render(
     files: Files,
     more: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", hidden=True)] = None,
     namespace: Namespace = None,
-    output: Annotated[Format, typer.Option("--output", "-o", help="The format.")] = Format.YAML,
+    output: Annotated[
+        OutputFormat, typer.Option("--output", "-o", help="The format.")
+    ] = OutputFormat.YAML,
     plan: Annotated[
         bool, typer.Option("--plan", help="Also print the ConfigMap with the rendered command.")
     ] = False,
@@ -42,7 +44,7 @@ def render(
             objects.append(preview(each) if each.remote else build_job(each, settings, nats))
         if plan:
             objects.append(each.to_config_map())
-    print_objects(objects, output, as_list=output is Format.JSON and len(objects) > 1)
+    print_objects(objects, output, as_list=output is OutputFormat.JSON and len(objects) > 1)
 
 
 @app.command()

@@ -110,10 +110,10 @@ def run(
     body = {"metadata": metadata, "spec": {"agentRef": {"name": agent}, **given}}
 
     async def start(kube: "KubeClient", namespace: str) -> None:
-        from jangar.cli.runs import actions as runs
+        from jangar.cli.runs import actions
 
-        await runs.require_agent(kube, namespace, agent)
-        await runs.start(kube, namespace, body, follow=follow)
+        await actions.require_agent(kube, namespace, agent)
+        await actions.start(kube, namespace, body, follow=follow)
 
     return in_cluster(context, namespace, start)
 
@@ -125,9 +125,9 @@ def cancel(
     context: Context = None,
 ) -> None:
     """Stop runs. Their conversations are kept."""
-    from jangar.cli.runs import actions as runs
+    from jangar.cli.runs import actions
 
-    in_cluster(context, namespace, lambda kube, namespace: runs.cancel(kube, namespace, names))
+    in_cluster(context, namespace, lambda kube, namespace: actions.cancel(kube, namespace, names))
 
 
 @app.command()
@@ -141,11 +141,11 @@ def retry(
     context: Context = None,
 ) -> None:
     """Start a new run with the spec of a finished one, and print its name."""
-    from jangar.cli.runs import actions as runs
+    from jangar.cli.runs import actions
 
     async def again(kube: "KubeClient", namespace: str) -> None:
-        copy = await runs.copy_of(kube, namespace, name, remediate)
-        await runs.start(kube, namespace, copy, follow=follow)
+        copy = await actions.copy_of(kube, namespace, name, remediate)
+        await actions.start(kube, namespace, copy, follow=follow)
 
     in_cluster(context, namespace, again)
 
@@ -159,10 +159,10 @@ def approve(
     context: Context = None,
 ) -> None:
     """Approve a run that a policy holds, in your own name."""
-    from jangar.cli.runs import actions as runs
+    from jangar.cli.runs import actions
 
     async def answer(kube: "KubeClient", namespace: str) -> None:
-        await runs.approve(kube, namespace, name, deny=deny, comment=comment)
+        await actions.approve(kube, namespace, name, deny=deny, comment=comment)
 
     in_cluster(context, namespace, answer)
 
@@ -176,13 +176,13 @@ def signal(
     context: Context = None,
 ) -> None:
     """Let a workflow's step go on. A signal that comes early is kept."""
-    from jangar.cli.runs import actions as runs
+    from jangar.cli.runs import actions
 
     try:
         json.loads(data)
     except (ValueError, RecursionError) as error:
         raise JangarError(f"--data is not JSON: {error}") from None
-    in_cluster(context, namespace, lambda kube, where: runs.signal(kube, where, run, name, data))
+    in_cluster(context, namespace, lambda kube, where: actions.signal(kube, where, run, name, data))
 
 
 def _set(**fields: object) -> dict[str, object]:

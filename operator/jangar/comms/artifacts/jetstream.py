@@ -24,8 +24,8 @@ from nats.js import api
 from nats.js.errors import APIError, NoStreamResponseError, NotFoundError
 
 from jangar.comms import subjects
-from jangar.comms.bus import BusError, Denied, Refused, Unavailable
-from jangar.comms.nats import rpc as desk
+from jangar.comms.bus import BusError, BusRefused, Denied, Unavailable
+from jangar.comms.nats import rpc
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors, denied_subject
 from jangar.comms.nats.streams import create_if_absent
 
@@ -51,7 +51,7 @@ def bucket_name(namespace: str) -> str:
     return f"jangar_{hashlib.sha256(namespace.encode(errors='replace')).hexdigest()[:32]}"
 
 
-class Place(NamedTuple):
+class ObjectAddress(NamedTuple):
     """Where one run's objects are."""
 
     bucket: str
@@ -75,7 +75,7 @@ class Place(NamedTuple):
         return f"$O.{self.bucket}.M.{self.owner}"
 
 
-class _Entry(NamedTuple):
+class _ObjectInfo(NamedTuple):
     name: str
     #: What marks its chunks.
     nuid: str
@@ -92,8 +92,8 @@ class _Entry(NamedTuple):
         return None
 
 
-class Objects:
-    """Every call raises `Unavailable` in an outage, and `Refused` when the server says no."""
+class JetStreamArtifactStore:
+    """Every call raises `Unavailable` in an outage, and `BusRefused` when the server says no."""
 
     def __init__(self, client: Client) -> None:
         self._client = client
@@ -101,15 +101,15 @@ class Objects:
 
     async def create_bucket(self, namespace: str) -> None:
         with self._errors(f'set up the bucket of "{namespace}"'):
-            await create_if_absent(self._js, _bucket_config(Place.of(namespace, "")))
+            await create_if_absent(self._js, _bucket_config(ObjectAddress.of(namespace, "")))
 
     async def put(
         self, namespace: str, key: str, data: bytes | io.BufferedIOBase, retention_seconds: int
     ) -> int:
         """Stores `data` and returns its size. A retention of 0 keeps it for ever."""
         if len(key.encode(errors="replace")) > MAX_KEY_BYTES:
-            raise Refused(f"an object's key may have {MAX_KEY_BYTES} bytes at most")
-        place, nuid = Place.of(namespace, key), secrets.token_hex(8)
+            raise BusRefused(f"an object's key may have {MAX_KEY_BYTES} bytes at most")
+        place, nuid = ObjectAddress.of(namespace, key), secrets.token_hex(8)
         headers = {_OBJECT_HEADER: nuid, _TTL_HEADER: str(retention_seconds or "never")}
         source = io.BytesIO(data) if isinstance(data, bytes) else data
         buffer = bytearray(min(CHUNK_BYTES, self._client.max_payload // 2))
@@ -119,26 +119,28 @@ class Objects:
                 seq = await self._append(namespace, place, place.chunks, chunk, headers)
                 digest.update(chunk)
                 size, first_seq = size + len(chunk), first_seq or seq
-            entry = json.dumps(_Entry(key, nuid, first_seq, size, digest.hexdigest())._asdict())
+            entry = json.dumps(
+                _ObjectInfo(key, nuid, first_seq, size, digest.hexdigest())._asdict()
+            )
             await self._append(namespace, place, place.entries, entry.encode(), headers)
         return size
 
     async def size(self, namespace: str, key: str) -> int:
         """Raises `ObjectMissing`."""
-        return (await self._entry(Place.of(namespace, key), key)).size
+        return (await self._entry(ObjectAddress.of(namespace, key), key)).size
 
     async def sizes(self, namespace: str, uid: str) -> dict[str, int]:
         """Of all that a run has stored and that has not expired, by key."""
-        place = Place.of(namespace, uid)
+        place = ObjectAddress.of(namespace, uid)
         listed = self._scan(place, place.entries, 1, f"the objects of {uid}")
-        entries = [_Entry.decode(message.data) async for message in listed]
+        entries = [_ObjectInfo.decode(message.data) async for message in listed]
         return {
             each.name: each.size for each in entries if each and each.name.startswith(f"{uid}/")
         }
 
     async def read(self, namespace: str, key: str) -> AsyncIterator[bytes]:
         """The object, a chunk at a time. Raises `ObjectMissing`, also when only a part is left."""
-        place = Place.of(namespace, key)
+        place = ObjectAddress.of(namespace, key)
         entry = await self._entry(place, key)
         digest, left = hashlib.sha256(), entry.size
         async with aclosing(self._scan(place, place.chunks, entry.first_seq, key)) as chunks:
@@ -157,7 +159,12 @@ class Objects:
         return b"".join([chunk async for chunk in self.read(namespace, key)])
 
     async def _append(
-        self, namespace: str, place: Place, subject: str, data: bytes, headers: dict[str, str]
+        self,
+        namespace: str,
+        place: ObjectAddress,
+        subject: str,
+        data: bytes,
+        headers: dict[str, str],
     ) -> int:
         try:
             with suppress(NoStreamResponseError):
@@ -165,23 +172,25 @@ class Objects:
             try:
                 await self.create_bucket(namespace)
             except Denied:  # A run's own credentials make no stream.
-                await desk.call(self._client, namespace, place.owner, desk.BUCKET)
+                await rpc.call(self._client, namespace, place.owner, rpc.BUCKET)
             return (await self._js.publish(subject, data, headers=headers)).seq
         except APIError as error:
             if error.err_code == _FULL and "per subject" in (error.description or ""):
-                raise Refused("the run has stored as much as one run may") from error
+                raise BusRefused("the run has stored as much as one run may") from error
             raise
 
-    async def _entry(self, place: Place, key: str) -> _Entry:
+    async def _entry(self, place: ObjectAddress, key: str) -> _ObjectInfo:
         found = None
         async for message in self._scan(place, place.entries, 1, key):
-            if (entry := _Entry.decode(message.data)) and entry.name == key:
+            if (entry := _ObjectInfo.decode(message.data)) and entry.name == key:
                 found = entry
         if found is None:
             raise ObjectMissing(f"{key} has expired from the object store, or was never stored")
         return found
 
-    async def _scan(self, place: Place, subject: str, seq: int, key: str) -> AsyncGenerator[Msg]:
+    async def _scan(
+        self, place: ObjectAddress, subject: str, seq: int, key: str
+    ) -> AsyncGenerator[Msg]:
         """The subject's messages from `seq` on, with no more than a batch in memory."""
         is_more = True
         while is_more:
@@ -191,7 +200,7 @@ class Objects:
                 seq = int((message.headers or {})["Nats-Sequence"]) + 1
                 yield message
 
-    async def _batch(self, place: Place, subject: str, seq: int) -> tuple[list[Msg], bool]:
+    async def _batch(self, place: ObjectAddress, subject: str, seq: int) -> tuple[list[Msg], bool]:
         asked = json.dumps({"seq": seq, "next_by_subj": subject, **_BATCH}).encode()
         replies, batch = await self._client.subscribe(self._client.new_inbox()), []
         next_reply = partial(replies.next_msg, ACK_SECONDS)
@@ -221,7 +230,7 @@ class Objects:
             raise
 
 
-def _bucket_config(place: Place) -> api.StreamConfig:
+def _bucket_config(place: ObjectAddress) -> api.StreamConfig:
     # No rollup headers: with those, whoever may add to a bucket may empty it.
     return api.StreamConfig(
         name=place.stream,

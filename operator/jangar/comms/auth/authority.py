@@ -6,7 +6,7 @@ from typing import Final
 
 import nkeys
 
-from jangar.comms.auth.keys import KeyPair, Role
+from jangar.comms.auth.keys import KeyPair, KeyRole
 from jangar.comms.auth.signer import UNLIMITED, Signer
 
 #: For the server to include. It holds no seed.
@@ -21,7 +21,7 @@ _JETSTREAM_LIMITS: Final = ("mem_storage", "disk_storage", "streams", "consumer"
 
 def new_authority() -> dict[str, str]:
     """The three files, by name. The root keys are not kept, so nobody can add an account."""
-    operator, signing = KeyPair.new(Role.OPERATOR), KeyPair.new(Role.ACCOUNT)
+    operator, signing = KeyPair.new(KeyRole.OPERATOR), KeyPair.new(KeyRole.ACCOUNT)
     system, account = _keyless_account("system"), _keyless_account("jangar")
     root = {"type": "operator", "system_account": system}
     ours = _account(*_LIMITS, *_JETSTREAM_LIMITS) | {"signing_keys": [signing.public]}
@@ -43,7 +43,7 @@ def _keyless_account(name: str) -> str:
 
     JetStream files its data under it. As it never changes, new keys find the old streams.
     """
-    raw = bytes([Role.ACCOUNT]) + hashlib.sha256(name.encode()).digest()
+    raw = bytes([KeyRole.ACCOUNT]) + hashlib.sha256(name.encode()).digest()
     return base64.b32encode(raw + nkeys.crc16(raw).to_bytes(2, "little")).decode()
 
 

@@ -18,7 +18,7 @@ class InvalidKey(JangarError):
     pass
 
 
-class Role(IntEnum):
+class KeyRole(IntEnum):
     OPERATOR = nkeys.PREFIX_BYTE_OPERATOR
     ACCOUNT = nkeys.PREFIX_BYTE_ACCOUNT
     USER = nkeys.PREFIX_BYTE_USER
@@ -26,19 +26,19 @@ class Role(IntEnum):
 
 @dataclass(frozen=True)
 class KeyPair:
-    role: Role
+    role: KeyRole
     public: str
     seed: str = field(repr=False)
 
     @classmethod
-    def new(cls, role: Role) -> Self:
+    def new(cls, role: KeyRole) -> Self:
         return cls._of(role, secrets.token_bytes(32))
 
     @classmethod
     def from_seed(cls, seed: str) -> Self:
         try:
             role, raw = nkeys.decode_seed(seed.encode())
-            pair = cls._of(Role(role), raw)
+            pair = cls._of(KeyRole(role), raw)
         except (nkeys.NkeysError, ValueError):
             raise InvalidKey("it is not the seed of a NATS key") from None
         if pair.seed != seed:  # The library reads past a wrong checksum.
@@ -64,7 +64,7 @@ class KeyPair:
         return (signed + b"." + _encoded(signature)).decode()
 
     @classmethod
-    def _of(cls, role: Role, raw: bytes) -> Self:
+    def _of(cls, role: KeyRole, raw: bytes) -> Self:
         seed = nkeys.encode_seed(raw, role)
         return cls(role, nkeys.from_seed(seed).public_key.decode(), seed.decode())
 

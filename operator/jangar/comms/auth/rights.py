@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from typing import Self
 
 from jangar.comms import subjects
-from jangar.comms.artifacts.jetstream import Place, bucket_name
+from jangar.comms.artifacts.jetstream import ObjectAddress, bucket_name
 from jangar.comms.contracts.runspec import RunIdentity
-from jangar.comms.nats import heartbeat, inbox, relay
-from jangar.comms.nats import rpc as desk
-from jangar.comms.pool.packets import Kind
+from jangar.comms.nats import heartbeat, inbox, relay, rpc
+from jangar.comms.pool.packets import PacketKind
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.comms.subjects import token
 
@@ -31,19 +30,19 @@ _GENERAL = Rights((f"{subjects.GENERAL}.*",), (f"{subjects.GENERAL}.*",))
 
 def of_attempt(run: RunIdentity, *, general: bool) -> Rights:
     namespace, uid = run["namespace"], run["uid"]
-    address, place = desk.run_address(namespace, uid), Place.of(namespace, uid)
+    address, place = rpc.run_address(namespace, uid), ObjectAddress.of(namespace, uid)
     conversation = f"{subjects.run_prefix(namespace, run['name'], uid)}.agent.>"
     own = Rights(
         publish=(
             conversation,
             *(place.chunks, place.entries),
-            f"{desk.REQUESTS}.{address}.*",
-            f"{desk.OUTBOUND}.{token(namespace)}.>",
+            f"{rpc.REQUESTS}.{address}.*",
+            f"{rpc.OUTBOUND}.{token(namespace)}.>",
             f"{subjects.SIGNALS}.{address}.*",
             f"{heartbeat.PREFIX}.{address}",
             f"{inbox.RECEIPTS}.{address}.*",
         ),
-        subscribe=(conversation, f"{desk.ANSWERS}.{address}.*"),
+        subscribe=(conversation, f"{rpc.ANSWERS}.{address}.*"),
     )
     mail = _consuming(inbox.STREAM_NAME, token(uid), f"{inbox.MAIL}.{address}")
     return own | mail | (_GENERAL if general else Rights())
@@ -54,15 +53,18 @@ def of_worker(namespace: str, pool: str) -> Rights:
     address = PoolAddress.of(namespace, pool)
     own = Rights(
         publish=(
-            *(f"{address.records(kind)}.>" for kind in (Kind.CLAIM, Kind.RESULT)),
-            *(address.from_worker(kind) for kind in (Kind.HELLO, Kind.HEARTBEAT)),
+            *(f"{address.records(kind)}.>" for kind in (PacketKind.CLAIM, PacketKind.RESULT)),
+            *(address.from_worker(kind) for kind in (PacketKind.HELLO, PacketKind.HEARTBEAT)),
             address.alerts,
             f"$JS.API.STREAM.MSG.GET.{address.stream}",
             relay.relayed(f"{relay.INFO}.{address.stream}.{address.pool}"),
         ),
-        subscribe=(f"{address.from_worker(Kind.OFFER)}.*", address.record(Kind.CANCEL, "*")),
+        subscribe=(
+            f"{address.from_worker(PacketKind.OFFER)}.*",
+            address.record(PacketKind.CANCEL, "*"),
+        ),
     )
-    return own | _consuming(address.stream, address.pool, address.record(Kind.ORDER, "*"))
+    return own | _consuming(address.stream, address.pool, address.record(PacketKind.ORDER, "*"))
 
 
 def of_publisher(namespace: str, workflow: str | None = None, general: bool = False) -> Rights:
@@ -73,7 +75,7 @@ def of_publisher(namespace: str, workflow: str | None = None, general: bool = Fa
         publish=(
             *(conversations, f"argo.{conversations}"),
             f"$O.{bucket}.*.*",
-            f"{desk.REQUESTS}.{token(namespace)}.*.{desk.BUCKET}",
+            f"{rpc.REQUESTS}.{token(namespace)}.*.{rpc.BUCKET}",
             *(() if workflow else (f"{subjects.SIGNALS}.{token(namespace)}.*.*",)),
         )
     )
@@ -85,7 +87,7 @@ def of_bridge(namespace: str, channel: str) -> Rights:
         subject = f"{root}.{token(namespace)}.{token(channel)}"
         return subject, f"{subject}.*"
 
-    return Rights(both(desk.INBOUND), both(desk.OUTBOUND))
+    return Rights(both(rpc.INBOUND), both(rpc.OUTBOUND))
 
 
 def _consuming(stream: str, consumer: str, subject: str) -> Rights:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Final, Self
 
 from jangar.comms.auth.creds import Creds, replies_of
-from jangar.comms.auth.keys import InvalidKey, KeyPair, Role
+from jangar.comms.auth.keys import InvalidKey, KeyPair, KeyRole
 from jangar.comms.auth.rights import Rights
 
 #: For each connection. Jangar's own clients use a handful.
@@ -38,7 +38,7 @@ class Signer:
         if not (seed := _SEED.search(key_text)):
             raise InvalidKey("it holds no seed: an account's starts with SA")
         key = KeyPair.from_seed(seed[0])
-        if key.role is not Role.ACCOUNT:
+        if key.role is not KeyRole.ACCOUNT:
             raise InvalidKey(f"it is the seed of a NATS {key.role.name.lower()}, not an account")
         try:
             account = account or (creds_text and Creds.parse(creds_text).account) or key.public
@@ -50,7 +50,7 @@ class Signer:
 
     def issue(self, name: str, rights: Rights | None, expires_at: datetime | None) -> str:
         """The text of a credentials file for a new user. No `rights` means all."""
-        user = KeyPair.new(Role.USER)
+        user = KeyPair.new(KeyRole.USER)
         claims: dict[str, object] = {"type": "user"}
         claims |= dict.fromkeys(("subs", "data", "payload"), UNLIMITED)
         if rights:

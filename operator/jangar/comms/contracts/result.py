@@ -35,7 +35,7 @@ _MAX_COUNT: Final = 2**53
 
 
 @dataclass(frozen=True, slots=True)
-class Artifact:
+class ArtifactResult:
     name: str
     #: Its key in the namespace's bucket. None when it was not stored.
     key: str | None = None
@@ -57,7 +57,7 @@ class RunResult:
     fatal: bool = False
     outputs: dict[str, str] = field(default_factory=dict)
     usage: dict[str, float] | None = None
-    artifacts: list[Artifact] = field(default_factory=list)
+    artifacts: list[ArtifactResult] = field(default_factory=list)
     #: Messages that the stream acknowledged, that it did not, and that the full outbox dropped.
     #: With NATS configured, their sum is the `seq` of the attempt's last message.
     sent: int = 0
@@ -185,10 +185,10 @@ def _outputs(value: object) -> dict[str, str]:
     return outputs if outputs_fit(outputs) else {}
 
 
-def _artifacts(value: object) -> list[Artifact]:
+def _artifacts(value: object) -> list[ArtifactResult]:
     entries: list[Any] = value[:MAX_ARTIFACTS] if isinstance(value, list) else []
     return [
-        Artifact(
+        ArtifactResult(
             name=name,
             key=_text(entry.get("key"), 1024),
             size=_count(entry.get("size")),

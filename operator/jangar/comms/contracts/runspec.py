@@ -24,7 +24,7 @@ class RunIdentity(TypedDict):
     namespace: str
 
 
-class Work(TypedDict):
+class WorkSpec(TypedDict):
     text: str
     summary: str
     acceptanceCriteria: list[str]
@@ -82,7 +82,7 @@ DEFAULT_CAPS: Final[CapsSpec] = {
 
 class RunnerSpec(TypedDict):
     agentRun: RunIdentity
-    implementation: Work
+    implementation: WorkSpec
     parameters: dict[str, str]
     memory: MemoryLink | None
     #: The templates read `memory.context`, and hold a mark in its place.

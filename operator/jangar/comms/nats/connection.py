@@ -18,9 +18,9 @@ from nats.js.errors import APIError
 from jangar.comms.auth.creds import REPLIES, Creds
 from jangar.comms.bus import (
     BusError,
+    BusRefused,
+    CredentialsRefused,
     Denied,
-    Refused,
-    TurnedAway,
     Unavailable,
 )
 from jangar.comms.nats.cancellation import cancellable
@@ -146,14 +146,14 @@ async def disconnect(client: Client) -> None:
 
 @contextmanager
 def bus_errors(doing: str) -> Iterator[None]:
-    """Turns the client's errors into `Refused` and `Unavailable`."""
+    """Turns the client's errors into `BusRefused` and `Unavailable`."""
     try:
         yield
     except APIError as error:
         cause = error.description or "nobody answers for JetStream, or no operator relays to it"
         raise api_error(error.code, f"cannot {doing}: {cause}") from error
     except nats.errors.MaxPayloadError as error:
-        raise Refused(f"cannot {doing}: {_describe(error)}") from error
+        raise BusRefused(f"cannot {doing}: {_describe(error)}") from error
     except (OSError, nats.errors.Error) as error:
         raise Unavailable(f"cannot {doing}: {_describe(error)}") from error
 
@@ -166,7 +166,7 @@ def denied_subject(error: Exception | None) -> str | None:
 
 def api_error(code: int | None, text: str) -> BusError:
     # A full or busy stream answers 429 or 503, and will take the same message later.
-    return Refused(text) if code in (400, 403, 413) else Unavailable(text)
+    return BusRefused(text) if code in (400, 403, 413) else Unavailable(text)
 
 
 def denial(subject: str) -> Denied:
@@ -183,7 +183,7 @@ def _not_let_in(where: str, cause: BaseException, creds: Creds | None) -> Unavai
     end = creds and creds.expires_at
     is_over = end and end.timestamp() <= time.time()
     why = f"they expired at {end:%Y-%m-%dT%H:%M:%SZ}" if is_over else _describe(cause)
-    return TurnedAway(f"NATS at {where} refused the credentials: {why}")
+    return CredentialsRefused(f"NATS at {where} refused the credentials: {why}")
 
 
 def _describe(error: BaseException) -> str:

@@ -18,12 +18,12 @@ from nats.js import api
 from nats.js.errors import APIError, NotFoundError, ServiceUnavailableError
 
 from jangar.comms import subjects
-from jangar.comms.bus import BusError, Denied, Refused
+from jangar.comms.bus import BusError, BusRefused, Denied
 from jangar.comms.contracts.runspec import RunIdentity
 from jangar.comms.message import Message, message_id
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
 from jangar.comms.nats.rpc import run_address
-from jangar.comms.nats.server_replies import is_echo
+from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.nats.streams import create_if_absent, ensure_stream
 
 MAX_TEXT_BYTES: Final = 32 * 1024
@@ -58,7 +58,7 @@ def new_id() -> str:
     return uuid.uuid4().hex[:12]
 
 
-class InboxFull(Refused):
+class InboxFull(BusRefused):
     pass
 
 
@@ -92,9 +92,9 @@ class Mail:
 
 def check_text(text: str) -> str:
     if not text.strip():
-        raise Refused("the text is empty")
+        raise BusRefused("the text is empty")
     if (size := len(text.encode(errors="replace"))) > MAX_TEXT_BYTES:
-        raise Refused(f"the text has {size} bytes, and the limit is {MAX_TEXT_BYTES}")
+        raise BusRefused(f"the text has {size} bytes, and the limit is {MAX_TEXT_BYTES}")
     return text
 
 
@@ -145,7 +145,7 @@ class Inbox:
         """The attempt that delivered the mail, if one did."""
         with bus_errors("read a receipt"), suppress(NotFoundError):
             receipt = await self._js.get_last_msg(STREAM_NAME, self._receipt(mail_id))
-            if receipt.data and not is_echo(receipt.data):
+            if receipt.data and not is_server_reply(receipt.data):
                 return receipt.data.decode(errors="replace")
         return None
 

@@ -22,7 +22,7 @@ class Encodable(Protocol):
     def encode(self) -> bytes: ...
 
 
-class Line:
+class ReconnectingClient:
     def __init__(
         self,
         options: NatsOptions,

@@ -13,7 +13,7 @@ import nats.errors
 from nats.aio.client import Client
 
 from jangar.comms import subjects
-from jangar.comms.bus import Refused, Unavailable
+from jangar.comms.bus import BusRefused, Unavailable
 from jangar.comms.nats.connection import bus_errors
 
 REQUESTS: Final = "jangar.desk"
@@ -47,7 +47,7 @@ def outbound(namespace: str, channel: str) -> str:
 
 
 async def call(client: Client, namespace: str, uid: str, errand: str, **body: object) -> Any:
-    """Raises `Refused` with the desk's own words, or `Unavailable`."""
+    """Raises `BusRefused` with the desk's own words, or `Unavailable`."""
     subject = f"{REQUESTS}.{run_address(namespace, uid)}.{errand}"
     with bus_errors("reach the operator"):
         try:
@@ -56,5 +56,5 @@ async def call(client: Client, namespace: str, uid: str, errand: str, **body: ob
             raise Unavailable("no operator is listening") from None
     answer = json.loads(reply.data)
     if "error" in answer:
-        raise Refused(answer["error"])
+        raise BusRefused(answer["error"])
     return answer

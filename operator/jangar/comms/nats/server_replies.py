@@ -15,6 +15,6 @@ _ANSWER: Final = re.compile(
 )
 
 
-def is_echo(body: bytes | None) -> bool:
+def is_server_reply(body: bytes | None) -> bool:
     """An empty body is one too: that is how the server confirms, and reports a status."""
     return not body or _ANSWER.match(body) is not None

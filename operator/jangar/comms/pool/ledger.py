@@ -18,9 +18,9 @@ from nats.js.errors import APIError, NoStreamResponseError, NotFoundError
 
 from jangar.comms.bus import Denied, Unavailable
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
-from jangar.comms.nats.server_replies import is_echo
+from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.nats.streams import create_if_absent
-from jangar.comms.pool.packets import MAX_PACKET_BYTES, InvalidPacket, Kind, Packet
+from jangar.comms.pool.packets import MAX_PACKET_BYTES, InvalidPacket, Packet, PacketKind
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.comms.subjects import token
 
@@ -29,7 +29,7 @@ MAX_INLINE_BYTES: Final = 32 * 1024
 _ALREADY_WRITTEN: Final = (10071, 10164)
 
 
-class Ledger:
+class PoolLedger:
     """Every call raises `Unavailable` in an outage, and `Refused` when the server says no."""
 
     def __init__(self, client: Client, address: PoolAddress) -> None:
@@ -53,10 +53,10 @@ class Ledger:
             return Packet.decode(standing, packet.kind).id == packet.id
         return False
 
-    async def has(self, kind: Kind, attempt: str) -> bool:
+    async def has(self, kind: PacketKind, attempt: str) -> bool:
         return (await self._first(self._address.record(kind, attempt)))[0] is not None
 
-    async def read(self, kind: Kind, attempt: str) -> Packet | None:
+    async def read(self, kind: PacketKind, attempt: str) -> Packet | None:
         """With its body, in however many parts that is. Raises `InvalidPacket`."""
         subject = self._address.record(kind, attempt)
         record, _ = await self._first(subject)
@@ -72,23 +72,23 @@ class Ledger:
 
     async def is_still_claimed(self, attempt: str) -> bool:
         """Whether nothing has come after the claim: no cancel, and no result."""
-        kinds = (Kind.CLAIM, Kind.CANCEL, Kind.RESULT)
+        kinds = (PacketKind.CLAIM, PacketKind.CANCEL, PacketKind.RESULT)
         return [await self.has(kind, attempt) for kind in kinds] == [True, False, False]
 
     async def renew(self, attempt: str, renewal: Packet) -> None:
         with bus_errors(f"renew the credentials of {attempt}"):
-            await self._append(self._address.record(Kind.RENEWAL, attempt), renewal.encode())
+            await self._append(self._address.record(PacketKind.RENEWAL, attempt), renewal.encode())
 
     async def renewal(self, attempt: str) -> Packet | None:
         """The newest."""
-        newest = await self._last(self._address.record(Kind.RENEWAL, attempt))
+        newest = await self._last(self._address.record(PacketKind.RENEWAL, attempt))
         with suppress(InvalidPacket):
-            return Packet.decode(newest, Kind.RENEWAL)
+            return Packet.decode(newest, PacketKind.RENEWAL)
         return None
 
     async def queue(self, has_room: Callable[[], bool]) -> AsyncGenerator[Msg]:
         """The pool's orders while there is room, each for one of those who ask, or for several."""
-        orders = self._address.record(Kind.ORDER, "*")
+        orders = self._address.record(PacketKind.ORDER, "*")
         config = api.ConsumerConfig(
             ack_wait=10, max_ack_pending=100_000, inactive_threshold=RETENTION_SECONDS
         )
@@ -152,7 +152,7 @@ class Ledger:
         with bus_errors(f"read {subject}"), suppress(NotFoundError):
             while True:
                 found = await self._js.get_msg(self._stream, passed + 1, subject, next=True)
-                if not is_echo(found.data):
+                if not is_server_reply(found.data):
                     return found.data, passed
                 passed = found.seq or 0
         return None, passed

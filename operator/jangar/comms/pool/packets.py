@@ -20,7 +20,7 @@ WORKER_LOST: Final = "WorkerLost"
 MAX_PACKET_BYTES: Final = 8 * 1024 * 1024
 
 
-class Kind(StrEnum):
+class PacketKind(StrEnum):
     HELLO = "hello"
     WELCOME = "welcome"
     HEARTBEAT = "heartbeat"
@@ -42,7 +42,7 @@ class InvalidPacket(JangarError):
 
 @dataclass(frozen=True, slots=True)
 class Packet:
-    kind: Kind
+    kind: PacketKind
     sender: str
     #: The run's uid, in all that is about a run.
     trace_id: str
@@ -65,7 +65,7 @@ class Packet:
         return json.dumps(envelope | ({"parts": self.parts} if self.parts else {})).encode()
 
     @classmethod
-    def decode(cls, data: bytes, kind: Kind) -> Self:
+    def decode(cls, data: bytes, kind: PacketKind) -> Self:
         """Raises `InvalidPacket`, also for a packet of another kind."""
         try:
             envelope = json.loads(data)
@@ -90,7 +90,7 @@ def alert(
     severity: Literal["warning", "error"], code: str, source: str, message: str, trace_id: str = ""
 ) -> Packet:
     body = {"severity": severity, "code": code, "source": source, "message": message[:4096]}
-    return Packet(Kind.ALERT, source, trace_id or uuid4().hex, body)
+    return Packet(PacketKind.ALERT, source, trace_id or uuid4().hex, body)
 
 
 def is_attempt_name(text: str) -> bool:

@@ -6,7 +6,7 @@ from jangar.kube.client import KubeClient
 from jangar.kube.cluster import require_key
 from jangar.kube.errors import Refused
 from jangar.kube.kinds import CONFIG_MAP, SECRET, Json
-from jangar.planning.plan import Need, RunPlan
+from jangar.planning.plan import Dependency, RunPlan
 from jangar.planning.policy.reserved import check_secret
 from jangar.resources.reasons import Reason, RunError
 
@@ -16,7 +16,7 @@ _NEEDED = {
 }
 
 
-async def require_needs(kube: KubeClient, namespace: str, plans: Sequence[RunPlan]) -> None:
+async def require_dependencies(kube: KubeClient, namespace: str, plans: Sequence[RunPlan]) -> None:
     """Raises `RunError` while one is missing or unreadable, or is not for a run."""
     for need in dict.fromkeys(need for plan in plans for need in plan.needs()):
         found = await _require(kube, namespace, need)
@@ -25,7 +25,7 @@ async def require_needs(kube: KubeClient, namespace: str, plans: Sequence[RunPla
                 check_secret(plan, found)
 
 
-async def _require(kube: KubeClient, namespace: str, need: Need) -> Json:
+async def _require(kube: KubeClient, namespace: str, need: Dependency) -> Json:
     kind, reason = _NEEDED[need.kind]
     try:
         found = await kube.get(kind, namespace, need.name)

@@ -24,7 +24,7 @@ log = structlog.get_logger()
 _RESTART_SECONDS: Final = 1
 
 
-class Watches:
+class Informer:
     def __init__(
         self,
         kube: KubeClient,

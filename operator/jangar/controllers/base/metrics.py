@@ -9,7 +9,7 @@ from jangar.resources.runs.status import AgentRunStatus, Usage
 _WAITS = (0.1, 0.5, 1, 2, 5, 15, 60, 300, 900, 3600, 14_400)
 
 
-class Metrics:
+class ControllerMetrics:
     def __init__(self, registry: CollectorRegistry) -> None:
         self.leader = Gauge("jangar_leader", "1 while this replica leads.", registry=registry)
         self.watches_down = Gauge(

@@ -21,7 +21,7 @@ WORKER_PERIOD: Final = timedelta(days=30)
 
 
 @dataclass(frozen=True)
-class AgentNats:
+class NatsAccess:
     """It reads the files at each call, as they are rotated, and makes no call to NATS."""
 
     settings: OperatorSettings

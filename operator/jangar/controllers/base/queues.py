@@ -2,7 +2,7 @@
 
 from collections.abc import Awaitable, Callable
 
-from jangar.controllers.base.metrics import Metrics
+from jangar.controllers.base.metrics import ControllerMetrics
 from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster
 from jangar.kube.kinds import AGENT_RUN, Kind
@@ -15,7 +15,7 @@ class Queues:
     retention: WorkQueue
     summaries: WorkQueue
 
-    def __init__(self, cluster: Cluster, metrics: Metrics) -> None:
+    def __init__(self, cluster: Cluster, metrics: ControllerMetrics) -> None:
         self._cluster, self._metrics = cluster, metrics
         self.all: list[WorkQueue] = []
         #: The queue that reconciles each kind.

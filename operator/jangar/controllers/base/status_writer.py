@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from jangar.controllers.base.indexes import RECONCILE_FAILED
-from jangar.controllers.base.metrics import Metrics
+from jangar.controllers.base.metrics import ControllerMetrics
 from jangar.kube.cluster import Cluster, kind_of
 from jangar.kube.errors import KubeError
 from jangar.kube.events import Recorder
@@ -16,7 +16,7 @@ from jangar.planning import lifecycle
 from jangar.planning.conditions import show_conditions
 from jangar.resources.base import FINALIZER, Metadata, Status, describe
 from jangar.resources.catalog import AnyResource
-from jangar.resources.reasons import Cause, Reason, Sequel
+from jangar.resources.reasons import Cause, Reason, RetryPolicy
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import FINAL_PHASES, AgentRunStatus, Phase, Progress
 
@@ -29,11 +29,11 @@ _HARMLESS = (
 )
 
 
-class Draft:
+class StatusWriter:
     """A resource whose status a reconcile is changing."""
 
     def __init__(
-        self, resource: AnyResource, cluster: Cluster, events: Recorder, metrics: Metrics
+        self, resource: AnyResource, cluster: Cluster, events: Recorder, metrics: ControllerMetrics
     ) -> None:
         self._resource = resource
         self._saved = resource.status.to_json()
@@ -124,7 +124,7 @@ def _news_of_attempts(before: Progress, status: Progress) -> Iterator[News]:
         yield "Started", f"Attempt {before.attempt} started", False
     reason = Reason.parse(status.reason, Reason.SUBMITTED)
     is_new = (status.reason, status.is_finished) != (before.reason, before.is_finished)
-    if is_new and (reason.sequel is not Sequel.PROGRESS or reason is Reason.RETRYING):
+    if is_new and (reason.retry_policy is not RetryPolicy.PROGRESS or reason is Reason.RETRYING):
         title = status.phase if status.phase is Phase.SUCCEEDED else reason
         yield title.value, status.message or "", reason not in _HARMLESS
 

@@ -12,7 +12,7 @@ from functools import partial
 from typing import TypeAlias
 
 from jangar.controllers.base.readiness import INVALID_SPEC, STALE, not_ready, ready
-from jangar.controllers.base.status_writer import Draft
+from jangar.controllers.base.status_writer import StatusWriter
 from jangar.controllers.issues.runs import IssueRuns
 from jangar.kube.cluster import Cluster
 from jangar.kube.errors import Refused
@@ -41,7 +41,7 @@ class SpecReconciler:
     #: Frees the queue's worker, so that a slow tracker holds up no other issue.
     aside: Callable[[], AbstractAsyncContextManager[None]]
 
-    async def reconcile(self, spec: ImplementationSpec, draft: Draft) -> Outcome:
+    async def reconcile(self, spec: ImplementationSpec, writer: StatusWriter) -> Outcome:
         source = self._judge(spec)
         if spec.spec.issue is None:
             return DONE
@@ -50,9 +50,9 @@ class SpecReconciler:
         if source is None:
             spec.status.setback = None
             return DONE
-        outcome = await self._answer(spec, source, draft)
-        await draft.save()
-        return outcome | await self._call_tracker(spec, source, draft)
+        outcome = await self._answer(spec, source, writer)
+        await writer.save()
+        return outcome | await self._call_tracker(spec, source, writer)
 
     def _judge(self, spec: ImplementationSpec) -> ImplementationSource | None:
         """Set the conditions, and return the source that wrote the spec."""
@@ -73,19 +73,19 @@ class SpecReconciler:
         return source
 
     async def _answer(
-        self, spec: ImplementationSpec, source: ImplementationSource, draft: Draft
+        self, spec: ImplementationSpec, source: ImplementationSource, writer: StatusWriter
     ) -> Outcome:
         try:
             await self.runs.answer(spec, source)
         except Refused as error:
-            draft.warn("RunRefused", f"The AgentRun is refused, and will be tried again: {error}")
+            writer.warn("RunRefused", f"The AgentRun is refused, and will be tried again: {error}")
             return BACK_OFF
         return DONE
 
     async def _call_tracker(
-        self, spec: ImplementationSpec, source: ImplementationSource, draft: Draft
+        self, spec: ImplementationSpec, source: ImplementationSource, writer: StatusWriter
     ) -> Outcome:
-        errands, setback = self._errands(spec, source, draft), spec.status.setback
+        errands, setback = self._errands(spec, source, writer), spec.status.setback
         if not errands:
             spec.status.setback = None
             return DONE
@@ -103,10 +103,10 @@ class SpecReconciler:
         return Outcome(look_again_at=_now())  # What was learnt may let a run start.
 
     def _errands(
-        self, spec: ImplementationSpec, source: ImplementationSource, draft: Draft
+        self, spec: ImplementationSpec, source: ImplementationSource, writer: StatusWriter
     ) -> list[Errand]:
         errands: list[Errand] = [
-            partial(_check, spec, request, draft)
+            partial(_check, spec, request, writer)
             for request in triggers.open_requests(spec)
             if not triggers.is_cleared(spec, request)
         ]
@@ -118,13 +118,13 @@ class SpecReconciler:
 
 
 async def _check(
-    spec: ImplementationSpec, request: Request, draft: Draft, tracker: Tracker
+    spec: ImplementationSpec, request: Request, writer: StatusWriter, tracker: Tracker
 ) -> None:
     if await tracker.may(spec, request):
         triggers.give(spec, Answer(request=request.id, outcome="Waiting"))
         return
     right = "label issues" if request.kind == "label" else "write to the repository"
-    draft.warn("NotAllowed", f'No run is started for "{request.by}", who may not {right}')
+    writer.warn("NotAllowed", f'No run is started for "{request.by}", who may not {right}')
     triggers.give(spec, Answer(request=request.id, outcome="Refused", reason="NotAllowed"))
 
 

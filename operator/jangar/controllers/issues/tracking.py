@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from jangar.controllers.base.status_writer import Draft
+from jangar.controllers.base.status_writer import StatusWriter
 from jangar.controllers.issues.comments import Comments
 from jangar.controllers.issues.redelivery import Redelivery
 from jangar.controllers.issues.runs import IssueRuns
@@ -16,7 +16,7 @@ from jangar.outbound import guarded_session
 from jangar.resources.issues.implementation import SOURCE_ANNOTATION, SPEC_LABEL, ImplementationSpec
 from jangar.resources.issues.source import ImplementationSource
 from jangar.settings.operator import OperatorSettings
-from jangar.sources.calls import Caller
+from jangar.sources.calls import TrackerClient
 from jangar.sources.trackers import Trackers, revision_of
 
 
@@ -25,7 +25,7 @@ class Tracking:
         self, cluster: Cluster, settings: OperatorSettings, queues: Mapping[Kind, WorkQueue]
     ) -> None:
         self._cluster, self._queues = cluster, queues
-        caller = Caller(guarded_session(), settings.source_hosts, cluster.kube.fence)
+        caller = TrackerClient(guarded_session(), settings.source_hosts, cluster.kube.fence)
         self._trackers = Trackers(cluster.kube, caller)
         aside = queues[IMPLEMENTATION_SPEC].aside
         runs = IssueRuns(cluster, Comments(cluster, settings, aside))
@@ -34,10 +34,10 @@ class Tracking:
         self._redelivery = WorkQueue("redelivery", redelivery.reconcile, workers=4)
 
     async def reconcile(
-        self, resource: ImplementationSpec | ImplementationSource, draft: Draft
+        self, resource: ImplementationSpec | ImplementationSource, writer: StatusWriter
     ) -> Outcome:
         if isinstance(resource, ImplementationSpec):
-            return await self._specs.reconcile(resource, draft)
+            return await self._specs.reconcile(resource, writer)
         return await reconcile_source(resource, self._cluster, self._trackers)
 
     async def run(self) -> None:

@@ -10,10 +10,10 @@ from datetime import UTC, datetime, timedelta
 from typing import Final
 
 from jangar.comms.pool.subjects import PoolAddress
-from jangar.controllers.base.dependencies import require_needs
+from jangar.controllers.base.dependencies import require_dependencies
 from jangar.controllers.base.indexes import EVERY
-from jangar.controllers.base.metrics import Metrics
-from jangar.controllers.base.nats_access import AgentNats
+from jangar.controllers.base.metrics import ControllerMetrics
+from jangar.controllers.base.nats_access import NatsAccess
 from jangar.controllers.base.readiness import INVALID_SPEC, UNREACHABLE, not_ready, ready
 from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster
@@ -22,12 +22,12 @@ from jangar.kube.kinds import AGENT_POOL, DEPLOYMENT, SECRET, Json, Kind
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.planning.runtimes.pool import plan_workers
 from jangar.resources.base import Metadata
-from jangar.resources.pool import AgentPool, AgentPoolStatus, Worker
+from jangar.resources.pool import AgentPool, AgentPoolStatus, WorkerStatus
 from jangar.resources.reasons import Reason, RunError
 from jangar.runtimes.pool import manifests
 from jangar.runtimes.pool.adapter import NEEDS_NATS, PoolRuns, PoolRuntime
-from jangar.runtimes.pool.worker_channel import Observer, Switchboard
-from jangar.runtimes.pool.worker_registry import Roster
+from jangar.runtimes.pool.worker_channel import Observer, WorkerChannel
+from jangar.runtimes.pool.worker_registry import WorkerRegistry
 from jangar.runtimes.protocol import Host
 from jangar.settings.operator import OperatorSettings
 from jangar.transcripts.ingest.broker import nats_options
@@ -41,7 +41,7 @@ class Pools:
         self,
         cluster: Cluster,
         settings: OperatorSettings,
-        metrics: Metrics,
+        metrics: ControllerMetrics,
         host: Host,
         wake_pool: Callable[[Key], None],
         aside: Callable[[], AbstractAsyncContextManager[None]],
@@ -49,12 +49,14 @@ class Pools:
         self._cluster, self._settings, self._wake_pool = cluster, settings, wake_pool
         #: By the pool's name: the Deployment that was last kept, and when.
         self._kept: dict[Key, tuple[Json, float]] = {}
-        self._nats = AgentNats(settings)
+        self._nats = NatsAccess(settings)
         self._switchboard = runtime = None
         if settings.nats_url:
             observer = Observer(self._wake, self._wake_all, metrics.invalid_packets.inc)
             options = nats_options(settings)
-            self._switchboard = Switchboard(options, settings.namespaces, Roster(), observer)
+            self._switchboard = WorkerChannel(
+                options, settings.namespaces, WorkerRegistry(), observer
+            )
             runtime = PoolRuntime(self._switchboard, host, self._nats.sign_attempt)
         self.runs = PoolRuns(runtime, aside)
 
@@ -94,7 +96,7 @@ class Pools:
         kept, at = self._kept.get(key, (None, now))
         if kept == wanted and not (is_in_doubt and now - at > _CHECK_SECONDS):
             return
-        await require_needs(self._cluster.kube, pool.namespace, [workers])
+        await require_dependencies(self._cluster.kube, pool.namespace, [workers])
         try:
             await self._own(SECRET, manifests.build_secret(pool, workers, nats), pool)
             found = await self._own(DEPLOYMENT, wanted, pool)
@@ -132,7 +134,7 @@ def _essence(deployment: Json) -> tuple[object, object]:
     return annotations.get(manifests.DIGEST_ANNOTATION), deployment["spec"]["replicas"]
 
 
-def _show(status: AgentPoolStatus, workers: list[Worker]) -> None:
+def _show(status: AgentPoolStatus, workers: list[WorkerStatus]) -> None:
     taking = [worker for worker in workers if not worker.draining]
     status.workers, status.ready_workers = workers, len(taking)
     status.capacity = sum(worker.max_parallel for worker in taking)

@@ -7,13 +7,13 @@ from typing import Annotated, Final, TypeAlias
 from nats.aio.client import Client
 from pydantic import BaseModel, Field, StringConstraints
 
-from jangar.comms.artifacts.jetstream import Objects
+from jangar.comms.artifacts.jetstream import JetStreamArtifactStore
 from jangar.comms.bus import BusError
 from jangar.comms.contracts.runspec import RunIdentity
-from jangar.comms.nats import rpc as desk
+from jangar.comms.nats import rpc
 from jangar.comms.nats.connection import bus_errors
 from jangar.comms.nats.inbox import Inbox, Mail, check_text, new_id
-from jangar.controllers.runs.hooks.memory import shelf_of
+from jangar.controllers.runs.hooks.memory import memory_store_of
 from jangar.errors import JangarError
 from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster, parse_all
@@ -28,26 +28,26 @@ Id: TypeAlias = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9-]{8,64}$"
 Label: TypeAlias = Annotated[str, StringConstraints(pattern=r"^[^\x00-\x1f]+$", max_length=253)]
 
 
-class Question(BaseModel):
+class AskRequest(BaseModel):
     id: Id
     to: list[Label] = Field(min_length=1, max_length=MAX_RECIPIENTS)
     text: str
     timeout: int = Field(ge=1, le=3600)
 
 
-class Reply(BaseModel):
+class ReplyRequest(BaseModel):
     id: Id
     #: The uid of the run that asked.
     to: Label
     text: str
 
 
-class Note(BaseModel):
+class RememberRequest(BaseModel):
     attempt: Label
     text: str
 
 
-class Query(BaseModel):
+class RecallRequest(BaseModel):
     attempt: Label
     query: str = ""
     tokens: int | None = Field(default=None, ge=1, le=window.MAX_TOKENS)
@@ -62,27 +62,27 @@ class ChatMessage(BaseModel):
 
 
 @dataclass(frozen=True)
-class Errands:
+class RpcHandlers:
     """Each raises `JangarError`, or pydantic's `ValidationError`, with words for the caller."""
 
     cluster: Cluster
     client: Client
 
     async def of_run(self, namespace: str, uid: str, errand: str, body: bytes) -> Json:
-        if errand == desk.BUCKET:
-            await Objects(self.client).create_bucket(namespace)
+        if errand == rpc.BUCKET:
+            await JetStreamArtifactStore(self.client).create_bucket(namespace)
             return {}
         if (run := self._in_flight(namespace, uid)) is None:
             raise JangarError("only an AgentRun in flight can do this")
         match errand:
             case "ask":
-                return await self._ask(run, Question.model_validate_json(body))
+                return await self._ask(run, AskRequest.model_validate_json(body))
             case "reply":
-                return await self._reply(run, Reply.model_validate_json(body))
+                return await self._reply(run, ReplyRequest.model_validate_json(body))
             case "remember":
-                return await self._remember(run, Note.model_validate_json(body))
+                return await self._remember(run, RememberRequest.model_validate_json(body))
             case "recall":
-                return await self._recall(run, Query.model_validate_json(body))
+                return await self._recall(run, RecallRequest.model_validate_json(body))
         raise JangarError("this operator does not know that tool")
 
     async def of_bridge(self, namespace: str, channel: str, body: bytes) -> Json:
@@ -97,7 +97,7 @@ class Errands:
         )
         return {"id": mail.id, **await self._post(mail, namespace, [said.to])}
 
-    async def _ask(self, run: AgentRun, question: Question) -> Json:
+    async def _ask(self, run: AgentRun, question: AskRequest) -> Json:
         mail = Mail(
             id=question.id,
             sender=_name_of(run),
@@ -108,27 +108,27 @@ class Errands:
         )
         return await self._post(mail, run.namespace, question.to, but=run.uid)
 
-    async def _reply(self, run: AgentRun, reply: Reply) -> Json:
+    async def _reply(self, run: AgentRun, reply: ReplyRequest) -> Json:
         if self._in_flight(run.namespace, reply.to) is None:
             raise JangarError("the run that asked has ended")
         mail = Mail(id=reply.id, sender=_name_of(run), text=check_text(reply.text))
         with bus_errors("pass the answer on"):
-            await self.client.publish(desk.answers(run.namespace, reply.to, mail.id), mail.encode())
+            await self.client.publish(rpc.answers(run.namespace, reply.to, mail.id), mail.encode())
         return {}
 
-    async def _remember(self, run: AgentRun, note: Note) -> Json:
+    async def _remember(self, run: AgentRun, note: RememberRequest) -> Json:
         name, text = _memory_of(run, note.attempt), check_text(note.text)
         try:
-            shelf = await shelf_of(self.cluster, run.namespace, name)
+            shelf = await memory_store_of(self.cluster, run.namespace, name)
             await shelf.add(run.name, run.uid, "note", text)
         except JangarError as error:
             raise JangarError(f'Memory "{name}": {error}') from error
         return {}
 
-    async def _recall(self, run: AgentRun, query: Query) -> Json:
+    async def _recall(self, run: AgentRun, query: RecallRequest) -> Json:
         name = _memory_of(run, query.attempt)
         try:
-            shelf = await shelf_of(self.cluster, run.namespace, name)
+            shelf = await memory_store_of(self.cluster, run.namespace, name)
             found = await shelf.window(query.query, query.tokens or window.DEFAULT_TOKENS)
         except JangarError as error:
             return {"window": "", "entries": [], "warning": f'Memory "{name}": {error}'}

@@ -13,16 +13,15 @@ from nats.aio.msg import Msg
 from pydantic import ValidationError
 
 from jangar.comms import subjects
-from jangar.comms.artifacts.jetstream import Objects
+from jangar.comms.artifacts.jetstream import JetStreamArtifactStore
 from jangar.comms.auth.creds import REPLIES
 from jangar.comms.bus import BusError
-from jangar.comms.nats import heartbeat, inbox
-from jangar.comms.nats import rpc as desk
+from jangar.comms.nats import heartbeat, inbox, rpc
 from jangar.comms.nats.connection import bus_errors, connect, disconnect
 from jangar.comms.nats.relay import open_relay
-from jangar.comms.nats.server_replies import is_echo
+from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.nats.streams import create_if_absent
-from jangar.controllers.rpc.handlers import Errands
+from jangar.controllers.rpc.handlers import RpcHandlers
 from jangar.errors import JangarError
 from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster
@@ -38,7 +37,7 @@ MAX_AT_ONCE: Final = 32
 _RETRY_SECONDS: Final = 1
 
 
-class Desk:
+class RpcServer:
     def __init__(self, cluster: Cluster, settings: MessagingSettings) -> None:
         self._cluster, self._settings = cluster, settings
         self._under_way: Counter[str] = Counter()
@@ -62,7 +61,7 @@ class Desk:
             closed.set()
 
         async def take(pattern: str, request: Msg) -> None:
-            if not subjects.matches(pattern, request.subject) or is_echo(request.data):
+            if not subjects.matches(pattern, request.subject) or is_server_reply(request.data):
                 return  # NATS sent it, to a subject that a client named for its reply.
             running.add(task := asyncio.create_task(self._serve(client, request)))
             task.add_done_callback(running.remove)
@@ -75,7 +74,7 @@ class Desk:
                     await create_if_absent(client.jetstream(), stream)
                 await open_relay(client)
                 for namespace in self._settings.namespaces or ["*"]:
-                    for subject in desk.requests_of(namespace):
+                    for subject in rpc.requests_of(namespace):
                         await client.subscribe(subject, queue="jangar", cb=partial(take, subject))
             running.add(asyncio.create_task(self._make_buckets(client)))
             await closed.wait()
@@ -93,7 +92,7 @@ class Desk:
                 for namespace in in_use - tried:
                     tried.add(namespace)
                     try:
-                        await Objects(client).create_bucket(namespace)
+                        await JetStreamArtifactStore(client).create_bucket(namespace)
                     except BusError as error:  # A run that finds none asks for it.
                         log.warning("cannot make a bucket yet", error=str(error))
                 await changed.wait()
@@ -101,7 +100,7 @@ class Desk:
 
     async def _serve(self, client: Client, request: Msg) -> None:
         _, topic, namespace, *rest = request.subject.split(".")
-        errands = Errands(self._cluster, client)
+        errands = RpcHandlers(self._cluster, client)
         self._under_way[namespace] += 1
         answer: Json
         try:

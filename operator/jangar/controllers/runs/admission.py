@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from jangar.controllers.runs.plans import Plans
-from jangar.controllers.runs.policy_check import Gate
+from jangar.controllers.runs.policy_check import PolicyCheck
 from jangar.controllers.runs.slots import Slots
 from jangar.kube.cluster import Cluster
 from jangar.kube.kinds import AGENT_RUN
@@ -23,7 +23,7 @@ class Admission:
 
     cluster: Cluster
     plans: Plans
-    gate: Gate
+    gate: PolicyCheck
     slots: Slots
 
     async def admit(self, task: Task) -> Planned:

@@ -10,11 +10,11 @@ from datetime import UTC, datetime, timedelta
 
 import structlog
 
-from jangar.controllers.base.metrics import Metrics
-from jangar.controllers.base.status_writer import Draft
+from jangar.controllers.base.metrics import ControllerMetrics
+from jangar.controllers.base.status_writer import StatusWriter
 from jangar.controllers.runs.admission import Admission
-from jangar.controllers.runs.hooks.git import GitEscort
-from jangar.controllers.runs.hooks.memory import Memories
+from jangar.controllers.runs.hooks.git import GitHook
+from jangar.controllers.runs.hooks.memory import MemoryHook
 from jangar.controllers.runs.plans import Plans
 from jangar.kube.cluster import Cluster
 from jangar.kube.errors import Unavailable
@@ -24,7 +24,7 @@ from jangar.planning.budgets.allowances import allowance_for
 from jangar.planning.lifecycle import Task
 from jangar.planning.observation import STARTING
 from jangar.planning.plan import RunPlan
-from jangar.resources.reasons import PARKED, Reason, RunError, Sequel
+from jangar.resources.reasons import PARKED, Reason, RetryPolicy, RunError
 from jangar.resources.runs.status import Progress, RuntimeRef
 from jangar.runtimes.protocol import RuntimeAdapter
 
@@ -42,12 +42,12 @@ class Attempts:
     plans: Plans
     admission: Admission
     runtimes: Mapping[str, RuntimeAdapter]
-    git: GitEscort
-    memories: Memories
-    metrics: Metrics
+    git: GitHook
+    memories: MemoryHook
+    metrics: ControllerMetrics
     retry_backoff: timedelta
 
-    async def advance(self, task: Task, draft: Draft) -> Outcome:
+    async def advance(self, task: Task, writer: StatusWriter) -> Outcome:
         ref = task.progress.runtime_ref
         try:
             if ref and (ref.uid or task.run.is_called_off):
@@ -55,22 +55,22 @@ class Attempts:
             if task.run.is_called_off:
                 raise RunError(*lifecycle.cancellation(task.run))
             if ref:
-                return await self._resume(task, draft)
-            return await self._start(task, draft)
+                return await self._resume(task, writer)
+            return await self._start(task, writer)
         except RunError as error:
             return halt(task.progress, error)
 
-    async def _start(self, task: Task, draft: Draft) -> Outcome:
+    async def _start(self, task: Task, writer: StatusWriter) -> Outcome:
         planned = await self.admission.admit(task)
         task.progress.allowance = allowance_for(task.run, task.progress, planned.plan.budget)
         lifecycle.claim(task.progress, planned.plan)
-        await draft.save()
+        await writer.save()
         for warning in planned.warnings:
-            draft.warn("MissingTemplateKey", warning)
+            writer.warn("MissingTemplateKey", warning)
         await self.plans.store(planned.plan)
         return await self._submit(task, planned.plan)
 
-    async def _resume(self, task: Task, draft: Draft) -> Outcome:
+    async def _resume(self, task: Task, writer: StatusWriter) -> Outcome:
         """Submit an attempt that was claimed earlier: a retry, or one that a crash cut short."""
         run, progress = task.run, task.progress
         if progress.retry_at and progress.retry_at > datetime.now(UTC):
@@ -78,14 +78,14 @@ class Attempts:
         # A stale cache can show a claim whose Job has long since run and gone.
         await self.cluster.require_current(run)
         if (plan := await self.plans.load(task)) is None:
-            return await self._start(task, draft)
+            return await self._start(task, writer)
         if progress.reason != Reason.SUBMITTED:  # which says that it has just been admitted
             await self.admission.admit_again(run, None if task.stage else plan)
         if run.status.reason in _WITHOUT_A_SLOT:
             # The next leader must count its slot from before there is a workload.
             for each in (progress, run.status):
                 lifecycle.explain(each, STARTING)
-            await draft.save()
+            await writer.save()
         return await self._submit(task, plan)
 
     async def _submit(self, task: Task, plan: RunPlan) -> Outcome:
@@ -119,7 +119,7 @@ class Attempts:
 def halt(progress: Progress, error: RunError) -> Outcome:
     """Wait or end, as the reason has it."""
     cause = error.cause
-    if cause.reason.sequel is not Sequel.WAIT:
+    if cause.reason.retry_policy is not RetryPolicy.WAIT:
         lifecycle.finish(progress, cause, datetime.now(UTC))
         return DONE
     lifecycle.explain(progress, cause)

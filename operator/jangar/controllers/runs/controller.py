@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from jangar.controllers.base.status_writer import Draft
+from jangar.controllers.base.status_writer import StatusWriter
 from jangar.controllers.runs.admission import Admission
 from jangar.controllers.runs.attempts import Attempts, halt
 from jangar.controllers.runs.plans import Plans
@@ -24,14 +24,14 @@ class RunReconciler:
     admission: Admission
     attempts: Attempts
 
-    async def reconcile(self, run: AgentRun, draft: Draft) -> Outcome:
+    async def reconcile(self, run: AgentRun, writer: StatusWriter) -> Outcome:
         if run.is_finished:
             return await self._let_go(run)
         if not run.is_workflow:
-            return await self.attempts.advance(Task.of(run), draft)
+            return await self.attempts.advance(Task.of(run), writer)
         if not run.status.runtime_ref:
             return await self._begin_workflow(run)
-        return await self._advance_workflow(run, draft)
+        return await self._advance_workflow(run, writer)
 
     async def _begin_workflow(self, run: AgentRun) -> Outcome:
         try:
@@ -44,11 +44,11 @@ class RunReconciler:
         workflow.begin(run, planned.plan)
         return DONE
 
-    async def _advance_workflow(self, run: AgentRun, draft: Draft) -> Outcome:
-        course = workflow.Course(run, datetime.now(UTC))
+    async def _advance_workflow(self, run: AgentRun, writer: StatusWriter) -> Outcome:
+        course = workflow.WorkflowProgress(run, datetime.now(UTC))
         outcome = DONE
         for task in course.tasks():
-            outcome |= await self.attempts.advance(task, draft)
+            outcome |= await self.attempts.advance(task, writer)
         summarize(run, datetime.now(UTC))
         return outcome | Outcome.at_earliest(*course.deadlines)
 

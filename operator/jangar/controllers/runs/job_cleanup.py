@@ -30,7 +30,7 @@ log = structlog.get_logger()
 
 
 @dataclass(frozen=True)
-class JobReleaser:
+class JobCleanup:
     cluster: Cluster
     runtime: JobRuntime
     transcripts: Transcripts

@@ -1,6 +1,6 @@
 """Making a run's plan, and keeping it in an immutable ConfigMap that the run owns."""
 
-from jangar.controllers.base.dependencies import require_needs
+from jangar.controllers.base.dependencies import require_dependencies
 from jangar.controllers.base.indexes import with_key
 from jangar.kube.cluster import Cluster, parse_all
 from jangar.kube.kinds import AGENT_RUN, CONFIG_MAP
@@ -60,7 +60,7 @@ class Plans:
         return None
 
     async def _checked(self, planned: Planned) -> Planned:
-        await require_needs(self._cluster.kube, planned.plan.namespace, planned.workloads)
+        await require_dependencies(self._cluster.kube, planned.plan.namespace, planned.workloads)
         for plan in planned.workloads:
             if plan.git and plan.git.secret_ref:
                 hosts = self._settings.source_hosts

@@ -16,7 +16,7 @@ from jangar.resources.runs.run import AgentRun
 from jangar.settings.operator import OperatorSettings
 
 
-class Gate:
+class PolicyCheck:
     def __init__(self, cluster: Cluster, settings: OperatorSettings) -> None:
         self._cluster = cluster
         self._default = settings.default_policy

@@ -11,7 +11,7 @@ from nats.js import api
 
 from jangar.comms.bus import BusError
 from jangar.comms.nats.connection import bus_errors, connect, disconnect
-from jangar.comms.nats.server_replies import is_echo
+from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.nats.streams import create_if_absent
 from jangar.comms.subjects import SIGNALS
 from jangar.kube.cluster import Cluster
@@ -71,7 +71,7 @@ async def _consume(client: Client, cluster: Cluster) -> None:
 
 
 async def _deliver(message: Msg, cluster: Cluster) -> None:
-    if is_echo(message.data) or not message.subject.startswith(f"{SIGNALS}."):
+    if is_server_reply(message.data) or not message.subject.startswith(f"{SIGNALS}."):
         cause = "it is empty, or an answer of NATS: a signal with no data is {}"
         log.warning("a signal was refused", subject=message.subject, error=cause)
         return await message.ack()

@@ -13,17 +13,17 @@ from jangar.resources.base import FINALIZER, Model
 from jangar.resources.runs.run import AgentRun
 
 
-class Ledger(Model):
+class DailySpend(Model):
     day: date
     cost_usd: float = 0
     #: What is entered of each run that may still have its finalizer, on this day or an earlier.
     entered: dict[str, float] = {}
 
-    def entering(self, costs: Mapping[str, float], day: date) -> "Ledger":
+    def entering(self, costs: Mapping[str, float], day: date) -> "DailySpend":
         """`costs` is all that each run with a finalizer has spent so far, by its uid."""
         entered = {uid: max(cost, self.entered.get(uid, 0)) for uid, cost in costs.items()}
         new = sum(cost - self.entered.get(uid, 0) for uid, cost in entered.items())
-        return Ledger(
+        return DailySpend(
             day=day,
             cost_usd=new + (self.cost_usd if day == self.day else 0),
             entered={uid: cost for uid, cost in entered.items() if cost},
@@ -38,7 +38,11 @@ class Spending:
         """In the run's namespace, with what the run itself has spent since it was last saved."""
         name, day = f"jangar-spend-{run.namespace}", datetime.now(UTC).date()
         stored = await self._cluster.kube.get(CONFIG_MAP, self._own_namespace, name)
-        old = Ledger.model_validate_json(stored["data"]["today"]) if stored else Ledger(day=day)
+        old = (
+            DailySpend.model_validate_json(stored["data"]["today"])
+            if stored
+            else DailySpend(day=day)
+        )
         held = parse_all(AgentRun, self._cluster.caches[AGENT_RUN].find(run.namespace, FINALIZER))
         ledger = old.entering({each.uid: _cost(each) for each in (*held, run)}, day)
         if ledger.entered.items() - old.entered.items():
@@ -49,7 +53,7 @@ class Spending:
         if _cost(run):
             await self.today(run)
 
-    async def _write(self, name: str, stored: Json | None, ledger: Ledger) -> None:
+    async def _write(self, name: str, stored: Json | None, ledger: DailySpend) -> None:
         metadata = stored["metadata"] if stored else {"name": name}
         body = {"metadata": metadata, "data": {"today": ledger.model_dump_json(by_alias=True)}}
         if stored:

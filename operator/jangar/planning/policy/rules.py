@@ -30,7 +30,7 @@ class Policy:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class PolicyDecision:
     policy: Policy
     rule: Rule
 
@@ -63,10 +63,10 @@ class Policies:
         caps = (each.spec.max_timeout_seconds for each in self.all)
         return min(filter(None, (timeout, *caps)), default=None)
 
-    def verdict(self, plan: RunPlan) -> Verdict | None:
+    def verdict(self, plan: RunPlan) -> PolicyDecision | None:
         """The strictest rule that matches any of the plan's workloads; the first of equals."""
         matching = (
-            Verdict(policy, rule)
+            PolicyDecision(policy, rule)
             for facts in plan.facts
             for policy in self.all
             for rule in policy.spec.rules
@@ -112,7 +112,7 @@ class Policies:
             )
 
     def _unapproved(
-        self, run: AgentRun, verdict: Verdict, since: datetime, now: datetime
+        self, run: AgentRun, verdict: PolicyDecision, since: datetime, now: datetime
     ) -> RunError:
         timeouts = (each.spec.approval_timeout_seconds for each in self.all)
         seconds = min(filter(None, timeouts), default=None)
@@ -123,7 +123,7 @@ class Policies:
         return RunError(Reason.WAITING_FOR_APPROVAL, message, until=due)
 
 
-def denial(verdict: Verdict) -> str:
+def denial(verdict: PolicyDecision) -> str:
     names = " or ".join(each.name for each in verdict.rule.remediations)
     return f"Denied by {verdict}" + (f" (try jangar retry --remediate {names})" if names else "")
 

@@ -13,7 +13,7 @@ _MODELS = {model.__name__: model for model in KINDS}
 _IDENTITY: Final = {"name", "namespace", "uid", "creation_timestamp"}
 
 
-class Snapshot:
+class WorkflowSnapshot:
     """A `Directory` of one namespace. With a `source`, it keeps all that is looked up there."""
 
     def __init__(self, source: Directory | None = None) -> None:

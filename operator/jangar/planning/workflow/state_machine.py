@@ -31,7 +31,7 @@ def begin(run: AgentRun, plan: RunPlan) -> None:
     run.status.workflow = WorkflowStatus(steps=steps)
 
 
-class Course:
+class WorkflowProgress:
     """One pass over a workflow that has begun."""
 
     def __init__(self, run: AgentRun, now: datetime) -> None:

@@ -12,7 +12,7 @@ from jangar.planning.runtimes.pool import is_on_pool, plan_on_pool
 from jangar.planning.templates import renderer as templates
 from jangar.planning.templates.renderer import Placeholder, Renderer
 from jangar.planning.workflow.graph import Graph
-from jangar.planning.workflow.snapshot import Snapshot
+from jangar.planning.workflow.snapshot import WorkflowSnapshot
 from jangar.resources.agent import Agent
 from jangar.resources.reasons import Reason, RunError
 from jangar.resources.runs.budget import Budget
@@ -36,7 +36,7 @@ def plan_any(run: AgentRun, directory: Directory, settings: RunSettings) -> Plan
 
 def plan_step(run: AgentRun, stage: Stage, workflow: RunPlan, settings: RunSettings) -> Planned:
     values = Renderer(context_of(run, stage))
-    snapshot = Snapshot.from_text(workflow.files[SNAPSHOT_KEY])
+    snapshot = WorkflowSnapshot.from_text(workflow.files[SNAPSHOT_KEY])
     step = Graph(run).steps[stage.step]
     planned = _plan(run, step, stage, snapshot, settings, values.value)
     # A loop's first iteration has no outputs of its own to read, and that is no mistake.
@@ -66,7 +66,7 @@ def _plan_workflow(run: AgentRun, directory: Directory, settings: RunSettings) -
             "the workflow is over 600 kB, which leaves no room for its status: "
             "move the steps' texts into ImplementationSpecs",
         )
-    graph, snapshot = Graph(run), Snapshot(directory)
+    graph, snapshot = Graph(run), WorkflowSnapshot(directory)
     graph.check_references()
     agent = require(snapshot, Agent, run.namespace, run.spec.agent_ref.name)
     stages = [Stage(step=step.name) for step in graph.order if not step.only_waits]

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from jangar.planning import lifecycle
 from jangar.planning.git.repository import CHANGED_OUTPUT
-from jangar.resources.reasons import PARKED, Cause, Reason, Sequel
+from jangar.resources.reasons import PARKED, Cause, Reason, RetryPolicy
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import AgentRunStatus, Phase, Progress, Usage
 
@@ -41,7 +41,9 @@ def _activity(unfinished: dict[str, Progress]) -> Cause:
         for name, part in unfinished.items()
         if part.reason
     }
-    active = [name for name, cause in causes.items() if cause.reason.sequel is Sequel.PROGRESS]
+    active = [
+        name for name, cause in causes.items() if cause.reason.retry_policy is RetryPolicy.PROGRESS
+    ]
     if active or not causes:
         return Cause(Reason.RUNNING, f"At work: {', '.join(active) or 'the next step'}")
     name = min(causes, key=lambda name: causes[name].reason in PARKED)

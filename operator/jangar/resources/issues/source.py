@@ -61,7 +61,7 @@ class Trigger(Model):
     """The spec of that run, and of follow-ups, without the work."""
 
 
-class Report(Model):
+class ReportSettings(Model):
     enabled: bool = True
     """Whether one comment on the issue tells how its runs stand."""
 
@@ -80,7 +80,7 @@ class ImplementationSourceSpec(Model):
     `JANGAR_SOURCE_HOSTS`."""
     trigger: Trigger | None = None
     """Starts runs. Without it, issues only become ImplementationSpecs."""
-    report: Report | None = None
+    report: ReportSettings | None = None
     """Reports on the issue. Nothing is posted when absent."""
 
 

@@ -7,13 +7,13 @@ from jangar.comms.contracts.runspec import MAX_COST_VARIABLE, MAX_TOKENS_VARIABL
 from jangar.runner.errors import CannotStart
 
 if TYPE_CHECKING:  # The formats are imported only once the agent runs.
-    from jangar.runner.formats.base import Report
+    from jangar.runner.formats.base import AgentReport
 
 #: Claude Code refuses a limit of 0.
 _LEAST_OWN_LIMIT: Final = 1e-6
 
 
-class Budget(NamedTuple):
+class AttemptBudget(NamedTuple):
     cost_usd: float | None = None
     tokens: int | None = None
 
@@ -50,7 +50,7 @@ class Budget(NamedTuple):
             return f"The agent used {used:,} tokens, and its budget allowed {self.tokens:,}"
         return None
 
-    def blind_spots(self, report: "Report") -> list[str]:
+    def blind_spots(self, report: "AgentReport") -> list[str]:
         """The limits that the output gave no figure for, though it ran to its end, in words."""
         if report.is_unfinished or report.failure is not None:
             return []

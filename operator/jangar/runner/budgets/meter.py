@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from jangar.runner.budgets.prices import Prices, model_of
-from jangar.runner.formats.base import Format, Report
+from jangar.runner.formats.base import AgentReport, Format
 from jangar.runner.launch import Launch
-from jangar.runner.process.agent import Agent
+from jangar.runner.process.agent import AgentProcess
 from jangar.runner.process.watchdog import Watchdog
 
 
 class Meter:
-    def __init__(self, launch: Launch, agent: Agent, format_: Format) -> None:
+    def __init__(self, launch: Launch, agent: AgentProcess, format_: Format) -> None:
         spec = launch.spec
         self._format, self._budget = format_, launch.budget
         model = model_of(spec["command"], {**launch.env, **spec["env"]})
@@ -30,5 +30,5 @@ class Meter:
         if excess := self._budget.excess(self.report().usage):
             self.watchdog.overspent(excess)
 
-    def report(self) -> Report:
+    def report(self) -> AgentReport:
         return self._prices.applied(self._format.report())

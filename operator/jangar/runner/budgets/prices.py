@@ -6,8 +6,8 @@ from itertools import pairwise
 from typing import Final
 
 from jangar.comms.contracts.runspec import Price
-from jangar.runner.formats.base import Report
-from jangar.runner.formats.tokens import Tokens, dollars
+from jangar.runner.formats.base import AgentReport
+from jangar.runner.formats.tokens import TokenCounts, dollars
 
 #: Names the model where neither the stream nor the command does.
 MODEL_VARIABLE: Final = "JANGAR_MODEL"
@@ -20,7 +20,7 @@ class Prices:
     #: Of the tokens whose model the stream does not name.
     model: str | None = None
 
-    def applied(self, report: Report) -> Report:
+    def applied(self, report: AgentReport) -> AgentReport:
         """A cost that would leave out one model's tokens is no cost."""
         costs = []
         for model, tokens in report.unpriced.items():
@@ -45,7 +45,7 @@ def model_of(command: Sequence[str], env: Mapping[str, str]) -> str | None:
     return None
 
 
-def _cost(tokens: Tokens, price: Price) -> float:
+def _cost(tokens: TokenCounts, price: Price) -> float:
     fresh = max(0, tokens.input - tokens.cached - tokens.cache_written)
     return (
         fresh * price["input"]

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from jangar.comms.artifacts.keys import EVENTS_ARTIFACT, LOG_ARTIFACT, artifact_key
-from jangar.comms.contracts.result import Artifact
+from jangar.comms.contracts.result import ArtifactResult
 from jangar.comms.contracts.runspec import AGENT_LOG, ArtifactSpec, CapsSpec
 from jangar.comms.message import Origin
 from jangar.runner.delivery.caps import Cap
-from jangar.runner.delivery.log_files import Journal
-from jangar.runner.delivery.throttle import BURST_SECONDS, Pace
+from jangar.runner.delivery.log_files import LogFile
+from jangar.runner.delivery.throttle import BURST_SECONDS, RateLimiter
 from jangar.runner.launch import Launch
 from jangar.runner.masking.masker import Masker
 
@@ -48,10 +48,10 @@ class Upload:
     def settled(self) -> bool:
         return self.stored or self.failure is not None
 
-    def outcome(self, outage: str) -> Artifact:
+    def outcome(self, outage: str) -> ArtifactResult:
         if self.stored:
-            return Artifact(self.name, self.key, self.size, self.url, self.flaw)
-        return Artifact(
+            return ArtifactResult(self.name, self.key, self.size, self.url, self.flaw)
+        return ArtifactResult(
             self.name, None, self.size, self.url, f"not stored: {self.failure or outage}"
         )
 
@@ -59,7 +59,7 @@ class Upload:
 class UploadReader(io.BufferedIOBase):
     """An artifact up to the size that it had, masked and paced. It tells of each new part."""
 
-    def __init__(self, upload: Upload, pace: Pace, on_progress: Callable[[], None]) -> None:
+    def __init__(self, upload: Upload, pace: RateLimiter, on_progress: Callable[[], None]) -> None:
         self._upload = upload
         self._pace = pace
         self._on_progress = on_progress
@@ -88,10 +88,10 @@ class UploadReader(io.BufferedIOBase):
 
 
 def collect(
-    launch: Launch, origin: Origin, log: Journal, masker: Masker
-) -> list[Upload | Artifact]:
-    """The agent's log and the declared artifacts. An `Artifact` has nothing to upload."""
-    found: list[Upload | Artifact] = []
+    launch: Launch, origin: Origin, log: LogFile, masker: Masker
+) -> list[Upload | ArtifactResult]:
+    """The agent's log and the declared artifacts. An `ArtifactResult` has nothing to upload."""
+    found: list[Upload | ArtifactResult] = []
     keys = {EVENTS_ARTIFACT}
     for artifact in launch.spec["artifacts"]:
         name, key = artifact["name"], artifact.get("key") or artifact["name"]
@@ -100,7 +100,7 @@ def collect(
             found.append(upload := own(LOG_ARTIFACT, log, origin))
             _leave_copy(upload, Path(launch.places.locate(AGENT_LOG)))
         elif key in keys or name == EVENTS_ARTIFACT or key == LOG_ARTIFACT != name:
-            found.append(Artifact(name, error="another artifact has that name or key"))
+            found.append(ArtifactResult(name, error="another artifact has that name or key"))
         else:
             found.append(
                 _declared(artifact, artifact_key(origin.uid, origin.sender, key), launch, masker)
@@ -112,13 +112,13 @@ def collect(
 
 
 def within_caps(
-    found: list[Upload | Artifact], caps: CapsSpec, on_reached: Callable[[Cap], None]
-) -> list[Upload | Artifact]:
+    found: list[Upload | ArtifactResult], caps: CapsSpec, on_reached: Callable[[Cap], None]
+) -> list[Upload | ArtifactResult]:
     """The log has its room first, and then each of the others that still fits, in order."""
-    kept: list[Upload | Artifact] = []
+    kept: list[Upload | ArtifactResult] = []
     size = sum(each.size for each in found if isinstance(each, Upload) and each.is_own)
     for each in found:
-        if isinstance(each, Artifact) or each.is_own:
+        if isinstance(each, ArtifactResult) or each.is_own:
             kept.append(each)
         elif size + each.size <= caps["artifactBytes"]:
             kept.append(each)
@@ -127,31 +127,35 @@ def within_caps(
             on_reached("artifactBytes")
             each.file.close()
             error = f"the artifacts of an attempt may have {caps['artifactBytes']} bytes together"
-            kept.append(Artifact(each.name, size=each.size, url=each.url, error=error))
+            kept.append(ArtifactResult(each.name, size=each.size, url=each.url, error=error))
     if size > caps["artifactBytesPerSecond"] * BURST_SECONDS:
         on_reached("artifactBytesPerSecond")
     return kept
 
 
-def own(name: str, journal: Journal, origin: Origin) -> Upload:
+def own(name: str, journal: LogFile, origin: Origin) -> Upload:
     key = artifact_key(origin.uid, origin.sender, name)
     return Upload(name, key, journal.open(), journal.size, flaw=journal.error)
 
 
 def _declared(
     artifact: ArtifactSpec, key: str, launch: Launch, masker: Masker
-) -> Upload | Artifact:
+) -> Upload | ArtifactResult:
     name, url = artifact["name"], artifact.get("url")
     if not (path := artifact.get("path")):
-        return Artifact(name, url=url, error=None if url else "it has neither a path nor a url")
+        return ArtifactResult(
+            name, url=url, error=None if url else "it has neither a path nor a url"
+        )
     try:
         file, real = launch.places.open(path), launch.places.resolve(path)
     except OSError as error:
-        return Artifact(name, url=url, error=f"cannot read {path}: {error.strerror}")
+        return ArtifactResult(name, url=url, error=f"cannot read {path}: {error.strerror}")
     size, limit = os.fstat(file.fileno()).st_size, launch.limits.artifact_max_bytes
     if size > limit:
         file.close()
-        return Artifact(name, size=size, url=url, error=f"{path} is larger than {limit} bytes")
+        return ArtifactResult(
+            name, size=size, url=url, error=f"{path} is larger than {limit} bytes"
+        )
     return Upload(name, key, file, size, real, url, masker=masker)
 
 

@@ -13,17 +13,17 @@ from jangar.comms.contracts.runspec import CapsSpec
 from jangar.comms.message import KINDS, Message, Origin
 from jangar.comms.outbox import BATCH_BYTES, BATCH_MESSAGES, Outbox
 from jangar.runner.delivery.caps import Cap, reached
-from jangar.runner.delivery.log_files import Journal
-from jangar.runner.delivery.throttle import Pace
-from jangar.runner.formats.base import Said
-from jangar.runner.process.agent import Agent
+from jangar.runner.delivery.log_files import LogFile
+from jangar.runner.delivery.throttle import RateLimiter
+from jangar.runner.formats.base import AgentMessage
+from jangar.runner.process.agent import AgentProcess
 
-_SAID: Final = tuple(each.name for each in fields(Said))
+_SAID: Final = tuple(each.name for each in fields(AgentMessage))
 #: A message's id, subject and payload.
 _Letter = tuple[str, str, bytes]
 
 
-class Conversation:
+class ConversationWriter:
     """The listener and the agent's tools take turns at it."""
 
     def __init__(
@@ -32,7 +32,7 @@ class Conversation:
         prefix: str,
         caps: CapsSpec,
         log: Callable[[Message], None],
-        events: Journal,
+        events: LogFile,
         outbox: Outbox | None,
     ) -> None:
         self.length = 0
@@ -49,13 +49,13 @@ class Conversation:
         self._events = events
         self._outbox = outbox
         self._size = 0
-        self._by_count = Pace(caps["messagesPerSecond"])
-        self._by_size = Pace(caps["messageBytesPerSecond"])
+        self._by_count = RateLimiter(caps["messagesPerSecond"])
+        self._by_size = RateLimiter(caps["messageBytesPerSecond"])
         self._reached: set[Cap] = set()
         self._last_at = datetime.now(UTC)
         self._turn = threading.RLock()
 
-    def record(self, sayings: Iterable[Said], agent: Agent) -> None:
+    def record(self, sayings: Iterable[AgentMessage], agent: AgentProcess) -> None:
         """The agent's words. The caps and a filling outbox slow this down, and so the agent."""
         remaining = iter(sayings)
         while True:
@@ -72,7 +72,7 @@ class Conversation:
             if self._outbox and (delay := self._outbox.delay()):
                 agent.ending.wait(delay)  # Last words do not wait for room.
 
-    def tell(self, said: Said) -> None:
+    def tell(self, said: AgentMessage) -> None:
         """The runner's own words, which no cap holds back."""
         with self._turn:
             self._queue([self._write(*self._draft(said))])
@@ -81,13 +81,15 @@ class Conversation:
         """Says that it was reached, the first time."""
         if cap not in self._reached:
             self._reached.add(cap)
-            self.tell(Said("system", "status", reached(cap, self._caps), attrs={"cap": cap}))
+            self.tell(
+                AgentMessage("system", "status", reached(cap, self._caps), attrs={"cap": cap})
+            )
 
-    def conclude(self, said: Said) -> None:
+    def conclude(self, said: AgentMessage) -> None:
         """The last message. It pushes out no other, so the count of drops in it stays true."""
         self._queue([self._write(*self._draft(said))], make_room=False)
 
-    def _next_batch(self, sayings: Iterator[Said]) -> list[_Letter]:
+    def _next_batch(self, sayings: Iterator[AgentMessage]) -> list[_Letter]:
         batch, full_at = [], self._size + BATCH_BYTES
         for said in sayings:
             if letter := self._admit(said):
@@ -98,14 +100,14 @@ class Conversation:
                 break
         return batch
 
-    def _admit(self, said: Said) -> _Letter | None:
+    def _admit(self, said: AgentMessage) -> _Letter | None:
         if self.omitted:  # Even one that would fit: what is kept is the start, with no holes.
             return None
         message, payload = self._draft(said)
         fits = self._size + len(payload) <= self._caps["messageBytes"]
         return self._write(message, payload) if fits else None
 
-    def _draft(self, said: Said) -> tuple[Message, bytes]:
+    def _draft(self, said: AgentMessage) -> tuple[Message, bytes]:
         # Conversations are paged by time, so a clock that is set back must not reorder them.
         now = self._last_at = max(datetime.now(UTC), self._last_at)
         message = self._origin.message(

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from jangar.comms.bus import Unavailable
 from jangar.comms.contracts.runspec import SPEC_VARIABLE
-from jangar.comms.outbox import FILE_NAME, Letter, Outbox
+from jangar.comms.outbox import FILE_NAME, Outbox, OutboxEntry
 from jangar.errors import JangarError
 from jangar.runner.delivery.nats_transport import nats_link
 from jangar.runner.settings import STATE_VARIABLE, read_limits
@@ -48,20 +48,20 @@ def _open_outbox(env: Mapping[str, str]) -> Outbox:
     return Outbox(path, read_limits(env).outbox_max_bytes)
 
 
-def _chosen(outbox: Outbox, ids: set[str]) -> Iterator[Letter]:
+def _chosen(outbox: Outbox, ids: set[str]) -> Iterator[OutboxEntry]:
     if ids and (unknown := ids - {letter.id for letter in outbox.dead_letters()}):
         raise JangarError(f"no dead letter has the id {min(unknown)}")
     return (letter for letter in outbox.dead_letters() if not ids or letter.id in ids)
 
 
-def _list(letters: Iterable[Letter]) -> None:
+def _list(letters: Iterable[OutboxEntry]) -> None:
     for letter in letters:
         message = json.loads(letter.payload) if letter.intact else None
         entry = {"id": letter.id, "subject": letter.subject, "cause": letter.cause}
         print(json.dumps(entry | {"message": message}))
 
 
-async def _replay(outbox: Outbox, letters: Iterable[Letter], env: Mapping[str, str]) -> None:
+async def _replay(outbox: Outbox, letters: Iterable[OutboxEntry], env: Mapping[str, str]) -> None:
     if not env.get("NATS_URL"):
         raise JangarError("NATS_URL is not set")
     spec = standalone_spec([], env)

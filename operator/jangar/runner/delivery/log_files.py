@@ -16,7 +16,7 @@ from jangar.comms.message import Message, Origin
 _ORIGIN_EVERY_BYTES: Final = 1024 * 1024
 
 
-class Journal:
+class LogFile:
     """One of the runner's own artifacts. It has no name, so the agent cannot remove it."""
 
     def __init__(self, folder: Path, max_bytes: int) -> None:

@@ -4,24 +4,24 @@ from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 from io import BufferedIOBase
 
-from jangar.comms.artifacts.jetstream import Objects
+from jangar.comms.artifacts.jetstream import JetStreamArtifactStore
 from jangar.comms.artifacts.keys import content_key
-from jangar.comms.bus import BusError, Denied, Envelope, Refused
+from jangar.comms.bus import BusError, BusRefused, Denied, Envelope
 from jangar.comms.message import MAX_INLINE_BYTES, ContentRef, Message
 from jangar.comms.nats.connection import ACK_SECONDS, NatsOptions
 from jangar.comms.nats.jetstream_bus import NatsBus, NoStream
 from jangar.comms.nats.streams import ensure_stream
-from jangar.comms.outbox import Letter
+from jangar.comms.outbox import OutboxEntry
 
 
-class NatsLink:
+class NatsTransport:
     def __init__(self, bus: NatsBus, namespace: str, retention_seconds: int) -> None:
         self._bus = bus
-        self._objects = Objects(bus.client)
+        self._objects = JetStreamArtifactStore(bus.client)
         self._namespace = namespace
         self._retention = retention_seconds
 
-    async def send(self, letters: Sequence[Letter]) -> list[BusError | None]:
+    async def send(self, letters: Sequence[OutboxEntry]) -> list[BusError | None]:
         prepared = [await self._envelope(letter) for letter in letters]
         envelopes = [each for each in prepared if isinstance(each, Envelope)]
         outcomes = await self._bus.publish(envelopes)
@@ -37,7 +37,7 @@ class NatsLink:
     async def store(self, key: str, data: BufferedIOBase) -> None:
         await self._objects.put(self._namespace, key, data, self._retention)
 
-    async def _envelope(self, letter: Letter) -> Envelope | Refused:
+    async def _envelope(self, letter: OutboxEntry) -> Envelope | BusRefused:
         if len(letter.payload) <= min(MAX_INLINE_BYTES, self._bus.client.max_payload // 2):
             return Envelope(letter.subject, letter.payload, letter.nonce)
         message = Message.decode(letter.payload)
@@ -46,7 +46,7 @@ class NatsLink:
             size = await self._objects.put(
                 message.workflow_namespace, key, message.content.encode(), self._retention
             )
-        except Refused as refused:
+        except BusRefused as refused:
             return refused
         pointer = message.pointing_to(ContentRef(key, size))
         return Envelope(letter.subject, pointer.encode(), letter.nonce)
@@ -55,9 +55,9 @@ class NatsLink:
 @asynccontextmanager
 async def nats_link(
     env: Mapping[str, str], namespace: str, retention_seconds: int
-) -> AsyncIterator[NatsLink]:
+) -> AsyncIterator[NatsTransport]:
     bus = await NatsBus.open(NatsOptions.from_env(env), name="agent-runner")
     try:
-        yield NatsLink(bus, namespace, retention_seconds)
+        yield NatsTransport(bus, namespace, retention_seconds)
     finally:
         await bus.close()

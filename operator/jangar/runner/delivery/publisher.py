@@ -8,18 +8,18 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Final
 
-from jangar.comms.bus import BusError, Denied, Refused, TurnedAway, Unavailable
+from jangar.comms.bus import BusError, BusRefused, CredentialsRefused, Denied, Unavailable
 from jangar.comms.circuit_breaker import CircuitBreaker
 from jangar.comms.contracts.runspec import CapsSpec
-from jangar.comms.outbox import BATCH_MESSAGES, Letter, Outbox
+from jangar.comms.outbox import BATCH_MESSAGES, Outbox, OutboxEntry
 from jangar.runner.delivery.artifacts import Upload, UploadReader
-from jangar.runner.delivery.throttle import Pace
-from jangar.runner.delivery.transport import Connect, Link
+from jangar.runner.delivery.throttle import RateLimiter
+from jangar.runner.delivery.transport import Connect, Transport
 
 _LAST_PAUSE_SECONDS: Final = 0.25
 
 
-class Courier:
+class Publisher:
     def __init__(
         self, outbox: Outbox, connect: Connect, caps: CapsSpec, note: Callable[[str], None]
     ) -> None:
@@ -29,7 +29,7 @@ class Courier:
         self._denial: Denied | None = None
         self._outbox = outbox
         self._connect = connect
-        self._pace = Pace(caps["artifactBytesPerSecond"])
+        self._pace = RateLimiter(caps["artifactBytesPerSecond"])
         self._note = note
         self._breaker = CircuitBreaker()
         self._uploads: Sequence[Upload] | None = None
@@ -44,7 +44,7 @@ class Courier:
     @property
     def fault_of_credentials(self) -> BusError | None:
         """Set when messages were held up by the credentials, which no waiting for NATS mends."""
-        return self.outage if isinstance(self.outage, TurnedAway) else self._denial
+        return self.outage if isinstance(self.outage, CredentialsRefused) else self._denial
 
     def wake(self) -> None:
         self._call(self._news.set)
@@ -82,13 +82,15 @@ class Courier:
                     await self._serve(link)
                     return
             except (BusError, sqlite3.OperationalError) as error:
-                is_news = isinstance(error, TurnedAway) != isinstance(self.outage, TurnedAway)
+                is_news = isinstance(error, CredentialsRefused) != isinstance(
+                    self.outage, CredentialsRefused
+                )
                 if is_news or not self._breaker.is_open:
                     self._note(f"{error}; messages wait in the outbox")
                 self.outage = error
                 await self._pause(self._breaker.failed())
 
-    async def _serve(self, link: Link) -> None:
+    async def _serve(self, link: Transport) -> None:
         while True:
             self._news.clear()
             uploads = self._uploads  # Read first: once it is set, the outbox has every message.
@@ -104,7 +106,7 @@ class Courier:
                     await self._store(link, upload)
                 return
 
-    async def _deliver(self, link: Link, batch: list[Letter]) -> None:
+    async def _deliver(self, link: Transport, batch: list[OutboxEntry]) -> None:
         outcomes = list(zip(batch, await link.send(batch), strict=True))
         if kept := [letter for letter, error in outcomes if error is None]:
             self.sent += self._outbox.remove(kept)
@@ -123,13 +125,13 @@ class Courier:
                 self._note(f"message {letter.id} is now a dead letter: {error}")
                 self._progressed()
 
-    async def _store(self, link: Link, upload: Upload) -> None:
+    async def _store(self, link: Transport, upload: Upload) -> None:
         if upload.settled:
             return
         upload.tries += 1
         try:
             await link.store(upload.key, UploadReader(upload, self._pace, self._progressed))
-        except Refused as error:
+        except BusRefused as error:
             upload.failure = str(error)
         else:
             upload.stored = True

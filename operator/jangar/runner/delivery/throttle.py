@@ -6,7 +6,7 @@ from typing import Final
 BURST_SECONDS: Final = 10
 
 
-class Pace:
+class RateLimiter:
     def __init__(self, per_second: int) -> None:
         self._per_second = per_second
         self._paid_until = float("-inf")

@@ -6,11 +6,11 @@ from io import BufferedIOBase
 from typing import Protocol
 
 from jangar.comms.bus import BusError
-from jangar.comms.outbox import Letter
+from jangar.comms.outbox import OutboxEntry
 
 
-class Link(Protocol):
-    async def send(self, letters: Sequence[Letter]) -> list[BusError | None]:
+class Transport(Protocol):
+    async def send(self, letters: Sequence[OutboxEntry]) -> list[BusError | None]:
         """As `Bus.publish`, but it may also raise `Unavailable`."""
 
     async def store(self, key: str, data: BufferedIOBase) -> None:
@@ -18,4 +18,4 @@ class Link(Protocol):
 
 
 #: Opens a link, or raises `Unavailable`.
-Connect = Callable[[], AbstractAsyncContextManager[Link]]
+Connect = Callable[[], AbstractAsyncContextManager[Transport]]

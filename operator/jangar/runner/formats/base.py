@@ -10,7 +10,7 @@ MAX_LABEL_CHARS: Final = 253
 
 
 @dataclass(frozen=True, slots=True)
-class Said:
+class AgentMessage:
     """The part of a message that is the speaker's to choose."""
 
     role: Role
@@ -23,7 +23,7 @@ class Said:
 
 
 @dataclass(slots=True)
-class Report:
+class AgentReport:
     """What the agent's output says of the attempt as a whole."""
 
     outputs: dict[str, str] = field(default_factory=dict)
@@ -42,20 +42,20 @@ class Report:
 
 
 class Format:
-    def parse(self, line: bytes) -> list[Said] | None:
+    def parse(self, line: bytes) -> list[AgentMessage] | None:
         """The messages in one whole line of stdout. None leaves the line as text."""
         return None
 
     def overhear(self, text: str) -> None:
         """Sees each line that stays text, of stdout and of stderr."""
 
-    def flush(self) -> list[Said]:
+    def flush(self) -> list[AgentMessage]:
         """What was held back for a line that never came."""
         return []
 
-    def report(self) -> Report:
+    def report(self) -> AgentReport:
         """How things stand after the lines so far."""
-        return Report()
+        return AgentReport()
 
 
 class TextFormat(Format):

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any, Final
 
-from jangar.runner.formats.base import Report, Said
+from jangar.runner.formats.base import AgentMessage, AgentReport
 from jangar.runner.formats.claude_usage import ClaudeUsage
 from jangar.runner.formats.events import (
     Event,
@@ -29,10 +29,10 @@ class ClaudeFormat(EventFormat):
     def __init__(self) -> None:
         super().__init__()
         self._usage = ClaudeUsage()
-        self._report = Report(is_unfinished=True)
+        self._report = AgentReport(is_unfinished=True)
         self._has_started = False
 
-    def read(self, event: Event) -> list[Said] | None:
+    def read(self, event: Event) -> list[AgentMessage] | None:
         parent = label(event.get("parent_tool_use_id"))
         match event:
             case {"type": "assistant", "message": {"content": list(blocks)} as message}:
@@ -44,7 +44,7 @@ class ClaudeFormat(EventFormat):
             case {"type": "user", "message": {"content": list(blocks)}}:
                 said = [self._of_user(block) for block in blocks]
             case {"type": "user", "message": {"content": str(text)}}:
-                said = [Said("user", "message", text)]
+                said = [AgentMessage("user", "message", text)]
             case {"type": "result", "subtype": str(subtype)}:
                 return [self._end_turn(event, subtype)]
             case {"type": "stream_event", "event": dict(part)}:
@@ -54,10 +54,10 @@ class ClaudeFormat(EventFormat):
                 return self._aside(event)
         return [_within(parent, each) for each in said]
 
-    def report(self) -> Report:
+    def report(self) -> AgentReport:
         return replace(self._report, usage=self._usage.total(), unpriced=self._usage.unpriced)
 
-    def _of_model(self, block: object) -> list[Said]:
+    def _of_model(self, block: object) -> list[AgentMessage]:
         match block:
             case {"type": "text", "text": str(text)}:
                 return spoken(text)
@@ -67,29 +67,33 @@ class ClaudeFormat(EventFormat):
                 return []
             case {"type": str(), "id": str(call_id), "name": str(tool), "input": arguments}:
                 return [self.calls.call(call_id, tool, arguments)]
-        return [self._result(block) or Said("assistant", "message", as_text(block))]
+        return [self._result(block) or AgentMessage("assistant", "message", as_text(block))]
 
-    def _of_user(self, block: object) -> Said:
-        return self._result(block) or Said("user", "message", content_text([block]))
+    def _of_user(self, block: object) -> AgentMessage:
+        return self._result(block) or AgentMessage("user", "message", content_text([block]))
 
-    def _result(self, block: Any) -> Said | None:
+    def _result(self, block: Any) -> AgentMessage | None:
         match block:
             case {"tool_use_id": str(call_id)}:
                 output = content_text(block.get("content"))
                 return self.calls.result(call_id, output, failed=block.get("is_error") is True)
         return None
 
-    def _end_turn(self, result: Event, subtype: str) -> Said:
+    def _end_turn(self, result: Event, subtype: str) -> AgentMessage:
         self._usage.settle(result)
         text = as_text(result.get("result"))
         if subtype == "success" and result.get("is_error") is not True:
-            self._report = Report(answer=text or self._report.answer)
-            return Said("system", "status", "The turn ended", attrs={TURN_ENDED: True})
+            self._report = AgentReport(answer=text or self._report.answer)
+            return AgentMessage("system", "status", "The turn ended", attrs={TURN_ENDED: True})
         cause = text or content_text(result.get("errors")) or f"Claude Code ended with {subtype}"
-        self._report = Report(failure=cause, is_out_of_budget=subtype == "error_max_budget_usd")
-        return Said("system", "status", f"The turn failed: {cause}", attrs={TURN_ENDED: True})
+        self._report = AgentReport(
+            failure=cause, is_out_of_budget=subtype == "error_max_budget_usd"
+        )
+        return AgentMessage(
+            "system", "status", f"The turn failed: {cause}", attrs={TURN_ENDED: True}
+        )
 
-    def _aside(self, event: Event) -> list[Said] | None:
+    def _aside(self, event: Event) -> list[AgentMessage] | None:
         match event:
             case {"type": "system", "subtype": "init", "model": str(model)}:
                 is_news, self._has_started = not self._has_started, True  # Each turn has one.
@@ -112,6 +116,6 @@ class ClaudeFormat(EventFormat):
         return [] if event.get("type") in _TICKS else None
 
 
-def _within(parent: str | None, said: Said) -> Said:
+def _within(parent: str | None, said: AgentMessage) -> AgentMessage:
     """A subagent's messages name the call that started it."""
     return replace(said, attrs=said.attrs | {"parent": parent}) if parent else said

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Final
 
 from jangar.runner.formats.events import Event, label
-from jangar.runner.formats.tokens import Tokens, TokensByModel, cost_in, count_in, usage_of
+from jangar.runner.formats.tokens import TokenCounts, TokensByModel, cost_in, count_in, usage_of
 
 #: The lines of one message lie close together, also with subagents at work.
 _REMEMBERED_MESSAGES: Final = 1000
@@ -19,8 +19,8 @@ class ClaudeUsage:
     def __init__(self) -> None:
         #: Of the messages since the last result.
         self.unpriced: TokensByModel = {}
-        self._sessions: dict[str | None, tuple[Tokens, float | None]] = {}
-        self._messages: dict[str | None, tuple[str | None, Tokens]] = {}
+        self._sessions: dict[str | None, tuple[TokenCounts, float | None]] = {}
+        self._messages: dict[str | None, tuple[str | None, TokenCounts]] = {}
         #: The message that each speaker is in the middle of.
         self._streaming: dict[str | None, str | None] = {}
 
@@ -42,7 +42,7 @@ class ClaudeUsage:
     def settle(self, result: Event) -> None:
         models = result.get("modelUsage")
         if isinstance(models, dict) and models:
-            tokens = sum(map(_of_model, models.values()), Tokens())
+            tokens = sum(map(_of_model, models.values()), TokenCounts())
         else:
             tokens = _of_api(result.get("usage"))
         cost = cost_in(result, "total_cost_usd")
@@ -57,27 +57,27 @@ class ClaudeUsage:
         parts = [*(tokens for tokens, _ in settled), *self.unpriced.values()]
         return usage_of(parts, (cost for _, cost in settled)) if parts else None
 
-    def _count(self, message_id: str | None, model: str | None, tokens: Tokens) -> None:
+    def _count(self, message_id: str | None, model: str | None, tokens: TokenCounts) -> None:
         """Each line of a message repeats its usage."""
-        _, before = self._messages.get(message_id, (model, Tokens()))
+        _, before = self._messages.get(message_id, (model, TokenCounts()))
         if tokens.input < before.input or tokens.output < before.output:
             return
-        self.unpriced[model] = self.unpriced.get(model, Tokens()) + tokens - before
+        self.unpriced[model] = self.unpriced.get(model, TokenCounts()) + tokens - before
         if message_id:
             self._messages[message_id] = model, tokens
         if len(self._messages) > _REMEMBERED_MESSAGES:
             del self._messages[next(iter(self._messages))]
 
 
-def _of_api(usage: object) -> Tokens:
+def _of_api(usage: object) -> TokenCounts:
     names = ("input_tokens", "cache_read_input_tokens", "cache_creation_input_tokens")
     return _tokens(*(count_in(usage, name) for name in (*names, "output_tokens")))
 
 
-def _of_model(usage: object) -> Tokens:
+def _of_model(usage: object) -> TokenCounts:
     names = ("inputTokens", "cacheReadInputTokens", "cacheCreationInputTokens", "outputTokens")
     return _tokens(*(count_in(usage, name) for name in names))
 
 
-def _tokens(fresh: int, cached: int, written: int, output: int) -> Tokens:
-    return Tokens(fresh + cached + written, cached, written, output)
+def _tokens(fresh: int, cached: int, written: int, output: int) -> TokenCounts:
+    return TokenCounts(fresh + cached + written, cached, written, output)

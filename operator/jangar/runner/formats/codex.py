@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from jangar.runner.formats.base import Report, Said
+from jangar.runner.formats.base import AgentMessage, AgentReport
 from jangar.runner.formats.events import (
     Event,
     EventFormat,
@@ -16,7 +16,7 @@ from jangar.runner.formats.events import (
     spoken,
     thought,
 )
-from jangar.runner.formats.tokens import Tokens, count_in, usage_of
+from jangar.runner.formats.tokens import TokenCounts, count_in, usage_of
 
 
 class _ToolUse(NamedTuple):
@@ -28,13 +28,13 @@ class _ToolUse(NamedTuple):
 class CodexFormat(EventFormat):
     def __init__(self) -> None:
         super().__init__()
-        self._report = Report(is_unfinished=True)
+        self._report = AgentReport(is_unfinished=True)
         self._thread: str | None = None
         #: Each turn reports the running total of its thread.
-        self._totals: dict[str | None, Tokens] = {}
+        self._totals: dict[str | None, TokenCounts] = {}
         self._plan = ""
 
-    def read(self, event: Event) -> list[Said] | None:
+    def read(self, event: Event) -> list[AgentMessage] | None:
         report = self._report
         match event:
             case {"type": "thread.started", "thread_id": str(thread)}:
@@ -59,13 +59,13 @@ class CodexFormat(EventFormat):
                 return self._item(item, is_complete=True)
         return None
 
-    def report(self) -> Report:
+    def report(self) -> AgentReport:
         if not self._totals:
             return self._report
-        total = sum(self._totals.values(), Tokens())
+        total = sum(self._totals.values(), TokenCounts())
         return replace(self._report, usage=usage_of([total]), unpriced={None: total})
 
-    def _item(self, item: Event, *, is_complete: bool) -> list[Said] | None:
+    def _item(self, item: Event, *, is_complete: bool) -> list[AgentMessage] | None:
         match item:
             case {"type": "todo_list", "items": list(steps)}:
                 before, self._plan = self._plan, "\n".join(map(_checkbox, steps))
@@ -83,7 +83,9 @@ class CodexFormat(EventFormat):
                 return self._pair(call_id, use, item, is_complete=is_complete)
         return None
 
-    def _pair(self, call_id: str, use: _ToolUse, item: Event, *, is_complete: bool) -> list[Said]:
+    def _pair(
+        self, call_id: str, use: _ToolUse, item: Event, *, is_complete: bool
+    ) -> list[AgentMessage]:
         said = []
         # Some items come only when they are complete, and a search starts without its query.
         if not self.calls.is_open(call_id) and (is_complete or use.tool != "web_search"):
@@ -133,6 +135,6 @@ def _checkbox(step: object) -> str:
     return f"- {as_text(step)}"
 
 
-def _tokens(usage: Event) -> Tokens:
+def _tokens(usage: Event) -> TokenCounts:
     names = ("input_tokens", "cached_input_tokens", "cache_write_input_tokens", "output_tokens")
-    return Tokens(*(count_in(usage, name) for name in names))
+    return TokenCounts(*(count_in(usage, name) for name in names))

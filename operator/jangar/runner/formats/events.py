@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from codecs import BOM_UTF8
 from typing import Any, Final, TypeAlias
 
-from jangar.runner.formats.base import MAX_LABEL_CHARS, Format, Said
+from jangar.runner.formats.base import MAX_LABEL_CHARS, AgentMessage, Format
 
 Event: TypeAlias = dict[str, Any]
 
@@ -17,7 +17,7 @@ class EventFormat(Format, ABC):
     def __init__(self) -> None:
         self.calls = ToolCalls()
 
-    def parse(self, line: bytes) -> list[Said] | None:
+    def parse(self, line: bytes) -> list[AgentMessage] | None:
         line = line.removeprefix(BOM_UTF8)
         if not line.lstrip().startswith(b"{"):
             return None
@@ -27,7 +27,7 @@ class EventFormat(Format, ABC):
             return None
 
     @abstractmethod
-    def read(self, event: Event) -> list[Said] | None:
+    def read(self, event: Event) -> list[AgentMessage] | None:
         """None for an event of a type or shape that is not known."""
 
 
@@ -40,38 +40,44 @@ class ToolCalls:
     def is_open(self, call_id: str) -> bool:
         return call_id in self._open
 
-    def call(self, call_id: str, tool: str, arguments: object) -> Said:
+    def call(self, call_id: str, tool: str, arguments: object) -> AgentMessage:
         if len(self._open) >= MAX_OPEN_CALLS:
             del self._open[next(iter(self._open))]
         if label(call_id):
             self._open[call_id] = label(tool)
-        return Said("assistant", "tool_call", as_text(arguments), label(tool), label(call_id))
+        return AgentMessage(
+            "assistant", "tool_call", as_text(arguments), label(tool), label(call_id)
+        )
 
     def result(
         self, call_id: str, output: str, *, failed: bool = False, exit_code: object = None
-    ) -> Said:
+    ) -> AgentMessage:
         attrs: dict[str, Any] = {"isError": True} if failed else {}
         if type(exit_code) is int and abs(exit_code) < 2**32:
             attrs["exitCode"] = exit_code
         tool = self._open.pop(call_id, None)
-        return Said("tool", "tool_result", output, tool, label(call_id), attrs=attrs)
+        return AgentMessage("tool", "tool_result", output, tool, label(call_id), attrs=attrs)
 
 
-def spoken(text: str) -> list[Said]:
-    return [Said("assistant", "message", text)] if text.strip() else []
+def spoken(text: str) -> list[AgentMessage]:
+    return [AgentMessage("assistant", "message", text)] if text.strip() else []
 
 
-def thought(text: str) -> list[Said]:
-    return [Said("assistant", "message", text, attrs={"thinking": True})] if text.strip() else []
+def thought(text: str) -> list[AgentMessage]:
+    return (
+        [AgentMessage("assistant", "message", text, attrs={"thinking": True})]
+        if text.strip()
+        else []
+    )
 
 
-def notice(text: str, **attrs: object) -> Said:
+def notice(text: str, **attrs: object) -> AgentMessage:
     known = {name: value for name, value in attrs.items() if label(value)}
-    return Said("system", "status", text, attrs=known)
+    return AgentMessage("system", "status", text, attrs=known)
 
 
-def fault(text: str) -> Said:
-    return Said("system", "error", text)
+def fault(text: str) -> AgentMessage:
+    return AgentMessage("system", "error", text)
 
 
 def label(value: object) -> str | None:

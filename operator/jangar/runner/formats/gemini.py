@@ -3,7 +3,7 @@
 import re
 from typing import Final
 
-from jangar.runner.formats.base import Report, Said
+from jangar.runner.formats.base import AgentMessage, AgentReport
 from jangar.runner.formats.events import (
     Event,
     EventFormat,
@@ -14,7 +14,7 @@ from jangar.runner.formats.events import (
     notice,
     spoken,
 )
-from jangar.runner.formats.tokens import Tokens, TokensByModel, count_in, usage_of
+from jangar.runner.formats.tokens import TokenCounts, TokensByModel, count_in, usage_of
 
 #: A longer speech becomes several messages.
 MAX_SPEECH_CHARS: Final = 1024 * 1024
@@ -26,13 +26,13 @@ _EXCEPTION: Final = re.compile(r"(?<!\S)\w{0,60}Error: \S.*")
 class GeminiFormat(EventFormat):
     def __init__(self) -> None:
         super().__init__()
-        self._report = Report(is_unfinished=True)
+        self._report = AgentReport(is_unfinished=True)
         #: Text comes in pieces, which are one message when any other event follows.
         self._speech: list[str] = []
         self._speech_chars = 0
         self._complaint = ""
 
-    def read(self, event: Event) -> list[Said] | None:
+    def read(self, event: Event) -> list[AgentMessage] | None:
         match event:
             case {"type": "message", "role": "assistant", "content": str(text)}:
                 self._speech.append(text)
@@ -46,27 +46,27 @@ class GeminiFormat(EventFormat):
         if exception := _EXCEPTION.search(text):
             self._complaint = exception[0].strip()
 
-    def flush(self) -> list[Said]:
+    def flush(self) -> list[AgentMessage]:
         said = spoken("".join(self._speech))
         self._speech, self._speech_chars = [], 0
         self._report.answer = said[0].content if said else self._report.answer
         return said
 
-    def report(self) -> Report:
+    def report(self) -> AgentReport:
         # The result often says only that the error is unknown, and the cause is in a stack trace.
         failure = self._report.failure
         if failure is not None and self._complaint and (not failure or "unknown error" in failure):
             self._report.failure = self._complaint
         return self._report
 
-    def _other(self, event: Event) -> list[Said] | None:
+    def _other(self, event: Event) -> list[AgentMessage] | None:
         match event:
             case {"type": "init", "model": str(model)}:
                 self._report.is_unfinished = True
                 session = event.get("session_id")
                 return [notice(f"Gemini CLI started with {model}", model=model, session=session)]
             case {"type": "message", "role": "user", "content": str(text)}:
-                return [Said("user", "message", text)]
+                return [AgentMessage("user", "message", text)]
             case {"type": "tool_use", "tool_id": str(call_id), "tool_name": str(tool)}:
                 return [self.calls.call(call_id, tool, event.get("parameters"))]
             case {"type": "tool_result", "tool_id": str(call_id), "status": status}:
@@ -79,11 +79,11 @@ class GeminiFormat(EventFormat):
                 return self._end(event, succeeded=status == "success")
         return None
 
-    def _end(self, result: Event, *, succeeded: bool) -> list[Said]:
+    def _end(self, result: Event, *, succeeded: bool) -> list[AgentMessage]:
         report = self._report
         if isinstance(stats := result.get("stats"), dict):
             for model, tokens in _by_model(stats).items():
-                report.unpriced[model] = report.unpriced.get(model, Tokens()) + tokens
+                report.unpriced[model] = report.unpriced.get(model, TokenCounts()) + tokens
             report.usage = usage_of(report.unpriced.values())
         report.is_unfinished = False
         report.failure = None if succeeded else error_text(result.get("error"))
@@ -96,7 +96,7 @@ def _by_model(stats: Event) -> TokensByModel:
     return {None: _tokens(stats)}
 
 
-def _tokens(stats: object) -> Tokens:
+def _tokens(stats: object) -> TokenCounts:
     read, written = count_in(stats, "input_tokens"), count_in(stats, "output_tokens")
     thinking = max(0, count_in(stats, "total_tokens") - read - written)
-    return Tokens(read, count_in(stats, "cached"), output=written, unlisted=thinking)
+    return TokenCounts(read, count_in(stats, "cached"), output=written, unlisted=thinking)

@@ -6,7 +6,7 @@ from typing import Any, Final
 
 from jangar.comms.contracts.result import MAX_OUTPUT_BYTES, MAX_OUTPUTS, outputs_fit, read_usage
 from jangar.comms.message import CONTENT_REF, FINAL, KINDS, ROLES
-from jangar.runner.formats.base import MAX_LABEL_CHARS, Format, Report, Said
+from jangar.runner.formats.base import MAX_LABEL_CHARS, AgentMessage, AgentReport, Format
 
 MAX_ATTRS_BYTES: Final = 128 * 1024
 MAX_ATTRS_DEPTH: Final = 32
@@ -17,21 +17,21 @@ _FIELDS: Final = {"content": str, "attrs": dict, "outputs": dict, "usage": dict,
 
 class JangarFormat(Format):
     def __init__(self) -> None:
-        self._report = Report()
+        self._report = AgentReport()
 
-    def parse(self, line: bytes) -> list[Said] | None:
+    def parse(self, line: bytes) -> list[AgentMessage] | None:
         if (body := _message_in(line)) is None:
             return None
         said = [_said(body)]
         if "outputs" in body and (problem := self._set_outputs(body["outputs"])):
-            said.append(Said("system", "error", f"These outputs were not set: {problem}."))
+            said.append(AgentMessage("system", "error", f"These outputs were not set: {problem}."))
         if usage := read_usage(body.get("usage")):
             self._report.usage = (self._report.usage or {}) | usage
         if body.get("fatal"):
             self._report.failure, self._report.fatal = said[0].content, True
         return said
 
-    def report(self) -> Report:
+    def report(self) -> AgentReport:
         return self._report
 
     def _set_outputs(self, given: dict[str, Any]) -> str | None:
@@ -68,11 +68,11 @@ def _message_in(line: bytes) -> dict[str, Any] | None:
     return body if is_message else None
 
 
-def _said(body: dict[str, Any]) -> Said:
+def _said(body: dict[str, Any]) -> AgentMessage:
     default = "error" if body.get("fatal") else "message" if "content" in body else "status"
     kind = body.get("kind", default)
     attrs = body.get("attrs", {})
-    return Said(
+    return AgentMessage(
         role=body.get("role", "tool" if kind == "tool_result" else "assistant"),
         kind=kind,
         content=body["content"] if "content" in body else _describe(body),

@@ -1,6 +1,6 @@
 """The `opencode` format: the events of `opencode run --format json`."""
 
-from jangar.runner.formats.base import Report, Said
+from jangar.runner.formats.base import AgentMessage, AgentReport
 from jangar.runner.formats.events import (
     Event,
     EventFormat,
@@ -10,17 +10,17 @@ from jangar.runner.formats.events import (
     spoken,
     thought,
 )
-from jangar.runner.formats.tokens import Tokens, cost_in, count_in, usage_of
+from jangar.runner.formats.tokens import TokenCounts, cost_in, count_in, usage_of
 
 
 class OpenCodeFormat(EventFormat):
     def __init__(self) -> None:
         super().__init__()
-        self._report = Report(is_unfinished=True)
-        self._tokens = Tokens()
+        self._report = AgentReport(is_unfinished=True)
+        self._tokens = TokenCounts()
         self._cost = 0.0
 
-    def read(self, event: Event) -> list[Said] | None:
+    def read(self, event: Event) -> list[AgentMessage] | None:
         match event:
             case {"type": "step_start"}:
                 self._report.is_unfinished = True
@@ -45,10 +45,10 @@ class OpenCodeFormat(EventFormat):
                 return [fault(self._report.failure)]
         return None
 
-    def report(self) -> Report:
+    def report(self) -> AgentReport:
         return self._report
 
-    def _result(self, call_id: str, state: Event) -> Said:
+    def _result(self, call_id: str, state: Event) -> AgentMessage:
         metadata = state.get("metadata")
         return self.calls.result(
             call_id,
@@ -63,12 +63,12 @@ class OpenCodeFormat(EventFormat):
         if cost := cost_in(step, "cost"):
             self._cost += cost
         else:  # It reports 0 for a model whose price it does not know.
-            report.unpriced[None] = report.unpriced.get(None, Tokens()) + tokens
+            report.unpriced[None] = report.unpriced.get(None, TokenCounts()) + tokens
         report.usage = usage_of([self._tokens], [self._cost or None])
 
 
-def _tokens(figures: object) -> Tokens:
+def _tokens(figures: object) -> TokenCounts:
     cache = figures.get("cache") if isinstance(figures, dict) else None
     cached, written = count_in(cache, "read"), count_in(cache, "write")
     output = count_in(figures, "output") + count_in(figures, "reasoning")
-    return Tokens(count_in(figures, "input") + cached + written, cached, written, output)
+    return TokenCounts(count_in(figures, "input") + cached + written, cached, written, output)

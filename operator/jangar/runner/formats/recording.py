@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Final
 
 from jangar.runner import verdict
-from jangar.runner.budgets.budget import Budget
+from jangar.runner.budgets.budget import AttemptBudget
 from jangar.runner.budgets.prices import Prices
-from jangar.runner.formats.base import Format, Said
+from jangar.runner.formats.base import AgentMessage, Format
 from jangar.runner.masking.masker import Masker
 from jangar.runner.process.agent import Exit
 from jangar.runner.process.output import output_for
@@ -15,7 +15,7 @@ from jangar.runner.process.output import output_for
 _READ_BYTES: Final = 64 * 1024
 
 
-def replay(recording: bytes, format_: Format, prices: Prices) -> Iterator[Said]:
+def replay(recording: bytes, format_: Format, prices: Prices) -> Iterator[AgentMessage]:
     """The last is the closing status. A recording has no exit code, so that is taken to be 0."""
     masker = Masker(())
     output = output_for(format_, masker, copy=lambda _: None)
@@ -23,7 +23,7 @@ def replay(recording: bytes, format_: Format, prices: Prices) -> Iterator[Said]:
         yield from output.feed(recording[at : at + _READ_BYTES])
     yield from output.flush()
     report = prices.applied(format_.report())
-    result = verdict.judge(Exit(0, None, None), report, (), Budget(), masker)
+    result = verdict.judge(Exit(0, None, None), report, (), AttemptBudget(), masker)
     closing = verdict.closing(result)
     attrs = {name: value for name, value in closing.attrs.items() if name != "exitCode"}
     yield replace(closing, attrs=attrs | {"usage": result.usage or {}, "outputs": result.outputs})

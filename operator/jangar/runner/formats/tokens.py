@@ -8,7 +8,7 @@ _MAX_FIGURE: Final = 10**12
 
 
 @dataclass(frozen=True, slots=True)
-class Tokens:
+class TokenCounts:
     #: All that the model read, with `cached` and `cache_written`.
     input: int = 0
     cached: int = 0
@@ -17,17 +17,17 @@ class Tokens:
     #: Thinking that is billed as output, where the CLI lists it as neither input nor output.
     unlisted: int = 0
 
-    def __add__(self, other: "Tokens") -> "Tokens":
+    def __add__(self, other: "TokenCounts") -> "TokenCounts":
         return self._plus(other, 1)
 
-    def __sub__(self, other: "Tokens") -> "Tokens":
+    def __sub__(self, other: "TokenCounts") -> "TokenCounts":
         return self._plus(other, -1)
 
     def __bool__(self) -> bool:
         return bool(self.input or self.output or self.unlisted)
 
-    def _plus(self, other: "Tokens", sign: int) -> "Tokens":
-        return Tokens(
+    def _plus(self, other: "TokenCounts", sign: int) -> "TokenCounts":
+        return TokenCounts(
             self.input + sign * other.input,
             self.cached + sign * other.cached,
             self.cache_written + sign * other.cache_written,
@@ -37,12 +37,12 @@ class Tokens:
 
 
 #: The key is None where the stream does not name the model.
-TokensByModel: TypeAlias = dict[str | None, Tokens]
+TokensByModel: TypeAlias = dict[str | None, TokenCounts]
 
 
-def usage_of(parts: Iterable[Tokens], costs: Iterable[float | None] = ()) -> dict[str, float]:
+def usage_of(parts: Iterable[TokenCounts], costs: Iterable[float | None] = ()) -> dict[str, float]:
     """As `status.usage` has it. With no cost among `costs`, it has none."""
-    total = sum(parts, Tokens())
+    total = sum(parts, TokenCounts())
     usage: dict[str, float] = {
         "inputTokens": total.input,
         "cachedInputTokens": total.cached,

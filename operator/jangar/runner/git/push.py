@@ -16,10 +16,10 @@ def push(repository: Repository, spec: GitSpec) -> Push:
     tree = tree_of_workspace(repository, spec["inputFiles"], spec["artifacts"])
     if tree == repository.git("rev-parse", "HEAD^{tree}"):
         return Push(False, repository.resolve(ORIGIN + spec["branch"]), base)
-    return Push(True, _Delivery(repository, spec, tree).make(), base)
+    return Push(True, _Pusher(repository, spec, tree).make(), base)
 
 
-class _Delivery:
+class _Pusher:
     def __init__(self, repository: Repository, spec: GitSpec, tree: str) -> None:
         self._repository, self._spec, self._branch = repository, spec, spec["branch"]
         self._start = repository.git("rev-parse", "HEAD")

@@ -35,7 +35,7 @@ class Exit(NamedTuple):
     stopped_by: int | None
 
 
-class Agent:
+class AgentProcess:
     def __init__(
         self,
         command: list[str],

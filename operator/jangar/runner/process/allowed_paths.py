@@ -15,7 +15,7 @@ from jangar.runner.errors import CannotStart
 TMP: Final = "/tmp"
 
 
-class Places:
+class AllowedPaths:
     """The workspace, HOME, /tmp and the run's volumes, but no mounted Secret."""
 
     def __init__(self, spec: RunnerSpec, workspace: str, env: Mapping[str, str]) -> None:

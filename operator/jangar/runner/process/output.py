@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, Final
 
-from jangar.runner.formats.base import Format, Said, TextFormat
+from jangar.runner.formats.base import AgentMessage, Format, TextFormat
 from jangar.runner.masking.masker import MaskedStream, Masker
 from jangar.runner.process.lines import Lines
 
@@ -32,20 +32,20 @@ class TextOutput:
         self._stderr = stderr
         self._mid_line = False
 
-    def feed(self, data: bytes) -> Iterator[Said]:
+    def feed(self, data: bytes) -> Iterator[AgentMessage]:
         return self._read(self._masked.feed(data))
 
-    def flush(self) -> Iterator[Said]:
+    def flush(self) -> Iterator[AgentMessage]:
         yield from self._read(self._masked.flush())
         if rest := self._lines.flush():
             yield from self._say(rest + b"\n")
 
-    def _read(self, masked: bytes) -> Iterator[Said]:
+    def _read(self, masked: bytes) -> Iterator[AgentMessage]:
         self._copy(masked)
         for line in self._lines.feed(masked):
             yield from self._say(line)
 
-    def _say(self, line: bytes) -> Iterator[Said]:
+    def _say(self, line: bytes) -> Iterator[AgentMessage]:
         continued, self._mid_line = self._mid_line, not line.endswith(b"\n")
         attrs: dict[str, Any] = {"stream": "stderr"} if self._stderr else {}
         if self._mid_line:
@@ -57,7 +57,7 @@ class TextOutput:
         text = line.decode(errors="replace")
         self.tail.append(text[-_TAIL_CHARS:])
         self._format.overhear(text)
-        yield Said("system" if self._stderr else "assistant", "message", text, attrs=attrs)
+        yield AgentMessage("system" if self._stderr else "assistant", "message", text, attrs=attrs)
 
 
 class FormattedOutput:
@@ -71,17 +71,17 @@ class FormattedOutput:
         self._lines = Lines(MAX_PARSED_LINE_BYTES)
         self._mid_line = False
 
-    def feed(self, data: bytes) -> Iterator[Said]:
+    def feed(self, data: bytes) -> Iterator[AgentMessage]:
         for line in self._lines.feed(data):
             continued, self._mid_line = self._mid_line, not line.endswith(b"\n")
             yield from self._read(line, whole=not (continued or self._mid_line))
 
-    def flush(self) -> Iterator[Said]:
+    def flush(self) -> Iterator[AgentMessage]:
         yield from self._read(self._lines.flush(), whole=not self._mid_line)
         yield from self._masked(self._format.flush())
         yield from self._text.flush()
 
-    def _read(self, line: bytes, *, whole: bool) -> Iterator[Said]:
+    def _read(self, line: bytes, *, whole: bool) -> Iterator[AgentMessage]:
         if not whole or (parsed := self._format.parse(line)) is None:
             yield from self._text.feed(line)
             return
@@ -89,7 +89,7 @@ class FormattedOutput:
         self._copy(self._masker.mask(line))
         yield from self._masked(parsed)
 
-    def _masked(self, parsed: list[Said]) -> Iterator[Said]:
+    def _masked(self, parsed: list[AgentMessage]) -> Iterator[AgentMessage]:
         mask = self._masker.value
         for said in parsed:
             yield replace(said, **{name: mask(getattr(said, name)) for name in _FREE_TEXT})

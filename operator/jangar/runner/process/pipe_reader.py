@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import Final
 
-from jangar.runner.delivery.conversation import Conversation
-from jangar.runner.formats.base import Said
+from jangar.runner.delivery.conversation import ConversationWriter
+from jangar.runner.formats.base import AgentMessage
 from jangar.runner.formats.claude import TURN_ENDED
-from jangar.runner.process.agent import Agent
+from jangar.runner.process.agent import AgentProcess
 from jangar.runner.process.output import Output
 
 _READ_BYTES: Final = 64 * 1024
@@ -19,13 +19,13 @@ _READ_BYTES: Final = 64 * 1024
 _PIPE_BYTES: Final = 1024 * 1024
 
 
-class Listener:
+class PipeReader:
     def __init__(
         self,
-        agent: Agent,
+        agent: AgentProcess,
         stdout: Output,
         stderr: Output,
-        conversation: Conversation,
+        conversation: ConversationWriter,
         hearing: Callable[[], AbstractContextManager[None]],
     ) -> None:
         """Each read is recorded within `hearing()`."""
@@ -83,10 +83,10 @@ class Listener:
         for output in self._outputs.values():
             self._record(output.flush())
 
-    def _record(self, sayings: Iterator[Said]) -> None:
+    def _record(self, sayings: Iterator[AgentMessage]) -> None:
         self._conversation.record(map(self._heed, sayings), self._agent)
 
-    def _heed(self, said: Said) -> Said:
+    def _heed(self, said: AgentMessage) -> AgentMessage:
         if said.attrs.get(TURN_ENDED):
             self._agent.close_stdin()  # Or it would wait for ever for another message.
         return said

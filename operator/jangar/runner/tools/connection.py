@@ -5,14 +5,18 @@ from collections.abc import Mapping
 from nats.aio.client import Client
 
 from jangar.comms.bus import Unavailable
-from jangar.comms.nats import reconnecting_client as line
+from jangar.comms.nats import reconnecting_client
 from jangar.comms.nats.connection import NatsOptions
 
 
-class Line:
+class ToolConnection:
     def __init__(self, env: Mapping[str, str]) -> None:
         options = NatsOptions.from_env(env) if env.get("NATS_URL") else None
-        self._line = line.Line(options, "agent-runner-tools") if options else None
+        self._line = (
+            reconnecting_client.ReconnectingClient(options, "agent-runner-tools")
+            if options
+            else None
+        )
 
     @property
     def exists(self) -> bool:

@@ -13,9 +13,9 @@ from jangar.comms.bus import BusError
 from jangar.comms.message import Origin
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
 from jangar.comms.nats.inbox import DELIVERED, Inbox, Mail
-from jangar.runner.formats.base import Said
+from jangar.runner.formats.base import AgentMessage
 from jangar.runner.process.stdin import Stdin
-from jangar.runner.tools.connection import Line
+from jangar.runner.tools.connection import ToolConnection
 
 _POLL_SECONDS: Final = 20
 _RETRY_SECONDS: Final = 1
@@ -31,7 +31,11 @@ def spelt_out(mail: Mail) -> str:
 
 class Mailbox:
     def __init__(
-        self, line: Line, origin: Origin, stdin: Stdin | None, record: Callable[[Said], None]
+        self,
+        line: ToolConnection,
+        origin: Origin,
+        stdin: Stdin | None,
+        record: Callable[[AgentMessage], None],
     ) -> None:
         #: By id.
         self.delivered: dict[str, Mail] = {}
@@ -99,13 +103,15 @@ class Mailbox:
                 await offer.ack()
             if mail:
                 late = f"Not delivered: {mail.sender} had stopped waiting for an answer"
-                self._record(Said("system", "status", late, correlation_id=mail.id))
+                self._record(AgentMessage("system", "status", late, correlation_id=mail.id))
         return None
 
     def _confirm(self, offer: Msg, mail: Mail, way: str) -> Mail:
         self.delivered[mail.id] = mail
         text = f"The message from {mail.sender} was delivered {_WAYS[way]}"
-        self._record(Said("system", "status", text, correlation_id=mail.id, attrs={DELIVERED: way}))
+        self._record(
+            AgentMessage("system", "status", text, correlation_id=mail.id, attrs={DELIVERED: way})
+        )
         self._settling.add(settling := asyncio.create_task(self._settle(offer, mail)))
         settling.add_done_callback(self._settling.remove)
         return mail

@@ -8,17 +8,18 @@ from typing import Any
 from jangar.comms.bus import BusError, Unavailable
 from jangar.comms.contracts.result import MAX_OUTPUT_BYTES, MAX_OUTPUTS, outputs_fit
 from jangar.comms.message import Origin
-from jangar.comms.nats import heartbeat
-from jangar.comms.nats import rpc as desk
+from jangar.comms.nats import heartbeat, rpc
 from jangar.comms.nats.inbox import check_text
-from jangar.runner.formats.base import MAX_LABEL_CHARS, Said
+from jangar.runner.formats.base import MAX_LABEL_CHARS, AgentMessage
 from jangar.runner.tools.catalog import ToolError
 from jangar.runner.tools.client import Result
-from jangar.runner.tools.connection import Line
+from jangar.runner.tools.connection import ToolConnection
 
 
 class Records:
-    def __init__(self, line: Line, origin: Origin, record: Callable[[Said], None]) -> None:
+    def __init__(
+        self, line: ToolConnection, origin: Origin, record: Callable[[AgentMessage], None]
+    ) -> None:
         self.outputs: dict[str, str] = {}
         self._line, self._origin, self._record = line, origin, record
         self._progress: tuple[str | None, int | None] = (None, None)
@@ -40,7 +41,7 @@ class Records:
         self._progress = (check_text(text)[: heartbeat.MAX_PROGRESS_CHARS], percent)
         self._has_progressed.set()
         told = text if percent is None else f"{text} ({percent}%)"
-        self._record(Said("assistant", "status", told))
+        self._record(AgentMessage("assistant", "status", told))
         return Result()
 
     async def output(self, name: str, value: str) -> Result:
@@ -50,12 +51,12 @@ class Records:
             limit = f"{MAX_OUTPUTS} outputs, of {MAX_OUTPUT_BYTES} bytes together"
             raise ToolError(f"a run may have {limit}")
         self.outputs[name] = value
-        self._record(Said("assistant", "status", f"Output {name}: {value}"))
+        self._record(AgentMessage("assistant", "status", f"Output {name}: {value}"))
         return Result()
 
     async def remember(self, text: str) -> Result:
         await self._call("remember", text=check_text(text))
-        self._record(Said("assistant", "status", f"Remembered: {text}"))
+        self._record(AgentMessage("assistant", "status", f"Remembered: {text}"))
         return Result()
 
     async def recall(self, query: str = "", tokens: int | None = None) -> Result:
@@ -64,9 +65,9 @@ class Records:
         except Unavailable as error:
             found = {"window": "", "entries": [], "warning": str(error)}
         if warning := found["warning"] and f"Nothing was recalled: {found['warning']}":
-            self._record(Said("system", "status", warning))
+            self._record(AgentMessage("system", "status", warning))
         return Result(found["window"], found["entries"], warning=warning)
 
     async def _call(self, errand: str, **body: object) -> Any:
         client, run = await self._line.client(), self._origin
-        return await desk.call(client, run.namespace, run.uid, errand, attempt=run.sender, **body)
+        return await rpc.call(client, run.namespace, run.uid, errand, attempt=run.sender, **body)

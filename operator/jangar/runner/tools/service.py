@@ -12,11 +12,11 @@ from typing import Final
 
 from jangar.comms.message import Origin
 from jangar.errors import JangarError
-from jangar.runner.formats.base import Said
+from jangar.runner.formats.base import AgentMessage
 from jangar.runner.masking.masker import Masker
 from jangar.runner.process.stdin import Stdin
 from jangar.runner.tools.catalog import MAX_CALL_BYTES, checked
-from jangar.runner.tools.connection import Line
+from jangar.runner.tools.connection import ToolConnection
 from jangar.runner.tools.mailbox import Mailbox
 from jangar.runner.tools.records import Records
 from jangar.runner.tools.talk import Talk
@@ -35,12 +35,12 @@ class ToolService:
         origin: Origin,
         masker: Masker,
         stdin: Stdin | None,
-        record: Callable[[Said], None],
+        record: Callable[[AgentMessage], None],
         show_life: Callable[[], None],
     ) -> None:
         self._path, self._masker, self._show_life = Path(path), masker, show_life
         self._write = record
-        self._line = Line(env)
+        self._line = ToolConnection(env)
         self._mailbox = Mailbox(self._line, origin, stdin, self._record)
         self._talk = Talk(self._line, origin, self._mailbox, self._record)
         self._records = Records(self._line, origin, self._record)
@@ -62,7 +62,7 @@ class ToolService:
             self._path.unlink()
         return self._records.outputs
 
-    def _record(self, said: Said) -> None:
+    def _record(self, said: AgentMessage) -> None:
         mask = self._masker.value
         with self._recording:
             if not self._has_stopped:
@@ -97,7 +97,7 @@ class ToolService:
         except OSError as error:
             listener.close()
             problem = f"The agent has no tools: cannot listen at {self._path}: {error.strerror}"
-            self._record(Said("system", "status", problem))
+            self._record(AgentMessage("system", "status", problem))
             return None
         return await asyncio.start_unix_server(self._serve, sock=listener, limit=MAX_CALL_BYTES)
 

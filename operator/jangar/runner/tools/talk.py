@@ -16,15 +16,15 @@ from nats.js.errors import NoStreamResponseError
 from jangar.comms import subjects
 from jangar.comms.bus import BusError, Denied
 from jangar.comms.message import GENERAL_CHANNEL, Message, Origin
-from jangar.comms.nats import rpc as desk
+from jangar.comms.nats import rpc
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
 from jangar.comms.nats.inbox import FROM, MAX_WAITING, Mail, check_text, new_id
-from jangar.comms.nats.server_replies import is_echo
+from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.nats.streams import ensure_stream
-from jangar.runner.formats.base import Said
+from jangar.runner.formats.base import AgentMessage
 from jangar.runner.tools.catalog import ToolError
 from jangar.runner.tools.client import Result
-from jangar.runner.tools.connection import Line
+from jangar.runner.tools.connection import ToolConnection
 from jangar.runner.tools.mailbox import Mailbox, spelt_out
 
 #: Under the minute after which some MCP clients give up.
@@ -34,14 +34,18 @@ _CHANNEL: Final = re.compile(r"[\w-]{1,63}(\.[\w-]{1,63})?", re.ASCII)
 
 class Talk:
     def __init__(
-        self, line: Line, origin: Origin, mailbox: Mailbox, record: Callable[[Said], None]
+        self,
+        line: ToolConnection,
+        origin: Origin,
+        mailbox: Mailbox,
+        record: Callable[[AgentMessage], None],
     ) -> None:
         self._line, self._origin, self._mailbox, self._record = line, origin, mailbox, record
 
     async def say(self, text: str, general: bool = False, channel: str | None = None) -> Result:
         if channel is not None and not _CHANNEL.fullmatch(channel):
             raise ToolError("a channel is a word, such as slack, or two with a dot between")
-        self._record(Said("assistant", "message", check_text(text)))
+        self._record(AgentMessage("assistant", "message", check_text(text)))
         if general:
             await self._say_to_all(text)
         if channel:
@@ -66,14 +70,14 @@ class Talk:
 
     async def ask(self, agents: str, text: str, timeout: int = _WAIT_SECONDS) -> Result:
         key, names = new_id(), agents.replace(",", " ").split()
-        subject = desk.answers(self._origin.namespace, self._origin.uid, key)
+        subject = rpc.answers(self._origin.namespace, self._origin.uid, key)
         answers: dict[str, Mail] = {}
         async with self._hearing(subject) as heard:
             question = {"id": key, "to": names, "text": check_text(text), "timeout": timeout}
             posted = await self._call("ask", **question)
             asked: list[str] = posted["runs"]
             to = {"to": ", ".join(asked)}
-            self._record(Said("assistant", "message", text, correlation_id=key, attrs=to))
+            self._record(AgentMessage("assistant", "message", text, correlation_id=key, attrs=to))
             with suppress(TimeoutError):
                 async with asyncio.timeout(timeout):
                     while len(answers) < len(asked):
@@ -84,7 +88,9 @@ class Talk:
         silent = [run for run in asked if run not in answers]
         late = [f"no answer from {', '.join(silent)} within {timeout} s"] if silent else []
         if warning := "; ".join([*posted["problems"], *late]):
-            self._record(Said("system", "status", f"Question {key}: {warning}", correlation_id=key))
+            self._record(
+                AgentMessage("system", "status", f"Question {key}: {warning}", correlation_id=key)
+            )
         told = "\n\n".join(f"Answer from {run}:\n{mail.text}" for run, mail in answers.items())
         return Result(told, [_fields(m) for m in answers.values()], bool(silent), warning or None)
 
@@ -99,17 +105,19 @@ class Talk:
         elif mail.reply_to:
             await self._say_to_chat(mail.reply_to, text, mail.thread)
         self._record(
-            Said("assistant", "message", text, correlation_id=id, attrs={"to": mail.sender})
+            AgentMessage("assistant", "message", text, correlation_id=id, attrs={"to": mail.sender})
         )
         return Result()
 
     def _record_answer(self, mail: Mail) -> None:
         attrs = {FROM: mail.sender, "via": "reply"}
-        self._record(Said("user", "message", mail.text, correlation_id=mail.id, attrs=attrs))
+        self._record(
+            AgentMessage("user", "message", mail.text, correlation_id=mail.id, attrs=attrs)
+        )
 
     async def _call(self, errand: str, **body: object) -> dict[str, list[str]]:
         client, run = await self._line.client(), self._origin
-        return dict(await desk.call(client, run.namespace, run.uid, errand, **body))
+        return dict(await rpc.call(client, run.namespace, run.uid, errand, **body))
 
     async def _say_to_all(self, text: str) -> None:
         run = self._origin
@@ -139,7 +147,7 @@ class Talk:
         client, run = await self._line.client(), self._origin
         body = {"run": run.name, "agent": run.agent_id, "text": text, "thread": thread}
         with bus_errors("speak to the chat"):
-            await client.publish(desk.outbound(run.namespace, channel), json.dumps(body).encode())
+            await client.publish(rpc.outbound(run.namespace, channel), json.dumps(body).encode())
             await client.flush(int(ACK_SECONDS))
 
     async def _overhear(self, timeout: int) -> Mail | None:
@@ -154,7 +162,7 @@ class Talk:
         return None
 
     def _of_another(self, data: bytes) -> Mail | None:
-        if is_echo(data):
+        if is_server_reply(data):
             return None
         try:
             message = Message.decode(data)

@@ -15,14 +15,13 @@ from jangar.comms.contracts.result import RUNNER_FAILED, RunResult
 from jangar.comms.contracts.runspec import RunnerSpec
 from jangar.runner.identity import origin_of
 from jangar.runner.settings import INSIDE_VARIABLE, STATE_VARIABLE
-from jangar.runner.worker import log_recovery as salvage
-from jangar.runner.worker import parent_pipe as tether
+from jangar.runner.worker import log_recovery, parent_pipe
 from jangar.runner.worker.order import Order
 from jangar.runner.worker.settings import WorkerSettings
 from jangar.runner.worker.standby import Standby
 
 #: No operator reads this runner's log, and its result has to wait for NATS anyway.
-_PATIENCE: Final = {"JANGAR_NATS_WAIT_SECONDS": str(salvage.PATIENCE_SECONDS)}
+_PATIENCE: Final = {"JANGAR_NATS_WAIT_SECONDS": str(log_recovery.PATIENCE_SECONDS)}
 #: The next runner's imports should not take the CPU from this one's first messages.
 _HEAD_START_SECONDS: Final = 0.25
 
@@ -33,7 +32,9 @@ async def execute(
     """Returns once the runner has ended and its folder is gone."""
     try:
         scratch = tempfile.TemporaryDirectory(
-            prefix=salvage.folder_prefix(settings), dir=settings.folder, ignore_cleanup_errors=True
+            prefix=log_recovery.folder_prefix(settings),
+            dir=settings.folder,
+            ignore_cleanup_errors=True,
         )
         try:
             return await _run(Path(scratch.name).absolute(), order, settings, standby, stop)
@@ -48,14 +49,14 @@ async def _run(
 ) -> RunResult:
     env = _prepare(folder, order, settings)
     with (folder / "log").open("wb", buffering=0) as log:
-        tether.mark_in_use(log.fileno())
+        parent_pipe.mark_in_use(log.fileno())
         # So that a runner that is killed before its first line gets its closing note too.
         origin = origin_of(cast(RunnerSpec, order.spec), env, standalone=False)
         log.write(podlog.origin_record(origin))
         runner = await standby.assign(env, folder / "workspace", folder / "log")
         if await _supervise(runner, standby, stop) < 0:
-            tether.end_agent_of(env)
-            await salvage.salvage(folder, settings.env, "The runner was killed", stop)
+            parent_pipe.end_agent_of(env)
+            await log_recovery.salvage(folder, settings.env, "The runner was killed", stop)
         return await asyncio.to_thread(read_result, folder)
 
 
@@ -84,13 +85,13 @@ def _prepare(folder: Path, order: Order, settings: WorkerSettings) -> dict[str, 
     }
     (context := folder / "memory-context").write_text(order.memory_context, encoding="utf-8")
     if order.credentials:
-        (folder / salvage.CREDS_FILE).write_text(order.credentials)
+        (folder / log_recovery.CREDS_FILE).write_text(order.credentials)
     return {
         **_PATIENCE,
         **{name: value for name, value in settings.env.items() if name != INSIDE_VARIABLE},
         **lay_out(folder, spec | workers_own),
-        **salvage.credentials_in(folder),
-        tether.AGENT_VARIABLE: str(folder / "agent.pid"),
+        **log_recovery.credentials_in(folder),
+        parent_pipe.AGENT_VARIABLE: str(folder / "agent.pid"),
         CONTEXT_VARIABLE: str(context),
         STATE_VARIABLE: str(folder / "state"),
         "NATS_SUBJECT_PREFIX": subjects.run_prefix(run["namespace"], run["name"], run["uid"]),

@@ -20,7 +20,7 @@ from jangar.comms.auth.creds import Creds
 from jangar.comms.bus import Unavailable
 from jangar.comms.contracts import podlog
 from jangar.comms.message import Message, Origin
-from jangar.comms.outbox import BATCH_MESSAGES, Letter
+from jangar.comms.outbox import BATCH_MESSAGES, OutboxEntry
 from jangar.comms.pool.notes import closing_note, subject_of
 from jangar.errors import JangarError
 from jangar.runner.delivery.nats_transport import nats_link
@@ -103,8 +103,8 @@ def _closed(messages: Iterator[Message], origin: Origin, cause: str) -> Generato
         yield closing_note(origin, cause)
 
 
-def _letter(message: Message, origin: Origin) -> Letter:
-    return Letter(
+def _letter(message: Message, origin: Origin) -> OutboxEntry:
+    return OutboxEntry(
         number=0,
         id=message.id,
         subject=subject_of(message, origin),

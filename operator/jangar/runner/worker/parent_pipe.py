@@ -14,7 +14,7 @@ from typing import Final
 
 from jangar.runner.imports import importing
 from jangar.runner.launch import Launch
-from jangar.runner.process.agent import Agent
+from jangar.runner.process.agent import AgentProcess
 
 #: Names the file in which a runner tells its worker of the agent's process group.
 AGENT_VARIABLE: Final = "JANGAR_AGENT_PID_FILE"
@@ -51,7 +51,7 @@ def mark_in_use(log: int) -> None:
 
 
 def name_agent(launch: Launch) -> None:
-    if isinstance(launch.agent, Agent):
+    if isinstance(launch.agent, AgentProcess):
         with suppress(OSError):
             Path(launch.env[AGENT_VARIABLE]).write_text(str(launch.agent.pid))
 

@@ -12,20 +12,20 @@ from uuid import uuid4
 
 from nats.aio.msg import Msg
 
-from jangar.comms.bus import BusError, Refused, Unavailable
+from jangar.comms.bus import BusError, BusRefused, Unavailable
 from jangar.comms.contracts.attempt_folder import report_of
 from jangar.comms.contracts.result import RUNNER_FAILED
 from jangar.comms.nats.connection import ACK_SECONDS, NatsOptions, bus_errors
-from jangar.comms.nats.reconnecting_client import Line
-from jangar.comms.nats.server_replies import is_echo
-from jangar.comms.pool.ledger import Ledger
+from jangar.comms.nats.reconnecting_client import ReconnectingClient
+from jangar.comms.nats.server_replies import is_server_reply
+from jangar.comms.pool.ledger import PoolLedger
 from jangar.comms.pool.packets import (
     HEARTBEAT_SECONDS,
     PROTOCOL,
     WORKER_LOST,
     InvalidPacket,
-    Kind,
     Packet,
+    PacketKind,
     alert,
     is_attempt_name,
 )
@@ -59,9 +59,9 @@ class Worker:
         self._draining, self._stopping = asyncio.Event(), asyncio.Event()
         listeners = {
             self._pool.offers(self.name): self._on_offer,
-            self._pool.record(Kind.CANCEL, "*"): self._on_cancel,
+            self._pool.record(PacketKind.CANCEL, "*"): self._on_cancel,
         }
-        self._line = Line(
+        self._line = ReconnectingClient(
             NatsOptions.from_env(settings.env), f"jangar-worker-{self.name}", listeners
         )
 
@@ -98,11 +98,13 @@ class Worker:
         """A failed handshake is only reported: heartbeats say as much, and the queue is open."""
         await self._persist(lambda _: self._line.client())
         try:
-            hello = Packet(Kind.HELLO, self.name, self.name, self._profile()).encode()
+            hello = Packet(PacketKind.HELLO, self.name, self.name, self._profile()).encode()
             client = await self._line.client()
             with bus_errors("reach the operator"):
-                reply = await client.request(self._pool.from_worker(Kind.HELLO), hello, ACK_SECONDS)
-            refusal = Packet.decode(reply.data, Kind.WELCOME).body.get("refusal")
+                reply = await client.request(
+                    self._pool.from_worker(PacketKind.HELLO), hello, ACK_SECONDS
+                )
+            refusal = Packet.decode(reply.data, PacketKind.WELCOME).body.get("refusal")
         except (BusError, InvalidPacket) as error:
             refusal = str(error)
         if refusal:
@@ -113,18 +115,20 @@ class Worker:
     async def _beat(self) -> None:
         while self._held or not self._draining.is_set():
             with suppress(BusError):
-                ledger = Ledger(await self._line.client(), self._pool)
+                ledger = PoolLedger(await self._line.client(), self._pool)
                 await self._send_heartbeat()
                 await asyncio.gather(*(self._check_claim(ledger, each) for each in self._claimed))
             await asyncio.sleep(HEARTBEAT_SECONDS)
 
-    async def _check_claim(self, ledger: Ledger, attempt: str) -> None:
+    async def _check_claim(self, ledger: PoolLedger, attempt: str) -> None:
         if not await ledger.is_still_claimed(attempt) and attempt in self._held:
             self._held[attempt].set()
 
     async def _send_heartbeat(self, *, leaving: bool = False) -> None:
-        beat = Packet(Kind.HEARTBEAT, self.name, self.name, self._profile() | {"leaving": leaving})
-        await self._line.tell(self._pool.from_worker(Kind.HEARTBEAT), beat)
+        beat = Packet(
+            PacketKind.HEARTBEAT, self.name, self.name, self._profile() | {"leaving": leaving}
+        )
+        await self._line.tell(self._pool.from_worker(PacketKind.HEARTBEAT), beat)
 
     def _profile(self) -> dict[str, Any]:
         return {
@@ -140,7 +144,7 @@ class Worker:
         while not self._draining.is_set():
             try:
                 await self._until(self._has_room)
-                ledger = Ledger(await self._line.client(), self._pool)
+                ledger = PoolLedger(await self._line.client(), self._pool)
                 async with aclosing(ledger.queue(self._has_room)) as orders:
                     async for message in orders:
                         with bus_errors("answer the pool's queue"):
@@ -149,15 +153,15 @@ class Worker:
                 log.warning("waiting for NATS: %s", error)
                 await asyncio.sleep(_RETRY_SECONDS)
 
-    async def _take_from_queue(self, ledger: Ledger, message: Msg) -> None:
+    async def _take_from_queue(self, ledger: PoolLedger, message: Msg) -> None:
         """An order leaves the queue only once it has a claim, whoever's that is."""
         attempt = _attempt_in(message)
-        if is_echo(message.data):
+        if is_server_reply(message.data):
             await message.term()
         elif not is_attempt_name(attempt):
             await self._report_invalid(InvalidPacket("invalid order packet: it names no attempt"))
             await message.term()
-        elif await ledger.has(Kind.CLAIM, attempt):
+        elif await ledger.has(PacketKind.CLAIM, attempt):
             await message.ack()
         else:
             await self._consider(ledger, attempt)
@@ -165,22 +169,22 @@ class Worker:
 
     async def _on_offer(self, message: Msg) -> None:
         try:
-            attempt = Packet.decode(message.data, Kind.OFFER).body.get("attempt")
+            attempt = Packet.decode(message.data, PacketKind.OFFER).body.get("attempt")
             if not (isinstance(attempt, str) and is_attempt_name(attempt)):
                 raise InvalidPacket("invalid offer packet: it names no attempt")
             with suppress(BusError):  # The order is in the queue too.
-                await self._consider(Ledger(await self._line.client(), self._pool), attempt)
+                await self._consider(PoolLedger(await self._line.client(), self._pool), attempt)
         except InvalidPacket as error:
             await self._report_invalid(error)
 
     async def _on_cancel(self, message: Msg) -> None:
-        if not is_echo(message.data) and (switch := self._held.get(_attempt_in(message))):
+        if not is_server_reply(message.data) and (switch := self._held.get(_attempt_in(message))):
             switch.set()
 
-    async def _consider(self, ledger: Ledger, attempt: str) -> None:
+    async def _consider(self, ledger: PoolLedger, attempt: str) -> None:
         order: Order | InvalidPacket
         try:
-            if (packet := await ledger.read(Kind.ORDER, attempt)) is None:
+            if (packet := await ledger.read(PacketKind.ORDER, attempt)) is None:
                 return
             order, trace_id = Order.read(packet), packet.trace_id
             if order.credentials and (renewal := await ledger.renewal(attempt)):
@@ -195,14 +199,16 @@ class Worker:
             self._tasks.create_task(self._serve(attempt, trace_id, order))
 
     async def _serve(self, attempt: str, trace_id: str, order: Order | InvalidPacket) -> None:
-        claim = Packet(Kind.CLAIM, self.name, trace_id)
+        claim = Packet(PacketKind.CLAIM, self.name, trace_id)
         try:
             if await self._persist(lambda ledger: ledger.write(attempt, _stamped(claim))):
                 self._claimed.add(attempt)
                 await self._send_heartbeat()
-                result = Packet(Kind.RESULT, self.name, trace_id, await self._work(attempt, order))
+                result = Packet(
+                    PacketKind.RESULT, self.name, trace_id, await self._work(attempt, order)
+                )
                 await self._deliver(attempt, result)
-        except Refused as error:
+        except BusRefused as error:
             log.error("cannot serve %s: %s", attempt, error)
             await self._line.tell(
                 self._pool.alerts, alert("error", "Refused", self.name, str(error))
@@ -216,7 +222,7 @@ class Worker:
     async def _deliver(self, attempt: str, result: Packet) -> None:
         try:
             await self._persist(lambda ledger: ledger.write(attempt, result))
-        except Refused as error:  # Such as for its size. The run must end all the same.
+        except BusRefused as error:  # Such as for its size. The run must end all the same.
             note = replace(result, body=_failure(f"NATS refused the result: {error}"))
             await self._persist(lambda ledger: ledger.write(attempt, note))
 
@@ -232,11 +238,11 @@ class Worker:
             return report_of(result) | {"reason": WORKER_LOST, "message": message, "fatal": False}
         return report_of(result)
 
-    async def _persist(self, call: Callable[[Ledger], Awaitable[T]]) -> T | None:
+    async def _persist(self, call: Callable[[PoolLedger], Awaitable[T]]) -> T | None:
         """Through any outage, unless the worker has been stopped. None if it was given up."""
         while True:
             try:
-                return await call(Ledger(await self._line.client(), self._pool))
+                return await call(PoolLedger(await self._line.client(), self._pool))
             except Unavailable as error:
                 if self._stopping.is_set():
                     log.error("giving up: %s", error)

@@ -20,8 +20,8 @@ from jangar.resources.base import describe
 from jangar.resources.reasons import Cause, Reason, RunError
 from jangar.resources.runs.status import Phase, RuntimeRef
 from jangar.runtimes.background import Background
-from jangar.runtimes.custom.calls import Calls, Reply, Request
-from jangar.runtimes.custom.ledger import Ledger
+from jangar.runtimes.custom.calls import Calls, EndpointRequest, EndpointResponse
+from jangar.runtimes.custom.ledger import AttemptRecord
 from jangar.runtimes.preview import request_body
 from jangar.runtimes.protocol import Host
 from jangar.runtimes.report import MAX_REPORT_BYTES, Report
@@ -43,10 +43,12 @@ class CustomRuntime:
         assert isinstance(plan.remote, EndpointConfig)
         endpoint = plan.remote.endpoint
         self._calls.entry_for(endpoint, plan.namespace)
-        ledger = await Ledger.begin(self._kube, plan)
+        ledger = await AttemptRecord.begin(self._kube, plan)
         if not await ledger.accepted_at() and not await ledger.result():
             body = json.dumps(request_body(plan, plan.remote)).encode()
-            request = Request("POST", endpoint, plan.namespace, self._headers(plan, ledger), body)
+            request = EndpointRequest(
+                "POST", endpoint, plan.namespace, self._headers(plan, ledger), body
+            )
             self._host.check_lease()
             await ledger.record(self._answer(await self._calls.send(request), endpoint))
         return plan.ref.model_copy(update={"uid": ledger.secret.uid})
@@ -82,12 +84,12 @@ class CustomRuntime:
         self._deadlines.close()
         await self._calls.close()
 
-    async def _ledger(self, ref: RuntimeRef) -> Ledger | None:
-        ledger = await Ledger.find(self._kube, ref.namespace, ref.name)
+    async def _ledger(self, ref: RuntimeRef) -> AttemptRecord | None:
+        ledger = await AttemptRecord.find(self._kube, ref.namespace, ref.name)
         is_ours = ledger and ledger.run.uid == ref.run_uid and ref.uid in (None, ledger.secret.uid)
         return ledger if is_ours else None
 
-    def _headers(self, plan: RunPlan, ledger: Ledger) -> dict[str, str]:
+    def _headers(self, plan: RunPlan, ledger: AttemptRecord) -> dict[str, str]:
         headers = {
             "Content-Type": "application/json",
             "Idempotency-Key": idempotency_key(plan.ref),
@@ -99,7 +101,7 @@ class CustomRuntime:
             headers["Jangar-Callback-Token"] = ledger.token
         return headers
 
-    def _answer(self, reply: Reply, endpoint: str) -> Report:
+    def _answer(self, reply: EndpointResponse, endpoint: str) -> Report:
         if reply.status >= 300:
             raise RunError(Reason.SUBMIT_FAILED, f"{endpoint} refused the run with {reply}")
         try:
@@ -121,7 +123,9 @@ class CustomRuntime:
         """How the attempt ended, if the service says that it has."""
         key = idempotency_key(ref)
         headers = {"Idempotency-Key": key}
-        request = Request("DELETE", ref.target["endpoint"], ref.namespace, headers, suffix=key)
+        request = EndpointRequest(
+            "DELETE", ref.target["endpoint"], ref.namespace, headers, suffix=key
+        )
         reply = await self._calls.send(request)
         if reply.status == 202:
             return None
@@ -134,7 +138,7 @@ class CustomRuntime:
             return Report.cancelled("The service stopped the attempt")
         return report if report.is_final else None
 
-    async def _give_up(self, ledger: Ledger) -> None:
+    async def _give_up(self, ledger: AttemptRecord) -> None:
         seconds = self._settings.remote_stop_seconds
         await asyncio.sleep(seconds)
         message = f"The service did not confirm within {seconds} s that the attempt has stopped"
@@ -147,7 +151,7 @@ def idempotency_key(ref: RuntimeRef) -> str:
     return f"{ref.run_uid}-{ref.attempt}"
 
 
-def _report_in(reply: Reply) -> Report:
+def _report_in(reply: EndpointResponse) -> Report:
     if len(reply.body) > MAX_REPORT_BYTES:
         raise ValueError(f"it is larger than {MAX_REPORT_BYTES // 1024} KiB")
     try:

@@ -22,7 +22,7 @@ _TRY_AGAIN: Final = (408, 409, 425, 429)
 
 
 @dataclass(frozen=True)
-class Request:
+class EndpointRequest:
     method: str
     endpoint: str
     namespace: str
@@ -33,7 +33,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Reply:
+class EndpointResponse:
     status: int
     #: One byte longer than a report may be, if there was more.
     body: bytes
@@ -57,7 +57,7 @@ class Calls:
             "add it to JANGAR_CUSTOM_ENDPOINTS (custom.endpoints in the chart)",
         )
 
-    async def send(self, request: Request) -> Reply:
+    async def send(self, request: EndpointRequest) -> EndpointResponse:
         """Raises `Outage` where the same request may fare better later."""
         address = request.endpoint
         for _ in range(MAX_REDIRECTS + 1):
@@ -91,7 +91,9 @@ class Calls:
         connector = aiohttp.TCPConnector(socket_factory=guarded_socket, limit=0)
         return aiohttp.ClientSession(connector=connector, cookie_jar=aiohttp.DummyCookieJar())
 
-    async def _send_to(self, url: URL, entry: Endpoint, request: Request) -> Reply:
+    async def _send_to(
+        self, url: URL, entry: Endpoint, request: EndpointRequest
+    ) -> EndpointResponse:
         try:
             token = entry.token_file.read_text().strip() if entry.token_file else ""
             credential = {"Authorization": f"Bearer {token}"} if token else {}
@@ -107,7 +109,7 @@ class Calls:
                 body = await _start_of(response.content, MAX_REPORT_BYTES + 1)
                 if token and not response.ok:  # A refusal may quote it, and goes into the status.
                     body = body.replace(token.encode(), b"***")
-                return Reply(response.status, body, response.headers.get("Location"))
+                return EndpointResponse(response.status, body, response.headers.get("Location"))
         except AddressRefused as error:
             raise RunError(Reason.RUNTIME_NOT_ALLOWED, f"{url}: {error}") from error
         except TimeoutError as error:

@@ -31,7 +31,7 @@ _REPORT_KEY: Final = "report.json"
 
 
 @dataclass(frozen=True)
-class Ledger:
+class AttemptRecord:
     """Of one attempt."""
 
     kube: KubeClient
@@ -40,7 +40,7 @@ class Ledger:
     token: str
 
     @classmethod
-    async def begin(cls, kube: KubeClient, plan: RunPlan) -> "Ledger":
+    async def begin(cls, kube: KubeClient, plan: RunPlan) -> "AttemptRecord":
         name = plan.ref.name
         body = {
             "metadata": plan.owned(name),
@@ -60,12 +60,12 @@ class Ledger:
         return ledger
 
     @classmethod
-    async def find(cls, kube: KubeClient, namespace: str, name: str) -> "Ledger | None":
+    async def find(cls, kube: KubeClient, namespace: str, name: str) -> "AttemptRecord | None":
         secret = await kube.get(SECRET, namespace, name)
         return cls._of(kube, secret) if secret else None
 
     @classmethod
-    def _of(cls, kube: KubeClient, secret: Json) -> "Ledger | None":
+    def _of(cls, kube: KubeClient, secret: Json) -> "AttemptRecord | None":
         metadata = Metadata.model_validate(secret["metadata"])
         token = base64.b64decode(secret.get("data", {}).get("token", ""))
         if secret.get("type") != SECRET_TYPE or not token or not metadata.owner_references:

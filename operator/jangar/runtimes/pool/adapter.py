@@ -9,13 +9,13 @@ from typing import Final, TypeAlias
 
 from pydantic import ValidationError
 
-from jangar.comms.bus import BusError, Refused
+from jangar.comms.bus import BusError, BusRefused
 from jangar.comms.contracts.runspec import RunIdentity
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
 from jangar.comms.nats.streams import ensure_stream
-from jangar.comms.pool.ledger import Ledger
+from jangar.comms.pool.ledger import PoolLedger
 from jangar.comms.pool.notes import closing_note, subject_of
-from jangar.comms.pool.packets import WORKER_LOST, InvalidPacket, Kind, Packet, alert
+from jangar.comms.pool.packets import WORKER_LOST, InvalidPacket, Packet, PacketKind, alert
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.planning.observation import RuntimeStatus
 from jangar.planning.plan import RunPlan
@@ -24,7 +24,7 @@ from jangar.resources.reasons import Cause, Reason, RunError
 from jangar.resources.runs.status import FINAL_PHASES, Phase, RuntimeRef
 from jangar.runtimes.outages import TO_CANCEL, TO_LOOK, TO_SUBMIT, Wait
 from jangar.runtimes.pool.order import order_of, origin_of
-from jangar.runtimes.pool.worker_channel import OPERATOR, Switchboard
+from jangar.runtimes.pool.worker_channel import OPERATOR, WorkerChannel
 from jangar.runtimes.protocol import Host, Outage
 from jangar.runtimes.report import Report
 
@@ -39,7 +39,9 @@ Sign: TypeAlias = Callable[[RunIdentity, int | None, timedelta], str | None]
 
 
 class PoolRuntime:
-    def __init__(self, switchboard: Switchboard, host: Host, sign: Sign = lambda *_: None) -> None:
+    def __init__(
+        self, switchboard: WorkerChannel, host: Host, sign: Sign = lambda *_: None
+    ) -> None:
         self._switchboard, self._host, self._sign = switchboard, host, sign
         self._line, self._roster = switchboard.line, switchboard.roster
         self._followed: dict[str, RuntimeRef] = {}
@@ -55,11 +57,13 @@ class PoolRuntime:
             self._host.check_lease()
             worker = self._roster.choose(pool, ref.name, order["capabilities"], time.monotonic())
             try:
-                await ledger.write(ref.name, _packet(Kind.ORDER, ref, order | {"worker": worker}))
-            except Refused as error:
+                await ledger.write(
+                    ref.name, _packet(PacketKind.ORDER, ref, order | {"worker": worker})
+                )
+            except BusRefused as error:
                 raise RunError(Reason.SUBMIT_FAILED, f"NATS refused the run: {error}") from error
         if worker:
-            offer = _packet(Kind.OFFER, ref, {"attempt": ref.name})
+            offer = _packet(PacketKind.OFFER, ref, {"attempt": ref.name})
             await self._line.tell(pool.offers(worker), offer)
         return ref.model_copy(update={"uid": ref.name})
 
@@ -81,19 +85,21 @@ class PoolRuntime:
         async with self._ledger(ref) as ledger:
             try:
                 # With the claim in the operator's hands, no worker can start the attempt.
-                if await ledger.write(ref.name, _packet(Kind.CLAIM, ref, {"withdrawn": True})):
+                if await ledger.write(
+                    ref.name, _packet(PacketKind.CLAIM, ref, {"withdrawn": True})
+                ):
                     self._followed.pop(ref.name, None)
                     self._host.wake(ref)
-                elif not await ledger.has(Kind.RESULT, ref.name):
-                    await ledger.write(ref.name, _packet(Kind.CANCEL, ref, {}))
-            except Refused:
+                elif not await ledger.has(PacketKind.RESULT, ref.name):
+                    await ledger.write(ref.name, _packet(PacketKind.CANCEL, ref, {}))
+            except BusRefused:
                 if ref.uid:  # Otherwise the order was refused too, and there is nothing to stop.
                     raise
                 self._followed.pop(ref.name, None)
 
-    async def _judge(self, ledger: Ledger, ref: RuntimeRef) -> RuntimeStatus:
-        if (claim := await ledger.read(Kind.CLAIM, ref.name)) is None:
-            if await ledger.has(Kind.ORDER, ref.name):
+    async def _judge(self, ledger: PoolLedger, ref: RuntimeRef) -> RuntimeStatus:
+        if (claim := await ledger.read(PacketKind.CLAIM, ref.name)) is None:
+            if await ledger.has(PacketKind.ORDER, ref.name):
                 await self._keep_credentials_fresh(ledger, ref)
                 return RuntimeStatus(Phase.PENDING, self._why_unclaimed(ref))
             return RuntimeStatus.failed(Reason.NOT_FOUND, "NATS has no record of the attempt")
@@ -108,8 +114,8 @@ class PoolRuntime:
                 "message": f"The {worker} went silent",
             }
             self._host.check_lease()
-            await ledger.write(ref.name, _packet(Kind.RESULT, ref, lost))
-        if (result := await ledger.read(Kind.RESULT, ref.name)) is None:
+            await ledger.write(ref.name, _packet(PacketKind.RESULT, ref, lost))
+        if (result := await ledger.read(PacketKind.RESULT, ref.name)) is None:
             running = Cause(Reason.RUNNING, f"The agent is running on {worker}")
             return RuntimeStatus(Phase.RUNNING, running, claim.sent_at)
         report = _report_in(result)
@@ -122,26 +128,26 @@ class PoolRuntime:
             return replace(seen, cause=Cause(Reason.WORKER_LOST, seen.cause.message))
         return seen
 
-    async def _close_conversation(self, ledger: Ledger, ref: RuntimeRef, cause: str) -> None:
+    async def _close_conversation(self, ledger: PoolLedger, ref: RuntimeRef, cause: str) -> None:
         """Before the attempt is known to be over, so that a crash cannot leave it undone."""
-        if order := await ledger.read(Kind.ORDER, ref.name):
+        if order := await ledger.read(PacketKind.ORDER, ref.name):
             origin = origin_of(order.body)
             note = closing_note(origin, cause)
             stream = (await self._line.client()).jetstream(timeout=ACK_SECONDS)
-            with suppress(Refused), bus_errors("close a conversation"):
+            with suppress(BusRefused), bus_errors("close a conversation"):
                 await ensure_stream(stream)
                 await stream.publish(subject_of(note, origin), note.encode())
 
-    async def _keep_credentials_fresh(self, ledger: Ledger, ref: RuntimeRef) -> None:
+    async def _keep_credentials_fresh(self, ledger: PoolLedger, ref: RuntimeRef) -> None:
         """An order may wait for any length of time, and its timeout begins with its claim."""
         renewal, due = await ledger.renewal(ref.name), datetime.now(UTC) - RENEW_AFTER
         if renewal and renewal.sent_at > due:
             return
-        order = await ledger.read(Kind.ORDER, ref.name)
+        order = await ledger.read(PacketKind.ORDER, ref.name)
         if order and order.sent_at <= due and "credentials" in order.body:
             spec = order.body["spec"]
             signed = self._sign(spec["agentRun"], spec.get("timeoutSeconds"), 2 * RENEW_AFTER)
-            await ledger.renew(ref.name, _packet(Kind.RENEWAL, ref, {"credentials": signed}))
+            await ledger.renew(ref.name, _packet(PacketKind.RENEWAL, ref, {"credentials": signed}))
 
     def _why_unclaimed(self, ref: RuntimeRef) -> Cause:
         pool, needs = (
@@ -154,8 +160,8 @@ class PoolRuntime:
         lack = f" with {', '.join(needs)}" if needs else ""
         return Cause(Reason.NO_WORKER, f"{pool} has no worker{lack}: see jangar get pools")
 
-    async def _dead_letter(self, ledger: Ledger, ref: RuntimeRef, cause: str) -> None:
-        if await ledger.write(ref.name, _packet(Kind.DEAD_LETTER, ref, {"cause": cause})):
+    async def _dead_letter(self, ledger: PoolLedger, ref: RuntimeRef, cause: str) -> None:
+        if await ledger.write(ref.name, _packet(PacketKind.DEAD_LETTER, ref, {"cause": cause})):
             fault = alert("error", "FatalResult", OPERATOR, f"{ref.name}: {cause}", ref.run_uid)
             await self._line.tell(_address(ref).alerts, fault)
 
@@ -165,9 +171,9 @@ class PoolRuntime:
                 self._host.wake(ref)
 
     @asynccontextmanager
-    async def _ledger(self, ref: RuntimeRef) -> AsyncIterator[Ledger]:
+    async def _ledger(self, ref: RuntimeRef) -> AsyncIterator[PoolLedger]:
         try:
-            yield Ledger(await self._line.client(), _address(ref))
+            yield PoolLedger(await self._line.client(), _address(ref))
         except BusError as error:
             raise Outage(f"NATS is unavailable: {error}") from error
 
@@ -209,7 +215,7 @@ def _address(ref: RuntimeRef) -> PoolAddress:
     return PoolAddress.of(ref.namespace, ref.target["pool"])
 
 
-def _packet(kind: Kind, ref: RuntimeRef, body: Mapping[str, object]) -> Packet:
+def _packet(kind: PacketKind, ref: RuntimeRef, body: Mapping[str, object]) -> Packet:
     return Packet(kind, OPERATOR, ref.run_uid, dict(body))
 
 

@@ -15,12 +15,19 @@ from pydantic import ValidationError
 from jangar.comms.auth.creds import REPLIES
 from jangar.comms.bus import BusError
 from jangar.comms.nats.connection import NatsOptions
-from jangar.comms.nats.reconnecting_client import Line
-from jangar.comms.pool.ledger import Ledger
-from jangar.comms.pool.packets import PROTOCOL, WORKER_LOST, InvalidPacket, Kind, Packet, alert
+from jangar.comms.nats.reconnecting_client import ReconnectingClient
+from jangar.comms.pool.ledger import PoolLedger
+from jangar.comms.pool.packets import (
+    PROTOCOL,
+    WORKER_LOST,
+    InvalidPacket,
+    Packet,
+    PacketKind,
+    alert,
+)
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.resources.base import describe
-from jangar.runtimes.pool.worker_registry import Profile, Roster
+from jangar.runtimes.pool.worker_registry import Profile, WorkerRegistry
 
 log = structlog.get_logger()
 
@@ -37,9 +44,13 @@ class Observer:
     packet_was_invalid: Callable[[], None] = lambda: None
 
 
-class Switchboard:
+class WorkerChannel:
     def __init__(
-        self, options: NatsOptions, namespaces: Sequence[str], roster: Roster, observer: Observer
+        self,
+        options: NatsOptions,
+        namespaces: Sequence[str],
+        roster: WorkerRegistry,
+        observer: Observer,
     ) -> None:
         self.roster = roster
         #: Why NATS cannot be reached, while that is so.
@@ -51,9 +62,9 @@ class Switchboard:
         listeners = {
             PoolAddress(namespace, "*").from_worker(kind): partial(self._hear, kind)
             for namespace in namespaces or ["*"]
-            for kind in (Kind.HELLO, Kind.HEARTBEAT)
+            for kind in (PacketKind.HELLO, PacketKind.HEARTBEAT)
         }
-        self.line = Line(options, "jangar-pools", listeners, self._on_connect)
+        self.line = ReconnectingClient(options, "jangar-pools", listeners, self._on_connect)
 
     async def run(self) -> None:
         """Until cancelled, through any outage."""
@@ -93,7 +104,7 @@ class Switchboard:
         self._observer.line_changed()
         self.on_news(None)
 
-    async def _hear(self, kind: Kind, message: Msg) -> None:
+    async def _hear(self, kind: PacketKind, message: Msg) -> None:
         pool = PoolAddress.in_subject(message.subject)
         if message.subject != pool.from_worker(kind):
             return  # NATS sent it, to a subject that a client named for its reply.
@@ -104,16 +115,16 @@ class Switchboard:
             self.on_news(self.roster.hear(pool, packet.sender, profile, time.monotonic()))
         except InvalidPacket as error:
             await self.report_invalid(pool, error)
-            answer = Packet(Kind.WELCOME, OPERATOR, "none", {"refusal": str(error)})
+            answer = Packet(PacketKind.WELCOME, OPERATOR, "none", {"refusal": str(error)})
         else:
-            answer = Packet(Kind.WELCOME, OPERATOR, packet.trace_id, {"protocol": PROTOCOL})
-            if kind is Kind.HELLO:
+            answer = Packet(PacketKind.WELCOME, OPERATOR, packet.trace_id, {"protocol": PROTOCOL})
+            if kind is PacketKind.HELLO:
                 with suppress(BusError):  # A worker may make none. The first order does, too.
-                    await Ledger(await self.line.client(), pool).create_stream()
+                    await PoolLedger(await self.line.client(), pool).create_stream()
         if self.roster.workers(pool) != before:
             self._changed.add(pool)
         # The worker names the subject of the answer, and must not borrow our right to any other.
-        if kind is Kind.HELLO and message.reply.startswith(f"{REPLIES}."):
+        if kind is PacketKind.HELLO and message.reply.startswith(f"{REPLIES}."):
             await self.line.tell(message.reply, answer)
 
 

@@ -9,7 +9,7 @@ from pydantic import Field
 from jangar.comms.pool.packets import HEARTBEAT_SECONDS, OFFER_SECONDS, InvalidPacket
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.resources.base import Label, Model
-from jangar.resources.pool import MAX_PARALLEL, MAX_WORKERS, Capabilities, Worker
+from jangar.resources.pool import MAX_PARALLEL, MAX_WORKERS, Capabilities, WorkerStatus
 
 SILENCE_SECONDS: Final = 30
 #: A rolling update has the old workers beside the new.
@@ -41,7 +41,7 @@ class _Member:
         return len({*self.profile.attempts, *self.offers}) / self.profile.max_parallel
 
 
-class Roster:
+class WorkerRegistry:
     def __init__(self, silence_seconds: float = SILENCE_SECONDS) -> None:
         self._silence_seconds = silence_seconds
         self._pools: dict[PoolAddress, dict[str, _Member]] = {}
@@ -104,9 +104,11 @@ class Roster:
             if not member.profile.draining and {*needs} <= {*member.profile.capabilities}
         }
 
-    def workers(self, pool: PoolAddress) -> list[Worker]:
+    def workers(self, pool: PoolAddress) -> list[WorkerStatus]:
         return [
-            Worker(name=worker, **member.profile.model_dump(include={*Worker.model_fields}))
+            WorkerStatus(
+                name=worker, **member.profile.model_dump(include={*WorkerStatus.model_fields})
+            )
             for worker, member in sorted(self._pools.get(pool, {}).items())
             if not member.profile.leaving
         ]

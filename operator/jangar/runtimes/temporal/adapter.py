@@ -31,7 +31,7 @@ from jangar.runtimes.background import Background
 from jangar.runtimes.preview import runner_spec
 from jangar.runtimes.protocol import Host
 from jangar.runtimes.temporal import verdict
-from jangar.runtimes.temporal.connection import Connection
+from jangar.runtimes.temporal.connection import TemporalConnection
 from jangar.settings.remote import RemoteSettings
 
 Handle: TypeAlias = WorkflowHandle[Any, Any]
@@ -49,7 +49,7 @@ _REFUSALS: Final = (
 class TemporalRuntime:
     def __init__(self, settings: RemoteSettings, host: Host) -> None:
         self._settings, self._host = settings, host
-        self._connection = Connection(settings)
+        self._connection = TemporalConnection(settings)
         self._watches, self._deadlines = Background(host.wake), Background(host.wake)
 
     async def submit(self, plan: RunPlan) -> RuntimeRef:

@@ -30,7 +30,7 @@ class _Forgiving(DefaultPayloadConverter):
             return [None] * len(payloads)
 
 
-class Connection:
+class TemporalConnection:
     def __init__(self, settings: RemoteSettings) -> None:
         self._settings = settings
         self._clients: dict[str, Client] = {}

@@ -9,7 +9,7 @@ from typing import Any, Final, NamedTuple
 
 from yarl import URL
 
-from jangar.sources.calls import Caller, Reply, TrackerError, cause_of
+from jangar.sources.calls import TrackerClient, TrackerError, TrackerResponse, cause_of
 from jangar.sources.github.credentials import App, Credentials, Token
 
 PUBLIC_API: Final = "https://api.github.com"
@@ -31,7 +31,7 @@ class GitHub:
     """A call names its `repository`, which an App's token is then limited to. One that names none
     is made as the App itself."""
 
-    caller: Caller
+    caller: TrackerClient
     credentials: Credentials
     api_url: str = PUBLIC_API
     #: Installation tokens, which clients may share.
@@ -77,7 +77,9 @@ class GitHub:
     def _url(self, path: str) -> URL:
         return URL(self.api_url.rstrip("/") + path)
 
-    async def _send(self, method: str, url: URL, body: object, repository: str | None) -> Reply:
+    async def _send(
+        self, method: str, url: URL, body: object, repository: str | None
+    ) -> TrackerResponse:
         account = self.credentials.account
         if isinstance(self.credentials, App) and repository:
             account += repository.partition("/")[0].lower()  # each installation has its own limit
@@ -121,7 +123,7 @@ def api_url_of(web_url: str) -> str:
     return str(url.origin() / "api/v3")
 
 
-def _wait_asked_for(reply: Reply) -> float | None:
+def _wait_asked_for(reply: TrackerResponse) -> float | None:
     is_refused = reply.status in (403, 429)
     if is_refused and (seconds := reply.number("retry-after")) is not None:
         return seconds
@@ -133,7 +135,7 @@ def _wait_asked_for(reply: Reply) -> float | None:
     return None
 
 
-def _message(reply: Reply) -> str:
+def _message(reply: TrackerResponse) -> str:
     body = reply.body if isinstance(reply.body, dict) else {}
     details = body["errors"] if isinstance(body.get("errors"), list) else []
     parts = (each.get("message") for each in (body, *details) if isinstance(each, dict))

@@ -10,15 +10,15 @@ from jangar.resources.issues.issue import Home, State
 from jangar.sources.github.api import REPOSITORY
 from jangar.sources.issues.events import (
     Command,
-    Event,
     Ignored,
+    IssueEvent,
+    IssueLocation,
+    IssuePart,
+    IssueSnapshot,
+    IssueText,
     Labelling,
     Moment,
-    Part,
-    Place,
-    Snapshot,
     Storable,
-    Text,
     label_names,
     parse,
     part,
@@ -99,7 +99,7 @@ class _Payload(BaseModel):
     changes: _Changes = Field(default_factory=_Changes)
 
 
-def read(headers: Mapping[str, str], payload: object, now: datetime) -> Event:
+def read(headers: Mapping[str, str], payload: object, now: datetime) -> IssueEvent:
     kind = headers.get(EVENT_HEADER)
     if kind == "ping":
         raise Ignored("a ping, and its signature is right")
@@ -110,8 +110,8 @@ def read(headers: Mapping[str, str], payload: object, now: datetime) -> Event:
     if event.comment:
         command = _command(event.action, event.comment)
         if event.issue.pull_request:
-            return Event(str(event.issue.id), None, command, pull_request=event.issue.html_url)
-        return Event(str(event.issue.id), _snapshot(event), command)
+            return IssueEvent(str(event.issue.id), None, command, pull_request=event.issue.html_url)
+        return IssueEvent(str(event.issue.id), _snapshot(event), command)
     if event.issue.pull_request:
         raise Ignored("it is about a pull request, not an issue")
     changes = event.changes
@@ -119,15 +119,17 @@ def read(headers: Mapping[str, str], payload: object, now: datetime) -> Event:
         moved = _Payload(
             action="opened", issue=changes.new_issue, repository=changes.new_repository
         )
-        return Event(
+        return IssueEvent(
             str(moved.issue.id),
             _snapshot(moved),
             former_id=str(event.issue.id),
             former_home=_home(event.repository),
         )
     if changes.old_issue:
-        return Event(str(event.issue.id), _snapshot(event), former_id=str(changes.old_issue.id))
-    return Event(str(event.issue.id), _snapshot(event), _labelling(event))
+        return IssueEvent(
+            str(event.issue.id), _snapshot(event), former_id=str(changes.old_issue.id)
+        )
+    return IssueEvent(str(event.issue.id), _snapshot(event), _labelling(event))
 
 
 def _command(action: str, comment: _Comment) -> Command:
@@ -153,14 +155,14 @@ def _labelling(event: _Payload) -> Labelling | None:
     return Labelling(names, issue.updated_at, sender.login, is_vouched_for)
 
 
-def _snapshot(event: _Payload) -> Snapshot:
+def _snapshot(event: _Payload) -> IssueSnapshot:
     issue, repository = event.issue, event.repository
     at, name = issue.updated_at, repository.full_name
     # A rename changes the repository's time, and not the issue's.
     renamed = int(repository.updated_at.timestamp()) if repository.updated_at else 0
-    return Snapshot(
+    return IssueSnapshot(
         version=f"{at.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}",
-        place=part(Place(f"{name}#{issue.number}", _home(repository)), at, weight=renamed),
+        place=part(IssueLocation(f"{name}#{issue.number}", _home(repository)), at, weight=renamed),
         url=part(issue.html_url, at, weight=renamed),
         text=_text(event),
         labels=_labels(event),
@@ -174,15 +176,15 @@ def _home(repository: _Repository) -> Home:
     return Home(repository=name, organization=[name.partition("/")[0]])
 
 
-def _text(event: _Payload) -> Part[Text]:
+def _text(event: _Payload) -> IssuePart[IssueText]:
     issue, changes = event.issue, event.changes
     title = (changes.title.value or "") if changes.title else issue.title
-    before = Text.of(title, changes.body.value if changes.body else issue.body)
-    text = Text.of(issue.title, issue.body)
+    before = IssueText.of(title, changes.body.value if changes.body else issue.body)
+    text = IssueText.of(issue.title, issue.body)
     return part(text, issue.updated_at, rank=_rank(event, "edited"), before=before)
 
 
-def _labels(event: _Payload) -> Part[list[str]] | None:
+def _labels(event: _Payload) -> IssuePart[list[str]] | None:
     if event.issue.labels is None:
         return None
     names = label_names(label.name for label in event.issue.labels)
@@ -191,7 +193,7 @@ def _labels(event: _Payload) -> Part[list[str]] | None:
     return part(names, event.issue.updated_at, rank=rank, before=before, weight=len(names))
 
 
-def _state(event: _Payload) -> Part[State] | None:
+def _state(event: _Payload) -> IssuePart[State] | None:
     if event.action == "deleted":
         return part("deleted", _FOR_EVER)
     if (state := event.issue.state) is None:

@@ -13,7 +13,7 @@ from jangar.kube.kinds import SECRET
 from jangar.planning.git.access import TOKEN_KEY
 from jangar.planning.git.repository import GitPlan
 from jangar.resources.reasons import Reason, RunError
-from jangar.sources.calls import Caller, TrackerError
+from jangar.sources.calls import TrackerClient, TrackerError
 from jangar.sources.github.api import REPOSITORY, GitHub, api_url_of
 from jangar.sources.github.credentials import (
     App,
@@ -63,7 +63,7 @@ class GitHost:
         username = values.get("username", "").strip() or _USERNAME
         return cls(git, credentials, username, values.get("ca.crt", ""))
 
-    async def variables(self, caller: Caller, *, may_write: bool) -> dict[str, str]:
+    async def variables(self, caller: TrackerClient, *, may_write: bool) -> dict[str, str]:
         """For one container. Of an App it gets a new token, for this repository's files alone."""
         token = self.credentials
         if isinstance(token, App):
@@ -75,7 +75,7 @@ class GitHost:
         }
 
     async def pull_request(
-        self, caller: Caller, base: str | None, body: str, *, has_news: bool
+        self, caller: TrackerClient, base: str | None, body: str, *, has_news: bool
     ) -> str | None:
         """The address of the branch's open pull request, which is opened if need be.
 
@@ -104,7 +104,7 @@ class GitHost:
                 return address
             raise
 
-    async def _token_of_app(self, caller: Caller, access: str) -> Token:
+    async def _token_of_app(self, caller: TrackerClient, access: str) -> Token:
         repository = self.git.repository
         try:
             granted = await self._api(caller).installation_token(repository, {"contents": access})
@@ -122,7 +122,7 @@ class GitHost:
             return _text(pull, "html_url")
         return None
 
-    def _api(self, caller: Caller) -> GitHub:
+    def _api(self, caller: TrackerClient) -> GitHub:
         return GitHub(caller, self.credentials, api_url_of(self.git.url))
 
 

@@ -14,7 +14,7 @@ from jangar.sources.calls import RateLimited, TrackerError
 from jangar.sources.github.api import GitHub
 from jangar.sources.github.credentials import App
 from jangar.sources.github.deliveries import EVENTS
-from jangar.sources.issues.events import Event
+from jangar.sources.issues.events import IssueEvent
 
 log = structlog.get_logger()
 
@@ -29,7 +29,7 @@ class Missed(NamedTuple):
     path: str
 
 
-class _Attempt(BaseModel):
+class _DeliveryAttempt(BaseModel):
     id: int
     guid: str
     delivered_at: AwareDatetime
@@ -37,7 +37,9 @@ class _Attempt(BaseModel):
     event: str
 
 
-def new_hooks(source: ImplementationSource, headers: Mapping[str, str], event: Event) -> list[str]:
+def new_hooks(
+    source: ImplementationSource, headers: Mapping[str, str], event: IssueEvent
+) -> list[str]:
     """The API path of the webhook that sent a delivery, if the source should remember it."""
     repository = event.snapshot.place.value.home.repository if event.snapshot else None
     hook, known = headers.get("X-GitHub-Hook-ID", ""), source.status.hooks
@@ -66,10 +68,10 @@ async def hooks_of(github: GitHub, source: ImplementationSource) -> list[str]:
 
 async def missed_by(github: GitHub, hook: str, now: datetime) -> list[Missed]:
     """Those of which no attempt succeeded, the oldest first."""
-    attempts: list[_Attempt] = []
+    attempts: list[_DeliveryAttempt] = []
     async for item in _if_allowed(github, f"{hook}/deliveries"):
         try:
-            attempt = _Attempt.model_validate(item)
+            attempt = _DeliveryAttempt.model_validate(item)
         except ValidationError:
             raise TrackerError(f"{hook}/deliveries lists something else: check apiUrl") from None
         if attempt.delivered_at < now - _KEPT_FOR or len(attempts) == _MAX_LOOKED_AT:

@@ -47,23 +47,23 @@ Moment: TypeAlias = Annotated[
 ]
 
 
-class Text(NamedTuple):
+class IssueText(NamedTuple):
     summary: str
     body: str
 
     @classmethod
-    def of(cls, title: str, body: str | None) -> "Text":
+    def of(cls, title: str, body: str | None) -> "IssueText":
         text = body if body and body.strip() else title.strip() or "(no title)"
         return cls(title[:MAX_SUMMARY], cut(text))
 
 
-class Place(NamedTuple):
+class IssueLocation(NamedTuple):
     external_id: str
     home: Home
 
 
 @dataclass(frozen=True)
-class Part(Generic[T]):
+class IssuePart(Generic[T]):
     """A part of an issue as one event shows it. Each part is ordered by itself."""
 
     value: T
@@ -71,15 +71,15 @@ class Part(Generic[T]):
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class IssueSnapshot:
     """A part that the event leaves out is None."""
 
     version: str
-    place: Part[Place]
-    text: Part[Text]
-    url: Part[str] | None
-    labels: Part[list[str]] | None
-    state: Part[State] | None
+    place: IssuePart[IssueLocation]
+    text: IssuePart[IssueText]
+    url: IssuePart[str] | None
+    labels: IssuePart[list[str]] | None
+    state: IssuePart[State] | None
     #: The label that this event took off.
     lost_label: str | None = None
 
@@ -102,9 +102,9 @@ class Command:
 
 
 @dataclass(frozen=True)
-class Event:
+class IssueEvent:
     issue_id: str
-    snapshot: Snapshot | None
+    snapshot: IssueSnapshot | None
     wish: Labelling | Command | None = None
     #: For a transfer: the issue's id before it.
     former_id: str | None = None
@@ -114,7 +114,7 @@ class Event:
     pull_request: str | None = None
 
 
-class Dialect(Protocol):
+class WebhookParser(Protocol):
     """How one tracker's deliveries are read."""
 
     SIGNATURE_HEADER: str
@@ -122,16 +122,16 @@ class Dialect(Protocol):
     EVENT_HEADER: str
     DELIVERY_HEADER: str
 
-    def read(self, headers: Mapping[str, str], payload: object, now: datetime) -> Event:
+    def read(self, headers: Mapping[str, str], payload: object, now: datetime) -> IssueEvent:
         """Raises `Ignored` or `Rejected`."""
 
 
 def part(
     value: T, at: datetime, *, rank: int = 0, before: T | None = None, weight: int = 0
-) -> Part[T]:
+) -> IssuePart[T]:
     replaces = None if before is None else digest(before)
     stamp = Stamp(at=at, rank=rank, digest=digest(value), replaces=replaces, weight=weight)
-    return Part(value, stamp)
+    return IssuePart(value, stamp)
 
 
 def digest(*values: object) -> str:

@@ -7,10 +7,10 @@ spec in any order and however often they come, and an older one overwrites nothi
 from jangar.resources.issues.implementation import Provenance, TrackedWork
 from jangar.resources.issues.issue import Issue, Stamp
 from jangar.resources.issues.source import Provider
-from jangar.sources.issues.events import Event, Ignored, Snapshot
+from jangar.sources.issues.events import Ignored, IssueEvent, IssueSnapshot
 
 
-def merged(known: TrackedWork | None, event: Event, provider: Provider) -> TrackedWork:
+def merged(known: TrackedWork | None, event: IssueEvent, provider: Provider) -> TrackedWork:
     """A changed copy. What people added to the spec, such as acceptance criteria, stays."""
     if not (event.snapshot or (known and known.issue)):
         raise Ignored("the issue has no ImplementationSpec: change the issue first")
@@ -23,7 +23,7 @@ def merged(known: TrackedWork | None, event: Event, provider: Provider) -> Track
     return work
 
 
-def _follow_transfer(issue: Issue, event: Event) -> None:
+def _follow_transfer(issue: Issue, event: IssueEvent) -> None:
     if event.issue_id in issue.former_ids or issue.state == "moved":
         raise Ignored("the issue has been transferred since")
     if event.former_id and event.former_id not in (*issue.former_ids, event.issue_id):
@@ -33,7 +33,7 @@ def _follow_transfer(issue: Issue, event: Event) -> None:
         issue.id, issue.version, issue.stamps = event.issue_id, "", {}
 
 
-def _take(work: TrackedWork, seen: Snapshot) -> None:
+def _take(work: TrackedWork, seen: IssueSnapshot) -> None:
     issue, source = work.issue, work.source
     assert issue and source
 

@@ -8,7 +8,14 @@ from typing import Final
 from jangar.resources.issues.implementation import TrackedWork
 from jangar.resources.issues.issue import Answer, Issue, Request
 from jangar.resources.issues.source import Trigger
-from jangar.sources.issues.events import Command, Event, Labelling, Rejected, Snapshot, digest
+from jangar.sources.issues.events import (
+    Command,
+    IssueEvent,
+    IssueSnapshot,
+    Labelling,
+    Rejected,
+    digest,
+)
 from jangar.sources.issues.scope import includes
 
 KEPT: Final = 50
@@ -20,7 +27,11 @@ _ONE_GESTURE: Final = timedelta(seconds=2)
 
 
 def record(
-    work: TrackedWork, before: TrackedWork | None, event: Event, trigger: Trigger, spec_name: str
+    work: TrackedWork,
+    before: TrackedWork | None,
+    event: IssueEvent,
+    trigger: Trigger,
+    spec_name: str,
 ) -> Request | None:
     """Add to `work`, which is `before` with the event merged in, what is new in its wish."""
     issue, wish = work.issue, event.wish
@@ -63,7 +74,7 @@ def tidy(issue: Issue, answers: Sequence[Answer]) -> None:
             issue.forgotten_until = max(request.at, issue.forgotten_until or request.at)
 
 
-def _completes(wish: Labelling, seen: Snapshot, work: TrackedWork, trigger: Trigger) -> bool:
+def _completes(wish: Labelling, seen: IssueSnapshot, work: TrackedWork, trigger: Trigger) -> bool:
     """Whether it added a label of the trigger, and the issue had them all then and has now."""
     return (
         any(includes(trigger.labels, [label]) for label in wish.added)
@@ -79,7 +90,7 @@ def _repeats(wish: Labelling, earlier: Request, was_labelled: bool) -> bool:
     return wish.at <= earlier.at + (_ONE_GESTURE if was_labelled else timedelta())
 
 
-def _of_labelling(wish: Labelling, seen: Snapshot) -> Request:
+def _of_labelling(wish: Labelling, seen: IssueSnapshot) -> Request:
     return Request(
         id=f"label/{seen.version}/{wish.by}",
         kind="label",

@@ -13,7 +13,7 @@ from jangar.resources.issues.implementation import (
 from jangar.resources.issues.issue import Request
 from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.issues import requests
-from jangar.sources.issues.events import Event, Ignored, digest
+from jangar.sources.issues.events import Ignored, IssueEvent, digest
 from jangar.sources.issues.merging import merged
 from jangar.sources.issues.scope import why_out_of_scope
 
@@ -52,7 +52,7 @@ def issue_label(source: ImplementationSource, issue_id: str) -> str:
     return f"issue.{GROUP}/{_identity(source, issue_id)}"
 
 
-def for_issue_behind(event: Event, specs: Iterable[ImplementationSpec]) -> Event:
+def for_issue_behind(event: IssueEvent, specs: Iterable[ImplementationSpec]) -> IssueEvent:
     """A comment on a pull request, as one on the issue whose run opened that."""
     assert event.pull_request
     repository = event.pull_request.rpartition("/pull/")[0]
@@ -66,11 +66,13 @@ def for_issue_behind(event: Event, specs: Iterable[ImplementationSpec]) -> Event
             and source
             and (source.url or "").startswith(f"{repository}/issues/")
         ):
-            return Event(issue.id, None, event.wish)
+            return IssueEvent(issue.id, None, event.wish)
     raise Ignored("the pull request is from no run of this source")
 
 
-def sync(source: ImplementationSource, spec: ImplementationSpec | None, event: Event) -> Change:
+def sync(
+    source: ImplementationSource, spec: ImplementationSpec | None, event: IssueEvent
+) -> Change:
     """Raises `Ignored` if there is nothing to write."""
     scope, trigger = source.spec.scope, source.spec.trigger
     before = spec.spec if spec else None
@@ -94,7 +96,7 @@ def sync(source: ImplementationSource, spec: ImplementationSpec | None, event: E
     return Change(source, name, work, request)
 
 
-def _before_leaving(work: TrackedWork, event: Event) -> TrackedWork:
+def _before_leaving(work: TrackedWork, event: IssueEvent) -> TrackedWork:
     """With the label and the home that the event took from it."""
     earlier = work.model_copy(deep=True)
     assert earlier.issue

@@ -7,7 +7,7 @@ from jangar.resources.base import GROUP
 from jangar.resources.issues.implementation import SPEC_LABEL, ImplementationSpec, Provenance, Work
 from jangar.resources.issues.issue import Answer, Issue, Request
 from jangar.resources.issues.source import ImplementationSource, Trigger
-from jangar.resources.reasons import Reason, Sequel
+from jangar.resources.reasons import Reason, RetryPolicy
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import Phase
 from jangar.sources.issues.scope import why_out_of_scope
@@ -97,7 +97,7 @@ def started(request: Request, run: AgentRun) -> Answer:
     answer = Answer(request=request.id, outcome="Started", run=run.name, uid=run.uid)
     answer.phase = status.phase or Phase.PENDING
     reason = Reason.parse(status.reason, Reason.SUBMITTED)
-    if reason.sequel is Sequel.WAIT and reason is not Reason.CONCURRENCY_LIMIT:
+    if reason.retry_policy is RetryPolicy.WAIT and reason is not Reason.CONCURRENCY_LIMIT:
         answer.reason = reason.value
     if run.is_finished:
         # The rest of a failure's message is the agent's stderr, which is not for a public issue.

@@ -10,16 +10,16 @@ from pydantic.alias_generators import to_camel
 from jangar.resources.issues.issue import Home, State
 from jangar.sources.issues.events import (
     Command,
-    Event,
     Ignored,
+    IssueEvent,
+    IssueLocation,
+    IssuePart,
+    IssueSnapshot,
+    IssueText,
     Labelling,
     Moment,
-    Part,
-    Place,
     Rejected,
-    Snapshot,
     Storable,
-    Text,
     label_names,
     parse,
     part,
@@ -106,7 +106,7 @@ class _CommentPayload(_Envelope):
     data: _Comment
 
 
-def read(headers: Mapping[str, str], payload: object, now: datetime) -> Event:
+def read(headers: Mapping[str, str], payload: object, now: datetime) -> IssueEvent:
     envelope = parse(_Envelope, payload)
     if not -_CLOCK_SKEW <= now - envelope.webhook_timestamp <= _OLDEST:
         raise Rejected(
@@ -114,13 +114,13 @@ def read(headers: Mapping[str, str], payload: object, now: datetime) -> Event:
         )
     if envelope.type == "Issue":
         event = parse(_IssuePayload, payload)
-        return Event(event.data.id, _snapshot(event), _labelling(event))
+        return IssueEvent(event.data.id, _snapshot(event), _labelling(event))
     if envelope.type == "Comment":
         return _command(parse(_CommentPayload, payload))
     raise Ignored("only the types Issue and Comment are of interest")
 
 
-def _command(event: _CommentPayload) -> Event:
+def _command(event: _CommentPayload) -> IssueEvent:
     comment = event.data
     if not comment.issue_id:
         raise Ignored("the comment is not on an issue")
@@ -131,7 +131,7 @@ def _command(event: _CommentPayload) -> Event:
     if not comment.user_id or comment.external_user_id or comment.bot_actor:
         raise Ignored("only a user of the workspace can ask for a follow-up")
     command = Command(comment.id, task, comment.created_at, comment.user_id, is_vouched_for=True)
-    return Event(comment.issue_id, None, command)
+    return IssueEvent(comment.issue_id, None, command)
 
 
 def _labelling(event: _IssuePayload) -> Labelling | None:
@@ -147,7 +147,7 @@ def _labelling(event: _IssuePayload) -> Labelling | None:
     return Labelling(added, issue.updated_at, by or "unknown", is_vouched_for=True)
 
 
-def _snapshot(event: _IssuePayload) -> Snapshot:
+def _snapshot(event: _IssuePayload) -> IssueSnapshot:
     issue, at = event.data, event.data.updated_at
     url = issue.url or event.url
     home = Home(
@@ -155,19 +155,19 @@ def _snapshot(event: _IssuePayload) -> Snapshot:
         team=_given(issue.team.id, issue.team.key, issue.team.name),
         project=_given(issue.project_id, issue.project.name if issue.project else None),
     )
-    place = Place(issue.identifier or f"{issue.team.key}-{issue.number}"[:256], home)
+    place = IssueLocation(issue.identifier or f"{issue.team.key}-{issue.number}"[:256], home)
     names = None if issue.labels is None else label_names(each.name for each in issue.labels)
-    return Snapshot(
+    return IssueSnapshot(
         version=at.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z"),
         place=part(place, at),
-        text=part(Text.of(issue.title, issue.description), at),
+        text=part(IssueText.of(issue.title, issue.description), at),
         url=part(url, at) if url else None,
         labels=None if names is None else part(names, at, weight=len(names)),
         state=_state(event),
     )
 
 
-def _state(event: _IssuePayload) -> Part[State]:
+def _state(event: _IssuePayload) -> IssuePart[State]:
     issue = event.data
     # These two leave `updatedAt` as it was.
     at = event.created_at if event.action in ("remove", "restore") else issue.updated_at

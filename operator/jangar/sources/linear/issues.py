@@ -10,7 +10,7 @@ from yarl import URL
 
 from jangar.resources.issues.implementation import ImplementationSpec
 from jangar.resources.issues.issue import Request
-from jangar.sources.calls import Caller, Reply, TrackerError, cause_of
+from jangar.sources.calls import TrackerClient, TrackerError, TrackerResponse, cause_of
 from jangar.sources.github.credentials import Token
 
 PUBLIC_API: Final = "https://api.linear.app/graphql"
@@ -30,7 +30,7 @@ class _Declined(TrackerError):
 
 @dataclass(frozen=True)
 class LinearIssues:
-    caller: Caller
+    caller: TrackerClient
     token: Token
     api_url: str = PUBLIC_API
 
@@ -83,7 +83,7 @@ class LinearIssues:
         raise kind(f"{url.host} answered {reply.status}: {cause}", reply.status)
 
 
-def _wait_asked_for(reply: Reply) -> float:
+def _wait_asked_for(reply: TrackerResponse) -> float:
     if reset := reply.number("x-ratelimit-requests-reset"):
         return reset / 1000 - time.time()
     return reply.number("retry-after") or _UNSTATED_WAIT_SECONDS

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from jangar.comms import subjects
-from jangar.comms.nats.server_replies import is_echo
+from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.subjects import Address
 from jangar.transcripts.errors import InvalidInput
 from jangar.transcripts.store.parsing import Row, decode_body, read_message
@@ -34,7 +34,7 @@ class Arrival(NamedTuple):
     def is_echo(self) -> bool:
         """Whether it is an answer of NATS's own, which anyone can steer onto any subject."""
         if self.payload:
-            return is_echo(self.payload)
+            return is_server_reply(self.payload)
         return all(name == "Status" or name.startswith("Nats-") for name in self.headers or ())
 
     @property

@@ -16,7 +16,7 @@ from jangar.comms.message import FINAL, Message, Origin
 from jangar.comms.subjects import Address
 from jangar.transcripts.errors import NotConfigured, StoreUnavailable
 from jangar.transcripts.ingest.broker import Broker
-from jangar.transcripts.query.stored import TABLE, Scope
+from jangar.transcripts.query.stored import TABLE, MessageScope
 from jangar.transcripts.store.database import Database
 from jangar.transcripts.store.parsing import Row, read_message
 from jangar.transcripts.store.writing import write_rows
@@ -101,7 +101,7 @@ class Backfill:
                 yield chunk
 
     async def _held(self) -> _Held:
-        scope = Scope(namespaces=frozenset([self._attempt.namespace]), uid=self._attempt.uid)
+        scope = MessageScope(namespaces=frozenset([self._attempt.namespace]), uid=self._attempt.uid)
         (row,) = await self._database.fetch(
             f"""
             SELECT count(DISTINCT seq) AS count, coalesce(max(seq), 0) AS last_seq,

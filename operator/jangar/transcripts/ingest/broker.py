@@ -10,14 +10,14 @@ from nats.aio.client import Client
 from nats.js import JetStreamContext, api
 from nats.js.errors import NotFoundError
 
-from jangar.comms.artifacts.jetstream import ObjectMissing, Objects
+from jangar.comms.artifacts.jetstream import JetStreamArtifactStore, ObjectMissing
 from jangar.comms.bus import BusError
 from jangar.comms.nats.connection import ACK_SECONDS, CONNECT_SECONDS, NatsOptions, bus_errors
-from jangar.comms.nats.reconnecting_client import Line
+from jangar.comms.nats.reconnecting_client import ReconnectingClient
 from jangar.comms.nats.streams import STREAM, create_if_absent, ensure_stream, stream_config
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.errors import NotConfigured, StoreUnavailable
-from jangar.transcripts.store.outage_log import Outage, describe
+from jangar.transcripts.store.outage_log import OutageLog, describe
 
 CONSUMER: Final = "jangar-agent-comms"
 MAX_ACK_PENDING: Final = 20_000
@@ -68,7 +68,7 @@ class Broker:
 
     def __init__(self, settings: MessagingSettings) -> None:
         self._settings = settings
-        self._line: Line | None = None
+        self._line: ReconnectingClient | None = None
 
     async def close(self) -> None:
         if self._line:
@@ -76,7 +76,7 @@ class Broker:
 
     async def keep_stream(self) -> None:
         """In the ingester's place, until cancelled. A runner would make one of the default size."""
-        outage = Outage("nats")
+        outage = OutageLog("nats")
         while True:
             try:
                 with _outages():
@@ -103,16 +103,16 @@ class Broker:
     async def object_size(self, namespace: str, key: str) -> int:
         """Raises `ObjectMissing`."""
         with _outages():
-            return await Objects(await self._connected()).size(namespace, key)
+            return await JetStreamArtifactStore(await self._connected()).size(namespace, key)
 
     async def object_sizes(self, namespace: str, uid: str) -> dict[str, int]:
         with _outages():
-            return await Objects(await self._connected()).sizes(namespace, uid)
+            return await JetStreamArtifactStore(await self._connected()).sizes(namespace, uid)
 
     async def read_object(self, namespace: str, key: str) -> AsyncGenerator[bytes]:
         """Raises `ObjectMissing`."""
         with _outages():
-            async for chunk in Objects(await self._connected()).read(namespace, key):
+            async for chunk in JetStreamArtifactStore(await self._connected()).read(namespace, key):
                 yield chunk
 
     @asynccontextmanager
@@ -125,7 +125,7 @@ class Broker:
         return (await self._connected()).jetstream(timeout=ACK_SECONDS)
 
     async def _connected(self) -> Client:
-        self._line = self._line or Line(nats_options(self._settings), "jangar-api")
+        self._line = self._line or ReconnectingClient(nats_options(self._settings), "jangar-api")
         async with asyncio.timeout(3 * CONNECT_SECONDS):
             return await self._line.client()
 

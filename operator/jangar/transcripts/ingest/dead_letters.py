@@ -15,10 +15,10 @@ from jangar.transcripts.ingest.arrival import Arrival
 from jangar.transcripts.store.database import Database
 from jangar.transcripts.store.parsing import MAX_NAME_CHARACTERS
 from jangar.transcripts.store.storable import storable_json, storable_text
-from jangar.transcripts.store.writing import Amount, write_rows
+from jangar.transcripts.store.writing import StoredAmount, write_rows
 
 #: What is kept for one run, and for a namespace's letters that name no run. The oldest go first.
-KEPT: Final = Amount(10_000, 64 * 2**20)
+KEPT: Final = StoredAmount(10_000, 64 * 2**20)
 _PREVIEW_BYTES = 200
 _REPLAY_STEP = 20
 

@@ -23,17 +23,19 @@ from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.ingest.arrival import Arrival
 from jangar.transcripts.ingest.broker import CONSUMER, nats_options
 from jangar.transcripts.ingest.limits import LIMIT_REACHED, general_limit, run_limit
-from jangar.transcripts.ingest.pulling import Delivery, Puller, passing_consumer
-from jangar.transcripts.metrics import Metrics
-from jangar.transcripts.store.outage_log import Outage
+from jangar.transcripts.ingest.pulling import PulledMessage, Puller, passing_consumer
+from jangar.transcripts.metrics import TranscriptMetrics
+from jangar.transcripts.store.outage_log import OutageLog
 
 _LOOK_SECONDS = 1
 _PURGE_SECONDS = 30
 
 
-async def guard_stream(client: Client, settings: MessagingSettings, metrics: Metrics) -> None:
+async def guard_stream(
+    client: Client, settings: MessagingSettings, metrics: TranscriptMetrics
+) -> None:
     """Runs until cancelled. It needs no Postgres."""
-    pressure, outage = _Pressure(client), Outage("nats")
+    pressure, outage = _Pressure(client), OutageLog("nats")
     while True:
         await asyncio.sleep(_LOOK_SECONDS)
         try:
@@ -72,7 +74,7 @@ class _Tally:
 class _Census:
     """One reading of the unread messages, for as long as the pressure lasts."""
 
-    def __init__(self, settings: MessagingSettings, metrics: Metrics) -> None:
+    def __init__(self, settings: MessagingSettings, metrics: TranscriptMetrics) -> None:
         self._settings = settings
         self._metrics = metrics
         self._of_run, self._of_general = run_limit(settings), general_limit(settings)
@@ -107,7 +109,7 @@ class _Census:
         finally:
             await disconnect(client)
 
-    def _count(self, delivery: Delivery) -> None:
+    def _count(self, delivery: PulledMessage) -> None:
         arrival = delivery.arrival
         source, address = arrival.source, arrival.address
         if self._is_stray(arrival):

@@ -20,13 +20,13 @@ from jangar.transcripts.ingest.arrival import Arrival
 from jangar.transcripts.ingest.broker import CONSUMER, ensure_consumer, nats_options
 from jangar.transcripts.ingest.dead_letters import DeadLetters
 from jangar.transcripts.ingest.flood_guard import guard_stream
-from jangar.transcripts.ingest.limits import Limits
+from jangar.transcripts.ingest.limits import StorageLimits
 from jangar.transcripts.ingest.losses import Losses
-from jangar.transcripts.ingest.pulling import BATCH, BATCH_BYTES, Delivery, Puller, answer_all
+from jangar.transcripts.ingest.pulling import BATCH, BATCH_BYTES, PulledMessage, Puller, answer_all
 from jangar.transcripts.ingest.unacknowledged import unacknowledged
-from jangar.transcripts.metrics import Metrics
+from jangar.transcripts.metrics import TranscriptMetrics
 from jangar.transcripts.store.database import Database
-from jangar.transcripts.store.outage_log import Outage, describe
+from jangar.transcripts.store.outage_log import OutageLog, describe
 from jangar.transcripts.store.parsing import Row
 
 _RETRY_SECONDS = 0.5
@@ -35,12 +35,14 @@ _REPORT_SECONDS = 2
 _ACK, _STILL_WORKING, _GIVE_BACK = "", "+WPI", "-NAK"
 
 
-async def ingest(settings: MessagingSettings, database: Database, metrics: Metrics) -> None:
+async def ingest(
+    settings: MessagingSettings, database: Database, metrics: TranscriptMetrics
+) -> None:
     """Runs until cancelled."""
-    outage = Outage("nats")
+    outage = OutageLog("nats")
     while True:
         try:
-            await _Session(settings, database, metrics, outage).run()
+            await _IngestSession(settings, database, metrics, outage).run()
         except* BusError as failures:
             outage.failed(describe(failures.exceptions[0]))
         except* Exception as faults:  # Runs go on without messages, so this must not end them.
@@ -52,7 +54,7 @@ async def ingest(settings: MessagingSettings, database: Database, metrics: Metri
 
 
 class _Batch:
-    def __init__(self, limits: Limits) -> None:
+    def __init__(self, limits: StorageLimits) -> None:
         self._limits = limits
         self.read: list[tuple[Arrival, Row]] = []
         self.unreadable: list[tuple[Arrival, str]] = []
@@ -63,7 +65,7 @@ class _Batch:
     def is_full(self) -> bool:
         return len(self.replies) >= BATCH or self.bytes >= BATCH_BYTES
 
-    def add(self, delivery: Delivery) -> None:
+    def add(self, delivery: PulledMessage) -> None:
         arrival = delivery.arrival
         self.replies.append(delivery.reply)
         self.bytes += arrival.size
@@ -76,13 +78,17 @@ class _Batch:
             self.unreadable.append((arrival, f"it could not be read: {describe(error)}"))
 
 
-class _Session:
+class _IngestSession:
     """One connection to NATS, from set-up to its first failure."""
 
     _client: Client
 
     def __init__(
-        self, settings: MessagingSettings, database: Database, metrics: Metrics, outage: Outage
+        self,
+        settings: MessagingSettings,
+        database: Database,
+        metrics: TranscriptMetrics,
+        outage: OutageLog,
     ) -> None:
         self._settings = settings
         self._database = database
@@ -90,7 +96,7 @@ class _Session:
         self._outage = outage
         self._puller: Puller | None = None
         self._losses: Losses | None = None
-        self._limits = Limits(settings, database, metrics)
+        self._limits = StorageLimits(settings, database, metrics)
         self._arriving, self._writing = _Batch(self._limits), _Batch(self._limits)
         self._arrived, self._taken = asyncio.Event(), asyncio.Event()
 
@@ -149,7 +155,7 @@ class _Session:
             await puller.subscribe()
             return losses, puller
 
-    def _take(self, delivery: Delivery) -> None:
+    def _take(self, delivery: PulledMessage) -> None:
         if self._losses:
             self._losses.see(delivery)
         self._arriving.add(delivery)

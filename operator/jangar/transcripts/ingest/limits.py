@@ -22,11 +22,11 @@ from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.errors import StoreUnavailable
 from jangar.transcripts.ingest.arrival import Arrival
 from jangar.transcripts.ingest.losses import Losses
-from jangar.transcripts.metrics import Metrics
+from jangar.transcripts.metrics import TranscriptMetrics
 from jangar.transcripts.store.database import Database
 from jangar.transcripts.store.parsing import LIMIT_NOTE_ID, Row, read_message
 from jangar.transcripts.store.retention import trim_general_channel
-from jangar.transcripts.store.writing import Amount, Run, Written, write_rows
+from jangar.transcripts.store.writing import RunKey, StoredAmount, Written, write_rows
 
 #: The attribute that is true on a note about a limit.
 LIMIT_REACHED: Final = "limitReached"
@@ -35,16 +35,18 @@ _TIDY_SECONDS = 1
 _SLACK = 0.01
 
 
-def run_limit(settings: MessagingSettings) -> Amount:
-    return Amount(settings.run_max_messages, settings.run_max_bytes)
+def run_limit(settings: MessagingSettings) -> StoredAmount:
+    return StoredAmount(settings.run_max_messages, settings.run_max_bytes)
 
 
-def general_limit(settings: MessagingSettings) -> Amount:
-    return Amount(settings.general_max_messages, settings.general_max_bytes)
+def general_limit(settings: MessagingSettings) -> StoredAmount:
+    return StoredAmount(settings.general_max_messages, settings.general_max_bytes)
 
 
-class Limits:
-    def __init__(self, settings: MessagingSettings, database: Database, metrics: Metrics) -> None:
+class StorageLimits:
+    def __init__(
+        self, settings: MessagingSettings, database: Database, metrics: TranscriptMetrics
+    ) -> None:
         self._database = database
         self._metrics = metrics
         self._of_run, self._of_general = run_limit(settings), general_limit(settings)
@@ -108,7 +110,7 @@ class Limits:
                 structlog.get_logger().warning("the excess stays in the stream", cause=str(error))
             self._to_purge.discard(source)  # Not before, or an outage of Postgres would lose it.
 
-    def _note(self, run: Run) -> Row:
+    def _note(self, run: RunKey) -> Row:
         content = (
             f"This run reached its limit of {self._of_run}. What it publishes from here on is "
             "dropped. An admin can raise JANGAR_RUN_MAX_MESSAGES and JANGAR_RUN_MAX_BYTES."

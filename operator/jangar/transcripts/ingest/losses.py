@@ -8,7 +8,7 @@ import structlog
 from nats.js import api
 from prometheus_client import Counter
 
-from jangar.transcripts.ingest.pulling import Delivery
+from jangar.transcripts.ingest.pulling import PulledMessage
 from jangar.transcripts.store.database import Database
 
 
@@ -40,7 +40,7 @@ class Losses:
         await self._advance(f"{self._stream} purged", up_to)
         await self._advance(self._stream, up_to)
 
-    def see(self, delivery: Delivery) -> None:
+    def see(self, delivery: PulledMessage) -> None:
         if delivery.consumer_seq != self._consumer_seq + 1:
             self._newest = None
         self._consumer_seq = delivery.consumer_seq

@@ -28,7 +28,7 @@ _EXPIRES_SECONDS = 5
 _ORDINARY_ENDS = ("Request Timeout", "No Messages", "Batch Completed", "Message Size Exceeds")
 
 
-class Delivery(NamedTuple):
+class PulledMessage(NamedTuple):
     arrival: Arrival
     reply: str
     stream_seq: int
@@ -41,7 +41,7 @@ class Puller:
         self,
         client: Client,
         consumer: str,
-        deliver: Callable[[Delivery], None],
+        deliver: Callable[[PulledMessage], None],
         patience: float = _EXPIRES_SECONDS,
     ) -> None:
         """`deliver` is called from the connection's read loop, and must not raise."""
@@ -138,7 +138,7 @@ async def answer_all(client: Client, replies: Sequence[str], answer: str) -> Non
     await client._flush_pending()
 
 
-def _delivery(subject: bytes, reply: str, header_block: bytes, payload: bytes) -> Delivery:
+def _delivery(subject: bytes, reply: str, header_block: bytes, payload: bytes) -> PulledMessage:
     # $JS.ACK[.domain.account].stream.consumer.deliveries.stream_seq.consumer_seq.time.pending[.…]
     tokens = reply.split(".")
     deliveries, stream_seq, consumer_seq, stored = tokens[4:8] if len(tokens) == 9 else tokens[6:10]
@@ -151,7 +151,7 @@ def _delivery(subject: bytes, reply: str, header_block: bytes, payload: bytes) -
         datetime.fromtimestamp(int(stored) / 1e9, UTC),
         len(subject) + len(header_block) + len(payload),
     )
-    return Delivery(arrival, reply, int(stream_seq), int(consumer_seq), deliveries == "1")
+    return PulledMessage(arrival, reply, int(stream_seq), int(consumer_seq), deliveries == "1")
 
 
 def _headers(block: bytes) -> dict[str, str]:

@@ -13,10 +13,12 @@ from nats.js import api
 from jangar.comms.bus import BusError
 from jangar.comms.nats.connection import bus_errors
 from jangar.transcripts.ingest.broker import MAX_ACK_PENDING
-from jangar.transcripts.ingest.pulling import Delivery, Puller, passing_consumer
+from jangar.transcripts.ingest.pulling import PulledMessage, Puller, passing_consumer
 
 
-async def unacknowledged(client: Client, of: api.ConsumerInfo) -> AsyncIterator[list[Delivery]]:
+async def unacknowledged(
+    client: Client, of: api.ConsumerInfo
+) -> AsyncIterator[list[PulledMessage]]:
     """In batches. They may hold messages that another replica is storing, or has stored."""
     floor = of.ack_floor.stream_seq if of.ack_floor else 0
     last = of.delivered.stream_seq if of.delivered else 0
@@ -24,7 +26,7 @@ async def unacknowledged(client: Client, of: api.ConsumerInfo) -> AsyncIterator[
         return
     with suppress(BusError), bus_errors("read unacknowledged messages"):
         reader = await passing_consumer(client, of)
-        batch: list[Delivery] = []
+        batch: list[PulledMessage] = []
         puller = Puller(client, reader.name, batch.append)
         await puller.subscribe()
         owed = min(last - floor, reader.num_pending or 0)

@@ -17,7 +17,7 @@ from jangar.transcripts.errors import StoreUnavailable
 from jangar.transcripts.query.stored import (
     LIST_BYTES,
     TABLE,
-    Scope,
+    MessageScope,
     StoredMessage,
     list_messages,
     newest_position,
@@ -31,7 +31,7 @@ _IDLE_SECONDS = 30
 _SPAN = "position > %(after)s AND position <= %(head)s"
 
 
-class Delivery(NamedTuple):
+class FeedBatch(NamedTuple):
     messages: list[StoredMessage]
     #: Where to go on from. It can be past the last message, since others' are skipped.
     cursor: int
@@ -68,7 +68,7 @@ class Feed:
             self._listening.cancel()
             await asyncio.wait([self._listening])
 
-    async def history(self, scope: Scope, count: int) -> History:
+    async def history(self, scope: MessageScope, count: int) -> History:
         """Where the scope's newest `count` messages start."""
         head = await newest_position(self._database)
         rows = await self._database.fetch(
@@ -118,14 +118,14 @@ class Feed:
         new = takewhile(lambda message: message.position > cursor, reversed(self._recent))
         return [message for message in new if message.position <= head][::-1]
 
-    async def read(self, scope: Scope, cursor: int, head: int) -> Delivery:
+    async def read(self, scope: MessageScope, cursor: int, head: int) -> FeedBatch:
         """The scope's next messages after the cursor, going no further than `head`."""
         if (recalled := self.recall(cursor, head)) is not None:
-            return Delivery(list(filter(scope.holds, recalled)), max(cursor, head))
+            return FeedBatch(list(filter(scope.holds, recalled)), max(cursor, head))
         values = scope.values | {"after": cursor, "head": head}
         where = f"{scope.where} AND {_SPAN}"
         messages, has_more = await list_messages(self._database, where, values, "position", _BATCH)
-        return Delivery(messages, messages[-1].position if has_more else head)
+        return FeedBatch(messages, messages[-1].position if has_more else head)
 
     async def _run(self) -> None:
         while True:

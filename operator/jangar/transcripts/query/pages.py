@@ -12,7 +12,7 @@ from jangar.transcripts.errors import InvalidInput
 from jangar.transcripts.query.stored import (
     TABLE,
     Listing,
-    Scope,
+    MessageScope,
     StoredMessage,
     list_messages,
     newest_position,
@@ -60,7 +60,7 @@ class Bookmark(NamedTuple):
 class Pages:
     """The pages of one conversation, or of the general channel."""
 
-    def __init__(self, database: Database, scope: Scope) -> None:
+    def __init__(self, database: Database, scope: MessageScope) -> None:
         self._database = database
         self._scope = scope
 

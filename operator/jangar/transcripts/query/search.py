@@ -9,9 +9,15 @@ from dataclasses import replace
 
 from pydantic import BaseModel, Field
 
-from jangar.transcripts.query.stored import COLUMNS, TABLE, Scope, StoredMessage, newest_position
+from jangar.transcripts.query.stored import (
+    COLUMNS,
+    TABLE,
+    MessageScope,
+    StoredMessage,
+    newest_position,
+)
 from jangar.transcripts.store.database import Database
-from jangar.transcripts.store.words import INDEXED_CHARACTERS, Query
+from jangar.transcripts.store.words import INDEXED_CHARACTERS, WordQuery
 
 _FIRST_SPAN = 2_000
 _WIDENING = 16
@@ -35,7 +41,7 @@ class Hits(BaseModel):
 
 
 async def search(
-    database: Database, scope: Scope, query: Query, limit: int, before: int | None = None
+    database: Database, scope: MessageScope, query: WordQuery, limit: int, before: int | None = None
 ) -> Hits:
     positions = await _matching(database, scope, query, limit + 1, before)
     rows = await database.fetch(
@@ -54,7 +60,7 @@ async def search(
 
 
 async def _matching(
-    database: Database, scope: Scope, query: Query, limit: int, before: int | None
+    database: Database, scope: MessageScope, query: WordQuery, limit: int, before: int | None
 ) -> list[int]:
     top = await newest_position(database)
     if before is not None:
@@ -74,12 +80,12 @@ async def _matching(
     return positions
 
 
-def _row_by_row(scope: Scope) -> str:
+def _row_by_row(scope: MessageScope) -> str:
     """IS TRUE hides the words from their index, which would list their matches in every span."""
     return f"NOT MATERIALIZED ({_IN_SPAN} AND {scope.where} AND ({_HAS_WORDS}) IS TRUE)"
 
 
-def _by_index(scope: Scope) -> str:
+def _by_index(scope: MessageScope) -> str:
     """Left to itself, Postgres would walk back row by row, or list a namespace's every row."""
     where = scope.where
     if scope.namespaces is not None and scope.uid is None:

@@ -69,7 +69,7 @@ class StoredMessage(BaseModel):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scope:
+class MessageScope:
     """Either the general channel, or conversations: what is said there is in nobody's run."""
 
     #: None means all. The general channel belongs to no namespace.

@@ -18,7 +18,7 @@ from psycopg_pool import AsyncConnectionPool, PoolTimeout
 from jangar.comms.nats.cancellation import cancellable
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.errors import InvalidInput, NotConfigured, StoreUnavailable
-from jangar.transcripts.store.outage_log import Outage, describe
+from jangar.transcripts.store.outage_log import OutageLog, describe
 from jangar.transcripts.store.schema import migrate
 
 # A link that died without a word is noticed in about 20 seconds. The URL can say otherwise.
@@ -60,7 +60,7 @@ class Database:
             reconnect_timeout=1,
             open=False,
         )
-        self._outage = Outage("postgres")
+        self._outage = OutageLog("postgres")
         self._checking = asyncio.Lock()
         self._checked = False
 

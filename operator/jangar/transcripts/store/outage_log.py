@@ -15,7 +15,7 @@ def describe(error: BaseException) -> str:
     return _USER_INFO.sub("", first_line)[:300] or type(error).__name__
 
 
-class Outage:
+class OutageLog:
     def __init__(self, part: str) -> None:
         self._log = structlog.get_logger().bind(part=part)
         self._logged_at: float | None = None

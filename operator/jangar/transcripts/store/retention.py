@@ -7,7 +7,7 @@ import structlog
 
 from jangar.transcripts.errors import InvalidInput, StoreUnavailable
 from jangar.transcripts.store.database import Database
-from jangar.transcripts.store.writing import Amount
+from jangar.transcripts.store.writing import StoredAmount
 
 _STEP = 2_000
 _PAUSE_SECONDS = 0.1
@@ -73,7 +73,7 @@ async def expire(database: Database, cutoff: datetime) -> None:
             await asyncio.sleep(_PAUSE_SECONDS)
 
 
-async def trim_general_channel(database: Database, keep: Amount) -> int:
+async def trim_general_channel(database: Database, keep: StoredAmount) -> int:
     """Delete all but its newest messages, and return how many went."""
     trimmed = 0
     for bound in await database.fetch(_FIRST_WITHOUT_ROOM, keep._asdict()):

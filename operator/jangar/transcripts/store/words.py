@@ -62,7 +62,7 @@ def _any_case(character: str) -> str:
 
 
 @dataclass(frozen=True)
-class Query:
+class WordQuery:
     terms: list[Term]
 
     @classmethod

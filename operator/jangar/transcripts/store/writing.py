@@ -14,7 +14,7 @@ _STATEMENT_ROWS = 2_000
 _STATEMENT_BYTES = 16 * 2**20
 
 
-class Amount(NamedTuple):
+class StoredAmount(NamedTuple):
     messages: int
     bytes: int
 
@@ -22,7 +22,7 @@ class Amount(NamedTuple):
         return f"{self.messages:,} messages or {self.bytes:,} bytes"
 
 
-class Run(NamedTuple):
+class RunKey(NamedTuple):
     namespace: str
     name: str
     uid: str
@@ -36,7 +36,7 @@ class Written:
     refused: dict[int, str] = field(default_factory=dict)
     over_limit: int = 0
     #: The runs that have gone past the limit.
-    full: set[Run] = field(default_factory=set)
+    full: set[RunKey] = field(default_factory=set)
 
     @property
     def accounted_for(self) -> int:
@@ -45,7 +45,7 @@ class Written:
 
 
 async def write_rows(
-    database: Database, rows: Sequence[Row], limit: Amount | None = None
+    database: Database, rows: Sequence[Row], limit: StoredAmount | None = None
 ) -> Written:
     """Commit the rows in their order, each run's up to `limit`. Twice is the same as once."""
     written = Written()
@@ -70,7 +70,9 @@ async def write_rows(
     return written
 
 
-async def _store(database: Database, batch: bytes, limit: Amount | None, written: Written) -> None:
+async def _store(
+    database: Database, batch: bytes, limit: StoredAmount | None, written: Written
+) -> None:
     messages, size = limit or (None, None)
     (row,) = await database.fetch(
         "SELECT * FROM workflow_comms.store_messages(%(batch)s, %(messages)s, %(bytes)s)",
@@ -79,4 +81,4 @@ async def _store(database: Database, batch: bytes, limit: Amount | None, written
     )
     written.stored += row["stored"]
     written.over_limit += row["over_limit"]
-    written.full.update(Run(*run) for run in row["full_runs"] or ())
+    written.full.update(RunKey(*run) for run in row["full_runs"] or ())

@@ -11,7 +11,7 @@ BURST = 1_000
 LONGEST_WAIT_SECONDS: Final = 5.0
 
 
-class Pace:
+class CallerRateLimit:
     def __init__(self) -> None:
         #: When each caller has a whole burst again. The one who called last is last.
         self._rested_at: dict[str, float] = {}

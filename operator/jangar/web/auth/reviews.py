@@ -32,7 +32,7 @@ class User:
     subject: Json
 
 
-class _Answer(NamedTuple):
+class _CachedReview(NamedTuple):
     until: float
     status: asyncio.Task[Json]
 
@@ -42,7 +42,7 @@ class Reviews:
 
     def __init__(self, kube: KubeClient) -> None:
         self._kube = kube
-        self._answers: dict[bytes, _Answer] = {}
+        self._answers: dict[bytes, _CachedReview] = {}
         self._turns = asyncio.Semaphore(_AT_ONCE)
 
     async def user_of(self, token: str) -> User | None:
@@ -73,7 +73,7 @@ class Reviews:
         if key not in self._answers:
             review = asyncio.create_task(self._review(kind, spec))
             review.add_done_callback(lambda _: self._forget_failed(key, review))
-            self._answers[key] = _Answer(now + MEMORY_SECONDS, review)
+            self._answers[key] = _CachedReview(now + MEMORY_SECONDS, review)
         # One caller who hangs up must not cancel the review for the others.
         return await asyncio.shield(self._answers[key].status)
 

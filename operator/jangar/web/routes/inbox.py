@@ -5,7 +5,7 @@ from typing import Final
 
 from pydantic import Field
 
-from jangar.comms.bus import Refused
+from jangar.comms.bus import BusRefused
 from jangar.comms.nats import heartbeat
 from jangar.comms.nats.inbox import Inbox, InboxFull, Mail, check_text, new_id
 from jangar.web.auth.access import READ, STEER
@@ -52,7 +52,7 @@ async def send(call: Call, query: RunAddress, body: Letter) -> Posted:
     await call.caller.require(STEER, query.namespace)
     try:
         text = check_text(body.text)
-    except Refused as error:
+    except BusRefused as error:
         raise ApiError(400, str(error)) from None
     run = await unfinished_run(call, query)
     if not run.has_inbox:

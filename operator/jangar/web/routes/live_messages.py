@@ -8,7 +8,7 @@ from aiohttp import web
 from pydantic import Field
 
 from jangar.transcripts.errors import StoreUnavailable
-from jangar.transcripts.query.stored import Scope, StoredMessage, newest_position
+from jangar.transcripts.query.stored import MessageScope, StoredMessage, newest_position
 from jangar.web.call import Call
 from jangar.web.errors import ApiError
 from jangar.web.routing import Routes
@@ -81,7 +81,7 @@ async def _start(call: Call, query: EventsQuery) -> tuple[int, bool]:
     return cursor, False
 
 
-async def _scope(call: Call, query: EventsQuery) -> Scope:
+async def _scope(call: Call, query: EventsQuery) -> MessageScope:
     return await call.scope(
         query.namespace, uid=query.workflow_uid, run_id=query.run_id, channel=query.channel
     )

@@ -11,7 +11,7 @@ from jangar.transcripts.errors import NotConfigured, StoreUnavailable
 from jangar.transcripts.query.conversations import Conversation
 from jangar.transcripts.query.pages import Bookmark, Page, Pages
 from jangar.transcripts.query.search import Hits, search
-from jangar.transcripts.store.words import MAX_QUERY_CHARACTERS, Query
+from jangar.transcripts.store.words import MAX_QUERY_CHARACTERS, WordQuery
 from jangar.web.call import Call
 from jangar.web.errors import ApiError
 from jangar.web.routing import Routes
@@ -103,7 +103,9 @@ async def get_general_content(call: Call, query: MessageQuery) -> web.StreamResp
 async def search_messages(call: Call, query: SearchQuery) -> Hits:
     """Messages that hold every word, newest first."""
     scope = await call.scope(query.namespace, uid=query.workflow_uid, channel=query.channel)
-    return await search(call.store.database, scope, Query.parse(query.q), query.limit, query.before)
+    return await search(
+        call.store.database, scope, WordQuery.parse(query.q), query.limit, query.before
+    )
 
 
 @routes.add("GET", "/conversations")

@@ -4,7 +4,7 @@ from typing import Final, Self
 
 from jangar.kube.cluster import parse_all
 from jangar.kube.kinds import AGENT_POOL
-from jangar.resources.pool import AgentPool, Worker
+from jangar.resources.pool import AgentPool, WorkerStatus
 from jangar.web.auth.reviews import Right
 from jangar.web.call import Call
 from jangar.web.routing import Routes
@@ -28,7 +28,7 @@ class Pool(Shape):
     ready: bool
     message: str
     """Why it is not ready."""
-    workers: list[Worker]
+    workers: list[WorkerStatus]
 
     @classmethod
     def of(cls, pool: AgentPool) -> Self:

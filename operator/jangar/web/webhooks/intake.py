@@ -8,7 +8,7 @@ from jangar.kube.errors import Conflict
 from jangar.kube.kinds import IMPLEMENTATION_SPEC, Json
 from jangar.resources.issues.implementation import SOURCE_ANNOTATION, ImplementationSpec
 from jangar.resources.issues.source import ImplementationSource
-from jangar.sources.issues.events import Event
+from jangar.sources.issues.events import IssueEvent
 from jangar.sources.issues.syncing import Change, for_issue_behind, issue_label, spec_name, sync
 
 
@@ -18,7 +18,7 @@ class Intake:
         #: A burst takes turns here, which is cheaper than conflicts at the API server.
         self._turns: WeakValueDictionary[tuple[str, str], asyncio.Lock] = WeakValueDictionary()
 
-    async def take(self, source: ImplementationSource, event: Event) -> Change:
+    async def take(self, source: ImplementationSource, event: IssueEvent) -> Change:
         """It tries until the write is made, so the caller sets a deadline."""
         if event.pull_request:
             event = for_issue_behind(event, self._with_runs(source))
@@ -30,7 +30,7 @@ class Intake:
                 except Conflict:
                     continue
 
-    async def _write(self, source: ImplementationSource, event: Event) -> Change:
+    async def _write(self, source: ImplementationSource, event: IssueEvent) -> Change:
         body = await self._find(source, event.issue_id)
         if event.former_id and (former := await self._find(source, event.former_id)):
             if body and body["metadata"]["uid"] != former["metadata"]["uid"]:

@@ -28,7 +28,7 @@ _SECONDS_BETWEEN_LOOKS: Final = 1
 
 
 @dataclass
-class _Entry:
+class _CachedSecret:
     secret: bytes | None = field(default=None, repr=False)
     #: When a read last began, by the monotonic clock.
     read_at: float | None = None
@@ -41,7 +41,7 @@ class _Entry:
 class Keyring:
     def __init__(self, cluster: Cluster, recheck_seconds: int, rates: Rates) -> None:
         self._cluster, self._recheck_seconds, self._rates = cluster, recheck_seconds, rates
-        self._entries: dict[Key, _Entry] = {}
+        self._entries: dict[Key, _CachedSecret] = {}
         self._queue = WorkQueue("signing-secrets", self._load, workers=4)
         cluster.caches[IMPLEMENTATION_SOURCE].listeners.append(self._on_source)
 
@@ -64,7 +64,7 @@ class Keyring:
         entry = self._entries.get(Key(source.namespace, source.name))
         return bool(entry and entry.is_missing)
 
-    async def _look_for_secret(self, source: ImplementationSource, entry: _Entry) -> None:
+    async def _look_for_secret(self, source: ImplementationSource, entry: _CachedSecret) -> None:
         """If none is held. The deliveries that wait for a look share it."""
         arrived_at = time.monotonic()
         async with entry.first_read:
@@ -78,7 +78,7 @@ class Keyring:
         if new is None:
             self._entries.pop(key, None)
         elif old is None or _inputs(old) != _inputs(new):
-            self._entries[key] = _Entry()
+            self._entries[key] = _CachedSecret()
             self._queue.add(key)
 
     async def _load(self, key: Key) -> Outcome:
@@ -90,13 +90,13 @@ class Keyring:
             await self._try_read(source, entry)
         return DONE if entry.secret else BACK_OFF
 
-    async def _read(self, source: ImplementationSource, entry: _Entry) -> None:
+    async def _read(self, source: ImplementationSource, entry: _CachedSecret) -> None:
         if not await self._try_read(source, entry):
             raise Rejected(503, "the signing secret cannot be read just now")
         if entry.secret is None:
             self._queue.add(Key(source.namespace, source.name))
 
-    async def _try_read(self, source: ImplementationSource, entry: _Entry) -> bool:
+    async def _try_read(self, source: ImplementationSource, entry: _CachedSecret) -> bool:
         """Whether Kubernetes answered. If not, the secret that is held stays."""
         entry.read_at = time.monotonic()
         try:

@@ -9,12 +9,12 @@ import time
 
 from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.issues.events import Rejected
-from jangar.web.auth.rate_limit import Pace
+from jangar.web.auth.rate_limit import CallerRateLimit
 
 
 class Rates:
     def __init__(self) -> None:
-        self._of_sources, self._of_strangers = Pace(), Pace()
+        self._of_sources, self._of_strangers = CallerRateLimit(), CallerRateLimit()
 
     async def admit(self, source: ImplementationSource) -> None:
         """Waits for the turn of a delivery that the source's secret has verified."""
@@ -28,7 +28,7 @@ class Rates:
         return Rejected(429, f"too many requests from this address were refused: {refusal}")
 
 
-async def _take_turn(pace: Pace, whose: str) -> bool:
+async def _take_turn(pace: CallerRateLimit, whose: str) -> bool:
     if wait := pace.book(whose, time.monotonic()):
         await asyncio.sleep(wait)
     return wait is not None

@@ -21,19 +21,19 @@ from jangar.resources.issues.source import ImplementationSource, ImplementationS
 from jangar.settings.sources import SourceSettings
 from jangar.sources.github import deliveries as github
 from jangar.sources.github.redelivery import new_hooks
-from jangar.sources.issues.events import Dialect, Ignored, Rejected
+from jangar.sources.issues.events import Ignored, Rejected, WebhookParser
 from jangar.sources.linear import deliveries as linear
 from jangar.web.webhooks.bodies import Bodies, payload_in
 from jangar.web.webhooks.intake import Intake
 from jangar.web.webhooks.keyring import Keyring
-from jangar.web.webhooks.metrics import Metrics
+from jangar.web.webhooks.metrics import WebhookMetrics
 from jangar.web.webhooks.rates import Rates
 from jangar.web.webhooks.receipts import Receipts
 
 log = structlog.get_logger()
 
 PATH: Final = "/api/agents/implementation-sources/webhooks"
-_DIALECTS: Final[Mapping[str, Dialect]] = {"github": github, "linear": linear}
+_DIALECTS: Final[Mapping[str, WebhookParser]] = {"github": github, "linear": linear}
 #: GitHub waits 10 seconds.
 _WRITE_SECONDS: Final = 8
 #: How long a source that was just applied may take to reach this replica's cache.
@@ -43,7 +43,7 @@ _WRONG_SIGNATURE: Final = (
 )
 
 
-class Reply(NamedTuple):
+class WebhookResponse(NamedTuple):
     status: int
     message: str
 
@@ -63,7 +63,7 @@ class Webhooks:
         self._source_changed = asyncio.Event()
         cluster.caches[IMPLEMENTATION_SOURCE].listeners.append(self._on_source)
         self._bodies, self._intake = Bodies(), Intake(cluster)
-        self._receipts, self._metrics = Receipts(cluster.kube), Metrics(registry)
+        self._receipts, self._metrics = Receipts(cluster.kube), WebhookMetrics(registry)
         self.app = web.Application()
         for rest in ("", "/{namespace}/{name}"):
             self.app.router.add_post(f"{PATH}/{{provider:github|linear}}{rest}", self._serve)
@@ -88,11 +88,11 @@ class Webhooks:
             refusal = (
                 error if error.status == 429 else await self._rates.slowed(request.remote, error)
             )
-            reply = Reply(refusal.status, str(refusal))
+            reply = WebhookResponse(refusal.status, str(refusal))
         self._metrics.deliveries.labels(request.match_info["provider"], reply.status).inc()
         return web.json_response({"message": reply.message}, status=reply.status)
 
-    async def _deliver(self, request: web.Request) -> Reply:
+    async def _deliver(self, request: web.Request) -> WebhookResponse:
         if self._why_not_ready():
             raise Rejected(503, "this replica is not ready")
         if "name" in (path := request.match_info):
@@ -103,7 +103,7 @@ class Webhooks:
             takes = (self._take(each, dialect, request.headers, body) for each in sources)
             replies = await asyncio.gather(*takes)
         messages = dict.fromkeys(each.message for each in replies)
-        return Reply(max(each.status for each in replies), "; ".join(messages))
+        return WebhookResponse(max(each.status for each in replies), "; ".join(messages))
 
     async def _wait_for_source(self, key: Key) -> None:
         """Asking Kubernetes instead would let anyone cause a call."""
@@ -146,24 +146,26 @@ class Webhooks:
     async def _take(
         self,
         source: ImplementationSource,
-        dialect: Dialect,
+        dialect: WebhookParser,
         headers: Mapping[str, str],
         body: bytearray,
-    ) -> Reply:
+    ) -> WebhookResponse:
         now, news = datetime.now(UTC), ImplementationSourceStatus()
         try:
             event = dialect.read(headers, payload_in(body), now)
             async with asyncio.timeout(_WRITE_SECONDS):
                 change = await self._intake.take(source, event)
-            reply, news.last_synced_at = Reply(200, str(change)), now
+            reply, news.last_synced_at = WebhookResponse(200, str(change)), now
             news.hooks = dict.fromkeys(new_hooks(source, headers, event), now)
         except Ignored as reason:
-            reply = Reply(200, f"ignored: {reason}")
+            reply = WebhookResponse(200, f"ignored: {reason}")
         except Rejected as error:
-            reply = Reply(error.status, str(error))
+            reply = WebhookResponse(error.status, str(error))
         except (KubeError, TimeoutError, ValidationError) as error:
             cause = describe(error) if isinstance(error, ValidationError) else str(error)
-            reply = Reply(503, f"cannot write the ImplementationSpec: {cause or 'out of time'}")
+            reply = WebhookResponse(
+                503, f"cannot write the ImplementationSpec: {cause or 'out of time'}"
+            )
         news.last_delivery = Receipt(
             at=now,
             id=_word(headers.get(dialect.DELIVERY_HEADER)),
@@ -177,7 +179,7 @@ class Webhooks:
         return reply
 
 
-def _mac(request: web.Request, dialect: Dialect) -> bytes:
+def _mac(request: web.Request, dialect: WebhookParser) -> bytes:
     signature = request.headers.get(dialect.SIGNATURE_HEADER, "")
     if not (found := re.fullmatch(f"{dialect.SIGNATURE_PREFIX}([0-9a-fA-F]{{64}})", signature)):
         raise Rejected(401, f"{dialect.SIGNATURE_HEADER} holds no signature: set a secret")

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from jangar.comms.artifacts.jetstream import Objects, bucket_name
+from jangar.comms.artifacts.jetstream import JetStreamArtifactStore, bucket_name
 from tests.support import manifests
 
 REPORT = random.Random(1).randbytes(1_000_000)
@@ -11,8 +11,8 @@ REPORT = random.Random(1).randbytes(1_000_000)
 @pytest.fixture
 async def api(open_api, nats_server, publisher):
     api = await open_api(nats_url=nats_server.url)
-    await Objects(publisher.client).put(api.namespace, "u1/report", REPORT, 0)
-    await Objects(publisher.client).put("theirs", "u2/secret", b"theirs", 0)
+    await JetStreamArtifactStore(publisher.client).put(api.namespace, "u1/report", REPORT, 0)
+    await JetStreamArtifactStore(publisher.client).put("theirs", "u2/secret", b"theirs", 0)
     artifacts = [
         {"name": "../report", "key": "u1/report", "size": len(REPORT)},
         {"name": "absent", "error": "no such file \x1b[2J"},
@@ -35,7 +35,7 @@ async def test_artifacts_are_listed_with_what_became_of_them(api):
 async def test_artifacts_outlive_their_run(api, publisher):
     await api.put("Done.", name="gone", uid="u3")
     for key in ("u3/a-1/agent-log", "u3/a-2/agent-log", "u3/a-2/report", "u3/content/long"):
-        await Objects(publisher.client).put(api.namespace, key, key.encode(), 0)
+        await JetStreamArtifactStore(publisher.client).put(api.namespace, key, key.encode(), 0)
 
     rows = (await api.jangar("artifacts", "gone")).stdout.splitlines()[1:]
 

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 from jangar.cli.api import messages
 from jangar.cli.conversations.printing import print_conversation
-from jangar.comms.artifacts.jetstream import Objects
+from jangar.comms.artifacts.jetstream import JetStreamArtifactStore
 from jangar.comms.message import ContentRef
 from tests.support import manifests
 from tests.support.store import ORIGIN, numbered
@@ -69,7 +69,9 @@ async def test_a_conversation_is_printed_with_its_gaps(api):
 async def test_json_is_one_whole_message_a_line(open_api, nats_server, publisher):
     api = await open_api(nats_url=nats_server.url)
     long, large = "é" * 70_000, "x" * 2_000_000
-    await Objects(publisher.client).put(api.namespace, "u1/content/a", large.encode(), 0)
+    await JetStreamArtifactStore(publisher.client).put(
+        api.namespace, "u1/content/a", large.encode(), 0
+    )
     kept, expired = numbered([1202, 1203], content=large)
     await api.put(*numbered(range(1, 1201)), *numbered([1201], content=long))
     await api.put(

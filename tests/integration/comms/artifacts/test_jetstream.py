@@ -4,8 +4,14 @@ import os
 
 import pytest
 
-from jangar.comms.artifacts.jetstream import CHUNK_BYTES, MAX_CHUNKS, ObjectMissing, Objects, Place
-from jangar.comms.bus import Refused, Unavailable
+from jangar.comms.artifacts.jetstream import (
+    CHUNK_BYTES,
+    MAX_CHUNKS,
+    JetStreamArtifactStore,
+    ObjectAddress,
+    ObjectMissing,
+)
+from jangar.comms.bus import BusRefused, Unavailable
 from jangar.comms.nats.connection import NatsOptions, connect, disconnect
 from tests.support.waiting import await_eventually
 
@@ -19,7 +25,7 @@ async def client(nats_server):
 
 @pytest.fixture
 def objects(client):
-    return Objects(client)
+    return JetStreamArtifactStore(client)
 
 
 @pytest.mark.parametrize("size", [0, 1, CHUNK_BYTES, 5_000_000])
@@ -44,9 +50,9 @@ async def test_objects_of_one_run_are_stored_side_by_side_and_the_newest_stands(
 async def test_the_server_caps_one_run_and_no_other(objects, client):
     await objects.put("team", "full/first", b"first", 0)
     for _ in range(MAX_CHUNKS - 1):
-        await client.publish(Place.of("team", "full").chunks, b"x")
+        await client.publish(ObjectAddress.of("team", "full").chunks, b"x")
 
-    with pytest.raises(Refused, match="as much as one run may"):
+    with pytest.raises(BusRefused, match="as much as one run may"):
         await objects.put("team", "full/more", b"more", 0)
 
     assert await objects.get("team", "full/first") == b"first"
@@ -57,7 +63,7 @@ async def test_entries_that_make_no_sense_hide_no_object(objects, client):
     await objects.put("team", "run/key", b"data", 0)
     wrong = {"name": "run/key", "nuid": "n", "first_seq": -1, "size": 4, "digest": ""}
     for junk in [b"", b"[]", b"[" * 5000, json.dumps(wrong).encode()] * 300:
-        await client.publish(Place.of("team", "run").entries, junk)
+        await client.publish(ObjectAddress.of("team", "run").entries, junk)
     await objects.put("team", "run/later", b"later", 0)
 
     assert await objects.get("team", "run/key") == b"data"
@@ -96,7 +102,7 @@ async def test_an_object_that_lost_a_chunk_is_missing_and_not_short(objects, cli
 
 
 async def test_a_key_that_would_close_the_connection_is_refused(objects, client):
-    with pytest.raises(Refused, match="1024 bytes"):
+    with pytest.raises(BusRefused, match="1024 bytes"):
         await objects.put("team", "k" * 5000, b"", 0)
     with pytest.raises(ObjectMissing):
         await objects.get("team", "k" * 5000)

@@ -8,17 +8,17 @@ import pytest
 from nats.js import api
 from nats.js.errors import APIError
 
-from jangar.comms.artifacts.jetstream import Objects, Place
+from jangar.comms.artifacts.jetstream import JetStreamArtifactStore, ObjectAddress
 from jangar.comms.auth import rights
 from jangar.comms.bus import Denied, Envelope
 from jangar.comms.nats import inbox
 from jangar.comms.nats.connection import NatsOptions
 from jangar.comms.nats.jetstream_bus import NatsBus
 from jangar.comms.nats.relay import open_relay, relayed
-from jangar.comms.nats.server_replies import is_echo
+from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.nats.streams import ensure_stream
-from jangar.comms.pool.ledger import Ledger
-from jangar.comms.pool.packets import Kind, Packet
+from jangar.comms.pool.ledger import PoolLedger
+from jangar.comms.pool.packets import Packet, PacketKind
 from jangar.comms.pool.subjects import PoolAddress
 from tests.support.credentials import holding, issue
 from tests.support.waiting import await_eventually
@@ -184,17 +184,17 @@ async def test_an_attempts_consumer_reads_only_its_own_inbox(locked_nats, admin,
 
 
 async def test_no_header_lets_a_run_empty_a_shared_stream(locked_nats, admin):
-    await Objects(admin).put("red", "u2/log", b"theirs", 0)
+    await JetStreamArtifactStore(admin).put("red", "u2/log", b"theirs", 0)
     async with holding(locked_nats.url, issue(locked_nats, ATTEMPT)) as holder:
-        for subject in (OWN, Place.of("red", "u1").entries):
+        for subject in (OWN, ObjectAddress.of("red", "u1").entries):
             with pytest.raises(APIError, match="rollup"):
                 await holder.client.jetstream().publish(subject, headers={"Nats-Rollup": "all"})
 
-    assert await Objects(admin).get("red", "u2/log") == b"theirs"
+    assert await JetStreamArtifactStore(admin).get("red", "u2/log") == b"theirs"
 
 
 async def test_what_the_server_sends_to_a_named_reply_is_known_for_an_echo(locked_nats, admin):
-    await Ledger(admin, pool := PoolAddress("red", "warm")).create_stream()
+    await PoolLedger(admin, pool := PoolAddress("red", "warm")).create_stream()
     heard = await admin.subscribe("workflow.blue.>")
     await admin.flush()
     requests = [
@@ -206,7 +206,7 @@ async def test_what_the_server_sends_to_a_named_reply_is_known_for_an_echo(locke
     async with holding(locked_nats.url, issue(locked_nats, given)) as holder:
         for subject, body, headers in requests:
             await holder.client.publish(subject, body, "workflow.blue.a.b.agent.c.d", headers)
-            assert is_echo((await heard.next_msg(60)).data)
+            assert is_server_reply((await heard.next_msg(60)).data)
 
 
 async def test_no_reply_subject_turns_an_answer_into_a_call(locked_nats, admin):
@@ -216,7 +216,7 @@ async def test_no_reply_subject_turns_an_answer_into_a_call(locked_nats, admin):
     await js.add_consumer("theirs", durable_name="reader")
     for subject in ("theirs", "theirs", "theirs", "jangar.inbox.red.u1"):
         await js.publish(subject, b"kept")
-    await Ledger(admin, pool := PoolAddress("red", "warm")).create_stream()
+    await PoolLedger(admin, pool := PoolAddress("red", "warm")).create_stream()
     before = await js.consumer_info("theirs", "reader")
     calls = [
         *(f"$JS.API.STREAM.{call}.theirs" for call in ("PURGE", "MSG.DELETE", "DELETE")),
@@ -246,20 +246,20 @@ async def test_no_reply_subject_turns_an_answer_into_a_call(locked_nats, admin):
 
 
 async def test_echoes_are_no_records_of_a_pool(locked_nats, admin):
-    ledger = Ledger(admin, pool := PoolAddress("blue", "warm"))
+    ledger = PoolLedger(admin, pool := PoolAddress("blue", "warm"))
     await ledger.create_stream()
     async with holding(locked_nats.url, issue(locked_nats, ATTEMPT)) as holder:
-        for kind in (Kind.CLAIM, Kind.CLAIM, Kind.CANCEL, Kind.RESULT):
+        for kind in (PacketKind.CLAIM, PacketKind.CLAIM, PacketKind.CANCEL, PacketKind.RESULT):
             await holder.client.publish(OWN, b"words", pool.record(kind, "a-1"))
 
         async def all_are_kept():
             return (await admin.jetstream().stream_info(pool.stream)).state.messages == 4
 
         await await_eventually(all_are_kept)
-    first, second = (Packet(Kind.CLAIM, worker, "u3") for worker in ("first", "second"))
+    first, second = (Packet(PacketKind.CLAIM, worker, "u3") for worker in ("first", "second"))
 
     assert [await ledger.write("a-1", claim) for claim in (first, second)] == [True, False]
-    assert await ledger.read(Kind.CLAIM, "a-1") == first
+    assert await ledger.read(PacketKind.CLAIM, "a-1") == first
     assert await ledger.is_still_claimed("a-1")
 
 

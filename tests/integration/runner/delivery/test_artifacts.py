@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import pytest
 
-from jangar.comms.artifacts.jetstream import Objects
+from jangar.comms.artifacts.jetstream import JetStreamArtifactStore
 from tests.support.runner import PATIENT, published, python, shell, stored_object, with_nats
 from tests.support.waiting import eventually
 
@@ -79,7 +79,7 @@ def test_a_hundred_artifacts_overflow_into_the_log(pod, url):
 
 def test_one_that_does_not_fit_the_bucket_holds_up_no_other(pod, url):
     async def shrink(client):
-        await Objects(client).put("team", "first", b"", 0)
+        await JetStreamArtifactStore(client).put("team", "first", b"", 0)
         config = (await (js := client.jetstream()).stream_info("OBJ_jangar-team")).config
         await js.update_stream(replace(config, max_bytes=500_000))
 

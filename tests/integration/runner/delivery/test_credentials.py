@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 import trustme
 
-from jangar.comms.artifacts.jetstream import Objects
+from jangar.comms.artifacts.jetstream import JetStreamArtifactStore
 from jangar.comms.auth.rights import Rights, of_attempt
 from jangar.comms.auth.signer import Signer
 from jangar.comms.nats.streams import ensure_stream
@@ -87,7 +87,7 @@ class TestPassword:
 def server(tmp_path_factory):
     async def prepare(client):
         await ensure_stream(client.jetstream(timeout=30))
-        await Objects(client).create_bucket(RUN["namespace"])
+        await JetStreamArtifactStore(client).create_bucket(RUN["namespace"])
 
     with guarded(tmp_path_factory.mktemp("nats")) as folder:
         server = NatsServer(folder).make_keys().start()

@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
-from jangar.memory.entries import Shelf
+from jangar.memory.entries import MemoryStore
 from jangar.memory.health import Unreachable
 from jangar.memory.window import as_text
 
@@ -47,7 +47,7 @@ async def test_run_without_a_memory_is_told_so(office):
 
 
 async def test_window_has_the_relevant_old_entry_and_the_newest_within_its_budget(postgres):
-    shelf = Shelf(postgres.url, "team", "notes")
+    shelf = MemoryStore(postgres.url, "team", "notes")
     await asyncio.gather(*(shelf.add(r, r, "note", f"Zebras \0 migrate {r}") for r in "abc"))
     for number in range(20):
         await shelf.add("run", "uid", "note", f"Filler number {number}")
@@ -73,7 +73,7 @@ async def test_store_that_stops_answering_in_mid_query_is_given_up(postgres):
 
     async with await asyncio.start_server(stall_at_the_first_query, "127.0.0.1") as proxy:
         address = make_conninfo(postgres.url, port=proxy.sockets[0].getsockname()[1])
-        window = asyncio.create_task(Shelf(address, "team", "notes").window("", 100))
+        window = asyncio.create_task(MemoryStore(address, "team", "notes").window("", 100))
         await asyncio.wait([window], timeout=60)
 
     with pytest.raises(Unreachable, match="no answer within 5 s"):

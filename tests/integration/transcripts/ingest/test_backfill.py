@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from jangar.comms.artifacts.jetstream import Objects
+from jangar.comms.artifacts.jetstream import JetStreamArtifactStore
 from jangar.comms.artifacts.keys import EVENTS_ARTIFACT, artifact_key
 from jangar.comms.contracts import podlog
 from jangar.comms.contracts.result import RunResult
@@ -10,7 +10,7 @@ from jangar.transcripts.errors import StoreUnavailable
 from jangar.transcripts.ingest import backfill
 from jangar.transcripts.ingest.backfill import Recovery
 from jangar.transcripts.query.pages import Pages
-from jangar.transcripts.query.stored import Scope
+from jangar.transcripts.query.stored import MessageScope
 from tests.support.store import ORIGIN, numbered
 
 ATTEMPT = replace(ORIGIN, run_id=ORIGIN.uid)
@@ -33,7 +33,7 @@ async def no_log():
 
 
 async def shown(store):
-    page = await Pages(store.database, Scope(uid="u1")).before(None, 100)
+    page = await Pages(store.database, MessageScope(uid="u1")).before(None, 100)
     return [(message.seq, message.gap) for message in page.messages]
 
 
@@ -63,7 +63,7 @@ async def test_what_nats_took_and_then_lost_comes_from_the_log_too(store):
 
 async def test_what_a_rotated_log_lacks_comes_from_the_event_artifact(ingester, publisher):
     events = b"".join(message.encode() + b"\n" for message in SAID) + b'{"cut sho'
-    await Objects(publisher.client).put(
+    await JetStreamArtifactStore(publisher.client).put(
         "team", artifact_key("u1", "fix-1", EVENTS_ARTIFACT), events, 0
     )
 

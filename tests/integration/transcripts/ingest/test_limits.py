@@ -5,7 +5,7 @@ from jangar.comms.nats.streams import STREAM
 from jangar.transcripts.ingest import dead_letters
 from jangar.transcripts.ingest.arrival import Arrival
 from jangar.transcripts.store.parsing import LIMIT_NOTE_ID
-from jangar.transcripts.store.writing import Amount
+from jangar.transcripts.store.writing import StoredAmount
 from tests.support.store import NOON, SUBJECT, numbered
 from tests.support.waiting import await_eventually
 
@@ -135,7 +135,7 @@ async def test_the_general_channel_keeps_its_newest(open_store, nats_server, pub
 
 
 async def test_a_runs_dead_letters_make_room_only_among_its_own(store, monkeypatch):
-    monkeypatch.setattr(dead_letters, "KEPT", Amount(3, 100))
+    monkeypatch.setattr(dead_letters, "KEPT", StoredAmount(3, 100))
 
     async def keep(subject, *texts, size=1):
         arrivals = (Arrival(subject, None, text.encode(), text, NOON, size) for text in texts)

@@ -1,6 +1,6 @@
 import asyncio
 
-from jangar.transcripts.query.stored import Scope
+from jangar.transcripts.query.stored import MessageScope
 from tests.support.store import numbered
 
 
@@ -38,6 +38,6 @@ async def test_a_flood_is_left_to_each_readers_own_query(store):
         await store.feed.wait(start, everything, 1)
 
     assert store.feed.recall(start, head) is None
-    first = await store.feed.read(Scope(), start, head)
-    rest = await store.feed.read(Scope(), first.cursor, head)
+    first = await store.feed.read(MessageScope(), start, head)
+    rest = await store.feed.read(MessageScope(), first.cursor, head)
     assert [message.seq for message in first.messages + rest.messages] == list(range(1, 601))

@@ -1,12 +1,12 @@
 from dataclasses import replace
 
 from jangar.transcripts.query.pages import START, Bookmark, Pages
-from jangar.transcripts.query.stored import Scope
+from jangar.transcripts.query.stored import MessageScope
 from tests.support.store import NOON, ORIGIN, numbered
 
 
 def pages(store):
-    return Pages(store.database, Scope(uid="u1"))
+    return Pages(store.database, MessageScope(uid="u1"))
 
 
 async def forwards(store, limit):

@@ -2,8 +2,8 @@ import pytest
 
 from jangar.transcripts.errors import InvalidInput
 from jangar.transcripts.query.search import search
-from jangar.transcripts.query.stored import Scope
-from jangar.transcripts.store.words import Query
+from jangar.transcripts.query.stored import MessageScope
+from jangar.transcripts.store.words import WordQuery
 from tests.support.store import numbered
 
 SAID = [
@@ -17,7 +17,7 @@ SAID = [
 
 
 async def find(store, text, limit=50, before=None):
-    return await search(store.database, Scope(), Query.parse(text), limit, before)
+    return await search(store.database, MessageScope(), WordQuery.parse(text), limit, before)
 
 
 def highlighted(hit):
@@ -69,7 +69,7 @@ async def test_a_snippet_is_the_text_around_the_match(store):
 @pytest.mark.parametrize("text", ["", "!!!", "word " * 33, "x" * 501])
 def test_a_search_outside_the_limits_is_refused(text):
     with pytest.raises(InvalidInput, match="a search"):
-        Query.parse(text)
+        WordQuery.parse(text)
 
 
 @pytest.mark.parametrize("readable", [[], ["team"], ["other", "team"]])
@@ -79,7 +79,7 @@ async def test_old_matches_are_found_only_in_the_readers_namespaces(store, reada
     await store.put("needle", general=True)
     await store.put(*numbered(range(1, 2501)))
 
-    scope = Scope(namespaces=frozenset(readable))
-    found = await search(store.database, scope, Query.parse("needle"), 50)
+    scope = MessageScope(namespaces=frozenset(readable))
+    found = await search(store.database, scope, WordQuery.parse("needle"), 50)
 
     assert sorted(hit.message.workflow_namespace for hit in found.hits) == readable

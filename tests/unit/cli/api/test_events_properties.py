@@ -12,11 +12,13 @@ from hypothesis import strategies as st
 from pydantic_core import to_json
 
 from jangar.cli.api import client
-from jangar.cli.api.client import Api, ApiFailure, Event
+from jangar.cli.api.client import Api, ApiFailure, ServerSentEvent
 from jangar.web.streams import event
 from tests.support.strategies import cuts_of, for_all, json_values
 
-events = st.lists(st.builds(Event, st.sampled_from(["message", "run"]), json_values()), max_size=5)
+events = st.lists(
+    st.builds(ServerSentEvent, st.sampled_from(["message", "run"]), json_values()), max_size=5
+)
 
 
 @pytest.fixture(autouse=True, scope="module")

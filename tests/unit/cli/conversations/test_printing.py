@@ -1,7 +1,7 @@
 import pytest
 from markdown_it import MarkdownIt
 
-from jangar.cli.api.answers import Entry, Run
+from jangar.cli.api.answers import ApiMessage, ApiRun
 from jangar.cli.api.ordering import HOLD_SECONDS, Sequencer
 from jangar.cli.conversations import markdown
 
@@ -9,7 +9,7 @@ from jangar.cli.conversations import markdown
 def entry(**fields):
     body = {"id": "1", "timestamp": "2026-03-01T12:00:00Z", "role": "assistant", "kind": "message"}
     body |= {"tool": None, "content": "", "sender": "s", "seq": None, "attrs": {}}
-    return Entry.of(body | {"gap": 0, "truncated": False} | fields)
+    return ApiMessage.of(body | {"gap": 0, "truncated": False} | fields)
 
 
 def shown(entries):
@@ -37,7 +37,7 @@ def test_in_the_end_it_carries_the_gap_and_a_latecomer_is_still_shown():
 
 
 def test_an_export_keeps_prose_as_markdown_and_tools_as_code():
-    run = Run("team", "fix_it", "u1", "Succeeded", "coder", None, [], None)
+    run = ApiRun("team", "fix_it", "u1", "Succeeded", "coder", None, [], None)
     said = [
         entry(content="**Done**\n\n- `<a>`"),
         entry(kind="tool_call", tool="bash", content="ls", gap=2),

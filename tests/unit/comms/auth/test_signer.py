@@ -1,11 +1,11 @@
 import pytest
 
 from jangar.comms.auth.creds import Creds
-from jangar.comms.auth.keys import InvalidKey, KeyPair, Role
+from jangar.comms.auth.keys import InvalidKey, KeyPair, KeyRole
 from jangar.comms.auth.rights import Rights
 from jangar.comms.auth.signer import Signer
 
-KEY, ACCOUNT = KeyPair.new(Role.ACCOUNT), KeyPair.new(Role.ACCOUNT).public
+KEY, ACCOUNT = KeyPair.new(KeyRole.ACCOUNT), KeyPair.new(KeyRole.ACCOUNT).public
 MISTYPED = KEY.seed[:9] + ("B" if KEY.seed[9] == "A" else "A") + KEY.seed[10:]
 
 
@@ -18,7 +18,7 @@ def test_a_key_is_read_however_it_was_saved(saved):
 
 def test_the_account_is_the_one_named_or_else_that_of_the_credentials():
     creds = Signer(KEY, ACCOUNT).issue("servers", None, None)
-    other = KeyPair.new(Role.ACCOUNT).public
+    other = KeyPair.new(KeyRole.ACCOUNT).public
 
     assert Signer.parse(KEY.seed, None, creds).account == ACCOUNT
     assert Signer.parse(KEY.seed, other, creds).account == other
@@ -30,7 +30,7 @@ def test_the_account_is_the_one_named_or_else_that_of_the_credentials():
         ("", None, "holds no seed"),
         (KEY.public, None, "holds no seed"),
         (MISTYPED, None, "a wrong character"),
-        (KeyPair.new(Role.USER).seed, None, "a NATS user, not an account"),
+        (KeyPair.new(KeyRole.USER).seed, None, "a NATS user, not an account"),
         (KEY.seed, "JANGAR", "must be a public key"),
     ],
     ids=["empty", "public", "mistyped", "a user's", "an account's name"],

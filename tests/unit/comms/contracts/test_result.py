@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from jangar.comms.contracts.result import Artifact, RunResult, with_overflow
+from jangar.comms.contracts.result import ArtifactResult, RunResult, with_overflow
 
 unhurried = settings(deadline=None, database=None, suppress_health_check=list(HealthCheck))
 long_text = st.builds(lambda text, times: text * times, st.text(max_size=5), st.integers(0, 1500))
@@ -15,7 +15,7 @@ names = st.text(min_size=1, max_size=20)
 @given(
     message=long_text,
     outputs=st.dictionaries(names, long_text, max_size=5),
-    artifacts=st.lists(st.builds(Artifact, names, key=names), max_size=60),
+    artifacts=st.lists(st.builds(ArtifactResult, names, key=names), max_size=60),
 )
 def test_a_result_always_fits_and_only_its_message_is_ever_cut(message, outputs, artifacts):
     usage = {"inputTokens": 7, "costUsd": 0.5}

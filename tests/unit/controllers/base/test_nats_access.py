@@ -5,7 +5,7 @@ from pydantic import ValidationError
 
 from jangar.comms.auth.authority import CREDS, SIGNING_KEY, new_authority
 from jangar.comms.auth.creds import Creds
-from jangar.controllers.base.nats_access import AgentNats
+from jangar.controllers.base.nats_access import NatsAccess
 from jangar.resources.pool import AgentPool
 from jangar.settings.operator import OperatorSettings
 from tests.support import manifests
@@ -26,7 +26,7 @@ def access(tmp_path):
         for name, text in new_authority().items():
             (tmp_path / name).write_text(text)
         keys = {"nats_creds": tmp_path / CREDS, "nats_signing_key": tmp_path / SIGNING_KEY}
-        return AgentNats(OperatorSettings(nats_url="nats://127.0.0.1:1", **keys | given))
+        return NatsAccess(OperatorSettings(nats_url="nats://127.0.0.1:1", **keys | given))
 
     return with_settings
 

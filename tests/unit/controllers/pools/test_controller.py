@@ -3,7 +3,7 @@ from types import SimpleNamespace
 from prometheus_client import CollectorRegistry
 
 from jangar.controllers.base.indexes import new_caches
-from jangar.controllers.base.metrics import Metrics
+from jangar.controllers.base.metrics import ControllerMetrics
 from jangar.controllers.pools.controller import Pools
 from jangar.kube.cluster import Cluster
 from jangar.kube.errors import Refused
@@ -24,7 +24,7 @@ async def test_pool_says_which_secret_the_operator_may_not_read():
     cluster.caches[AGENT].put(agent)
     cluster.caches[AGENT_PROVIDER].put(manifests.provider(metadata=stored))
     settings = OperatorSettings(nats_url="nats://nats.invalid")
-    metrics = Metrics(CollectorRegistry())
+    metrics = ControllerMetrics(CollectorRegistry())
     reconciler = Pools(cluster, settings, metrics, host=None, wake_pool=None, aside=None)
     pool = AgentPool.model_validate(pools.pool(secrets=["key"]))
 

@@ -46,7 +46,9 @@ class Spending:
         before = None
         while not self.run.is_finished and before != (before := self.run.to_json()):
             self.run = run = AgentRun.model_validate(before)  # as a restart would find it
-            for task in workflow.Course(run, NOW).tasks() if run.is_workflow else [Task.of(run)]:
+            for task in (
+                workflow.WorkflowProgress(run, NOW).tasks() if run.is_workflow else [Task.of(run)]
+            ):
                 self._advance(task, str(task.stage or "run"))
             if run.is_workflow:
                 summarize(run, NOW)

@@ -36,7 +36,7 @@ class Flow:
         before = None
         while not self.run.is_finished and before != (before := self.run.to_json()):
             self.run = AgentRun.model_validate(before)  # as a restart would find it
-            for task in workflow.Course(self.run, self.now).tasks():
+            for task in workflow.WorkflowProgress(self.run, self.now).tasks():
                 self._advance(task)
             summarize(self.run, self.now)
 

@@ -5,9 +5,9 @@ import pytest
 from jangar.comms.contracts.runspec import DEFAULT_CAPS
 from jangar.comms.message import Origin
 from jangar.comms.outbox import Outbox
-from jangar.runner.delivery.conversation import Conversation
-from jangar.runner.delivery.log_files import Journal
-from jangar.runner.formats.base import Said
+from jangar.runner.delivery.conversation import ConversationWriter
+from jangar.runner.delivery.log_files import LogFile
+from jangar.runner.formats.base import AgentMessage
 
 ORIGIN = Origin(namespace="team", name="fix", uid="u", sender="s", agent_id="coder")
 
@@ -41,15 +41,17 @@ def start(tmp_path, logged):
 
         def start(outbox_bytes=10**9, **caps):
             outbox = resources.enter_context(closing(Outbox(None, outbox_bytes)))
-            events = resources.enter_context(closing(Journal(tmp_path, 10**9)))
+            events = resources.enter_context(closing(LogFile(tmp_path, 10**9)))
             prefix = "workflow.team.fix.u"
-            return Conversation(ORIGIN, prefix, DEFAULT_CAPS | caps, logged.append, events, outbox)
+            return ConversationWriter(
+                ORIGIN, prefix, DEFAULT_CAPS | caps, logged.append, events, outbox
+            )
 
         yield start
 
 
 def words(*contents):
-    return [Said("assistant", "message", str(content)) for content in contents]
+    return [AgentMessage("assistant", "message", str(content)) for content in contents]
 
 
 def caps_named(messages):
@@ -102,8 +104,8 @@ def test_past_the_cap_on_size_only_the_runner_speaks_and_no_number_is_skipped(
 
     conversation.record(words("a" * 10_000, "b" * 10_000, "c" * 10_000, "small"), pauses)
     conversation.record(words("later"), pauses)
-    conversation.tell(Said("system", "status", "x" * 30_000))
-    conversation.conclude(Said("system", "status", "end"))
+    conversation.tell(AgentMessage("system", "status", "x" * 30_000))
+    conversation.conclude(AgentMessage("system", "status", "end"))
 
     assert [message.content[0] for message in logged] == ["a", "b", "T", "x", "e"]
     assert "cap of 25,000 bytes of messages (JANGAR_ATTEMPT_MESSAGE_BYTES)" in logged[2].content

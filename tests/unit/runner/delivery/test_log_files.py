@@ -1,10 +1,10 @@
 from contextlib import closing
 
-from jangar.runner.delivery.log_files import Journal
+from jangar.runner.delivery.log_files import LogFile
 
 
 def test_a_journal_at_its_limit_keeps_its_start_and_says_so(tmp_path):
-    with closing(Journal(tmp_path, 5)) as journal:
+    with closing(LogFile(tmp_path, 5)) as journal:
         for data in (b"abc", b"def", b"g"):
             journal.write(data)
 

@@ -1,7 +1,7 @@
 import pytest
 
 from jangar.runner.errors import CannotStart
-from jangar.runner.process.allowed_paths import Places
+from jangar.runner.process.allowed_paths import AllowedPaths
 from jangar.runner.spec import standalone_spec
 
 
@@ -15,7 +15,7 @@ def places(tmp_path, monkeypatch):
     (tmp_path / "workspace/link").symlink_to(tmp_path / "elsewhere")
     spec = standalone_spec([], {})
     spec |= {"volumes": [str(tmp_path / "volume")], "maskPaths": ["/workspace/secret"]}
-    return Places(spec, str(tmp_path / "workspace"), {"HOME": "/"})
+    return AllowedPaths(spec, str(tmp_path / "workspace"), {"HOME": "/"})
 
 
 def test_a_volume_of_the_run_can_be_written_and_read(places, tmp_path):

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from jangar.runner.formats import format_named
-from jangar.runner.formats.base import Said
+from jangar.runner.formats.base import AgentMessage
 from jangar.runner.masking.masker import Masker
 from jangar.runner.process.output import MAX_PARSED_LINE_BYTES, MAX_TEXT_BYTES, output_for
 
@@ -42,7 +42,7 @@ def lines(*bodies):
 def test_text_is_one_message_a_line_wherever_the_reads_fall(name, data, contents, read_size):
     said, _, log = hear(name, data, read_size=read_size)
 
-    assert said == [Said("assistant", "message", content) for content in contents]
+    assert said == [AgentMessage("assistant", "message", content) for content in contents]
     assert log == data
 
 
@@ -83,18 +83,24 @@ def test_the_text_format_parses_nothing():
 @pytest.mark.parametrize(
     ("line", "said"),
     [
-        (b'{"content": "hi", "id": "mine", "seq": 9}', Said("assistant", "message", "hi")),
-        (b'\xef\xbb\xbf {"content": "hi", "tool": null}\r\n', Said("assistant", "message", "hi")),
-        (b'{"content": "\xff \\u0000 \\ud800"}', Said("assistant", "message", "\ufffd \0 ?")),
+        (b'{"content": "hi", "id": "mine", "seq": 9}', AgentMessage("assistant", "message", "hi")),
+        (
+            b'\xef\xbb\xbf {"content": "hi", "tool": null}\r\n',
+            AgentMessage("assistant", "message", "hi"),
+        ),
+        (
+            b'{"content": "\xff \\u0000 \\ud800"}',
+            AgentMessage("assistant", "message", "\ufffd \0 ?"),
+        ),
         (
             b'{"kind": "tool_result", "content": "ok", "tool": "sh", "correlation_id": "1"}',
-            Said("tool", "tool_result", "ok", "sh", "1"),
+            AgentMessage("tool", "tool_result", "ok", "sh", "1"),
         ),
         (
             b'{"kind": "status", "attrs": {"final": true, "contentRef": {}, "a": 1}}',
-            Said("assistant", "status", "", attrs={"a": 1}),
+            AgentMessage("assistant", "status", "", attrs={"a": 1}),
         ),
-        (b'{"outputs": {"pr": 7}}', Said("assistant", "status", "Output pr: 7")),
+        (b'{"outputs": {"pr": 7}}', AgentMessage("assistant", "status", "Output pr: 7")),
     ],
 )
 def test_a_line_of_json_is_a_message(line, said):
@@ -122,7 +128,7 @@ def test_a_line_of_json_is_a_message(line, said):
     ids=lambda line: line[:45],
 )
 def test_any_other_line_is_kept_whole_as_text(line):
-    assert hear("jangar", line.encode())[0] == [Said("assistant", "message", line)]
+    assert hear("jangar", line.encode())[0] == [AgentMessage("assistant", "message", line)]
 
 
 def test_a_secret_that_is_also_json_syntax_breaks_no_message():

@@ -1,10 +1,10 @@
 import pytest
 
-from jangar.web.auth.rate_limit import BURST, LONGEST_WAIT_SECONDS, PER_SECOND, Pace
+from jangar.web.auth.rate_limit import BURST, LONGEST_WAIT_SECONDS, PER_SECOND, CallerRateLimit
 
 
 def test_a_burst_passes_and_then_requests_wait_and_then_are_refused():
-    pace = Pace()
+    pace = CallerRateLimit()
 
     waits = [pace.book("alice", now=0) for _ in range(10 * BURST)]
 
@@ -17,7 +17,7 @@ def test_a_burst_passes_and_then_requests_wait_and_then_are_refused():
 
 
 def test_a_caller_who_waits_for_each_answer_is_slowed_to_the_rate_and_never_refused():
-    pace, now = Pace(), 0.0
+    pace, now = CallerRateLimit(), 0.0
 
     for _ in range(BURST + int(60 * PER_SECOND)):
         now += pace.book("alice", now)

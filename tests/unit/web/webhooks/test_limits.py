@@ -12,7 +12,7 @@ from jangar.controllers.base.indexes import new_caches
 from jangar.kube.cluster import Cluster
 from jangar.kube.kinds import IMPLEMENTATION_SOURCE
 from jangar.settings.sources import SourceSettings
-from jangar.web.auth import rate_limit as pace
+from jangar.web.auth import rate_limit
 from jangar.web.webhooks import bodies
 from jangar.web.webhooks.server import Webhooks
 from tests.support import deliveries, manifests
@@ -25,8 +25,8 @@ BURST = 3
 @pytest.fixture
 async def port(monkeypatch):
     """With two sources. A ping writes nothing, so all that it asks of Kubernetes is a Secret."""
-    monkeypatch.setattr(pace, "BURST", BURST + 0.5)
-    monkeypatch.setattr(pace, "PER_SECOND", 0.001)
+    monkeypatch.setattr(rate_limit, "BURST", BURST + 0.5)
+    monkeypatch.setattr(rate_limit, "PER_SECOND", 0.001)
     reads = []
 
     async def get(kind, namespace, name):

@@ -24,11 +24,11 @@ from jangar.planning.observation import Results, RuntimeStatus
 from jangar.planning.plan import RunPlan
 from jangar.resources.base import GROUP, Metadata
 from jangar.resources.metadata import owned_by
-from jangar.resources.reasons import Cause, Reason, RunError, Sequel
+from jangar.resources.reasons import Cause, Reason, RetryPolicy, RunError
 from jangar.resources.runs.status import Phase
 from jangar.runtimes.job.git_pod import PUSH, secret_name
 from jangar.runtimes.job.git_verdict import PUSHING, Due, Pushed, push_failure
-from jangar.sources.calls import Caller, RateLimited, TrackerError
+from jangar.sources.calls import RateLimited, TrackerClient, TrackerError
 from jangar.sources.github.forge import GitHost
 from jangar.sources.issues.report import quoted
 
@@ -40,7 +40,7 @@ _SHORTEST_PAUSE, _LONGEST_PAUSE = timedelta(seconds=5), timedelta(minutes=5)
 _MAX_SUMMARY: Final = 16_000
 
 
-class GitEscort:
+class GitHook:
     def __init__(
         self,
         cluster: Cluster,
@@ -49,7 +49,7 @@ class GitEscort:
         aside: Callable[[], AbstractAsyncContextManager[None]],
     ) -> None:
         self._kube, self._cluster, self._plans, self._aside = cluster.kube, cluster, plans, aside
-        self._caller = Caller(guarded_session(), hosts, cluster.kube.fence)
+        self._caller = TrackerClient(guarded_session(), hosts, cluster.kube.fence)
 
     async def run(self) -> None:
         """Until the term ends."""
@@ -156,7 +156,7 @@ class GitEscort:
 def next_try(error: Exception, since: datetime, now: datetime) -> datetime | None:
     """None if the error will not pass, or has lasted too long."""
     if isinstance(error, RunError):
-        passes = error.cause.reason.sequel is Sequel.WAIT
+        passes = error.cause.reason.retry_policy is RetryPolicy.WAIT
     else:
         passes = isinstance(error, TrackerError) and (
             error.status in (0, 429) or error.status >= 500

@@ -15,7 +15,7 @@ from jangar.kube.events import Recorder
 from jangar.kube.kinds import AGENT_RUN, Json
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.memory import window
-from jangar.memory.entries import Shelf
+from jangar.memory.entries import MemoryStore
 from jangar.planning.git.repository import PULL_REQUEST_OUTPUT
 from jangar.planning.plan import RUNNER_SPEC_KEY, RunPlan
 from jangar.resources.issues.implementation import ImplementationSpec
@@ -30,18 +30,18 @@ _MAX_TASK_CHARS: Final = 300
 _MAX_RESULT_CHARS: Final = 1500
 
 
-async def shelf_of(cluster: Cluster, namespace: str, name: str) -> Shelf:
+async def memory_store_of(cluster: Cluster, namespace: str, name: str) -> MemoryStore:
     """Raises `JangarError` if there is no such store to use."""
     memory = cluster.find(Memory, namespace, name)
     if memory is None or memory.spec.type != "postgres":
         raise JangarError("it was deleted, or is no longer of the type postgres")
     connection = memory.spec.connection
     address = await cluster.read_secret(namespace, connection.secret_ref.name, connection.key)
-    return Shelf(address, namespace, name)
+    return MemoryStore(address, namespace, name)
 
 
 @dataclass(frozen=True)
-class Memories:
+class MemoryHook:
     cluster: Cluster
     events: Recorder
     #: Frees a worker of the runs' queue, so that a silent store holds up no other run.
@@ -55,7 +55,7 @@ class Memories:
         task = f"{spec['implementation']['summary']} {spec['implementation']['text']}"
         try:
             async with self.aside():
-                shelf = await shelf_of(self.cluster, plan.namespace, plan.memory)
+                shelf = await memory_store_of(self.cluster, plan.namespace, plan.memory)
                 return window.as_text(await shelf.window(task, window.DEFAULT_TOKENS))
         except JangarError as error:
             problem = f'memory.context is empty: Memory "{plan.memory}": {error}'
@@ -72,7 +72,7 @@ class Memories:
         names = {part.plan.memory for part in run.status.parts() if part.plan and part.started_at}
         for name in filter(None, names):
             try:
-                shelf = await shelf_of(self.cluster, run.namespace, name)
+                shelf = await memory_store_of(self.cluster, run.namespace, name)
                 await shelf.add(run.name, run.uid, "summary", self._summary(run))
             except JangarError as error:
                 problem = f'The run\'s summary is not stored yet: Memory "{name}": {error}'
