@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from typing import Final, Protocol, Self
 
-from jangar.errors import JangarError
+from jangar.errors import JangarError, Unavailable
 
 #: NATS's default limit on a message with its headers.
 MAX_PAYLOAD_BYTES: Final = 1024 * 1024
@@ -22,11 +22,11 @@ class BusError(JangarError):
     """Something was not stored or read."""
 
 
-class Unavailable(BusError):
-    """An outage: the same call may work later. What it sent may have been stored all the same."""
+class BusUnavailable(BusError, Unavailable):
+    """NATS is away, or has no room at the moment."""
 
 
-class CredentialsRefused(Unavailable):
+class CredentialsRefused(BusUnavailable):
     """NATS is up, and refuses the credentials. Others, or the same later, may be let in."""
 
 

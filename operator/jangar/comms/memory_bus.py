@@ -9,9 +9,9 @@ from jangar.comms.bus import (
     SUBSCRIBER_LIMIT,
     Bus,
     BusError,
+    BusUnavailable,
     Envelope,
     Subscription,
-    Unavailable,
     refusal,
 )
 
@@ -29,7 +29,7 @@ class MemoryBus(Bus):
 
     async def subscribe(self, pattern: str, limit: int = SUBSCRIBER_LIMIT) -> Subscription:
         if self._closed:
-            raise Unavailable("the bus is closed")
+            raise BusUnavailable("the bus is closed")
 
         async def forget() -> None:
             self._subscriptions.remove(subscription)
@@ -45,7 +45,7 @@ class MemoryBus(Bus):
 
     def _deliver(self, envelope: Envelope) -> BusError | None:
         if self._closed:
-            return Unavailable("the bus is closed")
+            return BusUnavailable("the bus is closed")
         if refused := refusal(envelope, self._max_payload):
             return refused
         for subscription in self._subscriptions:

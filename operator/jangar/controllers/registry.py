@@ -27,10 +27,11 @@ from jangar.controllers.runs.policy_check import PolicyCheck
 from jangar.controllers.runs.retention import Retention
 from jangar.controllers.runs.signals import SignalRelay
 from jangar.controllers.runs.slots import Slots
+from jangar.errors import Unavailable
 from jangar.kube import kinds
 from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster, kind_of
-from jangar.kube.errors import Conflict, Unavailable
+from jangar.kube.errors import Conflict
 from jangar.kube.events import Recorder
 from jangar.kube.workqueue import DONE, Outcome
 from jangar.planning.runtimes.remote import REMOTE_RUNTIMES

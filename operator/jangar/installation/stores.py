@@ -13,9 +13,9 @@ from jangar.comms import subjects
 from jangar.comms.bus import BusError
 from jangar.comms.nats.connection import bus_errors, connect, disconnect
 from jangar.comms.nats.streams import STREAM
+from jangar.errors import Unavailable
 from jangar.installation.findings import NATS, POSTGRES, Finding, fix_for
 from jangar.settings.messaging import MessagingSettings
-from jangar.transcripts.errors import StoreUnavailable
 from jangar.transcripts.ingest.broker import (
     CONSUMER,
     ensure_consumer,
@@ -103,7 +103,7 @@ async def check_postgres(settings: MessagingSettings) -> Finding:
     await database.open()
     try:
         (state,) = await database.fetch(_DATABASE_STATE)
-    except StoreUnavailable as error:
+    except Unavailable as error:
         otherwise = _UNREACHABLE.format("postgres")
         return POSTGRES.failed(str(error), fix_for(str(error), _POSTGRES_FIXES, otherwise))
     finally:

@@ -15,7 +15,7 @@ import aiohttp
 from yarl import URL
 
 from jangar.kube.credentials import Credentials
-from jangar.kube.errors import NotFound, Unavailable, error_for
+from jangar.kube.errors import KubeUnavailable, NotFound, error_for
 from jangar.kube.kinds import POD, Json, Kind
 
 PAGE_SIZE: Final = 500
@@ -227,7 +227,7 @@ class KubeClient:
                 yield response
         except (aiohttp.ClientError, TimeoutError, json.JSONDecodeError) as error:
             cause = str(error) or "no answer in time"
-            raise Unavailable(
+            raise KubeUnavailable(
                 f"cannot reach the Kubernetes API at {self.credentials.server}: {cause}"
             ) from error
 

@@ -2,7 +2,7 @@
 
 import json
 
-from jangar.errors import JangarError
+from jangar.errors import JangarError, Unavailable
 
 
 class KubeError(JangarError):
@@ -13,8 +13,8 @@ class KubeError(JangarError):
         self.status = status
 
 
-class Unavailable(KubeError):
-    """An outage, which passes. A write that ends this way may still have been made."""
+class KubeUnavailable(KubeError, Unavailable):
+    """The API server is away, or this replica may not write to it at the moment."""
 
 
 class Refused(KubeError):
@@ -39,8 +39,8 @@ def error_for(status: int, body: bytes | str) -> KubeError:
     except (ValueError, KeyError, TypeError):
         message = f"the Kubernetes API answered {status}"
     if status == 401:
-        return Unavailable("the Kubernetes API does not accept these credentials", status)
+        return KubeUnavailable("the Kubernetes API does not accept these credentials", status)
     if status in (408, 429) or status >= 500:
-        return Unavailable(message, status)
+        return KubeUnavailable(message, status)
     kind = {404: NotFound, 409: Conflict, 410: Gone}.get(status, Refused)
     return kind(message, status)

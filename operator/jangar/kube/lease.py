@@ -15,7 +15,7 @@ from typing import Final, TypeAlias
 import structlog
 
 from jangar.kube.client import KubeClient
-from jangar.kube.errors import Conflict, KubeError, Unavailable
+from jangar.kube.errors import Conflict, KubeError, KubeUnavailable
 from jangar.kube.kinds import LEASE, Json
 
 log = structlog.get_logger()
@@ -66,7 +66,7 @@ class Elector:
             nonlocal is_over
             is_over = is_over or not self.is_leader
             if is_over:
-                raise Unavailable("this replica no longer holds the Lease")
+                raise KubeUnavailable("this replica no longer holds the Lease")
 
         term = asyncio.ensure_future(lead(fence))
         try:

@@ -18,7 +18,7 @@ import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
 from jangar import outbound
-from jangar.errors import JangarError
+from jangar.errors import JangarError, Unavailable
 
 TIMEOUT_SECONDS: Final = 5
 
@@ -34,10 +34,6 @@ _POSTGRES_FAILURES: Final = {
 }
 
 
-class Unreachable(JangarError):
-    pass
-
-
 class BadAddress(JangarError):
     pass
 
@@ -51,16 +47,16 @@ async def check_health(type: str, address: str, timeout: float = TIMEOUT_SECONDS
 
 @asynccontextmanager
 async def guarded(type: str, timeout: float = TIMEOUT_SECONDS) -> AsyncIterator[None]:
-    """Bounds the time spent on a store, and raises only `Unreachable` or `BadAddress`."""
+    """Bounds the time spent on a store, and raises only `Unavailable` or `BadAddress`."""
     try:
         async with asyncio.timeout(timeout):
             yield
     except outbound.AddressRefused as error:
         raise BadAddress(str(error)) from None
     except TimeoutError:
-        raise Unreachable(f"no answer within {timeout:g} s") from None
+        raise Unavailable(f"no answer within {timeout:g} s") from None
     except (OSError, aiohttp.ClientError) as error:
-        raise Unreachable(_network_failure(getattr(error, "os_error", error))) from None
+        raise Unavailable(_network_failure(getattr(error, "os_error", error))) from None
     except ValueError:
         raise BadAddress(f"it is not the URL of a {type} store") from None
 
@@ -100,7 +96,7 @@ async def postgres(address: str) -> AsyncIterator[psycopg.AsyncConnection[Any]]:
     except psycopg.Error as error:
         said = str(error).lower()
         causes = (cause for sign, cause in _POSTGRES_FAILURES.items() if sign in said)
-        raise Unreachable(next(causes, "the connection failed")) from None
+        raise Unavailable(next(causes, "the connection failed")) from None
 
 
 async def _redis(address: str) -> list[str]:
@@ -119,11 +115,11 @@ async def _redis(address: str) -> list[str]:
         if url.password:
             user = [unquote(url.username)] if url.username else []
             if await ask("AUTH", *user, unquote(url.password)) != b"+OK":
-                raise Unreachable("the user or password was refused")
+                raise Unavailable("the user or password was refused")
         reply = await ask("PING")
     if reply != b"+PONG":
         needs_password = reply.startswith(b"-NOAUTH")
-        raise Unreachable("it asks for a password" if needs_password else "it did not answer PING")
+        raise Unavailable("it asks for a password" if needs_password else "it did not answer PING")
     return []
 
 
@@ -150,7 +146,7 @@ async def _http(address: str) -> list[str]:
     ):
         # 401 and 403 come from a store that is up, and wants a key that only the agent has.
         if response.status >= 400 and response.status not in (401, 403):
-            raise Unreachable(f"it answered HTTP {response.status}")
+            raise Unavailable(f"it answered HTTP {response.status}")
     return []
 
 

@@ -14,7 +14,7 @@ from functools import wraps
 from typing import Any, Final, ParamSpec
 from uuid import uuid4
 
-from jangar.kube.errors import Unavailable
+from jangar.kube.errors import KubeUnavailable
 from jangar.planning.observation import RuntimeStatus
 from jangar.planning.plan import RunPlan
 from jangar.planning.planner import plan_run
@@ -116,7 +116,7 @@ class _Leader:
 
     def check_lease(self) -> None:
         if not self.holds_lease:
-            raise Unavailable("this replica no longer holds the Lease")
+            raise KubeUnavailable("this replica no longer holds the Lease")
 
     async def start(self, plan: RunPlan) -> RuntimeRef:
         """Returns once the work has begun."""

@@ -18,7 +18,7 @@ import structlog
 from pydantic import AwareDatetime, TypeAdapter
 
 from jangar.comms.contracts.result import MAX_ARTIFACTS, outputs_fit
-from jangar.kube.errors import Unavailable
+from jangar.errors import Unavailable
 from jangar.planning.observation import RuntimeStatus
 from jangar.planning.plan import RunPlan
 from jangar.resources.reasons import Reason, RunError

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
+from jangar.errors import Unavailable
 from jangar.planning.observation import RuntimeStatus
 from jangar.planning.plan import RunPlan
 from jangar.resources.runs.status import RuntimeRef
@@ -30,7 +31,7 @@ class RuntimeAdapter(Protocol):
         ...
 
 
-class Outage(ConnectionError):
+class Outage(Unavailable, ConnectionError):
     """The runtime is away, which says nothing of the workload. The run's status shows the text."""
 
 

@@ -1,10 +1,6 @@
-"""The ways in which the store can fail its callers."""
+"""The errors of the store. An outage of Postgres or NATS is `jangar.errors.Unavailable`."""
 
 from jangar.errors import JangarError
-
-
-class StoreUnavailable(JangarError):
-    """Postgres or NATS cannot serve now. The same call can succeed later."""
 
 
 class NotConfigured(JangarError):

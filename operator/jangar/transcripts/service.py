@@ -65,7 +65,7 @@ class Transcripts:
         result: RunResult | None,
         read_log: Callable[[], Awaitable[bytes | None]],
     ) -> Recovery:
-        """Store what the attempt did not deliver. After `StoreUnavailable`, call it again."""
+        """Store what the attempt did not deliver. After `Unavailable`, call it again."""
         recovery = await Backfill(self._writer, self.broker, attempt).run(result, read_log)
         self._metrics.backfilled.inc(recovery.recovered)
         return recovery

@@ -8,9 +8,9 @@ from aiohttp.typedefs import Handler
 from pydantic import BaseModel
 
 from jangar.comms.artifacts.jetstream import ObjectMissing
-from jangar.errors import JangarError
+from jangar.errors import JangarError, Unavailable
 from jangar.kube.errors import KubeError
-from jangar.transcripts.errors import InvalidInput, NotConfigured, StoreUnavailable
+from jangar.transcripts.errors import InvalidInput, NotConfigured
 
 CODES: Final = {
     400: "invalid",
@@ -27,7 +27,7 @@ CODES: Final = {
 }
 _HEADERS: Final = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}}
 #: What passes by itself. A refusal by Kubernetes is one too: it is about Jangar's own rights.
-OUTAGES: Final = (StoreUnavailable, KubeError)
+OUTAGES: Final = (Unavailable, KubeError)
 
 
 class Problem(BaseModel):
@@ -59,7 +59,7 @@ def as_api_error(error: Exception) -> ApiError:
             return ApiError(404, str(error))
         case NotConfigured():
             return ApiError(501, str(error))
-        case StoreUnavailable() | KubeError():
+        case Unavailable() | KubeError():
             return ApiError(503, str(error))
         case web.HTTPNotFound():
             return ApiError(404, "there is no such route: see /api/agents/openapi.json")

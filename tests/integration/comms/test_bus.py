@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from jangar.comms.bus import BusRefused, Envelope, Unavailable
+from jangar.comms.bus import BusRefused, BusUnavailable, Envelope
 from jangar.comms.memory_bus import MemoryBus
 from jangar.comms.nats.connection import NatsOptions
 from jangar.comms.nats.jetstream_bus import NatsBus
@@ -103,8 +103,8 @@ async def test_closing_ends_subscriptions_and_later_calls_meet_an_outage(bus):
     await bus.close()
 
     assert [envelope async for envelope in subscription] == []
-    assert [type(outcome) for outcome in await bus.publish(numbered(2))] == [Unavailable] * 2
-    with pytest.raises(Unavailable):
+    assert [type(outcome) for outcome in await bus.publish(numbered(2))] == [BusUnavailable] * 2
+    with pytest.raises(BusUnavailable):
         await bus.subscribe("workflow.>")
 
 

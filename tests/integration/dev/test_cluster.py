@@ -5,7 +5,7 @@ import pytest
 
 from jangar.dev.errors import StackError
 from jangar.kube.client import KubeClient
-from jangar.kube.errors import Gone, Unavailable
+from jangar.kube.errors import Gone, KubeUnavailable
 from jangar.kube.kinds import CONFIG_MAP
 from tests.support.waiting import eventually
 
@@ -66,7 +66,7 @@ async def test_watch_from_before_a_compaction_is_gone(control_plane, team):
 async def test_frozen_api_server_answers_only_once_thawed(control_plane, team):
     async with KubeClient.connect(kubeconfig=control_plane.kubeconfig) as kube:
         control_plane.apiserver.freeze()
-        with pytest.raises(Unavailable):
+        with pytest.raises(KubeUnavailable):
             await KubeClient(kube.credentials, kube.session, timeout=0.5).list(
                 CONFIG_MAP, "default"
             )

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 import pytest
 
 from jangar.kube.cache import Key
-from jangar.kube.errors import Conflict, Unavailable
+from jangar.kube.errors import Conflict, KubeUnavailable
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome, WorkQueue, backoff_seconds
 from tests.support.waiting import await_eventually
 
@@ -61,7 +61,9 @@ async def test_key_added_while_it_is_worked_on_runs_once_more_afterwards(started
 async def test_failures_back_off_further_until_a_success(started):
     pauses = []
     soon = Outcome(look_again_at=datetime.now(UTC))
-    reconcile, is_done = scripted(Unavailable("away"), KeyError(), BACK_OFF, soon, BACK_OFF, DONE)
+    reconcile, is_done = scripted(
+        KubeUnavailable("away"), KeyError(), BACK_OFF, soon, BACK_OFF, DONE
+    )
     started(reconcile, ONE, backoff=lambda failures: pauses.append(failures) or 0)
     await await_eventually(is_done)
     assert pauses == [0, 1, 2, 0]

@@ -24,10 +24,11 @@ from nats.js import api
 from nats.js.errors import APIError, NoStreamResponseError, NotFoundError
 
 from jangar.comms import subjects
-from jangar.comms.bus import BusError, BusRefused, Denied, Unavailable
+from jangar.comms.bus import BusError, BusRefused, BusUnavailable, Denied
 from jangar.comms.nats import rpc
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors, denied_subject
 from jangar.comms.nats.streams import create_if_absent
+from jangar.errors import Unavailable
 
 MAX_KEY_BYTES: Final = 1024
 CHUNK_BYTES: Final = 128 * 1024
@@ -214,7 +215,7 @@ class JetStreamArtifactStore:
         if said["Status"] not in ("204", "404"):
             with suppress(NotFoundError):  # With no bucket, nobody answers.
                 await self._js.stream_info(place.stream)
-                raise Unavailable(f"cannot read {place.bucket}: NATS answered {said['Status']}")
+                raise BusUnavailable(f"cannot read {place.bucket}: NATS answered {said['Status']}")
         return batch, bool(batch) and said.get("Nats-Num-Pending", "0") != "0"
 
     @contextmanager

@@ -19,9 +19,9 @@ from jangar.comms.auth.creds import REPLIES, Creds
 from jangar.comms.bus import (
     BusError,
     BusRefused,
+    BusUnavailable,
     CredentialsRefused,
     Denied,
-    Unavailable,
 )
 from jangar.comms.nats.cancellation import cancellable
 from jangar.comms.nats.relay import relayed
@@ -155,7 +155,7 @@ def bus_errors(doing: str) -> Iterator[None]:
     except nats.errors.MaxPayloadError as error:
         raise BusRefused(f"cannot {doing}: {_describe(error)}") from error
     except (OSError, nats.errors.Error) as error:
-        raise Unavailable(f"cannot {doing}: {_describe(error)}") from error
+        raise BusUnavailable(f"cannot {doing}: {_describe(error)}") from error
 
 
 def denied_subject(error: Exception | None) -> str | None:
@@ -166,7 +166,7 @@ def denied_subject(error: Exception | None) -> str | None:
 
 def api_error(code: int | None, text: str) -> BusError:
     # A full or busy stream answers 429 or 503, and will take the same message later.
-    return BusRefused(text) if code in (400, 403, 413) else Unavailable(text)
+    return BusRefused(text) if code in (400, 403, 413) else BusUnavailable(text)
 
 
 def denial(subject: str) -> Denied:
@@ -177,9 +177,9 @@ def _is_refusal(cause: BaseException) -> bool:
     return "authorization violation" in str(cause).lower()
 
 
-def _not_let_in(where: str, cause: BaseException, creds: Creds | None) -> Unavailable:
+def _not_let_in(where: str, cause: BaseException, creds: Creds | None) -> BusUnavailable:
     if not _is_refusal(cause):
-        return Unavailable(f"cannot connect to NATS at {where}: {_describe(cause)}")
+        return BusUnavailable(f"cannot connect to NATS at {where}: {_describe(cause)}")
     end = creds and creds.expires_at
     is_over = end and end.timestamp() <= time.time()
     why = f"they expired at {end:%Y-%m-%dT%H:%M:%SZ}" if is_over else _describe(cause)

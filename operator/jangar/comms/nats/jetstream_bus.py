@@ -15,10 +15,10 @@ from jangar.comms.bus import (
     SUBSCRIBER_LIMIT,
     Bus,
     BusError,
+    BusUnavailable,
     Denied,
     Envelope,
     Subscription,
-    Unavailable,
     refusal,
 )
 from jangar.comms.nats.connection import (
@@ -36,7 +36,7 @@ from jangar.comms.nats.connection import (
 _MSG_ID: Final = "Nats-Msg-Id"
 
 
-class NoStream(Unavailable):
+class NoStream(BusUnavailable):
     """No stream listens on the subject: it does not exist, or has no leader at the moment."""
 
 
@@ -69,7 +69,7 @@ class NatsBus(Bus):
         # The library's `publish_async` never times out, and cannot tell a denial from an outage.
         acks = [asyncio.Future[BusError | None]() for _ in envelopes]
         replies = [f"{self._replies}.{next(self._numbers)}" for _ in envelopes]
-        outage: BusError = Unavailable(f"NATS did not acknowledge within {ACK_SECONDS:g} s")
+        outage: BusError = BusUnavailable(f"NATS did not acknowledge within {ACK_SECONDS:g} s")
         try:
             with bus_errors("publish"):
                 for envelope, reply, ack in zip(envelopes, replies, acks, strict=True):
@@ -137,7 +137,7 @@ class NatsBus(Bus):
     async def _on_close(self) -> None:
         while self._awaited:
             _, (_, ack) = self._awaited.popitem()
-            ack.set_result(Unavailable("the connection to NATS was lost"))
+            ack.set_result(BusUnavailable("the connection to NATS was lost"))
         for subscription in list(self._subscriptions):
             await subscription.close()
 

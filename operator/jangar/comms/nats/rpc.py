@@ -13,7 +13,7 @@ import nats.errors
 from nats.aio.client import Client
 
 from jangar.comms import subjects
-from jangar.comms.bus import BusRefused, Unavailable
+from jangar.comms.bus import BusRefused, BusUnavailable
 from jangar.comms.nats.connection import bus_errors
 
 REQUESTS: Final = "jangar.desk"
@@ -53,7 +53,7 @@ async def call(client: Client, namespace: str, uid: str, errand: str, **body: ob
         try:
             reply = await client.request(subject, json.dumps(body).encode(), PATIENCE_SECONDS)
         except nats.errors.NoRespondersError:
-            raise Unavailable("no operator is listening") from None
+            raise BusUnavailable("no operator is listening") from None
     answer = json.loads(reply.data)
     if "error" in answer:
         raise BusRefused(answer["error"])

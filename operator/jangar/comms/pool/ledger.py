@@ -16,7 +16,7 @@ from nats.aio.msg import Msg
 from nats.js import api
 from nats.js.errors import APIError, NoStreamResponseError, NotFoundError
 
-from jangar.comms.bus import Denied, Unavailable
+from jangar.comms.bus import BusUnavailable, Denied
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
 from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.nats.streams import create_if_absent
@@ -48,7 +48,7 @@ class PoolLedger:
             if standing is None and last_echo and await self._append(subject, data, last_echo):
                 return True
         if standing is None:
-            raise Unavailable(f"the {packet.kind} of {attempt} is still being written")
+            raise BusUnavailable(f"the {packet.kind} of {attempt} is still being written")
         with suppress(InvalidPacket):
             return Packet.decode(standing, packet.kind).id == packet.id
         return False

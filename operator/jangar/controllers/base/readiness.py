@@ -3,9 +3,10 @@
 from datetime import UTC, datetime
 from typing import Final
 
+from jangar.errors import Unavailable
 from jangar.kube.cluster import Cluster
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
-from jangar.memory.health import BadAddress, Unreachable, check_health
+from jangar.memory.health import BadAddress, check_health
 from jangar.planning.planner import check_agent
 from jangar.planning.references import require
 from jangar.planning.templates.command import check_provider
@@ -60,7 +61,7 @@ async def reconcile_memory(memory: Memory, cluster: Cluster) -> Outcome:
         not_ready(memory, INVALID_SPEC, *error.cause)
     except BadAddress as error:
         not_ready(memory, INVALID_SPEC, "BadAddress", f"Cannot use {where}: {error}")
-    except Unreachable as error:
+    except Unavailable as error:
         not_ready(memory, UNREACHABLE, UNREACHABLE, f"Cannot reach {where}: {error}")
     else:
         return ready(memory)

@@ -16,8 +16,8 @@ from jangar.controllers.runs.admission import Admission
 from jangar.controllers.runs.hooks.git import GitHook
 from jangar.controllers.runs.hooks.memory import MemoryHook
 from jangar.controllers.runs.plans import Plans
+from jangar.errors import Unavailable
 from jangar.kube.cluster import Cluster
-from jangar.kube.errors import Unavailable
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.planning import lifecycle
 from jangar.planning.budgets.allowances import allowance_for

@@ -11,9 +11,9 @@ from datetime import UTC, datetime
 import structlog
 
 from jangar.comms.message import Origin
+from jangar.errors import Unavailable
 from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster, parse_one
-from jangar.kube.errors import Unavailable
 from jangar.kube.kinds import AGENT_RUN, JOB, Json
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.planning.plan import RUN_UID_LABEL
@@ -23,7 +23,6 @@ from jangar.runtimes.job import manifests
 from jangar.runtimes.job.adapter import JobRuntime
 from jangar.runtimes.job.objects import Job, Pod, is_released
 from jangar.runtimes.job.verdict import NODE_SILENCE
-from jangar.transcripts.errors import StoreUnavailable
 from jangar.transcripts.service import Transcripts
 
 log = structlog.get_logger()
@@ -78,7 +77,7 @@ class JobCleanup:
         try:
             result = pod.result if pod else None
             recovery = await self.transcripts.backfill(attempt, result, read_log)
-        except (StoreUnavailable, Unavailable) as error:
+        except Unavailable as error:
             log.warning("cannot store an attempt's undelivered messages yet", error=str(error))
             return job.metadata.deletion_timestamp is not None
         if recovery.recovered or recovery.lost:

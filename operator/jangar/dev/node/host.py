@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import TypeVar
 
 from jangar.dev.node.nursery import Nursery
+from jangar.errors import Unavailable
 from jangar.kube.client import KubeClient
-from jangar.kube.errors import KubeError, Unavailable
+from jangar.kube.errors import KubeError
 from jangar.kube.kinds import EVENT, Json
 
 NODE_NAME = "jangar-dev"

@@ -9,10 +9,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
 
-from jangar.comms.bus import Unavailable
 from jangar.comms.contracts.runspec import SPEC_VARIABLE
 from jangar.comms.outbox import FILE_NAME, Outbox, OutboxEntry
-from jangar.errors import JangarError
+from jangar.errors import JangarError, Unavailable
 from jangar.runner.delivery.nats_transport import nats_link
 from jangar.runner.settings import STATE_VARIABLE, read_limits
 from jangar.runner.spec import load_spec, standalone_spec

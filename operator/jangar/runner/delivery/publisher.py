@@ -8,10 +8,11 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Final
 
-from jangar.comms.bus import BusError, BusRefused, CredentialsRefused, Denied, Unavailable
+from jangar.comms.bus import BusError, BusRefused, CredentialsRefused, Denied
 from jangar.comms.circuit_breaker import CircuitBreaker
 from jangar.comms.contracts.runspec import CapsSpec
 from jangar.comms.outbox import BATCH_MESSAGES, Outbox, OutboxEntry
+from jangar.errors import Unavailable
 from jangar.runner.delivery.artifacts import Upload, UploadReader
 from jangar.runner.delivery.throttle import RateLimiter
 from jangar.runner.delivery.transport import Connect, Transport

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from nats.aio.client import Client
 
-from jangar.comms.bus import Unavailable
+from jangar.comms.bus import BusUnavailable
 from jangar.comms.nats import reconnecting_client
 from jangar.comms.nats.connection import NatsOptions
 
@@ -25,7 +25,7 @@ class ToolConnection:
     async def client(self) -> Client:
         """Connected anew if need be. Raises `Unavailable`."""
         if self._line is None:
-            raise Unavailable("this run has no NATS")
+            raise BusUnavailable("this run has no NATS")
         return await self._line.client()
 
     async def close(self) -> None:

@@ -5,11 +5,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from jangar.comms.bus import BusError, Unavailable
+from jangar.comms.bus import BusError
 from jangar.comms.contracts.result import MAX_OUTPUT_BYTES, MAX_OUTPUTS, outputs_fit
 from jangar.comms.message import Origin
 from jangar.comms.nats import heartbeat, rpc
 from jangar.comms.nats.inbox import check_text
+from jangar.errors import Unavailable
 from jangar.runner.formats.base import MAX_LABEL_CHARS, AgentMessage
 from jangar.runner.tools.catalog import ToolError
 from jangar.runner.tools.client import Result

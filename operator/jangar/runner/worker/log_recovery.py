@@ -17,12 +17,11 @@ from typing import Final, cast
 from uuid import uuid4
 
 from jangar.comms.auth.creds import Creds
-from jangar.comms.bus import Unavailable
 from jangar.comms.contracts import podlog
 from jangar.comms.message import Message, Origin
 from jangar.comms.outbox import BATCH_MESSAGES, OutboxEntry
 from jangar.comms.pool.notes import closing_note, subject_of
-from jangar.errors import JangarError
+from jangar.errors import JangarError, Unavailable
 from jangar.runner.delivery.nats_transport import nats_link
 from jangar.runner.worker.settings import WorkerSettings
 

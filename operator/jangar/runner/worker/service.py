@@ -12,7 +12,7 @@ from uuid import uuid4
 
 from nats.aio.msg import Msg
 
-from jangar.comms.bus import BusError, BusRefused, Unavailable
+from jangar.comms.bus import BusError, BusRefused
 from jangar.comms.contracts.attempt_folder import report_of
 from jangar.comms.contracts.result import RUNNER_FAILED
 from jangar.comms.nats.connection import ACK_SECONDS, NatsOptions, bus_errors
@@ -30,6 +30,7 @@ from jangar.comms.pool.packets import (
     is_attempt_name,
 )
 from jangar.comms.pool.subjects import PoolAddress
+from jangar.errors import Unavailable
 from jangar.runner.worker.execution import execute
 from jangar.runner.worker.log_recovery import salvage_abandoned
 from jangar.runner.worker.order import Order

@@ -14,7 +14,8 @@ from jangar.comms.contracts import podlog
 from jangar.comms.contracts.result import RunResult
 from jangar.comms.message import FINAL, Message, Origin
 from jangar.comms.subjects import Address
-from jangar.transcripts.errors import NotConfigured, StoreUnavailable
+from jangar.errors import Unavailable
+from jangar.transcripts.errors import NotConfigured
 from jangar.transcripts.ingest.broker import Broker
 from jangar.transcripts.query.stored import TABLE, MessageScope
 from jangar.transcripts.store.database import Database
@@ -72,7 +73,7 @@ class Backfill:
             held = await self._held()
         if not held.is_complete:
             if await self._may_be_on_their_way():
-                raise StoreUnavailable("the ingester has not yet stored all that the stream holds")
+                raise Unavailable("the ingester has not yet stored all that the stream holds")
             held = await self._held()
         said = max(said, held.last_seq)
         if (said or result is None) and not held.is_closed:
@@ -96,7 +97,7 @@ class Backfill:
         return stored
 
     async def _chunks(self, key: str) -> AsyncIterator[bytes]:
-        with suppress(ObjectMissing, NotConfigured, StoreUnavailable):
+        with suppress(ObjectMissing, NotConfigured, Unavailable):
             async for chunk in self._broker.read_object(self._attempt.namespace, key):
                 yield chunk
 
@@ -122,7 +123,7 @@ class Backfill:
                 if await self._broker.has_ingested(last):
                     return False
                 await asyncio.sleep(_CATCH_UP_PAUSE_SECONDS)
-        except (StoreUnavailable, NotConfigured):
+        except (Unavailable, NotConfigured):
             return False
         return True
 

@@ -15,8 +15,9 @@ from jangar.comms.bus import BusError
 from jangar.comms.nats.connection import ACK_SECONDS, CONNECT_SECONDS, NatsOptions, bus_errors
 from jangar.comms.nats.reconnecting_client import ReconnectingClient
 from jangar.comms.nats.streams import STREAM, create_if_absent, ensure_stream, stream_config
+from jangar.errors import Unavailable
 from jangar.settings.messaging import MessagingSettings
-from jangar.transcripts.errors import NotConfigured, StoreUnavailable
+from jangar.transcripts.errors import NotConfigured
 from jangar.transcripts.store.outage_log import OutageLog, describe
 
 CONSUMER: Final = "jangar-agent-comms"
@@ -82,7 +83,7 @@ class Broker:
                 with _outages():
                     await ensure_sized_stream(await self._jetstream(), self._settings)
                 outage.recovered()
-            except StoreUnavailable as error:
+            except Unavailable as error:
                 outage.failed(str(error))
             await asyncio.sleep(_STREAM_CHECK_SECONDS)
 
@@ -117,7 +118,7 @@ class Broker:
 
     @asynccontextmanager
     async def connection(self) -> AsyncIterator[Client]:
-        """What NATS fails within it is raised as `StoreUnavailable`."""
+        """What NATS fails within it is raised as `Unavailable`."""
         with _outages():
             yield await self._connected()
 
@@ -137,4 +138,4 @@ def _outages() -> Iterator[None]:
     except ObjectMissing:
         raise
     except (BusError, TimeoutError) as error:
-        raise StoreUnavailable(f"NATS is unavailable: {describe(error)}") from None
+        raise Unavailable(f"NATS is unavailable: {describe(error)}") from None

@@ -14,8 +14,9 @@ from nats.aio.client import Client
 from jangar.comms.bus import BusError
 from jangar.comms.nats.connection import bus_errors, connect, disconnect
 from jangar.comms.nats.streams import STREAM
+from jangar.errors import Unavailable
 from jangar.settings.messaging import MessagingSettings
-from jangar.transcripts.errors import InvalidInput, StoreUnavailable
+from jangar.transcripts.errors import InvalidInput
 from jangar.transcripts.ingest.arrival import Arrival
 from jangar.transcripts.ingest.broker import CONSUMER, ensure_consumer, nats_options
 from jangar.transcripts.ingest.dead_letters import DeadLetters
@@ -142,7 +143,7 @@ class _IngestSession:
             losses = Losses(self._database, self._metrics.dropped, stream, consumer)
             try:
                 await losses.count_while_away()
-            except StoreUnavailable:
+            except Unavailable:
                 await asyncio.sleep(_RETRY_SECONDS)
                 continue
             self._losses = losses
@@ -186,7 +187,7 @@ class _IngestSession:
             if batch.unreadable:
                 kept = await DeadLetters(self._database).keep(*batch.unreadable)
                 self._metrics.dead_letters.inc(kept)
-        except StoreUnavailable:
+        except Unavailable:
             self._metrics.up.set(0)
             return False
         self._metrics.up.set(1)
@@ -218,7 +219,7 @@ class _IngestSession:
 
     async def _save_progress(self) -> None:
         if self._losses:
-            with suppress(StoreUnavailable):
+            with suppress(Unavailable):
                 await self._losses.save()
 
     def _held(self) -> list[str]:

@@ -18,8 +18,8 @@ from jangar.comms.bus import BusError
 from jangar.comms.nats.connection import bus_errors
 from jangar.comms.nats.streams import STREAM
 from jangar.comms.subjects import Address, run_prefix
+from jangar.errors import Unavailable
 from jangar.settings.messaging import MessagingSettings
-from jangar.transcripts.errors import StoreUnavailable
 from jangar.transcripts.ingest.arrival import Arrival
 from jangar.transcripts.ingest.losses import Losses
 from jangar.transcripts.metrics import TranscriptMetrics
@@ -71,7 +71,7 @@ class StorageLimits:
         return True
 
     async def write(self, rows: Sequence[Row]) -> Written:
-        """Store what fits its run's limit. After `StoreUnavailable`, call it again."""
+        """Store what fits its run's limit. After `Unavailable`, call it again."""
         written = await write_rows(self._database, rows, self._of_run)
         for run in written.full:
             if (await write_rows(self._database, [self._note(run)])).stored:
@@ -86,7 +86,7 @@ class StorageLimits:
         """Runs until cancelled."""
         while True:
             await asyncio.sleep(_TIDY_SECONDS)
-            with suppress(StoreUnavailable):
+            with suppress(Unavailable):
                 await self._trim_general_channel()
                 await self._purge_excess(js, losses)
 

@@ -18,7 +18,7 @@ from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.js import api
 
-from jangar.comms.bus import Unavailable
+from jangar.comms.bus import BusUnavailable
 from jangar.comms.nats.streams import STREAM
 from jangar.transcripts.ingest.arrival import Arrival
 
@@ -95,7 +95,7 @@ class Puller:
                 async with asyncio.timeout(self._expires + 1):
                     await self._ended.wait()
         if self._failure is not None:
-            raise Unavailable(self._failure)
+            raise BusUnavailable(self._failure)
 
     async def _learn_limits(self) -> None:
         """A consumer that somebody else made may have some. The library does not read them."""
@@ -132,7 +132,7 @@ async def passing_consumer(client: Client, of: api.ConsumerInfo) -> api.Consumer
 async def answer_all(client: Client, replies: Sequence[str], answer: str) -> None:
     """Publish the same answer to each, in one write. The library's way is ten times as dear."""
     if not client.is_connected:
-        raise Unavailable("the connection to NATS was lost")
+        raise BusUnavailable("the connection to NATS was lost")
     rest = f" {len(answer)}\r\n{answer}\r\n"
     await client._send_command("".join([f"PUB {reply}{rest}" for reply in replies]).encode())
     await client._flush_pending()

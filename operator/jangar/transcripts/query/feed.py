@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import NamedTuple
 
-from jangar.transcripts.errors import StoreUnavailable
+from jangar.errors import Unavailable
 from jangar.transcripts.query.stored import (
     LIST_BYTES,
     TABLE,
@@ -133,7 +133,7 @@ class Feed:
                 async with asyncio.TaskGroup() as tasks:
                     tasks.create_task(self._listen())
                     tasks.create_task(self._follow())
-            except* StoreUnavailable:
+            except* Unavailable:
                 await asyncio.sleep(_RETRY_SECONDS)
             if not self._is_wanted():
                 return

@@ -1,7 +1,7 @@
 """Postgres as the store uses it: one statement at a time, each safe to repeat.
 
 Nothing connects until it is needed, the schema is migrated before the first statement, and every
-kind of outage is a `StoreUnavailable`.
+kind of outage is a `Unavailable`.
 """
 
 import asyncio
@@ -16,8 +16,9 @@ from psycopg.rows import DictRow, TupleRow, dict_row
 from psycopg_pool import AsyncConnectionPool, PoolTimeout
 
 from jangar.comms.nats.cancellation import cancellable
+from jangar.errors import Unavailable
 from jangar.settings.messaging import MessagingSettings
-from jangar.transcripts.errors import InvalidInput, NotConfigured, StoreUnavailable
+from jangar.transcripts.errors import InvalidInput, NotConfigured
 from jangar.transcripts.store.outage_log import OutageLog, describe
 from jangar.transcripts.store.schema import migrate
 
@@ -144,7 +145,7 @@ class Database:
                 async with await self._connect() as connection:
                     await migrate(connection)
                 self._checked = True
-        except StoreUnavailable as error:
+        except Unavailable as error:
             raise self._unavailable(str(error)) from None
         finally:
             self._checking.release()
@@ -152,9 +153,9 @@ class Database:
     async def _connect(self) -> AsyncConnection[TupleRow]:
         return await AsyncConnection.connect(self._conninfo, autocommit=True)
 
-    def _unavailable(self, cause: str) -> StoreUnavailable:
+    def _unavailable(self, cause: str) -> Unavailable:
         self._outage.failed(cause)
-        return StoreUnavailable(f"Postgres is unavailable: {cause}")
+        return Unavailable(f"Postgres is unavailable: {cause}")
 
 
 async def _configure(connection: AsyncConnection[TupleRow]) -> None:

@@ -5,7 +5,8 @@ from datetime import UTC, datetime, timedelta
 
 import structlog
 
-from jangar.transcripts.errors import InvalidInput, StoreUnavailable
+from jangar.errors import Unavailable
+from jangar.transcripts.errors import InvalidInput
 from jangar.transcripts.store.database import Database
 from jangar.transcripts.store.writing import StoredAmount
 
@@ -61,7 +62,7 @@ async def keep_expiring(database: Database, keep: timedelta) -> None:
     while True:
         try:
             await expire(database, datetime.now(UTC) - keep)
-        except (StoreUnavailable, InvalidInput) as error:
+        except (Unavailable, InvalidInput) as error:
             structlog.get_logger().warning("cannot delete old messages now", cause=str(error))
         await asyncio.sleep(_INTERVAL_SECONDS)
 

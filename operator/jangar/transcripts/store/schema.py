@@ -5,8 +5,6 @@ from importlib import resources
 from psycopg import AsyncConnection
 from psycopg.rows import TupleRow
 
-from jangar.transcripts.errors import StoreUnavailable
-
 _BOOKKEEPING = """
     CREATE TABLE workflow_comms.migrations (
         name text PRIMARY KEY, applied_at timestamptz NOT NULL DEFAULT now()
@@ -18,7 +16,7 @@ async def migrate(connection: AsyncConnection[TupleRow]) -> None:
     """Bring the schema up to date. When it already is, this needs no right to create anything."""
     encoding = connection.info.parameter_status("server_encoding")
     if encoding != "UTF8":
-        raise StoreUnavailable(f"the database's encoding is {encoding}: create it with UTF8")
+        raise Unavailable(f"the database's encoding is {encoding}: create it with UTF8")
     folder = resources.files(__package__) / "migrations"
     async with connection.transaction():
         await connection.execute("SET LOCAL statement_timeout = 0")

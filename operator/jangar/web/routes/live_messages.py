@@ -7,7 +7,7 @@ from typing import Final
 from aiohttp import web
 from pydantic import Field
 
-from jangar.transcripts.errors import StoreUnavailable
+from jangar.errors import Unavailable
 from jangar.transcripts.query.stored import MessageScope, StoredMessage, newest_position
 from jangar.web.call import Call
 from jangar.web.errors import ApiError
@@ -75,7 +75,7 @@ async def _start(call: Call, query: EventsQuery) -> tuple[int, bool]:
         history = await call.store.feed.history(await _scope(call, query), query.limit)
         return history.cursor, history.is_empty
     # A browser never tries again after an error status, so a resumed stream opens in an outage.
-    with suppress(StoreUnavailable):
+    with suppress(Unavailable):
         await _scope(call, query)
     call.store.database.require_configured()
     return cursor, False

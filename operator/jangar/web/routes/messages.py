@@ -7,7 +7,8 @@ from aiohttp import web
 from pydantic import Field, model_validator
 
 from jangar.comms.message import GENERAL_CHANNEL
-from jangar.transcripts.errors import NotConfigured, StoreUnavailable
+from jangar.errors import Unavailable
+from jangar.transcripts.errors import NotConfigured
 from jangar.transcripts.query.conversations import Conversation
 from jangar.transcripts.query.pages import Bookmark, Page, Pages
 from jangar.transcripts.query.search import Hits, search
@@ -122,7 +123,7 @@ async def get_ingestion(call: Call) -> Ingestion:
     broker = call.store.broker
     try:
         return Ingestion(catching_up=not await broker.has_ingested(await broker.last_sequence()))
-    except (NotConfigured, StoreUnavailable):
+    except (NotConfigured, Unavailable):
         return Ingestion(catching_up=None)
 
 

@@ -6,7 +6,8 @@ from typing import Final, Literal
 
 from aiohttp import web
 
-from jangar.transcripts.errors import NotConfigured, StoreUnavailable
+from jangar.errors import Unavailable
+from jangar.transcripts.errors import NotConfigured
 from jangar.web.auth.access import CANCEL, READ, READ_GENERAL
 from jangar.web.call import Call
 from jangar.web.errors import ApiError
@@ -86,6 +87,6 @@ async def _session(call: Call, signed_in_by: Literal["cookie", "header"]) -> Ses
 
 async def _known_namespaces(call: Call) -> set[str]:
     names = {run.namespace for run in (await call.services.runs.all()).values()}
-    with suppress(NotConfigured, StoreUnavailable):  # Runs can be watched without Postgres.
+    with suppress(NotConfigured, Unavailable):  # Runs can be watched without Postgres.
         names |= await call.store.conversations.namespaces()
     return names

@@ -11,7 +11,7 @@ from jangar.comms.artifacts.jetstream import (
     ObjectAddress,
     ObjectMissing,
 )
-from jangar.comms.bus import BusRefused, Unavailable
+from jangar.comms.bus import BusRefused, BusUnavailable
 from jangar.comms.nats.connection import NatsOptions, connect, disconnect
 from tests.support.waiting import await_eventually
 
@@ -114,5 +114,5 @@ async def test_an_outage_is_not_taken_for_a_missing_object(objects, nats_server)
     await objects.put("team", "key", b"data", 0)
     nats_server.kill()
 
-    with pytest.raises(Unavailable):
+    with pytest.raises(BusUnavailable):
         await objects.get("team", "key")

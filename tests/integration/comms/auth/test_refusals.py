@@ -11,7 +11,7 @@ from nats.aio.transport import TcpTransport
 from jangar.comms.auth import rights
 from jangar.comms.auth.authority import SIGNING_KEY, new_authority
 from jangar.comms.auth.signer import Signer
-from jangar.comms.bus import CredentialsRefused, Unavailable
+from jangar.comms.bus import BusUnavailable, CredentialsRefused
 from jangar.comms.nats.connection import NatsOptions, connect
 from tests.support.credentials import issue
 from tests.support.tcp_proxy import TcpProxy
@@ -67,7 +67,7 @@ async def test_a_server_that_is_down_does_not_hide_the_refusal_of_another(expire
 
 
 async def test_a_line_that_is_cut_is_no_refusal(locked_nats, expired):
-    with TcpProxy(locked_nats.port) as line, line.cut(), pytest.raises(Unavailable) as raised:
+    with TcpProxy(locked_nats.port) as line, line.cut(), pytest.raises(BusUnavailable) as raised:
         await connect(replace(expired, url=f"nats://{line.address}"), name="test")
 
-    assert type(raised.value) is Unavailable
+    assert type(raised.value) is BusUnavailable

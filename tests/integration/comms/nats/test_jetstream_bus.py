@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from jangar.comms.bus import Envelope, Unavailable
+from jangar.comms.bus import BusUnavailable, Envelope
 from jangar.comms.nats.connection import NatsOptions, connect
 from jangar.comms.nats.jetstream_bus import NatsBus, NoStream
 from jangar.comms.nats.streams import STREAM, ensure_stream, stream_config
@@ -36,7 +36,7 @@ async def test_a_subscriber_is_not_taken_for_the_stream(bus):
 
     await bus.client.subscribe("workflow.>", cb=answer)
 
-    assert isinstance((await bus.publish([HELLO]))[0], Unavailable)
+    assert isinstance((await bus.publish([HELLO]))[0], BusUnavailable)
 
 
 async def test_a_repeat_is_acknowledged_and_kept_once(bus, js):
@@ -62,7 +62,7 @@ async def test_a_full_stream_is_an_outage_and_no_refusal(bus, js):
 
     kept, waiting = await bus.publish([HELLO, replace(HELLO, id="id-2")])
 
-    assert kept is None and isinstance(waiting, Unavailable)
+    assert kept is None and isinstance(waiting, BusUnavailable)
 
 
 async def test_a_lost_connection_ends_the_wait_and_the_subscriptions(bus, nats_server):
@@ -73,7 +73,7 @@ async def test_a_lost_connection_ends_the_wait_and_the_subscriptions(bus, nats_s
 
     nats_server.kill()
 
-    assert isinstance((await publishing)[0], Unavailable)
+    assert isinstance((await publishing)[0], BusUnavailable)
     async with asyncio.timeout(60):
         assert [envelope async for envelope in subscription] == []
 
@@ -82,7 +82,7 @@ async def test_a_failed_connect_names_the_server_and_not_the_password(nats_serve
     nats_server.kill()
     url = nats_server.url.replace("//", "//me:hunter22@")
 
-    with pytest.raises(Unavailable, match=f"NATS at 127.0.0.1:{nats_server.port}: ") as raised:
+    with pytest.raises(BusUnavailable, match=f"NATS at 127.0.0.1:{nats_server.port}: ") as raised:
         await connect(NatsOptions(url), name="test")
 
     assert "hunter22" not in str(raised.value)

@@ -7,8 +7,8 @@ from contextlib import closing
 import pytest
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
+from jangar.errors import Unavailable
 from jangar.memory.entries import MemoryStore
-from jangar.memory.health import Unreachable
 from jangar.memory.window import as_text
 
 NOTE = "The shop's tests need LANG=C; 100% of 'them' & \\ more."
@@ -76,5 +76,5 @@ async def test_store_that_stops_answering_in_mid_query_is_given_up(postgres):
         window = asyncio.create_task(MemoryStore(address, "team", "notes").window("", 100))
         await asyncio.wait([window], timeout=60)
 
-    with pytest.raises(Unreachable, match="no answer within 5 s"):
+    with pytest.raises(Unavailable, match="no answer within 5 s"):
         window.result()

@@ -6,7 +6,7 @@ from jangar.comms.artifacts.jetstream import JetStreamArtifactStore
 from jangar.comms.artifacts.keys import EVENTS_ARTIFACT, artifact_key
 from jangar.comms.contracts import podlog
 from jangar.comms.contracts.result import RunResult
-from jangar.transcripts.errors import StoreUnavailable
+from jangar.errors import Unavailable
 from jangar.transcripts.ingest import backfill
 from jangar.transcripts.ingest.backfill import Recovery
 from jangar.transcripts.query.pages import Pages
@@ -126,7 +126,7 @@ async def test_nothing_is_called_lost_while_the_stream_holds_it(
     store = await open_store(nats_url=nats_server.url)
     await publisher.say_all(SAID)
 
-    with pytest.raises(StoreUnavailable, match="not yet stored"):
+    with pytest.raises(Unavailable, match="not yet stored"):
         await store.backfill(ATTEMPT, None, no_log)
 
     async with store.ingesting():
@@ -137,5 +137,5 @@ async def test_nothing_is_called_lost_while_the_stream_holds_it(
 async def test_in_an_outage_it_asks_to_be_called_again(store, postgres):
     postgres.stop()
 
-    with pytest.raises(StoreUnavailable, match="Postgres is unavailable"):
+    with pytest.raises(Unavailable, match="Postgres is unavailable"):
         await store.backfill(ATTEMPT, None, log_of(SAID))

@@ -3,7 +3,8 @@ import asyncio
 import psycopg
 import pytest
 
-from jangar.transcripts.errors import NotConfigured, StoreUnavailable
+from jangar.errors import Unavailable
+from jangar.transcripts.errors import NotConfigured
 from jangar.transcripts.store import database
 from tests.support.store import Store
 from tests.support.waiting import await_eventually
@@ -51,14 +52,14 @@ async def test_a_database_that_is_not_utf8_is_refused_with_the_fix(open_store, p
     )
     latin = await open_store(database_url=postgres.server.url_of("latin"))
 
-    with pytest.raises(StoreUnavailable, match="LATIN1: create it with UTF8"):
+    with pytest.raises(Unavailable, match="LATIN1: create it with UTF8"):
         await latin.rows()
 
 
 async def test_a_wrong_password_is_named_and_not_repeated(open_store, postgres):
     url = f"postgresql://jangar:hunter2@127.0.0.1:{postgres.server.port}/postgres"
 
-    with pytest.raises(StoreUnavailable, match="password authentication failed") as raised:
+    with pytest.raises(Unavailable, match="password authentication failed") as raised:
         await (await open_store(database_url=url)).rows()
 
     assert "hunter2" not in str(raised.value)
@@ -76,7 +77,7 @@ async def test_a_server_that_has_frozen_is_an_outage_that_ends(store, postgres, 
     await store.put("before")
     postgres.freeze()
 
-    with monkeypatch.context() as impatient, pytest.raises(StoreUnavailable, match="no answer"):
+    with monkeypatch.context() as impatient, pytest.raises(Unavailable, match="no answer"):
         impatient.setattr(database, "ANSWER_SECONDS", 0.1)
         await store.rows()
 
