@@ -33,7 +33,8 @@ _PUPPET = f'echo "${SOCKET_VARIABLE}" > s; mv s socket; until [ -e go ]; do slee
 
 class _Secrets(dict):
     async def get(self, kind, namespace, name):
-        return {"data": {"url": base64.b64encode(self[namespace, name].encode())}}
+        data = {"url": base64.b64encode(self[namespace, name].encode())}
+        return {"metadata": {"namespace": namespace, "name": name}, "data": data}
 
 
 class Run:

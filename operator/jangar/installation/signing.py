@@ -1,6 +1,5 @@
 """The key with which a release signs NATS credentials, read with the caller's own rights."""
 
-import base64
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 from typing import Self
@@ -10,7 +9,8 @@ from jangar.comms.auth.signer import Signer
 from jangar.errors import JangarError
 from jangar.installation.pods import OPERATORS
 from jangar.kube.client import KubeClient
-from jangar.kube.kinds import DEPLOYMENT, SECRET, Json
+from jangar.kube.kinds import DEPLOYMENT, Json
+from jangar.kube.secrets import find_secret
 
 
 @dataclass(frozen=True)
@@ -51,10 +51,10 @@ class InstalledOperator:
         if not (source := secret_files(self.pod).get(self.variable(variable) or "")):
             return None
         name, key = source
-        secret = await self.kube.get(SECRET, self.namespace, name) or {}
-        if key not in secret.get("data", {}):
+        secret = await find_secret(self.kube, self.namespace, name)
+        if secret is None or key not in secret.values:
             raise JangarError(f'"{self.namespace}" has no Secret "{name}" with the key "{key}"')
-        return base64.b64decode(secret["data"][key]).decode(errors="replace")
+        return secret.value(key)
 
 
 def secret_files(pod: Json) -> dict[str, tuple[str, str]]:

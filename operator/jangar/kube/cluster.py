@@ -1,6 +1,5 @@
 """The cluster as reconcilers see it: reads from caches, and writes that keep the caches current."""
 
-import base64
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -11,7 +10,7 @@ from pydantic import ValidationError
 from jangar.kube.cache import Cache, Key, Listener
 from jangar.kube.client import KubeClient
 from jangar.kube.errors import Conflict, NotFound, Refused
-from jangar.kube.kinds import AGENT_RUN, SECRET, Json, Kind
+from jangar.kube.kinds import AGENT_RUN, Json, Kind
 from jangar.resources.base import FINALIZER, GROUP, VERSION, Metadata, describe
 from jangar.resources.catalog import AnyResource
 from jangar.resources.reasons import Reason, RunError
@@ -118,13 +117,6 @@ class Cluster:
         if "deletionTimestamp" in written["metadata"] and not written["metadata"].get("finalizers"):
             self.caches[kind].remove(written)
 
-    async def read_secret(self, namespace: str, name: str, key: str) -> str:
-        """Secrets are never listed or watched, so each read is a call."""
-        secret = await self.kube.get(SECRET, namespace, name)
-        require_key(secret, "Secret", name, key)
-        assert secret
-        return base64.b64decode(secret["data"][key]).decode(errors="replace")
-
     async def _write(self, kind: Kind, metadata: Metadata, call: Awaitable[Json]) -> Json:
         try:
             written = await call
@@ -133,15 +125,6 @@ class Cluster:
             raise Conflict(str(error), error.status) from error
         self.caches[kind].put(written)
         return written
-
-
-def require_key(body: Json | None, kind: str, name: str, key: str | None) -> None:
-    """Raise for a Secret or ConfigMap that does not exist, or that lacks `key`."""
-    reason = Reason.MISSING_SECRET if kind == "Secret" else Reason.MISSING_CONFIG_MAP
-    if body is None:
-        raise RunError(reason, f'{kind} "{name}" does not exist: create it')
-    if key and key not in body.get("data", {}) | body.get("binaryData", {}):
-        raise RunError(reason, f'{kind} "{name}" has no key "{key}": add it')
 
 
 def parse_one(kind: type[ResourceT], body: Json | None) -> ResourceT | None:

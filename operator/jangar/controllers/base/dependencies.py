@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from jangar.kube.client import KubeClient
-from jangar.kube.cluster import require_key
 from jangar.kube.errors import Refused
 from jangar.kube.kinds import CONFIG_MAP, SECRET, Json
 from jangar.planning.plan import Dependency, RunPlan
@@ -31,6 +30,8 @@ async def _require(kube: KubeClient, namespace: str, need: Dependency) -> Json:
         found = await kube.get(kind, namespace, need.name)
     except Refused as error:
         raise RunError(reason, f'{need.kind} "{need.name}" cannot be read: {error}') from error
-    require_key(found, *need)
-    assert found
+    if found is None:
+        raise RunError(reason, f'{need.kind} "{need.name}" does not exist: create it')
+    if need.key and need.key not in found.get("data", {}) | found.get("binaryData", {}):
+        raise RunError(reason, f'{need.kind} "{need.name}" has no key "{need.key}": add it')
     return found

@@ -5,6 +5,7 @@ from typing import Final
 
 from jangar.errors import Unavailable
 from jangar.kube.cluster import Cluster
+from jangar.kube.secrets import read_secret
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.memory.health import BadAddress, check_health
 from jangar.planning.planner import check_agent
@@ -54,7 +55,7 @@ async def reconcile_memory(memory: Memory, cluster: Cluster) -> Outcome:
     where = f'the address under "{key}" in Secret "{secret}"'
     memory.status.capabilities = []
     try:
-        address = await cluster.read_secret(memory.namespace, secret, key)
+        address = (await read_secret(cluster.kube, memory.namespace, secret)).value(key)
         memory.status.last_checked_at = datetime.now(UTC)
         memory.status.capabilities = await check_health(memory.spec.type, address)
     except RunError as error:

@@ -5,7 +5,6 @@ that the service took the attempt, and another how it ended. None is ever change
 result stands, and all go when the run goes.
 """
 
-import base64
 import hmac
 import secrets
 from contextlib import suppress
@@ -16,6 +15,7 @@ from typing import Final
 from jangar.kube.client import KubeClient
 from jangar.kube.errors import Conflict, NotFound, Refused
 from jangar.kube.kinds import AGENT_RUN, CONFIG_MAP, SECRET, Json, Kind
+from jangar.kube.secrets import Secret, find_secret
 from jangar.planning.plan import RunPlan
 from jangar.resources.base import GROUP, Metadata, OwnerReference
 from jangar.resources.metadata import owned_by
@@ -49,7 +49,7 @@ class AttemptRecord:
             "stringData": {"token": secrets.token_urlsafe(32)},
         }
         try:
-            ledger = cls._of(kube, await _create_once(kube, SECRET, body))
+            ledger = cls._of(kube, Secret.of(await _create_once(kube, SECRET, body)))
         except Refused as error:
             raise RunError(Reason.SUBMIT_FAILED, f'Secret "{name}" was refused: {error}') from error
         if ledger is None or ledger.run.uid != plan.uid:
@@ -61,16 +61,15 @@ class AttemptRecord:
 
     @classmethod
     async def find(cls, kube: KubeClient, namespace: str, name: str) -> "AttemptRecord | None":
-        secret = await kube.get(SECRET, namespace, name)
+        secret = await find_secret(kube, namespace, name)
         return cls._of(kube, secret) if secret else None
 
     @classmethod
-    def _of(cls, kube: KubeClient, secret: Json) -> "AttemptRecord | None":
-        metadata = Metadata.model_validate(secret["metadata"])
-        token = base64.b64decode(secret.get("data", {}).get("token", ""))
-        if secret.get("type") != SECRET_TYPE or not token or not metadata.owner_references:
+    def _of(cls, kube: KubeClient, secret: Secret) -> "AttemptRecord | None":
+        metadata, token = secret.metadata, secret.values.get("token")
+        if secret.type != SECRET_TYPE or not token or not metadata.owner_references:
             return None
-        return cls(kube, metadata, metadata.owner_references[0], token.decode(errors="replace"))
+        return cls(kube, metadata, metadata.owner_references[0], token)
 
     def admits(self, token: str) -> bool:
         return hmac.compare_digest(token.encode(errors="replace"), self.token.encode())

@@ -1,6 +1,5 @@
 """What the operator itself asks of a repository's server: tokens, and the pull request."""
 
-import base64
 from collections.abc import Collection
 from dataclasses import dataclass
 from http import HTTPStatus
@@ -8,8 +7,7 @@ from typing import Any, Final, Self
 
 from jangar.comms.contracts import git as variables
 from jangar.kube.client import KubeClient
-from jangar.kube.cluster import require_key
-from jangar.kube.kinds import SECRET
+from jangar.kube.secrets import MissingSecret, read_secret
 from jangar.planning.git.access import TOKEN_KEY
 from jangar.planning.git.repository import GitPlan
 from jangar.resources.reasons import Reason, RunError
@@ -43,18 +41,13 @@ class GitHost:
         assert git.secret_ref
         name = git.secret_ref.name
         _check_host(git.url, allowed)
-        secret = await kube.get(SECRET, namespace, name)
-        require_key(secret, "Secret", name, None)
-        values = {
-            key: base64.b64decode(value or "").decode(errors="replace")
-            for key, value in (secret or {}).get("data", {}).items()
-        }
+        values = (await read_secret(kube, namespace, name)).values
         try:
             credentials = credentials_in(values, git.secret_ref.key or TOKEN_KEY)
             if isinstance(credentials, App):
                 credentials.sign()
         except BadCredentials as error:
-            raise RunError(Reason.MISSING_SECRET, f'Secret "{name}" {error}') from None
+            raise MissingSecret(name, str(error)) from None
         if git.pull_request or isinstance(credentials, App):
             _check_host(api_url_of(git.url), allowed)
             if not REPOSITORY.fullmatch(git.repository):

@@ -5,6 +5,8 @@ from importlib import resources
 from psycopg import AsyncConnection
 from psycopg.rows import TupleRow
 
+from jangar.errors import Unavailable
+
 _BOOKKEEPING = """
     CREATE TABLE workflow_comms.migrations (
         name text PRIMARY KEY, applied_at timestamptz NOT NULL DEFAULT now()

@@ -13,6 +13,7 @@ from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster, parse_one
 from jangar.kube.events import Recorder
 from jangar.kube.kinds import AGENT_RUN, Json
+from jangar.kube.secrets import read_secret
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.memory import window
 from jangar.memory.entries import MemoryStore
@@ -36,8 +37,8 @@ async def memory_store_of(cluster: Cluster, namespace: str, name: str) -> Memory
     if memory is None or memory.spec.type != "postgres":
         raise JangarError("it was deleted, or is no longer of the type postgres")
     connection = memory.spec.connection
-    address = await cluster.read_secret(namespace, connection.secret_ref.name, connection.key)
-    return MemoryStore(address, namespace, name)
+    secret = await read_secret(cluster.kube, namespace, connection.secret_ref.name)
+    return MemoryStore(secret.value(connection.key), namespace, name)
 
 
 @dataclass(frozen=True)
