@@ -1,4 +1,4 @@
-"""A Kubernetes cluster in a stack's folder, and the ways to talk to it."""
+"""A Kubernetes cluster in a stack's folder, and clients for it."""
 
 import base64
 import json
@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jangar.dev import operator
+from jangar.dev.binaries import kubectl_binary
 from jangar.dev.certificates import ADMINS, Authority
 from jangar.dev.cluster_parts import ApiServer, ControllerManager, Etcd, Node
 from jangar.dev.errors import StackError, last_words
 from jangar.dev.folder import StackFolder
 from jangar.dev.part import inherited_environment
-from jangar.dev.programs import find_program
 from jangar.kube.kinds import SERVICE_ACCOUNT
 
 if TYPE_CHECKING:
@@ -42,9 +42,9 @@ class Cluster:
     def kubectl(
         self, *arguments: str | Path, stdin: str | None = None, check: bool = True
     ) -> subprocess.CompletedProcess[str]:
-        """Run kubectl as the admin. With `check`, a failure raises what kubectl said."""
+        """Run kubectl as the admin. With `check`, a failure raises kubectl's error message."""
         done = subprocess.run(
-            [find_program("kubectl"), *arguments],
+            [self.folder.data("bin") / "kubectl", *arguments],
             env=self._kubectl_env(),
             input=stdin or "",
             capture_output=True,
@@ -58,7 +58,7 @@ class Cluster:
 
     @property
     def admin(self) -> "Admin":
-        """Calls the API server, at a small part of the cost of `kubectl`."""
+        """A client for the API server, which is much faster than starting `kubectl`."""
         from jangar.dev.admin import Admin  # Slow to import.
 
         # A stack that starts again in this folder has a new token, port and authority.
@@ -68,23 +68,23 @@ class Cluster:
         return self._admins[token]
 
     def apply(self, *objects: Mapping[str, Any], namespace: str | None = None) -> None:
-        """Apply on the server's side, which has no limit on the size of an annotation."""
+        """Use server-side apply, which has no limit on the size of an annotation."""
         for each in objects:
             self.admin.apply(each, namespace or "default")
 
     def get(self, *arguments: str) -> Any:
-        """What `kubectl get` finds, parsed."""
+        """Run `kubectl get`, and return its parsed JSON."""
         return json.loads(self.kubectl("get", *arguments, "--output=json").stdout)
 
     def create_namespace(self, name: str) -> None:
-        """Return once pods can be created in it."""
+        """Create the namespace, and return once pods can be created in it."""
         self.apply({"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": name}})
         accounts = f"{SERVICE_ACCOUNT.path(name)}?fieldSelector=metadata.name=default"
         deadline = time.monotonic() + _SETTLE_SECONDS
         while not self.admin.call("GET", accounts)["items"]:
             if time.monotonic() > deadline:
-                said = last_words(self.controller_manager.log)
-                raise StackError(f"namespace {name} got no default ServiceAccount; {said}")
+                log = last_words(self.controller_manager.log)
+                raise StackError(f"namespace {name} got no default ServiceAccount; {log}")
             time.sleep(0.02)
 
     def user_token(self, user: str = ADMIN) -> str:
@@ -100,13 +100,13 @@ class Cluster:
     def token_kubeconfig(
         self, name: str, token: str, *, namespace: str = "default", server: str | None = None
     ) -> Path:
-        """Write a kubeconfig called `name`. `server` may be a proxy before the API server."""
+        """Write a kubeconfig called `name`. `server` may be a proxy for the API server."""
         return self._write_kubeconfig(name, {"token": token}, namespace, server)
 
     def certificate_kubeconfig(
         self, user: str, group: str = _USERS, *, namespace: str = "default"
     ) -> Path:
-        """Write a kubeconfig for any user, who is known by a client certificate."""
+        """Write a kubeconfig that authenticates as `user` with a client certificate."""
         issued = self.authority.issue(user, group)
         credentials = {
             "client-certificate-data": _base64(issued.cert_chain_pems[0].bytes()),
@@ -115,7 +115,7 @@ class Cluster:
         return self._write_kubeconfig(f"{user}-certificate", credentials, namespace, None)
 
     def audit_events(self, user: str | None = None) -> list[Any]:
-        """The requests so far, each once and oldest first. A watch counts from its start."""
+        """The requests so far, each once and oldest first. Open watches are included."""
         if not self.apiserver.audit_log.exists():
             raise StackError("this stack keeps no audit log: start it with audit=True")
         requests: dict[str, Any] = {}
@@ -128,9 +128,9 @@ class Cluster:
         return list(requests.values())
 
     def compact(self) -> None:
-        """Forget history, so that a watch from any earlier version is answered 410 Gone.
+        """Compact etcd, so that a watch from any earlier version is answered 410 Gone.
 
-        The API server keeps a history of its own, so if it runs it is restarted.
+        The API server has a watch cache of its own, so it is restarted if it is running.
         """
         was_running = self.apiserver.is_running
         self.apiserver.kill()
@@ -156,11 +156,12 @@ class Cluster:
     def _prepare_cluster(
         self, binaries: Mapping[str, Path], users: Iterable[str], *, audit: bool
     ) -> None:
-        for name, path in {**binaries, "kubectl": find_program("kubectl")}.items():
+        kubectl = kubectl_binary(binaries["kube-apiserver"])
+        for name, path in {**binaries, "kubectl": kubectl}.items():
             (self.folder.data("bin") / name).symlink_to(path)
         self.authority.create()
         admins = (ADMIN, operator.USER, "controllers", "node")
-        groups = dict.fromkeys(map(_checked, users), _USERS) | dict.fromkeys(admins, ADMINS)
+        groups = dict.fromkeys(map(_valid_name, users), _USERS) | dict.fromkeys(admins, ADMINS)
         self.apiserver.configure(groups, audit=audit)
         for user in admins:
             self.token_kubeconfig(user, self.user_token(user))
@@ -187,10 +188,10 @@ class Cluster:
         return path
 
     def _kubeconfig_path(self, name: str) -> Path:
-        return self.folder.state / f"{_checked(name)}.kubeconfig"
+        return self.folder.state / f"{_valid_name(name)}.kubeconfig"
 
 
-def _checked(name: str) -> str:
+def _valid_name(name: str) -> str:
     if not re.fullmatch(r"\w[\w.:@-]{0,199}", name, re.ASCII):
         raise StackError(f"{name!r} is not a name of up to 200 letters, digits and . : @ _ -")
     return name

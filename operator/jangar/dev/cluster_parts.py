@@ -45,7 +45,7 @@ class ClusterPart(Part):
     def is_ready(self) -> bool:
         return answers(self.port, "/readyz", self.authority.client_context())
 
-    def _invocation(self, program: str, flags: Mapping[str, object]) -> list[str | Path]:
+    def _command_line(self, program: str, flags: Mapping[str, object]) -> list[str | Path]:
         return [self.folder.data("bin") / program, *(f"--{k}={v}" for k, v in flags.items())]
 
 
@@ -71,12 +71,13 @@ class Etcd(ClusterPart):
             **tls,
             **{f"peer-{flag}": value for flag, value in tls.items()},
             "unsafe-no-fsync": "true",
-            # A lone member waits out part of an election before it serves.
+            # Even a single member waits for an election timeout before it serves.
             "heartbeat-interval": 20,
             "election-timeout": 200,
+            "logger": "zap",  # The default logger of etcd 3.4 ignores the level.
             "log-level": "warn",
         }
-        return self._invocation("etcd", flags)
+        return self._command_line("etcd", flags)
 
     def is_ready(self) -> bool:
         return answers(self.port, "/health", self.authority.client_context())
@@ -109,7 +110,7 @@ class ApiServer(ClusterPart):
         return self.folder.logs / "audit.log"
 
     def configure(self, users: Mapping[str, str], *, audit: bool) -> None:
-        """Before the first start: the users that have a token, each with its group."""
+        """Call this before the first start. `users` maps each user with a token to a group."""
         rows = [f"{self.token(user)},{user},{user},{group}\n" for user, group in users.items()]
         self._tokens.write_text("".join(rows))
         if audit:
@@ -145,7 +146,7 @@ class ApiServer(ClusterPart):
             "kubelet-certificate-authority": authority,
             "kubelet-client-certificate": identity,
             "kubelet-client-key": identity,
-            # Off by default, but on in OpenShift: it asks more of the operator's RBAC.
+            # OpenShift turns this on, and the operator then needs more RBAC permissions.
             "enable-admission-plugins": "OwnerReferencesPermissionEnforcement",
             # These add a taint and a finalizer that no controller here would remove.
             "disable-admission-plugins": "TaintNodesByCondition,StorageObjectInUseProtection",
@@ -159,7 +160,7 @@ class ApiServer(ClusterPart):
                 "audit-log-path": self.audit_log,
                 "audit-log-maxsize": 0,  # Never rotated, so that one file holds every request.
             }
-        return self._invocation("kube-apiserver", flags)
+        return self._command_line("kube-apiserver", flags)
 
     @property
     def _tokens(self) -> Path:
@@ -188,7 +189,7 @@ class ControllerManager(ClusterPart):
             "kube-api-qps": 1000,
             "kube-api-burst": 2000,
         }
-        return self._invocation("kube-controller-manager", flags)
+        return self._command_line("kube-controller-manager", flags)
 
     def is_ready(self) -> bool:
         return answers(self.port, "/healthz", self.authority.client_context())
@@ -212,7 +213,7 @@ class Node(ClusterPart):
 
     @contextmanager
     def without_mount_namespace(self) -> Iterator[None]:
-        """Restart it as on a kernel that allows none, and again after the block."""
+        """Inside the block, the node runs as if the kernel allowed no mount namespaces."""
         self.stop()
         self._no_namespace.touch()
         try:
@@ -224,7 +225,7 @@ class Node(ClusterPart):
             self.start()
 
     def claim_folder(self, namespace: str, claim: str) -> Path:
-        """What a PersistentVolumeClaim holds."""
+        """The folder that holds the files of a PersistentVolumeClaim."""
         return self.folder.data(f"claims/{namespace}/{claim}")
 
     def command(self) -> Sequence[str | Path]:

@@ -1,4 +1,4 @@
-"""The quickstart on a stack of its own. Each command is run just as it is shown."""
+"""Runs the quickstart on a temporary stack. Each command runs exactly as it is printed."""
 
 import subprocess
 import time
@@ -13,7 +13,7 @@ from jangar.dev.stack import Stack
 
 _STEPS = {
     "kubectl apply -f examples/quickstart/": "Describe an agent and its task, and ask for one run.",
-    "jangar logs -f fix-greeting": "It runs in a Job. What it says goes by NATS to PostgreSQL.",
+    "jangar logs -f fix-greeting": "It runs in a Job. Its messages go through NATS to Postgres.",
     "jangar get fix-greeting": "The result is in the AgentRun's status.",
     "jangar artifacts fix-greeting": "Its patch and its log are kept.",
 }
@@ -27,13 +27,13 @@ def run_demo(progress: Progress) -> None:
         for command, remark in _STEPS.items():
             console.print(Text(f"\n# {remark}", "dim"))
             console.print(Text(f"$ {command}", "bold cyan"))
-            done = subprocess.run(command.split(), env=stack.tool_env(), cwd=_home_of_examples())
+            done = subprocess.run(command.split(), env=stack.tool_env(), cwd=_examples_parent())
             if done.returncode:
                 raise StackError(f"`{command}` failed; the logs are in {stack.folder.logs}")
-    progress("\nThe stack is gone again. `jangar dev up` starts one that stays, with the web UI.")
+    progress("\nThe stack has stopped. `jangar dev up` starts one that stays, with the web UI.")
 
 
-def _home_of_examples() -> Path:
-    """In a wheel they are inside the package; in a checkout, at its top."""
+def _examples_parent() -> Path:
+    """The folder that holds `examples`: the package in a wheel, or the root of a checkout."""
     package = Path(__file__).parents[1]
     return package if (package / "examples").is_dir() else package.parents[1]

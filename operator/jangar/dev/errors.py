@@ -1,4 +1,4 @@
-"""What goes wrong with the local stack."""
+"""The errors of the local stack."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +11,10 @@ class StackError(JangarError):
     """A part could not be built, started or reached."""
 
 
+class DownloadUnavailable(StackError):
+    """A program cannot be downloaded here, but it could be built or installed in another way."""
+
+
 class NotInstalled(StackError):
     def __init__(self, what: str | None) -> None:
         super().__init__(f"the local stack needs {what}: install Jangar with its `dev` extra")
@@ -18,7 +22,7 @@ class NotInstalled(StackError):
 
 @contextmanager
 def needing_the_dev_extra() -> Iterator[None]:
-    """Around an import of the stack."""
+    """Turn a failed import inside the block into an error that says to install the extra."""
     try:
         yield
     except ModuleNotFoundError as error:
@@ -26,7 +30,7 @@ def needing_the_dev_extra() -> Iterator[None]:
 
 
 def last_words(log: Path, lines: int = 12) -> str:
-    """The end of a log, to close an error's text with."""
+    """The last lines of a log, formatted for the end of an error message."""
     with log.open("rb") as file:
         file.seek(max(0, log.stat().st_size - 4096))
         tail = file.read().decode(errors="replace").splitlines()[-lines:]

@@ -15,7 +15,7 @@ def script_folders() -> list[str]:
 
 
 def find_program(name: str) -> Path:
-    """The copy beside this Python, whose version is pinned, before any on the PATH."""
+    """Look beside this Python first, where the version is pinned, and then on the PATH."""
     found = shutil.which(name, path=os.pathsep.join([*script_folders(), *os.get_exec_path()]))
     if found is None:
         raise NotInstalled(name)

@@ -20,14 +20,16 @@ _CONTAINERD = {
 
 def build_programs(progress):
     """Every program that the cluster and its tests run, by name."""
-    built = binaries.control_plane_binaries(progress) | {"helm": binaries.helm_binary(progress)}
+    # The kubelet must not be newer than the API server, so both come from the same Go module.
+    built = binaries.control_plane_binaries(progress, binaries.built_kubernetes_version())
+    built["helm"] = binaries.helm_binary(progress)
     for program in (*_kubernetes(), *_others()):
         built[program.name] = binaries.ensure_built(program, progress)
     return built | {"kubectl": find_program("kubectl")}
 
 
 def _kubernetes():
-    """From the control plane's module, so that they share its version and its compiled packages."""
+    """The node's Kubernetes programs, which share the control plane's version and Go packages."""
     control_plane = binaries.control_plane_program()
     packages = {name: f"k8s.io/kubernetes/cmd/{name}" for name in _KUBERNETES}
     module = control_plane.path.with_name("node-module")

@@ -68,7 +68,7 @@ def up(
 
 @dev.command()
 def build() -> None:
-    """Build the control plane and Helm now, which the first start would otherwise do."""
+    """Download or build the control plane and Helm now, instead of at the first start."""
     from jangar.dev.binaries import control_plane_binaries, helm_binary
 
     control_plane_binaries(progress)
@@ -77,7 +77,7 @@ def build() -> None:
 
 @dev.command()
 def down(folder: Folder = None) -> None:
-    """End every part and pod, and delete everything but the logs."""
+    """Stop every part and pod, and delete everything but the logs."""
     stack = _stack(folder)
     was_up = stack.folder.is_stack and stack.folder.state.exists()
     stack.down()
