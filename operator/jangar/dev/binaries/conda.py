@@ -122,7 +122,12 @@ def _channel_url() -> str:
 def _unpack(archive: Path, prefix: Path) -> None:
     from rattler.package_streaming import extract, extract_tar_bz2
 
-    (extract if archive.suffix == ".conda" else extract_tar_bz2)(archive, prefix)
+    if archive.suffix == ".conda":
+        extract(archive, prefix)
+    else:
+        with archive.open("rb") as file:
+            # It takes an open file and a string, whatever its annotations say.
+            extract_tar_bz2(file, str(prefix))  # type: ignore[arg-type]
 
 
 def _keep_only_programs(bundle: Bundle, prefix: Path) -> None:
