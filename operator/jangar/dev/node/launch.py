@@ -15,6 +15,8 @@ from jangar.dev.programs import script_folders
 from jangar.kube.kinds import Json
 
 _IMAGE_RUNNER = "/jangar/runner"
+#: Programs in this subfolder of the shared folder replace the installed ones, as a new image would.
+_SHARED_PROGRAMS = "bin"
 _SYSTEM_PATH = ("/usr/local/sbin", "/usr/local/bin", "/usr/sbin", "/usr/bin", "/sbin", "/bin")
 
 
@@ -42,7 +44,13 @@ def plan_launch(
     if container.get("restartPolicy"):
         raise NotYet("the stand-in node has no sidecars, nor a container's own restartPolicy")
     argv = [expand(word, variables) for word in words]
-    env = {"PATH": os.pathsep.join([*script_folders(), *_SYSTEM_PATH]), "HOME": "/", **variables}
+    path = [*script_folders(), *_SYSTEM_PATH]
+    # If the folder is a link, a running container keeps its programs when the link is changed.
+    if (programs := (host.shared / _SHARED_PROGRAMS).resolve()).is_dir():
+        path.insert(0, str(programs))
+        if (program := programs / PurePosixPath(argv[0]).name).is_file():
+            argv[0] = str(program)
+    env = {"PATH": os.pathsep.join(path), "HOME": "/", **variables}
     cwd = container.get("workingDir", "/")
 
     message_file.parent.mkdir(parents=True, exist_ok=True)

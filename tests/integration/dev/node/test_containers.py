@@ -146,3 +146,20 @@ def test_runner_can_be_copied_from_where_the_image_has_it(run_pod):
     )
 
     assert pod.output().startswith("usage: agent-runner")
+
+
+@pytest.mark.parametrize(
+    "command", [["/usr/local/bin/agent-runner"], ["sh", "-c", "agent-runner"]], ids=["own", "child"]
+)
+def test_program_in_the_shared_bin_replaces_the_installed_one(run_pod, team, command):
+    program = team.folder / "agent-runner"
+    program.write_text('#!/bin/sh\necho "$0"\n')
+    program.chmod(0o755)
+    link = team.stack.node.shared / "bin"
+    link.symlink_to(team.folder)
+    try:
+        output = run_pod(container={"command": command}).output()
+    finally:
+        link.unlink()
+
+    assert output == f"{program.resolve()}\n"
