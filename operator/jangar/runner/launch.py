@@ -8,14 +8,14 @@ from jangar.comms.contracts.runspec import DEFAULT_CAPS, SPEC_VARIABLE, CapsSpec
 from jangar.runner.budgets.budget import AttemptBudget
 from jangar.runner.delivery.caps import read_caps
 from jangar.runner.errors import CannotStart
-from jangar.runner.formats.instructions import instruction_files
-from jangar.runner.memory_context import with_window
 from jangar.runner.process.agent import AgentProcess
 from jangar.runner.process.allowed_paths import AllowedPaths
 from jangar.runner.process.signals import Signals
 from jangar.runner.process.stdin import takes_messages
 from jangar.runner.settings import INSIDE_VARIABLE, RunnerLimits, read_limits
-from jangar.runner.spec import load_spec, standalone_spec
+from jangar.runner.spec.instructions import instruction_files
+from jangar.runner.spec.loading import load_spec, standalone_spec
+from jangar.runner.spec.memory_context import with_window
 from jangar.runner.tools.address import SOCKET_VARIABLE, new_socket_path, search_path
 
 

@@ -16,7 +16,7 @@ from jangar.comms.contracts.runspec import DEFAULT_CAPS, RunnerSpec
 from jangar.comms.memory_bus import MemoryBus
 from jangar.comms.message import Message
 from jangar.comms.outbox import Outbox, OutboxEntry
-from jangar.runner.attempt import run_attempt
+from jangar.runner.attempt.lifecycle import run_attempt
 from jangar.runner.delivery.artifacts import Upload
 from jangar.runner.delivery.publisher import Publisher
 from jangar.runner.identity import origin_of

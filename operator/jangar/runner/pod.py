@@ -13,7 +13,7 @@ from jangar.comms.contracts.result import ArtifactResult, RunResult
 from jangar.comms.contracts.runspec import SPEC_VARIABLE
 from jangar.comms.message import Message, Origin
 from jangar.comms.outbox import Outbox
-from jangar.runner.attempt import run_attempt
+from jangar.runner.attempt.lifecycle import run_attempt
 from jangar.runner.delivery.artifacts import Upload
 from jangar.runner.delivery.log_files import PodLog
 from jangar.runner.identity import origin_of

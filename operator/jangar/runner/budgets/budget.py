@@ -7,7 +7,7 @@ from jangar.comms.contracts.runspec import MAX_COST_VARIABLE, MAX_TOKENS_VARIABL
 from jangar.runner.errors import CannotStart
 
 if TYPE_CHECKING:  # The formats are imported only once the agent runs.
-    from jangar.runner.formats.base import AgentReport
+    from jangar.runner.formats.messages import AgentReport
 
 #: Claude Code refuses a limit of 0.
 _LEAST_OWN_LIMIT: Final = 1e-6

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from jangar.runner.budgets.prices import Prices, model_of
-from jangar.runner.formats.base import AgentReport, Format
+from jangar.runner.formats.messages import AgentReport, Format
 from jangar.runner.launch import Launch
 from jangar.runner.process.agent import AgentProcess
 from jangar.runner.process.watchdog import Watchdog

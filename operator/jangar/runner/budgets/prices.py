@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Final
 
 from jangar.comms.contracts.runspec import Price
-from jangar.runner.formats.base import AgentReport
+from jangar.runner.formats.messages import AgentReport
 from jangar.runner.formats.tokens import TokenCounts, dollars
 
 #: Names the model where neither the stream nor the command does.

@@ -16,7 +16,7 @@ from jangar.comms.contracts.runspec import AGENT_LOG, ArtifactSpec, CapsSpec
 from jangar.comms.message import Origin
 from jangar.runner.delivery.caps import Cap
 from jangar.runner.delivery.log_files import LogFile
-from jangar.runner.delivery.throttle import BURST_SECONDS, RateLimiter
+from jangar.runner.delivery.rate_limiter import BURST_SECONDS, RateLimiter
 from jangar.runner.launch import Launch
 from jangar.runner.masking.masker import Masker
 

@@ -14,8 +14,8 @@ from jangar.comms.message import KINDS, Message, Origin
 from jangar.comms.outbox import BATCH_BYTES, BATCH_MESSAGES, Outbox
 from jangar.runner.delivery.caps import Cap, reached
 from jangar.runner.delivery.log_files import LogFile
-from jangar.runner.delivery.throttle import RateLimiter
-from jangar.runner.formats.base import AgentMessage
+from jangar.runner.delivery.rate_limiter import RateLimiter
+from jangar.runner.formats.messages import AgentMessage
 from jangar.runner.process.agent import AgentProcess
 
 _SAID: Final = tuple(each.name for each in fields(AgentMessage))

@@ -14,7 +14,7 @@ from jangar.comms.outbox import FILE_NAME, Outbox, OutboxEntry
 from jangar.errors import JangarError, Unavailable
 from jangar.runner.delivery.nats_transport import nats_link
 from jangar.runner.settings import STATE_VARIABLE, read_limits
-from jangar.runner.spec import load_spec, standalone_spec
+from jangar.runner.spec.loading import load_spec, standalone_spec
 
 
 def main(arguments: list[str], env: Mapping[str, str]) -> int:

@@ -14,7 +14,7 @@ from jangar.comms.contracts.runspec import CapsSpec
 from jangar.comms.outbox import BATCH_MESSAGES, Outbox, OutboxEntry
 from jangar.errors import Unavailable
 from jangar.runner.delivery.artifacts import Upload, UploadReader
-from jangar.runner.delivery.throttle import RateLimiter
+from jangar.runner.delivery.rate_limiter import RateLimiter
 from jangar.runner.delivery.transport import Connect, Transport
 
 _LAST_PAUSE_SECONDS: Final = 0.25

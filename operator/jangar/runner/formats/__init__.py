@@ -2,12 +2,12 @@
 
 from typing import Final
 
-from jangar.runner.formats.base import Format, TextFormat
-from jangar.runner.formats.claude import ClaudeFormat
-from jangar.runner.formats.codex import CodexFormat
-from jangar.runner.formats.gemini import GeminiFormat
-from jangar.runner.formats.jangar import JangarFormat
-from jangar.runner.formats.opencode import OpenCodeFormat
+from jangar.runner.formats.claude.parser import ClaudeFormat
+from jangar.runner.formats.codex.parser import CodexFormat
+from jangar.runner.formats.gemini.parser import GeminiFormat
+from jangar.runner.formats.jangar.parser import JangarFormat
+from jangar.runner.formats.messages import Format, TextFormat
+from jangar.runner.formats.opencode.parser import OpenCodeFormat
 
 FORMATS: Final[dict[str, type[Format]]] = {
     "text": TextFormat,

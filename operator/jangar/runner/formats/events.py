@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from codecs import BOM_UTF8
 from typing import Any, Final, TypeAlias
 
-from jangar.runner.formats.base import MAX_LABEL_CHARS, AgentMessage, Format
+from jangar.runner.formats.messages import MAX_LABEL_CHARS, AgentMessage, Format
 
 Event: TypeAlias = dict[str, Any]
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Final
 
-from jangar.runner import verdict
+from jangar.runner.attempt import results
 from jangar.runner.budgets.budget import AttemptBudget
 from jangar.runner.budgets.prices import Prices
-from jangar.runner.formats.base import AgentMessage, Format
+from jangar.runner.formats.messages import AgentMessage, Format
 from jangar.runner.masking.masker import Masker
 from jangar.runner.process.agent import Exit
 from jangar.runner.process.output import output_for
@@ -23,7 +23,7 @@ def replay(recording: bytes, format_: Format, prices: Prices) -> Iterator[AgentM
         yield from output.feed(recording[at : at + _READ_BYTES])
     yield from output.flush()
     report = prices.applied(format_.report())
-    result = verdict.judge(Exit(0, None, None), report, (), AttemptBudget(), masker)
-    closing = verdict.closing(result)
+    result = results.judge(Exit(0, None, None), report, (), AttemptBudget(), masker)
+    closing = results.closing(result)
     attrs = {name: value for name, value in closing.attrs.items() if name != "exitCode"}
     yield replace(closing, attrs=attrs | {"usage": result.usage or {}, "outputs": result.outputs})

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, Final
 
-from jangar.runner.formats.base import AgentMessage, Format, TextFormat
+from jangar.runner.formats.messages import AgentMessage, Format, TextFormat
 from jangar.runner.masking.masker import MaskedStream, Masker
 from jangar.runner.process.lines import Lines
 

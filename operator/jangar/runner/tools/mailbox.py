@@ -13,7 +13,7 @@ from jangar.comms.bus import BusError
 from jangar.comms.message import Origin
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
 from jangar.comms.nats.inbox import DELIVERED, Inbox, Mail
-from jangar.runner.formats.base import AgentMessage
+from jangar.runner.formats.messages import AgentMessage
 from jangar.runner.process.stdin import Stdin
 from jangar.runner.tools.connection import ToolConnection
 

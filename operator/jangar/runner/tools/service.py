@@ -12,14 +12,14 @@ from typing import Final
 
 from jangar.comms.message import Origin
 from jangar.errors import JangarError
-from jangar.runner.formats.base import AgentMessage
+from jangar.runner.formats.messages import AgentMessage
 from jangar.runner.masking.masker import Masker
 from jangar.runner.process.stdin import Stdin
 from jangar.runner.tools.catalog import MAX_CALL_BYTES, checked
 from jangar.runner.tools.connection import ToolConnection
 from jangar.runner.tools.mailbox import Mailbox
-from jangar.runner.tools.records import Records
-from jangar.runner.tools.talk import Talk
+from jangar.runner.tools.messaging import Talk
+from jangar.runner.tools.reporting import Records
 
 _ALIVE_SECONDS: Final = 0.5
 _CLOSING_SECONDS: Final = 5

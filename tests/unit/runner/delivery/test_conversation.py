@@ -7,7 +7,7 @@ from jangar.comms.message import Origin
 from jangar.comms.outbox import Outbox
 from jangar.runner.delivery.conversation import ConversationWriter
 from jangar.runner.delivery.log_files import LogFile
-from jangar.runner.formats.base import AgentMessage
+from jangar.runner.formats.messages import AgentMessage
 
 ORIGIN = Origin(namespace="team", name="fix", uid="u", sender="s", agent_id="coder")
 

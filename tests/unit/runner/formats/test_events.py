@@ -5,10 +5,10 @@ import json
 
 import pytest
 
+from jangar.runner.attempt.results import MAX_ANSWER_BYTES
 from jangar.runner.formats import format_named
 from jangar.runner.masking.masker import Masker
 from jangar.runner.process.output import MAX_PARSED_LINE_BYTES, output_for
-from jangar.runner.verdict import MAX_ANSWER_BYTES
 from tests.support.streams import WHOLE, Reading, claude_result, gemini_delta, lines
 
 every_format = pytest.mark.parametrize("name", WHOLE)

@@ -1,6 +1,6 @@
 import pytest
 
-from jangar.runner.formats.gemini import MAX_SPEECH_CHARS
+from jangar.runner.formats.gemini.parser import MAX_SPEECH_CHARS
 from tests.support.streams import WHOLE, Reading, gemini_delta, gemini_result, usage
 
 

@@ -2,7 +2,7 @@ import pytest
 
 from jangar.runner.errors import CannotStart
 from jangar.runner.process.allowed_paths import AllowedPaths
-from jangar.runner.spec import standalone_spec
+from jangar.runner.spec.loading import standalone_spec
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from jangar.runner.formats import format_named
-from jangar.runner.formats.base import AgentMessage
+from jangar.runner.formats.messages import AgentMessage
 from jangar.runner.masking.masker import Masker
 from jangar.runner.process.output import MAX_PARSED_LINE_BYTES, MAX_TEXT_BYTES, output_for
 

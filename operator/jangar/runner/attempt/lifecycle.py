@@ -12,14 +12,14 @@ from jangar.comms.artifacts.keys import EVENTS_ARTIFACT
 from jangar.comms.contracts.result import ArtifactResult, RunResult, outputs_fit
 from jangar.comms.message import Message, Origin
 from jangar.comms.outbox import FILE_NAME, Outbox
-from jangar.runner import verdict
+from jangar.runner.attempt import results
 from jangar.runner.budgets.meter import Meter
 from jangar.runner.delivery import artifacts
 from jangar.runner.delivery.artifacts import Upload
 from jangar.runner.delivery.conversation import ConversationWriter
 from jangar.runner.delivery.log_files import LogFile
 from jangar.runner.formats import format_named
-from jangar.runner.formats.base import AgentMessage, AgentReport, Format, TextFormat
+from jangar.runner.formats.messages import AgentMessage, AgentReport, Format, TextFormat
 from jangar.runner.identity import subject_prefix
 from jangar.runner.launch import Launch
 from jangar.runner.masking.masker import Masker
@@ -63,7 +63,7 @@ def run_attempt(
     except Exception as error:
         if isinstance(launch.agent, AgentProcess):
             launch.agent.signal(signal.SIGKILL)
-        result = verdict.crashed(error, masker)
+        result = results.crashed(error, masker)
     host.report(result)
     return result
 
@@ -107,15 +107,15 @@ class _Attempt:
 
     def run(self) -> RunResult:
         conversation = self._conversation
-        conversation.tell(verdict.opening(self._launch.spec, self._masker))
+        conversation.tell(results.opening(self._launch.spec, self._masker))
         found: list[Upload | ArtifactResult] = []
         if isinstance(agent := self._launch.agent, AgentProcess):
             result = self._follow(agent)
             found = self._collect_artifacts()
         else:
             self._start_courier()
-            result = verdict.never_started(agent, self._masker)
-        conversation.conclude(verdict.closing(result, conversation.dropped, conversation.omitted))
+            result = results.never_started(agent, self._masker)
+        conversation.conclude(results.closing(result, conversation.dropped, conversation.omitted))
         found.append(artifacts.own(EVENTS_ARTIFACT, self._events, self._origin))
 
         uploads = [each for each in found if isinstance(each, Upload)]
@@ -142,11 +142,11 @@ class _Attempt:
         try:
             listener.stop()
         except Exception as error:
-            return replace(verdict.crashed(error, self._masker), usage=meter.report().usage)
+            return replace(results.crashed(error, self._masker), usage=meter.report().usage)
         report = self._with_outputs(meter.report(), outputs)
         for spot in launch.budget.blind_spots(report):
             self._tell(spot)
-        return verdict.judge(exit_, report, stderr.tail, launch.budget, self._masker)
+        return results.judge(exit_, report, stderr.tail, launch.budget, self._masker)
 
     def _collect_artifacts(self) -> list[Upload | ArtifactResult]:
         found = artifacts.collect(self._launch, self._origin, self._log, self._masker)

@@ -3,8 +3,7 @@
 from dataclasses import replace
 from typing import Any, Final
 
-from jangar.runner.formats.base import AgentMessage, AgentReport
-from jangar.runner.formats.claude_usage import ClaudeUsage
+from jangar.runner.formats.claude.usage import ClaudeUsage
 from jangar.runner.formats.events import (
     Event,
     EventFormat,
@@ -16,6 +15,7 @@ from jangar.runner.formats.events import (
     spoken,
     thought,
 )
+from jangar.runner.formats.messages import AgentMessage, AgentReport
 
 #: The attribute that is true on the message with which the agent ends a turn.
 TURN_ENDED: Final = "turnEnded"

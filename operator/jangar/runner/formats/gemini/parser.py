@@ -3,7 +3,6 @@
 import re
 from typing import Final
 
-from jangar.runner.formats.base import AgentMessage, AgentReport
 from jangar.runner.formats.events import (
     Event,
     EventFormat,
@@ -14,6 +13,7 @@ from jangar.runner.formats.events import (
     notice,
     spoken,
 )
+from jangar.runner.formats.messages import AgentMessage, AgentReport
 from jangar.runner.formats.tokens import TokenCounts, TokensByModel, count_in, usage_of
 
 #: A longer speech becomes several messages.

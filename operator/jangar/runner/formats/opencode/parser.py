@@ -1,6 +1,5 @@
 """The `opencode` format: the events of `opencode run --format json`."""
 
-from jangar.runner.formats.base import AgentMessage, AgentReport
 from jangar.runner.formats.events import (
     Event,
     EventFormat,
@@ -10,6 +9,7 @@ from jangar.runner.formats.events import (
     spoken,
     thought,
 )
+from jangar.runner.formats.messages import AgentMessage, AgentReport
 from jangar.runner.formats.tokens import TokenCounts, cost_in, count_in, usage_of
 
 

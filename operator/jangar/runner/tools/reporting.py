@@ -11,7 +11,7 @@ from jangar.comms.message import Origin
 from jangar.comms.nats import heartbeat, rpc
 from jangar.comms.nats.inbox import check_text
 from jangar.errors import Unavailable
-from jangar.runner.formats.base import MAX_LABEL_CHARS, AgentMessage
+from jangar.runner.formats.messages import MAX_LABEL_CHARS, AgentMessage
 from jangar.runner.tools.catalog import ToolError
 from jangar.runner.tools.client import Result
 from jangar.runner.tools.connection import ToolConnection

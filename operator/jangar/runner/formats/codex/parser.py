@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from jangar.runner.formats.base import AgentMessage, AgentReport
 from jangar.runner.formats.events import (
     Event,
     EventFormat,
@@ -16,6 +15,7 @@ from jangar.runner.formats.events import (
     spoken,
     thought,
 )
+from jangar.runner.formats.messages import AgentMessage, AgentReport
 from jangar.runner.formats.tokens import TokenCounts, count_in, usage_of
 
 

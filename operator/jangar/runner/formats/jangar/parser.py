@@ -6,7 +6,7 @@ from typing import Any, Final
 
 from jangar.comms.contracts.result import MAX_OUTPUT_BYTES, MAX_OUTPUTS, outputs_fit, read_usage
 from jangar.comms.message import CONTENT_REF, FINAL, KINDS, ROLES
-from jangar.runner.formats.base import MAX_LABEL_CHARS, AgentMessage, AgentReport, Format
+from jangar.runner.formats.messages import MAX_LABEL_CHARS, AgentMessage, AgentReport, Format
 
 MAX_ATTRS_BYTES: Final = 128 * 1024
 MAX_ATTRS_DEPTH: Final = 32

@@ -21,7 +21,7 @@ from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
 from jangar.comms.nats.inbox import FROM, MAX_WAITING, Mail, check_text, new_id
 from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.nats.streams import ensure_stream
-from jangar.runner.formats.base import AgentMessage
+from jangar.runner.formats.messages import AgentMessage
 from jangar.runner.tools.catalog import ToolError
 from jangar.runner.tools.client import Result
 from jangar.runner.tools.connection import ToolConnection

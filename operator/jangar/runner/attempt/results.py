@@ -11,7 +11,7 @@ from jangar.comms.contracts.runspec import RunnerSpec
 from jangar.comms.message import FINAL
 from jangar.runner.budgets.budget import AttemptBudget
 from jangar.runner.errors import BinaryNotFound, CannotStart
-from jangar.runner.formats.base import AgentMessage, AgentReport
+from jangar.runner.formats.messages import AgentMessage, AgentReport
 from jangar.runner.masking.masker import Masker
 from jangar.runner.process.agent import Exit
 

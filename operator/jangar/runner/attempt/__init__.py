@@ -1,0 +1,1 @@
+"""Running one attempt, and deciding how it ended."""

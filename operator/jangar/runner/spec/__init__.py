@@ -1,0 +1,1 @@
+"""Reading the runner's spec, and adding what is known only when the attempt starts."""
