@@ -8,10 +8,12 @@ from jangar.comms.contracts.runspec import DEFAULT_CAPS, SPEC_VARIABLE, CapsSpec
 from jangar.runner.budgets.budget import AttemptBudget
 from jangar.runner.delivery.caps import read_caps
 from jangar.runner.errors import CannotStart
+from jangar.runner.formats import format_named
+from jangar.runner.formats.base import Format
+from jangar.runner.formats.text import TextFormat
 from jangar.runner.process.agent import AgentProcess
 from jangar.runner.process.allowed_paths import AllowedPaths
 from jangar.runner.process.signals import Signals
-from jangar.runner.process.stdin import takes_messages
 from jangar.runner.settings import INSIDE_VARIABLE, RunnerLimits, read_limits
 from jangar.runner.spec.instructions import instruction_files
 from jangar.runner.spec.loading import load_spec, standalone_spec
@@ -27,6 +29,7 @@ class Launch(NamedTuple):
     places: AllowedPaths
     signals: Signals
     agent: AgentProcess | CannotStart
+    format: Format = TextFormat()
     budget: AttemptBudget = AttemptBudget()
     caps: CapsSpec = DEFAULT_CAPS
     #: Where the agent looks for its tools.
@@ -36,21 +39,22 @@ class Launch(NamedTuple):
 def launch(spec: RunnerSpec, workspace: str, env: Mapping[str, str], signals: Signals) -> Launch:
     spec, socket = with_window(spec, env), new_socket_path(env)
     limits, places = RunnerLimits(), AllowedPaths(spec, workspace, env)
+    format_ = format_named(spec["outputFormat"]) or TextFormat()
     try:
         budget, caps = AttemptBudget.read(spec, env), read_caps(spec, env)
         agents_env = {**env, "PWD": workspace, **spec["env"], INSIDE_VARIABLE: "true"}
         limits = read_limits(agents_env)  # So an Agent's `env` can set them.
-        for file in (*instruction_files(spec["outputFormat"], env), *spec["inputFiles"]):
+        for file in (*instruction_files(format_, env), *spec["inputFiles"]):
             places.write(file)
-        command = budget.limited(spec["command"], spec["outputFormat"])
+        command = spec["command"]
+        if budget.cost_usd is not None:
+            command = format_.with_cost_limit(command, budget.cost_usd)
         agents_env |= {**budget.variables, SOCKET_VARIABLE: socket, "PATH": search_path(agents_env)}
-        is_steered = takes_messages(command, spec["outputFormat"])
-        agent = AgentProcess(
-            command, agents_env, workspace, spec["stdin"], takes_messages=is_steered
-        )
+        encoder = format_.stdin_encoder(command)
+        agent = AgentProcess(command, agents_env, workspace, spec["stdin"], encoder)
     except CannotStart as error:
         return Launch(spec, env, limits, places, signals, error)
-    return Launch(spec, env, limits, places, signals, agent, budget, caps, socket)
+    return Launch(spec, env, limits, places, signals, agent, format_, budget, caps, socket)
 
 
 def launch_from_environment(command: list[str], env: Mapping[str, str], signals: Signals) -> Launch:

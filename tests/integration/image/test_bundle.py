@@ -45,7 +45,7 @@ def test_all_that_the_runner_can_import_is_in_the_folder(folder):
     """
     files = json.loads(python(folder, "-c", script))
     names = {Path(file).name for file in files}
-    assert {"nats_link.pyc", "outbox.pyc", "signing.pyc", "ssl.pyc", "libc.so.6"} <= names
+    assert {"nats_transport.pyc", "outbox.pyc", "signing.pyc", "ssl.pyc", "libc.so.6"} <= names
     assert [file for file in files if not Path(file).is_relative_to(folder)] == []
 
 

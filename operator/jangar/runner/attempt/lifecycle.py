@@ -18,8 +18,8 @@ from jangar.runner.delivery import artifacts
 from jangar.runner.delivery.artifacts import Upload
 from jangar.runner.delivery.conversation import ConversationWriter
 from jangar.runner.delivery.log_files import LogFile
-from jangar.runner.formats import format_named
-from jangar.runner.formats.messages import AgentMessage, AgentReport, Format, TextFormat
+from jangar.runner.formats import FORMATS
+from jangar.runner.formats.messages import AgentMessage, AgentReport
 from jangar.runner.identity import subject_prefix
 from jangar.runner.launch import Launch
 from jangar.runner.masking.masker import Masker
@@ -127,10 +127,14 @@ class _Attempt:
         return self._accounted(result, found)
 
     def _follow(self, agent: AgentProcess) -> RunResult:
-        launch, format_ = self._launch, self._format()
-        meter = Meter(launch, agent, format_)
-        stdout = output_for(format_, self._masker, self._log.write)
-        stderr = TextOutput(format_, self._masker, self._log.write, stderr=True)
+        launch, parser = self._launch, self._launch.format.new_parser()
+        if (name := launch.spec["outputFormat"]) not in FORMATS:
+            self._tell(
+                f'This runner does not know the format "{name}", and keeps the output as text'
+            )
+        meter = Meter(launch, agent, parser)
+        stdout = output_for(parser, self._masker, self._log.write)
+        stderr = TextOutput(parser, self._masker, self._log.write, stderr=True)
         listener = PipeReader(agent, stdout, stderr, self._conversation, meter.hearing)
         self._start_courier()
         tools = None if agent.has_ended and listener.is_silent else self._start_tools(agent, meter)
@@ -177,12 +181,6 @@ class _Attempt:
             return replace(report, outputs=outputs)
         self._tell("The outputs of `agent-runner output` were not set: there are too many in all")
         return report
-
-    def _format(self) -> Format:
-        if format_ := format_named(name := self._launch.spec["outputFormat"]):
-            return format_
-        self._tell(f'This runner does not know the format "{name}", and keeps the output as text')
-        return TextFormat()
 
     def _start_courier(self) -> None:
         if self._outbox:

@@ -1,16 +1,13 @@
 """What this attempt may spend, and whether it has."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Final, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 from jangar.comms.contracts.runspec import MAX_COST_VARIABLE, MAX_TOKENS_VARIABLE, RunnerSpec
 from jangar.runner.errors import CannotStart
 
 if TYPE_CHECKING:  # The formats are imported only once the agent runs.
     from jangar.runner.formats.messages import AgentReport
-
-#: Claude Code refuses a limit of 0.
-_LEAST_OWN_LIMIT: Final = 1e-6
 
 
 class AttemptBudget(NamedTuple):
@@ -28,23 +25,15 @@ class AttemptBudget(NamedTuple):
     @property
     def variables(self) -> dict[str, str]:
         """For the agent, so that a script can pass them to its CLI."""
-        cost = {} if self.cost_usd is None else {MAX_COST_VARIABLE: _decimal(self.cost_usd)}
+        cost = {} if self.cost_usd is None else {MAX_COST_VARIABLE: format_usd(self.cost_usd)}
         return cost | ({} if self.tokens is None else {MAX_TOKENS_VARIABLE: str(self.tokens)})
-
-    def limited(self, command: list[str], output_format: str) -> list[str]:
-        """Claude Code knows its cost long before its stream shows it, and can stop itself."""
-        is_claude = output_format == "claude" and command and _name(command[0]) == "claude"
-        if not is_claude or self.cost_usd is None:
-            return command
-        limit = _decimal(max(self.cost_usd, _LEAST_OWN_LIMIT))
-        return [command[0], "--max-budget-usd", limit, *command[1:]]
 
     def excess(self, usage: Mapping[str, float] | None) -> str | None:
         """What was overspent, in words."""
         usage = usage or {}
         if self.cost_usd is not None and (cost := usage.get("costUsd", 0)) > self.cost_usd:
-            allowed = _decimal(self.cost_usd)
-            return f"The agent spent ${_decimal(cost)}, and its budget allowed ${allowed}"
+            allowed = format_usd(self.cost_usd)
+            return f"The agent spent ${format_usd(cost)}, and its budget allowed ${allowed}"
         used = usage.get("inputTokens", 0) + usage.get("outputTokens", 0)
         if self.tokens is not None and used > self.tokens:
             return f"The agent used {used:,} tokens, and its budget allowed {self.tokens:,}"
@@ -81,9 +70,6 @@ def _least(*limits: float | None) -> float | None:
     return min((limit for limit in limits if limit is not None), default=None)
 
 
-def _decimal(amount: float) -> str:
+def format_usd(amount: float) -> str:
+    """Returns a plain decimal number, with no exponent and no currency sign."""
     return f"{amount:.9f}".rstrip("0").rstrip(".")
-
-
-def _name(path: str) -> str:
-    return path.rpartition("/")[2]

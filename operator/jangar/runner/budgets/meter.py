@@ -4,17 +4,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from jangar.runner.budgets.prices import Prices, model_of
-from jangar.runner.formats.messages import AgentReport, Format
+from jangar.runner.formats.messages import AgentReport
+from jangar.runner.formats.parser import StreamParser
 from jangar.runner.launch import Launch
 from jangar.runner.process.agent import AgentProcess
 from jangar.runner.process.watchdog import Watchdog
 
 
 class Meter:
-    def __init__(self, launch: Launch, agent: AgentProcess, format_: Format) -> None:
+    def __init__(self, launch: Launch, agent: AgentProcess, parser: StreamParser) -> None:
         spec = launch.spec
-        self._format, self._budget = format_, launch.budget
-        model = model_of(spec["command"], {**launch.env, **spec["env"]})
+        self._parser, self._budget = parser, launch.budget
+        model = model_of(launch.format, spec["command"], {**launch.env, **spec["env"]})
         self._prices = Prices(spec.get("prices", {}), model)
         self.watchdog = Watchdog(
             agent.started,
@@ -31,4 +32,4 @@ class Meter:
             self.watchdog.overspent(excess)
 
     def report(self) -> AgentReport:
-        return self._prices.applied(self._format.report())
+        return self._prices.applied(self._parser.report())

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 from typing import Final
 
 from jangar.comms.contracts.runspec import Price
+from jangar.runner.formats.base import Format
 from jangar.runner.formats.messages import AgentReport
 from jangar.runner.formats.tokens import TokenCounts, dollars
 
@@ -34,15 +34,8 @@ class Prices:
         return replace(report, usage=report.usage | {"costUsd": total}, unpriced={})
 
 
-def model_of(command: Sequence[str], env: Mapping[str, str]) -> str | None:
-    if model := env.get(MODEL_VARIABLE):
-        return model
-    for word, following in pairwise([*command, None]):
-        if word in ("--model", "-m"):
-            return following
-        if word and word.startswith("--model="):
-            return word.partition("=")[2]
-    return None
+def model_of(format_: Format, command: Sequence[str], env: Mapping[str, str]) -> str | None:
+    return env.get(MODEL_VARIABLE) or format_.model_in(command)
 
 
 def _cost(tokens: TokenCounts, price: Price) -> float:

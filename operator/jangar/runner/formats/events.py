@@ -5,7 +5,8 @@ from abc import ABC, abstractmethod
 from codecs import BOM_UTF8
 from typing import Any, Final, TypeAlias
 
-from jangar.runner.formats.messages import MAX_LABEL_CHARS, AgentMessage, Format
+from jangar.runner.formats.messages import MAX_LABEL_CHARS, AgentMessage
+from jangar.runner.formats.parser import StreamParser
 
 Event: TypeAlias = dict[str, Any]
 
@@ -13,7 +14,7 @@ Event: TypeAlias = dict[str, Any]
 MAX_OPEN_CALLS: Final = 1000
 
 
-class EventFormat(Format, ABC):
+class EventParser(StreamParser, ABC):
     def __init__(self) -> None:
         self.calls = ToolCalls()
 

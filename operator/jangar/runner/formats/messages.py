@@ -1,4 +1,4 @@
-"""What a format turns lines into, and the plainest format."""
+"""What a parser produces: the agent's messages, and a report on the attempt as a whole."""
 
 from dataclasses import dataclass, field
 from typing import Any, Final
@@ -6,12 +6,15 @@ from typing import Any, Final
 from jangar.comms.message import Kind, Role
 from jangar.runner.formats.tokens import TokensByModel
 
+#: The longest tool name, id or output name.
 MAX_LABEL_CHARS: Final = 253
+#: The attribute that is true on the message with which the agent ends a turn.
+TURN_ENDED: Final = "turnEnded"
 
 
 @dataclass(frozen=True, slots=True)
 class AgentMessage:
-    """The part of a message that is the speaker's to choose."""
+    """A message before the runner adds its origin, sequence number and timestamp."""
 
     role: Role
     kind: Kind
@@ -24,39 +27,19 @@ class AgentMessage:
 
 @dataclass(slots=True)
 class AgentReport:
-    """What the agent's output says of the attempt as a whole."""
+    """What the agent's output says about the attempt as a whole."""
 
     outputs: dict[str, str] = field(default_factory=dict)
-    #: The model's last words.
+    #: The model's final answer.
     answer: str | None = None
     usage: dict[str, float] | None = None
     #: The tokens that the cost in `usage` does not cover.
     unpriced: TokensByModel = field(default_factory=dict)
-    #: Set when the output says that the attempt failed, whatever the exit code.
+    #: The cause, if the output says that the attempt failed. It counts whatever the exit code is.
     failure: str | None = None
+    #: The failure must not be retried.
     fatal: bool = False
-    #: The output lacks the event with which a success ends.
+    #: The event that ends a successful stream has not arrived.
     is_unfinished: bool = False
-    #: The program stopped itself at the cost that it was allowed.
+    #: The CLI stopped by itself because it reached its cost limit.
     is_out_of_budget: bool = False
-
-
-class Format:
-    def parse(self, line: bytes) -> list[AgentMessage] | None:
-        """The messages in one whole line of stdout. None leaves the line as text."""
-        return None
-
-    def overhear(self, text: str) -> None:
-        """Sees each line that stays text, of stdout and of stderr."""
-
-    def flush(self) -> list[AgentMessage]:
-        """What was held back for a line that never came."""
-        return []
-
-    def report(self) -> AgentReport:
-        """How things stand after the lines so far."""
-        return AgentReport()
-
-
-class TextFormat(Format):
-    """Every line stays text."""

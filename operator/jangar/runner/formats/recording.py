@@ -7,7 +7,8 @@ from typing import Final
 from jangar.runner.attempt import results
 from jangar.runner.budgets.budget import AttemptBudget
 from jangar.runner.budgets.prices import Prices
-from jangar.runner.formats.messages import AgentMessage, Format
+from jangar.runner.formats.base import Format
+from jangar.runner.formats.messages import AgentMessage
 from jangar.runner.masking.masker import Masker
 from jangar.runner.process.agent import Exit
 from jangar.runner.process.output import output_for
@@ -17,12 +18,12 @@ _READ_BYTES: Final = 64 * 1024
 
 def replay(recording: bytes, format_: Format, prices: Prices) -> Iterator[AgentMessage]:
     """The last is the closing status. A recording has no exit code, so that is taken to be 0."""
-    masker = Masker(())
-    output = output_for(format_, masker, copy=lambda _: None)
+    masker, parser = Masker(()), format_.new_parser()
+    output = output_for(parser, masker, copy=lambda _: None)
     for at in range(0, len(recording), _READ_BYTES):
         yield from output.feed(recording[at : at + _READ_BYTES])
     yield from output.flush()
-    report = prices.applied(format_.report())
+    report = prices.applied(parser.report())
     result = results.judge(Exit(0, None, None), report, (), AttemptBudget(), masker)
     closing = results.closing(result)
     attrs = {name: value for name, value in closing.attrs.items() if name != "exitCode"}

@@ -12,8 +12,9 @@ from queue import Empty
 from typing import IO, TYPE_CHECKING, Final, NamedTuple
 
 from jangar.runner.errors import BinaryNotFound, CannotStart
+from jangar.runner.formats.base import StdinEncoder
 from jangar.runner.process.signals import STOPPING, Signals
-from jangar.runner.process.stdin import Stdin
+from jangar.runner.process.stdin import AgentStdin
 
 if TYPE_CHECKING:  # It is imported only once the agent runs.
     from jangar.runner.process.watchdog import Cutoff, Watchdog
@@ -42,8 +43,7 @@ class AgentProcess:
         env: Mapping[str, str],
         workspace: str,
         stdin: str | None,
-        *,
-        takes_messages: bool = False,
+        stdin_encoder: StdinEncoder | None,
     ) -> None:
         """Starts it, as the leader of a new process group."""
         #: Set once it has been told to stop, or has ended.
@@ -56,9 +56,9 @@ class AgentProcess:
         assert self._process.stdout and self._process.stderr
         self.stdout: IO[bytes] = self._process.stdout
         self.stderr: IO[bytes] = self._process.stderr
-        self.stdin: Stdin | None = None
+        self.stdin: AgentStdin | None = None
         if self._process.stdin and stdin is not None:
-            self.stdin = Stdin(self._process.stdin, stdin, stays_open=takes_messages)
+            self.stdin = AgentStdin(self._process.stdin, stdin, stdin_encoder)
 
     @property
     def has_ended(self) -> bool:

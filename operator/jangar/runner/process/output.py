@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, Final
 
-from jangar.runner.formats.messages import AgentMessage, Format, TextFormat
+from jangar.runner.formats.messages import AgentMessage
+from jangar.runner.formats.parser import StreamParser, TextParser
 from jangar.runner.masking.masker import MaskedStream, Masker
 from jangar.runner.process.lines import Lines
 
@@ -22,9 +23,9 @@ class TextOutput:
     """One message for each line that is not blank."""
 
     def __init__(
-        self, format_: Format, masker: Masker, copy: Callable[[bytes], None], *, stderr: bool
+        self, parser: StreamParser, masker: Masker, copy: Callable[[bytes], None], *, stderr: bool
     ) -> None:
-        self._format = format_
+        self._parser = parser
         self.tail: deque[str] = deque(maxlen=_TAIL_LINES)
         self._masked = MaskedStream(masker)
         self._lines = Lines(MAX_TEXT_BYTES)
@@ -56,18 +57,18 @@ class TextOutput:
             return
         text = line.decode(errors="replace")
         self.tail.append(text[-_TAIL_CHARS:])
-        self._format.overhear(text)
+        self._parser.observe_text(text)
         yield AgentMessage("system" if self._stderr else "assistant", "message", text, attrs=attrs)
 
 
 class FormattedOutput:
     """Parses a line before it is masked, so that a secret such as `true` cannot break its JSON."""
 
-    def __init__(self, format_: Format, masker: Masker, copy: Callable[[bytes], None]) -> None:
-        self._format = format_
+    def __init__(self, parser: StreamParser, masker: Masker, copy: Callable[[bytes], None]) -> None:
+        self._parser = parser
         self._masker = masker
         self._copy = copy
-        self._text = TextOutput(format_, masker, copy, stderr=False)
+        self._text = TextOutput(parser, masker, copy, stderr=False)
         self._lines = Lines(MAX_PARSED_LINE_BYTES)
         self._mid_line = False
 
@@ -78,11 +79,11 @@ class FormattedOutput:
 
     def flush(self) -> Iterator[AgentMessage]:
         yield from self._read(self._lines.flush(), whole=not self._mid_line)
-        yield from self._masked(self._format.flush())
+        yield from self._masked(self._parser.flush())
         yield from self._text.flush()
 
     def _read(self, line: bytes, *, whole: bool) -> Iterator[AgentMessage]:
-        if not whole or (parsed := self._format.parse(line)) is None:
+        if not whole or (parsed := self._parser.parse(line)) is None:
             yield from self._text.feed(line)
             return
         yield from self._text.flush()
@@ -98,8 +99,8 @@ class FormattedOutput:
 Output = TextOutput | FormattedOutput
 
 
-def output_for(format_: Format, masker: Masker, copy: Callable[[bytes], None]) -> Output:
+def output_for(parser: StreamParser, masker: Masker, copy: Callable[[bytes], None]) -> Output:
     """What reads stdout. Plain text need not wait for the end of a long line."""
-    if isinstance(format_, TextFormat):
-        return TextOutput(format_, masker, copy, stderr=False)
-    return FormattedOutput(format_, masker, copy)
+    if isinstance(parser, TextParser):
+        return TextOutput(parser, masker, copy, stderr=False)
+    return FormattedOutput(parser, masker, copy)

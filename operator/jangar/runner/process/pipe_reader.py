@@ -9,8 +9,7 @@ from contextlib import AbstractContextManager
 from typing import Final
 
 from jangar.runner.delivery.conversation import ConversationWriter
-from jangar.runner.formats.claude.parser import TURN_ENDED
-from jangar.runner.formats.messages import AgentMessage
+from jangar.runner.formats.messages import TURN_ENDED, AgentMessage
 from jangar.runner.process.agent import AgentProcess
 from jangar.runner.process.output import Output
 

@@ -1,45 +1,44 @@
-"""The agent's stdin: the task, and then an end, or more messages where the CLI takes them."""
+"""The agent's stdin. It gets the task, and stays open if the CLI accepts further messages."""
 
-import json
 import threading
 from contextlib import suppress
-from itertools import pairwise
 from typing import IO
 
-
-def takes_messages(command: list[str], output_format: str) -> bool:
-    """Only Claude Code reads on once it is at work."""
-    flags = {*command, *map("=".join, pairwise(command))}
-    return output_format == "claude" and "--input-format=stream-json" in flags
+from jangar.runner.formats.base import StdinEncoder
 
 
-class Stdin:
-    def __init__(self, pipe: IO[bytes], task: str, *, stays_open: bool) -> None:
-        self.is_open = stays_open
+class AgentStdin:
+    def __init__(self, pipe: IO[bytes], task: str, encoder: StdinEncoder | None) -> None:
+        """With no `encoder`, the task is written as it is and the pipe is then closed."""
+        #: Whether `send` can still deliver a message.
+        self.is_open = encoder is not None
         self._pipe = pipe
-        self._turn = threading.Lock()
-        self._turn.acquire()  # Nothing overtakes the task.
-        threading.Thread(target=self._begin, args=(task, stays_open), daemon=True).start()
+        self._encoder = encoder
+        self._lock = threading.Lock()
+        self._lock.acquire()  # It is held until the task is written, so that the task comes first.
+        threading.Thread(target=self._write_task, args=(task,), daemon=True).start()
 
-    def tell(self, text: str) -> bool:
-        """Whether it was written. It waits for an agent that does not read."""
-        with self._turn:
-            return self.is_open and self._write(_user_message(text))
+    def send(self, text: str) -> bool:
+        """Returns whether the message was written. It blocks while the agent does not read."""
+        with self._lock:
+            if not (self.is_open and self._encoder):
+                return False
+            return self._write(self._encoder(text))
 
     def close(self) -> None:
-        """The CLI works off what it has been told, and then ends."""
+        """Closes the pipe. The CLI handles the messages that it already has, and then exits."""
         if self.is_open:
             self.is_open = False
-            threading.Thread(target=self._end, daemon=True).start()
+            threading.Thread(target=self._close_pipe, daemon=True).start()
 
-    def _begin(self, task: str, stays_open: bool) -> None:
-        self._write(_user_message(task) if stays_open else task)
-        self._turn.release()
-        if not stays_open:
-            self._end()
+    def _write_task(self, task: str) -> None:
+        self._write(self._encoder(task) if self._encoder else task)
+        self._lock.release()
+        if not self._encoder:
+            self._close_pipe()
 
-    def _end(self) -> None:
-        with self._turn, suppress(OSError):
+    def _close_pipe(self) -> None:
+        with self._lock, suppress(OSError):
             self._pipe.close()
 
     def _write(self, text: str) -> bool:
@@ -50,8 +49,3 @@ class Stdin:
             self.is_open = False
             return False
         return True
-
-
-def _user_message(text: str) -> str:
-    message = {"type": "user", "message": {"role": "user", "content": text}}
-    return json.dumps(message, ensure_ascii=False) + "\n"

@@ -1,23 +1,18 @@
-"""Handing the Agent's system prompt to a coding agent, in the file that it reads by itself."""
+"""Writing the Agent's system prompt to the file from which a coding agent reads instructions."""
 
 from collections.abc import Mapping
 from typing import Final
 
 from jangar.comms.contracts.runspec import SPEC_VARIABLE, InputFileSpec
 from jangar.runner.errors import CannotStart
+from jangar.runner.formats.base import Format
 
 _PROMPT_VARIABLE: Final = "JANGAR_SYSTEM_PROMPT_FILE"
-_FILES: Final = {
-    "claude": "~/.claude/CLAUDE.md",
-    "codex": "~/.codex/AGENTS.md",
-    "gemini": "~/.gemini/GEMINI.md",
-    "opencode": "~/.config/opencode/AGENTS.md",
-}
 
 
-def instruction_files(output_format: str, env: Mapping[str, str]) -> list[InputFileSpec]:
-    """None outside an AgentRun, where HOME may be a person's own."""
-    path, source = _FILES.get(output_format), env.get(_PROMPT_VARIABLE)
+def instruction_files(format_: Format, env: Mapping[str, str]) -> list[InputFileSpec]:
+    """Returns no file outside an AgentRun, where HOME may be a person's own home directory."""
+    path, source = format_.instructions_path, env.get(_PROMPT_VARIABLE)
     if not (path and source and env.get(SPEC_VARIABLE)):
         return []
     try:

@@ -14,7 +14,7 @@ from jangar.comms.message import Origin
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
 from jangar.comms.nats.inbox import DELIVERED, Inbox, Mail
 from jangar.runner.formats.messages import AgentMessage
-from jangar.runner.process.stdin import Stdin
+from jangar.runner.process.stdin import AgentStdin
 from jangar.runner.tools.connection import ToolConnection
 
 _POLL_SECONDS: Final = 20
@@ -34,7 +34,7 @@ class Mailbox:
         self,
         line: ToolConnection,
         origin: Origin,
-        stdin: Stdin | None,
+        stdin: AgentStdin | None,
         record: Callable[[AgentMessage], None],
     ) -> None:
         #: By id.
@@ -81,10 +81,10 @@ class Mailbox:
             with suppress(ValueError):
                 self._listeners.remove(listener)
 
-    async def _hand_over(self, offer: Msg, mail: Mail, stdin: Stdin) -> None:
+    async def _hand_over(self, offer: Msg, mail: Mail, stdin: AgentStdin) -> None:
         if self._listeners:
             self._listeners.popleft().set_result(self._confirm(offer, mail, "tool"))
-        elif await asyncio.to_thread(stdin.tell, spelt_out(mail)):
+        elif await asyncio.to_thread(stdin.send, spelt_out(mail)):
             self._confirm(offer, mail, "stdin")
         else:
             with bus_errors("put a message back"):

@@ -14,7 +14,7 @@ from jangar.comms.message import Origin
 from jangar.errors import JangarError
 from jangar.runner.formats.messages import AgentMessage
 from jangar.runner.masking.masker import Masker
-from jangar.runner.process.stdin import Stdin
+from jangar.runner.process.stdin import AgentStdin
 from jangar.runner.tools.catalog import MAX_CALL_BYTES, checked
 from jangar.runner.tools.connection import ToolConnection
 from jangar.runner.tools.mailbox import Mailbox
@@ -34,7 +34,7 @@ class ToolService:
         env: Mapping[str, str],
         origin: Origin,
         masker: Masker,
-        stdin: Stdin | None,
+        stdin: AgentStdin | None,
         record: Callable[[AgentMessage], None],
         show_life: Callable[[], None],
     ) -> None:

@@ -1,6 +1,7 @@
 import pytest
 
 from jangar.runner.budgets.prices import model_of
+from jangar.runner.formats import format_named
 from tests.support import streams
 from tests.support.streams import WHOLE, Reading
 
@@ -55,4 +56,4 @@ def test_one_model_with_no_price_leaves_the_whole_without_a_cost():
     ],
 )
 def test_the_model_is_that_of_the_variable_or_the_command(command, env, model):
-    assert model_of(command, env) == model
+    assert model_of(format_named("codex"), command, env) == model

@@ -1,6 +1,8 @@
 import pytest
 
-from tests.support.streams import Reading, claude_message, claude_result, usage
+from jangar.runner.formats import format_named
+from jangar.runner.formats.messages import TURN_ENDED
+from tests.support.streams import WHOLE, Reading, claude_message, claude_result, usage
 
 
 def read(*events, **options):
@@ -99,3 +101,26 @@ def test_a_result_that_is_an_error_fails_and_is_no_answer(result, reason, cause)
     assert (reading.succeeded, reading.answer) == (False, None)
     assert reading.closing.attrs["reason"] == reason
     assert cause in reading.cause
+
+
+@pytest.mark.parametrize(
+    ("command", "limit", "expected"),
+    [
+        (["claude", "-p"], 1.5, ["claude", "--max-budget-usd", "1.5", "-p"]),
+        (["/usr/bin/claude"], 10, ["/usr/bin/claude", "--max-budget-usd", "10"]),
+        (["claude"], 0, ["claude", "--max-budget-usd", "0.000001"]),
+        (["claude-wrapper"], 1, ["claude-wrapper"]),
+    ],
+)
+def test_claude_code_gets_the_cost_limit_as_a_flag(command, limit, expected):
+    assert format_named("claude").with_cost_limit(command, limit) == expected
+
+
+@pytest.mark.parametrize(
+    "flags", [["--input-format=stream-json"], ["--input-format", "stream-json"]]
+)
+def test_claude_code_reads_messages_on_stdin_until_its_turn_ends(flags):
+    encode = format_named("claude").stdin_encoder(["claude", *flags])
+
+    assert encode("é\n") == '{"type": "user", "message": {"role": "user", "content": "é\\n"}}\n'
+    assert Reading("claude", *WHOLE["claude"]).said[-1].attrs[TURN_ENDED]

@@ -83,7 +83,9 @@ def test_no_odd_value_in_any_field_breaks_the_reading(name):
 
 
 def test_a_secret_that_comes_in_two_deltas_is_masked():
-    output = output_for(format_named("gemini"), Masker([b"hunter2-key"]), lambda _: None)
+    output = output_for(
+        format_named("gemini").new_parser(), Masker([b"hunter2-key"]), lambda _: None
+    )
 
     data = lines(gemini_delta("It is hunter"), gemini_delta("2-key.")).encode()
 

@@ -14,11 +14,11 @@ both_formats = pytest.mark.parametrize("name", ["text", "jangar"])
 
 def hear(name, data, *, read_size=65536, secrets=()):
     """What was said, the format's report, and the raw log."""
-    format_, log = format_named(name), bytearray()
-    output = output_for(format_, Masker(secrets), log.extend)
+    parser, log = format_named(name).new_parser(), bytearray()
+    output = output_for(parser, Masker(secrets), log.extend)
     reads = [data[at : at + read_size] for at in range(0, len(data), read_size)]
     said = [each for read in reads for each in output.feed(read)] + list(output.flush())
-    return said, format_.report(), bytes(log)
+    return said, parser.report(), bytes(log)
 
 
 def lines(*bodies):

@@ -43,10 +43,10 @@ def outputs(draw, name):
 
 def heard(name, *reads):
     """What was said, the report, and the copy that becomes the agent's log."""
-    format_, copied = FORMATS[name](), []
-    output = output_for(format_, Masker([SECRET.encode()]), copied.append)
+    parser, copied = FORMATS[name]().new_parser(), []
+    output = output_for(parser, Masker([SECRET.encode()]), copied.append)
     said = [each for data in reads for each in output.feed(data)] + list(output.flush())
-    return said, format_.report(), b"".join(copied)
+    return said, parser.report(), b"".join(copied)
 
 
 @every_format

@@ -1,1 +1,40 @@
-"""The `claude` format."""
+"""The `claude` format: Claude Code, run with `--output-format stream-json`."""
+
+import json
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING, Final
+
+from jangar.runner.budgets.budget import format_usd
+from jangar.runner.formats.base import Format, StdinEncoder
+
+if TYPE_CHECKING:
+    from jangar.runner.formats.parser import StreamParser
+
+#: Claude Code refuses a limit of 0.
+_MIN_COST_LIMIT_USD: Final = 1e-6
+
+
+class ClaudeFormat(Format):
+    instructions_path = "~/.claude/CLAUDE.md"
+
+    def new_parser(self) -> "StreamParser":
+        from jangar.runner.formats.claude.parser import ClaudeParser
+
+        return ClaudeParser()
+
+    def with_cost_limit(self, command: list[str], max_cost_usd: float) -> list[str]:
+        """Claude Code knows its cost long before its stream shows it, and can stop itself."""
+        if not command or command[0].rpartition("/")[2] != "claude":
+            return command  # A script that wraps Claude Code may not accept the flag.
+        limit = format_usd(max(max_cost_usd, _MIN_COST_LIMIT_USD))
+        return [command[0], "--max-budget-usd", limit, *command[1:]]
+
+    def stdin_encoder(self, command: Sequence[str]) -> StdinEncoder | None:
+        flags = {*command, *map("=".join, pairwise(command))}
+        return _encode_user_message if "--input-format=stream-json" in flags else None
+
+
+def _encode_user_message(text: str) -> str:
+    message = {"type": "user", "message": {"role": "user", "content": text}}
+    return json.dumps(message, ensure_ascii=False) + "\n"

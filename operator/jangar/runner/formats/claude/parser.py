@@ -6,7 +6,7 @@ from typing import Any, Final
 from jangar.runner.formats.claude.usage import ClaudeUsage
 from jangar.runner.formats.events import (
     Event,
-    EventFormat,
+    EventParser,
     as_text,
     content_text,
     fault,
@@ -15,17 +15,14 @@ from jangar.runner.formats.events import (
     spoken,
     thought,
 )
-from jangar.runner.formats.messages import AgentMessage, AgentReport
-
-#: The attribute that is true on the message with which the agent ends a turn.
-TURN_ENDED: Final = "turnEnded"
+from jangar.runner.formats.messages import TURN_ENDED, AgentMessage, AgentReport
 
 #: They only repeat what other events say, or show that the agent is alive.
 _TICKS: Final = ("keep_alive", "tool_progress")
 _SYSTEM_TICKS: Final = ("status", "thinking_tokens", "task_progress", "task_updated")
 
 
-class ClaudeFormat(EventFormat):
+class ClaudeParser(EventParser):
     def __init__(self) -> None:
         super().__init__()
         self._usage = ClaudeUsage()

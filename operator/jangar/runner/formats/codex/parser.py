@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from jangar.runner.formats.events import (
     Event,
-    EventFormat,
+    EventParser,
     as_text,
     content_text,
     error_text,
@@ -25,7 +25,7 @@ class _ToolUse(NamedTuple):
     output: str = ""
 
 
-class CodexFormat(EventFormat):
+class CodexParser(EventParser):
     def __init__(self) -> None:
         super().__init__()
         self._report = AgentReport(is_unfinished=True)

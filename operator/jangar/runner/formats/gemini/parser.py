@@ -5,7 +5,7 @@ from typing import Final
 
 from jangar.runner.formats.events import (
     Event,
-    EventFormat,
+    EventParser,
     as_text,
     error_text,
     fault,
@@ -23,7 +23,7 @@ MAX_SPEECH_CHARS: Final = 1024 * 1024
 _EXCEPTION: Final = re.compile(r"(?<!\S)\w{0,60}Error: \S.*")
 
 
-class GeminiFormat(EventFormat):
+class GeminiParser(EventParser):
     def __init__(self) -> None:
         super().__init__()
         self._report = AgentReport(is_unfinished=True)
@@ -42,7 +42,7 @@ class GeminiFormat(EventFormat):
         said = self._other(event)
         return None if said is None else self.flush() + said
 
-    def overhear(self, text: str) -> None:
+    def observe_text(self, text: str) -> None:
         if exception := _EXCEPTION.search(text):
             self._complaint = exception[0].strip()
 

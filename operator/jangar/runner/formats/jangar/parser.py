@@ -6,7 +6,8 @@ from typing import Any, Final
 
 from jangar.comms.contracts.result import MAX_OUTPUT_BYTES, MAX_OUTPUTS, outputs_fit, read_usage
 from jangar.comms.message import CONTENT_REF, FINAL, KINDS, ROLES
-from jangar.runner.formats.messages import MAX_LABEL_CHARS, AgentMessage, AgentReport, Format
+from jangar.runner.formats.messages import MAX_LABEL_CHARS, AgentMessage, AgentReport
+from jangar.runner.formats.parser import StreamParser
 
 MAX_ATTRS_BYTES: Final = 128 * 1024
 MAX_ATTRS_DEPTH: Final = 32
@@ -15,7 +16,7 @@ _LABELS: Final = ("tool", "correlation_id", "trace_id")
 _FIELDS: Final = {"content": str, "attrs": dict, "outputs": dict, "usage": dict, "fatal": bool}
 
 
-class JangarFormat(Format):
+class JangarParser(StreamParser):
     def __init__(self) -> None:
         self._report = AgentReport()
 

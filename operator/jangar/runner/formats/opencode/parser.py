@@ -2,7 +2,7 @@
 
 from jangar.runner.formats.events import (
     Event,
-    EventFormat,
+    EventParser,
     as_text,
     error_text,
     fault,
@@ -13,7 +13,7 @@ from jangar.runner.formats.messages import AgentMessage, AgentReport
 from jangar.runner.formats.tokens import TokenCounts, cost_in, count_in, usage_of
 
 
-class OpenCodeFormat(EventFormat):
+class OpenCodeParser(EventParser):
     def __init__(self) -> None:
         super().__init__()
         self._report = AgentReport(is_unfinished=True)

@@ -1,0 +1,48 @@
+"""The interface between the runner and one agent CLI.
+
+A format is loaded before the agent starts, and whatever it imports delays that start. So the
+built-in formats keep their parsers in separate modules, which `new_parser` imports.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING, ClassVar, TypeAlias
+
+if TYPE_CHECKING:
+    from jangar.runner.formats.parser import StreamParser
+
+#: Turns the text of a user's message into what the CLI expects on its stdin.
+StdinEncoder: TypeAlias = Callable[[str], str]
+
+
+class Format(ABC):
+    """Describes one agent CLI, and holds no state. Only `new_parser` has to be implemented."""
+
+    #: The file from which the CLI reads its instructions. The Agent's system prompt goes there.
+    instructions_path: ClassVar[str | None] = None
+
+    @abstractmethod
+    def new_parser(self) -> "StreamParser":
+        """Returns a parser for the output of one attempt. It is called once the agent runs."""
+
+    def with_cost_limit(self, command: list[str], max_cost_usd: float) -> list[str]:
+        """Returns the command with the CLI's own flag for a cost limit, if it has such a flag."""
+        return command
+
+    def stdin_encoder(self, command: Sequence[str]) -> StdinEncoder | None:
+        """Returns an encoder if this command reads further messages on stdin while it works.
+
+        Stdin then stays open until the parser returns a message with the `TURN_ENDED` attribute.
+        With no encoder, the task is written as it is and stdin is closed.
+        """
+        return None
+
+    def model_in(self, command: Sequence[str]) -> str | None:
+        """Returns the model that the command selects, which is used to look up a price."""
+        for word, following in pairwise([*command, None]):
+            if word in ("--model", "-m"):
+                return following
+            if word and word.startswith("--model="):
+                return word.partition("=")[2]
+        return None
