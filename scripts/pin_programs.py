@@ -12,13 +12,14 @@ from typing import Any
 from rattler import BuildString, Gateway, GenericVirtualPackage, PackageName, Version, solve
 from rattler.exceptions import SolverError
 
-from jangar.dev.binaries import CONTROL_PLANE, PINS
+from jangar.dev.binaries import PINS
 from jangar.dev.binaries.conda import PLATFORMS, channel
+from jangar.dev.binaries.go import CONTROL_PLANE
 
-#: For each bundle: its programs, and the specs of the packages that hold them.
-Bundles = dict[str, tuple[list[str], list[str]]]
+#: For each entry of a pins file: its programs, and the specs of the packages that hold them.
+Wanted = dict[str, tuple[list[str], list[str]]]
 
-STACK: Bundles = {
+STACK: Wanted = {
     **{
         f"kubernetes-{version}": (
             [*CONTROL_PLANE, "kubectl"],
@@ -28,7 +29,7 @@ STACK: Bundles = {
     },
     "helm": (["helm"], ["kubernetes-helm 4.*"]),
 }
-TESTS: Bundles = {
+TESTS: Wanted = {
     "temporal": (["temporal"], ["temporalio-cli >=1.7,<2"]),
     "valkey-server": (["valkey-server"], ["valkey-server 9.*"]),
     "patchelf": (["patchelf"], ["patchelf 0.19.*"]),
@@ -58,7 +59,7 @@ async def pin(gateway: Gateway, specs: list[str], subdir: Any) -> list[dict[str,
     return pins
 
 
-async def pin_bundle(gateway: Gateway, name: str, specs: list[str]) -> dict[str, object]:
+async def pin_platforms(gateway: Gateway, name: str, specs: list[str]) -> dict[str, object]:
     packages: dict[str, object] = {}
     for subdir in PLATFORMS.values():
         try:
@@ -72,10 +73,10 @@ async def pin_bundle(gateway: Gateway, name: str, specs: list[str]) -> dict[str,
 
 async def main() -> None:
     gateway = Gateway()
-    for path, bundles in FILES.items():
+    for path, entries in FILES.items():
         pins = {
-            name: {"programs": programs, "packages": await pin_bundle(gateway, name, specs)}
-            for name, (programs, specs) in bundles.items()
+            name: {"programs": programs, "packages": await pin_platforms(gateway, name, specs)}
+            for name, (programs, specs) in entries.items()
         }
         path.write_text(json.dumps(pins, indent=2) + "\n")
 

@@ -54,6 +54,7 @@ def test_package_from_git_runs_the_demo_and_the_wheel_is_the_same(repository, tm
     assert {name: (installed / name).read_bytes() for name in packed} == packed
     files = (path for path in (installed / "jangar").rglob("*") if path.is_file())
     assert {str(path.relative_to(installed)) for path in files} <= packed.keys()
+    assert {"jangar/dev/binaries/pins.json", "jangar/dev/control-plane/go.mod"} <= packed.keys()
 
     shown = sh(tmp_path / "venv/bin/jangar", "demo", cwd=tmp_path)
     assert "The check passes now" in shown

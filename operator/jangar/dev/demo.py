@@ -7,7 +7,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.text import Text
 
-from jangar.dev.binaries import Progress
+from jangar.dev.binaries.cache import ProgressCallback
 from jangar.dev.errors import StackError
 from jangar.dev.stack import Stack
 
@@ -19,7 +19,7 @@ _STEPS = {
 }
 
 
-def run_demo(progress: Progress) -> None:
+def run_demo(progress: ProgressCallback) -> None:
     console = Console(stderr=True, soft_wrap=True)
     started = time.monotonic()
     with Stack(progress=progress) as stack:

@@ -21,7 +21,7 @@ class NotInstalled(StackError):
 
 
 @contextmanager
-def needing_the_dev_extra() -> Iterator[None]:
+def requires_dev_extra() -> Iterator[None]:
     """Turn a failed import inside the block into an error that says to install the extra."""
     try:
         yield

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from jangar.dev.binaries import cache_folder
+from jangar.dev.binaries.cache import cache_folder
 from jangar.dev.errors import StackError
 
 # Below the ports that systems give to outgoing connections: one of those could otherwise take the

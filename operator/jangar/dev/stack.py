@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Self
 
 from jangar.dev import operator as operator_module
-from jangar.dev.binaries import Progress, control_plane_binaries, helm_binary
+from jangar.dev.binaries import control_plane_binaries, helm_binary
+from jangar.dev.binaries.cache import ProgressCallback
 from jangar.dev.cluster import Cluster
 from jangar.dev.errors import StackError
 from jangar.dev.folder import StackFolder, remove_tree
@@ -38,7 +39,7 @@ class Stack(Cluster):
         users: Sequence[str] = (),
         audit: bool = False,
         helm: bool = False,
-        progress: Progress = lambda _: None,
+        progress: ProgressCallback = lambda _: None,
     ) -> None:
         super().__init__(StackFolder(path or Path(tempfile.mkdtemp(prefix="jangar-"))))
         self.nats = NatsServer(self.folder)

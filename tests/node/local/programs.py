@@ -5,8 +5,13 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from jangar.dev import binaries
-from jangar.dev.binaries import GoProgram
+from jangar.dev.binaries import control_plane_binaries, helm_binary
+from jangar.dev.binaries.go import (
+    GoProgram,
+    built_kubernetes_version,
+    control_plane_program,
+    ensure_built,
+)
 from jangar.dev.programs import find_program
 
 _MODULE = Path(__file__).parent / "go"
@@ -19,18 +24,18 @@ _CONTAINERD = {
 
 
 def build_programs(progress):
-    """Every program that the cluster and its tests run, by name."""
+    """Return every program that the cluster and its tests run, by name."""
     # The kubelet must not be newer than the API server, so both come from the same Go module.
-    built = binaries.control_plane_binaries(progress, binaries.built_kubernetes_version())
-    built["helm"] = binaries.helm_binary(progress)
+    built = control_plane_binaries(progress, built_kubernetes_version())
+    built["helm"] = helm_binary(progress)
     for program in (*_kubernetes(), *_others()):
-        built[program.name] = binaries.ensure_built(program, progress)
+        built[program.name] = ensure_built(program, progress)
     return built | {"kubectl": find_program("kubectl")}
 
 
 def _kubernetes():
     """The node's Kubernetes programs, which share the control plane's version and Go packages."""
-    control_plane = binaries.control_plane_program()
+    control_plane = control_plane_program()
     packages = {name: f"k8s.io/kubernetes/cmd/{name}" for name in _KUBERNETES}
     module = control_plane.path.with_name("node-module")
     if not module.exists():

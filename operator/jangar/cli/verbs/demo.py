@@ -3,7 +3,7 @@
 import typer
 
 from jangar.cli.terminal import progress
-from jangar.dev.errors import needing_the_dev_extra
+from jangar.dev.errors import requires_dev_extra
 
 app = typer.Typer()
 
@@ -11,7 +11,7 @@ app = typer.Typer()
 @app.command()
 def demo() -> None:
     """Start the local stack, run one example on it, and stop. It needs no API key."""
-    with needing_the_dev_extra():
+    with requires_dev_extra():
         from jangar.dev.demo import run_demo
 
     run_demo(progress)

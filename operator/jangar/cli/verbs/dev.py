@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from jangar.cli.terminal import progress
-from jangar.dev.errors import needing_the_dev_extra
+from jangar.dev.errors import requires_dev_extra
 from jangar.errors import JangarError
 
 if TYPE_CHECKING:
@@ -117,7 +117,7 @@ def _setting(text: str) -> tuple[str, str]:
 
 
 def _stack(folder: Path | None, **options: Any) -> "Stack":
-    with needing_the_dev_extra():
+    with requires_dev_extra():
         from jangar.dev.stack import Stack
 
     state_home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")

@@ -1,14 +1,15 @@
-"""Finds the control plane, kubectl and Helm.
+"""Finds the binaries of the control plane, kubectl and Helm.
 
-The user's own copies come first, then a download from conda-forge, then a build from Go modules.
+The order of preference is: the user's own copy, a copy in the cache, a download from conda-forge,
+and a build from Go modules.
 """
 
 import os
 import shutil
 from pathlib import Path
 
-from jangar.dev.binaries.cache import Progress, cache_folder
-from jangar.dev.binaries.conda import ensure_downloaded, read_pins
+from jangar.dev.binaries.cache import ProgressCallback, cache_folder
+from jangar.dev.binaries.conda import PinnedPrograms, ensure_downloaded, is_downloaded, read_pins
 from jangar.dev.binaries.go import (
     CONTROL_PLANE,
     GoProgram,
@@ -16,41 +17,32 @@ from jangar.dev.binaries.go import (
     control_plane_program,
     ensure_built,
     helm_program,
+    is_built,
 )
 from jangar.dev.errors import DownloadUnavailable, StackError
 from jangar.dev.programs import find_program
 
-__all__ = [
-    "CONTROL_PLANE",
-    "GoProgram",
-    "Progress",
-    "built_kubernetes_version",
-    "cache_folder",
-    "control_plane_binaries",
-    "control_plane_program",
-    "ensure_built",
-    "helm_binary",
-    "helm_program",
-    "kubectl_binary",
-]
+__all__ = ["cache_folder", "control_plane_binaries", "helm_binary", "kubectl_binary"]
 
 PINS = Path(__file__).with_name("pins.json")
 VERSION_VARIABLE = "JANGAR_DEV_KUBERNETES"
 DEFAULT_VERSION = "1.34"
 
 
-def control_plane_binaries(progress: Progress, version: str | None = None) -> dict[str, Path]:
-    """The path of each server, by name. `version` is a minor version of Kubernetes."""
-    own = {name: path for name in CONTROL_PLANE if (path := _asset(name))}
+def control_plane_binaries(
+    progress: ProgressCallback, version: str | None = None
+) -> dict[str, Path]:
+    """Return the path of each server by name. `version` is a minor version of Kubernetes."""
+    own = {name: path for name in CONTROL_PLANE if (path := _kubebuilder_asset(name))}
     if len(own) == len(CONTROL_PLANE):
         return own
-    # envtest's bundle has no controller manager, so the user's folder may hold only some.
+    # envtest's bundle has no controller manager, so the user's folder may hold only some servers.
     folder = _control_plane_folder(version or os.environ.get(VERSION_VARIABLE), progress)
     return {name: own.get(name, folder / name) for name in CONTROL_PLANE}
 
 
 def kubectl_binary(apiserver: Path) -> Path:
-    """The kubectl that came with this API server, or else the one in the `dev` extra.
+    """Return the kubectl that came with this API server, or else the one in the `dev` extra.
 
     kubectl supports only servers within one minor version of its own.
     """
@@ -58,38 +50,47 @@ def kubectl_binary(apiserver: Path) -> Path:
     return matching if matching.is_file() else find_program("kubectl")
 
 
-def helm_binary(progress: Progress) -> Path:
-    if own := _asset("helm"):
+def helm_binary(progress: ProgressCallback) -> Path:
+    if own := _kubebuilder_asset("helm"):
         return own
     if installed := shutil.which("helm"):
         return Path(installed).resolve()  # It may be a link in an earlier stack's folder.
+    return _download_or_build(read_pins(PINS)["helm"], helm_program(), progress) / "helm"
+
+
+def _control_plane_folder(version: str | None, progress: ProgressCallback) -> Path:
+    pins = {
+        name.removeprefix("kubernetes-"): pinned
+        for name, pinned in read_pins(PINS).items()
+        if name.startswith("kubernetes-")
+    }
+    if not version:
+        return _download_or_build(pins[DEFAULT_VERSION], control_plane_program(), progress)
+    if version in pins:  # There is no fallback here, because the build is another version.
+        return ensure_downloaded(pins[version], progress)
+    if version == built_kubernetes_version():
+        return ensure_built(control_plane_program(), progress).parent
+    raise StackError(
+        f"the local stack has no Kubernetes {version!r}: "
+        f"set {VERSION_VARIABLE} to {', '.join(pins)} or {built_kubernetes_version()}"
+    )
+
+
+def _download_or_build(
+    pinned: PinnedPrograms, fallback: GoProgram, progress: ProgressCallback
+) -> Path:
+    """Return the folder that holds the programs."""
+    # Without this, a machine that cannot reach the channel would wait for a timeout at each start.
+    if not is_downloaded(pinned) and is_built(fallback):
+        return fallback.path.parent
     try:
-        return ensure_downloaded(read_pins(PINS)["helm"], progress) / "helm"
+        return ensure_downloaded(pinned, progress)
     except DownloadUnavailable as error:
-        progress(f"Using Helm built from Go modules, because Jangar {error}.")
-        return ensure_built(helm_program(), progress)
+        progress(f"Falling back to a build from Go modules: {error}")
+        return ensure_built(fallback, progress).parent
 
 
-def _control_plane_folder(version: str | None, progress: Progress) -> Path:
-    bundles = read_pins(PINS)
-    built = built_kubernetes_version()
-    if bundle := bundles.get(f"kubernetes-{version or DEFAULT_VERSION}"):
-        try:
-            return ensure_downloaded(bundle, progress)
-        except DownloadUnavailable as error:
-            if version:  # The build would be another version than the one that was asked for.
-                raise
-            progress(f"Using Kubernetes {built} built from Go modules, because Jangar {error}.")
-    elif version != built:
-        pinned = [name.partition("-")[2] for name in bundles if name.startswith("kubernetes-")]
-        raise StackError(
-            f"the local stack has no Kubernetes {version!r}: "
-            f"set {VERSION_VARIABLE} to {', '.join(pinned)} or {built}"
-        )
-    return ensure_built(control_plane_program(), progress).parent
-
-
-def _asset(name: str) -> Path | None:
+def _kubebuilder_asset(name: str) -> Path | None:
     assets = os.environ.get("KUBEBUILDER_ASSETS")
     if not assets:
         return None

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from jangar.dev.errors import StackError
 
-Progress = Callable[[str], None]
+#: Receives each line of progress that the user should see.
+ProgressCallback = Callable[[str], None]
 
 
 def cache_folder() -> Path:
@@ -16,13 +17,13 @@ def cache_folder() -> Path:
 
 
 @contextmanager
-def locked(entry: Path, activity: str, progress: Progress) -> Iterator[int]:
+def lock_entry(entry: Path, activity: str, progress: ProgressCallback) -> Iterator[int]:
     """Create the folder `entry`, wait for its lock, and yield the lock's file descriptor."""
     try:
         entry.mkdir(parents=True, exist_ok=True)
         lock = (entry / "lock").open("w")
     except OSError as error:
-        raise unwritable(error) from error
+        raise cache_write_error(error) from error
     with lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -32,7 +33,7 @@ def locked(entry: Path, activity: str, progress: Progress) -> Iterator[int]:
         yield lock.fileno()
 
 
-def unwritable(error: OSError) -> StackError:
+def cache_write_error(error: OSError) -> StackError:
     return StackError(
         f"cannot write to the cache {cache_folder()}: {error.strerror or error}. "
         "Set XDG_CACHE_HOME to use another folder"

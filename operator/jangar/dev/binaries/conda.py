@@ -14,9 +14,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from jangar.dev.binaries.cache import Progress, cache_folder, locked, unwritable
+from jangar.dev.binaries.cache import ProgressCallback, cache_folder, cache_write_error, lock_entry
 from jangar.dev.binaries.download import PinnedFile, download
-from jangar.dev.errors import DownloadUnavailable, StackError, needing_the_dev_extra
+from jangar.dev.errors import DownloadUnavailable, StackError, requires_dev_extra
 
 CHANNEL_VARIABLE = "JANGAR_DEV_CONDA_CHANNEL"
 #: conda's name for each processor, on Linux with glibc.
@@ -24,49 +24,58 @@ PLATFORMS = {"x86_64": "linux-64", "aarch64": "linux-aarch64"}
 
 
 @dataclass(frozen=True)
-class Bundle:
+class PinnedPrograms:
     """Some programs, and for each platform the packages that hold them and their libraries."""
 
     name: str
     programs: Sequence[str]
     packages: Mapping[str, Sequence[PinnedFile]]
 
+    @property
+    def prefix(self) -> Path:
+        """Where the packages are installed in the cache. It changes when a pin changes."""
+        hashes = (package.sha256 for package in self.packages.get(current_platform(), ()))
+        digest = hashlib.sha256(" ".join([*self.programs, *hashes]).encode()).hexdigest()
+        return cache_folder() / f"{self.name}-{digest[:12]}" / "prefix"
 
-def read_pins(path: Path) -> dict[str, Bundle]:
-    """Read a file that `scripts/pin_programs.py` wrote, and return its bundles by name."""
-    bundles = {}
+
+def read_pins(path: Path) -> dict[str, PinnedPrograms]:
+    """Read a file that `scripts/pin_programs.py` wrote, and return its entries by name."""
+    pins = {}
     for name, entry in json.loads(path.read_text()).items():
         packages = {
             subdir: [PinnedFile(**file) for file in files]
             for subdir, files in entry["packages"].items()
         }
-        bundles[name] = Bundle(name, entry["programs"], packages)
-    return bundles
+        pins[name] = PinnedPrograms(name, entry["programs"], packages)
+    return pins
 
 
-def ensure_downloaded(bundle: Bundle, progress: Progress) -> Path:
-    """Return the folder that holds the bundle's programs, after downloading them if needed.
+def is_downloaded(pinned: PinnedPrograms) -> bool:
+    # Unlike Path.exists, this is False for a cache that the user may not enter.
+    return os.access(pinned.prefix, os.F_OK)
 
-    Raises `DownloadUnavailable` if this platform has no pins or the channel cannot be reached, and
-    a plain `StackError` if a package is not the one that was pinned.
+
+def ensure_downloaded(pinned: PinnedPrograms, progress: ProgressCallback) -> Path:
+    """Return the folder that holds the programs, after downloading them if needed.
+
+    Raises `DownloadUnavailable` if this platform has no pins or the channel does not deliver a
+    package, and a plain `StackError` if a package is not the one that was pinned.
     """
-    packages = bundle.packages.get(current_platform())
+    packages = pinned.packages.get(current_platform())
     if not packages:
         raise DownloadUnavailable(
-            f"cannot download {bundle.name}: it is pinned for {', '.join(bundle.packages)}, "
+            f"cannot download {pinned.name}: it is pinned for {', '.join(pinned.packages)}, "
             f"and this machine is {current_platform()}"
         )
-    inputs = " ".join([*bundle.programs, *(package.sha256 for package in packages)])
-    entry = cache_folder() / f"{bundle.name}-{hashlib.sha256(inputs.encode()).hexdigest()[:12]}"
-    prefix = entry / "prefix"
-    if not prefix.exists():
-        with locked(entry, f"downloading {bundle.name}", progress):
+    if not is_downloaded(pinned):
+        with lock_entry(pinned.prefix.parent, f"downloading {pinned.name}", progress):
             try:
-                if not prefix.exists():
-                    _install(bundle, packages, prefix, progress)
+                if not is_downloaded(pinned):
+                    _install(pinned, packages, progress)
             except OSError as error:
-                raise unwritable(error) from error
-    return prefix / "bin"
+                raise cache_write_error(error) from error
+    return pinned.prefix / "bin"
 
 
 def current_platform() -> str:
@@ -79,35 +88,36 @@ def current_platform() -> str:
 
 
 def channel() -> str:
-    """A channel's name, the URL of a mirror, or a folder."""
+    """Return the channel to download from: its name, the URL of a mirror, or a folder."""
     return os.environ.get(CHANNEL_VARIABLE) or "conda-forge"
 
 
 def _install(
-    bundle: Bundle, packages: Sequence[PinnedFile], prefix: Path, progress: Progress
+    pinned: PinnedPrograms, packages: Sequence[PinnedFile], progress: ProgressCallback
 ) -> None:
-    channel_url = _channel_url()
+    channel_url, prefix = _channel_url(), pinned.prefix
     megabytes = sum(package.size for package in packages) / 1e6
-    progress(f"Downloading {bundle.name}, once: {megabytes:.0f} MB.")
+    progress(f"Downloading {pinned.name}, once: {megabytes:.0f} MB.")
     started = time.monotonic()
     # An interrupted run leaves its finished packages here, and the next run reuses them.
     downloads = prefix.with_name("downloads")
     downloads.mkdir(exist_ok=True)
     archives = [download(channel_url, package, downloads, progress) for package in packages]
 
+    progress("  Unpacking.")
     unfinished = prefix.with_name("unfinished")
     shutil.rmtree(unfinished, ignore_errors=True)
     for archive in archives:
         _unpack(archive, unfinished)
-    _keep_only_programs(bundle, unfinished)
+    _delete_other_programs(pinned, unfinished)
     unfinished.rename(prefix)
     shutil.rmtree(downloads)
     progress(f"Installed {prefix / 'bin'} in {time.monotonic() - started:.0f} s.")
 
 
 def _channel_url() -> str:
-    with needing_the_dev_extra():
-        from rattler import Channel  # Slow to import, and only a download needs it.
+    with requires_dev_extra():
+        from rattler import Channel  # It is slow to import, and only a download needs it.
         from rattler.exceptions import InvalidChannelError
 
     try:
@@ -120,22 +130,20 @@ def _channel_url() -> str:
 
 
 def _unpack(archive: Path, prefix: Path) -> None:
-    from rattler.package_streaming import extract, extract_tar_bz2
+    from rattler.package_streaming import extract
 
-    if archive.suffix == ".conda":
+    try:
         extract(archive, prefix)
-    else:
-        with archive.open("rb") as file:
-            # It takes an open file and a string, whatever its annotations say.
-            extract_tar_bz2(file, str(prefix))  # type: ignore[arg-type]
+    except OSError as error:  # A corrupt archive and a full disk differ only in the error's text.
+        raise StackError(f"cannot unpack {archive}: {error}") from error
 
 
-def _keep_only_programs(bundle: Bundle, prefix: Path) -> None:
+def _delete_other_programs(pinned: PinnedPrograms, prefix: Path) -> None:
     """Delete the packages' other programs, which are large. Libraries stay in `lib`."""
-    for name in bundle.programs:
+    for name in pinned.programs:
         if not (prefix / "bin" / name).is_file():
-            raise StackError(f"the packages that are pinned for {bundle.name} have no bin/{name}")
-    wanted = {(prefix / "bin" / name).resolve() for name in bundle.programs}
+            raise StackError(f"the packages that are pinned for {pinned.name} have no bin/{name}")
+    wanted = {(prefix / "bin" / name).resolve() for name in pinned.programs}
     for path in list((prefix / "bin").iterdir()):
         if path.is_file() and path.resolve() not in wanted:
             path.unlink()

@@ -15,7 +15,7 @@ from urllib.error import HTTPError, URLError
 from urllib.parse import unquote, urlsplit
 from urllib.request import Request, build_opener
 
-from jangar.dev.binaries.cache import Progress
+from jangar.dev.binaries.cache import ProgressCallback
 from jangar.dev.errors import DownloadUnavailable, StackError
 
 _ATTEMPTS = 3
@@ -35,22 +35,22 @@ class PinnedFile:
         return PurePosixPath(self.path).name
 
 
-class _TemporaryFailure(DownloadUnavailable):
+class _RetryableFailure(DownloadUnavailable):
     """The server was reached, and another attempt may succeed."""
 
 
-def download(base_url: str, file: PinnedFile, folder: Path, progress: Progress) -> Path:
+def download(base_url: str, file: PinnedFile, folder: Path, progress: ProgressCallback) -> Path:
     """Return the verified file in `folder`. If it is there already, it is not fetched again."""
     target = folder / file.name
     if target.exists() and _sha256(target) == file.sha256:
         return target
-    request = _request(base_url + file.path)
+    request = _build_request(base_url + file.path)
     progress(f"  {file.name}: {file.size / 1e6:.1f} MB")
     for attempt in range(1, _ATTEMPTS + 1):
         try:
             _save(request, file, target, progress)
             break
-        except _TemporaryFailure as error:
+        except _RetryableFailure as error:
             if attempt == _ATTEMPTS:
                 raise
             progress(f"  Trying again: {error}")
@@ -59,12 +59,13 @@ def download(base_url: str, file: PinnedFile, folder: Path, progress: Progress) 
         target.unlink()
         raise StackError(
             f"{request.full_url} is not the file that Jangar pins: its SHA-256 is {found}, "
-            f"not {file.sha256}. It was deleted unopened. Check the mirror or proxy that served it"
+            f"not {file.sha256}. The download was deleted. "
+            "Check the mirror or proxy that served it"
         )
     return target
 
 
-def _request(url: str) -> Request:
+def _build_request(url: str) -> Request:
     """Move a user and password from the URL to a header, so that no message shows them."""
     parts = urlsplit(url)
     credentials, _, host = parts.netloc.rpartition("@")
@@ -75,18 +76,18 @@ def _request(url: str) -> Request:
     return request
 
 
-def _save(request: Request, file: PinnedFile, target: Path, progress: Progress) -> None:
+def _save(request: Request, file: PinnedFile, target: Path, progress: ProgressCallback) -> None:
     reported = time.monotonic()
     with target.open("wb") as output:
-        for chunk in _chunks(request, file.size):
+        for chunk in _read_body(request, file.size):
             output.write(chunk)
             if time.monotonic() - reported >= _REPORT_SECONDS:
                 reported = time.monotonic()
                 progress(f"    {output.tell() / 1e6:.1f} of {file.size / 1e6:.1f} MB")
 
 
-def _chunks(request: Request, size: int) -> Iterator[bytes]:
-    """Yield the response's body. A body that is longer than `size` is not read to its end."""
+def _read_body(request: Request, size: int) -> Iterator[bytes]:
+    """Yield the response's body in chunks, and stop early if it is longer than `size`."""
     failure = f"cannot download {request.full_url}"
     received = 0
     try:
@@ -97,7 +98,8 @@ def _chunks(request: Request, size: int) -> Iterator[bytes]:
                 yield chunk
     except HTTPError as error:
         error.close()
-        kind = _TemporaryFailure if error.code >= 500 or error.code == 429 else DownloadUnavailable
+        is_temporary = error.code >= 500 or error.code == 429
+        kind = _RetryableFailure if is_temporary else DownloadUnavailable
         raise kind(f"{failure}: HTTP {error.code} {error.reason}") from error
     except URLError as error:
         advice = ""
@@ -105,9 +107,9 @@ def _chunks(request: Request, size: int) -> Iterator[bytes]:
             advice = ". Set SSL_CERT_FILE to a file with your certificate authority"
         raise DownloadUnavailable(f"{failure}: {error.reason}{advice}") from error
     except (OSError, HTTPException, ValueError) as error:
-        raise _TemporaryFailure(f"{failure}: {error}") from error
+        raise _RetryableFailure(f"{failure}: {error}") from error
     if received < expected and received <= size:
-        raise _TemporaryFailure(
+        raise _RetryableFailure(
             f"{failure}: the connection closed after {received} of {expected} bytes"
         )
 

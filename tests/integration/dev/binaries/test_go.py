@@ -8,28 +8,16 @@ from contextlib import suppress
 
 import pytest
 
-from jangar.dev.binaries import CONTROL_PLANE, GoProgram, control_plane_binaries, ensure_built
+from jangar.dev.binaries.go import ensure_built
 from jangar.dev.errors import StackError
 from jangar.dev.programs import find_program
 from tests.support.waiting import eventually
 
 BUILD = """
 import pathlib, sys
-from jangar.dev.binaries import GoProgram, ensure_built
+from jangar.dev.binaries.go import GoProgram, ensure_built
 ensure_built(GoProgram("hello", ".", "a moment", pathlib.Path(sys.argv[1])), print)
 """
-
-
-@pytest.fixture
-def program(tmp_path, monkeypatch):
-    go_cache = subprocess.check_output([find_program("go"), "env", "GOCACHE"], text=True)
-    monkeypatch.setenv("GOCACHE", go_cache.strip())
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-    module = tmp_path / "module"
-    module.mkdir()
-    (module / "go.mod").write_text("module hello\n\ngo 1.26\n")
-    (module / "main.go").write_text('package main\n\nfunc main() { println("hello") }\n')
-    return GoProgram("hello", ".", "a moment", module)
 
 
 @pytest.fixture
@@ -138,31 +126,3 @@ def test_go_comes_from_the_wheel_when_the_installed_one_is_too_old(program, inst
     install_go('[ "$1" = version ] && echo go version go1.19.8 linux/amd64')
 
     assert greets(ensure_built(program, print))
-
-
-def test_users_own_binaries_need_no_build(tmp_path, monkeypatch):
-    own = {name: tmp_path / name for name in CONTROL_PLANE}
-    for path in own.values():
-        path.touch()
-    monkeypatch.setenv("KUBEBUILDER_ASSETS", str(tmp_path))
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-
-    assert control_plane_binaries(pytest.fail) == own
-
-
-def test_what_envtests_bundle_lacks_comes_from_the_build(tmp_path, monkeypatch):
-    (tmp_path / "etcd").touch()
-    monkeypatch.setenv("KUBEBUILDER_ASSETS", str(tmp_path))
-
-    found = control_plane_binaries(print)
-
-    assert found["etcd"] == tmp_path / "etcd"
-    version = subprocess.check_output([found["kube-controller-manager"], "--version"])
-    assert version.startswith(b"Kubernetes v1.")
-
-
-def test_mistyped_assets_folder_is_named(tmp_path, monkeypatch):
-    monkeypatch.setenv("KUBEBUILDER_ASSETS", str(tmp_path / "absent"))
-
-    with pytest.raises(StackError, match=r"KUBEBUILDER_ASSETS names .*absent"):
-        control_plane_binaries(print)
