@@ -17,7 +17,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks import figures
-from benchmarks.rows import Row, say
+from benchmarks.measurements import Row, say
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

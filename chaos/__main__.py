@@ -12,10 +12,10 @@ from pathlib import Path
 
 from chaos.checker import breaches
 from chaos.drill import Plan, drill
-from chaos.faults import Action, Target
+from chaos.faults.schedule import Action, Target
 from chaos.guards import GUARDS
+from chaos.report import verdict
 from chaos.series import Trial, guard_trials, run_series
-from chaos.verdict import verdict
 from jangar.dev.folder import remove_tree
 from jangar.errors import JangarError
 

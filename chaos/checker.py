@@ -6,9 +6,9 @@ from enum import StrEnum
 from itertools import pairwise
 from typing import Final, NamedTuple
 
-from chaos.evidence import Evidence, Execution, Message
-from chaos.faults import Action, Target
-from chaos.orders import LINES_A_SECOND, Course, Order, Way
+from chaos.evidence.models import Evidence, Execution, Message
+from chaos.faults.schedule import Action, Target
+from chaos.load.schedule import LINES_A_SECOND, Course, Order, Way
 
 
 class Promise(StrEnum):

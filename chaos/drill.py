@@ -14,16 +14,17 @@ from typing import Final
 
 import urllib3
 
-from chaos import gathering, ledger, load
 from chaos.checker import Promise, breaches
 from chaos.clock import Clock
-from chaos.evidence import Evidence
-from chaos.faults import Fault, Target, faults_of
-from chaos.hooks import SOURCE, Hook
-from chaos.orders import Order, orders_of
-from chaos.readers import Reader
-from chaos.site import Site, new_site
-from chaos.striking import Striker
+from chaos.environment import Site, new_site
+from chaos.evidence import agent_records, collection
+from chaos.evidence.models import Evidence
+from chaos.faults.injector import Striker
+from chaos.faults.schedule import Fault, Target, faults_of
+from chaos.load import submission
+from chaos.load.readers import Reader
+from chaos.load.schedule import Order, orders_of
+from chaos.load.webhooks import SOURCE, Hook
 from tests.support.github import GitHubDouble
 from tests.support.team import Refusal
 
@@ -59,14 +60,14 @@ def drill(plan: Plan, folder: Path, patience: float) -> Evidence:
         github = ending.enter_context(GitHubDouble())
         site = ending.enter_context(new_site(folder / "stack"))
         hook = Hook(site, github)
-        load.prepare(site, github)
+        submission.prepare(site, github)
         exercise = _Exercise(plan, site, hook)
         ending.callback(exercise.clock.abandon)
         exercise.disturb(threads)
         evidence = exercise.settle(patience)
         (folder / "evidence.json").write_text(json.dumps(asdict(evidence)))
         if breaches(evidence):
-            gathering.keep_state(site, folder)
+            collection.keep_state(site, folder)
         return evidence
 
 
@@ -84,7 +85,9 @@ class _Exercise:
         log.info("the load begins")
         for reader in self._readers:
             threads.submit(reader.follow, clock)
-        work = [threads.submit(load.place, o, self._site, self._hook, clock) for o in plan.orders]
+        work = [
+            threads.submit(submission.place, o, self._site, self._hook, clock) for o in plan.orders
+        ]
         for target in Target:
             own = [fault for fault in plan.faults if fault.target is target]
             work.append(threads.submit(self._striker.carry_out, own))
@@ -101,7 +104,7 @@ class _Exercise:
             is_last = self.clock.now > deadline
             try:
                 self._nudge_source()
-                runs = gathering.runs(self._site)
+                runs = collection.runs(self._site)
                 if is_last or sum(run.is_finished for run in runs) >= len(self._plan.orders):
                     evidence = self._evidence()
                     broken = {breach.promise for breach in breaches(evidence)}
@@ -122,14 +125,14 @@ class _Exercise:
 
     def _evidence(self) -> Evidence:
         site = self._site
-        runs, executions = gathering.runs(site), ledger.executions(site)
+        runs, executions = collection.runs(site), agent_records.executions(site)
         return Evidence(
             faults=self._plan.faults,
-            strikes=[gathering.with_pod_logs(site, s, executions) for s in self._striker.strikes],
+            strikes=[collection.with_pod_logs(site, s, executions) for s in self._striker.strikes],
             orders=self._plan.orders,
             executions=executions,
             runs=runs,
-            leftovers=list(gathering.leftovers(site, executions)),
-            messages=list(gathering.messages(site)),
+            leftovers=list(collection.leftovers(site, executions)),
+            messages=list(collection.messages(site)),
             readings=[reader.reading for reader in self._readers],
         )

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Final
 
 from chaos.checker import Promise
-from chaos.faults import faults_of
+from chaos.faults.schedule import faults_of
 from chaos.guards import GUARDS, Guard, python_with_copy
-from chaos.verdict import broken_in
+from chaos.report import broken_in
 from jangar.dev.folder import remove_tree
 
 _GUARDS_SECONDS: Final = 20

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from benchmarks.finished_runs import FinishedRun
 from benchmarks.instant_node import instant_node
-from benchmarks.meters import cpu_milliseconds, operator_metric, settle
-from benchmarks.rows import Row, at_most, at_most_times, say, scaled
+from benchmarks.measurements import Row, at_most, at_most_times, say, scaled
+from benchmarks.resource_usage import cpu_milliseconds, operator_metric, settle
 from benchmarks.workloads import RUN, hire, seconds_for
 from jangar.dev.stack import Stack
 from jangar.kube.client import KubeClient

@@ -14,8 +14,8 @@ from nats.js import api
 from prometheus_client import CollectorRegistry
 from pydantic import SecretStr
 
+from benchmarks.measurements import Row, at_least_times, say, scaled
 from benchmarks.messages import MESSAGE_BYTES, Chatter, PlainInserts, cpu_seconds, scratch_folder
-from benchmarks.rows import Row, at_least_times, say, scaled
 from jangar.comms.nats.streams import STREAM, ensure_stream
 from jangar.dev.nats import NatsServer
 from jangar.dev.postgres import PostgresServer

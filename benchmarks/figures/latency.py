@@ -10,8 +10,8 @@ from collections import Counter
 from collections.abc import Iterator
 from statistics import median
 
-from benchmarks.meters import api_writes, cpu_milliseconds, each_of, settle
-from benchmarks.rows import Row, at_most_times, say, scaled
+from benchmarks.measurements import Row, at_most_times, say, scaled
+from benchmarks.resource_usage import api_writes, cpu_milliseconds, each_of, settle
 from benchmarks.workloads import BARE_JOB, NAMESPACE, RUN, hire, seconds_for
 from jangar.dev.stack import Stack
 from jangar.kube.client import KubeClient

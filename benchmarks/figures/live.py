@@ -13,8 +13,8 @@ import aiohttp
 import psycopg
 from nats.aio.client import Client
 
+from benchmarks.measurements import Row, at_most_times, say, scaled
 from benchmarks.messages import Chatter, PlainInserts, cpu_seconds
-from benchmarks.rows import Row, at_most_times, say, scaled
 from jangar.comms.message import Message
 from jangar.dev.stack import Stack
 from jangar.transcripts.ingest.arrival import Arrival

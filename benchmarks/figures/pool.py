@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 
-from benchmarks.rows import Row, at_most_times, say, scaled
+from benchmarks.measurements import Row, at_most_times, say, scaled
 from tests.node.local.machine import what_is_lacking
 
 ROUNDS = 21

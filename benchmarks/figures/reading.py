@@ -11,8 +11,8 @@ from functools import partial
 import psycopg
 from pydantic import SecretStr
 
+from benchmarks.measurements import Row, at_most_times, say, scaled
 from benchmarks.messages import Chatter, scratch_folder
-from benchmarks.rows import Row, at_most_times, say, scaled
 from jangar.dev.postgres import PostgresServer
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.ingest.arrival import Arrival

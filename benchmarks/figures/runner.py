@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Final
 from uuid import uuid4
 
-from benchmarks.rows import Row, at_most, at_most_times, say, scaled
+from benchmarks.measurements import Row, at_most, at_most_times, say, scaled
 from jangar.comms.contracts.attempt_folder import lay_out
 from jangar.comms.contracts.result import RunResult
 from jangar.comms.contracts.runspec import DEFAULT_CAPS

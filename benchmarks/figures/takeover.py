@@ -9,7 +9,7 @@ import statistics
 import time
 from collections.abc import Iterator
 
-from benchmarks.rows import Row, at_most_times, say, scaled
+from benchmarks.measurements import Row, at_most_times, say, scaled
 from jangar.dev.operator import NAMESPACE
 from jangar.dev.stack import Stack
 

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from benchmarks.instant_node import instant_node
-from benchmarks.meters import api_writes, cpu_milliseconds, each_of, settle
-from benchmarks.rows import Row, at_least_times, at_most, say, scaled
+from benchmarks.measurements import Row, at_least_times, at_most, say, scaled
+from benchmarks.resource_usage import api_writes, cpu_milliseconds, each_of, settle
 from benchmarks.workloads import BARE_JOB, NO_LIMITS, RUN, Workload, hire, seconds_for
 from jangar.dev.stack import Stack
 from jangar.kube.client import KubeClient

@@ -11,7 +11,7 @@ from typing import Any
 
 from playwright.sync_api import Page
 
-from benchmarks.rows import Row, at_most, say, scaled
+from benchmarks.measurements import Row, at_most, say, scaled
 from jangar.dev.stack import Stack
 from tests.support.browser import chromium, new_page
 from tests.support.talk import Talk

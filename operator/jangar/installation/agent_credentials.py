@@ -15,7 +15,7 @@ from jangar.comms.auth.rights import Rights
 from jangar.comms.auth.signer import Signer
 from jangar.comms.bus import BusError, CredentialsRefused
 from jangar.comms.nats.connection import NatsOptions, bus_errors, connect, disconnect
-from jangar.installation.findings import AGENTS, Finding
+from jangar.installation.checks import AGENTS, Finding
 from jangar.settings.operator import OperatorSettings
 from jangar.transcripts.ingest.broker import nats_options
 

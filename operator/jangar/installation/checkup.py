@@ -11,10 +11,10 @@ from functools import partial
 from aiohttp import web
 
 from jangar.installation.agent_credentials import check_agent_credentials
-from jangar.installation.findings import Finding
+from jangar.installation.checks import Finding
 from jangar.installation.leader import check_leader
+from jangar.installation.permissions import api_rights, check_rights, operator_rights
 from jangar.installation.report import PATH, CheckupReport
-from jangar.installation.rights import api_rights, check_rights, operator_rights
 from jangar.installation.stores import check_nats, check_postgres
 from jangar.kube.client import KubeClient
 from jangar.settings.operator import OperatorSettings, ServerSettings

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Final
 
-from jangar.installation.findings import CLUSTER, CRDS, Finding, some_of
+from jangar.installation.checks import CLUSTER, CRDS, Finding, some_of
 from jangar.kube.client import KubeClient
 from jangar.kube.errors import NotFound, Refused
 from jangar.kube.kinds import CRD, Json, Kind

@@ -9,8 +9,8 @@ import aiohttp
 from pydantic import ValidationError
 
 from jangar.errors import JangarError
+from jangar.installation.checks import CHECKS, CLUSTER, PODS, Finding, some_of, summary
 from jangar.installation.crds import check_approver_policy, check_cluster, check_crds
-from jangar.installation.findings import CHECKS, CLUSTER, PODS, Finding, some_of, summary
 from jangar.installation.pods import Workloads, metrics_port, namespaces_with_an_operator
 from jangar.installation.report import PATH, VERSION, CheckupReport
 from jangar.kube.client import KubeClient

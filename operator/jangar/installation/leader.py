@@ -4,7 +4,7 @@ import asyncio
 import time
 from typing import Final
 
-from jangar.installation.findings import LEADER, Finding
+from jangar.installation.checks import LEADER, Finding
 from jangar.kube.client import KubeClient
 from jangar.kube.errors import KubeError
 from jangar.kube.kinds import LEASE

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Final, Self
 
-from jangar.installation.findings import PODS, Finding, fix_for
+from jangar.installation.checks import PODS, Finding, fix_for
 from jangar.kube.client import KubeClient
 from jangar.kube.kinds import DEPLOYMENT, POD, Json
 

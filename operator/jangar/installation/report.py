@@ -5,7 +5,7 @@ from typing import Final
 
 from pydantic import BaseModel
 
-from jangar.installation.findings import Finding
+from jangar.installation.checks import Finding
 
 PATH: Final = "/checkup"
 VERSION: Final = version("jangar")

@@ -14,7 +14,7 @@ from jangar.comms.bus import BusError
 from jangar.comms.nats.connection import bus_errors, connect, disconnect
 from jangar.comms.nats.streams import STREAM
 from jangar.errors import Unavailable
-from jangar.installation.findings import NATS, POSTGRES, Finding, fix_for
+from jangar.installation.checks import NATS, POSTGRES, Finding, fix_for
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.ingest.broker import (
     CONSUMER,

@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks import figures
 from benchmarks.__main__ import main
-from benchmarks.rows import Row, at_least_times, at_most, at_most_times
+from benchmarks.measurements import Row, at_least_times, at_most, at_most_times
 
 
 @pytest.mark.parametrize(
@@ -27,7 +27,7 @@ def test_row_holds_only_when_measured_and_within_its_target(value, baseline, tar
 
 def test_miss_is_a_result_and_a_broken_figure_an_error(tmp_path, monkeypatch, capsys):
     (tmp_path / "slow.py").write_text(
-        "from benchmarks.rows import *\n"
+        "from benchmarks.measurements import *\n"
         "def measure(scale): yield Row('slow, s', 6 * scale, 1, at_most_times(2))"
     )
     (tmp_path / "broken.py").write_text("def measure(scale): raise OSError")

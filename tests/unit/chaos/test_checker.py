@@ -3,11 +3,11 @@ from dataclasses import replace
 import pytest
 
 from chaos.checker import Promise, breaches
-from chaos.evidence import Evidence, Execution, Message, Reading, Run, Strike
-from chaos.faults import Action, Fault, Target
-from chaos.orders import LINES_A_SECOND as LINES
-from chaos.orders import Course, Order, Way
-from chaos.verdict import broken_in, verdict
+from chaos.evidence.models import Evidence, Execution, Message, Reading, Run, Strike
+from chaos.faults.schedule import Action, Fault, Target
+from chaos.load.schedule import LINES_A_SECOND as LINES
+from chaos.load.schedule import Course, Order, Way
+from chaos.report import broken_in, verdict
 
 NATS_KILLED = Fault(1, Target.NATS, Action.KILL, 1)
 WORKER = 7

@@ -8,9 +8,9 @@ from contextlib import aclosing, suppress
 from datetime import UTC, datetime
 from typing import Final
 
-from jangar.cli.api.answers import ApiMessage, ApiRun
 from jangar.cli.api.client import Api, ApiFailure, Query
-from jangar.cli.api.ordering import Sequencer
+from jangar.cli.api.models import ApiMessage, ApiRun
+from jangar.cli.api.sequencer import Sequencer
 from jangar.cli.terminal import progress
 
 #: A run's status can be ahead of its messages. They get this long to follow it.

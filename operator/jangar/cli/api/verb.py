@@ -13,7 +13,7 @@ def with_api(
     """Call `verb` with the API, and with the namespace that was given or else the context's."""
     import asyncio
 
-    from jangar.cli.api.reach import connect
+    from jangar.cli.api.session import connect
 
     async def connected() -> None:
         async with connect(context, namespace) as (api, settled):

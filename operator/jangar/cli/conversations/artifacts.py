@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 
 from jangar.cli.api.client import Api, run_path
-from jangar.cli.printing import print_table
+from jangar.cli.output import print_table
 from jangar.cli.terminal import plain, progress
 from jangar.errors import JangarError
 

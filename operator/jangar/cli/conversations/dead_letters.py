@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Final
 
 from jangar.cli.api.client import Api, Query
-from jangar.cli.printing import print_table
+from jangar.cli.output import print_table
 from jangar.cli.terminal import progress
 from jangar.errors import JangarError
 

@@ -6,7 +6,7 @@ from typing import Final
 
 from markdown_it import MarkdownIt
 
-from jangar.cli.api.answers import ApiMessage, ApiRun
+from jangar.cli.api.models import ApiMessage, ApiRun
 from jangar.cli.conversations.message_text import CUT_SHORT, missing
 from jangar.cli.terminal import plain
 

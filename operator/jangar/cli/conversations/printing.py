@@ -4,10 +4,10 @@ import json
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal
 
-from jangar.cli.api.answers import ApiMessage, ApiRun
 from jangar.cli.api.client import Api, ApiFailure, run_path
 from jangar.cli.api.messages import Messages, until_finished
-from jangar.cli.api.reach import reach_api
+from jangar.cli.api.models import ApiMessage, ApiRun
+from jangar.cli.api.session import reach_api
 from jangar.cli.conversations.message_text import CUT_SHORT, format_message, format_note, missing
 from jangar.cli.terminal import progress
 

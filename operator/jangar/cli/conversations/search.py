@@ -7,8 +7,8 @@ from typing import Any, Final
 from rich.console import Console
 from rich.text import Text
 
-from jangar.cli.api.answers import ApiMessage
 from jangar.cli.api.client import Api
+from jangar.cli.api.models import ApiMessage
 from jangar.cli.conversations.printing import find_run
 from jangar.cli.terminal import plain, progress
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from jangar.cli.options import OutputFormat
-from jangar.cli.printing import print_objects, print_table
+from jangar.cli.output import print_objects, print_table
 from jangar.cli.runs.parsing import parse_run
 from jangar.cli.terminal import plain, progress
 from jangar.errors import JangarError

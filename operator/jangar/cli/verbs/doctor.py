@@ -11,7 +11,7 @@ from jangar.cli.options import Context, OutputFormat
 from jangar.cli.terminal import plain
 
 if TYPE_CHECKING:
-    from jangar.installation.findings import Finding
+    from jangar.installation.checks import Finding
     from jangar.kube.client import KubeClient
 
 app = typer.Typer()

@@ -24,7 +24,7 @@ def render(
 ) -> None:
     """Print the Job that these manifests would produce, or what would be sent in its place."""
     from jangar.cli.manifests.directory import Manifests
-    from jangar.cli.printing import print_objects
+    from jangar.cli.output import print_objects
     from jangar.runtimes.job.manifests import build_job
     from jangar.runtimes.pool.manifests import WorkerAccess, build_deployment
     from jangar.runtimes.pool.order import order_of

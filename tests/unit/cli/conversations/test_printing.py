@@ -1,8 +1,8 @@
 import pytest
 from markdown_it import MarkdownIt
 
-from jangar.cli.api.answers import ApiMessage, ApiRun
-from jangar.cli.api.ordering import HOLD_SECONDS, Sequencer
+from jangar.cli.api.models import ApiMessage, ApiRun
+from jangar.cli.api.sequencer import HOLD_SECONDS, Sequencer
 from jangar.cli.conversations import markdown
 
 

@@ -33,7 +33,7 @@ async def reach_api(kube: "KubeClient | None", namespace: str) -> AsyncIterator[
             assert kube
             tokens = KubeconfigTokens(kube, namespace)
         if not url:
-            from jangar.cli.api.finding import find_api
+            from jangar.cli.api.discovery import find_api
             from jangar.kube.port_forward import PortForward
 
             assert kube

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Final, NamedTuple
 
-from jangar.installation.findings import RBAC, Finding, some_of
+from jangar.installation.checks import RBAC, Finding, some_of
 from jangar.kube import kinds
 from jangar.kube.client import KubeClient
 from jangar.kube.cluster import kind_of

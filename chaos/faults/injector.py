@@ -9,13 +9,13 @@ from typing import Final
 
 import psutil
 
-from chaos import ledger
 from chaos.clock import Clock
-from chaos.evidence import LINE, Strike
-from chaos.faults import IN_PODS, Action, Fault, Target
-from chaos.network import Connection
-from chaos.orders import Way
-from chaos.site import PODS, Site
+from chaos.environment import PODS, Site
+from chaos.evidence import agent_records
+from chaos.evidence.models import LINE, Strike
+from chaos.faults.network import Connection
+from chaos.faults.schedule import IN_PODS, Action, Fault, Target
+from chaos.load.schedule import Way
 from jangar.dev import processes
 from jangar.dev.part import Part
 
@@ -84,12 +84,14 @@ class Striker:
         """A runner whose agent is talking, or its worker: by the seed, the newest or the oldest."""
         target, deadline = fault.target, self._clock.now + _VICTIM_SECONDS
         while self._clock.now < deadline:
-            executions = sorted(ledger.executions(self._site), key=lambda each: each.said)
+            executions = sorted(agent_records.executions(self._site), key=lambda each: each.said)
             for each in reversed(executions) if int(fault.at) % 2 else executions:
                 is_right = each.order.startswith(Way.POOL) != (target is Target.JOB_RUNNER)
                 pid = each.host if target is Target.WORKER else each.runner
-                is_talking = is_right and each.said and ledger.alive(self._site, each, each.pid)
-                if is_talking and (victim := ledger.alive(self._site, each, pid)):
+                is_talking = (
+                    is_right and each.said and agent_records.alive(self._site, each, each.pid)
+                )
+                if is_talking and (victim := agent_records.alive(self._site, each, pid)):
                     return victim
             self._clock.sleep(0.5)
         return None

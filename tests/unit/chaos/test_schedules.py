@@ -2,9 +2,9 @@ from itertools import pairwise
 
 import pytest
 
-from chaos.faults import Action, Target, faults_of
+from chaos.faults.schedule import Action, Target, faults_of
 from chaos.guards import GUARDS, PACKAGE
-from chaos.orders import Way, orders_of
+from chaos.load.schedule import Way, orders_of
 from chaos.series import guard_trials
 from jangar.errors import JangarError
 

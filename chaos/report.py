@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Final
 
 from chaos.checker import Breach, Promise
-from chaos.evidence import Evidence
+from chaos.evidence.models import Evidence
 
 _SHOWN: Final = 10
 

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from itertools import count
 from typing import Final
 
-from jangar.cli.api.answers import ApiMessage
+from jangar.cli.api.models import ApiMessage
 
 #: Longer than NATS takes to deliver again what a killed ingester held.
 HOLD_SECONDS: Final = 15.0

@@ -8,8 +8,8 @@ from typing import Any, Final
 
 import urllib3
 
-from chaos.orders import Order
-from chaos.site import NAMESPACE, Site
+from chaos.environment import NAMESPACE, Site
+from chaos.load.schedule import Order
 from tests.support import deliveries
 from tests.support.github import GitHubDouble
 

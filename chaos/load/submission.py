@@ -8,9 +8,9 @@ from typing import Any, Final
 import urllib3
 
 from chaos.clock import Clock
-from chaos.hooks import LABEL, REPOSITORY, SOURCE, Hook
-from chaos.orders import STEPS, Course, Order, Way
-from chaos.site import Site
+from chaos.environment import Site
+from chaos.load.schedule import STEPS, Course, Order, Way
+from chaos.load.webhooks import LABEL, REPOSITORY, SOURCE, Hook
 from tests.support import manifests, pools
 from tests.support.deliveries import SIGNING_SECRET
 from tests.support.github import TOKEN, GitHubDouble

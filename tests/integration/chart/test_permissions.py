@@ -4,7 +4,7 @@ from itertools import product
 
 import pytest
 
-from jangar.installation.rights import RequiredRight, api_rights, operator_rights
+from jangar.installation.permissions import RequiredRight, api_rights, operator_rights
 from jangar.settings.operator import OperatorSettings
 from jangar.web.auth.access import READ_GENERAL
 from tests.support.chart import EVERYTHING, render

@@ -6,8 +6,8 @@ from typing import Final
 
 import psutil
 
-from chaos.evidence import Execution
-from chaos.site import Site
+from chaos.environment import Site
+from chaos.evidence.models import Execution
 
 #: A process's start is known to about this.
 _SLACK_SECONDS: Final = 2

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Final
 
-from chaos.faults import Fault
-from chaos.orders import Order
+from chaos.faults.schedule import Fault
+from chaos.load.schedule import Order
 
 LINE: Final = re.compile(r"line ([0-9]+)")
 

@@ -10,8 +10,8 @@ from typing import Any, Final
 import urllib3
 
 from chaos.clock import Clock
-from chaos.evidence import Message, Reading
-from chaos.site import NAMESPACE, Site
+from chaos.environment import NAMESPACE, Site
+from chaos.evidence.models import Message, Reading
 
 #: A stream that has nothing to send sends a comment after 10 s.
 _SILENCE_SECONDS: Final = 15

@@ -6,7 +6,7 @@ from enum import StrEnum
 from random import Random
 from typing import Final
 
-from chaos.faults import WARM_UP_SECONDS, Action, Fault, Target
+from chaos.faults.schedule import WARM_UP_SECONDS, Action, Fault, Target
 
 
 class Way(StrEnum):

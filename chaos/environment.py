@@ -8,8 +8,8 @@ from typing import Final
 
 from yarl import URL
 
-from chaos.faults import OPERATORS, Target
-from chaos.network import Network
+from chaos.faults.network import Network
+from chaos.faults.schedule import OPERATORS, Target
 from jangar.dev import operator
 from jangar.dev.operator import Operator
 from jangar.dev.part import Part

@@ -8,13 +8,13 @@ from typing import Any
 
 import urllib3
 
-from chaos import ledger
-from chaos.evidence import Execution, Message, Run, Strike
-from chaos.faults import Target
-from chaos.orders import Way
-from chaos.readers import message_of
-from chaos.site import NAMESPACE, Site
-from chaos.striking import last_line_in
+from chaos.environment import NAMESPACE, Site
+from chaos.evidence import agent_records
+from chaos.evidence.models import Execution, Message, Run, Strike
+from chaos.faults.injector import last_line_in
+from chaos.faults.schedule import Target
+from chaos.load.readers import message_of
+from chaos.load.schedule import Way
 from jangar.resources.issues.implementation import SPEC_LABEL
 
 
@@ -39,7 +39,7 @@ def leftovers(site: Site, executions: Sequence[Execution]) -> Iterator[str]:
             if body["metadata"].get("finalizers"):
                 yield f"{kind} {body['metadata']['name']} still has its finalizer"
     for each in executions:
-        if ledger.alive(site, each, each.pid):
+        if agent_records.alive(site, each, each.pid):
             yield f"the agent of {each} is still running"
     if _ask(site, "ingestion")["catchingUp"] is not False:
         yield "the ingester has not caught up"

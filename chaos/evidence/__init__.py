@@ -1,0 +1,1 @@
+"""The evidence of a drill: what was observed, and how it is collected."""
