@@ -19,6 +19,11 @@ from jangar.planning.references import Directory, References, resolve
 from jangar.planning.runtimes.config import JobConfig, check_nesting
 from jangar.planning.runtimes.remote import remote_config
 from jangar.planning.templates import command
+from jangar.planning.templates.memory_context import (
+    MemoryContextRenderer,
+    memory_context_warnings,
+    needs_memory_context,
+)
 from jangar.planning.templates.renderer import Renderer
 from jangar.planning.work import check_work, normalised, parameters_for, prompt_of
 from jangar.resources.agent import Agent
@@ -109,6 +114,8 @@ def plan_run(
     if agent.spec.defaults.system_prompt and not plan.system_prompt_ref:
         plan.files[SYSTEM_PROMPT_KEY] = agent.spec.defaults.system_prompt
     warnings = [f"{provider} reads {path}, which is not set: it is empty" for path in missing]
+    if plan.memory:
+        warnings += memory_context_warnings(provider)
     return Planned(sealed(plan), warnings)
 
 
@@ -128,19 +135,18 @@ def _runner_spec(
     parameters = parameters_for(work, run.spec.parameters)
     agent_env = {variable.name: variable.value for variable in agent.spec.env}
     memory = _memory_link(references.memory)
-    recalls = bool(plan.memory) and "memory.context" in provider.spec.model_dump_json()
-    context = {"context": memory_placeholder.mark(plan.uid)} if recalls else {}
-    renderer = Renderer(
-        {
-            **workflow,
-            "agentRun": plan.identity,
-            "agent": {"name": agent.name, "config": agent.spec.config, "env": agent_env},
-            "implementation": work.model_dump(by_alias=True),
-            "parameters": parameters,
-            "memory": {**(memory or {}), **context},
-            "prompt": prompt_of(work),
-        }
-    )
+    context = {
+        **workflow,
+        "agentRun": plan.identity,
+        "agent": {"name": agent.name, "config": agent.spec.config, "env": agent_env},
+        "implementation": work.model_dump(by_alias=True),
+        "parameters": parameters,
+        "memory": memory or {},
+        "prompt": prompt_of(work),
+    }
+    renderer = Renderer(context)
+    if plan.memory:
+        renderer = MemoryContextRenderer(context, marker=memory_placeholder.mark(plan.uid))
     plan.remote = plan.remote and plan.remote.resolved(run, renderer)
     secret_mounts = [v.mount_path for v in plan.workload.volumes if v.type == "secret"]
     spec: RunnerSpec = {
@@ -169,7 +175,7 @@ def _runner_spec(
     idle = run.spec.idle_timeout_seconds
     if idle := agent.spec.defaults.idle_timeout_seconds if idle is None else idle:
         spec["idleTimeoutSeconds"] = idle
-    if recalls:
+    if plan.memory and needs_memory_context(provider):
         spec["recalls"] = True
     if plan.budget:
         spec["budget"] = budget_spec(plan.budget)

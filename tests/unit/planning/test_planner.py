@@ -53,6 +53,19 @@ def test_runner_named_as_the_binary_is_not_started_twice():
     assert runner_spec(run(), runner)["command"] == ["echo", "hi"]
 
 
+@pytest.mark.parametrize(
+    ("binary", "option"), [("{{ agent.config.shell }}", "-c"), ("sh", "{{ agent.config.option }}")]
+)
+def test_script_is_checked_also_when_a_placeholder_names_the_shell_or_its_option(binary, option):
+    objects = run(text="a; b"), agent(config={"shell": "/bin/bash", "option": "-ec"})
+
+    def shell(script):
+        return provider(binary=binary, argsTemplate=[option, script])
+
+    assert refusal(*objects, shell("echo {{ prompt }}")).reason is Reason.UNSAFE_TEMPLATE
+    assert runner_spec(*objects, shell("echo {{ prompt | quote }}"))["command"][2] == "echo 'a; b'"
+
+
 def test_contract_maps_parameters_and_names_those_that_lack():
     contract = {"requiredKeys": ["repo", "base"], "mappings": [{"from": "url", "to": "repo"}]}
     objects = work(contract=contract)

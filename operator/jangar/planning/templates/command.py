@@ -1,8 +1,9 @@
 """Rendering a provider's templates into the command, environment and files of one run."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import PurePosixPath
-from typing import Final
+from typing import Final, NamedTuple
 
 from jangar.comms.contracts.runspec import AGENT_LOG, ArtifactSpec, InputFileSpec
 from jangar.planning.policy.reserved import RUNNERS_VARIABLES
@@ -16,11 +17,18 @@ from jangar.resources.reasons import Reason, RunError
 MAX_ARGUMENT_BYTES: Final = 131_072
 
 
+class ProviderTemplate(NamedTuple):
+    text: str
+    field: str
+    #: Whether it names a file or an artifact, rather than holding text for the agent.
+    is_path: bool = False
+
+
 def check_provider(provider: AgentProvider) -> None:
     """Refuse a provider that no run could use."""
     _program(provider)
-    for template, field in _templates(provider):
-        for _ in templates.parse(template, f"{field} of {provider}"):
+    for template in templates_of(provider):
+        for _ in templates.parse(template.text, f"{template.field} of {provider}"):
             pass
     for name in provider.spec.env_template:
         if not name or "=" in name or "\0" in name:
@@ -36,13 +44,16 @@ def check_provider(provider: AgentProvider) -> None:
 
 
 def render_command(provider: AgentProvider, renderer: Renderer) -> list[str]:
-    program = _program(provider)
+    program = [(each.text, f"{each.field} of {provider}") for each in _program(provider)]
+    # A placeholder can name the shell or its options, so scripts are also looked for in the
+    # rendered command. A copy renders it, so that it counts only once towards the size limit.
+    preview = replace(renderer)
     scripts = shell.find_scripts([template for template, _ in program])
-    command = []
-    for at, (template, field) in enumerate(program):
-        where = f"{field} of {provider}"
-        command.append(_fit(renderer.render(template, where, is_script=at in scripts), where))
-    return command
+    scripts |= shell.find_scripts([preview.render(template, where) for template, where in program])
+    return [
+        _fit(renderer.render(template, where, is_script=at in scripts), where)
+        for at, (template, where) in enumerate(program)
+    ]
 
 
 def render_env(provider: AgentProvider, renderer: Renderer) -> dict[str, str]:
@@ -62,7 +73,10 @@ def render_stdin(provider: AgentProvider, renderer: Renderer) -> str | None:
 def render_input_files(provider: AgentProvider, renderer: Renderer) -> list[InputFileSpec]:
     where = f"inputFiles of {provider}"
     return [
-        {"path": renderer.render(file.path, where), "content": renderer.render(file.content, where)}
+        {
+            "path": renderer.render(file.path, where, is_path=True),
+            "content": renderer.render(file.content, where),
+        }
         for file in provider.spec.input_files
     ]
 
@@ -74,16 +88,16 @@ def render_artifacts(provider: AgentProvider, renderer: Renderer) -> list[Artifa
         artifact = artifacts[declared.name] = {"name": declared.name}
         for part in ("path", "key", "url"):
             if template := getattr(declared, part):
-                artifact[part] = renderer.render(template, where)
+                artifact[part] = renderer.render(template, where, is_path=True)
     return list(artifacts.values())
 
 
-def _program(provider: AgentProvider) -> list[tuple[str, str]]:
+def _program(provider: AgentProvider) -> list[ProviderTemplate]:
     """The templates of the program and its arguments, each with the field that holds it."""
     binary, arguments = provider.spec.binary, provider.spec.args_template
-    words = [(template, f"argsTemplate[{at}]") for at, template in enumerate(arguments)]
+    words = [ProviderTemplate(text, f"argsTemplate[{at}]") for at, text in enumerate(arguments)]
     if PurePosixPath(binary).name != "agent-runner":
-        return [(binary, "binary"), *words]
+        return [ProviderTemplate(binary, "binary"), *words]
     if "--" not in arguments[:-1]:
         raise _invalid(
             f"the binary of {provider} is agent-runner, which every run starts with anyway: "
@@ -92,18 +106,18 @@ def _program(provider: AgentProvider) -> list[tuple[str, str]]:
     return words[arguments.index("--") + 1 :]
 
 
-def _templates(provider: AgentProvider) -> Iterator[tuple[str, str]]:
+def templates_of(provider: AgentProvider) -> Iterator[ProviderTemplate]:
     spec = provider.spec
     yield from _program(provider)
-    yield spec.stdin_template or "", "stdinTemplate"
+    yield ProviderTemplate(spec.stdin_template or "", "stdinTemplate")
     for name, template in spec.env_template.items():
-        yield template, f"envTemplate.{name}"
+        yield ProviderTemplate(template, f"envTemplate.{name}")
     for at, file in enumerate(spec.input_files):
-        yield file.path, f"inputFiles[{at}].path"
-        yield file.content, f"inputFiles[{at}].content"
+        yield ProviderTemplate(file.path, f"inputFiles[{at}].path", is_path=True)
+        yield ProviderTemplate(file.content, f"inputFiles[{at}].content")
     for at, artifact in enumerate(spec.output_artifacts):
         for part in (artifact.path, artifact.key, artifact.url):
-            yield part or "", f"outputArtifacts[{at}]"
+            yield ProviderTemplate(part or "", f"outputArtifacts[{at}]", is_path=True)
 
 
 def _fit(word: str, where: str) -> str:

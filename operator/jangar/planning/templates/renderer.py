@@ -24,8 +24,9 @@ MAX_RENDERED: Final = 2**20
 _STRING = r"""(?:"[^"]*"|'[^']*')"""
 _SEGMENT = re.compile(rf"\.?([\w-]+)|\[(?:({_STRING})|(\d+))\]")
 _FILTER = re.compile(rf"\s*\|\s*(?:(quote|tojson)|default\(\s*({_STRING})\s*\))")
+PATH: Final = rf"[\w-]+(?:\.[\w-]+|\[(?:{_STRING}|\d+)\])*"
 _EXPRESSION = re.compile(
-    rf"\{{\{{\s*(?:(?P<literal>{_STRING})|(?P<path>[\w-]+(?:\.[\w-]+|\[(?:{_STRING}|\d+)\])*)"
+    rf"\{{\{{\s*(?:(?P<literal>{_STRING})|(?P<path>{PATH})"
     rf"(?P<filters>(?:{_FILTER.pattern})*))\s*\}}\}}"
 )
 _MISSING: Final = object()
@@ -112,11 +113,13 @@ class Renderer:
     missing: set[str] = field(default_factory=set)
     _size: int = 0
 
-    def render(self, template: str, where: str, *, is_script: bool = False) -> str:
+    def render(
+        self, template: str, where: str, *, is_script: bool = False, is_path: bool = False
+    ) -> str:
         pieces = []
         outline = shell.Outline()
         for part in parse(template, where):
-            text = part if isinstance(part, str) else self.value(part)
+            text = part if isinstance(part, str) else self.value(part, is_path=is_path)
             self._size += len(text)
             if self._size > MAX_RENDERED:
                 raise RunError(
@@ -131,7 +134,8 @@ class Renderer:
             pieces.append(text)
         return "".join(pieces)
 
-    def value(self, placeholder: Placeholder) -> str:
+    def value(self, placeholder: Placeholder, *, is_path: bool = False) -> str:
+        """The placeholder's text. `is_path` is for subclasses with values that no path may hold."""
         value = _look_up(self.context, placeholder.path)
         if placeholder.default is not None and value in (_MISSING, None, ""):
             value = placeholder.default

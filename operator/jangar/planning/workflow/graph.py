@@ -33,6 +33,14 @@ class Graph:
         except CycleError as error:
             raise _invalid(f"the steps form a cycle: {' -> '.join(error.args[1])}") from None
 
+    def check_conditions(self) -> None:
+        """Raises `RunError` for a `when` or `until` that has a name which is never looked up."""
+        for step in self.order:
+            if step.when:
+                Expression.check(step.when, _field_name("when", step))
+            if step.loop and step.loop.until:
+                Expression.check(step.loop.until, _field_name("until", step))
+
     def check_references(self) -> None:
         """Refuse a step that reads another which may not have ended by then."""
         earlier: dict[str, set[str]] = {}
@@ -48,12 +56,16 @@ class Graph:
 
 
 def when_of(step: Step) -> Expression:
-    return Expression.parse(step.when or "true", f'the "when" of step "{step.name}"')
+    return Expression.parse(step.when or "true", _field_name("when", step))
 
 
 def until_of(step: Step) -> Expression | None:
     until = step.loop.until if step.loop else None
-    return Expression.parse(until, f'the "until" of step "{step.name}"') if until else None
+    return Expression.parse(until, _field_name("until", step)) if until else None
+
+
+def _field_name(field: str, step: Step) -> str:
+    return f'the "{field}" of step "{step.name}"'
 
 
 def _placeholders(step: Step) -> Iterator[Placeholder]:

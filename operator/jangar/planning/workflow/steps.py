@@ -40,7 +40,7 @@ def plan_step(run: AgentRun, stage: Stage, workflow: RunPlan, settings: RunSetti
     step = Graph(run).steps[stage.step]
     planned = _plan(run, step, stage, snapshot, settings, values.value)
     # A loop's first iteration has no outputs of its own to read, and that is no mistake.
-    missing = sorted(path for path in values.missing if path.split(".")[1:2] != [stage.step])
+    missing = sorted(path for path in values.missing if not path.startswith(f"steps.{stage.step}."))
     unset = [f'step "{stage}" reads {path}, which is not set: it is empty' for path in missing]
     return replace(planned, warnings=planned.warnings + unset)
 
@@ -67,6 +67,7 @@ def _plan_workflow(run: AgentRun, directory: Directory, settings: RunSettings) -
             "move the steps' texts into ImplementationSpecs",
         )
     graph, snapshot = Graph(run), WorkflowSnapshot(directory)
+    graph.check_conditions()
     graph.check_references()
     agent = require(snapshot, Agent, run.namespace, run.spec.agent_ref.name)
     stages = [Stage(step=step.name) for step in graph.order if not step.only_waits]

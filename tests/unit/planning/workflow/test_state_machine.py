@@ -134,6 +134,15 @@ def test_step_whose_when_does_not_hold_is_skipped_and_the_next_runs():
     assert flow.phases == {"a": Phase.SUCCEEDED, "b": Phase.SKIPPED, "c": Phase.SUCCEEDED}
 
 
+def test_workflow_in_flight_keeps_a_condition_that_submission_would_refuse():
+    flow = Flow(step("a"), step("b", loop={"maxIterations": 2}), budget={"maxTokens": 100})
+    second = flow.run.spec.workflow.steps[1]
+    second.when, second.loop.until = "{{ deploy }}", "done"  # Release 0.1.0 accepted both.
+
+    assert flow.end("a").end("b").result == (Phase.SUCCEEDED, Reason.COMPLETED)
+    assert flow.started == ["a", "b"]
+
+
 @pytest.mark.parametrize(
     ("until", "verdicts", "reason"),
     [
