@@ -11,9 +11,9 @@ from aiohttp import web
 from jangar.dev.cluster import Cluster
 from jangar.dev.folder import LOOPBACK, StackFolder
 from jangar.dev.node.container import can_mount
+from jangar.dev.node.fork_server import Nursery
 from jangar.dev.node.host import Host
 from jangar.dev.node.kubelet import Kubelet
-from jangar.dev.node.nursery import Nursery
 from jangar.dev.node.server import create_app
 from jangar.dev.programs import find_program
 from jangar.kube.client import KubeClient

@@ -11,11 +11,11 @@ from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from pathlib import Path
 
+from jangar.dev.node.fork_server import Nursery
 from jangar.dev.node.host import now
-from jangar.dev.node.launch import Launch
 from jangar.dev.node.logs import ContainerLog
 from jangar.dev.node.mounts import Mount
-from jangar.dev.node.nursery import Nursery
+from jangar.dev.node.process_spec import Launch
 from jangar.kube.kinds import Json
 
 _NEVER = "1970-01-01T00:00:00Z"

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from jangar.dev.folder import LOOPBACK
 from jangar.dev.node.host import NotYet
-from jangar.dev.node.sources import Sources
+from jangar.dev.node.pod_data import Sources
 from jangar.kube.kinds import CONFIG_MAP, SECRET, Json
 
 _REFERENCE = re.compile(r"\$\$|\$\(([^)]*)\)")

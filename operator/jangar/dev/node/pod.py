@@ -13,9 +13,9 @@ from jangar.dev.folder import remove_tree
 from jangar.dev.node.container import Container
 from jangar.dev.node.environment import environment_of
 from jangar.dev.node.host import Host, NotYet, now, persistently
-from jangar.dev.node.launch import plan_launch
 from jangar.dev.node.logs import ContainerLog
-from jangar.dev.node.sources import Sources
+from jangar.dev.node.pod_data import Sources
+from jangar.dev.node.process_spec import plan_launch
 from jangar.dev.node.status import ContainerState, PodStatus
 from jangar.dev.node.volumes import Volume, set_up_volumes
 from jangar.kube.errors import Conflict, KubeError, Refused

@@ -4,8 +4,8 @@ from contextlib import aclosing, suppress
 
 from aiohttp import web
 
-from jangar.dev.node.forwarding import forward
 from jangar.dev.node.kubelet import Kubelet
+from jangar.dev.node.port_forward import forward
 
 _UNSUPPORTED = ("timestamps", "previous", "sinceSeconds", "sinceTime")
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from jangar.dev.node.host import NotYet
-from jangar.dev.node.sources import Sources
+from jangar.dev.node.pod_data import Sources
 from jangar.kube.kinds import CONFIG_MAP, SECRET, Json
 
 _PROJECTIONS = ("configMap", "secret", "downwardAPI")

@@ -6,7 +6,7 @@ import pytest
 PROBE = """
 import asyncio, pathlib, sys
 from jangar.dev.node.container import can_mount
-from jangar.dev.node.nursery import Nursery
+from jangar.dev.node.fork_server import Nursery
 print(asyncio.run(can_mount(Nursery(), pathlib.Path(sys.argv[1]))))
 """
 

@@ -11,7 +11,7 @@ import sys
 import traceback
 from contextlib import suppress
 
-from jangar.dev.node import shim
+from jangar.dev.node import supervisor
 
 
 class Nursery:
@@ -49,7 +49,7 @@ def _become_shim(streams: list[int]) -> None:
         for number, stream in enumerate(streams):
             os.dup2(stream, number)
             os.close(stream)
-        shim.main()
+        supervisor.main()
     except Exception:
         traceback.print_exc()
     finally:

@@ -1,8 +1,8 @@
 import pytest
 
 from jangar.dev.node.environment import expand
-from jangar.dev.node.launch import rewrite
 from jangar.dev.node.mounts import Mount
+from jangar.dev.node.process_spec import rewrite
 
 
 @pytest.mark.parametrize(
