@@ -9,8 +9,8 @@ from jangar.kube.client import KubeClient
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.service import Transcripts
 from jangar.web import ui
-from jangar.web.auth.reviews import Reviews
-from jangar.web.call import Services
+from jangar.web.auth.kube_auth import Reviews
+from jangar.web.context import Services
 from jangar.web.errors import errors_as_json
 from jangar.web.openapi import openapi_document
 from jangar.web.protocol import PREFIX

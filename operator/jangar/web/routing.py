@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 
 from jangar.resources.base import describe
 from jangar.web.auth.access import Caller, refuse_forgery, token_of
-from jangar.web.call import Call, Services
+from jangar.web.context import Call, Services
 from jangar.web.errors import ApiError
 
 JSON: Final = "application/json"

@@ -8,7 +8,7 @@ from typing import Final
 
 from aiohttp import web
 
-from jangar.web.call import Call
+from jangar.web.context import Call
 from jangar.web.errors import OUTAGES, ApiError, as_api_error
 
 EVENT_STREAM: Final = "text/event-stream"

@@ -2,7 +2,7 @@ import json
 import re
 from pathlib import Path
 
-from jangar.web.auth import rate_limit, reviews
+from jangar.web.auth import kube_auth, rate_limit
 from jangar.web.protocol import MAX_IMPORT_BYTES
 
 DOC = Path(__file__).parents[3] / "docs/api.md"
@@ -52,7 +52,7 @@ async def test_a_bad_body_is_refused_with_its_cause(api):
 
 
 async def test_a_caller_over_the_rate_is_refused_and_holds_up_nobody_else(api, monkeypatch):
-    monkeypatch.setattr(reviews, "MEMORY_SECONDS", 3_600)
+    monkeypatch.setattr(kube_auth, "MEMORY_SECONDS", 3_600)
     for user in ("admin", "alice"):
         await api.get("/ingestion", user=user)
     monkeypatch.setattr(rate_limit, "PER_SECOND", 0.001)

@@ -27,7 +27,7 @@ from jangar.comms.message import (
 from jangar.comms.subjects import Address, token
 from jangar.transcripts.errors import InvalidInput
 from jangar.transcripts.store.storable import as_text, storable_json, storable_text
-from jangar.transcripts.store.times import parse_time
+from jangar.transcripts.store.timestamps import parse_time
 from jangar.transcripts.store.words import index_words
 
 #: Two of these fit one index entry, in any script.

@@ -10,7 +10,7 @@ from aiohttp import web
 
 from jangar.comms.message import GENERAL_CHANNEL
 from jangar.settings.messaging import NAMESPACE_NAME, MessagingSettings
-from jangar.web.auth.reviews import Reviews, Right, User
+from jangar.web.auth.kube_auth import Reviews, Right, User
 from jangar.web.errors import ApiError
 from jangar.web.protocol import CSRF_HEADER, SESSION_COOKIE
 

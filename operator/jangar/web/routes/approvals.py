@@ -9,12 +9,12 @@ from jangar.kube.errors import KubeError
 from jangar.kube.kinds import AGENT_RUN
 from jangar.resources.runs.run import AgentRun
 from jangar.web.auth.access import APPROVE
-from jangar.web.call import Call
+from jangar.web.context import Call
 from jangar.web.errors import ApiError
+from jangar.web.models import RunAddress, Shape, Text
 from jangar.web.routes.runs import detailed, unfinished_run
 from jangar.web.routing import Routes
 from jangar.web.runs.views import RunDetail
-from jangar.web.shapes import RunAddress, Shape, Text
 
 routes: Final = Routes()
 

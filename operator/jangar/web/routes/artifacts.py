@@ -8,11 +8,11 @@ from aiohttp import web
 from jangar.comms.artifacts.keys import artifact_names
 from jangar.resources.runs.status import Artifact
 from jangar.transcripts.errors import NotConfigured
-from jangar.web.call import Call
+from jangar.web.context import Call
 from jangar.web.errors import ApiError
+from jangar.web.models import RunAddress, Shape, Text
 from jangar.web.routing import Routes
 from jangar.web.runs.views import RunDetail
-from jangar.web.shapes import RunAddress, Shape, Text
 from jangar.web.streams import download
 
 routes: Final = Routes()

@@ -8,11 +8,11 @@ from jangar.comms import subjects
 from jangar.comms.bus import MAX_SUBJECT_BYTES
 from jangar.transcripts.ingest.dead_letters import DeadLetter, Selection
 from jangar.web.auth.access import IMPORT
-from jangar.web.auth.reviews import Right
-from jangar.web.call import Call
+from jangar.web.auth.kube_auth import Right
+from jangar.web.context import Call
 from jangar.web.errors import ApiError
+from jangar.web.models import Parameters, Position, Shape, Text
 from jangar.web.routing import Routes
-from jangar.web.shapes import Parameters, Position, Shape, Text
 
 routes: Final = Routes()
 

@@ -8,10 +8,10 @@ from pydantic import Field
 from jangar.comms.subjects import Address
 from jangar.transcripts.ingest.importing import import_messages
 from jangar.web.auth.access import IMPORT
-from jangar.web.call import Call
+from jangar.web.context import Call
+from jangar.web.models import RunAddress, Shape, Text
 from jangar.web.protocol import MAX_IMPORT_BYTES, MAX_IMPORT_MESSAGES
 from jangar.web.routing import Routes
-from jangar.web.shapes import RunAddress, Shape, Text
 
 routes: Final = Routes()
 _UID_SPACE: Final = uuid.UUID("3f6a1c0e-9d4b-4f27-8a53-c1e7b2d90a66")

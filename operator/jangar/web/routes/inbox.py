@@ -9,11 +9,11 @@ from jangar.comms.bus import BusRefused
 from jangar.comms.nats import heartbeat
 from jangar.comms.nats.inbox import Inbox, InboxFull, Mail, check_text, new_id
 from jangar.web.auth.access import READ, STEER
-from jangar.web.call import Call
+from jangar.web.context import Call
 from jangar.web.errors import ApiError
+from jangar.web.models import RunAddress, Shape, Text
 from jangar.web.routes.runs import unfinished_run
 from jangar.web.routing import Routes
-from jangar.web.shapes import RunAddress, Shape, Text
 
 routes: Final = Routes()
 

@@ -9,10 +9,10 @@ from pydantic import Field
 
 from jangar.errors import Unavailable
 from jangar.transcripts.query.stored import MessageScope, StoredMessage, newest_position
-from jangar.web.call import Call
+from jangar.web.context import Call
 from jangar.web.errors import ApiError
+from jangar.web.models import Parameters, Position, Text
 from jangar.web.routing import Routes
-from jangar.web.shapes import Parameters, Position, Text
 from jangar.web.streams import EVENT_STREAM, event_stream
 
 routes: Final = Routes()

@@ -9,13 +9,13 @@ from typing import Final
 from aiohttp import web
 
 from jangar.web.auth.access import READ
-from jangar.web.call import Call
+from jangar.web.context import Call
 from jangar.web.errors import ApiError
+from jangar.web.models import Text
 from jangar.web.routes.runs import RunsQuery, detailed, newest, run_namespaces, runs_in
 from jangar.web.routing import Routes
 from jangar.web.runs.index import Changes
 from jangar.web.runs.views import RunDetail
-from jangar.web.shapes import Text
 from jangar.web.streams import EVENT_STREAM, EventStream, event, event_stream
 
 routes: Final = Routes()

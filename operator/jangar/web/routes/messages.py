@@ -13,10 +13,10 @@ from jangar.transcripts.query.conversations import Conversation
 from jangar.transcripts.query.pages import Bookmark, Page, Pages
 from jangar.transcripts.query.search import Hits, search
 from jangar.transcripts.store.words import MAX_QUERY_CHARACTERS, WordQuery
-from jangar.web.call import Call
+from jangar.web.context import Call
 from jangar.web.errors import ApiError
+from jangar.web.models import Parameters, Position, RunAddress, Shape, Text
 from jangar.web.routing import Routes
-from jangar.web.shapes import Parameters, Position, RunAddress, Shape, Text
 from jangar.web.streams import download
 
 routes: Final = Routes()

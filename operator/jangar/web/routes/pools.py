@@ -5,10 +5,10 @@ from typing import Final, Self
 from jangar.kube.cluster import parse_all
 from jangar.kube.kinds import AGENT_POOL
 from jangar.resources.pool import AgentPool, WorkerStatus
-from jangar.web.auth.reviews import Right
-from jangar.web.call import Call
+from jangar.web.auth.kube_auth import Right
+from jangar.web.context import Call
+from jangar.web.models import Parameters, Shape, Text
 from jangar.web.routing import Routes
-from jangar.web.shapes import Parameters, Shape, Text
 
 routes: Final = Routes()
 

@@ -9,11 +9,11 @@ from jangar.kube.errors import KubeError
 from jangar.kube.kinds import AGENT_RUN
 from jangar.resources.runs.status import Phase
 from jangar.web.auth.access import APPROVE, CANCEL, STEER
-from jangar.web.call import Call
+from jangar.web.context import Call
 from jangar.web.errors import ApiError
+from jangar.web.models import Parameters, RunAddress, Text
 from jangar.web.routing import Routes
 from jangar.web.runs.views import RunDetail, RunList
-from jangar.web.shapes import Parameters, RunAddress, Text
 
 routes: Final = Routes()
 

@@ -9,11 +9,11 @@ from aiohttp import web
 from jangar.errors import Unavailable
 from jangar.transcripts.errors import NotConfigured
 from jangar.web.auth.access import CANCEL, READ, READ_GENERAL
-from jangar.web.call import Call
+from jangar.web.context import Call
 from jangar.web.errors import ApiError
+from jangar.web.models import Shape
 from jangar.web.protocol import PREFIX, SESSION_COOKIE
 from jangar.web.routing import Routes
-from jangar.web.shapes import Shape
 
 routes: Final = Routes()
 #: A browser drops a cookie of over 4,096 bytes without a word.

@@ -14,7 +14,7 @@ from jangar.resources.policy import PolicyStatus
 from jangar.resources.reasons import Reason
 from jangar.resources.runs.status import COMPENSATION, FINAL_PHASES, Artifact, Phase
 from jangar.transcripts.query.conversations import Conversation
-from jangar.web.shapes import Shape
+from jangar.web.models import Shape
 
 
 class Run(Shape):

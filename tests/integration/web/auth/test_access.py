@@ -3,7 +3,7 @@ import re
 import pytest
 
 from jangar.web import streams
-from jangar.web.auth import reviews
+from jangar.web.auth import kube_auth
 from jangar.web.routes import ROUTES
 from tests.support import manifests
 from tests.support.api import grant
@@ -108,7 +108,7 @@ async def test_the_general_channel_is_no_way_into_a_namespaces_objects(api):
 
 
 async def test_a_stream_ends_when_its_right_is_revoked(api, monkeypatch):
-    monkeypatch.setattr(reviews, "MEMORY_SECONDS", 0.1)
+    monkeypatch.setattr(kube_auth, "MEMORY_SECONDS", 0.1)
     monkeypatch.setattr(streams, "KEEP_ALIVE_SECONDS", 0.1)
     revoke = grant(api.team, "alice", "get", "agentruns")
 

@@ -8,7 +8,7 @@ from pydantic_core import to_json
 
 from jangar.transcripts.errors import InvalidInput
 from jangar.transcripts.ingest.arrival import Arrival
-from jangar.transcripts.store.times import parse_time
+from jangar.transcripts.store.timestamps import parse_time
 from tests.support.store import NOON, SUBJECT
 
 ARRIVED = datetime(2026, 4, 1, tzinfo=UTC)

@@ -14,7 +14,7 @@ from jangar.comms import subjects
 from jangar.comms.message import KINDS, ROLES, Message, Origin
 from jangar.transcripts.errors import InvalidInput
 from jangar.transcripts.ingest.dead_letters import Arrival
-from jangar.transcripts.store.times import parse_time
+from jangar.transcripts.store.timestamps import parse_time
 from tests.support.strategies import damaged, json_values, rough_texts, texts
 
 NOON = datetime(2026, 4, 1, 12, tzinfo=UTC)

@@ -13,12 +13,12 @@ from jangar.transcripts.errors import NotConfigured
 from jangar.transcripts.query.stored import MessageScope
 from jangar.transcripts.service import Transcripts
 from jangar.web.auth.access import READ, READ_GENERAL, Caller
+from jangar.web.auth.kube_auth import Reviews
 from jangar.web.auth.rate_limit import CallerRateLimit
-from jangar.web.auth.reviews import Reviews
 from jangar.web.errors import ApiError
+from jangar.web.models import RunAddress
 from jangar.web.runs.index import RunIndex
 from jangar.web.runs.views import RunDetail
-from jangar.web.shapes import RunAddress
 
 
 @dataclass(frozen=True)
