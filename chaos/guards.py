@@ -37,7 +37,7 @@ GUARDS: Final[Mapping[str, Guard]] = {
     # A worker starts an attempt only if it wins the claim.
     "claim": Guard(
         Promise.ONCE,
-        "comms/pool/ledger.py",
+        "comms/pool/record_store.py",
         text="headers = {} if after is None else {condition: str(after)}",
         without="headers = {}",
         against="worker:freeze",

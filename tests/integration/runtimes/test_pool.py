@@ -19,8 +19,8 @@ from jangar.comms.message import Message
 from jangar.comms.nats.connection import NatsOptions
 from jangar.comms.nats.relay import open_relay
 from jangar.comms.nats.streams import STREAM, ensure_stream
-from jangar.comms.pool.ledger import MAX_INLINE_BYTES, PoolLedger
 from jangar.comms.pool.packets import Packet, PacketKind
+from jangar.comms.pool.record_store import MAX_INLINE_BYTES, PoolLedger
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.resources.reasons import Reason
 from jangar.resources.runs.status import FINAL_PHASES, Phase

@@ -18,7 +18,7 @@ from jangar.runner.settings import INSIDE_VARIABLE, STATE_VARIABLE
 from jangar.runner.worker import log_recovery, parent_pipe
 from jangar.runner.worker.order import Order
 from jangar.runner.worker.settings import WorkerSettings
-from jangar.runner.worker.standby import Standby
+from jangar.runner.worker.spare_runner import Standby
 
 #: No operator reads this runner's log, and its result has to wait for NATS anyway.
 _PATIENCE: Final = {"JANGAR_NATS_WAIT_SECONDS": str(log_recovery.PATIENCE_SECONDS)}

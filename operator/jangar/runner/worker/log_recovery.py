@@ -20,7 +20,7 @@ from jangar.comms.auth.creds import Creds
 from jangar.comms.contracts import podlog
 from jangar.comms.message import Message, Origin
 from jangar.comms.outbox import BATCH_MESSAGES, OutboxEntry
-from jangar.comms.pool.notes import closing_note, subject_of
+from jangar.comms.pool.closing_message import closing_note, subject_of
 from jangar.errors import JangarError, Unavailable
 from jangar.runner.delivery.nats_transport import nats_link
 from jangar.runner.worker.settings import WorkerSettings

@@ -18,7 +18,6 @@ from jangar.comms.contracts.result import RUNNER_FAILED
 from jangar.comms.nats.connection import ACK_SECONDS, NatsOptions, bus_errors
 from jangar.comms.nats.reconnecting_client import ReconnectingClient
 from jangar.comms.nats.server_replies import is_server_reply
-from jangar.comms.pool.ledger import PoolLedger
 from jangar.comms.pool.packets import (
     HEARTBEAT_SECONDS,
     PROTOCOL,
@@ -29,13 +28,14 @@ from jangar.comms.pool.packets import (
     alert,
     is_attempt_name,
 )
+from jangar.comms.pool.record_store import PoolLedger
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.errors import Unavailable
 from jangar.runner.worker.execution import execute
 from jangar.runner.worker.log_recovery import salvage_abandoned
 from jangar.runner.worker.order import Order
 from jangar.runner.worker.settings import WorkerSettings
-from jangar.runner.worker.standby import Standby
+from jangar.runner.worker.spare_runner import Standby
 
 log = logging.getLogger("jangar.worker")
 

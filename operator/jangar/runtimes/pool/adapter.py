@@ -13,9 +13,9 @@ from jangar.comms.bus import BusError, BusRefused
 from jangar.comms.contracts.runspec import RunIdentity
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
 from jangar.comms.nats.streams import ensure_stream
-from jangar.comms.pool.ledger import PoolLedger
-from jangar.comms.pool.notes import closing_note, subject_of
+from jangar.comms.pool.closing_message import closing_note, subject_of
 from jangar.comms.pool.packets import WORKER_LOST, InvalidPacket, Packet, PacketKind, alert
+from jangar.comms.pool.record_store import PoolLedger
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.planning.observation import RuntimeStatus
 from jangar.planning.plan import RunPlan

@@ -16,7 +16,6 @@ from jangar.comms.auth.creds import REPLIES
 from jangar.comms.bus import BusError
 from jangar.comms.nats.connection import NatsOptions
 from jangar.comms.nats.reconnecting_client import ReconnectingClient
-from jangar.comms.pool.ledger import PoolLedger
 from jangar.comms.pool.packets import (
     PROTOCOL,
     WORKER_LOST,
@@ -25,6 +24,7 @@ from jangar.comms.pool.packets import (
     PacketKind,
     alert,
 )
+from jangar.comms.pool.record_store import PoolLedger
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.resources.base import describe
 from jangar.runtimes.pool.worker_registry import Profile, WorkerRegistry

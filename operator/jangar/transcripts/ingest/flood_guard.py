@@ -23,7 +23,7 @@ from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.ingest.arrival import Arrival
 from jangar.transcripts.ingest.broker import CONSUMER, nats_options
 from jangar.transcripts.ingest.limits import LIMIT_REACHED, general_limit, run_limit
-from jangar.transcripts.ingest.pulling import PulledMessage, Puller, passing_consumer
+from jangar.transcripts.ingest.pull_consumer import PulledMessage, Puller, passing_consumer
 from jangar.transcripts.metrics import TranscriptMetrics
 from jangar.transcripts.store.outage_log import OutageLog
 

@@ -22,8 +22,14 @@ from jangar.transcripts.ingest.broker import CONSUMER, ensure_consumer, nats_opt
 from jangar.transcripts.ingest.dead_letters import DeadLetters
 from jangar.transcripts.ingest.flood_guard import guard_stream
 from jangar.transcripts.ingest.limits import StorageLimits
-from jangar.transcripts.ingest.losses import Losses
-from jangar.transcripts.ingest.pulling import BATCH, BATCH_BYTES, PulledMessage, Puller, answer_all
+from jangar.transcripts.ingest.loss_counter import Losses
+from jangar.transcripts.ingest.pull_consumer import (
+    BATCH,
+    BATCH_BYTES,
+    PulledMessage,
+    Puller,
+    answer_all,
+)
 from jangar.transcripts.ingest.unacknowledged import unacknowledged
 from jangar.transcripts.metrics import TranscriptMetrics
 from jangar.transcripts.store.database import Database

@@ -21,7 +21,7 @@ from jangar.comms.subjects import Address, run_prefix
 from jangar.errors import Unavailable
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.ingest.arrival import Arrival
-from jangar.transcripts.ingest.losses import Losses
+from jangar.transcripts.ingest.loss_counter import Losses
 from jangar.transcripts.metrics import TranscriptMetrics
 from jangar.transcripts.store.database import Database
 from jangar.transcripts.store.parsing import LIMIT_NOTE_ID, Row, read_message

@@ -13,7 +13,7 @@ from nats.js import api
 from jangar.comms.bus import BusError
 from jangar.comms.nats.connection import bus_errors
 from jangar.transcripts.ingest.broker import MAX_ACK_PENDING
-from jangar.transcripts.ingest.pulling import PulledMessage, Puller, passing_consumer
+from jangar.transcripts.ingest.pull_consumer import PulledMessage, Puller, passing_consumer
 
 
 async def unacknowledged(

@@ -17,8 +17,8 @@ from jangar.comms.nats.jetstream_bus import NatsBus
 from jangar.comms.nats.relay import open_relay, relayed
 from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.nats.streams import ensure_stream
-from jangar.comms.pool.ledger import PoolLedger
 from jangar.comms.pool.packets import Packet, PacketKind
+from jangar.comms.pool.record_store import PoolLedger
 from jangar.comms.pool.subjects import PoolAddress
 from tests.support.credentials import holding, issue
 from tests.support.waiting import await_eventually

@@ -8,7 +8,7 @@ import structlog
 from nats.js import api
 from prometheus_client import Counter
 
-from jangar.transcripts.ingest.pulling import PulledMessage
+from jangar.transcripts.ingest.pull_consumer import PulledMessage
 from jangar.transcripts.store.database import Database
 
 
