@@ -23,7 +23,7 @@ JANGAR_PARTS = ("__init__.py", "clock.py", "errors.py", "comms", "runner")
 #: nats-py, and what it signs with when it has a credentials file.
 PACKAGES = ("nats", "nkeys", "nacl", "_cffi_backend")
 #: The large parts of the standard library that the runner has no use for.
-LEFT_OUT = (
+EXCLUDED = (
     *("site-packages", "dist-packages", "sitecustomize.py", "config-*", "lib-dynload"),
     *("test", "tests", "unittest", "doctest.py", "pdb.py", "pydoc*", "_test*", "xx*", "_xx*"),
     *("idlelib", "tkinter", "_tkinter.*", "turtle*", "curses", "_curses*", "readline.*"),
@@ -43,7 +43,7 @@ def bundle(folder: Path) -> None:
     # With this file Python takes its path from nowhere else: no variable, and no site-packages.
     (folder / "python._pth").write_text("modules\n")
     _link(python, sorted(modules.rglob("*.so")), folder / "lib")
-    _copy(_authorities(), folder / "ca-certificates.crt")
+    _copy(_ca_bundle(), folder / "ca-certificates.crt")
 
     entry = folder / "agent-runner"
     script = Path(__file__).with_name("agent-runner.py").read_text()
@@ -54,24 +54,26 @@ def bundle(folder: Path) -> None:
 def _modules() -> Iterator[tuple[Path, Path]]:
     """Each source file and extension, with its place on the import path."""
     for root in (Path(sysconfig.get_path("stdlib")), Path(sysconfig.get_config_var("DESTSHARED"))):
-        yield from _below(root, root, LEFT_OUT)
-    jangar = _installed("jangar")
+        yield from _files_under(root, root, EXCLUDED)
+    jangar = _package_path("jangar")
     for part in JANGAR_PARTS:
-        yield from _below(jangar / part, jangar.parent)
-    for package in map(_installed, PACKAGES):
-        yield from _below(package, package.parent)
+        yield from _files_under(jangar / part, jangar.parent)
+    for package in map(_package_path, PACKAGES):
+        yield from _files_under(package, package.parent)
 
 
-def _below(path: Path, root: Path, left_out: tuple[str, ...] = ()) -> Iterator[tuple[Path, Path]]:
+def _files_under(
+    path: Path, root: Path, excluded: tuple[str, ...] = ()
+) -> Iterator[tuple[Path, Path]]:
     if path.is_dir():
         for child in sorted(path.iterdir()):
-            if not any(fnmatch(child.name, pattern) for pattern in left_out):
-                yield from _below(child, root, left_out)
+            if not any(fnmatch(child.name, pattern) for pattern in excluded):
+                yield from _files_under(child, root, excluded)
     elif path.suffix in (".py", ".so"):
         yield path, path.relative_to(root)
 
 
-def _installed(name: str) -> Path:
+def _package_path(name: str) -> Path:
     spec = find_spec(name)
     if spec is None or spec.origin is None:
         sys.exit(f"{name} is not installed for {sys.executable}")
@@ -107,7 +109,7 @@ def _link(python: Path, extensions: list[Path], lib: Path) -> None:
     _run("patchelf", "--set-interpreter", f"{RUNNER_FOLDER}/lib/{loader.name}", python)
 
 
-def _authorities() -> Path:
+def _ca_bundle() -> Path:
     if file := ssl.get_default_verify_paths().cafile:
         return Path(file)
     sys.exit("no certificate authorities were found: install ca-certificates")

@@ -1,7 +1,7 @@
-"""Write what is derived from the models: the CRDs, and the tables in the docs.
+"""Generates the CRDs, the chart's values schema and the tables in the docs from the models.
 
-A doc asks for a table with `<!-- generated: NAME -->`, and `<!-- end -->` closes it.
-With `--check` nothing is written, and the exit code says whether anything is out of date.
+A table in the docs goes between `<!-- generated: NAME -->` and `<!-- end -->`. With `--check`
+nothing is written, and the exit code says whether any file is out of date.
 """
 
 import json
@@ -29,7 +29,7 @@ from jangar.web.webhooks.metrics import WebhookMetrics
 ROOT = Path(__file__).parents[1]
 CRD_FOLDERS = (ROOT / "crds", ROOT / "charts/jangar/files/crds")
 NOTICE = "# Generated from the models by `make generate`.\n"
-#: These repeat the fields of a run.
+#: Fields of a workflow's steps that repeat those of a run, so the tables do not expand them.
 DESCRIBED_ELSEWHERE = re.compile(
     r".*\.steps\[\].*\."
     r"(inline|workload|runtimeRef|plan|stopping|artifacts\[\]|usage|allowance|messages|compensation)"
@@ -92,7 +92,8 @@ def metrics() -> str:
     for register in (ControllerMetrics, TranscriptMetrics, WebhookMetrics):
         register(registry)
     rows = []
-    for collector in registry._collector_to_names:  # the only place that knows the labels' names
+    # No public API of the registry gives the labels' names.
+    for collector in registry._collector_to_names:
         [family] = collector.collect()
         name = f"{family.name}_total" if family.type == "counter" else family.name
         labels = ", ".join(f"`{label}`" for label in vars(collector)["_labelnames"])
@@ -100,7 +101,7 @@ def metrics() -> str:
     return table(("Metric", "Type", "Labels", "Meaning"), rows)
 
 
-def wanted_files() -> Iterator[tuple[Path, str]]:
+def generated_files() -> Iterator[tuple[Path, str]]:
     tables: dict[str, Callable[[], str]] = {
         "job config": partial(runtime_config, JobConfig),
         "temporal config": partial(runtime_config, TemporalConfig),
@@ -122,16 +123,18 @@ def wanted_files() -> Iterator[tuple[Path, str]]:
 
 
 def main() -> None:
-    wanted = dict(wanted_files())
-    stale = [path for path, text in wanted.items() if not path.exists() or path.read_text() != text]
-    stale += [path for folder in CRD_FOLDERS for path in folder.glob("*") if path not in wanted]
+    generated = dict(generated_files())
+    stale = [
+        path for path, text in generated.items() if not path.exists() or path.read_text() != text
+    ]
+    stale += [path for folder in CRD_FOLDERS for path in folder.glob("*") if path not in generated]
     if stale and "--check" in sys.argv:
         names = ", ".join(str(path.relative_to(ROOT)) for path in stale)
         sys.exit(f"out of date: {names}: run make generate")
     for path in stale:
-        if path in wanted:
+        if path in generated:
             path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_text(wanted[path])
+            path.write_text(generated[path])
         else:
             path.unlink()
 

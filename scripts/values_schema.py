@@ -1,4 +1,7 @@
-"""The chart's values.schema.json. Every object in it is closed, so that a typo is an error."""
+"""Builds the chart's values.schema.json.
+
+Objects allow no additional properties, so that a misspelt value is an error.
+"""
 
 import json
 from typing import Any, TypeAlias
@@ -10,7 +13,7 @@ from jangar.settings.operator import OperatorSettings
 
 Schema: TypeAlias = dict[str, Any]
 
-#: Settings that follow from other values.
+#: Settings that the chart derives from other values, so `settings` may not contain them.
 SET_BY_THE_CHART = {
     *("namespace", "namespaces", "identity", "api_port", "webhook_port", "metrics_port"),
     *("nats_url", "nats_creds", "nats_ca", "nats_cert", "nats_key", "stream_max_bytes"),
@@ -20,7 +23,7 @@ SET_BY_THE_CHART = {
 }
 
 
-def closed(**properties: Schema) -> Schema:
+def closed_object(**properties: Schema) -> Schema:
     return {"type": "object", "additionalProperties": False, "properties": properties}
 
 
@@ -32,12 +35,12 @@ def map_of(value: Schema) -> Schema:
     return {"type": "object", "additionalProperties": value}
 
 
-def text(pattern: str) -> Schema:
+def matching(pattern: str) -> Schema:
     return {"type": "string", "pattern": f"^({pattern})$"}
 
 
-def whole(least: int, most: int) -> Schema:
-    return {"type": "integer", "minimum": least, "maximum": most}
+def integer(minimum: int, maximum: int) -> Schema:
+    return {"type": "integer", "minimum": minimum, "maximum": maximum}
 
 
 def choice(*words: str) -> Schema:
@@ -48,78 +51,81 @@ def ref(name: str) -> Schema:
     return {"$ref": f"#/definitions/{name}"}
 
 
-FLAG = {"type": "boolean"}
-TEXT = {"type": "string"}
-WORD = text(r"\S+")
+BOOLEAN = {"type": "boolean"}
+STRING = {"type": "string"}
+NON_BLANK = matching(r"\S+")
 #: Kubernetes' own structures, which the API server checks.
 OBJECT = {"type": "object"}
-STRINGS = map_of(TEXT)
-PORT = whole(1, 65_535)
-SIZE = text("[1-9][0-9]{0,5}[MGT]i")
+STRING_MAP = map_of(STRING)
+PORT = integer(1, 65_535)
+SIZE = matching("[1-9][0-9]{0,5}[MGT]i")
 ID = {"type": ["integer", "null"], "minimum": 1}
 QUANTITIES = map_of({"type": ["string", "number", "null"]})
 
 DEFINITIONS = {
-    "namespaces": list_of(text(NAMESPACE_NAME.pattern)) | {"uniqueItems": True},
-    "secretKey": closed(name=TEXT, key=text("[-._a-zA-Z0-9]+")),
-    "resources": closed(requests=QUANTITIES, limits=QUANTITIES),
-    "ids": closed(runAsUser=ID, runAsGroup=ID, fsGroup=ID),
-    "peers": list_of(closed(podSelector=OBJECT, namespaceSelector=OBJECT, ipBlock=OBJECT)),
-    "service": closed(
-        type=choice("ClusterIP", "NodePort", "LoadBalancer"), port=PORT, annotations=STRINGS
+    "namespaces": list_of(matching(NAMESPACE_NAME.pattern)) | {"uniqueItems": True},
+    "secretKey": closed_object(name=STRING, key=matching("[-._a-zA-Z0-9]+")),
+    "resources": closed_object(requests=QUANTITIES, limits=QUANTITIES),
+    "ids": closed_object(runAsUser=ID, runAsGroup=ID, fsGroup=ID),
+    "peers": list_of(closed_object(podSelector=OBJECT, namespaceSelector=OBJECT, ipBlock=OBJECT)),
+    "service": closed_object(
+        type=choice("ClusterIP", "NodePort", "LoadBalancer"), port=PORT, annotations=STRING_MAP
     ),
 }
 
 
 def pod(**more: Schema) -> Schema:
-    return closed(
+    return closed_object(
         **more,
         resources=ref("resources"),
-        nodeSelector=STRINGS,
+        nodeSelector=STRING_MAP,
         tolerations=list_of(OBJECT),
         affinity=OBJECT,
         topologySpreadConstraints=list_of(OBJECT),
-        priorityClassName=TEXT,
-        podLabels=STRINGS,
-        podAnnotations=STRINGS,
+        priorityClassName=STRING,
+        podLabels=STRING_MAP,
+        podAnnotations=STRING_MAP,
     )
 
 
 def server(**more: Schema) -> Schema:
-    return pod(**more, replicas=whole(0, 100), serviceAccountAnnotations=STRINGS)
+    return pod(**more, replicas=integer(0, 100), serviceAccountAnnotations=STRING_MAP)
 
 
 def bundled(**more: Schema) -> Schema:
     return pod(
         **more,
-        image=WORD,
-        storage=closed(persistent=FLAG, size=SIZE, className=TEXT),
+        image=NON_BLANK,
+        storage=closed_object(persistent=BOOLEAN, size=SIZE, className=STRING),
         podSecurityContext=ref("ids"),
     )
 
 
 def settings() -> Schema:
-    """A password is no value: it reaches the operator from a Secret, by `extraEnv`."""
+    """The schema of `settings`.
+
+    Passwords are left out: they reach the operator from a Secret, through `extraEnv`.
+    """
     schema = OperatorSettings.model_json_schema()
-    return closed(
+    return closed_object(
         **{
-            to_camel(name): inlined(field, schema.get("$defs", {}))
+            to_camel(name): inline_refs(field, schema.get("$defs", {}))
             for name, field in sorted(schema["properties"].items())
             if name not in SET_BY_THE_CHART and '"format": "password"' not in json.dumps(field)
         }
     )
 
 
-def inlined(node: Any, definitions: Schema) -> Any:
-    """With each of pydantic's references replaced by what it refers to."""
+def inline_refs(node: Any, definitions: Schema) -> Any:
+    """Returns the schema with each `$ref` replaced by its definition."""
     if isinstance(node, list):
-        return [inlined(each, definitions) for each in node]
+        return [inline_refs(each, definitions) for each in node]
     if not isinstance(node, dict):
         return node
     if "$ref" in node:
-        return inlined(definitions[node["$ref"].rpartition("/")[2]], definitions)
+        return inline_refs(definitions[node["$ref"].rpartition("/")[2]], definitions)
     return {
-        key: inlined(value, definitions)
+        key: inline_refs(value, definitions)
         for key, value in node.items()
         if key not in ("title", "default")
     }
@@ -127,71 +133,82 @@ def inlined(node: Any, definitions: Schema) -> Any:
 
 def values_schema() -> str:
     secret, peers = ref("secretKey"), ref("peers")
-    subject = closed(
-        kind=choice("User", "Group", "ServiceAccount"), name=TEXT, namespace=TEXT, apiGroup=TEXT
+    subject = closed_object(
+        kind=choice("User", "Group", "ServiceAccount"),
+        name=STRING,
+        namespace=STRING,
+        apiGroup=STRING,
     )
-    endpoint = closed(
-        url=text(r"https?://\S+"),
+    endpoint = closed_object(
+        url=matching(r"https?://\S+"),
         namespaces=ref("namespaces"),
-        timeoutSeconds=whole(1, 600),
+        timeoutSeconds=integer(1, 600),
         tokenSecret=secret,
         caSecret=secret,
     )
-    values = closed(
-        image=closed(
-            repository=WORD,
-            tag=text(r"[\w][-.\w]*|"),
-            digest=text("sha256:[0-9a-f]{64}|"),
+    values = closed_object(
+        image=closed_object(
+            repository=NON_BLANK,
+            tag=matching(r"[\w][-.\w]*|"),
+            digest=matching("sha256:[0-9a-f]{64}|"),
             pullPolicy=choice("Always", "IfNotPresent", "Never"),
         ),
-        imagePullSecrets=list_of(WORD),
+        imagePullSecrets=list_of(NON_BLANK),
         namespaces=ref("namespaces"),
         settings=settings(),
-        extraEnv=list_of(closed(name=WORD, value=TEXT, valueFrom=OBJECT)),
+        extraEnv=list_of(closed_object(name=NON_BLANK, value=STRING, valueFrom=OBJECT)),
         extraVolumes=list_of(OBJECT),
         extraVolumeMounts=list_of(OBJECT),
-        crds=closed(install=FLAG),
-        rbac=closed(
-            aggregate=FLAG, viewerAccountNamespaces=ref("namespaces"), apiClients=list_of(subject)
+        crds=closed_object(install=BOOLEAN),
+        rbac=closed_object(
+            aggregate=BOOLEAN,
+            viewerAccountNamespaces=ref("namespaces"),
+            apiClients=list_of(subject),
         ),
-        ports=closed(api=PORT, webhooks=PORT, metrics=PORT),
+        ports=closed_object(api=PORT, webhooks=PORT, metrics=PORT),
         operator=server(),
-        ingester=server(separate=FLAG),
-        api=server(separate=FLAG, service=ref("service")),
-        webhooks=closed(service=ref("service")),
+        ingester=server(separate=BOOLEAN),
+        api=server(separate=BOOLEAN, service=ref("service")),
+        webhooks=closed_object(service=ref("service")),
         hooks=pod(),
         podSecurityContext=ref("ids"),
-        nats=closed(
-            enabled=FLAG,
+        nats=closed_object(
+            enabled=BOOLEAN,
             streamSize=SIZE,
-            external=closed(
+            external=closed_object(
                 urlSecret=secret,
                 credsSecret=secret,
                 caSecret=secret,
-                clientCertSecret=closed(name=TEXT),
+                clientCertSecret=closed_object(name=STRING),
                 signingKeySecret=secret,
-                account=text("A[A-Z2-7]{55}|"),
+                account=matching("A[A-Z2-7]{55}|"),
                 agentUrlSecret=secret,
                 agentCredsSecret=secret,
             ),
             bundled=bundled(credentials=choice("perAttempt", "shared", "none")),
         ),
-        postgres=closed(
-            enabled=FLAG, external=closed(urlSecret=secret, caSecret=secret), bundled=bundled()
+        postgres=closed_object(
+            enabled=BOOLEAN,
+            external=closed_object(urlSecret=secret, caSecret=secret),
+            bundled=bundled(),
         ),
-        temporal=closed(apiKeySecret=secret, caSecret=secret, clientCertSecret=closed(name=TEXT)),
-        custom=closed(endpoints=list_of(endpoint | {"required": ["url"]})),
-        networkPolicy=closed(
-            enabled=FLAG, apiFrom=peers, webhooksFrom=peers, metricsFrom=peers, natsFrom=peers
+        temporal=closed_object(
+            apiKeySecret=secret, caSecret=secret, clientCertSecret=closed_object(name=STRING)
         ),
-        monitoring=closed(
-            serviceMonitor=closed(enabled=FLAG, interval=text("[1-9][0-9]*[sm]"), labels=STRINGS),
-            rules=closed(enabled=FLAG, labels=STRINGS),
-            dashboard=closed(enabled=FLAG, labels=STRINGS),
+        custom=closed_object(endpoints=list_of(endpoint | {"required": ["url"]})),
+        networkPolicy=closed_object(
+            enabled=BOOLEAN, apiFrom=peers, webhooksFrom=peers, metricsFrom=peers, natsFrom=peers
         ),
-        nack=closed(enabled=FLAG, replicas=whole(1, 5), account=TEXT),
+        monitoring=closed_object(
+            serviceMonitor=closed_object(
+                enabled=BOOLEAN, interval=matching("[1-9][0-9]*[sm]"), labels=STRING_MAP
+            ),
+            rules=closed_object(enabled=BOOLEAN, labels=STRING_MAP),
+            dashboard=closed_object(enabled=BOOLEAN, labels=STRING_MAP),
+        ),
+        nack=closed_object(enabled=BOOLEAN, replicas=integer(1, 5), account=STRING),
         # What a parent chart adds to the values of its dependency.
-        **{"global": OBJECT, "enabled": FLAG},
+        **{"global": OBJECT, "enabled": BOOLEAN},
     )
     head = {
         "$schema": "http://json-schema.org/draft-07/schema#",

@@ -1,41 +1,44 @@
-"""Logging for the server processes: one JSON object a line, and no flood during an outage."""
+"""Logging for the server processes: one JSON object per line, with repeated warnings throttled."""
 
 import logging
 import sys
-import time
 from collections import Counter
-from collections.abc import Callable
 from typing import Final
 
 import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
 
-QUIET_SECONDS: Final = 30
+from jangar.clock import SYSTEM_CLOCK, Clock
+
+THROTTLE_SECONDS: Final = 30
 
 
-class Throttle:
-    """Lets each warning or error through once in a while, with a count of those held back."""
+class LogThrottle:
+    """A structlog processor that logs each warning or error at most once in `THROTTLE_SECONDS`.
 
-    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+    The next entry that is logged has the number of suppressed ones in `repeats`.
+    """
+
+    def __init__(self, clock: Clock = SYSTEM_CLOCK) -> None:
         self._clock = clock
-        self._quiet_until: dict[str, float] = {}
-        self._held_back: Counter[str] = Counter()
+        self._suppressed_until: dict[str, float] = {}
+        self._suppressed: Counter[str] = Counter()
 
     def __call__(self, _: WrappedLogger, level: str, entry: EventDict) -> EventDict:
         if level in ("debug", "info"):
             return entry
-        event, now = str(entry["event"]), self._clock()
-        if now < self._quiet_until.get(event, 0):
-            self._held_back[event] += 1
+        event, now = str(entry["event"]), self._clock.monotonic()
+        if now < self._suppressed_until.get(event, 0):
+            self._suppressed[event] += 1
             raise structlog.DropEvent
-        self._quiet_until[event] = now + QUIET_SECONDS
-        if repeats := self._held_back.pop(event, 0):
+        self._suppressed_until[event] = now + THROTTLE_SECONDS
+        if repeats := self._suppressed.pop(event, 0):
             entry["repeats"] = repeats
         return entry
 
 
 def configure_logging(level: str) -> None:
-    stamps: list[Processor] = [
+    enrichers: list[Processor] = [
         structlog.contextvars.merge_contextvars,
         structlog.processors.add_log_level,
         structlog.processors.TimeStamper(fmt="iso", utc=True),
@@ -43,16 +46,16 @@ def configure_logging(level: str) -> None:
     ]
     render = structlog.processors.JSONRenderer()
     structlog.configure(
-        processors=[Throttle(), *stamps, render],
+        processors=[LogThrottle(), *enrichers, render],
         wrapper_class=structlog.make_filtering_bound_logger(level),
         logger_factory=structlog.WriteLoggerFactory(sys.stderr),
         cache_logger_on_first_use=True,
     )
-    libraries = logging.StreamHandler(sys.stderr)
-    libraries.setFormatter(
+    library_handler = logging.StreamHandler(sys.stderr)
+    library_handler.setFormatter(
         structlog.stdlib.ProcessorFormatter(
-            processor=render, foreign_pre_chain=[*stamps, structlog.stdlib.add_logger_name]
+            processor=render, foreign_pre_chain=[*enrichers, structlog.stdlib.add_logger_name]
         )
     )
-    logging.basicConfig(handlers=[libraries], level=logging.WARNING, force=True)
+    logging.basicConfig(handlers=[library_handler], level=logging.WARNING, force=True)
     logging.captureWarnings(True)

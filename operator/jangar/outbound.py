@@ -1,7 +1,7 @@
-"""The guard on connections to addresses that users chose.
+"""Keeps the operator from connecting to metadata services through an address that a user chose.
 
-A name is resolved once, every address is judged, and the connection goes to a judged address, so
-a name cannot pass the check and then point elsewhere.
+A host name is resolved once, every address is checked, and the connection goes to a checked
+address. So a name cannot pass the check and then resolve to something else.
 """
 
 import asyncio
@@ -16,8 +16,8 @@ from jangar.errors import JangarError
 
 Lookup: TypeAlias = Callable[[str], Awaitable[list[str]]]
 
-#: Clouds' metadata services outside the link-local ranges: AWS, Google, Alibaba, Azure and Oracle.
-_METADATA: Final = tuple(
+#: The metadata services outside the link-local ranges: AWS, Google, Alibaba, Azure and Oracle.
+_METADATA_NETWORKS: Final = tuple(
     ip_network(network)
     for network in (
         *("fd00:ec2::/32", "fd20:ce::254"),
@@ -32,8 +32,12 @@ class AddressRefused(JangarError):
 
 
 def check_address(address: str) -> None:
-    parsed = _unwrapped(ip_address(address))
-    if parsed.is_link_local or parsed.is_unspecified or any(parsed in each for each in _METADATA):
+    parsed = _embedded_ipv4(ip_address(address))
+    if (
+        parsed.is_link_local
+        or parsed.is_unspecified
+        or any(parsed in each for each in _METADATA_NETWORKS)
+    ):
         raise AddressRefused(
             f"{address} is a link-local, metadata or unspecified address, which the operator "
             "never connects to"
@@ -46,7 +50,7 @@ async def system_lookup(host: str) -> list[str]:
 
 
 async def resolve(host: str, lookup: Lookup = system_lookup) -> list[str]:
-    """The addresses of `host`, if none of them is refused."""
+    """Returns the addresses of `host`. Raises `AddressRefused` if any of them is not allowed."""
     addresses = await lookup(host)
     for address in addresses:
         check_address(address)
@@ -60,15 +64,15 @@ def guarded_socket(address: aiohttp.AddrInfoType) -> socket.socket:
 
 
 def guarded_session() -> aiohttp.ClientSession:
-    """An HTTP session that judges each address as it opens the socket, redirects included."""
+    """Returns an HTTP session that checks the address of each socket, also after a redirect."""
     return aiohttp.ClientSession(
         connector=aiohttp.TCPConnector(socket_factory=guarded_socket),
-        cookie_jar=aiohttp.DummyCookieJar(),  # One session serves many teams.
+        cookie_jar=aiohttp.DummyCookieJar(),  # Teams share the session, so it keeps no cookies.
     )
 
 
-def _unwrapped(address: IPv4Address | IPv6Address) -> IPv4Address | IPv6Address:
-    """The IPv4 address that an IPv6 one stands for."""
+def _embedded_ipv4(address: IPv4Address | IPv6Address) -> IPv4Address | IPv6Address:
+    """Returns the IPv4 address that an IPv6 address embeds, or else the address itself."""
     if isinstance(address, IPv4Address):
         return address
     if address in _NAT64:

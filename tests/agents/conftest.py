@@ -34,10 +34,10 @@ def search_path(stack):
 
 
 @pytest.fixture
-def hire(team, model, search_path):
+def apply_example(team, model, search_path):
     """Applies a CLI's example. Only its Agent is changed: by `spec`, and to call `model`."""
 
-    def hire(cli, **spec):
+    def apply_example(cli, **spec):
         provider, agent = (
             yaml.safe_load((EXAMPLES / cli / name).read_text())
             for name in ("provider.yaml", "agent.yaml")
@@ -50,7 +50,7 @@ def hire(team, model, search_path):
         [key] = provider["spec"]["secretEnv"]
         team.create(manifests.secret(key["secretName"], **{key["key"]: KEY}), provider, agent)
 
-    return hire
+    return apply_example
 
 
 def _endpoint(cli, url):

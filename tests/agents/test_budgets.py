@@ -19,9 +19,9 @@ def never():
     over.set()
 
 
-def test_claude_code_stops_itself_at_a_budget_in_dollars(team, model, hire):
+def test_claude_code_stops_itself_at_a_budget_in_dollars(team, model, apply_example):
     model.script(*[shell("claude", "true")] * 50)
-    hire("claude")
+    apply_example("claude")
 
     team.start(text="Go on for ever.", agent="claude", budget={"maxCostUsd": 0.08})
     status = team.ends(timeout=SLOW)
@@ -32,9 +32,11 @@ def test_claude_code_stops_itself_at_a_budget_in_dollars(team, model, hire):
 
 
 @pytest.mark.parametrize("cli", ["claude", "opencode"])
-def test_the_runner_stops_the_cli_mid_run_at_a_budget_in_tokens(team, model, hire, never, cli):
+def test_the_runner_stops_the_cli_mid_run_at_a_budget_in_tokens(
+    team, model, apply_example, never, cli
+):
     model.script(*[shell(cli, "true")] * 3, never)
-    hire(cli)
+    apply_example(cli)
 
     team.start(text="Go on for ever.", agent=cli, budget={"maxTokens": EACH_ANSWER * 5 // 2})
     status = team.ends(timeout=SLOW)
@@ -44,9 +46,9 @@ def test_the_runner_stops_the_cli_mid_run_at_a_budget_in_tokens(team, model, hir
 
 
 @pytest.mark.parametrize("cli", ["codex", "gemini"])
-def test_a_cli_that_reports_at_its_end_is_judged_then(team, model, hire, cli):
+def test_a_cli_that_reports_at_its_end_is_judged_then(team, model, apply_example, cli):
     model.script(*[shell(cli, "true")] * 3, Say("Done."))
-    hire(cli)
+    apply_example(cli)
 
     team.start(text="Go on.", agent=cli, budget={"maxTokens": EACH_ANSWER})
     status = team.ends(timeout=SLOW)
@@ -55,9 +57,11 @@ def test_a_cli_that_reports_at_its_end_is_judged_then(team, model, hire, cli):
     assert status["usage"]["inputTokens"] == 4 * INPUT_TOKENS
 
 
-def test_with_partial_messages_claude_codes_output_counts_mid_run(team, model, hire, never):
+def test_with_partial_messages_claude_codes_output_counts_mid_run(
+    team, model, apply_example, never
+):
     model.script(shell("claude", "true"), never)
-    hire("claude")
+    apply_example("claude")
     arguments = team.get("AgentProvider", "claude")["spec"]["argsTemplate"]
     changed = {"argsTemplate": [*arguments, "--include-partial-messages"]}
     team.patch("AgentProvider", "claude", spec=changed)

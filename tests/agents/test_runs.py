@@ -40,10 +40,12 @@ def conversation(team):
 
 
 @pytest.mark.parametrize("cli", CLIS)
-def test_the_cli_edits_a_file_and_its_conversation_and_usage_are_kept(team, model, hire, cli):
+def test_the_cli_edits_a_file_and_its_conversation_and_usage_are_kept(
+    team, model, apply_example, cli
+):
     calls = [shell(cli, f"echo Helo > {FILE}"), *edit(cli), shell(cli, f"cp {FILE} {team.folder}")]
     model.script(*calls, Say("The greeting is mended."))
-    hire(cli, defaults={"systemPrompt": "You work for the zebras."})
+    apply_example(cli, defaults={"systemPrompt": "You work for the zebras."})
 
     team.start(text="--help me mend the greeting", agent=cli)
     status = team.ends(timeout=SLOW)
@@ -71,9 +73,9 @@ def test_the_cli_edits_a_file_and_its_conversation_and_usage_are_kept(team, mode
 
 
 @pytest.mark.parametrize("cli", CLIS)
-def test_a_refusal_of_the_api_fails_the_run_with_its_cause(team, model, hire, cli):
+def test_a_refusal_of_the_api_fails_the_run_with_its_cause(team, model, apply_example, cli):
     model.script(*(refusal(400, "The zebras are out of credit") for _ in range(20)))
-    hire(cli)
+    apply_example(cli)
 
     team.start(text="Mend the greeting.", agent=cli)
     status = team.ends(timeout=SLOW)

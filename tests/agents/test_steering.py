@@ -13,7 +13,7 @@ SLOW = 300
 @pytest.mark.parametrize(
     "step", [shell("claude", "true"), Say("Done.")], ids=["before a tool", "as the turn ends"]
 )
-def test_message_sent_in_mid_run_reaches_claudes_model(team, model, hire, step):
+def test_message_sent_in_mid_run_reaches_claudes_model(team, model, apply_example, step):
     is_thinking, was_sent = threading.Event(), threading.Event()
 
     def think_until_it_is_sent(_):
@@ -22,7 +22,7 @@ def test_message_sent_in_mid_run_reaches_claudes_model(team, model, hire, step):
         return step
 
     model.script(think_until_it_is_sent, Say("Tabs it is."), Say("Tabs it is."))
-    hire("claude")
+    apply_example("claude")
     team.start(text="Mend the greeting.", agent="claude")
     assert is_thinking.wait(SLOW)
 
@@ -35,9 +35,9 @@ def test_message_sent_in_mid_run_reaches_claudes_model(team, model, hire, step):
     eventually(lambda: "The message from admin was delivered on stdin" in team.said())
 
 
-def test_claude_calls_a_tool_over_mcp(team, model, hire):
+def test_claude_calls_a_tool_over_mcp(team, model, apply_example):
     model.script(Call("mcp__jangar__output", name="verdict", value="sound"), Say("Done."))
-    hire("claude")
+    apply_example("claude")
 
     team.start(text="Judge it.", agent="claude")
     status = team.ends(timeout=SLOW)
@@ -48,21 +48,21 @@ def test_claude_calls_a_tool_over_mcp(team, model, hire):
 @pytest.mark.parametrize(
     ("cli", "tool"), [("gemini", "mcp_jangar_inbox"), ("opencode", "jangar_inbox")]
 )
-def test_other_clis_read_their_inbox_over_mcp(team, model, hire, cli, tool):
+def test_other_clis_read_their_inbox_over_mcp(team, model, apply_example, cli, tool):
     team.start(text="Mend the greeting.", agent=cli)
     team.jangar("send", "run", "Use tabs, please.")
     model.script(Call(tool), Say("Tabs it is."))
-    hire(cli)
+    apply_example(cli)
 
     assert team.ends(timeout=SLOW)["phase"] == "Succeeded"
     assert model.heard("Use tabs, please.")
 
 
-def test_codex_reads_its_inbox_with_the_command(team, model, hire):
+def test_codex_reads_its_inbox_with_the_command(team, model, apply_example):
     team.start(text="Mend the greeting.", agent="codex")
     team.jangar("send", "run", "Use tabs, please.")
     model.script(shell("codex", "agent-runner inbox"), Say("Tabs it is."))
-    hire("codex")
+    apply_example("codex")
 
     assert team.ends(timeout=SLOW)["phase"] == "Succeeded"
     assert model.heard("Use tabs, please.")

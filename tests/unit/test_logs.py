@@ -1,17 +1,17 @@
 import pytest
 import structlog
 
-from jangar.logs import QUIET_SECONDS, Throttle
+from jangar.logs import THROTTLE_SECONDS, LogThrottle
 
 
 def test_repeated_warning_is_held_back_and_counted():
     now = [0]
-    throttle = Throttle(lambda: now[0])
+    throttle = LogThrottle(lambda: now[0])
     assert throttle(None, "warning", {"event": "away"}) == {"event": "away"}
     for _ in range(3):
         with pytest.raises(structlog.DropEvent):
             throttle(None, "warning", {"event": "away"})
     assert throttle(None, "warning", {"event": "other"}) == {"event": "other"}
     assert throttle(None, "info", {"event": "away"}) == {"event": "away"}
-    now[0] = QUIET_SECONDS
+    now[0] = THROTTLE_SECONDS
     assert throttle(None, "warning", {"event": "away"}) == {"event": "away", "repeats": 3}

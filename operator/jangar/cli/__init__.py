@@ -1,1 +1,4 @@
-"""The `jangar` command. Modules import what is heavy inside a verb, so that help is quick."""
+"""The `jangar` command.
+
+Commands import slow modules inside their functions, so that `--help` starts quickly.
+"""

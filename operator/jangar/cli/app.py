@@ -1,4 +1,7 @@
-"""The `jangar` command: mounts the verbs, and turns an expected failure into one line."""
+"""The entry point of `jangar`.
+
+It registers the commands, and prints a `JangarError` as one line.
+"""
 
 import importlib
 import pkgutil

@@ -7,7 +7,7 @@ from jangar.errors import JangarError
 
 
 def read_bytes(file: Path, limit: int) -> bytes:
-    """All of the file, or of stdin for `-`, unless that is over `limit`."""
+    """Reads a file, or stdin for `-`. Raises `JangarError` if it is over `limit` bytes."""
     try:
         with sys.stdin.buffer if str(file) == "-" else file.open("rb") as stream:
             data = stream.read(limit + 1)

@@ -1,4 +1,4 @@
-"""The options that verbs share with kubectl."""
+"""The options that several commands share. They are spelt as in kubectl."""
 
 from enum import StrEnum
 from pathlib import Path

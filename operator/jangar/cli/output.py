@@ -1,4 +1,4 @@
-"""Printing Kubernetes objects as kubectl does."""
+"""Prints Kubernetes objects and tables in the same formats as kubectl."""
 
 import json
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from jangar.cli.options import OutputFormat
-from jangar.cli.terminal import plain
+from jangar.cli.terminal import one_line
 
 
 def print_objects(
@@ -17,12 +17,12 @@ def print_objects(
     if output is OutputFormat.JSON:
         print(*(json.dumps(document, indent=2) for document in documents), sep="\n")
     else:
-        # Through JSON, so that a value that is used twice is written twice and not as an alias.
+        # The round trip through JSON copies shared values, which YAML would write as aliases.
         print(yaml.safe_dump_all(json.loads(json.dumps(documents)), sort_keys=False), end="")
 
 
 def print_table(rows: Sequence[Sequence[object]]) -> None:
-    cells = [[plain(" ".join(str("" if c is None else c).split())) for c in row] for row in rows]
+    cells = [[one_line("" if cell is None else str(cell)) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         print("   ".join(map(str.ljust, row, widths)).rstrip())

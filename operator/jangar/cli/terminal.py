@@ -1,17 +1,22 @@
-"""Writing to a terminal, where text from users and agents must stay text."""
+"""Writes to a terminal safely: text from users and agents must not be able to control it."""
 
 import re
 import sys
 
-# Control characters but tab and newline, bidirectional overrides, and lone surrogates.
+# Control characters other than tab and newline, bidirectional overrides, and lone surrogates.
 _UNSAFE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def plain(text: str) -> str:
-    """Spell out every character that a terminal would obey instead of showing."""
+    """Escapes every character that a terminal would interpret instead of showing."""
     return _UNSAFE.sub(lambda found: ascii(found.group())[1:-1], text.replace("\r\n", "\n"))
 
 
+def one_line(text: str) -> str:
+    """Like `plain`, with each run of whitespace and newlines replaced by one space."""
+    return plain(" ".join(text.split()))
+
+
 def progress(text: str) -> None:
-    """Tell the person what is going on, without mixing it into the results on stdout."""
+    """Prints a progress message to stderr, so that stdout holds only results."""
     print(plain(text), file=sys.stderr, flush=True)

@@ -1,1 +1,1 @@
-"""Looking after an installation: the chart's hooks, and the checks of `jangar doctor`."""
+"""Maintains an installation: the chart's hooks, and the checks of `jangar doctor`."""

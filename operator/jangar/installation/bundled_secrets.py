@@ -1,4 +1,4 @@
-"""The bundled servers' Secrets, made in the cluster so that the chart needs no random value."""
+"""Creates the bundled servers' Secrets in the cluster, so that the chart needs no random value."""
 
 import secrets
 import string
@@ -19,7 +19,7 @@ def new_password() -> dict[str, str]:
 
 
 async def make_secret(kube: KubeClient, namespace: str, name: str, data: Mapping[str, str]) -> bool:
-    """Create the Secret unless it exists, and say whether it is new. No Secret is ever read."""
+    """Creates the Secret unless it exists, and returns whether it did. It never reads a Secret."""
     secret = {
         "metadata": {"name": name, "labels": {"app.kubernetes.io/name": "jangar"}},
         "stringData": dict(data),

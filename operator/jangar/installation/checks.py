@@ -1,15 +1,19 @@
-"""What a check found, and what to do about it."""
+"""The checks of `jangar doctor`, and the types of their results."""
 
 from collections.abc import Iterable
 from enum import StrEnum
+from importlib.metadata import version
 from typing import Final
 
 from pydantic import BaseModel, ConfigDict
 
-_MOST_NAMED: Final = 6
+#: The route at which a server checks itself, on its metrics port.
+CHECKUP_PATH: Final = "/checkup"
+VERSION: Final = version("jangar")
+_MAX_LISTED_NAMES: Final = 6
 
 
-class State(StrEnum):
+class CheckState(StrEnum):
     OK = "ok"
     OFF = "off"
     SKIPPED = "skipped"
@@ -18,42 +22,51 @@ class State(StrEnum):
     FAILED = "failed"
 
 
-class Finding(BaseModel):
+class CheckResult(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     check: str
-    state: State
+    state: CheckState
     message: str
     fix: str | None = None
 
     @property
-    def is_bad(self) -> bool:
-        return self.state in (State.UNKNOWN, State.FAILED)
+    def is_failure(self) -> bool:
+        return self.state in (CheckState.UNKNOWN, CheckState.FAILED)
+
+
+class CheckupReport(BaseModel):
+    """A server's response at `CHECKUP_PATH`."""
+
+    version: str = VERSION
+    findings: list[CheckResult]
 
 
 class Check:
-    """Makes the findings of one check. Each fault comes with its fix."""
+    """Builds the results of one check. A result that reports a problem must name a fix."""
 
     def __init__(self, name: str) -> None:
         self.name = name
 
-    def ok(self, message: str) -> Finding:
-        return Finding(check=self.name, state=State.OK, message=message)
+    def ok(self, message: str) -> CheckResult:
+        return CheckResult(check=self.name, state=CheckState.OK, message=message)
 
-    def off(self, message: str) -> Finding:
-        return Finding(check=self.name, state=State.OFF, message=message)
+    def off(self, message: str) -> CheckResult:
+        return CheckResult(check=self.name, state=CheckState.OFF, message=message)
 
-    def skipped(self) -> Finding:
-        return Finding(check=self.name, state=State.SKIPPED, message="mend the above first")
+    def skipped(self) -> CheckResult:
+        return CheckResult(
+            check=self.name, state=CheckState.SKIPPED, message="fix the problems above first"
+        )
 
-    def warning(self, message: str, fix: str) -> Finding:
-        return Finding(check=self.name, state=State.WARNING, message=message, fix=fix)
+    def warning(self, message: str, fix: str) -> CheckResult:
+        return CheckResult(check=self.name, state=CheckState.WARNING, message=message, fix=fix)
 
-    def unknown(self, message: str, fix: str) -> Finding:
-        return Finding(check=self.name, state=State.UNKNOWN, message=message, fix=fix)
+    def unknown(self, message: str, fix: str) -> CheckResult:
+        return CheckResult(check=self.name, state=CheckState.UNKNOWN, message=message, fix=fix)
 
-    def failed(self, message: str, fix: str) -> Finding:
-        return Finding(check=self.name, state=State.FAILED, message=message, fix=fix)
+    def failed(self, message: str, fix: str) -> CheckResult:
+        return CheckResult(check=self.name, state=CheckState.FAILED, message=message, fix=fix)
 
 
 CLUSTER: Final = Check("Cluster")
@@ -67,9 +80,12 @@ POSTGRES: Final = Check("Postgres")
 CHECKS: Final = (CLUSTER, CRDS, PODS, RBAC, LEADER, NATS, AGENTS, POSTGRES)
 
 
-def summary(findings: Iterable[Finding]) -> list[Finding]:
-    """In the order of the checks, each finding once. Good news gives way to bad."""
-    distinct = list(dict.fromkeys(findings))
+def summarize(results: Iterable[CheckResult]) -> list[CheckResult]:
+    """Sorts the results by check, without duplicates.
+
+    If a check found any problem, its other results are left out.
+    """
+    distinct = list(dict.fromkeys(results))
     shown = []
     for check in CHECKS:
         own = [each for each in distinct if each.check == check.name]
@@ -77,13 +93,13 @@ def summary(findings: Iterable[Finding]) -> list[Finding]:
     return shown
 
 
-def some_of(names: Iterable[str], separator: str = ", ") -> str:
-    """The first few, and how many more there are."""
+def abbreviate_list(names: Iterable[str], separator: str = ", ") -> str:
+    """Joins the first few names, and says how many more there are."""
     every = list(names)
-    more = len(every) - _MOST_NAMED
-    return separator.join(every[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+    more = len(every) - _MAX_LISTED_NAMES
+    return separator.join(every[:_MAX_LISTED_NAMES]) + (f" and {more} more" if more > 0 else "")
 
 
-def fix_for(cause: str, fixes: dict[str, str], otherwise: str) -> str:
-    """The fix under the first key that is part of `cause`, for errors that have only a text."""
-    return next((fix for words, fix in fixes.items() if words in cause.lower()), otherwise)
+def fix_for(cause: str, fixes: dict[str, str], default_fix: str) -> str:
+    """Returns the fix whose key is the first to occur in `cause`, for errors that have no code."""
+    return next((fix for words, fix in fixes.items() if words in cause.lower()), default_fix)

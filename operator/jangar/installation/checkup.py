@@ -1,7 +1,8 @@
-"""`/checkup`: a server checks itself, for `jangar doctor`.
+"""The `/checkup` route, at which a server runs the checks of `jangar doctor` on itself.
 
-Only the server has its token, its passwords and its place in the network. The route answers on
-loopback alone, so a caller needs the right to forward a port to the pod.
+The checks run in the server because only it has its token, its passwords and its view of the
+network. The route accepts only loopback connections, so a caller needs permission to forward a port
+to the pod.
 """
 
 import asyncio
@@ -11,10 +12,9 @@ from functools import partial
 from aiohttp import web
 
 from jangar.installation.agent_credentials import check_agent_credentials
-from jangar.installation.checks import Finding
+from jangar.installation.checks import CHECKUP_PATH, CheckResult, CheckupReport
 from jangar.installation.leader import check_leader
-from jangar.installation.permissions import api_rights, check_rights, operator_rights
-from jangar.installation.report import PATH, CheckupReport
+from jangar.installation.permissions import api_permissions, check_permissions, operator_permissions
 from jangar.installation.stores import check_nats, check_postgres
 from jangar.kube.client import KubeClient
 from jangar.settings.operator import OperatorSettings, ServerSettings
@@ -23,25 +23,32 @@ from jangar.settings.operator import OperatorSettings, ServerSettings
 def add_checkup(
     app: web.Application, settings: ServerSettings, kube: KubeClient | None = None
 ) -> web.Application:
-    """The ingester has no `kube`, and the operator is known by its settings."""
-    checks: list[Callable[[], Awaitable[Finding]]] = [
+    """Adds the route, with the checks that apply to this server.
+
+    The ingester passes no `kube`, and only the operator passes `OperatorSettings`.
+    """
+    checks: list[Callable[[], Awaitable[CheckResult]]] = [
         partial(check_nats, settings),
         partial(check_postgres, settings),
     ]
     if kube and isinstance(settings, OperatorSettings):
-        checks.append(partial(check_rights, kube, operator_rights(settings) | api_rights(settings)))
+        checks.append(
+            partial(
+                check_permissions, kube, operator_permissions(settings) | api_permissions(settings)
+            )
+        )
         checks.append(partial(check_leader, kube, settings))
         checks.append(partial(check_agent_credentials, settings))
     elif kube:
-        checks.append(partial(check_rights, kube, api_rights(settings)))
+        checks.append(partial(check_permissions, kube, api_permissions(settings)))
     one_at_a_time = asyncio.Lock()
 
-    async def answer(request: web.Request) -> web.Response:
+    async def handle_checkup(request: web.Request) -> web.Response:
         if request.remote not in ("127.0.0.1", "::1"):
             raise web.HTTPForbidden(text="this is for `jangar doctor`, through a forwarded port\n")
         async with one_at_a_time:
-            findings = await asyncio.gather(*(check() for check in checks))
-        return web.json_response(text=CheckupReport(findings=findings).model_dump_json())
+            results = await asyncio.gather(*(check() for check in checks))
+        return web.json_response(text=CheckupReport(findings=results).model_dump_json())
 
-    app.router.add_get(PATH, answer)
+    app.router.add_get(CHECKUP_PATH, handle_checkup)
     return app

@@ -1,4 +1,4 @@
-"""Whether the cluster is new enough, and has the CRDs that this version of Jangar defines."""
+"""Checks that the cluster is new enough and has the CRDs of this version of Jangar."""
 
 import asyncio
 import re
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Final
 
-from jangar.installation.checks import CLUSTER, CRDS, Finding, some_of
+from jangar.installation.checks import CLUSTER, CRDS, CheckResult, abbreviate_list
 from jangar.kube.client import KubeClient
 from jangar.kube.errors import NotFound, Refused
 from jangar.kube.kinds import CRD, Json, Kind
@@ -16,21 +16,21 @@ from jangar.resources.crds import all_crds
 
 OLDEST_KUBERNETES: Final = (1, 31)
 
-_ADMISSION: Final = {
+_ADMISSION_KINDS: Final = {
     name: Kind("admissionregistration.k8s.io", "v1", plural, name)
     for name, plural in (
         ("ValidatingAdmissionPolicy", "validatingadmissionpolicies"),
         ("ValidatingAdmissionPolicyBinding", "validatingadmissionpolicybindings"),
     )
 }
-_APPLY: Final = (
+_APPLY_CRDS_FIX: Final = (
     "Run `helm upgrade --install` with crds.install=true, or "
     "`jangar crds --admission | kubectl apply --server-side --force-conflicts -f -`."
 )
 
 
-async def check_cluster(kube: KubeClient) -> Finding:
-    await kube.call("GET", "/api")  # /version would not tell whether we are let in
+async def check_cluster(kube: KubeClient) -> CheckResult:
+    await kube.call("GET", "/api")  # Unlike /version, this checks the credentials.
     version = (await kube.call("GET", "/version"))["gitVersion"]
     where = f"Kubernetes {version} at {kube.credentials.server}"
     if tuple(map(int, re.findall(r"\d+", version)[:2])) < OLDEST_KUBERNETES:
@@ -38,51 +38,61 @@ async def check_cluster(kube: KubeClient) -> Finding:
     return CLUSTER.ok(where)
 
 
-async def check_crds(kube: KubeClient) -> Finding:
-    wanted = {crd["metadata"]["name"]: crd for crd in all_crds()}
-    served = await _served(kube)
-    if missing := [name for name in wanted if name.partition(".")[0] not in served]:
-        return CRDS.failed(f"the cluster does not serve {some_of(missing)}", _APPLY)
+async def check_crds(kube: KubeClient) -> CheckResult:
+    expected = {crd["metadata"]["name"]: crd for crd in all_crds()}
+    served = await _served_resources(kube)
+    if missing := [name for name in expected if name.partition(".")[0] not in served]:
+        return CRDS.failed(
+            f"the cluster does not serve {abbreviate_list(missing)}", _APPLY_CRDS_FIX
+        )
     try:
-        found = await asyncio.gather(*(kube.get(CRD, None, name) for name in wanted))
+        found = await asyncio.gather(*(kube.get(CRD, None, name) for name in expected))
     except Refused:
-        return CRDS.ok(f"all {len(wanted)} are served; you may not read them to compare fields")
+        return CRDS.ok(f"all {len(expected)} are served; you may not read them to compare fields")
     installed = {crd["metadata"]["name"]: crd for crd in found if crd}
-    if leaving := [
+    if deleting := [
         name for name, crd in installed.items() if "deletionTimestamp" in crd["metadata"]
     ]:
         return CRDS.failed(
-            f"{some_of(leaving)} is being deleted, and waits for finalizers",
+            f"{abbreviate_list(deleting)} is being deleted, and waits for finalizers",
             "If no operator is left, run `jangar remove-finalizers -A`. Then install it again.",
         )
-    lacking = [
+    missing_fields = [
         path
         for name, crd in installed.items()
-        for path in _lacking(_schema(wanted[name]), _schema(crd), crd["spec"]["names"]["kind"])
-    ]
-    if lacking:
-        return CRDS.failed(f"the API server would drop {some_of(lacking)}", _APPLY)
-    if other := [name for name, crd in installed.items() if _schema(crd) != _schema(wanted[name])]:
-        return CRDS.warning(
-            f"{some_of(other)} is not from this version of Jangar",
-            f"Use the `jangar` command of the version that is installed. To upgrade: {_APPLY}",
+        for path in _missing_fields(
+            _schema(expected[name]), _schema(crd), crd["spec"]["names"]["kind"]
         )
-    return CRDS.ok(f"all {len(wanted)} are served and up to date")
+    ]
+    if missing_fields:
+        return CRDS.failed(
+            f"the API server would drop {abbreviate_list(missing_fields)}", _APPLY_CRDS_FIX
+        )
+    if other := [
+        name for name, crd in installed.items() if _schema(crd) != _schema(expected[name])
+    ]:
+        return CRDS.warning(
+            f"{abbreviate_list(other)} is not from this version of Jangar",
+            "Use the `jangar` command of the version that is installed. "
+            f"To upgrade: {_APPLY_CRDS_FIX}",
+        )
+    return CRDS.ok(f"all {len(expected)} are served and up to date")
 
 
-async def check_approver_policy(kube: KubeClient) -> Finding | None:
-    """None if all is well, or if the user may not look."""
+async def check_approver_policy(kube: KubeClient) -> CheckResult | None:
+    """Returns None if the admission policy is installed, or if the user may not read it."""
     for part in approver_policy():
-        kind, name = _ADMISSION[part["kind"]], part["metadata"]["name"]
+        kind, name = _ADMISSION_KINDS[part["kind"]], part["metadata"]["name"]
         with suppress(Refused):
             if not await kube.get(kind, None, name):
                 return CRDS.warning(
-                    f'{kind.name} "{name}" is missing, so an approval may name any approver', _APPLY
+                    f'{kind.name} "{name}" is missing, so an approval may name any approver',
+                    _APPLY_CRDS_FIX,
                 )
     return None
 
 
-async def _served(kube: KubeClient) -> set[str]:
+async def _served_resources(kube: KubeClient) -> set[str]:
     try:
         listing = await kube.call("GET", f"/apis/{API_VERSION}")
     except NotFound:
@@ -95,12 +105,12 @@ def _schema(crd: Json) -> Json:
     return next((v["schema"]["openAPIV3Schema"] for v in versions if v["name"] == VERSION), {})
 
 
-def _lacking(wanted: Json, installed: Json, path: str) -> Iterator[str]:
-    """The paths of the fields that `wanted` has and `installed` has not."""
-    if "items" in wanted:
-        yield from _lacking(wanted["items"], installed.get("items", {}), f"{path}[]")
-    for name, field in wanted.get("properties", {}).items():
+def _missing_fields(expected: Json, installed: Json, path: str) -> Iterator[str]:
+    """Yields the path of each field that is in `expected` but not in `installed`."""
+    if "items" in expected:
+        yield from _missing_fields(expected["items"], installed.get("items", {}), f"{path}[]")
+    for name, field in expected.get("properties", {}).items():
         if (present := installed.get("properties", {}).get(name)) is None:
             yield f"{path}.{name}"
         else:
-            yield from _lacking(field, present, f"{path}.{name}")
+            yield from _missing_fields(field, present, f"{path}.{name}")

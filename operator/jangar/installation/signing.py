@@ -1,5 +1,6 @@
-"""The key with which a release signs NATS credentials, read with the caller's own rights."""
+"""Reads a release's NATS signing key from the cluster, with the caller's own permissions."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 from typing import Self
@@ -7,7 +8,7 @@ from typing import Self
 from jangar.comms.auth.keys import InvalidKey
 from jangar.comms.auth.signer import Signer
 from jangar.errors import JangarError
-from jangar.installation.pods import OPERATORS
+from jangar.installation.objects import OPERATOR_SELECTOR
 from jangar.kube.client import KubeClient
 from jangar.kube.kinds import DEPLOYMENT, Json
 from jangar.kube.secrets import find_secret
@@ -15,40 +16,41 @@ from jangar.kube.secrets import find_secret
 
 @dataclass(frozen=True)
 class InstalledOperator:
-    """The chart's Deployment, whose variables and volumes lead to the Secrets."""
+    """The operator's Deployment, whose variables and volumes show which Secrets hold its keys."""
 
     kube: KubeClient
     namespace: str
-    pod: Json
+    #: The environment variables. One that is set by `valueFrom` is None.
+    env: Mapping[str, str | None]
+    #: The Secret and the key behind each mounted file, by the file's path.
+    files: Mapping[str, tuple[str, str]]
 
     @classmethod
     async def find(cls, kube: KubeClient, namespace: str) -> Self:
-        found = await kube.list(DEPLOYMENT, namespace, labels=OPERATORS)
+        found = await kube.list(DEPLOYMENT, namespace, labels=OPERATOR_SELECTOR)
         if len(found) != 1:
             raise JangarError(
                 f'there are {len(found) or "no"} releases of Jangar in "{namespace}", which '
                 "--jangar-namespace or JANGAR_NAMESPACE names"
             )
-        return cls(kube, namespace, found[0]["spec"]["template"]["spec"])
-
-    def variable(self, name: str) -> str | None:
-        variables = self.pod["containers"][0].get("env", [])
-        return {each["name"]: each.get("value") for each in variables}.get(name)
+        pod = found[0]["spec"]["template"]["spec"]
+        env = {each["name"]: each.get("value") for each in pod["containers"][0].get("env", [])}
+        return cls(kube, namespace, env, secret_files(pod))
 
     async def signer(self) -> Signer:
-        key = await self._file("JANGAR_NATS_SIGNING_KEY")
+        key = await self._read_file("JANGAR_NATS_SIGNING_KEY")
         if key is None:
             raise JangarError(f'the operator in "{self.namespace}" has none from a Secret')
-        account = self.variable("JANGAR_NATS_ACCOUNT")
-        creds = None if account else await self._file("JANGAR_NATS_CREDS")
+        account = self.env.get("JANGAR_NATS_ACCOUNT")
+        creds = None if account else await self._read_file("JANGAR_NATS_CREDS")
         try:
             return Signer.parse(key, account, creds)
         except InvalidKey as error:
             raise InvalidKey(f'the one in "{self.namespace}" cannot sign: {error}') from error
 
-    async def _file(self, variable: str) -> str | None:
-        """The text of the file that this variable names."""
-        if not (source := secret_files(self.pod).get(self.variable(variable) or "")):
+    async def _read_file(self, variable: str) -> str | None:
+        """Returns the content of the file that this variable names, read from its Secret."""
+        if not (source := self.files.get(self.env.get(variable) or "")):
             return None
         name, key = source
         secret = await find_secret(self.kube, self.namespace, name)
@@ -58,7 +60,7 @@ class InstalledOperator:
 
 
 def secret_files(pod: Json) -> dict[str, tuple[str, str]]:
-    """By path, the Secret and the key of each file that a pod's spec projects."""
+    """Maps the path of each projected file in a pod's spec to its Secret's name and key."""
     volumes = {each["name"]: each.get("projected", {}) for each in pod.get("volumes", [])}
     return {
         str(PurePosixPath(mount["mountPath"], item["path"])): (secret["name"], item["key"])

@@ -1,7 +1,7 @@
-"""Whether NATS and Postgres work for this server, with its own addresses and credentials.
+"""Checks that NATS and Postgres work with this server's own addresses and credentials.
 
-Each check makes a new connection. As the ingester would, it sets up what is not there yet, because
-only that attempt tells why it cannot be done.
+Each check opens a new connection. Like the ingester, it creates the stream, the consumer and the
+tables if they are missing, because only trying to create them shows why that fails.
 """
 
 from typing import Final
@@ -14,7 +14,7 @@ from jangar.comms.bus import BusError
 from jangar.comms.nats.connection import bus_errors, connect, disconnect
 from jangar.comms.nats.streams import STREAM
 from jangar.errors import Unavailable
-from jangar.installation.checks import NATS, POSTGRES, Finding, fix_for
+from jangar.installation.checks import NATS, POSTGRES, CheckResult, fix_for
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.ingest.broker import (
     CONSUMER,
@@ -24,22 +24,22 @@ from jangar.transcripts.ingest.broker import (
 )
 from jangar.transcripts.store.database import Database
 
-_NEW_SECRET: Final = "Pods read a changed Secret only when they restart."
-_UNREACHABLE: Final = (
-    "Start it, or correct its address in the Secret that {0}.external.urlSecret names. See that "
-    "no NetworkPolicy is in the way."
+_RESTART_HINT: Final = "Pods read a changed Secret only when they restart."
+_UNREACHABLE_FIX: Final = (
+    "Start it, or correct its address in the Secret that {0}.external.urlSecret names. Check that "
+    "no NetworkPolicy blocks it."
 )
 _NATS_FIXES: Final = {
-    "authorization": f"Correct the password or the credentials file for NATS. {_NEW_SECRET}",
-    "expired": f"Renew the credentials in nats.external.credsSecret. {_NEW_SECRET}",
+    "authorization": f"Correct the password or the credentials file for NATS. {_RESTART_HINT}",
+    "expired": f"Renew the credentials in nats.external.credsSecret. {_RESTART_HINT}",
     "credentials file": "Point nats.external.credsSecret at a .creds file, as nsc writes one.",
     "certificate": "Name the authority of the server's certificate in nats.external.caSecret.",
     "insufficient": "Give JetStream more storage, or lower nats.streamSize.",
     "overlap": f"Another stream takes {subjects.ALL}: give Jangar an account of its own.",
-    "cannot connect": _UNREACHABLE.format("nats"),
+    "cannot connect": _UNREACHABLE_FIX.format("nats"),
 }
 _POSTGRES_FIXES: Final = {
-    "authentication failed": f"Correct the user or the password in the URL. {_NEW_SECRET}",
+    "authentication failed": f"Correct the user or the password in the URL. {_RESTART_HINT}",
     "does not exist": "Create what is missing, or correct the URL.",
     "permission denied": "Make Jangar's user the database's owner, or grant it CREATE there.",
     "read-only": "Point the URL at the primary, and not at a standby.",
@@ -54,7 +54,7 @@ _DATABASE_STATE: Final = """
 """
 
 
-async def check_nats(settings: MessagingSettings) -> Finding:
+async def check_nats(settings: MessagingSettings) -> CheckResult:
     if not settings.nats_url:
         return NATS.off("not configured, so no message arrives before its run has ended")
     try:
@@ -66,11 +66,11 @@ async def check_nats(settings: MessagingSettings) -> Finding:
         finally:
             await disconnect(client)
     except BusError as error:
-        otherwise = "See that JetStream has a leader, and that Jangar may publish to $JS.API.>."
-        return NATS.failed(str(error), fix_for(str(error), _NATS_FIXES, otherwise))
+        default_fix = "Check that JetStream has a leader, and that Jangar may publish to $JS.API.>."
+        return NATS.failed(str(error), fix_for(str(error), _NATS_FIXES, default_fix))
 
 
-async def _check_stream(js: JetStreamContext, settings: MessagingSettings) -> Finding:
+async def _check_stream(js: JetStreamContext, settings: MessagingSettings) -> CheckResult:
     try:
         await js.account_info()
     except ServiceUnavailableError:
@@ -93,10 +93,10 @@ async def _check_stream(js: JetStreamContext, settings: MessagingSettings) -> Fi
             f'"{CONSUMER}" is not a pull consumer with explicit acknowledgements',
             f"Remove it, and Jangar makes its own: nats consumer rm {STREAM} {CONSUMER}",
         )
-    return NATS.ok(f'the stream "{STREAM}" and the consumer "{CONSUMER}" are in order')
+    return NATS.ok(f'the stream "{STREAM}" and the consumer "{CONSUMER}" are set up correctly')
 
 
-async def check_postgres(settings: MessagingSettings) -> Finding:
+async def check_postgres(settings: MessagingSettings) -> CheckResult:
     if not settings.database_url:
         return POSTGRES.off("not configured, so no conversation is kept")
     database = Database(settings, connections=1)
@@ -104,8 +104,8 @@ async def check_postgres(settings: MessagingSettings) -> Finding:
     try:
         (state,) = await database.fetch(_DATABASE_STATE)
     except Unavailable as error:
-        otherwise = _UNREACHABLE.format("postgres")
-        return POSTGRES.failed(str(error), fix_for(str(error), _POSTGRES_FIXES, otherwise))
+        default_fix = _UNREACHABLE_FIX.format("postgres")
+        return POSTGRES.failed(str(error), fix_for(str(error), _POSTGRES_FIXES, default_fix))
     finally:
         await database.close()
     subject = f'the database "{state["name"]}"'
@@ -114,6 +114,6 @@ async def check_postgres(settings: MessagingSettings) -> Finding:
     if not state["may_store"]:
         return POSTGRES.failed(
             f"Jangar's user may not store messages in {subject}",
-            "Grant it all rights on the tables of the schema workflow_comms.",
+            "Grant it all privileges on the tables of the schema workflow_comms.",
         )
     return POSTGRES.ok(f"{subject} is migrated and takes writes")

@@ -1,1 +1,1 @@
-"""The stores that Memory resources point at."""
+"""Clients for the external stores that Memory resources refer to."""

@@ -1,4 +1,4 @@
-"""What agents remember, in a Memory's Postgres. A query is for one Memory of one namespace."""
+"""Stores and reads the notes and summaries of a Memory in its Postgres database."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -10,9 +10,9 @@ from psycopg.rows import class_row
 
 from jangar.errors import JangarError
 from jangar.memory import health
-from jangar.memory.window import MemoryEntry, select
+from jangar.memory.window import MemoryEntry, select_entries
 
-MAX_NOTES_OF_A_RUN: Final = 1000
+MAX_NOTES_PER_RUN: Final = 1000
 _CANDIDATES: Final = 200
 _MAX_QUERY_CHARS: Final = 2000
 
@@ -34,22 +34,23 @@ _SCHEMA: Final = """
     CREATE INDEX IF NOT EXISTS jangar_memories_recent ON jangar_memories (namespace, memory, id);
     CREATE INDEX IF NOT EXISTS jangar_memories_words ON jangar_memories USING gin (words);
 """
-_OWN: Final = "namespace = %(namespace)s AND memory = %(memory)s"
+_THIS_MEMORY: Final = "namespace = %(namespace)s AND memory = %(memory)s"
 _ADD: Final = """
     INSERT INTO jangar_memories (namespace, memory, run, run_uid, kind, text)
     VALUES (%(namespace)s, %(memory)s, %(run)s, %(uid)s, %(kind)s, %(text)s)
     ON CONFLICT DO NOTHING
 """
-_COUNT: Final = f"SELECT count(*) FROM jangar_memories WHERE {_OWN} AND run_uid = %(uid)s"
+_COUNT: Final = f"SELECT count(*) FROM jangar_memories WHERE {_THIS_MEMORY} AND run_uid = %(uid)s"
 _RECENT: Final = f"""
     SELECT id, at, run, kind, text FROM jangar_memories
-    WHERE {_OWN} ORDER BY id DESC LIMIT {_CANDIDATES}
+    WHERE {_THIS_MEMORY} ORDER BY id DESC LIMIT {_CANDIDATES}
 """
-# Any of the words will do, since a whole task serves as a query. Length alone wins no rank.
+# A whole task can be the query, so an entry matches if it has any of the words. The rank is
+# normalized by length, so an entry does not rank higher just for being long.
 _RELEVANT: Final = f"""
     SELECT id, at, run, kind, text FROM jangar_memories,
         CAST(replace(plainto_tsquery('english', %(query)s)::text, ' & ', ' | ') AS tsquery) wanted
-    WHERE {_OWN} AND words @@ wanted
+    WHERE {_THIS_MEMORY} AND words @@ wanted
     ORDER BY ts_rank(words, wanted, 1) DESC, id DESC LIMIT {_CANDIDATES}
 """
 
@@ -60,40 +61,48 @@ class TooManyNotes(JangarError):
 
 @dataclass(frozen=True)
 class MemoryStore:
-    """Its methods raise `Unreachable` or `BadAddress`, and never wait long."""
+    """The entries of one Memory in one namespace.
+
+    Each method has a short timeout, and raises `Unavailable` or `BadAddress` if it cannot use the
+    database.
+    """
 
     address: str
     namespace: str
     memory: str
 
     async def add(self, run: str, uid: str, kind: Literal["note", "summary"], text: str) -> None:
-        """The same text from the same run is kept once, so a call can be repeated."""
-        values = self._with(run=run, uid=uid, kind=kind, text=_storable(text))
+        """Adds an entry. The same text from the same run is stored once, so a retry is safe."""
+        values = self._parameters(run=run, uid=uid, kind=kind, text=_sanitize_text(text))
         async with self._connection() as connection:
             counted = await (await connection.execute(_COUNT, values)).fetchall()
-            if kind == "note" and counted[0][0] >= MAX_NOTES_OF_A_RUN:
-                raise TooManyNotes(f"a run may store {MAX_NOTES_OF_A_RUN} notes")
+            if kind == "note" and counted[0][0] >= MAX_NOTES_PER_RUN:
+                raise TooManyNotes(f"a run may store {MAX_NOTES_PER_RUN} notes")
             await connection.execute(_ADD, values)
 
     async def window(self, query: str, tokens: int) -> list[MemoryEntry]:
-        values = self._with(query=_storable(query[:_MAX_QUERY_CHARS]))
+        """Returns the most relevant and the most recent entries that fit in `tokens`."""
+        values = self._parameters(query=_sanitize_text(query[:_MAX_QUERY_CHARS]))
         async with self._connection() as connection:
             cursor = connection.cursor(row_factory=class_row(MemoryEntry))
             relevant = await (await cursor.execute(_RELEVANT, values)).fetchall()
             recent = await (await cursor.execute(_RECENT, values)).fetchall()
-        return select(relevant, recent, tokens)
+        return select_entries(relevant, recent, tokens)
 
-    def _with(self, **values: str) -> dict[str, str]:
+    def _parameters(self, **values: str) -> dict[str, str]:
         return {"namespace": self.namespace, "memory": self.memory, **values}
 
     @asynccontextmanager
     async def _connection(self) -> AsyncIterator[AsyncConnection[Any]]:
-        async with health.guarded("postgres"), health.postgres(self.address.strip()) as connection:
+        async with (
+            health.translating_errors("postgres"),
+            health.connect_postgres(self.address.strip()) as connection,
+        ):
             found = await connection.execute("SELECT to_regclass('jangar_memories')")
             if await found.fetchone() == (None,):
-                await connection.execute(_SCHEMA)  # One call is one transaction.
+                await connection.execute(_SCHEMA)  # Its statements run in one transaction.
             yield connection
 
 
-def _storable(text: str) -> str:
+def _sanitize_text(text: str) -> str:
     return text.replace("\0", "\ufffd").encode(errors="replace").decode()

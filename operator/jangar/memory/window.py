@@ -1,4 +1,4 @@
-"""Choosing the entries that fit a budget of tokens."""
+"""Selects a Memory's window: the entries that fit a budget of tokens."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,9 +7,9 @@ from typing import Final
 
 DEFAULT_TOKENS: Final = 2000
 MAX_TOKENS: Final = 32_000
-#: An estimate: the operator does not know the model's tokenizer.
+#: This is an estimate, because the operator does not know the model's tokenizer.
 BYTES_PER_TOKEN: Final = 4
-#: Of the budget, what relevant entries may take before recent ones get their turn.
+#: The share of the budget that relevant entries may use before recent ones are added.
 _RELEVANT_SHARE: Final = 0.75
 
 
@@ -29,7 +29,7 @@ class MemoryEntry:
     def size(self) -> int:
         return len(str(self).encode()) + 1
 
-    def within(self, size: int) -> "MemoryEntry":
+    def truncated_to(self, size: int) -> "MemoryEntry":
         entry = self
         while (excess := entry.size - size) > 0 and entry.text != "…":
             start = entry.text.encode()[: -excess - 3].decode(errors="ignore")
@@ -37,22 +37,25 @@ class MemoryEntry:
         return entry
 
 
-def select(
+def select_entries(
     relevant: Sequence[MemoryEntry], recent: Sequence[MemoryEntry], tokens: int
 ) -> list[MemoryEntry]:
-    """Both come best first. The very best is cut to fit; any other is whole or left out."""
+    """Selects from two lists that are each ordered best first.
+
+    The single best entry is truncated to fit. Every other entry is included whole or left out.
+    """
     budget = tokens * BYTES_PER_TOKEN
     share = int(budget * _RELEVANT_SHARE)
-    best = [each.within(share) for each in (relevant or recent)[:1]]
+    best = [each.truncated_to(share) for each in (relevant or recent)[:1]]
     chosen: dict[int, MemoryEntry] = {}
     texts: set[str] = set()
-    spent = 0
+    used = 0
     for entries, limit in ((best, budget), (relevant, share), (recent, budget), (relevant, budget)):
         for entry in entries:
-            if entry.id not in chosen and entry.text not in texts and spent + entry.size <= limit:
+            if entry.id not in chosen and entry.text not in texts and used + entry.size <= limit:
                 chosen[entry.id] = entry
                 texts.add(entry.text)
-                spent += entry.size
+                used += entry.size
     return list(chosen.values())
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 
-def hide_what_nats_can_do_without(env: Mapping[str, str]) -> None:
+def skip_optional_nats_imports(env: Mapping[str, str]) -> None:
     """nats-py tries one for WebSockets and one to look up its own version, and needs neither."""
     if "ws" not in env.get("NATS_URL", "").partition("://")[0]:
         for name in ("aiohttp", "importlib.metadata"):

@@ -13,12 +13,12 @@ from jangar.runner.formats.base import Format
 from jangar.runner.formats.text import TextFormat
 from jangar.runner.process.agent import AgentProcess
 from jangar.runner.process.allowed_paths import AllowedPaths
-from jangar.runner.process.signals import Signals
+from jangar.runner.process.signals import SignalQueue
 from jangar.runner.settings import INSIDE_VARIABLE, RunnerLimits, read_limits
 from jangar.runner.spec.instructions import instruction_files
 from jangar.runner.spec.loading import load_spec, standalone_spec
-from jangar.runner.spec.memory_context import with_window
-from jangar.runner.tools.address import SOCKET_VARIABLE, new_socket_path, search_path
+from jangar.runner.spec.memory_context import with_memory_context
+from jangar.runner.tools.address import SOCKET_VARIABLE, new_socket_path, path_with_runner
 
 
 class Launch(NamedTuple):
@@ -26,8 +26,8 @@ class Launch(NamedTuple):
     #: The runner's own environment, which the spec cannot change.
     env: Mapping[str, str]
     limits: RunnerLimits
-    places: AllowedPaths
-    signals: Signals
+    paths: AllowedPaths
+    signals: SignalQueue
     agent: AgentProcess | CannotStart
     format: Format = TextFormat()
     budget: AttemptBudget = AttemptBudget()
@@ -36,28 +36,36 @@ class Launch(NamedTuple):
     socket: str = ""
 
 
-def launch(spec: RunnerSpec, workspace: str, env: Mapping[str, str], signals: Signals) -> Launch:
-    spec, socket = with_window(spec, env), new_socket_path(env)
-    limits, places = RunnerLimits(), AllowedPaths(spec, workspace, env)
+def launch(
+    spec: RunnerSpec, workspace: str, env: Mapping[str, str], signals: SignalQueue
+) -> Launch:
+    spec, socket = with_memory_context(spec, env), new_socket_path(env)
+    limits, paths = RunnerLimits(), AllowedPaths(spec, workspace, env)
     format_ = format_named(spec["outputFormat"]) or TextFormat()
     try:
         budget, caps = AttemptBudget.read(spec, env), read_caps(spec, env)
-        agents_env = {**env, "PWD": workspace, **spec["env"], INSIDE_VARIABLE: "true"}
-        limits = read_limits(agents_env)  # So an Agent's `env` can set them.
+        agent_env = {**env, "PWD": workspace, **spec["env"], INSIDE_VARIABLE: "true"}
+        limits = read_limits(agent_env)  # So an Agent's `env` can set them.
         for file in (*instruction_files(format_, env), *spec["inputFiles"]):
-            places.write(file)
+            paths.write(file)
         command = spec["command"]
         if budget.cost_usd is not None:
             command = format_.with_cost_limit(command, budget.cost_usd)
-        agents_env |= {**budget.variables, SOCKET_VARIABLE: socket, "PATH": search_path(agents_env)}
+        agent_env |= {
+            **budget.variables,
+            SOCKET_VARIABLE: socket,
+            "PATH": path_with_runner(agent_env),
+        }
         encoder = format_.stdin_encoder(command)
-        agent = AgentProcess(command, agents_env, workspace, spec["stdin"], encoder)
+        agent = AgentProcess(command, agent_env, workspace, spec["stdin"], encoder)
     except CannotStart as error:
-        return Launch(spec, env, limits, places, signals, error)
-    return Launch(spec, env, limits, places, signals, agent, format_, budget, caps, socket)
+        return Launch(spec, env, limits, paths, signals, error)
+    return Launch(spec, env, limits, paths, signals, agent, format_, budget, caps, socket)
 
 
-def launch_from_environment(command: list[str], env: Mapping[str, str], signals: Signals) -> Launch:
+def launch_from_environment(
+    command: list[str], env: Mapping[str, str], signals: SignalQueue
+) -> Launch:
     """Runs the spec that the environment names, if any. `command` replaces the spec's own."""
     workspace = os.getcwd()  # noqa: PTH109 (pathlib is slow to import)
     spec = standalone_spec(command, env)

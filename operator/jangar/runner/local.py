@@ -23,7 +23,7 @@ from jangar.runner.identity import origin_of
 from jangar.runner.launch import launch
 from jangar.runner.masking.masker import Masker
 from jangar.runner.masking.secrets import secret_values
-from jangar.runner.process.signals import Signals
+from jangar.runner.process.signals import SignalQueue
 
 
 def run_locally(
@@ -39,20 +39,20 @@ def run_locally(
     main thread, Ctrl-C and SIGTERM go to the agent, and the result is then `Terminated`.
     """
     origin = origin_of(spec, env, standalone=False)
-    with Signals() as signals, tempfile.TemporaryDirectory(prefix="agent-runner-") as state:
+    with SignalQueue() as signals, tempfile.TemporaryDirectory(prefix="agent-runner-") as state:
         launched = launch(spec, str(workspace.resolve()), env, signals)
         masker = Masker(secret_values(launched, getLogger(__name__).warning))
-        machine = _ThisMachine(on_message, signals)
-        result = run_attempt(launched, origin, masker, machine, lambda: Path(state))
-    if machine.error:
-        raise machine.error
+        host = _LocalHost(on_message, signals)
+        result = run_attempt(launched, origin, masker, host, lambda: Path(state))
+    if host.error:
+        raise host.error
     return result
 
 
-class _ThisMachine:
-    publishes = True
+class _LocalHost:
+    can_publish = True
 
-    def __init__(self, on_message: Callable[[Message], None], signals: Signals) -> None:
+    def __init__(self, on_message: Callable[[Message], None], signals: SignalQueue) -> None:
         self.error: BaseException | None = None
         self._on_message = on_message
         self._signals = signals
@@ -65,34 +65,34 @@ class _ThisMachine:
     def report(self, result: RunResult) -> None:
         """The caller gets the result."""
 
-    def start_courier(self, outbox: Outbox) -> Publisher:
+    def start_publisher(self, outbox: Outbox) -> Publisher:
         return Publisher(outbox, self._connect, DEFAULT_CAPS, getLogger(__name__).warning)
 
-    def finish(self, courier: Publisher, uploads: list[Upload]) -> None:
-        courier.finish(uploads, patience=math.inf, deadline=lambda: math.inf)
+    def finish(self, publisher: Publisher, uploads: list[Upload]) -> None:
+        publisher.finish(uploads, stall_seconds=math.inf, deadline=lambda: math.inf)
 
-    def describe(self, upload: Upload, outage: str) -> ArtifactResult | None:
+    def describe(self, upload: Upload, last_error: str) -> ArtifactResult | None:
         if upload.path is None:
             return None
         url = upload.url or Path(upload.path).as_uri()
-        return ArtifactResult(upload.name, size=upload.size, url=url, error=upload.flaw)
+        return ArtifactResult(upload.name, size=upload.size, url=url, error=upload.warning)
 
-    async def send(self, letters: Sequence[OutboxEntry]) -> list[BusError | None]:
-        return await self._bus.publish([Envelope(e.subject, e.payload, e.id) for e in letters])
+    async def send(self, entries: Sequence[OutboxEntry]) -> list[BusError | None]:
+        return await self._bus.publish([Envelope(e.subject, e.payload, e.id) for e in entries])
 
     async def store(self, key: str, data: BufferedIOBase) -> None:
         """The file stays where it is."""
 
     @asynccontextmanager
-    async def _connect(self) -> AsyncIterator["_ThisMachine"]:
-        reader = asyncio.create_task(self._hand_over(await self._bus.subscribe(">")))
+    async def _connect(self) -> AsyncIterator["_LocalHost"]:
+        reader = asyncio.create_task(self._forward_messages(await self._bus.subscribe(">")))
         try:
             yield self
         finally:
             await self._bus.close()
             await reader
 
-    async def _hand_over(self, subscription: Subscription) -> None:
+    async def _forward_messages(self, subscription: Subscription) -> None:
         try:
             async for envelope in subscription:
                 self._on_message(Message.decode(envelope.payload))

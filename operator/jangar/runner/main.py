@@ -6,8 +6,8 @@ import sys
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, NoReturn
 
-from jangar.runner.imports import hide_what_nats_can_do_without, importing
-from jangar.runner.process.signals import Signals
+from jangar.runner.imports import importing, skip_optional_nats_imports
+from jangar.runner.process.signals import SignalQueue
 from jangar.runner.settings import INSIDE_VARIABLE
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ usage: agent-runner                     run the spec in the file that AGENT_RUN_
 
 
 def main() -> NoReturn:
-    hide_what_nats_can_do_without(os.environ)
+    skip_optional_nats_imports(os.environ)
     match sys.argv[1:]:
         case [] if os.environ.get("AGENT_RUN_SPEC"):
             _run([], os.environ)
@@ -45,7 +45,7 @@ def main() -> NoReturn:
         case ["mcp"]:
             from jangar.runner.tools import mcp
 
-            mcp.Server(os.environ).serve()
+            mcp.McpServer(os.environ).serve()
             sys.exit(0)
         case ["worker", *arguments]:
             from jangar.runner.worker import main as worker
@@ -74,8 +74,8 @@ def _run(
     on_launch: Callable[["Launch"], None] = lambda _: None,
 ) -> NoReturn:
     if env.get(INSIDE_VARIABLE):
-        _step_aside(command)
-    with Signals() as signals:
+        _exec_directly(command)
+    with SignalQueue() as signals:
         with importing():
             from jangar.runner.launch import launch_from_environment
 
@@ -87,7 +87,7 @@ def _run(
         os._exit(run_in_pod(launch).exit_code)
 
 
-def _step_aside(command: list[str]) -> NoReturn:
+def _exec_directly(command: list[str]) -> NoReturn:
     """A second runner would start the agent again, and number its messages as the first does."""
     if not command:
         sys.exit("agent-runner: this run has a runner already: name the agent's program after --")

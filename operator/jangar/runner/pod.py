@@ -29,8 +29,8 @@ if TYPE_CHECKING:
 #: However much is left to send, and however well it goes.
 MAX_FINISH_SECONDS: Final = 300
 #: After the agent's SIGKILL. By default that ends the runner 25 s into the grace period of 30 s.
-_LAST_WORDS_SECONDS: Final = 15
-_KUBELETS_FILE: Final = Path("/dev/termination-log")
+_FLUSH_AFTER_KILL_SECONDS: Final = 15
+_TERMINATION_LOG: Final = Path("/dev/termination-log")
 _STDOUT: Final = 1
 
 
@@ -40,15 +40,15 @@ def run_in_pod(launch: Launch) -> RunResult:
     result = run_attempt(launch, origin, pod.masker, pod, pod.make_state_folder)
     if result.undelivered or result.dropped:
         pod.note(f"{result.undelivered + result.dropped} messages did not reach NATS")
-    if pod.scratch:
-        shutil.rmtree(pod.scratch, ignore_errors=True)
+    if pod.temp_folder:
+        shutil.rmtree(pod.temp_folder, ignore_errors=True)
     return result
 
 
 class _PodHost:
     def __init__(self, launch: Launch, origin: Origin) -> None:
-        self.publishes = bool(launch.env.get("NATS_URL"))
-        self.scratch: Path | None = None
+        self.can_publish = bool(launch.env.get("NATS_URL"))
+        self.temp_folder: Path | None = None
         self._launch = launch
         self._origin = origin
         self._log = PodLog(_STDOUT, origin)
@@ -61,8 +61,8 @@ class _PodHost:
         if given := self._launch.env.get(STATE_VARIABLE):
             Path(given).mkdir(parents=True, exist_ok=True)
             return Path(given)
-        self.scratch = Path(tempfile.mkdtemp(prefix="agent-runner-"))
-        return self.scratch
+        self.temp_folder = Path(tempfile.mkdtemp(prefix="agent-runner-"))
+        return self.temp_folder
 
     def log(self, message: Message) -> None:
         self._log.message(message)
@@ -70,7 +70,7 @@ class _PodHost:
     def note(self, text: str) -> None:
         self._log.write(podlog.note_record(self.masker.text(text)))
 
-    def start_courier(self, outbox: Outbox) -> "Publisher":
+    def start_publisher(self, outbox: Outbox) -> "Publisher":
         with importing():  # Late: by now the agent's output is being read and logged.
             from jangar.runner.delivery.nats_transport import nats_link
             from jangar.runner.delivery.publisher import Publisher
@@ -79,21 +79,21 @@ class _PodHost:
         connect = partial(nats_link, self._launch.env, self._origin.namespace, retention)
         return Publisher(outbox, connect, self._launch.caps, self.note)
 
-    def finish(self, courier: "Publisher", uploads: list[Upload]) -> None:
+    def finish(self, publisher: "Publisher", uploads: list[Upload]) -> None:
         limits, signals = self._launch.limits, self._launch.signals
         latest = time.monotonic() + MAX_FINISH_SECONDS
 
         def deadline() -> float:
             if signals.stopped_at is None:
                 return latest
-            return signals.stopped_at + limits.kill_after_seconds + _LAST_WORDS_SECONDS
+            return signals.stopped_at + limits.kill_after_seconds + _FLUSH_AFTER_KILL_SECONDS
 
-        courier.finish(uploads, limits.nats_wait_seconds, deadline)
+        publisher.finish(uploads, limits.nats_wait_seconds, deadline)
 
-    def describe(self, upload: Upload, outage: str) -> ArtifactResult | None:
-        if not self.publishes and upload.name in (LOG_ARTIFACT, EVENTS_ARTIFACT):
+    def describe(self, upload: Upload, last_error: str) -> ArtifactResult | None:
+        if not self.can_publish and upload.name in (LOG_ARTIFACT, EVENTS_ARTIFACT):
             return None
-        return upload.outcome(outage)
+        return upload.result(last_error)
 
     def report(self, result: RunResult) -> None:
         message, overflow = result.encode()
@@ -101,7 +101,7 @@ class _PodHost:
             self._log.write(overflow)
         given = self._launch.env.get("JANGAR_TERMINATION_LOG")
         try:
-            if given or _KUBELETS_FILE.exists():
-                Path(given or _KUBELETS_FILE).write_bytes(message)
+            if given or _TERMINATION_LOG.exists():
+                Path(given or _TERMINATION_LOG).write_bytes(message)
         except OSError as error:
             self.note(f"cannot write the termination message: {error}")

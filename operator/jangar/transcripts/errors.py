@@ -1,11 +1,11 @@
-"""The errors of the store. An outage of Postgres or NATS is `jangar.errors.Unavailable`."""
+"""The errors of this package. An outage of Postgres or NATS is `jangar.errors.Unavailable`."""
 
 from jangar.errors import JangarError
 
 
 class NotConfigured(JangarError):
-    """The call needs Postgres or NATS, and Jangar was given no address for it."""
+    """The operation needs Postgres or NATS, and no address is configured for it."""
 
 
 class InvalidInput(JangarError):
-    """A message, query or cursor that can never be accepted. The text says why."""
+    """A message, query or cursor is invalid, so a retry cannot succeed."""

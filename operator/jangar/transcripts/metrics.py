@@ -1,4 +1,4 @@
-"""What the store tells Prometheus. No label names a namespace or a run."""
+"""The Prometheus metrics of ingestion. No label contains a namespace or a run."""
 
 from prometheus_client import CollectorRegistry, Counter, Gauge
 

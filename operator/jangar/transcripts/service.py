@@ -1,4 +1,4 @@
-"""The store of conversations, as a process holds it."""
+"""The service that ingests, stores and reads conversations."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -7,6 +7,7 @@ from typing import Self
 
 from prometheus_client import CollectorRegistry
 
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.comms.contracts.result import RunResult
 from jangar.comms.message import Origin
 from jangar.settings.messaging import MessagingSettings
@@ -18,22 +19,25 @@ from jangar.transcripts.metrics import TranscriptMetrics
 from jangar.transcripts.query.conversations import Conversations
 from jangar.transcripts.query.feed import Feed
 from jangar.transcripts.store.database import Database
-from jangar.transcripts.store.retention import keep_expiring
+from jangar.transcripts.store.retention import run_retention
 
 _WRITER_CONNECTIONS = 4
 
 
 class Transcripts:
-    """Entering it connects to nothing, so it never waits for NATS or Postgres, nor needs them."""
+    """Entering this context opens no connection, so it succeeds while NATS or Postgres is down."""
 
-    def __init__(self, settings: MessagingSettings, registry: CollectorRegistry) -> None:
+    def __init__(
+        self, settings: MessagingSettings, registry: CollectorRegistry, clock: Clock = SYSTEM_CLOCK
+    ) -> None:
         self._settings = settings
+        self._clock = clock
         self._metrics = TranscriptMetrics(registry)
-        self.database = Database(settings, settings.database_connections)
-        # Connections of its own, so that slow searches cannot hold up what is being stored.
-        self._writer = Database(settings, _WRITER_CONNECTIONS)
+        self.database = Database(settings, settings.database_connections, clock)
+        # Writes have their own pool, so that slow searches cannot delay ingestion.
+        self._writer = Database(settings, _WRITER_CONNECTIONS, clock)
         self.broker = Broker(settings)
-        self.feed = Feed(self.database)
+        self.feed = Feed(self.database, clock)
         self.conversations = Conversations(self.database)
         self.dead_letters = DeadLetters(self.database)
 
@@ -49,14 +53,18 @@ class Transcripts:
         await self._writer.close()
 
     async def ingest(self) -> None:
-        """Migrate, ingest and expire until cancelled, through any outage."""
+        """Migrates the schema, ingests messages and deletes expired ones, until it is cancelled.
+
+        It waits out any outage. If it raises all the same, its tasks have ended and it can be
+        called again.
+        """
         async with asyncio.TaskGroup() as tasks:
             if self.database.configured and self._settings.nats_url:
                 tasks.create_task(ingest(self._settings, self._writer, self._metrics))
             elif self._settings.nats_url:
                 tasks.create_task(self.broker.keep_stream())
             if self.database.configured and (days := self._settings.message_retention_days):
-                tasks.create_task(keep_expiring(self._writer, timedelta(days=days)))
+                tasks.create_task(run_retention(self._writer, timedelta(days=days), self._clock))
             await asyncio.Event().wait()
 
     async def backfill(
@@ -65,7 +73,7 @@ class Transcripts:
         result: RunResult | None,
         read_log: Callable[[], Awaitable[bytes | None]],
     ) -> Recovery:
-        """Store what the attempt did not deliver. After `Unavailable`, call it again."""
+        """Stores the messages that the attempt did not deliver. Retry it after `Unavailable`."""
         recovery = await Backfill(self._writer, self.broker, attempt).run(result, read_log)
         self._metrics.backfilled.inc(recovery.recovered)
         return recovery

@@ -1,15 +1,17 @@
-"""The HTTP API and the web UI, put together."""
+"""Builds the aiohttp application that serves the HTTP API and the web UI."""
 
 from functools import cache, partial
-from typing import Any, Final
+from typing import Final
 
 from aiohttp import web
 
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.kube.client import KubeClient
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.service import Transcripts
 from jangar.web import ui
-from jangar.web.auth.kube_auth import Reviews
+from jangar.web.auth.kube_auth import KubeAuth
+from jangar.web.auth.rate_limit import CallerRateLimit
 from jangar.web.context import Services
 from jangar.web.errors import errors_as_json
 from jangar.web.openapi import openapi_document
@@ -17,7 +19,8 @@ from jangar.web.protocol import PREFIX
 from jangar.web.routes import ROUTES
 from jangar.web.runs.index import RunIndex
 
-#: An answer holds what agents wrote, so a browser may neither run it, guess its type nor keep it.
+#: Responses contain text that agents wrote, so a browser must not execute them, guess their type or
+#: cache them.
 _HEADERS: Final = {
     "Content-Security-Policy": "default-src 'none'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -27,34 +30,42 @@ _HEADERS: Final = {
 
 
 def create_app(
-    settings: MessagingSettings, kube: KubeClient, transcripts: Transcripts
+    settings: MessagingSettings,
+    kube: KubeClient,
+    transcripts: Transcripts,
+    clock: Clock = SYSTEM_CLOCK,
 ) -> web.Application:
-    """It calls no server until a request needs one."""
+    """Builds the application. It connects to no server until a request needs one."""
     runs = RunIndex(kube, settings.namespaces)
-    services = Services(settings, kube, transcripts, Reviews(kube), runs)
+    services = Services(
+        settings=settings,
+        kube=kube,
+        transcripts=transcripts,
+        auth=KubeAuth(kube, clock),
+        rate_limit=CallerRateLimit(clock),
+        runs=runs,
+        clock=clock,
+    )
     app = web.Application()
-    app.add_subapp(PREFIX, _api(services))
+    app.add_subapp(PREFIX, _create_api(services))
     app.on_cleanup.append(lambda _: runs.close())
     ui.add_routes(app)
     return app
 
 
-def _api(services: Services) -> web.Application:
+def _create_api(services: Services) -> web.Application:
+    # Building the document generates every schema, so it waits for the first request.
+    document = cache(partial(openapi_document, ROUTES))
+
+    async def serve_openapi(_: web.Request) -> web.Response:
+        return web.json_response(document())
+
     api = web.Application(middlewares=[errors_as_json])
     for route in ROUTES:
         api.router.add_route(route.method, route.path, partial(route.serve, services))
-    api.router.add_get("/openapi.json", _describe, allow_head=False)
+    api.router.add_get("/openapi.json", serve_openapi, allow_head=False)
     api.on_response_prepare.append(_add_headers)
     return api
-
-
-async def _describe(_: web.Request) -> web.Response:
-    return web.json_response(_document())
-
-
-@cache
-def _document() -> dict[str, Any]:
-    return openapi_document(ROUTES)
 
 
 async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:

@@ -1,4 +1,7 @@
-"""Where the service of a `custom` run reports. Any replica answers, once Kubernetes has it."""
+"""The endpoint to which the service of a `custom` run sends its reports.
+
+Any replica can handle a report. It responds once a final report is stored in Kubernetes.
+"""
 
 import asyncio
 import re
@@ -17,7 +20,7 @@ from jangar.runtimes.custom.ledger import AttemptRecord
 from jangar.runtimes.protocol import Outage
 from jangar.runtimes.report import MAX_REPORT_BYTES, Report
 
-#: Anyone may ask, and each token is checked by a call to the Kubernetes API.
+#: Anyone can reach the endpoint, and checking each token costs a call to the Kubernetes API.
 MAX_CHECKS_AT_ONCE: Final = 16
 _BEARER: Final = re.compile(r"Bearer +([\w-]{43})", re.ASCII | re.IGNORECASE)
 _LABEL: Final = "[a-z0-9-]{1,63}"
@@ -25,60 +28,68 @@ _LABEL: Final = "[a-z0-9-]{1,63}"
 
 def add_callbacks(app: web.Application, cluster: Cluster) -> web.Application:
     path = f"{CALLBACK_PATH}/{{namespace:{_LABEL}}}/{{name:{_LABEL}}}"
-    app.router.add_post(path, _Callbacks(cluster).serve)
+    app.router.add_post(path, _CallbackHandler(cluster).serve)
     return app
 
 
-class _Callbacks:
+class _CallbackHandler:
     def __init__(self, cluster: Cluster) -> None:
         self._kube, self._runs = cluster.kube, cluster.caches[AGENT_RUN]
-        #: A stranger cannot guess an attempt's name, and so takes no turn of those in flight.
-        self._in_flight = asyncio.Semaphore(MAX_CHECKS_AT_ONCE)
-        self._others = asyncio.Semaphore(MAX_CHECKS_AT_ONCE)
+        #: Attempts in flight have a limit of their own. An outsider cannot guess an attempt's name,
+        #: so a flood of wrong tokens cannot crowd out real reports.
+        self._in_flight_checks = asyncio.Semaphore(MAX_CHECKS_AT_ONCE)
+        self._other_checks = asyncio.Semaphore(MAX_CHECKS_AT_ONCE)
 
     async def serve(self, request: web.Request) -> web.Response:
-        checks = self._in_flight if self._is_in_flight(**request.match_info) else self._others
-        if checks.locked():
-            return _refusal(429, "too many reports at once: send it again")
+        semaphore = (
+            self._in_flight_checks
+            if self._is_in_flight(**request.match_info)
+            else self._other_checks
+        )
+        if semaphore.locked():
+            return _error_response(429, "too many reports at once: send it again")
         try:
-            if (ledger := await self._authenticate(request, checks)) is None:
-                return _refusal(401, "the token is not this attempt's, or its run was deleted")
+            if (ledger := await self._authenticate(request, semaphore)) is None:
+                return _error_response(
+                    401, "the token is not this attempt's, or its run was deleted"
+                )
             body = await request.clone(client_max_size=MAX_REPORT_BYTES).read()
-            return await _take(ledger, Report.model_validate_json(body))
+            return await _record_report(ledger, Report.model_validate_json(body))
         except web.HTTPRequestEntityTooLarge:
-            return _refusal(413, f"a report may have {MAX_REPORT_BYTES // 1024} KiB at most")
+            return _error_response(413, f"a report may have {MAX_REPORT_BYTES // 1024} KiB at most")
         except ValidationError as error:
-            return _refusal(400, describe(error))
+            return _error_response(400, describe(error))
         except (KubeError, Outage, RunError):
-            return _refusal(503, "the report cannot be kept just now: send it again")
+            return _error_response(503, "the report cannot be kept just now: send it again")
 
     def _is_in_flight(self, namespace: str, name: str) -> bool:
         runs = self._runs.find(namespace, FINALIZER)
         return any(run.get("status", {}).get("runtimeRef", {}).get("name") == name for run in runs)
 
     async def _authenticate(
-        self, request: web.Request, checks: asyncio.Semaphore
+        self, request: web.Request, semaphore: asyncio.Semaphore
     ) -> AttemptRecord | None:
         if not (bearer := _BEARER.fullmatch(request.headers.get("Authorization", ""))):
             return None
         try:
-            async with checks:
+            async with semaphore:
                 ledger = await AttemptRecord.find(self._kube, **request.match_info)
         except Refused:  # a namespace that the operator does not serve
             return None
         return ledger if ledger and ledger.admits(bearer[1]) else None
 
 
-async def _take(ledger: AttemptRecord, report: Report) -> web.Response:
-    standing = await ledger.record(report) if report.is_final else await ledger.result()
-    if standing:
-        # Also for a repeat: a crash may have come between the record and this.
+async def _record_report(ledger: AttemptRecord, report: Report) -> web.Response:
+    final_report = await ledger.record(report) if report.is_final else await ledger.result()
+    if final_report:
+        # Do this for a repeated report too: the operator may have crashed just after recording the
+        # first one.
         await ledger.wake_leader()
-    if standing and standing.to_json() != report.to_json():
-        return _refusal(410, f"the attempt has ended already, as {standing.phase}")
+    if final_report and final_report.to_json() != report.to_json():
+        return _error_response(410, f"the attempt has ended already, as {final_report.phase}")
     return web.Response(status=204)
 
 
-def _refusal(status: int, message: str) -> web.Response:
+def _error_response(status: int, message: str) -> web.Response:
     headers = {"Retry-After": "1"} if status in (429, 503) else None
     return web.json_response({"error": message}, status=status, headers=headers)

@@ -1,4 +1,4 @@
-"""One request, with its caller and all that a route may use."""
+"""What a route's handler receives: the request, its caller and the shared services."""
 
 from collections import Counter
 from contextlib import suppress
@@ -6,71 +6,79 @@ from dataclasses import dataclass, field
 
 from aiohttp import web
 
+from jangar.clock import Clock
 from jangar.comms.message import GENERAL_CHANNEL
 from jangar.kube.client import KubeClient
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.errors import NotConfigured
 from jangar.transcripts.query.stored import MessageScope
 from jangar.transcripts.service import Transcripts
-from jangar.web.auth.access import READ, READ_GENERAL, Caller
-from jangar.web.auth.kube_auth import Reviews
+from jangar.web.auth.access import READ_GENERAL, READ_RUNS, Caller
+from jangar.web.auth.kube_auth import KubeAuth
 from jangar.web.auth.rate_limit import CallerRateLimit
 from jangar.web.errors import ApiError
-from jangar.web.models import RunAddress
+from jangar.web.models import RunQuery
 from jangar.web.runs.index import RunIndex
 from jangar.web.runs.views import RunDetail
 
 
 @dataclass(frozen=True)
 class Services:
+    """The dependencies that all requests share."""
+
     settings: MessagingSettings
     kube: KubeClient
     transcripts: Transcripts
-    reviews: Reviews
+    auth: KubeAuth
+    rate_limit: CallerRateLimit
     runs: RunIndex
-    #: Open streams, by user.
-    streams: Counter[str] = field(default_factory=Counter)
-    pace: CallerRateLimit = field(default_factory=CallerRateLimit)
+    clock: Clock
+    #: The number of open event streams, by user name.
+    open_streams: Counter[str] = field(default_factory=Counter)
 
 
 @dataclass(frozen=True)
-class Call:
+class RequestContext:
     request: web.Request
     caller: Caller
     services: Services
 
     @property
-    def store(self) -> Transcripts:
+    def transcripts(self) -> Transcripts:
         return self.services.transcripts
 
-    async def readable_run(self, address: RunAddress) -> RunDetail:
-        await self.caller.require(READ, address.namespace)
-        if run := await self.find_run(address):
+    async def get_readable_run(self, query: RunQuery) -> RunDetail:
+        """Raises a 403 if the caller may not read it, or a 404 if it is absent."""
+        await self.caller.require(READ_RUNS, query.namespace)
+        if run := await self.find_run(query):
             return run
         raise ApiError(
-            404, f'there is no run or conversation "{address.name}" in "{address.namespace}"'
+            404, f'there is no run or conversation "{query.name}" in "{query.namespace}"'
         )
 
-    async def find_run(self, address: RunAddress) -> RunDetail | None:
-        """The AgentRun, else what the store knows of one. It checks no right."""
-        run = await self.services.runs.fetch(address.namespace, address.name)
-        if run and address.uid in (None, run.uid):
+    async def find_run(self, query: RunQuery) -> RunDetail | None:
+        """Returns the AgentRun, or else its stored conversation. It checks no permission."""
+        run = await self.services.runs.fetch(query.namespace, query.name)
+        if run and query.uid in (None, run.uid):
             return run
         with suppress(NotConfigured):
-            if stored := await self.store.conversations.find(
-                address.namespace, address.name, address.uid
+            if stored := await self.transcripts.conversations.find(
+                query.namespace, query.name, query.uid
             ):
                 return RunDetail.of_conversation(stored)
         return None
 
-    async def namespaces(self, namespace: str | None) -> frozenset[str] | None:
-        """The one that was asked for, or else all with conversations that the caller may read."""
+    async def readable_namespaces(self, namespace: str | None) -> frozenset[str] | None:
+        """Returns the given namespace, after checking that the caller may read it.
+
+        Without one, it returns the readable namespaces that have conversations, or None for all.
+        """
         if namespace is None:
-            return await self.caller.readable(self.store.conversations.namespaces)
-        await self.caller.require(READ, namespace)
+            return await self.caller.readable_namespaces(self.transcripts.conversations.namespaces)
+        await self.caller.require(READ_RUNS, namespace)
         return frozenset([namespace])
 
-    async def scope(
+    async def message_scope(
         self,
         namespace: str | None = None,
         *,
@@ -78,40 +86,45 @@ class Call:
         run_id: str | None = None,
         channel: str | None = None,
     ) -> MessageScope:
-        """These filters, narrowed to what the caller may read. Every message is read through it."""
+        """Narrows these filters to what the caller may read. Every read of messages uses it."""
         if channel == GENERAL_CHANNEL:
             await self.caller.require(READ_GENERAL, self.services.settings.namespace)
             namespaces = frozenset([namespace]) if namespace else None
             return MessageScope(namespaces=namespaces, uid=uid, run_id=run_id, channel=channel)
         if (wanted := uid or run_id) and (run_id or not namespace):
-            homes = await self._homes_of(wanted, namespace)
-            if homes and run_id == wanted:  # Any message can name a run_id, and some name none.
+            candidates = await self._namespaces_of_uid(wanted, namespace)
+            # Select by uid where possible: any publisher can claim a run_id, and some set none.
+            if candidates and run_id == wanted:
                 uid, run_id = wanted, None
-            if homes and not namespace:
-                namespace = await self._first_readable(homes)
-        namespaces = await self.namespaces(namespace)
+            if candidates and not namespace:
+                namespace = await self._first_readable(candidates)
+        namespaces = await self.readable_namespaces(namespace)
         return MessageScope(namespaces=namespaces, uid=uid, run_id=run_id, channel=channel)
 
-    async def still_allows(self, scope: MessageScope) -> bool:
-        """Whether the caller has kept the rights that gave this scope. It asks Postgres nothing."""
+    async def still_allowed(self, scope: MessageScope) -> bool:
+        """Whether the caller may still read this scope. It does not query Postgres."""
         if scope.is_general:
-            return await self.caller.may(READ_GENERAL, self.services.settings.namespace)
+            return await self.caller.is_allowed(READ_GENERAL, self.services.settings.namespace)
         if scope.namespaces is None:
-            return await self.caller.may(READ, None)
+            return await self.caller.is_allowed(READ_RUNS, None)
         await self.caller.user()
-        return await self.caller.allowed(READ, scope.namespaces) == scope.namespaces
+        return await self.caller.allowed_namespaces(READ_RUNS, scope.namespaces) == scope.namespaces
 
-    async def _homes_of(self, uid: str, namespace: str | None) -> list[str]:
-        """The namespace of the AgentRun with this uid, or else those of such conversations."""
+    async def _namespaces_of_uid(self, uid: str, namespace: str | None) -> list[str]:
+        """Returns the namespace of the AgentRun with this uid, or else of its conversations."""
         if run := (await self.services.runs.all()).get(uid):
             return [run.namespace]
-        stored = await self.store.conversations.with_uid(uid)
+        stored = await self.transcripts.conversations.with_uid(uid)
         return [each.namespace for each in stored if namespace in (None, each.namespace)]
 
-    async def _first_readable(self, homes: list[str]) -> str:
-        """Only one, so that nobody joins a conversation by taking its uid in another namespace."""
-        for home in homes:
-            if await self.caller.may(READ, home):
-                return home
+    async def _first_readable(self, candidates: list[str]) -> str:
+        """Returns the first of these namespaces that the caller may read.
+
+        Only one is used, so that nobody can add messages to a conversation by reusing its uid in
+        another namespace.
+        """
+        for namespace in candidates:
+            if await self.caller.is_allowed(READ_RUNS, namespace):
+                return namespace
         user = await self.caller.user()
-        raise ApiError(403, f'user "{user.name}" may not {READ} in that run\'s namespace')
+        raise ApiError(403, f'user "{user.name}" may not {READ_RUNS} in that run\'s namespace')

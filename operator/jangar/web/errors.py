@@ -1,4 +1,4 @@
-"""Every way in which a request fails, as one JSON shape."""
+"""Turns every failure of a request into an HTTP status and a JSON error body."""
 
 from typing import Final
 
@@ -12,7 +12,7 @@ from jangar.errors import JangarError, Unavailable
 from jangar.kube.errors import KubeError
 from jangar.transcripts.errors import InvalidInput, NotConfigured
 
-CODES: Final = {
+ERROR_CODES: Final = {
     400: "invalid",
     401: "unauthenticated",
     403: "forbidden",
@@ -26,8 +26,9 @@ CODES: Final = {
     503: "unavailable",
 }
 _HEADERS: Final = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}}
-#: What passes by itself. A refusal by Kubernetes is one too: it is about Jangar's own rights.
-OUTAGES: Final = (Unavailable, KubeError)
+#: The errors that a stream waits out. A refusal by Kubernetes is among them, because it is about
+#: Jangar's own permissions and not the caller's.
+TRANSIENT_ERRORS: Final = (Unavailable, KubeError)
 
 
 class Problem(BaseModel):
@@ -46,7 +47,7 @@ class ApiError(JangarError):
 
     @property
     def problem(self) -> Problem:
-        return Problem(code=CODES.get(self.status, "invalid"), message=str(self))
+        return Problem(code=ERROR_CODES.get(self.status, "invalid"), message=str(self))
 
 
 def as_api_error(error: Exception) -> ApiError:

@@ -1,17 +1,21 @@
-"""What the parameters and answers of all routes share."""
+"""The base models and field types for the routes' parameters and responses."""
 
 from typing import Annotated, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
 from pydantic.alias_generators import to_camel
 
-#: A name, a namespace or a uid. An outside workflow's need not be one that Kubernetes allows.
-Text: TypeAlias = Annotated[str, Field(min_length=1, max_length=253, pattern=r"^[^\x00]*$")]
+#: A name, namespace, uid or page token. It is looser than a Kubernetes name, because an outside
+#: workflow chooses its own.
+ShortString: TypeAlias = Annotated[str, Field(min_length=1, max_length=253, pattern=r"^[^\x00]*$")]
 Position: TypeAlias = Annotated[int, Field(ge=0, le=2**62)]
 
 
-class Shape(BaseModel):
-    """camelCase outside, snake_case inside."""
+class ApiModel(BaseModel):
+    """A request or response body, with camelCase keys in JSON and snake_case fields in Python.
+
+    A subclass's name is its schema's name in the OpenAPI document, and so is public.
+    """
 
     model_config = ConfigDict(
         alias_generator=to_camel,
@@ -22,14 +26,17 @@ class Shape(BaseModel):
     )
 
 
-class Parameters(Shape):
-    """A route's path and query. A misspelt filter is refused, since it would select too much."""
+class QueryModel(ApiModel):
+    """A route's path and query parameters.
+
+    An unknown parameter is refused, because ignoring a misspelt filter would select too much.
+    """
 
     model_config = ConfigDict(extra="forbid")
 
 
-class RunAddress(Parameters):
-    namespace: Text
-    name: Text
-    uid: Text | None = None
-    """Picks one among the runs that have had this name."""
+class RunQuery(QueryModel):
+    namespace: ShortString
+    name: ShortString
+    uid: ShortString | None = None
+    """Selects one run, if several have had this name."""

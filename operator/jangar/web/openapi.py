@@ -1,4 +1,4 @@
-"""The OpenAPI document, made from the routes themselves."""
+"""Generates the OpenAPI document from the routes."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ _REFERENCE: Final = "#/components/schemas/{model}"
 
 def openapi_document(routes: Sequence[Route]) -> dict[str, Any]:
     models: list[tuple[type[BaseModel], JsonSchemaMode]] = [(Failure, "serialization")]
-    models += [(route.answer, "serialization") for route in routes if route.answer]
+    models += [(route.response_model, "serialization") for route in routes if route.response_model]
     models += [(route.body, "validation") for route in routes if route.body]
     references, definitions = models_json_schema(models, ref_template=_REFERENCE)
     schemas: dict[type, Any] = {model: schema for (model, _), schema in references.items()}
@@ -42,9 +42,9 @@ def openapi_document(routes: Sequence[Route]) -> dict[str, Any]:
 
 def _operation(route: Route, schemas: dict[type, Any]) -> dict[str, Any]:
     success: dict[str, Any] = {"description": "Success"}
-    if route.media:
-        schema = schemas[route.answer] if route.answer else {"type": "string"}
-        success["content"] = {route.media: {"schema": schema}}
+    if route.media_type:
+        schema = schemas[route.response_model] if route.response_model else {"type": "string"}
+        success["content"] = {route.media_type: {"schema": schema}}
     failure = {"description": "Failure", "content": {JSON: {"schema": schemas[Failure]}}}
     operation = {
         "operationId": route.handler.__name__,

@@ -1,4 +1,4 @@
-"""What the API and its clients agree on. It imports nothing, so that a client starts quickly."""
+"""Constants that the API shares with its clients. It imports little, so the CLI starts fast."""
 
 from typing import Final
 

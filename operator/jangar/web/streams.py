@@ -1,15 +1,18 @@
-"""Long answers: server-sent events and downloads. A client that stops reading is cut off."""
+"""Streaming responses: server-sent events and downloads.
+
+A client that stops reading is disconnected after `STALL_SECONDS`.
+"""
 
 import asyncio
-import time
 from collections.abc import AsyncGenerator, AsyncIterator, Mapping
 from contextlib import aclosing, asynccontextmanager, suppress
 from typing import Final
 
 from aiohttp import web
 
-from jangar.web.context import Call
-from jangar.web.errors import OUTAGES, ApiError, as_api_error
+from jangar.clock import Clock
+from jangar.web.context import RequestContext
+from jangar.web.errors import TRANSIENT_ERRORS, ApiError, as_api_error
 
 EVENT_STREAM: Final = "text/event-stream"
 KEEP_ALIVE_SECONDS = 10.0
@@ -19,30 +22,33 @@ _RETRY_SECONDS: Final = 0.5
 
 
 class EventStream:
-    def __init__(self, request: web.Request) -> None:
+    def __init__(self, request: web.Request, clock: Clock) -> None:
         self._request = request
-        self._written_at = time.monotonic()
-        # nginx would hold the events back until its buffer is full.
+        self._clock = clock
+        self._written_at = clock.monotonic()
+        # Without X-Accel-Buffering, nginx holds the events back until its buffer is full.
         headers = {"Content-Type": EVENT_STREAM, "X-Accel-Buffering": "no"}
         self.response = web.StreamResponse(headers=headers)
 
     @property
-    def patience(self) -> float:
-        """How long the stream may still be quiet."""
-        return max(0, self._written_at + KEEP_ALIVE_SECONDS - time.monotonic())
+    def seconds_until_keep_alive(self) -> float:
+        return max(0, self._written_at + KEEP_ALIVE_SECONDS - self._clock.monotonic())
 
     async def send(self, *events: bytes) -> None:
-        """With nothing to send, it sends a keep-alive if one is due."""
-        if events or not self.patience:
+        """Sends the events. If there are none, it sends a keep-alive comment when one is due."""
+        if events or not self.seconds_until_keep_alive:
             await _write(self._request, self.response, b"".join(events) or b": keep-alive\n\n")
-            self._written_at = time.monotonic()
+            self._written_at = self._clock.monotonic()
 
     @asynccontextmanager
-    async def through_outages(self) -> AsyncIterator[None]:
-        """For one turn of a loop. Nothing but keep-alives is sent until the outage is over."""
+    async def tolerating_outages(self) -> AsyncIterator[None]:
+        """Wraps one iteration of a stream's loop, so that an outage does not end the stream.
+
+        After a transient error it sends a keep-alive if one is due, and pauses before the retry.
+        """
         try:
             yield
-        except OUTAGES:
+        except TRANSIENT_ERRORS:
             await self.send()
             await asyncio.sleep(_RETRY_SECONDS)
 
@@ -52,15 +58,15 @@ def event(name: str, data: str) -> bytes:
 
 
 @asynccontextmanager
-async def event_stream(call: Call) -> AsyncIterator[EventStream]:
-    """An error inside the block ends the stream with a `failure` event."""
-    user, open_streams = (await call.caller.user()).name, call.services.streams
+async def event_stream(context: RequestContext) -> AsyncIterator[EventStream]:
+    """Opens an event stream. An error inside the block ends it with a `failure` event."""
+    user, open_streams = (await context.caller.user()).name, context.services.open_streams
     if open_streams[user] >= MAX_STREAMS:
         raise ApiError(429, f'user "{user}" has {MAX_STREAMS} streams open: close some')
     open_streams[user] += 1
-    stream = EventStream(call.request)
+    stream = EventStream(context.request, context.services.clock)
     try:
-        await stream.response.prepare(call.request)
+        await stream.response.prepare(context.request)
         await stream.send(b": connected\n\n")
         yield stream
     except ConnectionError:
@@ -75,26 +81,28 @@ async def event_stream(call: Call) -> AsyncIterator[EventStream]:
 
 
 async def download(
-    call: Call, namespace: str, key: str, headers: Mapping[str, str]
+    context: RequestContext, namespace: str, key: str, headers: Mapping[str, str]
 ) -> web.StreamResponse:
-    """An object of the store, a chunk at a time."""
-    broker, request = call.store.broker, call.request
+    """Streams an object from the artifact store to the client."""
+    broker, request = context.transcripts.broker, context.request
     chunks: AsyncGenerator[bytes] = broker.read_object(namespace, key)
     async with aclosing(chunks):
-        ready = await anext(chunks, b"")  # What fails here can still be answered with a status.
+        # Read the first chunk before the headers are sent, so a failure still gets an error status.
+        pending_chunk = await anext(chunks, b"")
         response = web.StreamResponse(headers=headers)
         response.content_length = await broker.object_size(namespace, key)
         try:
             await response.prepare(request)
-            # The last chunk waits for the checksum, so a damaged object never looks complete.
+            # Each chunk is held until the next has been read. The last is then sent only after the
+            # checksum has passed, so a damaged object never looks complete.
             async for chunk in chunks:
-                await _write(request, response, ready)
-                ready = chunk
-            await _write(request, response, ready)
+                await _write(request, response, pending_chunk)
+                pending_chunk = chunk
+            await _write(request, response, pending_chunk)
         except Exception as error:
             if not isinstance(error, ConnectionError):
-                as_api_error(error)  # Logs what is not an outage.
-            _cut_off(request)
+                as_api_error(error)  # This logs the error if it is unexpected.
+            _abort_connection(request)
         return response
 
 
@@ -103,10 +111,10 @@ async def _write(request: web.Request, response: web.StreamResponse, data: bytes
         async with asyncio.timeout(STALL_SECONDS):
             await response.write(data)
     except TimeoutError:
-        _cut_off(request)
+        _abort_connection(request)
         raise ConnectionResetError("the client stopped reading") from None
 
 
-def _cut_off(request: web.Request) -> None:
+def _abort_connection(request: web.Request) -> None:
     if request.transport:
         request.transport.abort()

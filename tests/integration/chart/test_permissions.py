@@ -4,7 +4,7 @@ from itertools import product
 
 import pytest
 
-from jangar.installation.permissions import RequiredRight, api_rights, operator_rights
+from jangar.installation.permissions import Permission, api_permissions, operator_permissions
 from jangar.settings.operator import OperatorSettings
 from jangar.web.auth.access import READ_GENERAL
 from tests.support.chart import EVERYTHING, render
@@ -13,12 +13,12 @@ READS = ("get", "list", "watch")
 SCOPES = pytest.mark.parametrize("namespaces", [[], ["red", "jangar"]], ids=["cluster", "listed"])
 
 
-def rights_in(role):
+def permissions_in(role):
     for rule in role["rules"]:
         keys = ("verbs", "apiGroups", "resources", "resourceNames")
         for verb, group, path, name in product(*(rule.get(key, [""]) for key in keys)):
             resource, _, sub = path.partition("/")
-            yield RequiredRight(
+            yield Permission(
                 verb, group, resource, sub, role["metadata"].get("namespace", ""), name
             )
 
@@ -31,10 +31,10 @@ def granted(chart, component):
         if account in each["subjects"]
     }
     return {
-        right
+        permission
         for role in chart.all("Role", "ClusterRole")
         if (role["metadata"].get("namespace"), role["metadata"]["name"]) in bound
-        for right in rights_in(role)
+        for permission in permissions_in(role)
     }
 
 
@@ -42,15 +42,15 @@ def granted(chart, component):
 def test_the_operator_has_exactly_the_rights_that_it_needs(namespaces):
     settings = OperatorSettings(namespaces=namespaces)
     chart = render({"namespaces": namespaces})
-    assert granted(chart, "operator") == operator_rights(settings) | api_rights(settings)
+    assert granted(chart, "operator") == operator_permissions(settings) | api_permissions(settings)
 
 
 @SCOPES
 def test_separate_servers_share_the_rights_out(namespaces):
     settings = OperatorSettings(namespaces=namespaces)
     chart = render(EVERYTHING | {"namespaces": namespaces})
-    assert granted(chart, "operator") == operator_rights(settings)
-    assert granted(chart, "api") == api_rights(settings)
+    assert granted(chart, "operator") == operator_permissions(settings)
+    assert granted(chart, "api") == api_permissions(settings)
     assert granted(chart, "ingester") == set()
     assert chart.one("ServiceAccount", "jangar-ingester")["automountServiceAccountToken"] is False
 
@@ -58,27 +58,30 @@ def test_separate_servers_share_the_rights_out(namespaces):
 @SCOPES
 def test_no_role_has_a_wildcard_or_may_list_secrets(namespaces):
     roles = render({"namespaces": namespaces}).all("Role", "ClusterRole")
-    rights = [right for role in roles for right in rights_in(role)]
-    assert [right for right in rights if "*" in right] == []
-    assert {r.verb for r in rights if r.resource == "secrets"} == {"get", "create", "delete"}
+    permissions = [permission for role in roles for permission in permissions_in(role)]
+    assert [permission for permission in permissions if "*" in permission] == []
+    assert {r.verb for r in permissions if r.resource == "secrets"} == {"get", "create", "delete"}
 
 
 def test_listed_namespaces_need_no_cluster_role_but_for_reviews():
     chart = render(EVERYTHING | {"namespaces": ["red"]})
     (role,) = chart.all("ClusterRole")
-    assert {right.resource for right in rights_in(role)} == {"tokenreviews", "subjectaccessreviews"}
+    assert {permission.resource for permission in permissions_in(role)} == {
+        "tokenreviews",
+        "subjectaccessreviews",
+    }
     assert chart.names("ClusterRoleBinding") == [role["metadata"]["name"]]
 
 
 def test_a_runner_may_write_runs_and_nothing_that_decides_what_a_run_may_use():
-    rights = rights_in(render().one("ClusterRole", "jangar-runner"))
-    written = {(r.resource, r.subresource) for r in rights if r.verb not in READS}
+    permissions = permissions_in(render().one("ClusterRole", "jangar-runner"))
+    written = {(r.resource, r.subresource) for r in permissions if r.verb not in READS}
     assert written == {("agentruns", ""), ("inboxes", "")}
 
 
 def test_an_approver_may_only_approve_and_no_built_in_role_makes_one():
     role = render().one("ClusterRole", "jangar-approver")
-    written = {(r.verb, r.resource) for r in rights_in(role) if r.verb not in READS}
+    written = {(r.verb, r.resource) for r in permissions_in(role) if r.verb not in READS}
     assert written == {("create", "agentapprovals")}
     assert "aggregate" not in str(role["metadata"])
 
@@ -86,6 +89,6 @@ def test_an_approver_may_only_approve_and_no_built_in_role_makes_one():
 def test_the_general_channel_has_a_role_though_jangars_namespace_is_not_served():
     role = render({"namespaces": ["red"]}).one("Role", "jangar-general-reader")
     verb, resource, name = READ_GENERAL
-    assert list(rights_in(role)) == [
-        RequiredRight(verb, "agents.jangar.dev", resource, "", "jangar", name)
+    assert list(permissions_in(role)) == [
+        Permission(verb, "agents.jangar.dev", resource, "", "jangar", name)
     ]

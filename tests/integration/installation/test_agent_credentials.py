@@ -23,10 +23,10 @@ async def assert_finds(server, state, *words, **changes):
         "nats_creds": server.creds,
         "nats_signing_key": server.signing_key,
     }
-    finding = await check_agent_credentials(OperatorSettings(**settings | changes))
-    assert finding.state == state, finding
-    assert all(word in f"{finding.message} {finding.fix}" for word in words), finding
-    return finding
+    result = await check_agent_credentials(OperatorSettings(**settings | changes))
+    assert result.state == state, result
+    assert all(word in f"{result.message} {result.fix}" for word in words), result
+    return result
 
 
 async def test_a_key_whose_credentials_nats_enforces_passes(server):
@@ -42,8 +42,8 @@ async def test_agents_that_share_a_credential_or_have_none_are_warned_of(server)
     await assert_finds(server, *shared, nats_signing_key=None)
     bare = {"nats_signing_key": None, "nats_creds": None}
     await assert_finds(server, "warning", "have no NATS credentials", **bare)
-    finding = await assert_finds(server, *shared, agent_nats_url="nats://a:hunter2@nats", **bare)
-    assert "hunter2" not in str(finding)
+    result = await assert_finds(server, *shared, agent_nats_url="nats://a:hunter2@nats", **bare)
+    assert "hunter2" not in str(result)
 
 
 async def test_a_key_that_the_account_does_not_list_fails_and_is_not_shown(server, tmp_path):
@@ -51,16 +51,16 @@ async def test_a_key_that_the_account_does_not_list_fails_and_is_not_shown(serve
     file.write_text(key.seed)
     account = Creds.parse(server.creds.read_text()).account
     words = ("NATS rejects", key.public, account, "signing key of Jangar's own account")
-    finding = await assert_finds(server, "failed", *words, nats_signing_key=file)
-    assert key.seed not in str(finding)
+    result = await assert_finds(server, "failed", *words, nats_signing_key=file)
+    assert key.seed not in str(result)
 
 
 async def test_a_key_that_was_replaced_by_something_else_fails(server):
     settings = OperatorSettings(nats_url=server.url).model_copy(
         update={"nats_signing_key": server.creds}
     )
-    finding = await check_agent_credentials(settings)
-    assert finding.state == "failed" and "user, not an account" in finding.message
+    result = await check_agent_credentials(settings)
+    assert result.state == "failed" and "user, not an account" in result.message
 
 
 async def test_a_nats_that_ignores_credentials_is_warned_of(server, nats_server):

@@ -5,8 +5,8 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestServer
 
+from jangar.installation.checks import CHECKUP_PATH
 from jangar.installation.checkup import add_checkup
-from jangar.installation.report import PATH
 from jangar.settings.operator import ServerSettings
 
 
@@ -15,7 +15,7 @@ async def test_only_a_forwarded_port_gets_an_answer(caller, status):
     async with (
         TestServer(add_checkup(web.Application(), ServerSettings())) as server,
         aiohttp.ClientSession(connector=aiohttp.TCPConnector(local_addr=(caller, 0))) as session,
-        session.get(server.make_url(PATH)) as response,
+        session.get(server.make_url(CHECKUP_PATH)) as response,
     ):
         assert response.status == status
         assert ("Postgres" in await response.text()) == (status == 200)

@@ -11,27 +11,27 @@ def examine(release, kubeconfig=None):
     return doctor(kubeconfig or release.stack.kubeconfig, "-n", release.namespace)
 
 
-def states(findings):
-    return {check: finding["state"] for check, finding in findings.items()}
+def states(results):
+    return {check: result["state"] for check, result in results.items()}
 
 
 def finds(release, check, state, *words):
     """Wait until a check is in this state and says these words, and return every finding."""
 
     def doctor_says_so():
-        findings = examine(release)
-        assert findings[check]["state"] == state, findings
-        assert all(word in json.dumps(findings[check]) for word in words), findings[check]
-        return findings
+        results = examine(release)
+        assert results[check]["state"] == state, results
+        assert all(word in json.dumps(results[check]) for word in words), results[check]
+        return results
 
     return eventually(doctor_says_so, timeout=120)
 
 
 def passes(release, kubeconfig=None):
     def doctor_finds_no_fault():
-        findings = examine(release, kubeconfig)
-        assert not [each for each in findings.values() if each["state"] != "ok"], findings
-        return findings
+        results = examine(release, kubeconfig)
+        assert not [each for each in results.values() if each["state"] != "ok"], results
+        return results
 
     return eventually(doctor_finds_no_fault, timeout=120)
 
@@ -42,9 +42,9 @@ def test_it_finds_each_fault_of_a_running_release_and_its_fix_mends_it(release):
     values["settings"]["leaseSeconds"] = 5
     release.install(values)
     leader = release.leader()
-    findings = passes(release)
-    assert leader in findings["Leader"]["message"]
-    assert " ".join(reversed(findings)) == "Cluster CRDs Pods RBAC Leader NATS Agents Postgres"
+    results = passes(release)
+    assert leader in results["Leader"]["message"]
+    assert " ".join(reversed(results)) == "Cluster CRDs Pods RBAC Leader NATS Agents Postgres"
 
     stack.nats.stop()
     stack.postgres.stop()
@@ -52,11 +52,11 @@ def test_it_finds_each_fault_of_a_running_release_and_its_fix_mends_it(release):
     role = release.home.kubectl("get", "role", "jangar-home", "--output=json").stdout
     stack.kubectl("replace", "--filename=-", stdin=role.replace('"update"', '"watch"'))
 
-    findings = finds(release, "Leader", "failed", "stopped renewing", "RBAC")
-    assert f'update leases in "{release.namespace}"' in findings["RBAC"]["message"]
-    assert f'/status in "{team.namespace}"' in findings["RBAC"]["message"]
-    assert "helm upgrade --force-conflicts" in findings["RBAC"]["fix"]
-    assert (findings["NATS"]["state"], findings["Postgres"]["state"]) == ("failed", "failed")
+    results = finds(release, "Leader", "failed", "stopped renewing", "RBAC")
+    assert f'update leases in "{release.namespace}"' in results["RBAC"]["message"]
+    assert f'/status in "{team.namespace}"' in results["RBAC"]["message"]
+    assert "helm upgrade --force-conflicts" in results["RBAC"]["fix"]
+    assert (results["NATS"]["state"], results["Postgres"]["state"]) == ("failed", "failed")
 
     stack.resume()
     release.helm("upgrade", CHART, "--force-conflicts", values=values)
@@ -69,9 +69,9 @@ def test_it_needs_the_api_client_role_and_no_more(release):
     release.leader()
     alice = release.stack.token_kubeconfig("alice", release.stack.user_token("alice"))
 
-    findings = examine(release, alice)
-    assert (findings["Pods"]["state"], findings["NATS"]["state"]) == ("unknown", "skipped")
-    assert "rbac.apiClients" in findings["Pods"]["fix"]
+    results = examine(release, alice)
+    assert (results["Pods"]["state"], results["NATS"]["state"]) == ("unknown", "skipped")
+    assert "rbac.apiClients" in results["Pods"]["fix"]
 
     release.upgrade(values | {"rbac": {"apiClients": [{"kind": "User", "name": "alice"}]}})
     passes(release, alice)
@@ -81,8 +81,8 @@ def test_it_says_why_no_operator_runs(release):
     values = release.running_values()
     missing = {"external": {"urlSecret": {"name": "absent"}}}
     release.install(values | {"postgres": missing})
-    findings = finds(release, "Pods", "failed", "absent", "Create the Secret")
-    assert findings["Leader"]["state"] == "skipped"
+    results = finds(release, "Pods", "failed", "absent", "Create the Secret")
+    assert results["Leader"]["state"] == "skipped"
 
     release.home.kubectl("create", "secret", "generic", "absent", "--from-literal=url=nonsense")
     finds(release, "Pods", "failed", "JANGAR_DATABASE_URL: expected postgresql://")
@@ -140,5 +140,5 @@ def test_it_says_when_the_cluster_does_not_let_it_in_or_is_down(release):
 
 
 def test_it_checks_the_operator_of_a_local_stack(stack):
-    findings = doctor(stack.kubeconfig, JANGAR_METRICS_URL=stack.operator.metrics_url)
-    assert states(findings) == dict.fromkeys(findings, "ok") | {"Pods": "off"}
+    results = doctor(stack.kubeconfig, JANGAR_METRICS_URL=stack.operator.metrics_url)
+    assert states(results) == dict.fromkeys(results, "ok") | {"Pods": "off"}

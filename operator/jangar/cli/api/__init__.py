@@ -1,1 +1,1 @@
-"""Jangar's HTTP API from the command line: finding it, signing in and calling it."""
+"""The command line's client of Jangar's HTTP API: discovery, authentication and requests."""

@@ -1,4 +1,4 @@
-"""Calls to Jangar's API. Each failure is a `JangarError` with the API's own words."""
+"""Calls Jangar's API. Every failure is an `ApiFailure`, with the API's message if it sent one."""
 
 import asyncio
 import json
@@ -15,11 +15,11 @@ from jangar.cli.terminal import progress
 from jangar.errors import JangarError
 from jangar.web.protocol import PREFIX
 
-#: A value of None is left out.
+#: Query parameters. Those whose value is None are not sent.
 Query: TypeAlias = Mapping[str, str | int | Sequence[int] | None]
 
 _RETRY_SECONDS: Final = 0.5
-_LONGEST_EVENT: Final = 64 * 2**20
+_MAX_EVENT_BYTES: Final = 64 * 2**20
 
 
 class ApiFailure(JangarError):
@@ -39,11 +39,11 @@ def run_path(namespace: str, name: str, *rest: str) -> str:
 
 @dataclass(frozen=True)
 class Api:
-    #: It adds the token to each request.
+    #: A session that adds the token to each request.
     session: aiohttp.ClientSession
     url: str
-    #: What lies behind a broken connection, where the way to the API knows it.
-    obstacle: Callable[[], str | None] = lambda: None
+    #: Returns why the port-forward is broken, if there is one and it knows the cause.
+    connection_problem: Callable[[], str | None] = lambda: None
 
     async def get(self, path: str, query: Query | None = None) -> Any:
         return await self.call("GET", path, query)
@@ -55,16 +55,18 @@ class Api:
             return await response.json()
 
     async def events(self, path: str, query: Query) -> AsyncGenerator[ServerSentEvent]:
-        """A stream without end: one that breaks is resumed where it was."""
+        """Yields server-sent events for ever. After a disconnect it resumes at the last event."""
         headers: dict[str, str] = {}
         has_warned = False
         while True:
             try:
                 async with self.open("GET", path, query, headers=headers) as response:
                     has_warned = False
-                    async for fields in _blocks(response):
+                    async for fields in _read_events(response):
                         if fields.get("event") == "failure":
-                            break  # A token may only need renewing. If not, the next try says so.
+                            # The token may have expired. Reconnecting renews it, or raises the
+                            # error.
+                            break
                         if "id" in fields:
                             headers["Last-Event-ID"] = fields["id"]
                         if "data" in fields:
@@ -83,39 +85,40 @@ class Api:
     async def open(
         self, method: str, path: str, query: Query | None = None, **options: Any
     ) -> AsyncIterator[aiohttp.ClientResponse]:
-        given = {name: value for name, value in (query or {}).items() if value is not None}
-        url = URL(self.url + PREFIX + path, encoded=True).with_query(given)
+        parameters = {name: value for name, value in (query or {}).items() if value is not None}
+        url = URL(self.url + PREFIX + path, encoded=True).with_query(parameters)
         try:
             async with self.session.request(method, url, allow_redirects=False, **options) as reply:
                 if reply.status >= 300:
-                    raise await self._failure(reply)
+                    raise await self._parse_failure(reply)
                 yield reply
         except aiohttp.ContentTypeError as error:
             raise ApiFailure("invalid", f"{self.url} is not Jangar's API") from error
         except aiohttp.ClientPayloadError as error:
-            raise ApiFailure("unavailable", "Jangar's answer broke off") from error
+            raise ApiFailure("unavailable", "Jangar's response was cut off") from error
         except (aiohttp.ClientError, TimeoutError) as error:
-            raise self.unreachable(error) from error
+            raise self.unreachable_error(error) from error
 
-    def unreachable(self, error: Exception) -> ApiFailure:
-        cause = f"cannot reach Jangar at {self.url}: {str(error) or 'no answer in time'}"
-        return ApiFailure("unavailable", self.obstacle() or cause)
+    def unreachable_error(self, error: Exception) -> ApiFailure:
+        cause = f"cannot reach Jangar at {self.url}: {str(error) or 'timed out'}"
+        return ApiFailure("unavailable", self.connection_problem() or cause)
 
-    async def _failure(self, response: aiohttp.ClientResponse) -> ApiFailure:
+    async def _parse_failure(self, response: aiohttp.ClientResponse) -> ApiFailure:
         try:
             problem = (await response.json())["error"]
             return ApiFailure(problem["code"], problem["message"])
         except (aiohttp.ContentTypeError, ValueError, LookupError, TypeError):
             return ApiFailure(
                 "unavailable" if response.status >= 500 else "invalid",
-                f"{self.url} answered {response.status}, and not as Jangar does: check JANGAR_URL",
+                f"{self.url} answered {response.status} with a body that is not from Jangar's API: "
+                "check JANGAR_URL",
             )
 
 
-async def _blocks(response: aiohttp.ClientResponse) -> AsyncIterator[dict[str, str]]:
-    """The fields of each whole server-sent event."""
+async def _read_events(response: aiohttp.ClientResponse) -> AsyncIterator[dict[str, str]]:
+    """Yields the fields of each complete server-sent event."""
     fields: dict[str, str] = {}
-    while (line := await response.content.readuntil(max_size=_LONGEST_EVENT)).endswith(b"\n"):
+    while (line := await response.content.readuntil(max_size=_MAX_EVENT_BYTES)).endswith(b"\n"):
         if line.isspace():
             yield fields
             fields = {}

@@ -1,139 +1,160 @@
-"""A run's messages, whole and in order: those that are stored, or all until the run ends."""
+"""Reads a run's messages in order and with their full content, either stored or live."""
 
 import asyncio
 import math
-import time
 from collections.abc import Callable
 from contextlib import aclosing, suppress
-from datetime import UTC, datetime
 from typing import Final
 
 from jangar.cli.api.client import Api, ApiFailure, Query
-from jangar.cli.api.models import ApiMessage, ApiRun
+from jangar.cli.api.models import ApiMessage, ApiMessagePage, ApiRun
 from jangar.cli.api.sequencer import Sequencer
 from jangar.cli.terminal import progress
+from jangar.clock import SYSTEM_CLOCK, Clock
 
-#: A run's status can be ahead of its messages. They get this long to follow it.
-LAST_WORDS_SECONDS = 15.0
-_PAGE: Final = 1_000
-_TICK_SECONDS: Final = 0.1
+#: A run's status can say that it has finished before its last messages are stored. This is how
+#: long a reader waits for them.
+FINAL_MESSAGE_WAIT_SECONDS = 15.0
+_PAGE_SIZE: Final = 1_000
+#: A run's final message is looked for among this many of its newest messages.
+_NEWEST_PAGE_SIZE: Final = 50
+_POLL_SECONDS: Final = 0.1
 
 
-async def until_finished(api: Api, run: ApiRun) -> ApiRun | None:
-    """None if the run is deleted first."""
+async def wait_until_finished(api: Api, run: ApiRun) -> ApiRun | None:
+    """Returns the finished run, or None if the run is deleted before it finishes."""
     query = {"namespace": run.namespace, "name": run.name}
     async with aclosing(api.events("/runs/events", query)) as events:
         async for name, data in events:
             bodies = {"snapshot": data.get("runs"), "run": [data]}.get(name) or []
-            if not (same := [ApiRun.of(body) for body in bodies if body["uid"] == run.uid]):
-                break
-            if same[0].is_finished:
-                return same[0]
+            current = next((ApiRun.from_json(b) for b in bodies if b["uid"] == run.uid), None)
+            if current is None or current.is_finished:
+                return current
     return None
 
 
-class Messages:
-    def __init__(self, api: Api, run: ApiRun, show: Callable[[ApiMessage], None]) -> None:
+class ConversationReader:
+    """Passes each message of one run to `show`."""
+
+    def __init__(
+        self, api: Api, run: ApiRun, show: Callable[[ApiMessage], None], clock: Clock = SYSTEM_CLOCK
+    ) -> None:
         self._api = api
         self._run = run
         self._show = show
+        self._clock = clock
         self._sequencer = Sequencer()
-        #: The senders whose last message has come.
-        self._closed: set[str | None] = set()
-        self._heard_at = 0.0
+        #: The senders whose final message has arrived.
+        self._finished_senders: set[str | None] = set()
+        self._last_received_at = 0.0
         self._position = 0
-        self._showing = asyncio.Lock()
+        self._show_lock = asyncio.Lock()
 
     async def read(self, *, follow: bool) -> None:
-        is_over = self._run.is_finished or (self._run.phase is None and await self._has_ended())
-        await (self._follow() if follow and not is_over else self._read_stored())
+        """Reads what is stored. With `follow`, goes on reading until the run has ended."""
+        run = self._run
+        has_ended = run.is_finished or (run.phase is None and await self._is_final_message_stored())
+        await (self._follow() if follow and not has_ended else self._read_stored())
 
     async def _read_stored(self) -> None:
         if self._run.is_finished and self._run.senders and self._run.finished_at:
-            age = max(0, (datetime.now(UTC) - self._run.finished_at).total_seconds())
-            deadline = time.monotonic() + LAST_WORDS_SECONDS - age
-            while time.monotonic() < deadline and not await self._has_ended():
-                await asyncio.sleep(_TICK_SECONDS)
-        after = "start"
+            age = max(0, (self._clock.now() - self._run.finished_at).total_seconds())
+            deadline = self._clock.monotonic() + FINAL_MESSAGE_WAIT_SECONDS - age
+            while self._clock.monotonic() < deadline and not await self._is_final_message_stored():
+                await asyncio.sleep(_POLL_SECONDS)
+        after: str | None = "start"
         while after:
-            query: Query = {"uid": self._run.uid, "after": after, "limit": _PAGE}
-            page = await self._api.get(self._run.path("messages"), query)
-            await self._show_whole([ApiMessage.of(body) for body in page["messages"]])
-            after = page["newer"]
+            page = await self._get_page(_PAGE_SIZE, after)
+            await self._show_in_full(page.messages)
+            after = page.newer
 
-    async def _has_ended(self) -> bool:
-        query: Query = {"uid": self._run.uid, "limit": 50}
-        page = await self._api.get(self._run.path("messages"), query)
-        newest = map(ApiMessage.of, page["messages"])
+    async def _get_page(self, limit: int, after: str | None = None) -> ApiMessagePage:
+        """Without `after`, this is the newest page."""
+        query: Query = {"uid": self._run.uid, "after": after, "limit": limit}
+        return ApiMessagePage.from_json(await self._api.get(self._run.path("messages"), query))
+
+    async def _is_final_message_stored(self) -> bool:
+        newest = (await self._get_page(_NEWEST_PAGE_SIZE)).messages
         return any(
             each.is_final and self._run.senders[-1:] in ([], [each.sender]) for each in newest
         )
 
     async def _follow(self) -> None:
-        tasks = [asyncio.create_task(work) for work in (self._listen(), self._pace(), self._end())]
+        coroutines = (self._receive(), self._release_overdue(), self._wait_for_end())
+        tasks = [asyncio.create_task(each) for each in coroutines]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             done.pop().result()
-            await self._show_whole(self._sequencer.due(math.inf))
+            await self._show_in_full(self._sequencer.release(math.inf))
         finally:
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
 
-    async def _listen(self) -> None:
+    async def _receive(self) -> None:
         query: Query = {"namespace": self._run.namespace, "workflowUid": self._run.uid, "after": 0}
         async with aclosing(self._api.events("/events", query)) as events:
             async for _, body in events:
-                entry, self._heard_at = ApiMessage.of(body), time.monotonic()
-                await self._show_whole(self._sequencer.add(entry, self._heard_at))
-                self._heard_at = time.monotonic()  # A pager may have kept us waiting.
-                self._position = body["position"]
-                if entry.is_final:
-                    self._closed.add(entry.sender)
+                message = ApiMessage.from_json(body)
+                self._last_received_at = self._clock.monotonic()
+                await self._show_in_full(self._sequencer.add(message, self._last_received_at))
+                # Printing can block for long, as under a pager. That time is not silence.
+                self._last_received_at = self._clock.monotonic()
+                self._position = message.position
+                if message.is_final:
+                    self._finished_senders.add(message.sender)
 
-    async def _pace(self) -> None:
+    async def _release_overdue(self) -> None:
         while True:
             await asyncio.sleep(1)
-            await self._show_whole(self._sequencer.due(time.monotonic()))
+            await self._show_in_full(self._sequencer.release(self._clock.monotonic()))
 
-    async def _end(self) -> None:
-        """Return when the run is over and its last message is shown, or no more will come."""
-        if self._run.phase is None:  # An outside workflow has no status. Only its words can end it.
-            while not self._closed or self._sequencer.is_waiting:
-                await asyncio.sleep(_TICK_SECONDS)
+    async def _wait_for_end(self) -> None:
+        """Returns once the run has ended and its final message is shown or will not come."""
+        if self._run.phase is None:
+            # A workflow outside Jangar has no status, so only a final message marks its end.
+            while not self._finished_senders or self._sequencer.is_waiting:
+                await asyncio.sleep(_POLL_SECONDS)
             return
-        finished = await until_finished(self._api, self._run)
+        finished = await wait_until_finished(self._api, self._run)
         if finished and not finished.senders:
             await self._catch_up()
             return
-        self._heard_at = time.monotonic()
-        while self._sequencer.is_waiting or not self._has_closed(finished):
-            if time.monotonic() > self._heard_at + LAST_WORDS_SECONDS:
-                progress("The run is over, but the end of its conversation is not stored.")
+        self._last_received_at = self._clock.monotonic()
+        while self._sequencer.is_waiting or not self._have_all_senders_finished(finished):
+            if self._clock.monotonic() > self._last_received_at + FINAL_MESSAGE_WAIT_SECONDS:
+                progress("The run has ended, but the end of its conversation is not stored.")
                 return
-            await asyncio.sleep(_TICK_SECONDS)
+            await asyncio.sleep(_POLL_SECONDS)
 
     async def _catch_up(self) -> None:
-        """Nobody will close this conversation, so it ends with what is stored by now."""
-        deadline = time.monotonic() + LAST_WORDS_SECONDS
-        while (await self._api.get("/ingestion"))["catchingUp"] and time.monotonic() < deadline:
-            await asyncio.sleep(_TICK_SECONDS)
-        page = await self._api.get(self._run.path("messages"), {"uid": self._run.uid, "limit": 50})
-        newest = max((body["position"] for body in page["messages"]), default=0)
+        """For a run that sends no final message: waits until all that is stored has been shown."""
+        deadline = self._clock.monotonic() + FINAL_MESSAGE_WAIT_SECONDS
+        while await self._is_ingester_behind() and self._clock.monotonic() < deadline:
+            await asyncio.sleep(_POLL_SECONDS)
+        page = await self._get_page(_NEWEST_PAGE_SIZE)
+        newest = max((each.position for each in page.messages), default=0)
         while self._position < newest:
-            await asyncio.sleep(_TICK_SECONDS)
+            await asyncio.sleep(_POLL_SECONDS)
 
-    def _has_closed(self, finished: ApiRun | None) -> bool:
-        return self._closed.issuperset(finished.senders) if finished else bool(self._closed)
+    async def _is_ingester_behind(self) -> bool:
+        return bool((await self._api.get("/ingestion"))["catchingUp"])
 
-    async def _show_whole(self, entries: list[ApiMessage]) -> None:
-        async with self._showing:
-            for entry in entries:
-                self._show(await self._whole(entry) if entry.truncated else entry)
+    def _have_all_senders_finished(self, finished: ApiRun | None) -> bool:
+        if finished is None:
+            return bool(self._finished_senders)
+        return self._finished_senders.issuperset(finished.senders)
 
-    async def _whole(self, entry: ApiMessage) -> ApiMessage:
-        path = self._run.path("messages", entry.id, "content")
-        with suppress(ApiFailure):  # It has expired, or NATS is down. The start is still true.
+    async def _show_in_full(self, messages: list[ApiMessage]) -> None:
+        async with self._show_lock:
+            for message in messages:
+                self._show(await self._with_full_content(message) if message.truncated else message)
+
+    async def _with_full_content(self, message: ApiMessage) -> ApiMessage:
+        """Returns the message unchanged if its full content has expired or NATS is down."""
+        path = self._run.path("messages", message.id, "content")
+        with suppress(ApiFailure):
             async with self._api.open("GET", path, {"uid": self._run.uid}) as response:
-                return entry.changed(content=await response.text(errors="replace"), truncated=False)
-        return entry
+                content = await response.text(errors="replace")
+                return message.with_fields(content=content, truncated=False)
+        return message

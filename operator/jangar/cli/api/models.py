@@ -1,4 +1,7 @@
-"""Runs and messages, as the API gives them."""
+"""Typed forms of what Jangar's API returns.
+
+A `body` field keeps the JSON as it was received, so that `-o json` prints every field.
+"""
 
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -12,19 +15,19 @@ class ApiRun:
     namespace: str
     name: str
     uid: str
-    #: None when there is only a conversation: of a deleted run, or of an outside workflow.
+    #: None if only the conversation exists: the run was deleted, or ran outside Jangar.
     phase: str | None
     agent: str | None
     summary: str | None
-    #: Those that will close their part of the conversation, the last one last.
+    #: The senders that are expected to send a final message, in the order in which they finish.
     senders: list[str]
     finished_at: datetime | None
 
     @classmethod
-    def of(cls, body: dict[str, Any]) -> Self:
-        named = ("namespace", "name", "uid", "phase", "agent", "summary", "senders")
+    def from_json(cls, body: dict[str, Any]) -> Self:
+        names = ("namespace", "name", "uid", "phase", "agent", "summary", "senders")
         finished_at = body["finishedAt"] and datetime.fromisoformat(body["finishedAt"])
-        return cls(**{name: body[name] for name in named}, finished_at=finished_at)
+        return cls(**{name: body[name] for name in names}, finished_at=finished_at)
 
     @property
     def is_finished(self) -> bool:
@@ -36,41 +39,98 @@ class ApiRun:
 
 @dataclass(frozen=True)
 class ApiMessage:
-    """A stored message. `body` is all of it, for printing as JSON."""
+    """A stored message."""
 
     body: dict[str, Any]
     id: str
+    #: Its place in the order in which messages were committed.
+    position: int
     timestamp: datetime
+    workflow_namespace: str | None
+    workflow_name: str | None
+    stage: str | None
     role: str
     kind: str
     tool: str | None
     content: str
     sender: str | None
     seq: int | None
+    #: How many of its sender's messages are missing just before it.
     gap: int
     truncated: bool
+    #: Free-form: a sender may put anything here.
+    attrs: dict[str, Any]
 
     @classmethod
-    def of(cls, body: dict[str, Any]) -> Self:
-        named = ("id", "role", "kind", "tool", "content", "sender", "seq", "gap", "truncated")
-        timestamp = datetime.fromisoformat(body["timestamp"])
-        return cls(body, timestamp=timestamp, **{name: body[name] for name in named})
-
-    @property
-    def stage(self) -> str | None:
-        return self.body.get("stage")
+    def from_json(cls, body: dict[str, Any]) -> Self:
+        required = ("id", "position", "role", "kind", "content", "gap", "truncated", "attrs")
+        optional = ("workflow_namespace", "workflow_name", "stage", "tool", "sender", "seq")
+        fields = {name: body[name] for name in required}
+        fields |= {name: body.get(name) for name in optional}
+        return cls(body, timestamp=datetime.fromisoformat(body["timestamp"]), **fields)
 
     @property
     def is_final(self) -> bool:
-        return self.kind == "status" and self.body["attrs"].get("final") is True
+        return self.kind == "status" and self.attrs.get("final") is True
 
     @property
     def preceded_by(self) -> int | None:
-        """How many messages its sender sent before it, if that is known."""
+        """How many messages its sender sent before it, or None if that is unknown."""
         if self.seq:
             return self.seq - 1
-        sent = self.body["attrs"].get("sent")
+        sent = self.attrs.get("sent")
         return sent if self.is_final and type(sent) is int else None
 
-    def changed(self, **fields: Any) -> Self:
+    def with_fields(self, **fields: Any) -> Self:
         return replace(self, body=self.body | fields, **fields)
+
+
+@dataclass(frozen=True)
+class ApiMessagePage:
+    messages: list[ApiMessage]
+    #: The cursor of the next page, or None if this is the newest page.
+    newer: str | None
+
+    @classmethod
+    def from_json(cls, body: dict[str, Any]) -> Self:
+        return cls([ApiMessage.from_json(each) for each in body["messages"]], body["newer"])
+
+
+@dataclass(frozen=True)
+class ApiSearchHit:
+    body: dict[str, Any]
+    message: ApiMessage
+    snippet: str
+    #: The start and end of each match in `snippet`, in UTF-16 code units.
+    highlights: list[tuple[int, int]]
+
+    @classmethod
+    def from_json(cls, body: dict[str, Any]) -> Self:
+        highlights = [(start, end) for start, end in body["highlights"]]
+        return cls(body, ApiMessage.from_json(body["message"]), body["snippet"], highlights)
+
+
+@dataclass(frozen=True)
+class ApiArtifact:
+    body: dict[str, Any]
+    name: str
+    size: int | None
+    url: str | None
+    error: str | None
+
+    @classmethod
+    def from_json(cls, body: dict[str, Any]) -> Self:
+        return cls(body, body["name"], body["size"], body["url"], body["error"])
+
+
+@dataclass(frozen=True)
+class ApiDeadLetter:
+    body: dict[str, Any]
+    id: int
+    subject: str
+    size: int
+    cause: str
+
+    @classmethod
+    def from_json(cls, body: dict[str, Any]) -> Self:
+        return cls(body, body["id"], body["subject"], body["size"], body["cause"])

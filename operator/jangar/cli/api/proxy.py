@@ -1,4 +1,8 @@
-"""The web UI on loopback. The proxy adds the user's token, so it serves only the user's browser."""
+"""Serves the web UI on loopback for `jangar ui`.
+
+The proxy adds the user's token to every request, so it accepts requests only from a browser that
+has opened the secret link.
+"""
 
 import asyncio
 import secrets
@@ -17,16 +21,16 @@ from jangar.errors import JangarError
 from jangar.web.protocol import CSRF_HEADER
 
 _HOST: Final = "127.0.0.1"
-_ENTRANCE: Final = "/open"
-_PASSED_ON: Final = ("Accept", "Content-Type", "Last-Event-ID", CSRF_HEADER)
-_HOP_BY_HOP: Final = ("connection", "keep-alive", "transfer-encoding", "set-cookie")
+_LOGIN_PATH: Final = "/open"
+_FORWARDED_HEADERS: Final = ("Accept", "Content-Type", "Last-Event-ID", CSRF_HEADER)
+_DROPPED_HEADERS: Final = ("connection", "keep-alive", "transfer-encoding", "set-cookie")
 
 
 async def serve_ui(api: Api, port: int, *, browser: bool) -> None:
     user = (await api.get("/session"))["user"]
-    proxy = Proxy(api)
+    proxy = UiProxy(api)
     app = web.Application()
-    app.router.add_route("*", "/{path:.*}", proxy.answer)
+    app.router.add_route("*", "/{path:.*}", proxy.handle)
     runner = web.AppRunner(app, access_log=None, handler_cancellation=True, shutdown_timeout=0.1)
     await runner.setup()
     try:
@@ -44,7 +48,7 @@ async def serve_ui(api: Api, port: int, *, browser: bool) -> None:
         await runner.cleanup()
 
 
-class Proxy:
+class UiProxy:
     port: int
 
     def __init__(self, api: Api) -> None:
@@ -53,61 +57,68 @@ class Proxy:
 
     @property
     def link(self) -> str:
-        return f"http://{_HOST}:{self.port}{_ENTRANCE}?key={self._key}"
+        return f"http://{_HOST}:{self.port}{_LOGIN_PATH}?key={self._key}"
 
-    async def answer(self, request: web.Request) -> web.StreamResponse:
+    async def handle(self, request: web.Request) -> web.StreamResponse:
         if request.host not in (f"{_HOST}:{self.port}", f"localhost:{self.port}"):
-            return _refusal(403, "forbidden", "jangar ui answers only to its own host name")
-        cookie = f"jangar-ui-{self.port}"  # A browser shares cookies among the ports of a host.
-        if request.path == _ENTRANCE and self._is_key(request.query.get("key", "")):
+            return _error_response(403, "forbidden", "jangar ui does not serve this host name")
+        # The name includes the port, because a browser shares cookies among the ports of a host.
+        cookie = f"jangar-ui-{self.port}"
+        if request.path == _LOGIN_PATH and self._is_key(request.query.get("key", "")):
             response = web.Response(status=302, headers={"Location": "/agents"})
             response.set_cookie(cookie, self._key, httponly=True, samesite="Lax")
             return response
         if not self._is_key(request.cookies.get(cookie, "")):
-            return _refusal(403, "forbidden", "open the link that jangar ui printed")
-        if _is_from_another_site(request):
-            return _refusal(403, "forbidden", "jangar ui answers no other site")
-        return await self._pass_on(request)
+            return _error_response(403, "forbidden", "open the link that jangar ui printed")
+        if _is_cross_site(request):
+            return _error_response(403, "forbidden", "jangar ui refuses requests from other sites")
+        return await self._forward(request)
 
     def _is_key(self, given: str) -> bool:
         return given.isascii() and secrets.compare_digest(given, self._key)
 
-    async def _pass_on(self, request: web.Request) -> web.StreamResponse:
+    async def _forward(self, request: web.Request) -> web.StreamResponse:
         try:
             upstream = await self._api.session.request(
                 request.method,
                 URL(self._api.url + request.rel_url.raw_path_qs, encoded=True),
-                headers={k: request.headers[k] for k in _PASSED_ON if k in request.headers},
+                headers={k: request.headers[k] for k in _FORWARDED_HEADERS if k in request.headers},
                 data=await request.read() or None,
                 skip_auto_headers=["Accept-Encoding"],
                 allow_redirects=False,
             )
         except (aiohttp.ClientError, TimeoutError) as error:
-            return _refusal(503, "unavailable", str(self._api.unreachable(error)))
+            return _error_response(503, "unavailable", str(self._api.unreachable_error(error)))
         except JangarError as error:
-            return _refusal(503, "unavailable", str(error))
+            return _error_response(503, "unavailable", str(error))
         async with upstream:
-            headers = {k: v for k, v in upstream.headers.items() if k.lower() not in _HOP_BY_HOP}
+            headers = {
+                k: v for k, v in upstream.headers.items() if k.lower() not in _DROPPED_HEADERS
+            }
             response = web.StreamResponse(status=upstream.status, headers=headers)
             with suppress(aiohttp.ClientError, ConnectionError, TimeoutError):
                 await response.prepare(request)
                 async for chunk in upstream.content.iter_any():
                     await response.write(chunk)
                 return response
-        if request.transport:  # What was cut short must not look complete.
+        # Abort, so that the browser does not take a partial response for a complete one.
+        if request.transport:
             request.transport.abort()
         return response
 
 
-def _is_from_another_site(request: web.Request) -> bool:
-    """A link from elsewhere may lead to a page, which holds no data and changes nothing."""
+def _is_cross_site(request: web.Request) -> bool:
+    """Whether another site made this request.
+
+    A link from another site to a page is allowed, because a page holds no data and changes nothing.
+    """
     if request.method != "GET" and CSRF_HEADER not in request.headers:
         return True
     if request.headers.get("Origin") not in (None, f"http://{request.host}"):
         return True
-    is_ours = request.headers.get("Sec-Fetch-Site") in (None, "none", "same-origin")
-    return not is_ours and request.path.startswith("/api/")
+    is_same_origin = request.headers.get("Sec-Fetch-Site") in (None, "none", "same-origin")
+    return not is_same_origin and request.path.startswith("/api/")
 
 
-def _refusal(status: int, code: str, message: str) -> web.Response:
+def _error_response(status: int, code: str, message: str) -> web.Response:
     return web.json_response({"error": {"code": code, "message": message}}, status=status)

@@ -1,4 +1,4 @@
-"""Puts live messages, which come in commit order, back in their senders' order."""
+"""Reorders live messages, which arrive in commit order, into the order in which they were sent."""
 
 import heapq
 from collections import Counter, defaultdict
@@ -7,12 +7,16 @@ from typing import Final
 
 from jangar.cli.api.models import ApiMessage
 
-#: Longer than NATS takes to deliver again what a killed ingester held.
-HOLD_SECONDS: Final = 15.0
+#: Longer than NATS takes to redeliver the messages of an ingester that was killed.
+MAX_HOLD_SECONDS: Final = 15.0
 
 
 class Sequencer:
-    """A message waits for those before it, but not for ever: then it carries the gap."""
+    """Holds a message back until its sender's earlier messages have arrived.
+
+    After `MAX_HOLD_SECONDS` it is released anyway, with the number of missing messages as its
+    `gap`.
+    """
 
     def __init__(self) -> None:
         self._released = Counter[str]()
@@ -23,22 +27,23 @@ class Sequencer:
     def is_waiting(self) -> bool:
         return any(self._held.values())
 
-    def add(self, entry: ApiMessage, now: float) -> list[ApiMessage]:
-        """The messages that can be shown now."""
-        if entry.sender is None or (before := entry.preceded_by) is None:
-            return [entry]
-        heapq.heappush(self._held[entry.sender], (before, next(self._arrivals), now, entry))
-        return self.due(now)
+    def add(self, message: ApiMessage, now: float) -> list[ApiMessage]:
+        """Adds a message, and returns the messages that can now be shown."""
+        if message.sender is None or (before := message.preceded_by) is None:
+            return [message]
+        heapq.heappush(self._held[message.sender], (before, next(self._arrivals), now, message))
+        return self.release(now)
 
-    def due(self, now: float) -> list[ApiMessage]:
+    def release(self, now: float) -> list[ApiMessage]:
+        """Returns the held messages that are next in order or have waited long enough."""
         ready = []
         for sender, held in self._held.items():
             while held:
-                before, _, since, entry = held[0]
+                before, _, since, message = held[0]
                 gap = before - self._released[sender]
-                if gap > 0 and now < since + HOLD_SECONDS:
+                if gap > 0 and now < since + MAX_HOLD_SECONDS:
                     break
                 heapq.heappop(held)
-                self._released[sender] = max(self._released[sender], entry.seq or before)
-                ready.append(entry.changed(gap=gap) if gap > 0 else entry)
+                self._released[sender] = max(self._released[sender], message.seq or before)
+                ready.append(message.with_fields(gap=gap) if gap > 0 else message)
         return ready

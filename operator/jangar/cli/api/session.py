@@ -1,4 +1,8 @@
-"""The way to the API: JANGAR_URL and JANGAR_TOKEN where they are set, else the kubeconfig."""
+"""Opens a session with Jangar's API.
+
+The address is JANGAR_URL, or else a port-forward to the API's pod. The token is JANGAR_TOKEN, or
+else comes from the kubeconfig.
+"""
 
 import os
 from collections.abc import AsyncIterator
@@ -10,25 +14,28 @@ import aiohttp
 from yarl import URL
 
 from jangar.cli.api.client import Api
-from jangar.cli.api.tokens import GivenToken, KubeconfigTokens, TokenSource, signing
+from jangar.cli.api.tokens import KubeconfigTokens, StaticToken, TokenSource, auth_middleware
 from jangar.errors import JangarError
 
 if TYPE_CHECKING:
     from jangar.kube.client import KubeClient
 
-#: Above the API's keep-alives, and its longest statement.
+#: The read timeout is longer than the API's keep-alive interval and its longest SQL statement.
 _TIMEOUT: Final = aiohttp.ClientTimeout(sock_connect=15, sock_read=90)
 
 
 @asynccontextmanager
-async def reach_api(kube: "KubeClient | None", namespace: str) -> AsyncIterator[Api]:
-    """`namespace` is the one that will be read. `kube` may be None if both variables are set."""
-    url, token = _given_url(), _variable("JANGAR_TOKEN")
+async def api_session(kube: "KubeClient | None", namespace: str) -> AsyncIterator[Api]:
+    """Opens a session for reading from `namespace`.
+
+    `kube` may be None if JANGAR_URL and JANGAR_TOKEN are both set.
+    """
+    url, token = _url_from_env(), _env("JANGAR_TOKEN")
     async with AsyncExitStack() as resources:
         forward = None
         tokens: TokenSource
         if token:
-            tokens = GivenToken(token)
+            tokens = StaticToken(token)
         else:
             assert kube
             tokens = KubeconfigTokens(kube, namespace)
@@ -37,12 +44,12 @@ async def reach_api(kube: "KubeClient | None", namespace: str) -> AsyncIterator[
             from jangar.kube.port_forward import PortForward
 
             assert kube
-            find = partial(find_api, kube, _variable("JANGAR_NAMESPACE") or "jangar")
+            find = partial(find_api, kube, _env("JANGAR_NAMESPACE") or "jangar")
             forward = await resources.enter_async_context(PortForward(kube, find))
             url = forward.url
         session = aiohttp.ClientSession(
             connector=aiohttp.TCPConnector(limit=0),
-            middlewares=[signing(tokens)],
+            middlewares=[auth_middleware(tokens)],
             timeout=_TIMEOUT,
             cookie_jar=aiohttp.DummyCookieJar(),
         )
@@ -51,25 +58,27 @@ async def reach_api(kube: "KubeClient | None", namespace: str) -> AsyncIterator[
 
 
 @asynccontextmanager
-async def connect(context: str | None, namespace: str | None) -> AsyncIterator[tuple[Api, str]]:
-    """The API, and the namespace that was given or else the context's."""
-    needs_cluster = not (_given_url() and _variable("JANGAR_TOKEN"))
+async def api_session_for_context(
+    context: str | None, namespace: str | None
+) -> AsyncIterator[tuple[Api, str]]:
+    """Yields the API client and a namespace, by default that of the kubeconfig's context."""
+    needs_cluster = not (_url_from_env() and _env("JANGAR_TOKEN"))
     async with AsyncExitStack() as resources:
         kube = None
         if needs_cluster or not namespace:
             from jangar.kube.client import KubeClient
 
             try:
-                kube = await resources.enter_async_context(KubeClient.connect(context=context))
+                kube = await resources.enter_async_context(KubeClient.for_context(context=context))
             except JangarError:
                 if needs_cluster or context:
                     raise
         namespace = namespace or (kube.namespace if kube else "default")
-        yield await resources.enter_async_context(reach_api(kube, namespace)), namespace
+        yield await resources.enter_async_context(api_session(kube, namespace)), namespace
 
 
-def _given_url() -> str | None:
-    if not (text := _variable("JANGAR_URL")):
+def _url_from_env() -> str | None:
+    if not (text := _env("JANGAR_URL")):
         return None
     try:
         url = URL(text)
@@ -80,5 +89,5 @@ def _given_url() -> str | None:
     return str(url).rstrip("/")
 
 
-def _variable(name: str) -> str:
+def _env(name: str) -> str:
     return os.environ.get(name, "").strip()

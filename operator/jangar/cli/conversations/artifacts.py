@@ -8,18 +8,20 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 
 from jangar.cli.api.client import Api, run_path
+from jangar.cli.api.models import ApiArtifact
 from jangar.cli.output import print_table
 from jangar.cli.terminal import plain, progress
 from jangar.errors import JangarError
 
 
 async def show_artifacts(api: Api, namespace: str, run: str, *, as_json: bool) -> None:
-    artifacts = (await api.get(run_path(namespace, run, "artifacts")))["artifacts"]
+    response = await api.get(run_path(namespace, run, "artifacts"))
+    artifacts = [ApiArtifact.from_json(each) for each in response["artifacts"]]
     if as_json:
         for artifact in artifacts:
-            print(json.dumps(artifact))
+            print(json.dumps(artifact.body))
     elif artifacts:
-        rows = [[each["name"], each["size"], each["error"] or each["url"]] for each in artifacts]
+        rows = [[each.name, each.size, each.error or each.url] for each in artifacts]
         print_table([["NAME", "BYTES", "NOTE"], *rows])
     else:
         progress(f'The run "{run}" has no artifacts.')
@@ -31,13 +33,13 @@ async def download(api: Api, namespace: str, run: str, name: str, to: Path | Non
         if to and str(to) != "-":
             await _save(chunks, to / Path(name).name if to.is_dir() else to)
         elif sys.stdout.isatty():
-            await _show(chunks)
+            await _print_as_text(chunks)
         else:
             async for chunk in chunks:
                 sys.stdout.buffer.write(chunk)
 
 
-async def _show(chunks: AsyncIterator[bytes]) -> None:
+async def _print_as_text(chunks: AsyncIterator[bytes]) -> None:
     decoder = codecs.getincrementaldecoder("utf-8")("backslashreplace")
     async for chunk in chunks:
         print(plain(decoder.decode(chunk)), end="")
@@ -45,17 +47,17 @@ async def _show(chunks: AsyncIterator[bytes]) -> None:
 
 
 async def _save(chunks: AsyncIterator[bytes], file: Path) -> None:
-    """A download that breaks leaves the file as it was."""
+    """Writes to a temporary file first, so that a failed download leaves `file` unchanged."""
     if file.exists() and not file.is_file():
-        raise JangarError(f"{file} is not a plain file: leave out --to, and redirect stdout")
-    draft = file.with_name(f".jangar-{os.getpid()}.part")
+        raise JangarError(f"{file} is not a regular file: leave out --to, and redirect stdout")
+    partial_file = file.with_name(f".jangar-{os.getpid()}.part")
     try:
-        with draft.open("wb") as stream:
+        with partial_file.open("wb") as stream:
             async for chunk in chunks:
                 stream.write(chunk)
-        draft.replace(file)
+        partial_file.replace(file)
     except OSError as error:
         raise JangarError(f"cannot save {file}: {error.strerror or error}") from error
     finally:
-        draft.unlink(missing_ok=True)
+        partial_file.unlink(missing_ok=True)
     progress(f"Saved {file}")

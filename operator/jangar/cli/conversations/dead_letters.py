@@ -2,54 +2,53 @@
 
 import json
 from dataclasses import dataclass
-from typing import Any, Final
+from typing import Final
 
 from jangar.cli.api.client import Api, Query
+from jangar.cli.api.models import ApiDeadLetter
 from jangar.cli.output import print_table
 from jangar.cli.terminal import progress
 from jangar.errors import JangarError
 
-_PAGE: Final = 1_000
-_COLUMNS: Final = {"ID": "id", "SUBJECT": "subject", "BYTES": "size", "CAUSE": "cause"}
+_PAGE_SIZE: Final = 1_000
 
 
 @dataclass(frozen=True)
 class DeadLetterClient:
     all_namespaces: bool
-    #: None means all.
+    #: The dead letters to act on. None means all of them.
     ids: list[int] | None = None
 
     async def show(self, api: Api, namespace: str, limit: int, *, as_json: bool) -> None:
-        letters: list[dict[str, Any]] = []
+        letters: list[ApiDeadLetter] = []
         before = None
         while len(letters) < limit and (before or not letters):
-            paging = {"limit": min(_PAGE, limit - len(letters)), "before": before}
+            paging = {"limit": min(_PAGE_SIZE, limit - len(letters)), "before": before}
             page = await api.get("/dead-letters", {**self._query(namespace), **paging})
             if not page["deadLetters"]:
                 break
-            letters += page["deadLetters"]
+            letters += map(ApiDeadLetter.from_json, page["deadLetters"])
             before = page["next"]
         if not letters:
-            progress(f"There are no dead letters{self._where(namespace)}.")
+            progress(f"There are no dead letters{self._scope_text(namespace)}.")
         elif as_json:
-            print(*map(json.dumps, letters), sep="\n")
+            print(*(json.dumps(each.body) for each in letters), sep="\n")
         else:
-            print_table(
-                [list(_COLUMNS), *([each[k] for k in _COLUMNS.values()] for each in letters)]
-            )
+            rows = [[each.id, each.subject, each.size, each.cause] for each in letters]
+            print_table([["ID", "SUBJECT", "BYTES", "CAUSE"], *rows])
         if before:
             progress(f"These are the newest {limit}: --limit shows more.")
 
     async def replay(self, api: Api, namespace: str, subject: str | None) -> None:
         query = {**self._query(namespace), "subject": subject}
-        answer = await api.call("POST", "/dead-letters/replay", query)
-        print(f"replayed {answer['replayed']}")
-        if answer["failed"]:
+        response = await api.call("POST", "/dead-letters/replay", query)
+        print(f"replayed {response['replayed']}")
+        if response["failed"]:
             raise JangarError(
-                f"{answer['failed']} still cannot be read: see their causes in jangar dlq list, "
-                "and mend a wrong subject with --subject"
+                f"{response['failed']} still cannot be read: see their causes in jangar dlq list, "
+                "and correct a wrong subject with --subject"
             )
-        self._require_all_found(answer["replayed"], namespace)
+        self._require_all_found(response["replayed"], namespace)
 
     async def purge(self, api: Api, namespace: str) -> None:
         purged = (await api.call("DELETE", "/dead-letters", self._query(namespace)))["purged"]
@@ -58,10 +57,12 @@ class DeadLetterClient:
 
     def _require_all_found(self, found: int, namespace: str) -> None:
         if (unknown := len(set(self.ids or ())) - found) > 0:
-            raise JangarError(f"{unknown} of the IDs name no dead letter{self._where(namespace)}")
+            raise JangarError(
+                f"{unknown} of the IDs match no dead letter{self._scope_text(namespace)}"
+            )
 
     def _query(self, namespace: str) -> Query:
         return {"namespace": None if self.all_namespaces else namespace, "id": self.ids or None}
 
-    def _where(self, namespace: str) -> str:
+    def _scope_text(self, namespace: str) -> str:
         return "" if self.all_namespaces else f' in namespace "{namespace}"'

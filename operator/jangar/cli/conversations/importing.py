@@ -1,49 +1,54 @@
-"""Sending a log's messages to the API, in portions that it takes."""
+"""Sends a log's messages to the API, in batches that stay within the API's limits."""
 
 import json
 from collections.abc import Iterator, Mapping
 
 from jangar.cli.api.client import Api, run_path
-from jangar.cli.conversations.log_files import LogLine, LogPosition
+from jangar.cli.conversations.log_files import ConversationId, LogLine
 from jangar.cli.terminal import plain, progress
 from jangar.errors import JangarError
 from jangar.web.protocol import MAX_IMPORT_BYTES, MAX_IMPORT_MESSAGES
 
-_PORTION_BYTES = MAX_IMPORT_BYTES - 2**16
+_BATCH_BYTES = MAX_IMPORT_BYTES - 2**16
 
 
-async def import_log(api: Api, namespace: str, log: Mapping[LogPosition, list[LogLine]]) -> None:
-    """`namespace` is for the conversations that name none."""
-    refusals: list[str] = []
-    for place, lines in log.items():
-        assert place.name
-        home = place.namespace or namespace
+async def import_log(api: Api, namespace: str, log: Mapping[ConversationId, list[LogLine]]) -> None:
+    """Stores each conversation. Those that name no namespace go into `namespace`."""
+    errors: list[str] = []
+    for conversation, lines in log.items():
+        assert conversation.name
+        target_namespace = conversation.namespace or namespace
         stored, duplicates, after = 0, 0, None
-        for portion in _portions(lines, refusals):
-            body = {"messages": [line.message for line in portion], "after": after}
-            path = run_path(home, place.name, "messages")
-            answer = await api.call("POST", path, {"uid": place.uid}, body)
-            stored, duplicates = stored + answer["stored"], duplicates + answer["duplicates"]
-            refusals += (f"{portion[r['index']].where}: {r['cause']}" for r in answer["refused"])
-            after = answer["end"]
-        print(plain(f"{home}/{place.name}: {stored} stored, {duplicates} already there"))
-    for refusal in refusals:
-        progress(refusal)
-    if refusals:
-        raise JangarError(f"{len(refusals)} of the messages could not be stored")
+        for batch in _batches(lines, errors):
+            body = {"messages": [line.message for line in batch], "after": after}
+            path = run_path(target_namespace, conversation.name, "messages")
+            response = await api.call("POST", path, {"uid": conversation.uid}, body)
+            stored, duplicates = stored + response["stored"], duplicates + response["duplicates"]
+            errors += (f"{batch[r['index']].location}: {r['cause']}" for r in response["refused"])
+            after = response["end"]
+        print(
+            plain(
+                f"{target_namespace}/{conversation.name}: "
+                f"{stored} stored, {duplicates} already there"
+            )
+        )
+    for error in errors:
+        progress(error)
+    if errors:
+        raise JangarError(f"{len(errors)} of the messages could not be stored")
 
 
-def _portions(lines: list[LogLine], refusals: list[str]) -> Iterator[list[LogLine]]:
-    portion: list[LogLine] = []
+def _batches(lines: list[LogLine], errors: list[str]) -> Iterator[list[LogLine]]:
+    batch: list[LogLine] = []
     total = 0
     for line in lines:
-        if (size := len(json.dumps(line.message))) > _PORTION_BYTES:
-            refusals.append(f"{line.where}: it is over {MAX_IMPORT_BYTES >> 20} MiB")
+        if (size := len(json.dumps(line.message))) > _BATCH_BYTES:
+            errors.append(f"{line.location}: it is over {MAX_IMPORT_BYTES >> 20} MiB")
             continue
-        if len(portion) == MAX_IMPORT_MESSAGES or total + size > _PORTION_BYTES:
-            yield portion
-            portion, total = [], 0
-        portion.append(line)
+        if len(batch) == MAX_IMPORT_MESSAGES or total + size > _BATCH_BYTES:
+            yield batch
+            batch, total = [], 0
+        batch.append(line)
         total += size
-    if portion:
-        yield portion
+    if batch:
+        yield batch

@@ -13,16 +13,19 @@ from jangar.comms.contracts import podlog
 from jangar.errors import JangarError
 
 MAX_LOG_BYTES: Final = 256 * 2**20
-#: What `kubectl logs --timestamps` puts before a line. A runner's own time is followed by a number.
-_STAMP: Final = re.compile(r"^(\d{4}-\d\d-\d\dT[\d:.]{8,}(?:Z|[+-]\d\d:\d\d)) (?!#\d+ )", re.M)
-_RECORD: Final = re.compile(r"^\d{4}-\S+Z #\d+ [a-z]+[/ ]", re.M)
-#: An empty line of a message, after an editor has trimmed it.
-_TRIMMED: Final = re.compile(r"^  \|$", re.M)
+#: The prefix that `kubectl logs --timestamps` adds to a line. The runner's own timestamps do not
+#: match, because a sequence number follows them.
+_KUBECTL_TIMESTAMP: Final = re.compile(
+    r"^(\d{4}-\d\d-\d\dT[\d:.]{8,}(?:Z|[+-]\d\d:\d\d)) (?!#\d+ )", re.M
+)
+_RUNNER_RECORD: Final = re.compile(r"^\d{4}-\S+Z #\d+ [a-z]+[/ ]", re.M)
+#: An empty line within a message, whose trailing space an editor has removed.
+_TRIMMED_CONTINUATION: Final = re.compile(r"^  \|$", re.M)
 _VALUE_START: Final = re.compile(r"\s*(?=[{\[])")
 
 
-class LogPosition(NamedTuple):
-    """A conversation, as far as it is known."""
+class ConversationId(NamedTuple):
+    """Identifies a conversation. The parts that are unknown are None."""
 
     namespace: str | None = None
     name: str | None = None
@@ -30,65 +33,77 @@ class LogPosition(NamedTuple):
 
 
 class LogLine(NamedTuple):
-    #: Where it is in the file, for an error.
-    where: str
-    #: An object with a message's fields, or text.
+    #: Its place in the file, for error messages.
+    location: str
+    #: Either a JSON object with a message's fields, or plain text.
     message: dict[str, Any] | str
 
 
-def lines_of(file: Path, encoding: str | None) -> list[LogLine]:
-    return list(_lines(str(file), _text(file, encoding, strict=not encoding)))
+def read_log(file: Path, encoding: str | None) -> list[LogLine]:
+    return list(_parse_log(str(file), _read_text(file, encoding, strict=not encoding)))
 
 
-def lines_of_recording(
+def read_recording(
     file: Path, encoding: str | None, output_format: str, model: str | None
 ) -> list[LogLine]:
-    """It may have been cut in the middle of a character."""
-    from jangar.cli.conversations.recordings import messages_in
+    """Reads an agent's recorded output.
 
-    messages = messages_in(_text(file, encoding, strict=False), output_format, model)
+    Bytes that cannot be decoded are replaced, because a recording may end in the middle of a
+    character.
+    """
+    from jangar.cli.conversations.recordings import parse_recording
+
+    messages = parse_recording(_read_text(file, encoding, strict=False), output_format, model)
     return [LogLine(f"{file}: message {at}", each) for at, each in enumerate(messages, 1)]
 
 
-def conversations_of(
-    file: Path, lines: list[LogLine], wanted: LogPosition
-) -> dict[LogPosition, list[LogLine]]:
-    """The messages of each conversation in the file. `wanted` wins over what the file says."""
+def group_by_conversation(
+    file: Path, lines: list[LogLine], overrides: ConversationId
+) -> dict[ConversationId, list[LogLine]]:
+    """Groups the lines by conversation. What is set in `overrides` wins over the file."""
     if not lines:
         raise JangarError(f"{file} holds no message")
-    if broken := [line.where for line in lines if _is_damaged(line.message)]:
+    if broken := [line.location for line in lines if _is_damaged(line.message)]:
         progress(f"{len(broken)} damaged records are kept as text, the first at {broken[0]}")
-    named = [_named_in(line.message) for line in lines]
-    # A line that names no run belongs with the one before it.
-    place = next(filter(None, named), LogPosition(name=None if str(file) == "-" else file.stem))
-    conversations: dict[LogPosition, list[LogLine]] = {}
-    for line, own in zip(lines, named, strict=True):
-        place = own or place
-        conversations.setdefault(_settled(wanted, place), []).append(line)
+    named = [_conversation_named_in(line.message) for line in lines]
+    # A line that names no run belongs to the same conversation as the line before it.
+    current = next(
+        filter(None, named), ConversationId(name=None if str(file) == "-" else file.stem)
+    )
+    conversations: dict[ConversationId, list[LogLine]] = {}
+    for line, from_file in zip(lines, named, strict=True):
+        current = from_file or current
+        conversations.setdefault(_apply_overrides(overrides, current), []).append(line)
     return conversations
 
 
 def _is_damaged(message: dict[str, Any] | str) -> bool:
-    return isinstance(message, str) and bool(message.startswith('{"') or _RECORD.match(message))
+    return isinstance(message, str) and bool(
+        message.startswith('{"') or _RUNNER_RECORD.match(message)
+    )
 
 
-def _settled(wanted: LogPosition, own: LogPosition) -> LogPosition:
-    if wanted.name not in (None, own.name):
-        return wanted
-    if own.name is None:
+def _apply_overrides(overrides: ConversationId, from_file: ConversationId) -> ConversationId:
+    if overrides.name not in (None, from_file.name):
+        return overrides
+    if from_file.name is None:
         raise JangarError("the log names no run: give one with --run")
-    return LogPosition(wanted.namespace or own.namespace, own.name, wanted.uid or own.uid)
+    return ConversationId(
+        overrides.namespace or from_file.namespace, from_file.name, overrides.uid or from_file.uid
+    )
 
 
-def _named_in(message: dict[str, Any] | str) -> LogPosition | None:
+def _conversation_named_in(message: dict[str, Any] | str) -> ConversationId | None:
     if isinstance(message, str):
         return None
     fields = {key.replace("_", "").lower(): v for key, v in message.items() if isinstance(v, str)}
-    namespace, name, uid = (fields.get(f"workflow{part}") or None for part in LogPosition._fields)
-    return LogPosition(namespace, name or uid, uid) if name or uid else None
+    namespace, name, uid = (
+        fields.get(f"workflow{part}") or None for part in ConversationId._fields
+    )
+    return ConversationId(namespace, name or uid, uid) if name or uid else None
 
 
-def _text(file: Path, encoding: str | None, *, strict: bool) -> str:
+def _read_text(file: Path, encoding: str | None, *, strict: bool) -> str:
     data = read_bytes(file, MAX_LOG_BYTES)
     if data.startswith(b"\x1f\x8b"):
         raise JangarError(f"{file} is compressed: pipe it through zcat to jangar import -")
@@ -109,26 +124,28 @@ def _text(file: Path, encoding: str | None, *, strict: bool) -> str:
     return text.removeprefix("\ufeff").replace("\n\ufeff", "\n").removesuffix("\x1a")
 
 
-def _lines(file: str, text: str) -> Iterator[LogLine]:
-    unstamped = _STAMP.sub("", text)
-    if re.search(r"^@origin \{", unstamped, re.M) or _RECORD.match(unstamped):
-        yield from _pod_log(file, unstamped)
-    elif (events := _document(text)) is not None:
+def _parse_log(file: str, text: str) -> Iterator[LogLine]:
+    without_timestamps = _KUBECTL_TIMESTAMP.sub("", text)
+    if re.search(r"^@origin \{", without_timestamps, re.M) or _RUNNER_RECORD.match(
+        without_timestamps
+    ):
+        yield from _parse_pod_log(file, without_timestamps)
+    elif (events := _parse_json_document(text)) is not None:
         yield from (LogLine(f"{file}: message {at}", each) for at, each in enumerate(events, 1))
     else:
         for number, line in enumerate(text.split("\n"), 1):
             if line.strip():
-                yield LogLine(f"{file}:{number}", _event_or_text(line))
+                yield LogLine(f"{file}:{number}", _parse_line(line))
 
 
-def _pod_log(file: str, text: str) -> Iterator[LogLine]:
-    """It may be the logs of several attempts, one after another. A damaged record stays text."""
+def _parse_pod_log(file: str, text: str) -> Iterator[LogLine]:
+    """Parses the logs of one or more attempts. A damaged record is kept as plain text."""
     origin = None
     for record in re.split(r"\n(?!  \|)", text):
-        data = _TRIMMED.sub("  | ", record).encode(errors="replace") + b"\n"
+        data = _TRIMMED_CONTINUATION.sub("  | ", record).encode(errors="replace") + b"\n"
         if record.startswith("@origin {"):
             origin = podlog.read_origin(data)
-        elif _RECORD.match(record):
+        elif _RUNNER_RECORD.match(record):
             if origin is None:
                 raise JangarError(
                     f"{file} is a runner's log whose @origin line is missing or damaged: "
@@ -138,8 +155,11 @@ def _pod_log(file: str, text: str) -> Iterator[LogLine]:
             yield LogLine(f"{file}: {record[:40]}", message.to_dict() if message else record)
 
 
-def _document(text: str) -> list[Any] | None:
-    """The events of a file that is all JSON: objects, lists of them, or pages of the API."""
+def _parse_json_document(text: str) -> list[Any] | None:
+    """Returns the events in a JSON file, or None if the file is not entirely JSON.
+
+    The file may hold objects, lists of objects, or pages of messages from the API.
+    """
     decoder, values, end = json.JSONDecoder(strict=False), [], 0
     try:
         while start := _VALUE_START.match(text, end):
@@ -159,12 +179,12 @@ def _document(text: str) -> list[Any] | None:
     return [each if isinstance(each, dict | str) else json.dumps(each) for each in events]
 
 
-def _event_or_text(line: str) -> dict[str, Any] | str:
-    stamp = _STAMP.match(line)
-    said = line[stamp.end() :] if stamp else line
-    timed = {"timestamp": stamp[1]} if stamp else {}
-    if said.lstrip().startswith("{"):
+def _parse_line(line: str) -> dict[str, Any] | str:
+    timestamp = _KUBECTL_TIMESTAMP.match(line)
+    text = line[timestamp.end() :] if timestamp else line
+    time_field = {"timestamp": timestamp[1]} if timestamp else {}
+    if text.lstrip().startswith("{"):
         with suppress(ValueError, RecursionError):
-            event: dict[str, Any] = json.loads(said, strict=False)
-            return timed | event
-    return timed | {"content": said} if timed else line
+            event: dict[str, Any] = json.loads(text, strict=False)
+            return time_field | event
+    return time_field | {"content": text} if time_field else line

@@ -1,4 +1,4 @@
-"""A conversation as a Markdown document, in which no message can reach beyond its own section."""
+"""Formats a conversation as Markdown. No message can affect anything outside its own section."""
 
 import re
 from datetime import UTC
@@ -7,54 +7,56 @@ from typing import Final
 from markdown_it import MarkdownIt
 
 from jangar.cli.api.models import ApiMessage, ApiRun
-from jangar.cli.conversations.message_text import CUT_SHORT, missing
+from jangar.cli.conversations.message_text import TRUNCATED_NOTE, gap_note
 from jangar.cli.terminal import plain
 
 _PARSER: Final = MarkdownIt("commonmark")
-#: What a viewer would run or fetch.
-_ACTIVE: Final = frozenset(["html_block", "html_inline", "image"])
-_LONGEST_PROSE: Final = 100_000
+#: The tokens that would make a Markdown viewer run or fetch something.
+_UNSAFE_TOKEN_TYPES: Final = frozenset(["html_block", "html_inline", "image"])
+_MAX_MARKDOWN_LENGTH: Final = 100_000
 
 
 def title(run: ApiRun) -> str:
-    facts = {"Namespace": run.namespace, "Agent": run.agent, "Task": run.summary}
-    facts |= {"Phase": run.phase, "UID": run.uid}
-    lines = (f"- {name}: {_literal(value)}" for name, value in facts.items() if value)
-    return "\n".join([f"# {_literal(run.name)}", "", *lines])
+    fields = {"Namespace": run.namespace, "Agent": run.agent, "Task": run.summary}
+    fields |= {"Phase": run.phase, "UID": run.uid}
+    lines = (f"- {name}: {_escape(value)}" for name, value in fields.items() if value)
+    return "\n".join([f"# {_escape(run.name)}", "", *lines])
 
 
-def section(entry: ApiMessage) -> str:
-    speaker = entry.role if entry.kind == "message" else entry.kind.replace("_", " ")
-    tool = f": {_literal(entry.tool)}" if entry.tool else ""
-    stage = f" · {_literal(entry.stage)}" if entry.stage else ""
-    text = plain(entry.content).rstrip()
-    is_prose = not entry.kind.startswith("tool_") and _is_inert(text)
+def section(message: ApiMessage) -> str:
+    speaker = message.role if message.kind == "message" else message.kind.replace("_", " ")
+    tool = f": {_escape(message.tool)}" if message.tool else ""
+    stage = f" · {_escape(message.stage)}" if message.stage else ""
+    text = plain(message.content).rstrip()
+    keeps_markdown = not message.kind.startswith("tool_") and _is_safe_markdown(text)
     blocks = [
-        entry.gap and f"**{missing(entry.gap)}.**",
-        f"## {speaker.capitalize()}{tool}{stage} · {entry.timestamp.astimezone(UTC):%F %T} UTC",
-        text and (_quoted(text) if is_prose else _fenced(text)),
-        entry.truncated and f"**{CUT_SHORT.capitalize()}.**",
+        message.gap and f"**{gap_note(message.gap)}.**",
+        f"## {speaker.capitalize()}{tool}{stage} · {message.timestamp.astimezone(UTC):%F %T} UTC",
+        text and (_block_quote(text) if keeps_markdown else _code_block(text)),
+        message.truncated and f"**{TRUNCATED_NOTE.capitalize()}.**",
     ]
     return "".join(f"\n{block}\n" for block in blocks if block).rstrip()
 
 
-def _is_inert(text: str) -> bool:
-    # An image can name a definition in another message, so its syntax alone counts.
-    if len(text) > _LONGEST_PROSE or "![" in text:
+def _is_safe_markdown(text: str) -> bool:
+    # An image can refer to a link definition in another message, so any image syntax is unsafe.
+    if len(text) > _MAX_MARKDOWN_LENGTH or "![" in text:
         return False
-    tokens = _PARSER.parse(_quoted(text))
-    return not any(each.type in _ACTIVE for top in tokens for each in (top, *(top.children or ())))
+    tokens = _PARSER.parse(_block_quote(text))
+    return not any(
+        each.type in _UNSAFE_TOKEN_TYPES for top in tokens for each in (top, *(top.children or ()))
+    )
 
 
-def _quoted(text: str) -> str:
-    """A quotation ends whatever its text left open."""
+def _block_quote(text: str) -> str:
+    """The end of a block quote closes anything that the text left open, such as a code fence."""
     return "\n".join(f"> {line}" if line else ">" for line in text.split("\n"))
 
 
-def _fenced(text: str) -> str:
+def _code_block(text: str) -> str:
     fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
     return f"{fence}\n{text}\n{fence}"
 
 
-def _literal(text: str) -> str:
+def _escape(text: str) -> str:
     return re.sub(r"[\\`*_\[\]<>&#|~!]", r"\\\g<0>", " ".join(plain(text).split()))

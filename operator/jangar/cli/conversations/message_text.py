@@ -1,11 +1,11 @@
-"""A message as a terminal shows it."""
+"""Formats a message as text for a terminal."""
 
 from datetime import datetime
 from typing import Protocol
 
 from jangar.cli.terminal import plain
 
-CUT_SHORT = "the rest of this message is no longer stored, or cannot be read now"
+TRUNCATED_NOTE = "the rest of this message is no longer stored, or cannot be read now"
 
 _TIME_WIDTH = len("00:00:00")
 _SPEAKER_WIDTH = len("assistant")
@@ -13,7 +13,7 @@ _INDENT = "\n" + " " * (_TIME_WIDTH + _SPEAKER_WIDTH + 2)
 
 
 class PrintableMessage(Protocol):
-    """A message, whether it comes from a runner or from the store."""
+    """The fields that a runner's message and a stored message have in common."""
 
     @property
     def timestamp(self) -> datetime: ...
@@ -28,7 +28,10 @@ class PrintableMessage(Protocol):
 
 
 def format_message(message: PrintableMessage) -> str:
-    """Its time, speaker and text. Later lines are indented, so none can pass for a message."""
+    """Formats the time, the speaker and the text.
+
+    Further lines are indented, so that none of them can be mistaken for another message.
+    """
     speaker = message.role if message.kind == "message" else message.kind.removeprefix("tool_")
     text = message.content.rstrip()
     if message.kind == "tool_call" and message.tool:
@@ -38,9 +41,9 @@ def format_message(message: PrintableMessage) -> str:
 
 
 def format_note(text: str) -> str:
-    """Jangar's own remark. It starts where a time would, which no message's text can."""
+    """Formats a note from Jangar. It starts in the first column, which a message's text cannot."""
     return f"{'-' * _TIME_WIDTH} {plain(text)}".replace("\n", " ")
 
 
-def missing(count: int) -> str:
+def gap_note(count: int) -> str:
     return "1 message is missing here" if count == 1 else f"{count:,} messages are missing here"

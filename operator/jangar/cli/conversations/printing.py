@@ -5,10 +5,15 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal
 
 from jangar.cli.api.client import Api, ApiFailure, run_path
-from jangar.cli.api.messages import Messages, until_finished
+from jangar.cli.api.messages import ConversationReader, wait_until_finished
 from jangar.cli.api.models import ApiMessage, ApiRun
-from jangar.cli.api.session import reach_api
-from jangar.cli.conversations.message_text import CUT_SHORT, format_message, format_note, missing
+from jangar.cli.api.session import api_session
+from jangar.cli.conversations.message_text import (
+    TRUNCATED_NOTE,
+    format_message,
+    format_note,
+    gap_note,
+)
 from jangar.cli.terminal import progress
 
 if TYPE_CHECKING:
@@ -18,20 +23,23 @@ if TYPE_CHECKING:
 async def print_conversation(
     kube: "KubeClient", namespace: str, name: str, *, follow: bool
 ) -> None:
-    """With `follow` it returns when the run has ended, even where no conversation is kept."""
-    async with reach_api(kube, namespace) as api:
+    """Prints a run's conversation.
+
+    With `follow` it returns only once the run has ended, even if no conversation is stored.
+    """
+    async with api_session(kube, namespace) as api:
         run = await find_run(api, namespace, name)
         try:
             await print_messages(api, run, "text", follow=follow)
         except ApiFailure as error:
             if not follow or error.code not in ("not_configured", "unavailable"):
                 raise
-            progress(f"{error}. The pod's log has it: kubectl logs")
-            await until_finished(api, run)
+            progress(f"{error}. Read the conversation in the pod's log, with kubectl logs")
+            await wait_until_finished(api, run)
 
 
 async def find_run(api: Api, namespace: str, name: str, uid: str | None = None) -> ApiRun:
-    return ApiRun.of(await api.get(run_path(namespace, name), {"uid": uid}))
+    return ApiRun.from_json(await api.get(run_path(namespace, name), {"uid": uid}))
 
 
 async def print_messages(
@@ -43,26 +51,28 @@ async def print_messages(
 
         print(markdown.title(run))
         render = markdown.section
-    await Messages(api, run, lambda entry: print(render(entry), flush=follow)).read(follow=follow)
+    await ConversationReader(api, run, lambda message: print(render(message), flush=follow)).read(
+        follow=follow
+    )
 
 
 class _TextPrinter:
     _stage: str | None = None
 
-    def render(self, entry: ApiMessage) -> str:
+    def render(self, message: ApiMessage) -> str:
         lines = []
-        if entry.stage and entry.stage != self._stage:
-            self._stage = entry.stage
-            lines.append(format_note(f"step {entry.stage}"))
-        if entry.gap:
-            lines.append(format_note(missing(entry.gap)))
-        if entry.role == "user" and (sender := entry.body["attrs"].get("from")):
+        if message.stage and message.stage != self._stage:
+            self._stage = message.stage
+            lines.append(format_note(f"step {message.stage}"))
+        if message.gap:
+            lines.append(format_note(gap_note(message.gap)))
+        if message.role == "user" and (sender := message.attrs.get("from")):
             lines.append(format_note(f"from {sender}"))
-        lines.append(format_message(entry))
-        if entry.truncated:
-            lines.append(format_note(CUT_SHORT))
+        lines.append(format_message(message))
+        if message.truncated:
+            lines.append(format_note(TRUNCATED_NOTE))
         return "\n".join(lines)
 
 
-def _as_json(entry: ApiMessage) -> str:
-    return json.dumps(entry.body)  # In ASCII, so that it holds nothing that a terminal obeys.
+def _as_json(message: ApiMessage) -> str:
+    return json.dumps(message.body)  # ASCII only, so it has no terminal control characters.

@@ -1,4 +1,4 @@
-"""Reading what a coding agent printed, as the runner would have."""
+"""Parses a coding agent's recorded output into messages, in the same way as the runner."""
 
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -11,10 +11,10 @@ from jangar.settings.loading import load_settings
 from jangar.settings.runs import RunSettings
 
 
-def messages_in(
+def parse_recording(
     recording: str, output_format: str, model: str | None
 ) -> Iterator[dict[str, object]]:
-    """`model` is for the price of tokens whose model the recording does not name."""
+    """Yields the messages. `model` prices the tokens if the recording names no model."""
     prices = Prices(price_specs(load_settings(RunSettings).model_prices), model)
-    for said in replay(recording.encode(errors="replace"), FORMATS[output_format](), prices):
-        yield {name: value for name, value in asdict(said).items() if value not in (None, {})}
+    for message in replay(recording.encode(errors="replace"), FORMATS[output_format](), prices):
+        yield {name: value for name, value in asdict(message).items() if value not in (None, {})}

@@ -1,4 +1,4 @@
-"""A set of manifest files, standing in for a cluster."""
+"""Loads manifest files, so that runs can be planned from them without a cluster."""
 
 import base64
 import uuid
@@ -30,10 +30,10 @@ class Manifests:
     def __init__(self, paths: Sequence[Path], namespace: str | None) -> None:
         self._namespace = namespace or "default"
         self._resources: dict[tuple[type[AnyResource], str, str], AnyResource] = {}
-        self._data: dict[tuple[str, str, str], Document] = {}
+        self._data_documents: dict[tuple[str, str, str], Document] = {}
         self._runs: dict[str, tuple[AgentRun, Document]] = {}
         for document in read_documents(paths):
-            for item in _objects(document):
+            for item in _flatten_lists(document):
                 self._add(item)
 
     def find(self, kind: type[ResourceT], namespace: str, name: str) -> ResourceT | None:
@@ -46,8 +46,8 @@ class Manifests:
         ]
 
     def data(self, kind: str, namespace: str, name: str) -> dict[str, str] | None:
-        """What a Secret or ConfigMap holds, if it is among the files."""
-        if (document := self._data.get((kind, namespace, name))) is None:
+        """Returns the data of a Secret or ConfigMap, or None if it is not in the files."""
+        if (document := self._data_documents.get((kind, namespace, name))) is None:
             return None
         try:
             data = document.body.get("data") or {}
@@ -62,19 +62,19 @@ class Manifests:
         return bool(self._runs)
 
     def pools(self, settings: RunSettings) -> list[tuple[AgentPool, RunPlan]]:
-        """Each AgentPool, with the plan of its workers."""
+        """Returns each AgentPool with the plan for its workers."""
         pools = (each for each in self._resources.values() if isinstance(each, AgentPool))
         return [(pool, plan_workers(pool, self, settings)) for pool in pools]
 
     def plans(self, settings: RunSettings) -> list[RunPlan]:
-        """The plan of each AgentRun, or of each of its steps, as the operator would make it."""
+        """Plans each AgentRun, or each step of a workflow, as the operator would."""
         if not self._runs:
             raise JangarError("there is no AgentRun among the files: add one")
         plans = []
         for run, document in self._runs.values():
             try:
                 planned = plan_any(run, self, settings)
-                self._show_verdict(run, planned.plan, settings)
+                self._check_policies(run, planned.plan, settings)
             except RunError as error:
                 raise document.error(f"{run}: {error.cause.reason}: {error}") from None
             for warning in planned.warnings:
@@ -82,7 +82,8 @@ class Manifests:
             plans += planned.workloads
         return plans
 
-    def _show_verdict(self, run: AgentRun, plan: RunPlan, settings: RunSettings) -> None:
+    def _check_policies(self, run: AgentRun, plan: RunPlan, settings: RunSettings) -> None:
+        """Prints the policies' decision. Raises `RunError` if they deny the run."""
         policies = Policies.of(self, run.namespace, settings.default_policy)
         verdict = policies.verdict(plan)
         if verdict and verdict.rule.decision == "deny":
@@ -98,11 +99,11 @@ class Manifests:
             raise document.error("metadata: an object needs a name there")
         namespace = str(metadata.get("namespace") or self._namespace)
         if kind in ("Secret", "ConfigMap"):
-            self._data[kind, namespace, str(metadata.get("name"))] = document
+            self._data_documents[kind, namespace, str(metadata.get("name"))] = document
         elif kind in _MODELS and version != API_VERSION:
             raise document.child("apiVersion").error(f"apiVersion: a {kind} needs {API_VERSION}")
         elif kind in _MODELS:
-            resource = _validated(_MODELS[kind], document, namespace)
+            resource = _validate(_MODELS[kind], document, namespace)
             self._resources[type(resource), namespace, resource.name] = resource
             if isinstance(resource, AgentRun):
                 self._runs[resource.uid] = resource, document
@@ -110,27 +111,27 @@ class Manifests:
             raise document.child("kind").error(f"kind: {kind} is none of {', '.join(_MODELS)}")
 
 
-def _objects(document: Document) -> Iterator[Document]:
+def _flatten_lists(document: Document) -> Iterator[Document]:
     body = document.body
     if isinstance(body, list):
         for at in range(len(body)):
-            yield from _objects(document.child(at))
+            yield from _flatten_lists(document.child(at))
     elif not isinstance(body, dict) or not isinstance(body.get("kind"), str):
         raise document.error("this is not a Kubernetes object: it has no kind")
     elif not body["kind"].endswith("List"):
         yield document
     elif body.get("items"):
-        yield from _objects(document.child("items"))
+        yield from _flatten_lists(document.child("items"))
 
 
-def _validated(model: type[AnyResource], document: Document, namespace: str) -> AnyResource:
+def _validate(model: type[AnyResource], document: Document, namespace: str) -> AnyResource:
     given = document.body["metadata"]
     name = given.get("name") or (
         f"{given['generateName']}xxxxx" if "generateName" in given else None
     )
-    # The same files give the same uid, and so the same Job.
+    # Derived from the name, so that the same files always render the same Job.
     uid = given.get("uid") or str(uuid.uuid5(uuid.NAMESPACE_URL, f"{namespace}/{name}"))
-    labels = _without_nulls(given.get("labels") or {})  # policies match on them
+    labels = _without_nulls(given.get("labels") or {})  # Policies match on labels.
     fields = {
         "metadata": {"name": name, "namespace": namespace, "uid": uid, "labels": labels},
         "spec": _without_nulls(document.body.get("spec")),
@@ -138,19 +139,19 @@ def _validated(model: type[AnyResource], document: Document, namespace: str) -> 
     try:
         return model.model_validate(fields, strict=True, extra="forbid", by_name=False)
     except ValidationError as error:
-        fault = error.errors()[0]
-        problem = fault["msg"].removeprefix("Value error, ")
-        if fault["type"] == "string_type" and isinstance(fault["input"], int | float):
+        first_error = error.errors()[0]
+        problem = first_error["msg"].removeprefix("Value error, ")
+        if first_error["type"] == "string_type" and isinstance(first_error["input"], int | float):
             problem = "this must be a string: put it in quotes"
-        elif fault["type"] == "extra_forbidden":
+        elif first_error["type"] == "extra_forbidden":
             problem = "there is no such field"
-        raise document.child(*fault["loc"]).error(
-            f"{field_path(fault['loc'])}: {problem}"
+        raise document.child(*first_error["loc"]).error(
+            f"{field_path(first_error['loc'])}: {problem}"
         ) from None
 
 
 def _without_nulls(value: Any, key: str = "") -> Any:
-    """The API server drops a field that is null, except where there is no schema."""
+    """Drops null fields as the API server does. It keeps those in `config`, which has no schema."""
     if isinstance(value, list):
         return [_without_nulls(item) for item in value]
     if isinstance(value, dict) and key != "config":

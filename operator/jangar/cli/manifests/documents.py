@@ -1,6 +1,5 @@
-"""Reading YAML and JSON files as people save them, and knowing the line of each field."""
+"""Parses YAML and JSON files in any Unicode encoding, and keeps line numbers for errors."""
 
-import codecs
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,20 +12,13 @@ from jangar.cli.files import read_bytes
 from jangar.errors import JangarError
 
 MAX_FILE_BYTES: Final = 16 * 2**20
-#: With every alias expanded.
+#: The limits of one document, counted with every YAML alias expanded.
 MAX_VALUES: Final = 1_000_000
 MAX_DEPTH: Final = 100
 
-_MARKS: Final = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
 
 class _Loader(yaml.SafeLoader):
-    """Like kubectl's, it leaves a date as the text that it is."""
+    """Keeps a date as a string, as kubectl does."""
 
 
 for _tag in ("timestamp", "value"):
@@ -40,7 +32,7 @@ class Document:
     node: yaml.Node
 
     def child(self, *path: str | int) -> "Document":
-        """The part at `path`. Where there is none, the nearest part above gives the line."""
+        """Returns the value at `path`. A missing value gets the line of its nearest parent."""
         body, node = self.body, self.node
         for step in path:
             if isinstance(node, yaml.MappingNode) and isinstance(body, dict) and step in body:
@@ -57,7 +49,7 @@ class Document:
 
 
 def read_documents(paths: Sequence[Path]) -> Iterator[Document]:
-    """Every document of each file, of each manifest in a folder, or of stdin for `-`."""
+    """Yields every document in these paths. A path is a file, a folder, or `-` for stdin."""
     for path in paths:
         is_folder = path.is_dir()
         for file in sorted(path.iterdir()) if is_folder else [path]:
@@ -67,11 +59,8 @@ def read_documents(paths: Sequence[Path]) -> Iterator[Document]:
 
 def read_text(file: Path) -> str:
     data = read_bytes(file, MAX_FILE_BYTES)
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        return data.decode(encoding or "utf-8-sig")
+        return data.decode(json.detect_encoding(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise JangarError(f"{file}:{line}: this is not UTF-8: save the file as UTF-8") from None
@@ -80,13 +69,13 @@ def read_text(file: Path) -> str:
 def _parse(file: str, text: str) -> list[Document]:
     # Files that were joined with `cat` have a byte-order mark at the start of each.
     text = text.replace("\n\ufeff", "\n")
-    as_json = _as_json(text)
+    as_json = _parse_json(text)
     documents = []
     try:
-        loader = _Loader(text if as_json is None else _outline(text))
+        loader = _Loader(text if as_json is None else _json_as_yaml(text))
         while loader.check_node():
             if node := loader.get_node():
-                _check(Document(file, None, node))
+                _check_limits_and_keys(Document(file, None, node))
                 body = loader.construct_document(node) if as_json is None else as_json
                 documents.append(Document(file, body, node))
     except yaml.MarkedYAMLError as error:
@@ -100,19 +89,22 @@ def _parse(file: str, text: str) -> list[Document]:
     return [document for document in documents if document.body is not None]
 
 
-def _as_json(text: str) -> Any:
+def _parse_json(text: str) -> Any:
     try:
         return json.loads(text)
     except (ValueError, RecursionError):
         return None
 
 
-def _outline(json_text: str) -> str:
-    """JSON with its lines kept, but without the tabs and rare characters that YAML refuses."""
+def _json_as_yaml(json_text: str) -> str:
+    """Replaces the tabs and other characters that YAML refuses with spaces.
+
+    JSON is also run through the YAML parser, but only to learn the line of each field.
+    """
     return "".join(char if char.isprintable() or char == "\n" else " " for char in json_text)
 
 
-def _check(document: Document) -> None:
+def _check_limits_and_keys(document: Document) -> None:
     pending, seen = [(document.node, 0)], 0
     while pending:
         node, depth = pending.pop()

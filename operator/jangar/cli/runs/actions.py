@@ -1,4 +1,4 @@
-"""Starting, following, cancelling and repeating AgentRuns in a cluster."""
+"""Starts, follows, cancels, signals, approves and retries AgentRuns in a cluster."""
 
 import re
 from collections.abc import Sequence
@@ -37,11 +37,14 @@ async def start(kube: KubeClient, namespace: str, run: Json, *, follow: bool) ->
         print(name)
         return
     progress(f'AgentRun "{name}" created')
-    await follow_to_end(kube, namespace, name)
+    await follow_until_finished(kube, namespace, name)
 
 
 async def require_agent(kube: KubeClient, namespace: str, name: str) -> None:
-    """A run would wait for a misspelt Agent for ever. Whoever may not read Agents is not asked."""
+    """Raises `JangarError` if the Agent does not exist, since the run would wait for it for ever.
+
+    The check is skipped if the Agent cannot be read, as when the user lacks the permission.
+    """
     try:
         is_missing = await kube.get(AGENT, namespace, name) is None
     except JangarError:
@@ -52,10 +55,10 @@ async def require_agent(kube: KubeClient, namespace: str, name: str) -> None:
         )
 
 
-async def follow_to_end(kube: KubeClient, namespace: str, name: str) -> None:
-    """Print the conversation as it happens, and fail unless the run succeeds."""
+async def follow_until_finished(kube: KubeClient, namespace: str, name: str) -> None:
+    """Prints the conversation live. Raises `JangarError` unless the run succeeds."""
     await print_conversation(kube, namespace, name, follow=True)
-    run = parse_run(await _read(kube, namespace, name))
+    run = parse_run(await _get_run(kube, namespace, name))
     if run.status.phase is not Phase.SUCCEEDED:
         cause = (run.status.message or "").partition("\n")[0]
         raise JangarError(f"{run} ended as {run.status.phase}: {run.status.reason}: {cause}")
@@ -65,7 +68,7 @@ async def follow_to_end(kube: KubeClient, namespace: str, name: str) -> None:
 
 async def cancel(kube: KubeClient, namespace: str, names: Sequence[str]) -> None:
     for name in names:
-        run = parse_run(await _read(kube, namespace, name))
+        run = parse_run(await _get_run(kube, namespace, name))
         if run.is_finished:
             progress(f"{run} has already ended as {run.status.phase}")
         else:
@@ -74,7 +77,7 @@ async def cancel(kube: KubeClient, namespace: str, names: Sequence[str]) -> None
 
 
 async def signal(kube: KubeClient, namespace: str, name: str, signal: str, data: str) -> None:
-    run = parse_run(await _read(kube, namespace, name))
+    run = parse_run(await _get_run(kube, namespace, name))
     await kube.patch(AGENT_RUN, namespace, name, signals.patch_for(run, signal, data))
     print(f'{run} has the signal "{signal}"')
 
@@ -82,14 +85,18 @@ async def signal(kube: KubeClient, namespace: str, name: str, signal: str, data:
 async def approve(
     kube: KubeClient, namespace: str, name: str, *, deny: bool, comment: str | None
 ) -> None:
-    run = parse_run(await _read(kube, namespace, name))
+    run = parse_run(await _get_run(kube, namespace, name))
     await approvals.answer(kube, run, deny=deny, comment=comment, plan_hash=None)
     print(f"{run} {'denied' if deny else 'approved'}")
 
 
-async def copy_of(kube: KubeClient, namespace: str, name: str, remediation: str | None) -> Json:
-    """A new run with the spec of a finished one, free of what would make it end or be pruned."""
-    old = await _read(kube, namespace, name)
+async def build_retry(kube: KubeClient, namespace: str, name: str, remediation: str | None) -> Json:
+    """Returns a new run with the spec of a finished one.
+
+    It leaves out `cancel` and `idempotencyKey`, which would end the new run at once, and the GitOps
+    labels, which would get it pruned.
+    """
+    old = await _get_run(kube, namespace, name)
     run = parse_run(old)
     if not run.is_finished:
         raise JangarError(f"{run} has not ended: wait for it, or cancel it first")
@@ -98,16 +105,20 @@ async def copy_of(kube: KubeClient, namespace: str, name: str, remediation: str 
     if run.spec.runtime.type == "temporal":  # Temporal would refuse the id a second time.
         spec["runtime"].get("config", {}).pop("workflowId", None)
     if remediation:
-        remedy = _remediation(run, remediation)
+        remedy = _find_remediation(run, remediation)
         labels |= remedy.labels
-        spec["runtime"] = remedied_runtime(run, remedy) or spec["runtime"]
-    first = re.sub(r"-retry-\w{5}$", "", name)
+        spec["runtime"] = remediated_runtime(run, remedy) or spec["runtime"]
+    original_name = re.sub(r"-retry-\w{5}$", "", name)
     annotations = {RETRY_OF_ANNOTATION: name}
-    metadata = {**named_after(first, "-retry"), "labels": labels, "annotations": annotations}
+    metadata = {
+        **named_after(original_name, "-retry"),
+        "labels": labels,
+        "annotations": annotations,
+    }
     return {"metadata": metadata, "spec": spec}
 
 
-def _remediation(run: AgentRun, name: str) -> Remediation:
+def _find_remediation(run: AgentRun, name: str) -> Remediation:
     offered = run.status.policy.remediations if run.status.policy else []
     if found := next((each for each in offered if each.name == name), None):
         return found
@@ -115,16 +126,19 @@ def _remediation(run: AgentRun, name: str) -> Remediation:
     raise JangarError(f'{run} has no remediation "{name}": it has {names}')
 
 
-def remedied_runtime(run: AgentRun, remedy: Remediation) -> Json | None:
-    """A workflow stays one, and it is its steps that move to Jobs or to the pool."""
+def remediated_runtime(run: AgentRun, remedy: Remediation) -> Json | None:
+    """Returns the run's runtime after the remediation, or None if that does not change it.
+
+    A workflow stays a workflow: its steps move to Jobs or to the pool.
+    """
     runtime = Runtime(type="pool", config={"pool": remedy.pool}) if remedy.pool else remedy.runtime
     if runtime is None:
         return None
-    stays = run.is_workflow and runtime.type in ("job", "pool")
-    return {"type": "workflow" if stays else runtime.type, "config": runtime.config}
+    stays_workflow = run.is_workflow and runtime.type in ("job", "pool")
+    return {"type": "workflow" if stays_workflow else runtime.type, "config": runtime.config}
 
 
-async def _read(kube: KubeClient, namespace: str, name: str) -> Json:
+async def _get_run(kube: KubeClient, namespace: str, name: str) -> Json:
     if body := await kube.get(AGENT_RUN, namespace, name):
         return body
     raise JangarError(f'AgentRun "{name}" does not exist in namespace "{namespace}"')

@@ -1,4 +1,4 @@
-"""What `jangar get` shows."""
+"""Lists and shows resources for `jangar get`."""
 
 from dataclasses import dataclass
 from typing import Self

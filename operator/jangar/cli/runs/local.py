@@ -1,4 +1,4 @@
-"""`jangar run --local`: a run's agent as a process on this machine, with no cluster or server."""
+"""`jangar run --local`: runs an agent as a process on this machine, without a cluster."""
 
 import json
 import os
@@ -35,14 +35,14 @@ def _run(plan: RunPlan, manifests: Manifests, workspace: Path | None, scratch: P
         progress(f'warning: the volumes of AgentRun "{plan.name}" are not mounted in a local run')
     if plan.git:
         progress("warning: a local run neither clones nor pushes: give a checkout as --workspace")
-    secrets = _secrets(plan, manifests)
-    env = _inherited() | secrets | _own_variables(plan, manifests, scratch)
+    secrets = _secret_env(plan, manifests)
+    env = _inherited_env() | secrets | _run_env(plan, manifests, scratch)
     folder = workspace or scratch / "workspace"
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise JangarError(f"cannot make the workspace {folder}: {error.strerror}") from None
-    result = run_locally(_spec(plan, secrets), folder, env, _show)
+    result = run_locally(_runner_spec(plan, secrets), folder, env, _show)
     for artifact in result.artifacts:
         if workspace and artifact.url:
             progress(f"artifact {artifact.name}: {artifact.url}")
@@ -55,22 +55,22 @@ def _show(message: Message) -> None:
     print(format_message(message), flush=True)
 
 
-def _spec(plan: RunPlan, secrets: Iterable[str]) -> RunnerSpec:
+def _runner_spec(plan: RunPlan, secrets: Iterable[str]) -> RunnerSpec:
     spec: RunnerSpec = json.loads(plan.files[RUNNER_SPEC_KEY])
     spec["maskEnv"] += secrets
     spec["maskPaths"], spec["volumes"] = [], []
-    # The terminal has the log, and the user's folder should not get a copy.
+    # The log is printed to the terminal, so no copy of it is left in the user's folder.
     spec["artifacts"] = [each for each in spec["artifacts"] if each.get("path") != AGENT_LOG]
     return spec
 
 
-def _inherited() -> dict[str, str]:
-    """The user's variables, but for those that would lead the agent to a real Jangar."""
+def _inherited_env() -> dict[str, str]:
+    """The user's environment, without the variables that give access to a real Jangar or NATS."""
     return {k: v for k, v in os.environ.items() if not k.startswith(("NATS_", "JANGAR_TOKEN"))}
 
 
-def _own_variables(plan: RunPlan, manifests: Manifests, scratch: Path) -> dict[str, str]:
-    # Input files often go to HOME, where they must not replace the user's own settings.
+def _run_env(plan: RunPlan, manifests: Manifests, scratch: Path) -> dict[str, str]:
+    # The run gets its own HOME, so that its input files cannot overwrite the user's settings.
     (home := scratch / "home").mkdir()
     variables = {
         "HOME": str(home),
@@ -91,8 +91,11 @@ def _own_variables(plan: RunPlan, manifests: Manifests, scratch: Path) -> dict[s
     return variables
 
 
-def _secrets(plan: RunPlan, manifests: Manifests) -> dict[str, str]:
-    """From Secrets among the files. A provider's variable may also be set in the environment."""
+def _secret_env(plan: RunPlan, manifests: Manifests) -> dict[str, str]:
+    """Reads the run's secret variables from the Secrets in the files.
+
+    A variable that the provider takes from a Secret may be set in the user's environment instead.
+    """
     values: dict[str, str] = {}
     for name in plan.secrets:
         if (data := manifests.data("Secret", plan.namespace, name)) is None:

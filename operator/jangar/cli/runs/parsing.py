@@ -1,4 +1,4 @@
-"""Reading a run that the cluster holds, which another version's CRD may have let in."""
+"""Parses an AgentRun from the cluster. It can be invalid if another version's CRD accepted it."""
 
 from pydantic import ValidationError
 

@@ -1,1 +1,1 @@
-"""One module a group of verbs. Each has a Typer `app`, which `jangar.cli.app` mounts."""
+"""The commands of `jangar`. Each module has a Typer `app`, which `jangar.cli.app` registers."""

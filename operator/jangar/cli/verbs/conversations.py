@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from jangar.cli.api.verb import with_api
+from jangar.cli.connection import with_api
 from jangar.cli.options import AllNamespaces, Context, Namespace
 
 if TYPE_CHECKING:
@@ -15,9 +15,9 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 RunName = Annotated[str, typer.Argument(metavar="RUN", show_default=False)]
-Uid = Annotated[str | None, typer.Option(help="Picks one among the runs that have had this name.")]
-Lines = Annotated[
-    Literal["text", "json"], typer.Option("--output", "-o", help="json is one object a line.")
+Uid = Annotated[str | None, typer.Option(help="Selects one of the runs that have had this name.")]
+TextOrJson = Annotated[
+    Literal["text", "json"], typer.Option("--output", "-o", help="json prints one object per line.")
 ]
 
 
@@ -25,11 +25,11 @@ Lines = Annotated[
 def logs(
     name: RunName,
     follow: Annotated[
-        bool, typer.Option("--follow", "-f", help="Go on until the run ends.")
+        bool, typer.Option("--follow", "-f", help="Keep printing until the run ends.")
     ] = False,
     output: Annotated[
         Literal["text", "json", "markdown"],
-        typer.Option("--output", "-o", help="json is one message a line."),
+        typer.Option("--output", "-o", help="json prints one message per line."),
     ] = "text",
     uid: Uid = None,
     namespace: Namespace = None,
@@ -52,19 +52,21 @@ def search(
         bool, typer.Option("--general", help="Look in the general channel.")
     ] = False,
     limit: Annotated[int, typer.Option(min=1, help="The most messages to print.")] = 50,
-    output: Lines = "text",
+    output: TextOrJson = "text",
     namespace: Namespace = None,
     all_namespaces: AllNamespaces = False,
     context: Context = None,
 ) -> None:
-    """Find the messages that hold every word, newest first.
+    """Find the messages that contain every word, newest first.
 
     '"two words"' is a phrase, and 'pre*' a prefix.
     """
-    from jangar.cli.conversations.search import Search
+    from jangar.cli.conversations.search import SearchRequest
 
-    wanted = Search(" ".join(words), run, general, all_namespaces, limit, as_json=output == "json")
-    with_api(context, namespace, wanted.show)
+    request = SearchRequest(
+        " ".join(words), run, general, all_namespaces, limit, as_json=output == "json"
+    )
+    with_api(context, namespace, request.show)
 
 
 @app.command()
@@ -75,7 +77,7 @@ def artifacts(
         Path | None,
         typer.Option(help="With NAME: the file or folder to write, in place of stdout."),
     ] = None,
-    output: Lines = "text",
+    output: TextOrJson = "text",
     namespace: Namespace = None,
     context: Context = None,
 ) -> None:
@@ -101,7 +103,7 @@ def import_(
     ] = None,
     uid: Uid = None,
     encoding: Annotated[
-        str | None, typer.Option(help="The file's encoding. Bytes that do not fit become U+FFFD.")
+        str | None, typer.Option(help="The file's encoding. Invalid bytes become U+FFFD.")
     ] = None,
     output_format: Annotated[
         Literal["text", "jangar", "claude", "codex", "gemini", "opencode"] | None,
@@ -111,29 +113,29 @@ def import_(
         str | None, typer.Option(help="With --format: the model to price, if FILE names none.")
     ] = None,
     only_print: Annotated[
-        bool, typer.Option("--print", help="Print the messages, one a line, and store nothing.")
+        bool, typer.Option("--print", help="Print one message per line, and store nothing.")
     ] = False,
     namespace: Namespace = None,
     context: Context = None,
 ) -> None:
-    """Store a log, or a recording of an agent's output. Twice is the same as once."""
+    """Store a log, or a recording of an agent's output. Importing it again adds nothing."""
     from jangar.cli.conversations.importing import import_log
     from jangar.cli.conversations.log_files import (
-        LogPosition,
-        conversations_of,
-        lines_of,
-        lines_of_recording,
+        ConversationId,
+        group_by_conversation,
+        read_log,
+        read_recording,
     )
 
     if output_format:
-        lines = lines_of_recording(file, encoding, output_format, model)
+        lines = read_recording(file, encoding, output_format, model)
     elif model:
         raise typer.BadParameter("it needs --format", param_hint="--model")
     else:
-        lines = lines_of(file, encoding)
+        lines = read_log(file, encoding)
     if only_print:
         for _, message in lines:
             print(json.dumps({"content": message} if isinstance(message, str) else message))
         return
-    log = conversations_of(file, lines, LogPosition(namespace, run, uid))
+    log = group_by_conversation(file, lines, ConversationId(namespace, run, uid))
     with_api(context, namespace, lambda api, namespace: import_log(api, namespace, log))

@@ -1,20 +1,20 @@
 """`jangar credentials`."""
 
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from jangar.cli.credentials import (
+    CredentialsHolder,
     CredentialsRole,
-    Holder,
     find_issuer,
     parse_lifetime,
     write_private,
 )
 from jangar.cli.options import Context
 from jangar.cli.terminal import progress
+from jangar.clock import SYSTEM_CLOCK
 
 app = typer.Typer()
 
@@ -26,7 +26,7 @@ def credentials(
         typer.Argument(metavar="ROLE", help="publisher, bridge or worker", show_default=False),
     ],
     namespace: Annotated[
-        str, typer.Option("--namespace", "-n", help="The only namespace that it may reach.")
+        str, typer.Option("--namespace", "-n", help="The only namespace that they give access to.")
     ],
     name: Annotated[
         str | None,
@@ -60,15 +60,16 @@ def credentials(
         ),
     ] = None,
     jangar_namespace: Annotated[
-        str, typer.Option(envvar="JANGAR_NAMESPACE", help="Where the release is.")
+        str,
+        typer.Option(envvar="JANGAR_NAMESPACE", help="The namespace in which Jangar is installed."),
     ] = "jangar",
     context: Context = None,
 ) -> None:
     """Issue limited NATS credentials to an outside publisher, a chat bridge or a pool's worker."""
     from jangar.comms.auth.creds import Creds
 
-    holder = Holder(role, namespace, name, general)
-    expires_at = datetime.now(UTC) + parse_lifetime(valid_for)
+    holder = CredentialsHolder(role, namespace, name, general)
+    expires_at = SYSTEM_CLOCK.now() + parse_lifetime(valid_for)
     text = find_issuer(signing_key, account, jangar_namespace, context).issue(holder, expires_at)
     if output:
         write_private(output, text)

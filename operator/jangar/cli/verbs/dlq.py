@@ -5,12 +5,14 @@ from typing import Annotated
 
 import typer
 
-from jangar.cli.api.verb import with_api
+from jangar.cli.connection import with_api
 from jangar.cli.options import AllNamespaces, Context, Namespace
-from jangar.cli.verbs.conversations import Lines
+from jangar.cli.verbs.conversations import TextOrJson
 
 app = typer.Typer(
-    name="dlq", help="Dead letters: what the ingester could not read.", no_args_is_help=True
+    name="dlq",
+    help="Dead letters: messages that the ingester could not read.",
+    no_args_is_help=True,
 )
 
 Ids = Annotated[list[int] | None, typer.Argument(metavar="[ID]...", show_default=False)]
@@ -19,7 +21,7 @@ Ids = Annotated[list[int] | None, typer.Argument(metavar="[ID]...", show_default
 @app.command("list")
 def list_(
     limit: Annotated[int, typer.Option(min=1, help="The most letters to print.")] = 100,
-    output: Lines = "text",
+    output: TextOrJson = "text",
     namespace: Namespace = None,
     all_namespaces: AllNamespaces = False,
     context: Context = None,
@@ -34,12 +36,14 @@ def list_(
 @app.command()
 def replay(
     ids: Ids = None,
-    subject: Annotated[str | None, typer.Option(help="In place of each letter's own.")] = None,
+    subject: Annotated[
+        str | None, typer.Option(help="A subject to use instead of each letter's own.")
+    ] = None,
     namespace: Namespace = None,
     all_namespaces: AllNamespaces = False,
     context: Context = None,
 ) -> None:
-    """Read dead letters again, or all of them, and remove those that are then stored."""
+    """Ingest these dead letters again (all by default), and delete those that get stored."""
     from jangar.cli.conversations.dead_letters import DeadLetterClient
 
     with_api(
@@ -50,12 +54,12 @@ def replay(
 @app.command()
 def purge(
     ids: Ids = None,
-    everything: Annotated[bool, typer.Option("--all", help="In place of IDs.")] = False,
+    everything: Annotated[bool, typer.Option("--all", help="Delete all dead letters.")] = False,
     namespace: Namespace = None,
     all_namespaces: AllNamespaces = False,
     context: Context = None,
 ) -> None:
-    """Delete dead letters for good."""
+    """Delete dead letters permanently."""
     from jangar.cli.conversations.dead_letters import DeadLetterClient
 
     if bool(ids) == everything:

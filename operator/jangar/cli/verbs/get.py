@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from jangar.cli.connection import in_cluster
+from jangar.cli.connection import with_cluster
 from jangar.cli.options import AllNamespaces, Context, Namespace, Output
 
 app = typer.Typer()
@@ -27,4 +27,4 @@ def get(
     from jangar.cli.runs.listing import ListRequest, show
 
     request = ListRequest.parse(arguments or [], all_namespaces, output)
-    in_cluster(context, namespace, lambda kube, namespace: show(kube, namespace, request))
+    with_cluster(context, namespace, lambda kube, namespace: show(kube, namespace, request))

@@ -1,10 +1,10 @@
-"""What the chart's hooks run, before an install and after an uninstall."""
+"""The commands that the chart's hooks run, before an install and after an uninstall."""
 
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jangar.cli.connection import in_cluster
+from jangar.cli.connection import with_cluster
 from jangar.cli.options import AllNamespaces, Context, Namespace
 from jangar.errors import JangarError
 
@@ -21,7 +21,7 @@ def make_secrets(
     namespace: Namespace = None,
     context: Context = None,
 ) -> None:
-    """Create the Secrets of the bundled servers, each unless it exists."""
+    """Create the Secrets of the bundled servers. A Secret that exists is left unchanged."""
     from jangar.comms.auth.authority import new_authority
     from jangar.installation.bundled_secrets import make_secret, new_password
 
@@ -34,7 +34,7 @@ def make_secrets(
                 is_new = await make_secret(kube, namespace, name, new_data())
                 print(f"secret/{name} {'created' if is_new else 'unchanged'}")
 
-    in_cluster(context, namespace, make)
+    with_cluster(context, namespace, make)
 
 
 @app.command(hidden=True)
@@ -53,4 +53,4 @@ def remove_finalizers(
             count = await finalizers.remove_finalizers(kube, namespace)
             print(f"{namespace or 'all namespaces'}: removed the finalizer from {count} objects")
 
-    in_cluster(context, None, remove)
+    with_cluster(context, None, remove)

@@ -22,7 +22,7 @@ def render(
         bool, typer.Option("--plan", help="Also print the ConfigMap with the rendered command.")
     ] = False,
 ) -> None:
-    """Print the Job that these manifests would produce, or what would be sent in its place."""
+    """Print the Job that these manifests would produce, or the request for another runtime."""
     from jangar.cli.manifests.directory import Manifests
     from jangar.cli.output import print_objects
     from jangar.runtimes.job.manifests import build_job

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jangar.cli.connection import in_cluster
+from jangar.cli.connection import with_cluster
 from jangar.cli.options import Context, Namespace
 from jangar.errors import JangarError
 
@@ -42,20 +42,28 @@ def run(
     branch: Annotated[str | None, typer.Option(help="The branch to push or continue.")] = None,
     git_secret: Annotated[str | None, typer.Option(help="The repository's Secret.")] = None,
     push: Annotated[bool | None, typer.Option(help="Whether to push the changes.")] = None,
-    pull_request: Annotated[bool | None, typer.Option(help="Whether to open one.")] = None,
-    timeout: Annotated[int | None, typer.Option(min=0, help="Seconds for each attempt.")] = None,
+    pull_request: Annotated[bool | None, typer.Option(help="Whether to open a PR.")] = None,
+    timeout: Annotated[
+        int | None, typer.Option(min=0, help="The time limit of each attempt, in seconds.")
+    ] = None,
     idle_timeout: Annotated[
-        int | None, typer.Option(min=0, help="Seconds that the agent may print nothing.")
+        int | None,
+        typer.Option(min=0, help="Stop the agent after this many seconds without output."),
     ] = None,
     max_cost: Annotated[float | None, typer.Option(min=0, help="A budget in US dollars.")] = None,
     max_tokens: Annotated[int | None, typer.Option(min=0, help="A budget in tokens.")] = None,
-    priority: Annotated[int | None, typer.Option(help="A higher one starts first.")] = None,
-    idempotency_key: Annotated[str | None, typer.Option(help="Refuses a second such run.")] = None,
+    priority: Annotated[
+        int | None, typer.Option(help="Runs with a higher priority start first.")
+    ] = None,
+    idempotency_key: Annotated[
+        str | None, typer.Option(help="A second run with the same key is refused.")
+    ] = None,
     runtime: Annotated[
         str | None, typer.Option(help="What executes the run: job, pool, temporal or custom.")
     ] = None,
     config: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=VALUE", help="A text in runtime.config.")
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="A string value in runtime.config."),
     ] = None,
     local: Annotated[
         bool, typer.Option("--local", help="Run files here, with no cluster.")
@@ -72,23 +80,23 @@ def run(
     files on this machine instead, as you and with no isolation.
     """
     credential = git_secret and {"name": git_secret}
-    git = _set(
+    git = _without_none(
         url=repo, ref=ref, branch=branch, secretRef=credential, push=push, pullRequest=pull_request
     )
     fields = {
         "implementationSpecRef": spec and {"name": spec},
-        "parameters": _pairs("--param", parameters) if parameters else None,
+        "parameters": _parse_pairs("--param", parameters) if parameters else None,
         "secrets": secrets,
         "workload": image and {"image": image},
         "runtime": _runtime(runtime, config),
         "timeoutSeconds": timeout,
         "idleTimeoutSeconds": idle_timeout,
-        "budget": _set(maxCostUsd=max_cost, maxTokens=max_tokens) or None,
+        "budget": _without_none(maxCostUsd=max_cost, maxTokens=max_tokens) or None,
         "git": git or None,
         "priority": priority,
         "idempotencyKey": idempotency_key,
     }
-    given = _set(**fields)
+    given = _without_none(**fields)
     if local:
         if given or name:
             raise JangarError(
@@ -115,7 +123,7 @@ def run(
         await actions.require_agent(kube, namespace, agent)
         await actions.start(kube, namespace, body, follow=follow)
 
-    return in_cluster(context, namespace, start)
+    return with_cluster(context, namespace, start)
 
 
 @app.command()
@@ -127,7 +135,7 @@ def cancel(
     """Stop runs. Their conversations are kept."""
     from jangar.cli.runs import actions
 
-    in_cluster(context, namespace, lambda kube, namespace: actions.cancel(kube, namespace, names))
+    with_cluster(context, namespace, lambda kube, namespace: actions.cancel(kube, namespace, names))
 
 
 @app.command()
@@ -143,18 +151,18 @@ def retry(
     """Start a new run with the spec of a finished one, and print its name."""
     from jangar.cli.runs import actions
 
-    async def again(kube: "KubeClient", namespace: str) -> None:
-        copy = await actions.copy_of(kube, namespace, name, remediate)
+    async def start_retry(kube: "KubeClient", namespace: str) -> None:
+        copy = await actions.build_retry(kube, namespace, name, remediate)
         await actions.start(kube, namespace, copy, follow=follow)
 
-    in_cluster(context, namespace, again)
+    with_cluster(context, namespace, start_retry)
 
 
 @app.command()
 def approve(
     name: Annotated[str, typer.Argument(metavar="RUN", show_default=False)],
     deny: Annotated[bool, typer.Option("--deny", help="Fail the run instead.")] = False,
-    comment: Annotated[str | None, typer.Option(help="Why.")] = None,
+    comment: Annotated[str | None, typer.Option(help="The reason for the decision.")] = None,
     namespace: Namespace = None,
     context: Context = None,
 ) -> None:
@@ -164,7 +172,7 @@ def approve(
     async def answer(kube: "KubeClient", namespace: str) -> None:
         await actions.approve(kube, namespace, name, deny=deny, comment=comment)
 
-    in_cluster(context, namespace, answer)
+    with_cluster(context, namespace, answer)
 
 
 @app.command()
@@ -175,21 +183,23 @@ def signal(
     namespace: Namespace = None,
     context: Context = None,
 ) -> None:
-    """Let a workflow's step go on. A signal that comes early is kept."""
+    """Send a signal to a workflow. It is kept if no step is waiting for it yet."""
     from jangar.cli.runs import actions
 
     try:
         json.loads(data)
     except (ValueError, RecursionError) as error:
         raise JangarError(f"--data is not JSON: {error}") from None
-    in_cluster(context, namespace, lambda kube, where: actions.signal(kube, where, run, name, data))
+    with_cluster(
+        context, namespace, lambda kube, where: actions.signal(kube, where, run, name, data)
+    )
 
 
-def _set(**fields: object) -> dict[str, object]:
+def _without_none(**fields: object) -> dict[str, object]:
     return {key: value for key, value in fields.items() if value is not None}
 
 
-def _pairs(flag: str, pairs: list[str]) -> dict[str, str]:
+def _parse_pairs(flag: str, pairs: list[str]) -> dict[str, str]:
     if wrong := [each for each in pairs if "=" not in each[1:]]:
         raise JangarError(f'{flag} "{wrong[0]}" is not KEY=VALUE')
     return dict(each.split("=", 1) for each in pairs)
@@ -198,7 +208,7 @@ def _pairs(flag: str, pairs: list[str]) -> dict[str, str]:
 def _runtime(runtime: str | None, config: list[str] | None) -> dict[str, object] | None:
     if not runtime and not config:
         return None
-    return {"type": runtime or "job", "config": _pairs("--config", config or [])}
+    return {"type": runtime or "job", "config": _parse_pairs("--config", config or [])}
 
 
 def _task_text(argument: str) -> str:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Final
 
 import typer
 
-from jangar.cli.api.verb import with_api
+from jangar.cli.connection import with_api
 from jangar.cli.options import Context, Namespace
 from jangar.errors import JangarError
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-#: More than the API takes, which then names its limit.
+#: Above the API's limit, so that a longer text gets the API's error, which names that limit.
 _MAX_STDIN_BYTES: Final = 40 * 1024
 
 
@@ -29,7 +29,7 @@ def send(
     namespace: Namespace = None,
     context: Context = None,
 ) -> None:
-    """Send a message to the agent of a run in flight."""
+    """Send a message to the agent of a run that is in progress."""
     from jangar.cli.api.client import run_path
     from jangar.cli.terminal import progress
 
@@ -41,14 +41,14 @@ def send(
         posted = await api.call("POST", path, body={"text": text})
         progress(f'The message is in the inbox of "{name}"')
         if wait:
-            await _until_delivered(api, f"{path}/{posted['id']}", posted["uid"])
-            progress("Its agent has it")
+            await _wait_until_delivered(api, f"{path}/{posted['id']}", posted["uid"])
+            progress("The agent has received it")
         print(posted["id"])
 
     with_api(context, namespace, post)
 
 
-async def _until_delivered(api: "Api", path: str, uid: str) -> None:
+async def _wait_until_delivered(api: "Api", path: str, uid: str) -> None:
     import asyncio
 
     while not (delivery := await api.get(path, {"uid": uid}))["deliveredBy"]:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from jangar.cli.api.verb import with_api
+from jangar.cli.connection import with_api
 from jangar.cli.options import Context, Namespace
 
 app = typer.Typer()

@@ -11,35 +11,35 @@ from aiohttp import web
 from jangar.dev.cluster import Cluster
 from jangar.dev.folder import LOOPBACK, StackFolder
 from jangar.dev.node.container import can_mount
-from jangar.dev.node.fork_server import Nursery
-from jangar.dev.node.host import Host
+from jangar.dev.node.fork_server import ForkServer
+from jangar.dev.node.host import NodeContext
 from jangar.dev.node.kubelet import Kubelet
 from jangar.dev.node.server import create_app
 from jangar.dev.programs import find_program
 from jangar.kube.client import KubeClient
 
-_OPEN_FILES = 10_240  # Each running container takes a handful.
+_OPEN_FILES = 10_240  # Each running container needs several file descriptors.
 
 
 async def serve(cluster: Cluster) -> None:
     node = cluster.node
     scratch = cluster.folder.data("node/root")
-    nursery = Nursery()
-    mounts = node.may_use_mount_namespace and await can_mount(nursery, scratch)
-    structlog.get_logger().info("node starting", mount_namespace=mounts)
+    fork_server = ForkServer()
+    has_mount_namespaces = node.may_use_mount_namespace and await can_mount(fork_server, scratch)
+    structlog.get_logger().info("node starting", mount_namespace=has_mount_namespaces)
     async with KubeClient.connect() as kube:
-        host = Host(
+        context = NodeContext(
             kube=kube,
-            nursery=nursery,
+            fork_server=fork_server,
             pods=cluster.folder.data("pods"),
             claim_folder=node.claim_folder,
             shared=node.shared,
             runner=_runner_folder(cluster.folder),
-            new_root=scratch if mounts else None,
+            new_root=scratch if has_mount_namespaces else None,
             api_port=cluster.apiserver.port,
             port=node.port,
         )
-        kubelet = Kubelet(host)
+        kubelet = Kubelet(context)
         runner = web.AppRunner(create_app(kubelet), access_log=None, handler_cancellation=True)
         await runner.setup()
         tls = cluster.authority.server_context()
@@ -48,6 +48,7 @@ async def serve(cluster: Cluster) -> None:
 
 
 def _runner_folder(stack: StackFolder) -> Path:
+    """Make a folder that holds a link to the installed `agent-runner`."""
     link = stack.data("node/runner") / "agent-runner"
     link.unlink(missing_ok=True)
     link.symlink_to(find_program(link.name))

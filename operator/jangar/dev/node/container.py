@@ -1,4 +1,4 @@
-"""One run of a container, under its shim."""
+"""Runs a container once, under a supervisor process. This is the node's side of `supervisor`."""
 
 import asyncio
 import json
@@ -11,77 +11,85 @@ from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from pathlib import Path
 
-from jangar.dev.node.fork_server import Nursery
+from jangar.dev.node.fork_server import ForkServer
 from jangar.dev.node.host import now
 from jangar.dev.node.logs import ContainerLog
 from jangar.dev.node.mounts import Mount
-from jangar.dev.node.process_spec import Launch
+from jangar.dev.node.process_spec import ProcessSpec
 from jangar.kube.kinds import Json
 
-_NEVER = "1970-01-01T00:00:00Z"
-_LONGEST_MESSAGE = 4096
+_EPOCH = "1970-01-01T00:00:00Z"
+_MAX_MESSAGE_BYTES = 4096
 _FALLBACK_BYTES, _FALLBACK_LINES = 2048, 80
 
 
-class Container:
-    def __init__(self, spec: Json, launch: Launch, log: ContainerLog, message_file: Path) -> None:
+class ContainerProcess:
+    def __init__(
+        self, spec: Json, process: ProcessSpec, log: ContainerLog, message_file: Path
+    ) -> None:
         self._spec = spec
-        self._launch = launch
+        self._process = process
         self._log = log
         self._message_file = message_file
         self._terminate = asyncio.Event()
         self._kill = asyncio.Event()
 
-    async def run(self, nursery: Nursery, on_start: Callable[[], None], message_limit: int) -> Json:
+    async def run(
+        self, fork_server: ForkServer, on_start: Callable[[], None], message_limit: int
+    ) -> Json:
         """Run it to its end, and return its `terminated` state."""
         started_at = now()
         with self._log.writing():
-            code, failure = await self._run_shim(nursery, on_start)
+            code, failure = await self._run_supervisor(fork_server, on_start)
         if failure:
             reason, message = "StartError", f"unable to start container process: {failure}"
         else:
             reason = "Error" if code else "Completed"
-            message = self._message(failed=bool(code))[:message_limit].decode(errors="replace")
+            message = self._termination_message(failed=bool(code))[:message_limit].decode(
+                errors="replace"
+            )
         return {
             "exitCode": 128 if failure else code,
             "reason": reason,
             "message": message,
-            "startedAt": _NEVER if failure else started_at,
+            "startedAt": _EPOCH if failure else started_at,
             "finishedAt": now(),
         }
 
     def stop(self, grace: float) -> None:
-        """SIGTERM once, and SIGKILL when the shortest grace that was asked for is over."""
+        """Send SIGTERM once. SIGKILL follows when the grace period of any call has passed."""
         self._terminate.set()
         asyncio.get_running_loop().call_later(grace, self._kill.set)
 
-    async def _run_shim(self, nursery: Nursery, on_start: Callable[[], None]) -> tuple[int, str]:
+    async def _run_supervisor(
+        self, fork_server: ForkServer, on_start: Callable[[], None]
+    ) -> tuple[int, str]:
         try:
-            outputs, replies, orders = await _start_shim(nursery, self._launch)
+            outputs, replies, commands = await _start_supervisor(fork_server, self._process)
         except OSError as error:
             return 128, str(error)
         copying = asyncio.gather(*map(self._log.copy, outputs))
         stopping = None
         try:
-            failure = await _start_failure(replies)
+            failure = await _read_start_failure(replies)
             if not failure:
                 on_start()
-                stopping = asyncio.create_task(self._pass_on_stop(orders))
+                stopping = asyncio.create_task(self._forward_stop(commands))
             await copying
-            return await _exit_code(replies), failure
+            return await _read_exit_code(replies), failure
         finally:
             if stopping:
                 stopping.cancel()
-            orders.close()
+            commands.close()
 
-    async def _pass_on_stop(self, orders: asyncio.StreamWriter) -> None:
+    async def _forward_stop(self, commands: asyncio.StreamWriter) -> None:
         await self._terminate.wait()
-        orders.write(b"t")
+        commands.write(b"t")
         await self._kill.wait()
-        orders.write_eof()
+        commands.write_eof()
 
-    def _message(self, *, failed: bool) -> bytes:
-        message = _tail(self._message_file, _LONGEST_MESSAGE)
+    def _termination_message(self, *, failed: bool) -> bytes:
+        message = _tail(self._message_file, _MAX_MESSAGE_BYTES)
         falls_back = self._spec.get("terminationMessagePolicy") == "FallbackToLogsOnError"
         if failed and falls_back and not message:
             lines = _tail(self._log.path, _FALLBACK_BYTES).splitlines(keepends=True)
@@ -89,32 +97,35 @@ class Container:
         return message
 
 
-async def can_mount(nursery: Nursery, new_root: Path) -> bool:
-    """Find out by trying, as kernels and their security modules refuse at different steps."""
+async def can_mount(fork_server: ForkServer, new_root: Path) -> bool:
+    """Whether containers can have mount namespaces.
+
+    It starts one to find out, because kernels and their security modules refuse at different steps.
+    """
     if sys.platform != "linux":
         return False
     probe = Mount(str(new_root.parent), "/workspace", True)
-    launch = Launch(["true"], {}, "/", str(new_root), [probe])
-    _, replies, orders = await _start_shim(nursery, launch)
-    failure = await _start_failure(replies)
-    orders.write_eof()
-    await _exit_code(replies)
-    orders.close()
+    process = ProcessSpec(["true"], {}, "/", str(new_root), [probe])
+    _, replies, commands = await _start_supervisor(fork_server, process)
+    failure = await _read_start_failure(replies)
+    commands.write_eof()
+    await _read_exit_code(replies)
+    commands.close()
     return not failure
 
 
-async def _start_shim(
-    nursery: Nursery, launch: Launch
+async def _start_supervisor(
+    fork_server: ForkServer, process: ProcessSpec
 ) -> tuple[list[asyncio.StreamReader], asyncio.StreamReader, asyncio.StreamWriter]:
-    """Its stdout and stderr, its replies, and the way to give it orders."""
+    """Returns the container's stdout and stderr, and both directions of the supervisor's socket."""
     with ExitStack() as sent:
         ours, theirs = socket.socketpair()
         sent.enter_context(theirs)
         (stdout, to_stdout), (stderr, to_stderr) = await _pipe(sent), await _pipe(sent)
-        nursery.fork_shim(theirs.fileno(), to_stdout, to_stderr)
-    replies, orders = await asyncio.open_unix_connection(sock=ours)
-    orders.write(json.dumps(asdict(launch)).encode() + b"\n")
-    return [stdout, stderr], replies, orders
+        fork_server.fork_supervisor(theirs.fileno(), to_stdout, to_stderr)
+    replies, commands = await asyncio.open_unix_connection(sock=ours)
+    commands.write(json.dumps(asdict(process)).encode() + b"\n")
+    return [stdout, stderr], replies, commands
 
 
 async def _pipe(closing: ExitStack) -> tuple[asyncio.StreamReader, int]:
@@ -127,18 +138,19 @@ async def _pipe(closing: ExitStack) -> tuple[asyncio.StreamReader, int]:
     return reader, writing
 
 
-async def _start_failure(replies: asyncio.StreamReader) -> str:
+async def _read_start_failure(replies: asyncio.StreamReader) -> str:
+    """Why the command could not start, or an empty string if it started."""
     with suppress(ConnectionError):
         if reply := await replies.readline():
             return reply.decode(errors="replace").strip()
-    return "the shim ended without a word"
+    return "the container's supervisor exited without a reply"
 
 
-async def _exit_code(replies: asyncio.StreamReader) -> int:
+async def _read_exit_code(replies: asyncio.StreamReader) -> int:
     with suppress(ConnectionError):
         if reply := await replies.readline():
             return int(reply)
-    return 128 + signal.SIGKILL  # The shim was killed, and its container with it.
+    return 128 + signal.SIGKILL  # The supervisor was killed, which kills its container too.
 
 
 def _tail(path: Path, size: int) -> bytes:

@@ -1,6 +1,6 @@
-"""One process from which each container's shim is forked, as a new Python would take 60 ms.
+"""The process that forks each container's supervisor, because starting a new Python takes 60 ms.
 
-The node sends it a shim's stdin, stdout and stderr over a socket. It ends when the node does.
+The node sends it a supervisor's stdin, stdout and stderr over a socket. It ends when the node does.
 """
 
 import os
@@ -14,13 +14,13 @@ from contextlib import suppress
 from jangar.dev.node import supervisor
 
 
-class Nursery:
-    """The node's end."""
+class ForkServer:
+    """The node's handle on the process. It starts the process again if that has ended."""
 
     def __init__(self) -> None:
         self._start()
 
-    def fork_shim(self, stdin: int, stdout: int, stderr: int) -> None:
+    def fork_supervisor(self, stdin: int, stdout: int, stderr: int) -> None:
         if self._process.poll() is not None:
             self._requests.close()
             self._start()
@@ -38,12 +38,12 @@ def _serve() -> None:
     requests = socket.socket(fileno=0)
     while streams := socket.recv_fds(requests, 1, 3)[1]:
         if os.fork() == 0:
-            _become_shim(streams)
+            _become_supervisor(streams)
         for stream in streams:
             os.close(stream)
 
 
-def _become_shim(streams: list[int]) -> None:
+def _become_supervisor(streams: list[int]) -> None:
     try:
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
         for number, stream in enumerate(streams):

@@ -1,4 +1,4 @@
-"""What the node offers every pod, and its ways of speaking to the API server."""
+"""What all parts of the node share: its name, its folders and its client of the API server."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TypeVar
 
-from jangar.dev.node.fork_server import Nursery
+from jangar.dev.node.fork_server import ForkServer
 from jangar.errors import Unavailable
 from jangar.kube.client import KubeClient
 from jangar.kube.errors import KubeError
@@ -21,21 +21,25 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Host:
+class NodeContext:
     kube: KubeClient
-    nursery: Nursery
+    fork_server: ForkServer
+    #: Has a folder for each pod, with its volumes, logs and termination messages.
     pods: Path
+    #: Gives the folder of a PersistentVolumeClaim from its namespace and name.
     claim_folder: Callable[[str, str], Path]
+    #: A folder that every pod can write to, under the same path as on the host.
     shared: Path
-    #: Holds `agent-runner`, as the folder of Jangar's image that init containers copy.
+    #: Holds `agent-runner`. It stands in for the folder that init containers copy from the image.
     runner: Path
     #: An empty folder on which each container mounts its root; None without mount namespaces.
     new_root: Path | None
     api_port: int
+    #: The port of the node's own kubelet API.
     port: int
 
-    async def warn(self, pod: Json, reason: str, message: str) -> None:
-        """Post a Warning Event. As a kubelet's, it may be lost."""
+    async def post_warning(self, pod: Json, reason: str, message: str) -> None:
+        """Post a Warning Event about a pod. As with a kubelet, a failure to post it is ignored."""
         identity = {key: pod["metadata"][key] for key in ("namespace", "name", "uid")}
         event = {
             "metadata": {"generateName": identity["name"][:200].rstrip(".-") + "-"},
@@ -52,12 +56,15 @@ class Host:
             await self.kube.create(EVENT, identity["namespace"], event)
 
 
-class NotYet(Exception):
-    """Something that a pod needs is missing. The text is the kubelet's."""
+class PodSetupError(Exception):
+    """Something that a pod needs is missing or unsupported, so the node reports it and tries again.
+
+    The message is the one that a kubelet gives, where a kubelet has one.
+    """
 
 
-async def persistently(call: Callable[[], Awaitable[T]]) -> T:
-    """Make a call, waiting out any outage of the API server."""
+async def retry_while_unavailable(call: Callable[[], Awaitable[T]]) -> T:
+    """Repeat a call for as long as the API server is unavailable."""
     while True:
         try:
             return await call()
@@ -66,4 +73,5 @@ async def persistently(call: Callable[[], Awaitable[T]]) -> T:
 
 
 def now() -> str:
+    """The current time as a Kubernetes timestamp."""
     return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

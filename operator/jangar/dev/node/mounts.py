@@ -1,7 +1,7 @@
-"""A container's view of the file system: the host's, with the volumes laid over it.
+"""A container's view of the file system: the host's files, with the volumes mounted over them.
 
 Mount points are made only in file systems that live in the container's own mount namespace, so the
-host gains no /workspace. Linux only.
+host gains no /workspace. This works only on Linux.
 """
 # ruff: noqa: PTH102, PTH103, PTH110, PTH112, PTH114, PTH115, PTH118, PTH120, PTH123, PTH208, PTH211
 
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 _CLONE_NEWNS, _CLONE_NEWUSER = 0x20000, 0x10000000
 _RDONLY, _REMOUNT, _BIND, _RECURSIVE, _PRIVATE = 0x1, 0x20, 0x1000, 0x4000, 0x40000
-_NOSUID_NODEV_NOEXEC = 0xE  # The same bits for statvfs and for mount.
+_NOSUID_NODEV_NOEXEC = 0xE  # statvfs and mount use the same bits for these flags.
 _DEVICES = ("null", "zero", "full", "random", "urandom", "tty", "shm", "fd")
 _STREAMS = ("stdin", "stdout", "stderr")
 
@@ -29,26 +29,26 @@ def is_within(path: str, folder: str) -> bool:
 
 def enter(new_root: str, mounts: Iterable[Mount], cwd: str) -> None:
     """Move this process into a mount namespace that has `mounts`."""
-    tree = _Tree(new_root)
+    tree = _MountTree(new_root)
     for mount in sorted(mounts, key=lambda mount: tree.resolve(mount.target)):
         tree.add(mount)
-    tree.make(tree.resolve(cwd), is_folder=True)
-    tree.seal()
+    tree.create_mount_point(tree.resolve(cwd), is_folder=True)
+    tree.remount_read_only()
     os.chroot(new_root)
 
 
-class _Tree:
+class _MountTree:
     def __init__(self, root: str) -> None:
         self._root = root
         self._libc = ctypes.CDLL(None, use_errno=True)
         #: Folders replaced by a tmpfs that holds each of the host's entries.
-        self._shadows: set[str] = set()
+        self._tmpfs_folders: set[str] = set()
         self._volumes: list[Mount] = []
         self._unshare()
         self._mount("none", "/", "", _RECURSIVE | _PRIVATE)
-        self._shadow("/", [name for name in os.listdir("/") if name != "dev"])
+        self._replace_with_tmpfs("/", [name for name in os.listdir("/") if name != "dev"])
         os.mkdir(f"{root}/dev")
-        self._shadow("/dev", [*_DEVICES, *_STREAMS])
+        self._replace_with_tmpfs("/dev", [*_DEVICES, *_STREAMS])
         os.mkdir(f"{root}/dev/pts")
         self._mount("devpts", f"{root}/dev/pts", "devpts", 0, "newinstance,ptmxmode=0666")
         os.symlink("pts/ptmx", f"{root}/dev/ptmx")
@@ -65,51 +65,52 @@ class _Tree:
 
     def add(self, mount: Mount) -> None:
         target = self.resolve(mount.target)
-        self.make(target, is_folder=os.path.isdir(mount.source))
+        self.create_mount_point(target, is_folder=os.path.isdir(mount.source))
         self._mount(mount.source, self._root + target, "", _BIND | _RECURSIVE)
         self._volumes.append(mount._replace(target=target))
 
-    def make(self, path: str, *, is_folder: bool) -> None:
+    def create_mount_point(self, path: str, *, is_folder: bool) -> None:
         if os.path.lexists(self._root + path):
             return
         parent = os.path.dirname(path)
         while not os.path.exists(self._root + parent):
             parent = os.path.dirname(parent)
-        if not self._is_ours(parent):
-            self._shadow(parent, os.listdir(parent))
+        if not self._can_create_in(parent):
+            self._replace_with_tmpfs(parent, os.listdir(parent))
         os.makedirs(self._root + os.path.dirname(path), exist_ok=True)
         self._create(self._root + path, is_folder=is_folder)
 
-    def seal(self) -> None:
-        """Last, because one volume's mount point may have to be made in another."""
+    def remount_read_only(self) -> None:
+        """Call this last, because one volume's mount point may have to be made inside another."""
         for volume in self._volumes:
             if volume.read_only:
                 target = self._root + volume.target
                 locked = os.statvfs(target).f_flag & _NOSUID_NODEV_NOEXEC
                 self._mount("none", target, "", _REMOUNT | _BIND | _RDONLY | locked)
 
-    def _is_ours(self, folder: str) -> bool:
+    def _can_create_in(self, folder: str) -> bool:
+        """Whether a new entry in this folder would leave the host's own folders unchanged."""
         return (
-            folder in self._shadows
+            folder in self._tmpfs_folders
             or not os.path.exists(folder)
             or any(is_within(folder, volume.target) for volume in self._volumes)
         )
 
-    def _shadow(self, folder: str, names: Iterable[str]) -> None:
+    def _replace_with_tmpfs(self, folder: str, names: Iterable[str]) -> None:
         covered = [v for v in self._volumes if is_within(v.target, folder)]
         self._mount("tmpfs", self._root + folder, "tmpfs", 0, "mode=755")
-        self._shadows.add(folder)
+        self._tmpfs_folders.add(folder)
         for source in (os.path.join(folder, name) for name in names):
             try:
-                self._mirror(source)
+                self._bind_host_entry(source)
             except (FileNotFoundError, PermissionError):
-                continue  # Removed meanwhile, or not ours to see.
+                continue  # It was removed in the meantime, or this user may not read it.
         for volume in covered:
             self._volumes.remove(volume)
         for volume in covered:
             self.add(volume)
 
-    def _mirror(self, source: str) -> None:
+    def _bind_host_entry(self, source: str) -> None:
         if os.path.islink(source):
             os.symlink(os.readlink(source), self._root + source)
         else:

@@ -1,4 +1,4 @@
-"""The life of one pod: volumes, containers, status, deadline and deletion."""
+"""Runs one pod: sets up its volumes, runs its containers, writes its status and deletes it."""
 
 import asyncio
 import time
@@ -10,20 +10,20 @@ from typing import TypeVar
 import structlog
 
 from jangar.dev.folder import remove_tree
-from jangar.dev.node.container import Container
+from jangar.dev.node.container import ContainerProcess
 from jangar.dev.node.environment import environment_of
-from jangar.dev.node.host import Host, NotYet, now, persistently
+from jangar.dev.node.host import NodeContext, PodSetupError, now, retry_while_unavailable
 from jangar.dev.node.logs import ContainerLog
-from jangar.dev.node.pod_data import Sources
-from jangar.dev.node.process_spec import plan_launch
-from jangar.dev.node.status import ContainerState, PodStatus
-from jangar.dev.node.volumes import Volume, set_up_volumes
+from jangar.dev.node.pod_data import PodDataReader
+from jangar.dev.node.process_spec import build_process_spec
+from jangar.dev.node.status import ContainerStatusBuilder, PodStatus
+from jangar.dev.node.volumes import VolumeFolder, set_up_volumes
 from jangar.kube.errors import Conflict, KubeError, Refused
 from jangar.kube.kinds import POD, Json
 
-_SHORTEST_GRACE = 2
-_LONGEST_RETRY = 2.0
-_LONGEST_BACKOFF = 300
+_MIN_GRACE_SECONDS = 2
+_MAX_RETRY_SECONDS = 2.0
+_MAX_BACKOFF_SECONDS = 300
 
 T = TypeVar("T")
 log = structlog.get_logger()
@@ -34,18 +34,18 @@ class _Stopping(Exception):
 
 
 class PodWorker:
-    def __init__(self, host: Host, pod: Json) -> None:
+    def __init__(self, context: NodeContext, pod: Json) -> None:
         self.key = (pod["metadata"]["namespace"], pod["metadata"]["name"])
         self.status = PodStatus(pod)
-        self._host = host
+        self._context = context
         self._pod = pod
         self._uid = pod["metadata"]["uid"]
-        self._folder = host.pods / self._uid
+        self._folder = context.pods / self._uid
         self.logs = {
             each.spec["name"]: ContainerLog(self._folder / "logs" / each.spec["name"])
-            for each in (*self.status.inits, *self.status.containers)
+            for each in (*self.status.init_containers, *self.status.containers)
         }
-        self._running: set[Container] = set()
+        self._running: set[ContainerProcess] = set()
         self._changed = asyncio.Event()
         self._stopping = asyncio.Event()
         self._deleted = asyncio.Event()
@@ -65,16 +65,17 @@ class PodWorker:
             )
             self._deadline = asyncio.get_running_loop().call_later(left, self._exceed_deadline)
 
-    def vanish(self) -> None:
-        """The object is gone, with or without our leave."""
+    def handle_removal(self) -> None:
+        """The Pod object is gone, whether this node deleted it or someone forced its deletion."""
         self._deleted.set()
         self._stop(0)
 
     async def run(self) -> None:
         if not self.status.is_final:
-            reporter = asyncio.create_task(self._report())
+            reporter = asyncio.create_task(self._write_statuses())
             try:
-                # What an earlier life of the node started is lost, and must not run twice.
+                # A log means that the pod started before the node restarted. Its containers are
+                # lost, and must not run twice.
                 if not any(each.path.exists() for each in self.logs.values()):
                     await self._run_containers()
             finally:
@@ -83,63 +84,70 @@ class PodWorker:
                 await reporter
         await self._deleted.wait()
         with suppress(Conflict):
-            await persistently(
-                lambda: self._host.kube.delete(POD, *self.key, uid=self._uid, grace_seconds=0)
+            await retry_while_unavailable(
+                lambda: self._context.kube.delete(POD, *self.key, uid=self._uid, grace_seconds=0)
             )
         await asyncio.to_thread(remove_tree, self._folder)
 
     async def _run_containers(self) -> None:
         self._changed.set()
         with suppress(_Stopping):
-            volumes = await self._once_possible(
-                lambda: set_up_volumes(self._sources(), self._folder / "volumes"),
-                lambda cause: self._host.warn(self._pod, "FailedMount", cause),
+            volumes = await self._retry_setup(
+                lambda: set_up_volumes(self._reader(), self._folder / "volumes"),
+                lambda cause: self._context.post_warning(self._pod, "FailedMount", cause),
             )
-            for each in self.status.inits:
-                await self._keep_running(each, volumes, init=True)
+            for each in self.status.init_containers:
+                await self._run_with_restarts(each, volumes, init=True)
                 if not each.succeeded:
                     return
             await asyncio.gather(
-                *(self._keep_running(each, volumes, init=False) for each in self.status.containers)
+                *(
+                    self._run_with_restarts(each, volumes, init=False)
+                    for each in self.status.containers
+                )
             )
 
-    async def _keep_running(
-        self, container: ContainerState, volumes: dict[str, Volume], *, init: bool
+    async def _run_with_restarts(
+        self, container: ContainerStatusBuilder, volumes: dict[str, VolumeFolder], *, init: bool
     ) -> None:
         policy = self._pod["spec"]["restartPolicy"]
         also_after_success = policy == "Always" and not init
         with suppress(_Stopping):
             await self._run_once(container, volumes)
             while policy != "Never" and (also_after_success or not container.succeeded):
-                await self._pause(0)
-                delay = min(10 * 2**container.restarts, _LONGEST_BACKOFF)
+                await self._sleep_unless_stopping(0)
+                delay = min(10 * 2**container.restarts, _MAX_BACKOFF_SECONDS)
                 container.last_state = container.state
-                container.wait("CrashLoopBackOff", f"back-off {delay}s restarting container")
+                container.set_waiting("CrashLoopBackOff", f"back-off {delay}s restarting container")
                 self._changed.set()
-                await self._pause(delay if container.restarts else 0)
+                await self._sleep_unless_stopping(delay if container.restarts else 0)
                 container.restarts += 1
                 await self._run_once(container, volumes)
 
-    async def _run_once(self, state: ContainerState, volumes: dict[str, Volume]) -> None:
+    async def _run_once(
+        self, state: ContainerStatusBuilder, volumes: dict[str, VolumeFolder]
+    ) -> None:
         async def cannot_create(cause: str) -> None:
-            state.wait("CreateContainerConfigError", cause)
+            state.set_waiting("CreateContainerConfigError", cause)
             self._changed.set()
-            await self._host.warn(self._pod, "Failed", f"Error: {cause}")
+            await self._context.post_warning(self._pod, "Failed", f"Error: {cause}")
 
-        async def create() -> Container:
-            environment = await environment_of(state.spec, self._sources())
+        async def create() -> ContainerProcess:
+            environment = await environment_of(state.spec, self._reader())
             message = self._folder / "messages" / state.spec["name"]
-            launch = plan_launch(self._host, state.spec, environment, volumes, message)
-            return Container(state.spec, launch, self.logs[state.spec["name"]], message)
+            process = build_process_spec(self._context, state.spec, environment, volumes, message)
+            return ContainerProcess(state.spec, process, self.logs[state.spec["name"]], message)
 
         def started() -> None:
             state.state = {"running": {"startedAt": now()}}
             self._changed.set()
 
-        container = await self._once_possible(create, cannot_create)
+        container = await self._retry_setup(create, cannot_create)
         self._running.add(container)
         try:
-            ending = await container.run(self._host.nursery, started, self.status.message_limit)
+            ending = await container.run(
+                self._context.fork_server, started, self.status.message_limit
+            )
             state.state = {"terminated": ending}
         finally:
             self._running.discard(container)
@@ -147,23 +155,25 @@ class PodWorker:
         if not all("terminated" in each.state for each in self.status.containers):
             self._changed.set()
 
-    async def _once_possible(
-        self, attempt: Callable[[], Awaitable[T]], complain: Callable[[str], Awaitable[None]]
+    async def _retry_setup(
+        self, attempt: Callable[[], Awaitable[T]], report_failure: Callable[[str], Awaitable[None]]
     ) -> T:
-        delay, complaint = 0.0, None
+        """Repeat a step until it succeeds. A failure is reported once, until its text changes."""
+        delay, last_failure = 0.0, None
         while True:
-            await self._pause(delay)
+            await self._sleep_unless_stopping(delay)
             try:
                 outcome = await attempt()
-            except (NotYet, KubeError, OSError) as error:
-                if str(error) != complaint:
-                    await complain(complaint := str(error))
-                delay = min(2 * delay or 0.1, _LONGEST_RETRY)
+            except (PodSetupError, KubeError, OSError) as error:
+                if str(error) != last_failure:
+                    await report_failure(last_failure := str(error))
+                delay = min(2 * delay or 0.1, _MAX_RETRY_SECONDS)
             else:
-                await self._pause(0)
+                await self._sleep_unless_stopping(0)
                 return outcome
 
-    async def _pause(self, seconds: float) -> None:
+    async def _sleep_unless_stopping(self, seconds: float) -> None:
+        """Raises `_Stopping` as soon as the pod is stopping, even if `seconds` is 0."""
         if seconds:
             with suppress(TimeoutError):
                 async with asyncio.timeout(seconds):
@@ -171,8 +181,8 @@ class PodWorker:
         if self._stopping.is_set():
             raise _Stopping
 
-    def _sources(self) -> Sources:
-        return Sources(self._host, self._pod)
+    def _reader(self) -> PodDataReader:
+        return PodDataReader(self._context, self._pod)
 
     def _exceed_deadline(self) -> None:
         if not self._stopping.is_set() and not self.status.is_final:
@@ -182,9 +192,9 @@ class PodWorker:
     def _stop(self, grace: int) -> None:
         self._stopping.set()
         for container in self._running:
-            container.stop(max(grace, _SHORTEST_GRACE))
+            container.stop(max(grace, _MIN_GRACE_SECONDS))
 
-    async def _report(self) -> None:
+    async def _write_statuses(self) -> None:
         """Write the newest status whenever it changes, until the final one is written."""
         reported_final = False
 
@@ -193,12 +203,12 @@ class PodWorker:
             self._changed.clear()
             reported_final = self.status.is_final
             changes = {"metadata": {"uid": self._uid}, "status": self.status.render()}
-            # Merges conditions by type, which keeps those of the scheduler and of an eviction.
-            await self._host.kube.patch_strategically(POD, *self.key, changes, "status")
+            # A strategic patch merges conditions by type, so those of other writers stay.
+            await self._context.kube.patch_strategically(POD, *self.key, changes, "status")
 
         while not reported_final:
             await self._changed.wait()
             try:
-                await persistently(write)
+                await retry_while_unavailable(write)
             except (Refused, Conflict) as error:
                 log.warning("status refused", pod="/".join(self.key), cause=str(error))

@@ -1,6 +1,6 @@
-"""A forwarded port, over the WebSocket protocol that the API server passes through to a kubelet.
+"""Forwards a port, over the WebSocket protocol that the API server passes through to a kubelet.
 
-A frame's first byte is its channel, and each channel opens with the port's number.
+A frame's first byte names its channel. The first frame on each channel holds the port's number.
 """
 
 import asyncio

@@ -47,7 +47,7 @@ def create_app(kubelet: Kubelet) -> web.Application:
         pod = request.match_info["pod"]
         if (worker := kubelet.worker(request.match_info["ns"], pod)) is None:
             raise web.HTTPNotFound(text=f'pod "{pod}" does not exist')
-        # Pods share the host's network, where any other port is someone else's.
+        # Pods share the host's network, so a port that the pod does not declare is not its own.
         if (port := request.query.get("port", "")) not in map(str, worker.status.ports):
             raise web.HTTPBadRequest(
                 text="the stand-in node forwards one port that the pod declares, over a WebSocket"

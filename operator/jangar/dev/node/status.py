@@ -1,4 +1,4 @@
-"""A pod's status, in the words of a kubelet."""
+"""Builds a pod's status, with the reasons and messages that a kubelet uses."""
 
 from dataclasses import dataclass, field
 
@@ -6,8 +6,8 @@ from jangar.dev.folder import LOOPBACK
 from jangar.dev.node.host import now
 from jangar.kube.kinds import Json
 
-_MESSAGES_OF_A_POD = 12 * 1024
-_LOST = {
+_MAX_MESSAGE_BYTES_PER_POD = 12 * 1024
+_STATUS_UNKNOWN = {
     "exitCode": 137,
     "reason": "ContainerStatusUnknown",
     "message": "The container could not be located when the pod was terminated",
@@ -15,7 +15,7 @@ _LOST = {
 
 
 @dataclass
-class ContainerState:
+class ContainerStatusBuilder:
     spec: Json
     state: Json
     last_state: Json = field(default_factory=dict)
@@ -29,7 +29,7 @@ class ContainerState:
     def has_started(self) -> bool:
         return "waiting" not in self.state or bool(self.last_state)
 
-    def wait(self, reason: str, message: str) -> None:
+    def set_waiting(self, reason: str, message: str) -> None:
         self.state = {"waiting": {"reason": reason, "message": message}}
 
     def render(self, *, init: bool) -> Json:
@@ -48,14 +48,16 @@ class ContainerState:
 
 class PodStatus:
     def __init__(self, pod: Json) -> None:
-        """Takes up what an earlier life of the node reported, if anything."""
+        """Starts from the status that the pod has, which matters after a restart of the node."""
         spec, known = pod["spec"], pod["status"]
         reason = "PodInitializing" if spec.get("initContainers") else "ContainerCreating"
         reported = [*known.get("initContainerStatuses", ()), *known.get("containerStatuses", ())]
         states = {status["name"]: status["state"] for status in reported}
-        self.inits, self.containers = (
+        self.init_containers, self.containers = (
             [
-                ContainerState(each, states.get(each["name"], {"waiting": {"reason": reason}}))
+                ContainerStatusBuilder(
+                    each, states.get(each["name"], {"waiting": {"reason": reason}})
+                )
                 for each in spec.get(group, ())
             ]
             for group in ("initContainers", "containers")
@@ -63,15 +65,16 @@ class PodStatus:
         self.start_time: str = known.get("startTime") or now()
         self.is_final = known.get("phase") in ("Succeeded", "Failed")
         self.deadline_exceeded = False
-        self._since: dict[str, tuple[bool, str]] = {}
+        self._transitions: dict[str, tuple[bool, str]] = {}
 
     @property
     def message_limit(self) -> int:
-        return _MESSAGES_OF_A_POD // len([*self.inits, *self.containers])
+        """How many bytes of a termination message each container may report."""
+        return _MAX_MESSAGE_BYTES_PER_POD // len([*self.init_containers, *self.containers])
 
     @property
     def ports(self) -> list[int]:
-        """Those that its running containers declare."""
+        """The ports that the pod's running containers declare."""
         running = (each.spec for each in self.containers if "running" in each.state)
         return [port["containerPort"] for spec in running for port in spec.get("ports", ())]
 
@@ -83,23 +86,25 @@ class PodStatus:
         return "Succeeded" if succeeded and not self.deadline_exceeded else "Failed"
 
     def waiting_reason(self, name: str) -> str | None:
-        named = next(each for each in (*self.inits, *self.containers) if each.spec["name"] == name)
+        named = next(
+            each for each in (*self.init_containers, *self.containers) if each.spec["name"] == name
+        )
         return str(named.state["waiting"]["reason"]) if "waiting" in named.state else None
 
     def finish(self) -> None:
-        """Nothing runs any more. What follows a failed init container stays waiting."""
+        """Make the status final. The containers after a failed init container stay waiting."""
         self.is_final = True
-        initializing = [each for each in self.inits if not each.succeeded]
+        initializing = [each for each in self.init_containers if not each.succeeded]
         for each in initializing[:1] or self.containers:
             if "terminated" not in each.state:
-                each.state = {"terminated": _LOST}
+                each.state = {"terminated": _STATUS_UNKNOWN}
 
     def render(self) -> Json:
         ready = all("running" in each.state for each in self.containers)
         unready = {"Succeeded": "PodCompleted", "Failed": "PodFailed"}.get(
             self.phase, "ContainersNotReady"
         )
-        initialized = all(each.succeeded for each in self.inits)
+        initialized = all(each.succeeded for each in self.init_containers)
         status = {
             "phase": self.phase,
             "startTime": self.start_time,
@@ -110,7 +115,7 @@ class PodStatus:
                 self._condition("Ready", ready, unready),
                 self._condition("ContainersReady", ready, unready),
             ],
-            "initContainerStatuses": [each.render(init=True) for each in self.inits],
+            "initContainerStatuses": [each.render(init=True) for each in self.init_containers],
             "containerStatuses": [each.render(init=False) for each in self.containers],
         }
         if self.is_final and self.deadline_exceeded:
@@ -119,11 +124,11 @@ class PodStatus:
         return status
 
     def _condition(self, kind: str, holds: bool, reason_if_not: str) -> Json:
-        if kind not in self._since or self._since[kind][0] != holds:
-            self._since[kind] = (holds, now())
+        if kind not in self._transitions or self._transitions[kind][0] != holds:
+            self._transitions[kind] = (holds, now())
         return {
             "type": kind,
             "status": str(holds),
             "reason": None if holds else reason_if_not,
-            "lastTransitionTime": self._since[kind][1],
+            "lastTransitionTime": self._transitions[kind][1],
         }

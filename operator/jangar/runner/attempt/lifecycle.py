@@ -13,7 +13,7 @@ from jangar.comms.contracts.result import ArtifactResult, RunResult, outputs_fit
 from jangar.comms.message import Message, Origin
 from jangar.comms.outbox import FILE_NAME, Outbox
 from jangar.runner.attempt import results
-from jangar.runner.budgets.meter import Meter
+from jangar.runner.budgets.meter import UsageMeter
 from jangar.runner.delivery import artifacts
 from jangar.runner.delivery.artifacts import Upload
 from jangar.runner.delivery.conversation import ConversationWriter
@@ -36,17 +36,17 @@ class AttemptHost(Protocol):
     """What differs between a pod and a local run."""
 
     #: False when there is nowhere to send messages.
-    publishes: bool
+    can_publish: bool
 
     def log(self, message: Message) -> None:
         """Sees each message before the outbox does."""
 
-    def start_courier(self, outbox: Outbox) -> "Publisher": ...
+    def start_publisher(self, outbox: Outbox) -> "Publisher": ...
 
-    def finish(self, courier: "Publisher", uploads: list[Upload]) -> None:
+    def finish(self, publisher: "Publisher", uploads: list[Upload]) -> None:
         """Waits for the courier as long as is right here."""
 
-    def describe(self, upload: Upload, outage: str) -> ArtifactResult | None:
+    def describe(self, upload: Upload, last_error: str) -> ArtifactResult | None:
         """The entry in the result, if it gets one."""
 
     def report(self, result: RunResult) -> None:
@@ -63,7 +63,7 @@ def run_attempt(
     except Exception as error:
         if isinstance(launch.agent, AgentProcess):
             launch.agent.signal(signal.SIGKILL)
-        result = results.crashed(error, masker)
+        result = results.runner_failure(error, masker)
     host.report(result)
     return result
 
@@ -96,74 +96,78 @@ class _Attempt:
         self._log = resources.enter_context(closing(LogFile(state, log_max_bytes)))
         self._events = resources.enter_context(closing(LogFile(state, limits.artifact_max_bytes)))
         self._outbox = None
-        if host.publishes:
+        if host.can_publish:
             outbox = _open_outbox(state, limits.outbox_max_bytes)
             self._outbox = resources.enter_context(closing(outbox))
         prefix = subject_prefix(origin, launch.env)
         self._conversation = ConversationWriter(
             origin, prefix, caps, host.log, self._events, self._outbox
         )
-        self._courier: Publisher | None = None
+        self._publisher: Publisher | None = None
 
     def run(self) -> RunResult:
         conversation = self._conversation
-        conversation.tell(results.opening(self._launch.spec, self._masker))
-        found: list[Upload | ArtifactResult] = []
+        conversation.write(results.task_message(self._launch.spec, self._masker))
+        collected: list[Upload | ArtifactResult] = []
         if isinstance(agent := self._launch.agent, AgentProcess):
-            result = self._follow(agent)
-            found = self._collect_artifacts()
+            result = self._supervise(agent)
+            collected = self._collect_artifacts()
         else:
-            self._start_courier()
-            result = results.never_started(agent, self._masker)
-        conversation.conclude(results.closing(result, conversation.dropped, conversation.omitted))
-        found.append(artifacts.own(EVENTS_ARTIFACT, self._events, self._origin))
+            self._start_publisher()
+            result = results.start_failure(agent, self._masker)
+        conversation.write_last(
+            results.final_message(result, conversation.dropped, conversation.omitted)
+        )
+        collected.append(artifacts.builtin_artifact(EVENTS_ARTIFACT, self._events, self._origin))
 
-        uploads = [each for each in found if isinstance(each, Upload)]
+        uploads = [each for each in collected if isinstance(each, Upload)]
         for upload in uploads:
             self._resources.enter_context(upload.file)
-        if self._courier:
-            self._host.report(self._accounted(result, found))  # In case the wait is cut short.
-            self._host.finish(self._courier, uploads)
-        return self._accounted(result, found)
+        if self._publisher:
+            self._host.report(
+                self._with_delivery_status(result, collected)
+            )  # In case the wait is cut short.
+            self._host.finish(self._publisher, uploads)
+        return self._with_delivery_status(result, collected)
 
-    def _follow(self, agent: AgentProcess) -> RunResult:
+    def _supervise(self, agent: AgentProcess) -> RunResult:
         launch, parser = self._launch, self._launch.format.new_parser()
         if (name := launch.spec["outputFormat"]) not in FORMATS:
-            self._tell(
+            self._write_status(
                 f'This runner does not know the format "{name}", and keeps the output as text'
             )
-        meter = Meter(launch, agent, parser)
+        meter = UsageMeter(launch, agent, parser)
         stdout = output_for(parser, self._masker, self._log.write)
         stderr = TextOutput(parser, self._masker, self._log.write, stderr=True)
-        listener = PipeReader(agent, stdout, stderr, self._conversation, meter.hearing)
-        self._start_courier()
-        tools = None if agent.has_ended and listener.is_silent else self._start_tools(agent, meter)
+        reader = PipeReader(agent, stdout, stderr, self._conversation, meter.while_reading)
+        self._start_publisher()
+        tools = None if agent.has_ended and reader.is_at_eof else self._start_tools(agent, meter)
         kill_after = launch.limits.kill_after_seconds
-        exit_ = agent.supervise(
-            launch.signals, meter.watchdog, kill_after, listener.wait_for_silence
-        )
+        exit_ = agent.supervise(launch.signals, meter.watchdog, kill_after, reader.wait_for_eof)
         outputs = tools.stop() if tools else {}
         try:
-            listener.stop()
+            reader.stop()
         except Exception as error:
-            return replace(results.crashed(error, self._masker), usage=meter.report().usage)
+            return replace(results.runner_failure(error, self._masker), usage=meter.report().usage)
         report = self._with_outputs(meter.report(), outputs)
-        for spot in launch.budget.blind_spots(report):
-            self._tell(spot)
-        return results.judge(exit_, report, stderr.tail, launch.budget, self._masker)
+        for note in launch.budget.unchecked_limits(report):
+            self._write_status(note)
+        return results.result_of(exit_, report, stderr.tail, launch.budget, self._masker)
 
     def _collect_artifacts(self) -> list[Upload | ArtifactResult]:
-        found = artifacts.collect(self._launch, self._origin, self._log, self._masker)
-        if self._courier:
-            found = artifacts.within_caps(found, self._launch.caps, self._conversation.tell_of)
-        for each in found:
+        collected = artifacts.collect(self._launch, self._origin, self._log, self._masker)
+        if self._publisher:
+            collected = artifacts.within_caps(
+                collected, self._launch.caps, self._conversation.report_cap
+            )
+        for each in collected:
             if isinstance(each, ArtifactResult) and each.error:
-                self._tell(f'The artifact "{each.name}" was not kept: {each.error}')
-            elif isinstance(each, Upload) and each.flaw:
-                self._tell(f'Of the artifact "{each.name}", {each.flaw}')
-        return found
+                self._write_status(f'The artifact "{each.name}" was not kept: {each.error}')
+            elif isinstance(each, Upload) and each.warning:
+                self._write_status(f'Of the artifact "{each.name}", {each.warning}')
+        return collected
 
-    def _start_tools(self, agent: AgentProcess, meter: Meter) -> "ToolService":
+    def _start_tools(self, agent: AgentProcess, meter: UsageMeter) -> "ToolService":
         from jangar.runner.tools.service import ToolService  # late, as the courier is
 
         return ToolService(
@@ -172,36 +176,42 @@ class _Attempt:
             self._origin,
             self._masker,
             agent.stdin,
-            record=lambda said: self._conversation.record([said], agent),
-            show_life=meter.watchdog.saw_life,
+            record=lambda message: self._conversation.record([message], agent),
+            on_activity=meter.watchdog.record_activity,
         )
 
-    def _with_outputs(self, report: AgentReport, of_tools: dict[str, str]) -> AgentReport:
-        if outputs_fit(outputs := report.outputs | of_tools):
+    def _with_outputs(self, report: AgentReport, tool_outputs: dict[str, str]) -> AgentReport:
+        if outputs_fit(outputs := report.outputs | tool_outputs):
             return replace(report, outputs=outputs)
-        self._tell("The outputs of `agent-runner output` were not set: there are too many in all")
+        self._write_status(
+            "The outputs of `agent-runner output` were not set: there are too many in all"
+        )
         return report
 
-    def _start_courier(self) -> None:
+    def _start_publisher(self) -> None:
         if self._outbox:
-            self._courier = self._host.start_courier(self._outbox)
-            self._conversation.on_queued = self._courier.wake
-            self._courier.wake()
+            self._publisher = self._host.start_publisher(self._outbox)
+            self._conversation.on_queued = self._publisher.wake
+            self._publisher.wake()
 
-    def _tell(self, text: str) -> None:
-        self._conversation.tell(AgentMessage("system", "status", self._masker.text(text)))
+    def _write_status(self, text: str) -> None:
+        self._conversation.write(AgentMessage("system", "status", self._masker.text(text)))
 
-    def _accounted(self, result: RunResult, found: list[Upload | ArtifactResult]) -> RunResult:
-        outage = "NATS is not configured"
-        if self._courier:
-            outage = str(self._courier.outage or "the runner ran out of time")
-            sent, dropped = self._courier.sent, self._conversation.dropped
+    def _with_delivery_status(
+        self, result: RunResult, collected: list[Upload | ArtifactResult]
+    ) -> RunResult:
+        last_error = "NATS is not configured"
+        if self._publisher:
+            last_error = str(self._publisher.last_error or "the runner ran out of time")
+            sent, dropped = self._publisher.sent, self._conversation.dropped
             undelivered = max(0, self._conversation.length - sent - dropped)
             result = replace(result, sent=sent, undelivered=undelivered, dropped=dropped)
-            if undelivered and (fault := self._courier.fault_of_credentials):
-                told = self._masker.text(f"{undelivered} messages were not published: {fault}")
-                result = replace(result, message=f"{result.message}\n{told}")
-        entries = [self._host.describe(a, outage) if isinstance(a, Upload) else a for a in found]
+            if undelivered and (error := self._publisher.credentials_error):
+                note = self._masker.text(f"{undelivered} messages were not published: {error}")
+                result = replace(result, message=f"{result.message}\n{note}")
+        entries = [
+            self._host.describe(a, last_error) if isinstance(a, Upload) else a for a in collected
+        ]
         mask = self._masker.value
         masked = [replace(a, url=mask(a.url), error=mask(a.error)) for a in entries if a]
         return replace(result, artifacts=masked)

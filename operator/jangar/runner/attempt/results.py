@@ -13,7 +13,7 @@ from jangar.runner.budgets.budget import AttemptBudget
 from jangar.runner.errors import BinaryNotFound, CannotStart
 from jangar.runner.formats.messages import AgentMessage, AgentReport
 from jangar.runner.masking.masker import Masker
-from jangar.runner.process.agent import Exit
+from jangar.runner.process.agent import AgentExit
 
 #: As timeout(1) has it.
 TIMEOUT_EXIT_CODE: Final = 124
@@ -22,15 +22,23 @@ MAX_ANSWER_BYTES: Final = 16 * 1024
 _MAX_CAUSE_CHARS: Final = 1000
 
 
-def judge(
-    exit_: Exit, report: AgentReport, stderr: Sequence[str], budget: AttemptBudget, masker: Masker
+def result_of(
+    exit_: AgentExit,
+    report: AgentReport,
+    stderr: Sequence[str],
+    budget: AttemptBudget,
+    masker: Masker,
 ) -> RunResult:
     code = exit_.status if exit_.status >= 0 else 128 - exit_.status
     # The same whether the agent was stopped, or ended by itself just before.
-    if excess := _excess(report, budget):
-        reason, code, cause, stderr = reasons.BUDGET_EXCEEDED, code or 1, excess, ()
-    elif exit_.cutoff:
-        reason, code, cause = exit_.cutoff.reason, TIMEOUT_EXIT_CODE, exit_.cutoff.message
+    if overspending := _overspending(report, budget):
+        reason, code, cause, stderr = reasons.BUDGET_EXCEEDED, code or 1, overspending, ()
+    elif exit_.deadline_passed:
+        reason, code, cause = (
+            exit_.deadline_passed.reason,
+            TIMEOUT_EXIT_CODE,
+            exit_.deadline_passed.message,
+        )
     elif exit_.stopped_by:
         reason, code = reasons.TERMINATED, code or 128 + exit_.stopped_by
         cause = f"The run was stopped by {_signal_name(exit_.stopped_by)}"
@@ -59,19 +67,19 @@ def judge(
     )
 
 
-def never_started(error: CannotStart, masker: Masker) -> RunResult:
+def start_failure(error: CannotStart, masker: Masker) -> RunResult:
     reason = (
         reasons.BINARY_NOT_FOUND if isinstance(error, BinaryNotFound) else reasons.RUNNER_FAILED
     )
     return RunResult(error.exit_code, reason, _one_line(str(error), masker), fatal=True)
 
 
-def crashed(error: Exception, masker: Masker) -> RunResult:
+def runner_failure(error: Exception, masker: Masker) -> RunResult:
     cause = _one_line(f"The runner failed: {type(error).__name__}: {error}", masker)
     return RunResult(CannotStart.exit_code, reasons.RUNNER_FAILED, cause)
 
 
-def opening(spec: RunnerSpec, masker: Masker) -> AgentMessage:
+def task_message(spec: RunnerSpec, masker: Masker) -> AgentMessage:
     work = spec["implementation"]
     task = work["text"] or shlex.join(masker.value(spec["command"]))
     if criteria := work.get("acceptanceCriteria"):
@@ -79,7 +87,7 @@ def opening(spec: RunnerSpec, masker: Masker) -> AgentMessage:
     return AgentMessage("user", "message", masker.text(task))
 
 
-def closing(result: RunResult, dropped: int = 0, omitted: int = 0) -> AgentMessage:
+def final_message(result: RunResult, dropped: int = 0, omitted: int = 0) -> AgentMessage:
     content = result.message.partition("\n")[0]
     attrs: dict[str, Any] = {
         FINAL: True,
@@ -98,9 +106,9 @@ def closing(result: RunResult, dropped: int = 0, omitted: int = 0) -> AgentMessa
     return AgentMessage("system", "status", content, attrs=attrs)
 
 
-def _excess(report: AgentReport, budget: AttemptBudget) -> str | None:
-    own = "The agent stopped at its limit of cost" if report.is_out_of_budget else None
-    return budget.excess(report.usage) or own
+def _overspending(report: AgentReport, budget: AttemptBudget) -> str | None:
+    self_stopped = "The agent stopped at its limit of cost" if report.is_out_of_budget else None
+    return budget.overspending(report.usage) or self_stopped
 
 
 def _answer(report: AgentReport, masker: Masker) -> dict[str, str]:

@@ -17,9 +17,9 @@ class AttemptBudget(NamedTuple):
     @classmethod
     def read(cls, spec: RunnerSpec, env: Mapping[str, str]) -> Self:
         """The spec has the whole budget, and the environment what is left for this attempt."""
-        whole = spec.get("budget", {})
-        cost = _least(whole.get("maxCostUsd"), _figure(env, MAX_COST_VARIABLE))
-        tokens = _least(whole.get("maxTokens"), _figure(env, MAX_TOKENS_VARIABLE))
+        total = spec.get("budget", {})
+        cost = _lowest(total.get("maxCostUsd"), _number_from(env, MAX_COST_VARIABLE))
+        tokens = _lowest(total.get("maxTokens"), _number_from(env, MAX_TOKENS_VARIABLE))
         return cls(cost, None if tokens is None else int(tokens))
 
     @property
@@ -28,7 +28,7 @@ class AttemptBudget(NamedTuple):
         cost = {} if self.cost_usd is None else {MAX_COST_VARIABLE: format_usd(self.cost_usd)}
         return cost | ({} if self.tokens is None else {MAX_TOKENS_VARIABLE: str(self.tokens)})
 
-    def excess(self, usage: Mapping[str, float] | None) -> str | None:
+    def overspending(self, usage: Mapping[str, float] | None) -> str | None:
         """What was overspent, in words."""
         usage = usage or {}
         if self.cost_usd is not None and (cost := usage.get("costUsd", 0)) > self.cost_usd:
@@ -39,23 +39,23 @@ class AttemptBudget(NamedTuple):
             return f"The agent used {used:,} tokens, and its budget allowed {self.tokens:,}"
         return None
 
-    def blind_spots(self, report: "AgentReport") -> list[str]:
+    def unchecked_limits(self, report: "AgentReport") -> list[str]:
         """The limits that the output gave no figure for, though it ran to its end, in words."""
         if report.is_unfinished or report.failure is not None:
             return []
         known = (report.usage or {}).keys()
-        spots = []
+        notes = []
         if self.cost_usd is not None and "costUsd" not in known:
-            spots.append(
+            notes.append(
                 "maxCostUsd was not checked: the agent reported no cost, and no tokens of a model "
                 "with a price in JANGAR_MODEL_PRICES"
             )
         if self.tokens is not None and not known & {"inputTokens", "outputTokens"}:
-            spots.append("maxTokens was not checked: the agent reported no tokens")
-        return spots
+            notes.append("maxTokens was not checked: the agent reported no tokens")
+        return notes
 
 
-def _figure(env: Mapping[str, str], variable: str) -> float | None:
+def _number_from(env: Mapping[str, str], variable: str) -> float | None:
     if not (text := env.get(variable)):
         return None
     try:
@@ -66,7 +66,7 @@ def _figure(env: Mapping[str, str], variable: str) -> float | None:
     raise CannotStart(f"{variable} must be a number, 0 or above, not {text[:40]!r}")
 
 
-def _least(*limits: float | None) -> float | None:
+def _lowest(*limits: float | None) -> float | None:
     return min((limit for limit in limits if limit is not None), default=None)
 
 

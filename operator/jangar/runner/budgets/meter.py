@@ -11,7 +11,7 @@ from jangar.runner.process.agent import AgentProcess
 from jangar.runner.process.watchdog import Watchdog
 
 
-class Meter:
+class UsageMeter:
     def __init__(self, launch: Launch, agent: AgentProcess, parser: StreamParser) -> None:
         spec = launch.spec
         self._parser, self._budget = parser, launch.budget
@@ -25,11 +25,11 @@ class Meter:
         )
 
     @contextmanager
-    def hearing(self) -> Iterator[None]:
-        with self.watchdog.hearing():
+    def while_reading(self) -> Iterator[None]:
+        with self.watchdog.while_reading():
             yield
-        if excess := self._budget.excess(self.report().usage):
-            self.watchdog.overspent(excess)
+        if overspending := self._budget.overspending(self.report().usage):
+            self.watchdog.budget_exceeded(overspending)
 
     def report(self) -> AgentReport:
-        return self._prices.applied(self._parser.report())
+        return self._prices.apply_to(self._parser.report())

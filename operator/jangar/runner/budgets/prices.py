@@ -11,7 +11,7 @@ from jangar.runner.formats.tokens import TokenCounts, dollars
 
 #: Names the model where neither the stream nor the command does.
 MODEL_VARIABLE: Final = "JANGAR_MODEL"
-_PER: Final = 1_000_000
+_TOKENS_PER_PRICE: Final = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Prices:
     #: Of the tokens whose model the stream does not name.
     model: str | None = None
 
-    def applied(self, report: AgentReport) -> AgentReport:
+    def apply_to(self, report: AgentReport) -> AgentReport:
         """A cost that would leave out one model's tokens is no cost."""
         costs = []
         for model, tokens in report.unpriced.items():
@@ -39,10 +39,10 @@ def model_of(format_: Format, command: Sequence[str], env: Mapping[str, str]) ->
 
 
 def _cost(tokens: TokenCounts, price: Price) -> float:
-    fresh = max(0, tokens.input - tokens.cached - tokens.cache_written)
+    uncached = max(0, tokens.input - tokens.cached - tokens.cache_written)
     return (
-        fresh * price["input"]
+        uncached * price["input"]
         + tokens.cached * price.get("cachedInput", price["input"])
         + tokens.cache_written * price.get("cacheWrite", price["input"])
         + (tokens.output + tokens.unlisted) * price["output"]
-    ) / _PER
+    ) / _TOKENS_PER_PRICE

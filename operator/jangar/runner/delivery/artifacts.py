@@ -31,37 +31,39 @@ class Upload:
     path: str | None = None
     url: str | None = None
     #: How it differs from what was written.
-    flaw: str | None = None
+    warning: str | None = None
     #: For a file that may hold secrets. The runner's own are masked as they are written.
     masker: Masker | None = None
     tries: int = 0
     #: How far the best try came.
-    furthest: int = 0
+    max_position: int = 0
     stored: bool = False
     failure: str | None = None
 
     @property
-    def is_own(self) -> bool:
+    def is_builtin(self) -> bool:
         return self.masker is None
 
     @property
-    def settled(self) -> bool:
+    def is_done(self) -> bool:
         return self.stored or self.failure is not None
 
-    def outcome(self, outage: str) -> ArtifactResult:
+    def result(self, last_error: str) -> ArtifactResult:
         if self.stored:
-            return ArtifactResult(self.name, self.key, self.size, self.url, self.flaw)
+            return ArtifactResult(self.name, self.key, self.size, self.url, self.warning)
         return ArtifactResult(
-            self.name, None, self.size, self.url, f"not stored: {self.failure or outage}"
+            self.name, None, self.size, self.url, f"not stored: {self.failure or last_error}"
         )
 
 
 class UploadReader(io.BufferedIOBase):
     """An artifact up to the size that it had, masked and paced. It tells of each new part."""
 
-    def __init__(self, upload: Upload, pace: RateLimiter, on_progress: Callable[[], None]) -> None:
+    def __init__(
+        self, upload: Upload, rate_limiter: RateLimiter, on_progress: Callable[[], None]
+    ) -> None:
         self._upload = upload
-        self._pace = pace
+        self._rate_limiter = rate_limiter
         self._on_progress = on_progress
         self._position = 0
 
@@ -70,55 +72,62 @@ class UploadReader(io.BufferedIOBase):
         chunk = self._chunk(min(len(buffer), upload.size - self._position))
         buffer[: len(chunk)] = chunk
         self._position += len(chunk)
-        if (further := self._position - upload.furthest) > 0:
-            time.sleep(self._pace.pause_after(further, time.monotonic()))
-            upload.furthest = self._position
+        if (new_bytes := self._position - upload.max_position) > 0:
+            time.sleep(self._rate_limiter.pause_after(new_bytes, time.monotonic()))
+            upload.max_position = self._position
             self._on_progress()
         return len(chunk)
 
     def _chunk(self, size: int) -> bytes:
         upload, masker = self._upload, self._upload.masker
         # A secret may lie across either end of the chunk.
-        margin = masker.reach if masker else 0
+        margin = masker.max_secret_bytes if masker else 0
         before = min(margin, self._position)
-        wide = os.pread(upload.file.fileno(), before + size + margin, self._position - before)
-        if masker and (masked := masker.overwrite(wide)) != wide:
-            upload.flaw, wide = "the values of Secrets in it were overwritten with *", masked
-        return wide[before : before + size]
+        with_margins = os.pread(
+            upload.file.fileno(), before + size + margin, self._position - before
+        )
+        if masker and (masked := masker.overwrite(with_margins)) != with_margins:
+            upload.warning, with_margins = (
+                "the values of Secrets in it were overwritten with *",
+                masked,
+            )
+        return with_margins[before : before + size]
 
 
 def collect(
     launch: Launch, origin: Origin, log: LogFile, masker: Masker
 ) -> list[Upload | ArtifactResult]:
     """The agent's log and the declared artifacts. An `ArtifactResult` has nothing to upload."""
-    found: list[Upload | ArtifactResult] = []
+    collected: list[Upload | ArtifactResult] = []
     keys = {EVENTS_ARTIFACT}
     for artifact in launch.spec["artifacts"]:
         name, key = artifact["name"], artifact.get("key") or artifact["name"]
-        is_the_log = name == LOG_ARTIFACT and artifact.get("path") == AGENT_LOG
-        if is_the_log and not launch.places.has_log():
-            found.append(upload := own(LOG_ARTIFACT, log, origin))
-            _leave_copy(upload, Path(launch.places.locate(AGENT_LOG)))
+        is_agent_log = name == LOG_ARTIFACT and artifact.get("path") == AGENT_LOG
+        if is_agent_log and not launch.paths.has_log():
+            collected.append(upload := builtin_artifact(LOG_ARTIFACT, log, origin))
+            _copy_to_workspace(upload, Path(launch.paths.locate(AGENT_LOG)))
         elif key in keys or name == EVENTS_ARTIFACT or key == LOG_ARTIFACT != name:
-            found.append(ArtifactResult(name, error="another artifact has that name or key"))
+            collected.append(ArtifactResult(name, error="another artifact has that name or key"))
         else:
-            found.append(
-                _declared(artifact, artifact_key(origin.uid, origin.sender, key), launch, masker)
+            collected.append(
+                _declared_artifact(
+                    artifact, artifact_key(origin.uid, origin.sender, key), launch, masker
+                )
             )
         keys.add(key)
-    if not any(artifact.name == LOG_ARTIFACT for artifact in found):
-        found.insert(0, own(LOG_ARTIFACT, log, origin))
-    return found
+    if not any(artifact.name == LOG_ARTIFACT for artifact in collected):
+        collected.insert(0, builtin_artifact(LOG_ARTIFACT, log, origin))
+    return collected
 
 
 def within_caps(
-    found: list[Upload | ArtifactResult], caps: CapsSpec, on_reached: Callable[[Cap], None]
+    collected: list[Upload | ArtifactResult], caps: CapsSpec, on_reached: Callable[[Cap], None]
 ) -> list[Upload | ArtifactResult]:
     """The log has its room first, and then each of the others that still fits, in order."""
     kept: list[Upload | ArtifactResult] = []
-    size = sum(each.size for each in found if isinstance(each, Upload) and each.is_own)
-    for each in found:
-        if isinstance(each, ArtifactResult) or each.is_own:
+    size = sum(each.size for each in collected if isinstance(each, Upload) and each.is_builtin)
+    for each in collected:
+        if isinstance(each, ArtifactResult) or each.is_builtin:
             kept.append(each)
         elif size + each.size <= caps["artifactBytes"]:
             kept.append(each)
@@ -133,12 +142,12 @@ def within_caps(
     return kept
 
 
-def own(name: str, journal: LogFile, origin: Origin) -> Upload:
+def builtin_artifact(name: str, log: LogFile, origin: Origin) -> Upload:
     key = artifact_key(origin.uid, origin.sender, name)
-    return Upload(name, key, journal.open(), journal.size, flaw=journal.error)
+    return Upload(name, key, log.open(), log.size, warning=log.error)
 
 
-def _declared(
+def _declared_artifact(
     artifact: ArtifactSpec, key: str, launch: Launch, masker: Masker
 ) -> Upload | ArtifactResult:
     name, url = artifact["name"], artifact.get("url")
@@ -147,7 +156,7 @@ def _declared(
             name, url=url, error=None if url else "it has neither a path nor a url"
         )
     try:
-        file, real = launch.places.open(path), launch.places.resolve(path)
+        file, real = launch.paths.open(path), launch.paths.resolve(path)
     except OSError as error:
         return ArtifactResult(name, url=url, error=f"cannot read {path}: {error.strerror}")
     size, limit = os.fstat(file.fileno()).st_size, launch.limits.artifact_max_bytes
@@ -159,7 +168,7 @@ def _declared(
     return Upload(name, key, file, size, real, url, masker=masker)
 
 
-def _leave_copy(log: Upload, path: Path) -> None:
+def _copy_to_workspace(log: Upload, path: Path) -> None:
     # Only now, because `git clone URL .` needs an empty folder and `git add .` takes everything.
     with suppress(OSError), path.open("xb") as copy:
         shutil.copyfileobj(log.file, copy)

@@ -14,7 +14,7 @@ Cap = Literal[
     "artifactBytesPerSecond",
 ]
 
-_WORDS: Final[dict[Cap, tuple[str, str]]] = {
+_UNIT_AND_EFFECT: Final[dict[Cap, tuple[str, str]]] = {
     "messageBytes": ("bytes of messages", "the agent goes on, but what it says is left out"),
     "messagesPerSecond": ("messages a second", "the agent is slowed down, and nothing is lost"),
     "messageBytesPerSecond": (
@@ -31,13 +31,13 @@ def read_caps(spec: RunnerSpec, env: Mapping[str, str]) -> CapsSpec:
     if "caps" in spec:
         return spec["caps"]
     caps = DEFAULT_CAPS.copy()
-    for cap in _WORDS:
+    for cap in _UNIT_AND_EFFECT:
         caps[cap] = whole_number(env, _variable(cap)) or caps[cap]
     return caps
 
 
-def reached(cap: Cap, caps: CapsSpec) -> str:
-    unit, effect = _WORDS[cap]
+def describe_cap_reached(cap: Cap, caps: CapsSpec) -> str:
+    unit, effect = _UNIT_AND_EFFECT[cap]
     return f"This attempt reached its cap of {caps[cap]:,} {unit} ({_variable(cap)}): {effect}"
 
 

@@ -12,15 +12,15 @@ from jangar.comms import subjects
 from jangar.comms.contracts.runspec import CapsSpec
 from jangar.comms.message import KINDS, Message, Origin
 from jangar.comms.outbox import BATCH_BYTES, BATCH_MESSAGES, Outbox
-from jangar.runner.delivery.caps import Cap, reached
+from jangar.runner.delivery.caps import Cap, describe_cap_reached
 from jangar.runner.delivery.log_files import LogFile
 from jangar.runner.delivery.rate_limiter import RateLimiter
 from jangar.runner.formats.messages import AgentMessage
 from jangar.runner.process.agent import AgentProcess
 
-_SAID: Final = tuple(each.name for each in fields(AgentMessage))
+_AGENT_MESSAGE_FIELDS: Final = tuple(each.name for each in fields(AgentMessage))
 #: A message's id, subject and payload.
-_Letter = tuple[str, str, bytes]
+_OutboxRow = tuple[str, str, bytes]
 
 
 class ConversationWriter:
@@ -53,77 +53,79 @@ class ConversationWriter:
         self._by_size = RateLimiter(caps["messageBytesPerSecond"])
         self._reached: set[Cap] = set()
         self._last_at = datetime.now(UTC)
-        self._turn = threading.RLock()
+        self._lock = threading.RLock()
 
-    def record(self, sayings: Iterable[AgentMessage], agent: AgentProcess) -> None:
+    def record(self, messages: Iterable[AgentMessage], agent: AgentProcess) -> None:
         """The agent's words. The caps and a filling outbox slow this down, and so the agent."""
-        remaining = iter(sayings)
+        remaining = iter(messages)
         while True:
-            with self._turn:
+            with self._lock:
                 if batch := self._next_batch(remaining):
                     self._queue(batch)
                 if self.omitted:
-                    self.tell_of("messageBytes")
+                    self.report_cap("messageBytes")
                 if not batch:
                     return
-                pause = 0.0 if agent.gone.is_set() else self._pause_after(batch)
+                pause = 0.0 if agent.group_killed.is_set() else self._pause_after(batch)
             if pause:
-                agent.gone.wait(pause)
+                agent.group_killed.wait(pause)
             if self._outbox and (delay := self._outbox.delay()):
-                agent.ending.wait(delay)  # Last words do not wait for room.
+                agent.stopping.wait(delay)  # Last words do not wait for room.
 
-    def tell(self, said: AgentMessage) -> None:
+    def write(self, agent_message: AgentMessage) -> None:
         """The runner's own words, which no cap holds back."""
-        with self._turn:
-            self._queue([self._write(*self._draft(said))])
+        with self._lock:
+            self._queue([self._append(*self._build(agent_message))])
 
-    def tell_of(self, cap: Cap) -> None:
+    def report_cap(self, cap: Cap) -> None:
         """Says that it was reached, the first time."""
         if cap not in self._reached:
             self._reached.add(cap)
-            self.tell(
-                AgentMessage("system", "status", reached(cap, self._caps), attrs={"cap": cap})
+            self.write(
+                AgentMessage(
+                    "system", "status", describe_cap_reached(cap, self._caps), attrs={"cap": cap}
+                )
             )
 
-    def conclude(self, said: AgentMessage) -> None:
+    def write_last(self, agent_message: AgentMessage) -> None:
         """The last message. It pushes out no other, so the count of drops in it stays true."""
-        self._queue([self._write(*self._draft(said))], make_room=False)
+        self._queue([self._append(*self._build(agent_message))], make_room=False)
 
-    def _next_batch(self, sayings: Iterator[AgentMessage]) -> list[_Letter]:
+    def _next_batch(self, messages: Iterator[AgentMessage]) -> list[_OutboxRow]:
         batch, full_at = [], self._size + BATCH_BYTES
-        for said in sayings:
-            if letter := self._admit(said):
-                batch.append(letter)
+        for agent_message in messages:
+            if row := self._append_if_within_cap(agent_message):
+                batch.append(row)
             else:
                 self.omitted += 1
             if len(batch) == BATCH_MESSAGES or self._size >= full_at:
                 break
         return batch
 
-    def _admit(self, said: AgentMessage) -> _Letter | None:
+    def _append_if_within_cap(self, agent_message: AgentMessage) -> _OutboxRow | None:
         if self.omitted:  # Even one that would fit: what is kept is the start, with no holes.
             return None
-        message, payload = self._draft(said)
+        message, payload = self._build(agent_message)
         fits = self._size + len(payload) <= self._caps["messageBytes"]
-        return self._write(message, payload) if fits else None
+        return self._append(message, payload) if fits else None
 
-    def _draft(self, said: AgentMessage) -> tuple[Message, bytes]:
+    def _build(self, agent_message: AgentMessage) -> tuple[Message, bytes]:
         # Conversations are paged by time, so a clock that is set back must not reorder them.
         now = self._last_at = max(datetime.now(UTC), self._last_at)
         message = self._origin.message(
             self.length + 1,
             now.replace(microsecond=now.microsecond // 1000 * 1000),
-            **{name: getattr(said, name) for name in _SAID},
+            **{name: getattr(agent_message, name) for name in _AGENT_MESSAGE_FIELDS},
         )
         return message, message.encode()
 
-    def _write(self, message: Message, payload: bytes) -> _Letter:
+    def _append(self, message: Message, payload: bytes) -> _OutboxRow:
         self.length += 1
         self._size += len(payload)
         self._log(message)
         return message.id, self._subjects[message.kind], payload
 
-    def _queue(self, batch: list[_Letter], *, make_room: bool = True) -> None:
+    def _queue(self, batch: list[_OutboxRow], *, make_room: bool = True) -> None:
         self._events.write(b"".join(part for *_, payload in batch for part in (payload, b"\n")))
         if self._outbox is None:
             return
@@ -133,10 +135,10 @@ class ConversationWriter:
             self.dropped += len(batch)
         self.on_queued()
 
-    def _pause_after(self, batch: list[_Letter]) -> float:
+    def _pause_after(self, batch: list[_OutboxRow]) -> float:
         now, size = monotonic(), sum(len(payload) for *_, payload in batch)
         if for_count := self._by_count.pause_after(len(batch), now):
-            self.tell_of("messagesPerSecond")
+            self.report_cap("messagesPerSecond")
         if for_size := self._by_size.pause_after(size, now):
-            self.tell_of("messageBytesPerSecond")
+            self.report_cap("messageBytesPerSecond")
         return max(for_count, for_size)

@@ -26,13 +26,13 @@ def main(arguments: list[str], env: Mapping[str, str]) -> int:
     options = parser.parse_args(arguments)
     try:
         with closing(_open_outbox(env)) as outbox:
-            letters = _chosen(outbox, set(options.ids))
+            entries = _select(outbox, set(options.ids))
             if options.verb == "list":
-                _list(letters)
+                _list(entries)
             elif options.verb == "purge":
-                print(f"purged {sum(outbox.remove([letter]) for letter in letters)}")
+                print(f"purged {sum(outbox.remove([entry]) for entry in entries)}")
             else:
-                asyncio.run(_replay(outbox, letters, env))
+                asyncio.run(_replay(outbox, entries, env))
     except (JangarError, sqlite3.Error) as error:
         print(f"agent-runner: {error}", file=sys.stderr)
         return 1
@@ -47,20 +47,20 @@ def _open_outbox(env: Mapping[str, str]) -> Outbox:
     return Outbox(path, read_limits(env).outbox_max_bytes)
 
 
-def _chosen(outbox: Outbox, ids: set[str]) -> Iterator[OutboxEntry]:
-    if ids and (unknown := ids - {letter.id for letter in outbox.dead_letters()}):
+def _select(outbox: Outbox, ids: set[str]) -> Iterator[OutboxEntry]:
+    if ids and (unknown := ids - {entry.id for entry in outbox.dead_letters()}):
         raise JangarError(f"no dead letter has the id {min(unknown)}")
-    return (letter for letter in outbox.dead_letters() if not ids or letter.id in ids)
+    return (entry for entry in outbox.dead_letters() if not ids or entry.id in ids)
 
 
-def _list(letters: Iterable[OutboxEntry]) -> None:
-    for letter in letters:
-        message = json.loads(letter.payload) if letter.intact else None
-        entry = {"id": letter.id, "subject": letter.subject, "cause": letter.cause}
-        print(json.dumps(entry | {"message": message}))
+def _list(entries: Iterable[OutboxEntry]) -> None:
+    for entry in entries:
+        message = json.loads(entry.payload) if entry.intact else None
+        fields = {"id": entry.id, "subject": entry.subject, "cause": entry.cause}
+        print(json.dumps(fields | {"message": message}))
 
 
-async def _replay(outbox: Outbox, letters: Iterable[OutboxEntry], env: Mapping[str, str]) -> None:
+async def _replay(outbox: Outbox, entries: Iterable[OutboxEntry], env: Mapping[str, str]) -> None:
     if not env.get("NATS_URL"):
         raise JangarError("NATS_URL is not set")
     spec = standalone_spec([], env)
@@ -68,17 +68,17 @@ async def _replay(outbox: Outbox, letters: Iterable[OutboxEntry], env: Mapping[s
         spec = load_spec(path, defaults=spec)
     replayed, causes = 0, []
     namespace, retention = spec["agentRun"]["namespace"], spec["artifactRetentionSeconds"]
-    async with nats_link(env, namespace, retention) as link:
-        for letter in letters:
-            if not letter.intact:
-                causes.append(letter.cause)
-            elif error := (await link.send([letter]))[0]:
+    async with nats_link(env, namespace, retention) as transport:
+        for entry in entries:
+            if not entry.intact:
+                causes.append(entry.cause)
+            elif error := (await transport.send([entry]))[0]:
                 if isinstance(error, Unavailable):
                     raise error
-                outbox.refuse(letter, str(error))
+                outbox.refuse(entry, str(error))
                 causes.append(str(error))
             else:
-                replayed += outbox.remove([letter])
+                replayed += outbox.remove([entry])
     print(f"replayed {replayed}")
     if causes:
         raise JangarError(f"{len(causes)} stay dead letters, the first because {causes[0]}")

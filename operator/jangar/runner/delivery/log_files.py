@@ -53,7 +53,7 @@ class PodLog:
     def __init__(self, descriptor: int, origin: Origin) -> None:
         self._descriptor = descriptor
         self._origin = podlog.origin_record(origin)
-        self._since_origin = _ORIGIN_EVERY_BYTES
+        self._bytes_since_origin = _ORIGIN_EVERY_BYTES
         self._lock = threading.Lock()
 
     def message(self, message: Message) -> None:
@@ -61,10 +61,10 @@ class PodLog:
 
     def write(self, record: bytes) -> None:
         with self._lock, suppress(OSError):
-            if self._since_origin >= _ORIGIN_EVERY_BYTES:
-                self._since_origin = 0
+            if self._bytes_since_origin >= _ORIGIN_EVERY_BYTES:
+                self._bytes_since_origin = 0
                 _write_all(self._descriptor, self._origin)
-            self._since_origin += len(record)
+            self._bytes_since_origin += len(record)
             _write_all(self._descriptor, record)
 
 

@@ -17,7 +17,7 @@ from jangar.runner.delivery.artifacts import Upload, UploadReader
 from jangar.runner.delivery.rate_limiter import RateLimiter
 from jangar.runner.delivery.transport import Connect, Transport
 
-_LAST_PAUSE_SECONDS: Final = 0.25
+_FINISHING_RETRY_SECONDS: Final = 0.25
 
 
 class Publisher:
@@ -26,52 +26,52 @@ class Publisher:
     ) -> None:
         self.sent = 0
         #: Why the last try failed.
-        self.outage: Exception | None = None
-        self._denial: Denied | None = None
+        self.last_error: Exception | None = None
+        self._denied: Denied | None = None
         self._outbox = outbox
         self._connect = connect
-        self._pace = RateLimiter(caps["artifactBytesPerSecond"])
+        self._rate_limiter = RateLimiter(caps["artifactBytesPerSecond"])
         self._note = note
         self._breaker = CircuitBreaker()
         self._uploads: Sequence[Upload] | None = None
         self._progress_at = 0.0
         self._done = threading.Event()
-        self._news = asyncio.Event()
+        self._has_work = asyncio.Event()
         self._finishing = asyncio.Event()
         self._loop = asyncio.new_event_loop()
         self._task = self._loop.create_task(self._run())
-        threading.Thread(target=self._work, name="courier", daemon=True).start()
+        threading.Thread(target=self._run_loop, name="publisher", daemon=True).start()
 
     @property
-    def fault_of_credentials(self) -> BusError | None:
+    def credentials_error(self) -> BusError | None:
         """Set when messages were held up by the credentials, which no waiting for NATS mends."""
-        return self.outage if isinstance(self.outage, CredentialsRefused) else self._denial
+        return self.last_error if isinstance(self.last_error, CredentialsRefused) else self._denied
 
     def wake(self) -> None:
-        self._call(self._news.set)
+        self._call_in_loop(self._has_work.set)
 
     def finish(
-        self, uploads: Sequence[Upload], patience: float, deadline: Callable[[], float]
+        self, uploads: Sequence[Upload], stall_seconds: float, deadline: Callable[[], float]
     ) -> None:
         """Waits for the rest to be sent, until `deadline` or `patience` seconds of no progress."""
-        self._progressed()
+        self._record_progress()
         self._uploads = uploads
-        self._call(self._finishing.set)
+        self._call_in_loop(self._finishing.set)
         self.wake()
         while not self._done.wait(0.05):
-            if time.monotonic() > min(self._progress_at + patience, deadline()):
-                self._call(self._task.cancel)
+            if time.monotonic() > min(self._progress_at + stall_seconds, deadline()):
+                self._call_in_loop(self._task.cancel)
                 self._done.wait(1)
                 return
 
-    def _work(self) -> None:
+    def _run_loop(self) -> None:
         try:
             self._loop.run_until_complete(self._task)
         except asyncio.CancelledError:
             pass
         except Exception as error:
-            self.outage = BusError(f"{type(error).__name__}: {error}")
-            self._note(f"stopped publishing: {self.outage}")
+            self.last_error = BusError(f"{type(error).__name__}: {error}")
+            self._note(f"stopped publishing: {self.last_error}")
         finally:
             self._loop.close()
             self._done.set()
@@ -79,76 +79,78 @@ class Publisher:
     async def _run(self) -> None:
         while True:
             try:
-                async with self._connect() as link:
-                    await self._serve(link)
+                async with self._connect() as transport:
+                    await self._publish_all(transport)
                     return
             except (BusError, sqlite3.OperationalError) as error:
-                is_news = isinstance(error, CredentialsRefused) != isinstance(
-                    self.outage, CredentialsRefused
+                is_new_cause = isinstance(error, CredentialsRefused) != isinstance(
+                    self.last_error, CredentialsRefused
                 )
-                if is_news or not self._breaker.is_open:
+                if is_new_cause or not self._breaker.is_open:
                     self._note(f"{error}; messages wait in the outbox")
-                self.outage = error
+                self.last_error = error
                 await self._pause(self._breaker.failed())
 
-    async def _serve(self, link: Transport) -> None:
+    async def _publish_all(self, transport: Transport) -> None:
         while True:
-            self._news.clear()
+            self._has_work.clear()
             uploads = self._uploads  # Read first: once it is set, the outbox has every message.
             # Until one message gets through, no later one is sent that could overtake it.
             probing = self._breaker.is_open or not self.sent
             if batch := self._outbox.next_batch(1 if probing else BATCH_MESSAGES):
-                await self._deliver(link, batch)
+                await self._publish_batch(transport, batch)
             elif uploads is None:
-                await self._news.wait()
+                await self._has_work.wait()
             else:
                 # One that keeps failing goes to the back, and holds up no other.
                 for upload in sorted(uploads, key=lambda each: each.tries):
-                    await self._store(link, upload)
+                    await self._store(transport, upload)
                 return
 
-    async def _deliver(self, link: Transport, batch: list[OutboxEntry]) -> None:
-        outcomes = list(zip(batch, await link.send(batch), strict=True))
-        if kept := [letter for letter, error in outcomes if error is None]:
-            self.sent += self._outbox.remove(kept)
-            self._progressed()
+    async def _publish_batch(self, transport: Transport, batch: list[OutboxEntry]) -> None:
+        outcomes = list(zip(batch, await transport.send(batch), strict=True))
+        if acknowledged := [entry for entry, error in outcomes if error is None]:
+            self.sent += self._outbox.remove(acknowledged)
+            self._record_progress()
         for _, error in outcomes:
             if isinstance(error, Unavailable):
                 raise error
         if self._breaker.is_open:
             self._note("NATS answers again")
         self._breaker.succeeded()
-        self.outage = None
-        for letter, error in outcomes:
+        self.last_error = None
+        for entry, error in outcomes:
             if isinstance(error, Denied):
-                self._denial = error
-            if error and self._outbox.refuse(letter, str(error)):
-                self._note(f"message {letter.id} is now a dead letter: {error}")
-                self._progressed()
+                self._denied = error
+            if error and self._outbox.refuse(entry, str(error)):
+                self._note(f"message {entry.id} is now a dead letter: {error}")
+                self._record_progress()
 
-    async def _store(self, link: Transport, upload: Upload) -> None:
-        if upload.settled:
+    async def _store(self, transport: Transport, upload: Upload) -> None:
+        if upload.is_done:
             return
         upload.tries += 1
         try:
-            await link.store(upload.key, UploadReader(upload, self._pace, self._progressed))
+            await transport.store(
+                upload.key, UploadReader(upload, self._rate_limiter, self._record_progress)
+            )
         except BusRefused as error:
             upload.failure = str(error)
         else:
             upload.stored = True
-        self._progressed()
+        self._record_progress()
 
     async def _pause(self, seconds: float) -> None:
         if self._finishing.is_set():
-            await asyncio.sleep(min(seconds, _LAST_PAUSE_SECONDS))
+            await asyncio.sleep(min(seconds, _FINISHING_RETRY_SECONDS))
             return
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 await self._finishing.wait()
 
-    def _progressed(self) -> None:
+    def _record_progress(self) -> None:
         self._progress_at = time.monotonic()
 
-    def _call(self, function: Callable[[], object]) -> None:
+    def _call_in_loop(self, function: Callable[[], object]) -> None:
         with suppress(RuntimeError):  # The loop has ended.
             self._loop.call_soon_threadsafe(function)

@@ -9,9 +9,9 @@ BURST_SECONDS: Final = 10
 class RateLimiter:
     def __init__(self, per_second: int) -> None:
         self._per_second = per_second
-        self._paid_until = float("-inf")
+        self._used_until = float("-inf")
 
     def pause_after(self, amount: int, now: float) -> float:
         """How long to wait, now that `amount` more has gone out."""
-        self._paid_until = max(self._paid_until, now - BURST_SECONDS) + amount / self._per_second
-        return max(0.0, self._paid_until - now)
+        self._used_until = max(self._used_until, now - BURST_SECONDS) + amount / self._per_second
+        return max(0.0, self._used_until - now)

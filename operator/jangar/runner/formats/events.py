@@ -8,7 +8,7 @@ from typing import Any, Final, TypeAlias
 from jangar.runner.formats.messages import MAX_LABEL_CHARS, AgentMessage
 from jangar.runner.formats.parser import StreamParser
 
-Event: TypeAlias = dict[str, Any]
+StreamEvent: TypeAlias = dict[str, Any]
 
 #: Calls that await their results. Beyond this, the oldest one's result does not name its tool.
 MAX_OPEN_CALLS: Final = 1000
@@ -28,7 +28,7 @@ class EventParser(StreamParser, ABC):
             return None
 
     @abstractmethod
-    def read(self, event: Event) -> list[AgentMessage] | None:
+    def read(self, event: StreamEvent) -> list[AgentMessage] | None:
         """None for an event of a type or shape that is not known."""
 
 
@@ -44,10 +44,10 @@ class ToolCalls:
     def call(self, call_id: str, tool: str, arguments: object) -> AgentMessage:
         if len(self._open) >= MAX_OPEN_CALLS:
             del self._open[next(iter(self._open))]
-        if label(call_id):
-            self._open[call_id] = label(tool)
+        if as_label(call_id):
+            self._open[call_id] = as_label(tool)
         return AgentMessage(
-            "assistant", "tool_call", as_text(arguments), label(tool), label(call_id)
+            "assistant", "tool_call", as_text(arguments), as_label(tool), as_label(call_id)
         )
 
     def result(
@@ -57,14 +57,14 @@ class ToolCalls:
         if type(exit_code) is int and abs(exit_code) < 2**32:
             attrs["exitCode"] = exit_code
         tool = self._open.pop(call_id, None)
-        return AgentMessage("tool", "tool_result", output, tool, label(call_id), attrs=attrs)
+        return AgentMessage("tool", "tool_result", output, tool, as_label(call_id), attrs=attrs)
 
 
-def spoken(text: str) -> list[AgentMessage]:
+def text_messages(text: str) -> list[AgentMessage]:
     return [AgentMessage("assistant", "message", text)] if text.strip() else []
 
 
-def thought(text: str) -> list[AgentMessage]:
+def thinking_messages(text: str) -> list[AgentMessage]:
     return (
         [AgentMessage("assistant", "message", text, attrs={"thinking": True})]
         if text.strip()
@@ -72,16 +72,16 @@ def thought(text: str) -> list[AgentMessage]:
     )
 
 
-def notice(text: str, **attrs: object) -> AgentMessage:
-    known = {name: value for name, value in attrs.items() if label(value)}
+def status_message(text: str, **attrs: object) -> AgentMessage:
+    known = {name: value for name, value in attrs.items() if as_label(value)}
     return AgentMessage("system", "status", text, attrs=known)
 
 
-def fault(text: str) -> AgentMessage:
+def error_message(text: str) -> AgentMessage:
     return AgentMessage("system", "error", text)
 
 
-def label(value: object) -> str | None:
+def as_label(value: object) -> str | None:
     return value if isinstance(value, str) and 0 < len(value) <= MAX_LABEL_CHARS else None
 
 

@@ -10,7 +10,7 @@ from jangar.runner.budgets.prices import Prices
 from jangar.runner.formats.base import Format
 from jangar.runner.formats.messages import AgentMessage
 from jangar.runner.masking.masker import Masker
-from jangar.runner.process.agent import Exit
+from jangar.runner.process.agent import AgentExit
 from jangar.runner.process.output import output_for
 
 _READ_BYTES: Final = 64 * 1024
@@ -23,8 +23,8 @@ def replay(recording: bytes, format_: Format, prices: Prices) -> Iterator[AgentM
     for at in range(0, len(recording), _READ_BYTES):
         yield from output.feed(recording[at : at + _READ_BYTES])
     yield from output.flush()
-    report = prices.applied(parser.report())
-    result = results.judge(Exit(0, None, None), report, (), AttemptBudget(), masker)
-    closing = results.closing(result)
-    attrs = {name: value for name, value in closing.attrs.items() if name != "exitCode"}
-    yield replace(closing, attrs=attrs | {"usage": result.usage or {}, "outputs": result.outputs})
+    report = prices.apply_to(parser.report())
+    result = results.result_of(AgentExit(0, None, None), report, (), AttemptBudget(), masker)
+    final = results.final_message(result)
+    attrs = {name: value for name, value in final.attrs.items() if name != "exitCode"}
+    yield replace(final, attrs=attrs | {"usage": result.usage or {}, "outputs": result.outputs})

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Final, TypeAlias
 
-_MAX_FIGURE: Final = 10**12
+_MAX_NUMBER: Final = 10**12
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,14 +58,14 @@ def dollars(amount: float) -> float:
     return round(amount, 9)
 
 
-def count_in(figures: object, name: str) -> int:
+def count_in(fields: object, name: str) -> int:
     """0 for a figure that is missing or makes no sense."""
-    value = figures.get(name) if isinstance(figures, Mapping) else None
-    return value if type(value) is int and 0 <= value < _MAX_FIGURE else 0
+    value = fields.get(name) if isinstance(fields, Mapping) else None
+    return value if type(value) is int and 0 <= value < _MAX_NUMBER else 0
 
 
-def cost_in(figures: Mapping[str, object], name: str) -> float | None:
-    value = figures.get(name)
+def cost_in(fields: Mapping[str, object], name: str) -> float | None:
+    value = fields.get(name)
     if isinstance(value, bool) or not isinstance(value, int | float):
         return None
-    return value if 0 <= value < _MAX_FIGURE else None
+    return value if 0 <= value < _MAX_NUMBER else None

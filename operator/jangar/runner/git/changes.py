@@ -22,13 +22,15 @@ def tree_of_workspace(
     """Submodules and the `unchanged` paths stay as they were cloned."""
     tracked = {
         entry.partition("\t")[2]
-        for entry in repository.on_files("ls-files", "-z", "--stage")
+        for entry in repository.run_in_workspace("ls-files", "-z", "--stage")
         if not entry.startswith(_SUBMODULE)
     }.difference(unchanged)
     kept = {path for path in tracked if _is_file(repository.workspace, path)}
     _remove(repository, tracked - kept)
     new = _untracked(repository).difference(unchanged, never_added)
-    repository.on_files("update-index", "--add", "--replace", "-z", "--stdin", paths=kept | new)
+    repository.run_in_workspace(
+        "update-index", "--add", "--replace", "-z", "--stdin", paths=kept | new
+    )
     return repository.git("write-tree")
 
 
@@ -47,17 +49,17 @@ def _untracked(repository: Repository) -> set[str]:
     """Git lists a repository within the workspace as a folder, unless the index has a path in it.
     So each gets such a path for a moment, and its files count as any others."""
     empty = repository.git("hash-object", "-w", "--stdin")
-    decoys: list[str] = []
+    placeholders: list[str] = []
     for _ in range(MAX_NESTED_REPOSITORIES + 1):
-        found = repository.on_files("ls-files", "-z", "--others", "--exclude-standard")
+        found = repository.run_in_workspace("ls-files", "-z", "--others", "--exclude-standard")
         if not (more := [f"{path}.jangar-decoy" for path in found if path.endswith("/")]):
-            _remove(repository, decoys)
+            _remove(repository, placeholders)
             return set(found)
         entries = [f"100644 {empty}\t{path}" for path in more]
-        repository.on_files("update-index", "-z", "--index-info", paths=entries)
-        decoys += more
+        repository.run_in_workspace("update-index", "-z", "--index-info", paths=entries)
+        placeholders += more
     raise GitError(f"the workspace has repositories more than {MAX_NESTED_REPOSITORIES} deep")
 
 
 def _remove(repository: Repository, paths: Collection[str]) -> None:
-    repository.on_files("update-index", "--force-remove", "-z", "--stdin", paths=paths)
+    repository.run_in_workspace("update-index", "--force-remove", "-z", "--stdin", paths=paths)

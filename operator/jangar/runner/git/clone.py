@@ -15,10 +15,10 @@ ORIGIN: Final = "refs/remotes/origin/"
 BASE_SETTING: Final = "jangar.base"
 
 #: In the workspace's .git: the uid of the run that cloned it.
-_MARK: Final = "jangar-run"
+_MARKER_FILE: Final = "jangar-run"
 
 
-class _Start(NamedTuple):
+class _StartPoint(NamedTuple):
     #: A full ref of the server, or a commit.
     source: str
     #: The branch that it is, or else the default branch.
@@ -40,8 +40,8 @@ def clone(repository: Repository, spec: GitSpec) -> str:
 
 def _earlier_run(workspace: Path) -> str | None:
     """A volume may hold an earlier clone, which can be replaced, but nobody else's files."""
-    if (mark := workspace / ".git" / _MARK).is_file():
-        with mark.open(errors="replace") as file:
+    if (marker := workspace / ".git" / _MARKER_FILE).is_file():
+        with marker.open(errors="replace") as file:
             return file.read(100)
     if name := next((files[0] for _, _, files in os.walk(workspace) if files), None):
         raise GitError(
@@ -51,10 +51,10 @@ def _earlier_run(workspace: Path) -> str | None:
     return None
 
 
-def _find_start(repository: Repository, spec: GitSpec) -> _Start:
+def _find_start(repository: Repository, spec: GitSpec) -> _StartPoint:
     ref, branch = spec["ref"] or "HEAD", spec["branch"]
     candidates = (HEADS + ref, f"refs/tags/{ref}", ref)
-    found = repository.refs_on_server("HEAD", *candidates, HEADS + branch)
+    found = repository.remote_refs("HEAD", *candidates, HEADS + branch)
     if ref == "HEAD" and ref not in found:
         raise GitError(f"{spec['url']} has no default branch: push a commit to it, or set git.ref")
     source = found[ref] if ref == "HEAD" else next((c for c in candidates if c in found), ref)
@@ -66,10 +66,10 @@ def _find_start(repository: Repository, spec: GitSpec) -> _Start:
             f'a pull request cannot go from "{branch}" into itself: choose another git.branch, '
             "or set git.pullRequest to false"
         )
-    return _Start(source, base, branch_exists=HEADS + branch in found)
+    return _StartPoint(source, base, branch_exists=HEADS + branch in found)
 
 
-def _fetch(repository: Repository, spec: GitSpec, start: _Start) -> str:
+def _fetch(repository: Repository, spec: GitSpec, start: _StartPoint) -> str:
     """Sets HEAD to where the work starts: on its branch if that exists, and else on its ref."""
     source, branch = start.source, spec["branch"]
     is_branch = source.startswith(HEADS)
@@ -105,8 +105,8 @@ def _check_out(repository: Repository, run_uid: str) -> None:
     elif copy.exists():
         shutil.rmtree(copy)
     copy.mkdir()
-    (copy / _MARK).touch()  # A clone that is cut short can be replaced too.
-    repository.on_files("read-tree", "--reset", "-u", "HEAD")
-    repository.on_files("clean", "-ffdq", "--exclude=/lost+found")
+    (copy / _MARKER_FILE).touch()  # A clone that is cut short can be replaced too.
+    repository.run_in_workspace("read-tree", "--reset", "-u", "HEAD")
+    repository.run_in_workspace("clean", "-ffdq", "--exclude=/lost+found")
     shutil.copytree(repository.folder, copy, dirs_exist_ok=True)
-    (copy / _MARK).write_text(run_uid)
+    (copy / _MARKER_FILE).write_text(run_uid)

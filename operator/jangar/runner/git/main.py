@@ -28,13 +28,13 @@ def main(action: str, env: Mapping[str, str]) -> int:
     try:
         spec: GitSpec = json.loads(Path(env[SPEC_VARIABLE]).read_bytes())
         repository = Repository(spec["url"], Path.cwd(), env)
-        said = clone(repository, spec) if action == "clone" else push(repository, spec).encode()
+        outcome = clone(repository, spec) if action == "clone" else push(repository, spec).encode()
         code = 0
     except (GitError, _Interrupted, OSError) as error:
-        said, code = str(error), 1
+        outcome, code = str(error), 1
     for number in (signal.SIGTERM, signal.SIGALRM):
         signal.signal(number, signal.SIG_IGN)
-    message = said.encode(errors="replace")
+    message = outcome.encode(errors="replace")
     Path(env["JANGAR_TERMINATION_LOG"]).write_bytes(message)
     sys.stdout.buffer.write(message + b"\n")
     return code

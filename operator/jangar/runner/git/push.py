@@ -8,7 +8,7 @@ from jangar.runner.git.clone import BASE_SETTING, HEADS, ORIGIN
 from jangar.runner.git.repository import GitError, Repository
 
 #: How often the branch may move under a push.
-MAX_RACES: Final = 5
+MAX_PUSH_TRIES: Final = 5
 
 
 def push(repository: Repository, spec: GitSpec) -> Push:
@@ -16,7 +16,7 @@ def push(repository: Repository, spec: GitSpec) -> Push:
     tree = tree_of_workspace(repository, spec["inputFiles"], spec["artifacts"])
     if tree == repository.git("rev-parse", "HEAD^{tree}"):
         return Push(False, repository.resolve(ORIGIN + spec["branch"]), base)
-    return Push(True, _Pusher(repository, spec, tree).make(), base)
+    return Push(True, _Pusher(repository, spec, tree).push(), base)
 
 
 class _Pusher:
@@ -25,12 +25,12 @@ class _Pusher:
         self._start = repository.git("rev-parse", "HEAD")
         self._work = self._commit(tree, self._start)
 
-    def make(self) -> str:
+    def push(self) -> str:
         """Returns the tip of the branch, which then has the changes."""
         tip, commit = self._repository.resolve(ORIGIN + self._branch), self._work
-        for _ in range(MAX_RACES):
+        for _ in range(MAX_PUSH_TRIES):
             try:
-                self._send(commit, self._branch, tip)
+                self._push_with_lease(commit, self._branch, tip)
                 return commit
             except GitError as error:
                 expected, tip = tip, self._fetch_tip(error)
@@ -39,43 +39,47 @@ class _Pusher:
             # Someone has moved or deleted the branch, or this push arrived and its answer was lost.
             if tip is None:
                 commit = self._work
-            elif (tree := self._replayed_on(tip)) == self._tree_of(tip):
+            elif (tree := self._cherry_pick_onto(tip)) == self._tree_of(tip):
                 return tip
             else:
                 commit = self._commit(tree, tip)
-        raise self._set_aside(f"moved {MAX_RACES} times while the changes were pushed")
+        raise self._push_to_fallback_branch(
+            f"moved {MAX_PUSH_TRIES} times while the changes were pushed"
+        )
 
-    def _fetch_tip(self, refusal: GitError) -> str | None:
+    def _fetch_tip(self, push_error: GitError) -> str | None:
         """Raises `refusal` if the server does not tell."""
         head, tracking = HEADS + self._branch, ORIGIN + self._branch
         try:
-            if not self._repository.refs_on_server(head):
+            if not self._repository.remote_refs(head):
                 return None
             self._repository.fetch([f"+{head}:{tracking}"], self._spec["depth"])
         except GitError:
-            raise refusal from None
+            raise push_error from None
         return self._repository.resolve(tracking)
 
     def _tree_of(self, commit: str) -> str:
         return self._repository.git("rev-parse", f"{commit}^{{tree}}")
 
-    def _replayed_on(self, tip: str) -> str:
+    def _cherry_pick_onto(self, tip: str) -> str:
         """As a cherry-pick: whatever the history of `tip`, the merge is from where work began."""
         theirs = self._commit(self._tree_of(tip), self._start)
         try:
             return self._repository.git("merge-tree", "--write-tree", theirs, self._work)
         except GitError:
-            raise self._set_aside("got commits that conflict with the agent's changes") from None
+            raise self._push_to_fallback_branch(
+                "got commits that conflict with the agent's changes"
+            ) from None
 
-    def _set_aside(self, what_happened: str) -> GitError:
-        spare = f"{self._branch}-{self._work[:8]}"
-        self._send(self._work, spare, None)
-        return GitError(f'branch "{self._branch}" {what_happened}, so they are on "{spare}"')
+    def _push_to_fallback_branch(self, what_happened: str) -> GitError:
+        fallback = f"{self._branch}-{self._work[:8]}"
+        self._push_with_lease(self._work, fallback, None)
+        return GitError(f'branch "{self._branch}" {what_happened}, so they are on "{fallback}"')
 
-    def _send(self, commit: str, branch: str, tip: str | None) -> None:
+    def _push_with_lease(self, commit: str, branch: str, tip: str | None) -> None:
         """Compare and swap. A plain push would bring back commits that someone has taken off."""
         lease = f"--force-with-lease={HEADS}{branch}:{tip or ''}"
-        self._repository.on_server("push", ["--quiet", lease], f"{commit}:{HEADS}{branch}")
+        self._repository.run_on_remote("push", ["--quiet", lease], f"{commit}:{HEADS}{branch}")
 
     def _commit(self, tree: str, parent: str) -> str:
         return self._repository.git(

@@ -16,7 +16,7 @@ from typing import Final
 from jangar.comms.contracts import git
 from jangar.errors import JangarError
 
-PAUSES: Final = (1, 4, 15)
+RETRY_DELAYS: Final = (1, 4, 15)
 
 _SETTINGS: Final = {
     "protocol.allow": "never",
@@ -31,11 +31,11 @@ _SETTINGS: Final = {
     "maintenance.auto": "false",
 }
 _INHERITED: Final = ("PATH", "https_proxy", "HTTPS_PROXY", "no_proxy", "NO_PROXY")
-_OUTAGE: Final = re.compile(
+_TRANSIENT_ERROR: Final = re.compile(
     r"(returned error:|HTTP) (5\d\d|429|408)|Could not resolve|(Failed to|Couldn't) connect"
     r"|timed out|too slow|Connection reset|Empty reply|early EOF|RPC failed; curl"
 )
-_MAX_CAUSE: Final = 1500
+_MAX_CAUSE_CHARS: Final = 1500
 
 
 class GitError(JangarError):
@@ -49,8 +49,8 @@ class Repository:
         self.folder = self._home / "repository"
         self._token = env.get(git.TOKEN_VARIABLE, "")
         login = f"{env.get(git.USERNAME_VARIABLE)}:{self._token}"
-        self._basic = base64.b64encode(login.encode()).decode()
-        self._authorities = env.get(git.CA_VARIABLE, "")
+        self._basic_auth = base64.b64encode(login.encode()).decode()
+        self._ca_bundle = env.get(git.CA_VARIABLE, "")
         self._env = {name: env[name] for name in _INHERITED if name in env} | {
             "GIT_DIR": str(self.folder),
             "GIT_CONFIG_NOSYSTEM": "1",
@@ -71,35 +71,35 @@ class Repository:
         except GitError:
             return None
 
-    def on_files(self, *arguments: str, paths: Iterable[str] = ()) -> list[str]:
+    def run_in_workspace(self, *arguments: str, paths: Iterable[str] = ()) -> list[str]:
         """A command on the workspace, which reads and writes lists as `-z` has them."""
         stdin = "".join(f"{path}\0" for path in paths)
         tree = {"GIT_WORK_TREE": str(self.workspace)}
         return self._run(arguments, self.workspace, stdin, {}, tree).split("\0")[:-1]
 
-    def on_server(self, command: str, options: Iterable[str], *refs: str) -> str:
+    def run_on_remote(self, command: str, options: Iterable[str], *refs: str) -> str:
         """A command that has the credential. It is tried again while the server is away."""
         settings = {}
         if self._token:
-            settings[f"http.{self.url}.extraHeader"] = f"Authorization: Basic {self._basic}"
-        if self._authorities:
-            (authorities := self._home / "ca.crt").write_text(self._authorities)
-            settings["http.sslCAInfo"] = str(authorities)
+            settings[f"http.{self.url}.extraHeader"] = f"Authorization: Basic {self._basic_auth}"
+        if self._ca_bundle:
+            (ca_file := self._home / "ca.crt").write_text(self._ca_bundle)
+            settings["http.sslCAInfo"] = str(ca_file)
         arguments = (command, *options, "--", self.url, *refs)
-        for pause in PAUSES:
+        for delay in RETRY_DELAYS:
             try:
                 return self._run(arguments, self._home, "", settings, {})
             except GitError as error:
-                if not _OUTAGE.search(str(error)):
+                if not _TRANSIENT_ERROR.search(str(error)):
                     raise
-                print(f"Trying again in {pause} s: {error}", flush=True)
-                time.sleep(pause)
+                print(f"Trying again in {delay} s: {error}", flush=True)
+                time.sleep(delay)
         return self._run(arguments, self._home, "", settings, {})
 
-    def refs_on_server(self, *names: str) -> dict[str, str]:
+    def remote_refs(self, *names: str) -> dict[str, str]:
         """What each of these refs holds, of those that exist. HEAD holds the name of a branch."""
         found: dict[str, str] = {}
-        for line in self.on_server("ls-remote", ["--symref"], *names).splitlines():
+        for line in self.run_on_remote("ls-remote", ["--symref"], *names).splitlines():
             value, _, name = line.removeprefix("ref: ").partition("\t")
             if name in names:
                 found.setdefault(name, value)
@@ -107,7 +107,7 @@ class Repository:
 
     def fetch(self, refspecs: Iterable[str], depth: int | None) -> None:
         options = ["--quiet", "--no-tags", "--no-recurse-submodules", "--no-write-fetch-head"]
-        self.on_server("fetch", [*options, f"--depth={depth}"] if depth else options, *refspecs)
+        self.run_on_remote("fetch", [*options, f"--depth={depth}"] if depth else options, *refspecs)
 
     def _run(
         self,
@@ -136,7 +136,7 @@ class Repository:
         """On one line, and without the credential, which a server could send back."""
         text = stderr.decode(errors="replace")
         if self._token:
-            text = text.replace(self._basic, "***").replace(self._token, "***")
+            text = text.replace(self._basic_auth, "***").replace(self._token, "***")
         if "could not read Username" in text:
             if self._token:
                 return f"{self.url} refused the credential: check that it is valid, and for it"
@@ -146,4 +146,8 @@ class Repository:
         cause = "".join(filter(str.isprintable, words))
         if re.search(r"returned error: 30\d", cause):
             cause += ". A redirect is never followed: set git.url to the new address"
-        return cause if len(cause) <= _MAX_CAUSE else f"{cause[:500]} … {cause[500 - _MAX_CAUSE :]}"
+        return (
+            cause
+            if len(cause) <= _MAX_CAUSE_CHARS
+            else f"{cause[:500]} … {cause[500 - _MAX_CAUSE_CHARS :]}"
+        )

@@ -20,13 +20,13 @@ _HTML_ESCAPES: Final = {ord(character): f"\\u{ord(character):04x}" for character
 
 class Masker:
     def __init__(self, secrets: Iterable[bytes]) -> None:
-        parts = {part for secret in secrets for part in _parts(secret)}
-        self._forms = {form for part in parts for form in _forms(part)}
+        parts = {part for secret in secrets for part in _variants(secret)}
+        self._encodings = {encoding for part in parts for encoding in _encodings(part)}
         #: No secret, however it is written, has more bytes.
-        self.reach = max(map(len, self._forms), default=0)
+        self.max_secret_bytes = max(map(len, self._encodings), default=0)
 
     def mask(self, data: bytes) -> bytes:
-        return _blank(data, self.spans(data), 0, len(data))
+        return _replace_spans(data, self.spans(data), 0, len(data))
 
     def text(self, text: str) -> str:
         return self.mask(text.encode(errors="replace")).decode(errors="replace")
@@ -54,25 +54,27 @@ class Masker:
     def spans(self, data: bytes) -> list[tuple[int, int]]:
         """Where secrets are, in order. Those of different secrets may overlap."""
         spans = []
-        for form in self._forms:
-            start = data.find(form)
+        for encoding in self._encodings:
+            start = data.find(encoding)
             while start >= 0:
-                end = start + len(form)
+                end = start + len(encoding)
                 # It may repeat, or overlap itself: one span then covers the whole run.
-                while (again := data.rfind(form, end - len(form) + 1, end + len(form))) >= 0:
-                    end = again + len(form)
+                while (
+                    again := data.rfind(encoding, end - len(encoding) + 1, end + len(encoding))
+                ) >= 0:
+                    end = again + len(encoding)
                 spans.append((start, end))
-                start = data.find(form, end)
+                start = data.find(encoding, end)
         return sorted(spans)
 
-    def undecided_from(self, data: bytes) -> int:
+    def partial_match_start(self, data: bytes) -> int:
         """Where the longest end of `data` begins that could be the start of a secret."""
         earliest, view, last = len(data), memoryview(data), data[-1:]
-        for form in self._forms:
-            if last in form:
-                at = data.find(form[0], max(0, len(data) - len(form) + 1), earliest)
-                while at >= 0 and not form.startswith(view[at:]):
-                    at = data.find(form[0], at + 1, earliest)
+        for encoding in self._encodings:
+            if last in encoding:
+                at = data.find(encoding[0], max(0, len(data) - len(encoding) + 1), earliest)
+                while at >= 0 and not encoding.startswith(view[at:]):
+                    at = data.find(encoding[0], at + 1, earliest)
                 earliest = earliest if at < 0 else at
         return earliest
 
@@ -88,20 +90,20 @@ class MaskedStream:
 
     def feed(self, data: bytes) -> bytes:
         data = self._held + data
-        return self._release(data, self._masker.undecided_from(data))
+        return self._release(data, self._masker.partial_match_start(data))
 
     def flush(self) -> bytes:
         return self._release(self._held, len(self._held)) if self._held else b""
 
     def _release(self, data: bytes, cut: int) -> bytes:
         spans = [span for span in self._masker.spans(data) if span[0] < cut]
-        released = _blank(data, spans, self._covered, cut)
+        released = _replace_spans(data, spans, self._covered, cut)
         self._held = data[cut:]
         self._covered = max(cut, self._covered, *(end for _, end in spans)) - cut
         return released
 
 
-def _blank(data: bytes, spans: list[tuple[int, int]], position: int, stop: int) -> bytes:
+def _replace_spans(data: bytes, spans: list[tuple[int, int]], position: int, stop: int) -> bytes:
     kept = []
     for start, end in spans:
         if start >= position:
@@ -110,7 +112,7 @@ def _blank(data: bytes, spans: list[tuple[int, int]], position: int, stop: int) 
     return b"".join([*kept, data[position:stop]])
 
 
-def _parts(secret: bytes) -> Iterator[bytes]:
+def _variants(secret: bytes) -> Iterator[bytes]:
     if len(whole := secret.strip()) >= MIN_SECRET_BYTES:
         yield from (whole, base64.b64encode(secret), base64.b64encode(whole))
         yield whole.replace(b"\r\n", b"\n").replace(b"\n", b"\r\n")
@@ -132,7 +134,7 @@ def _within_base64(secret: bytes) -> Iterator[bytes]:
         yield base64.b64encode(padded)[shared : len(padded) * 4 // 3]
 
 
-def _forms(part: bytes) -> Iterator[bytes]:
+def _encodings(part: bytes) -> Iterator[bytes]:
     """As it is, and as the usual JSON encoders write it, also for JSON inside JSON."""
     yield part
     text = part.decode(errors="replace")

@@ -18,10 +18,10 @@ def secret_values(launch: Launch, warn: Callable[[str], None]) -> Iterator[bytes
     for url in env.get("NATS_URL", "").split(","):
         login = url.rpartition("@")[0].rpartition("://")[2]
         yield os.fsencode(login.partition(":")[2] or login)
-    own = [env[name] for name in ("NATS_CREDS", "NATS_KEY") if env.get(name)]
-    for path in (*spec["maskPaths"], *own):
+    nats_files = [env[name] for name in ("NATS_CREDS", "NATS_KEY") if env.get(name)]
+    for path in (*spec["maskPaths"], *nats_files):
         try:
-            for file in _files(Path(launch.places.locate(path))):
+            for file in _files(Path(launch.paths.locate(path))):
                 with file.open("rb") as secret:
                     yield secret.read(_MAX_SECRET_BYTES)
         except OSError as error:

@@ -13,25 +13,25 @@ from typing import IO, TYPE_CHECKING, Final, NamedTuple
 
 from jangar.runner.errors import BinaryNotFound, CannotStart
 from jangar.runner.formats.base import StdinEncoder
-from jangar.runner.process.signals import STOPPING, Signals
+from jangar.runner.process.signals import STOP_SIGNALS, SignalQueue
 from jangar.runner.process.stdin import AgentStdin
 
 if TYPE_CHECKING:  # It is imported only once the agent runs.
-    from jangar.runner.process.watchdog import Cutoff, Watchdog
+    from jangar.runner.process.watchdog import StopDeadline, Watchdog
 
 #: Linux's limit on one argument or variable, with its closing NUL.
 MAX_ARGUMENT_BYTES: Final = 128 * 1024
 #: How long children may go on writing after the agent has ended by itself.
 _LINGER_SECONDS: Final = 1.0
 _NEVER: Final = float("inf")
-_USE_STDIN: Final = "pass long text through stdinTemplate or inputFiles"
+_TOO_LARGE_HINT: Final = "pass long text through stdinTemplate or inputFiles"
 
 
-class Exit(NamedTuple):
+class AgentExit(NamedTuple):
     #: The exit code, or minus the signal that ended it.
     status: int
     #: Why the runner stopped it.
-    cutoff: "Cutoff | None"
+    deadline_passed: "StopDeadline | None"
     #: The signal from outside that stopped it.
     stopped_by: int | None
 
@@ -47,9 +47,9 @@ class AgentProcess:
     ) -> None:
         """Starts it, as the leader of a new process group."""
         #: Set once it has been told to stop, or has ended.
-        self.ending = threading.Event()
+        self.stopping = threading.Event()
         #: Set once its whole group has been killed, so that only what the pipes hold is left.
-        self.gone = threading.Event()
+        self.group_killed = threading.Event()
         self._process = _spawn(command, env, workspace, has_stdin=stdin is not None)
         self.pid = self._process.pid
         self.started = time.monotonic()
@@ -66,37 +66,37 @@ class AgentProcess:
 
     def supervise(
         self,
-        signals: Signals,
+        signals: SignalQueue,
         watchdog: "Watchdog",
         kill_after: int,
-        wait_for_silence: Callable[[float], object],
-    ) -> Exit:
+        wait_for_eof: Callable[[float], object],
+    ) -> AgentExit:
         """Returns when the agent has ended, and what it left in its group has been killed."""
         threading.Thread(target=self._reap, args=(signals,), daemon=True).start()
-        kill_at, cutoff, stopped_by = _NEVER, None, None
+        kill_at, deadline_passed, stopped_by = _NEVER, None, None
         while (status := self._process.returncode) is None:
-            until = kill_at if self.ending.is_set() else watchdog.next_cutoff.at
+            until = kill_at if self.stopping.is_set() else watchdog.next_deadline.at
             number = _next_signal(signals, until)
-            now, due = time.monotonic(), watchdog.next_cutoff
-            is_at_work = not self.ending.is_set() and self._process.returncode is None
+            now, due = time.monotonic(), watchdog.next_deadline
+            is_running = not self.stopping.is_set() and self._process.returncode is None
             if now >= kill_at or (number == stopped_by == signal.SIGINT):
                 number, kill_at = signal.SIGKILL, now + 1
-            elif number in STOPPING and not self.ending.is_set():
+            elif number in STOP_SIGNALS and not self.stopping.is_set():
                 stopped_by, kill_at = number, now + kill_after
-            elif number is None and is_at_work and now >= due.at:
-                number, cutoff, kill_at = signal.SIGTERM, due, now + kill_after
+            elif number is None and is_running and now >= due.at:
+                number, deadline_passed, kill_at = signal.SIGTERM, due, now + kill_after
             if kill_at < _NEVER:
-                self.ending.set()
+                self.stopping.set()
                 self.close_stdin()
             if number:
                 self.signal(number)
-        self.ending.set()
+        self.stopping.set()
         self.close_stdin()
         # A shell dies of the signal at once, while the program below it still says its last words.
-        wait_for_silence(kill_at - time.monotonic() if kill_at < _NEVER else _LINGER_SECONDS)
+        wait_for_eof(kill_at - time.monotonic() if kill_at < _NEVER else _LINGER_SECONDS)
         self.signal(signal.SIGKILL)
-        self.gone.set()
-        return Exit(status, cutoff, stopped_by)
+        self.group_killed.set()
+        return AgentExit(status, deadline_passed, stopped_by)
 
     def close_stdin(self) -> None:
         if self.stdin:
@@ -106,7 +106,7 @@ class AgentProcess:
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(self.pid, number)
 
-    def _reap(self, signals: Signals) -> None:
+    def _reap(self, signals: SignalQueue) -> None:
         # Every orphan in the container becomes the child of its first process.
         if os.getpid() == 1 and self._process.returncode is None:
             while (ended := os.wait())[0] != self.pid:
@@ -116,7 +116,7 @@ class AgentProcess:
         signals.received.put(None)
 
 
-def _next_signal(signals: Signals, until: float) -> int | None:
+def _next_signal(signals: SignalQueue, until: float) -> int | None:
     # A signal that the kernel gave to another thread is handled only when this one wakes.
     with suppress(Empty):
         return signals.received.get(timeout=min(1.0, max(0.0, until - time.monotonic())))
@@ -142,18 +142,18 @@ def _spawn(
         problem = f"An argument or variable cannot be passed to a program: {error}"
         raise CannotStart(problem) from error
     except OSError as error:
-        raise _explain(error, command, env) from error
+        raise _start_error(error, command, env) from error
 
 
-def _explain(error: OSError, command: list[str], env: Mapping[str, str]) -> CannotStart:
+def _start_error(error: OSError, command: list[str], env: Mapping[str, str]) -> CannotStart:
     if error.errno == errno.E2BIG:
         words = {f"Argument {index}": word for index, word in enumerate(command)}
         words |= {f"The variable {name}": f"{name}={value}" for name, value in env.items()}
         for what, word in words.items():
             if (size := len(os.fsencode(word))) >= MAX_ARGUMENT_BYTES:
                 limit = f"Linux allows {MAX_ARGUMENT_BYTES - 1}"
-                return CannotStart(f"{what} has {size} bytes, and {limit}: {_USE_STDIN}")
-        return CannotStart(f"The arguments and variables are too large together: {_USE_STDIN}")
+                return CannotStart(f"{what} has {size} bytes, and {limit}: {_TOO_LARGE_HINT}")
+        return CannotStart(f"The arguments and variables are too large together: {_TOO_LARGE_HINT}")
     if error.filename != command[0]:
         return CannotStart(f"Cannot start the agent: {error}")
     if error.errno == errno.ENOENT:

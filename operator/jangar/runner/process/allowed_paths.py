@@ -25,11 +25,11 @@ class AllowedPaths:
         # A user that the image does not know gets "/" for a home, which would allow everything.
         self._roots = {os.path.realpath(self.locate(root)) for root in roots if root} - {"/"}
         self._secrets = {os.path.realpath(self.locate(path)) for path in spec["maskPaths"]}
-        self._old_log = self._log_written_at()
+        self._earlier_log_mtime = self._log_mtime()
 
     def has_log(self) -> bool:
         """Whether the agent wrote `agent.log` itself. A volume may hold an earlier attempt's."""
-        return self._log_written_at() not in (None, self._old_log)
+        return self._log_mtime() not in (None, self._earlier_log_mtime)
 
     def locate(self, path: str) -> str:
         """Where a path of the spec is here, as `/workspace` is not always at `/workspace`."""
@@ -59,7 +59,7 @@ class AllowedPaths:
         try:
             path = self.resolve(file["path"])
             os.makedirs(os.path.dirname(path), exist_ok=True)
-            with open(path, "wb", opener=_open_plain_file) as target:
+            with open(path, "wb", opener=_open_regular_file) as target:
                 target.write(file["content"].encode(errors="replace"))
                 if file["content"].startswith("#!"):
                     os.fchmod(target.fileno(), 0o755)
@@ -68,16 +68,16 @@ class AllowedPaths:
             raise CannotStart(problem) from error
 
     def open(self, path: str) -> BufferedReader:
-        return open(self.resolve(path), "rb", opener=_open_plain_file)
+        return open(self.resolve(path), "rb", opener=_open_regular_file)
 
-    def _log_written_at(self) -> int | None:
+    def _log_mtime(self) -> int | None:
         try:
             return os.stat(self.locate(AGENT_LOG)).st_mtime_ns
         except OSError:
             return None
 
 
-def _open_plain_file(path: str, flags: int) -> int:
+def _open_regular_file(path: str, flags: int) -> int:
     # Opening a named pipe would otherwise wait for its other end.
     descriptor = os.open(path, flags | os.O_NONBLOCK | os.O_NOFOLLOW, 0o666)
     if not stat.S_ISREG(os.fstat(descriptor).st_mode):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 
-class Lines:
+class LineSplitter:
     """A line keeps its line feed. One over `limit` comes in pieces, cut between characters."""
 
     def __init__(self, limit: int) -> None:

@@ -8,13 +8,13 @@ from typing import Any, Final
 from jangar.runner.formats.messages import AgentMessage
 from jangar.runner.formats.parser import StreamParser, TextParser
 from jangar.runner.masking.masker import MaskedStream, Masker
-from jangar.runner.process.lines import Lines
+from jangar.runner.process.lines import LineSplitter
 
 #: A longer line is not parsed, and stays text.
 MAX_PARSED_LINE_BYTES: Final = 8 * 1024 * 1024
 #: A longer line of text becomes several messages.
 MAX_TEXT_BYTES: Final = 160 * 1024
-_FREE_TEXT: Final = ("content", "tool", "correlation_id", "trace_id", "attrs")
+_MASKED_FIELDS: Final = ("content", "tool", "correlation_id", "trace_id", "attrs")
 _TAIL_LINES: Final = 20
 _TAIL_CHARS: Final = 1000
 
@@ -28,7 +28,7 @@ class TextOutput:
         self._parser = parser
         self.tail: deque[str] = deque(maxlen=_TAIL_LINES)
         self._masked = MaskedStream(masker)
-        self._lines = Lines(MAX_TEXT_BYTES)
+        self._lines = LineSplitter(MAX_TEXT_BYTES)
         self._copy = copy
         self._stderr = stderr
         self._mid_line = False
@@ -39,14 +39,14 @@ class TextOutput:
     def flush(self) -> Iterator[AgentMessage]:
         yield from self._read(self._masked.flush())
         if rest := self._lines.flush():
-            yield from self._say(rest + b"\n")
+            yield from self._to_message(rest + b"\n")
 
     def _read(self, masked: bytes) -> Iterator[AgentMessage]:
         self._copy(masked)
         for line in self._lines.feed(masked):
-            yield from self._say(line)
+            yield from self._to_message(line)
 
-    def _say(self, line: bytes) -> Iterator[AgentMessage]:
+    def _to_message(self, line: bytes) -> Iterator[AgentMessage]:
         continued, self._mid_line = self._mid_line, not line.endswith(b"\n")
         attrs: dict[str, Any] = {"stream": "stderr"} if self._stderr else {}
         if self._mid_line:
@@ -69,7 +69,7 @@ class FormattedOutput:
         self._masker = masker
         self._copy = copy
         self._text = TextOutput(parser, masker, copy, stderr=False)
-        self._lines = Lines(MAX_PARSED_LINE_BYTES)
+        self._lines = LineSplitter(MAX_PARSED_LINE_BYTES)
         self._mid_line = False
 
     def feed(self, data: bytes) -> Iterator[AgentMessage]:
@@ -92,14 +92,16 @@ class FormattedOutput:
 
     def _masked(self, parsed: list[AgentMessage]) -> Iterator[AgentMessage]:
         mask = self._masker.value
-        for said in parsed:
-            yield replace(said, **{name: mask(getattr(said, name)) for name in _FREE_TEXT})
+        for message in parsed:
+            yield replace(
+                message, **{name: mask(getattr(message, name)) for name in _MASKED_FIELDS}
+            )
 
 
-Output = TextOutput | FormattedOutput
+OutputReader = TextOutput | FormattedOutput
 
 
-def output_for(parser: StreamParser, masker: Masker, copy: Callable[[bytes], None]) -> Output:
+def output_for(parser: StreamParser, masker: Masker, copy: Callable[[bytes], None]) -> OutputReader:
     """What reads stdout. Plain text need not wait for the end of a long line."""
     if isinstance(parser, TextParser):
         return TextOutput(parser, masker, copy, stderr=False)

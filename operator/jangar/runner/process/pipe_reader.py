@@ -11,7 +11,7 @@ from typing import Final
 from jangar.runner.delivery.conversation import ConversationWriter
 from jangar.runner.formats.messages import TURN_ENDED, AgentMessage
 from jangar.runner.process.agent import AgentProcess
-from jangar.runner.process.output import Output
+from jangar.runner.process.output import OutputReader
 
 _READ_BYTES: Final = 64 * 1024
 #: The most that Linux lets a pipe hold.
@@ -22,27 +22,27 @@ class PipeReader:
     def __init__(
         self,
         agent: AgentProcess,
-        stdout: Output,
-        stderr: Output,
+        stdout: OutputReader,
+        stderr: OutputReader,
         conversation: ConversationWriter,
-        hearing: Callable[[], AbstractContextManager[None]],
+        while_reading: Callable[[], AbstractContextManager[None]],
     ) -> None:
         """Each read is recorded within `hearing()`."""
-        self._hearing = hearing
+        self._while_reading = while_reading
         self._agent = agent
         self._conversation = conversation
         self._outputs = {agent.stdout.fileno(): stdout, agent.stderr.fileno(): stderr}
         self._stop_reader, self._stop_writer = os.pipe()
         self._error: Exception | None = None
-        self._thread = threading.Thread(target=self._run, name="listener", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="pipe-reader", daemon=True)
         self._thread.start()
 
     @property
-    def is_silent(self) -> bool:
+    def is_at_eof(self) -> bool:
         """No process is left that could write to the pipes."""
         return not self._thread.is_alive()
 
-    def wait_for_silence(self, seconds: float) -> None:
+    def wait_for_eof(self, seconds: float) -> None:
         self._thread.join(max(0.0, seconds))
 
     def stop(self) -> None:
@@ -57,12 +57,12 @@ class PipeReader:
 
     def _run(self) -> None:
         try:
-            self._listen()
+            self._read_pipes()
         except Exception as error:
             self._error = error
             self._agent.signal(signal.SIGKILL)  # Or it would block on a pipe that nobody reads.
 
-    def _listen(self) -> None:
+    def _read_pipes(self) -> None:
         with selectors.DefaultSelector() as selector:
             for pipe in (*self._outputs, self._stop_reader):
                 selector.register(pipe, selectors.EVENT_READ)
@@ -74,7 +74,7 @@ class PipeReader:
                     if pipe not in ready:
                         continue
                     if data := os.read(pipe, _PIPE_BYTES if stopping else _READ_BYTES):
-                        with self._hearing():
+                        with self._while_reading():
                             self._record(output.feed(data))
                     else:
                         selector.unregister(pipe)
@@ -82,10 +82,10 @@ class PipeReader:
         for output in self._outputs.values():
             self._record(output.flush())
 
-    def _record(self, sayings: Iterator[AgentMessage]) -> None:
-        self._conversation.record(map(self._heed, sayings), self._agent)
+    def _record(self, messages: Iterator[AgentMessage]) -> None:
+        self._conversation.record(map(self._close_stdin_at_turn_end, messages), self._agent)
 
-    def _heed(self, said: AgentMessage) -> AgentMessage:
-        if said.attrs.get(TURN_ENDED):
+    def _close_stdin_at_turn_end(self, message: AgentMessage) -> AgentMessage:
+        if message.attrs.get(TURN_ENDED):
             self._agent.close_stdin()  # Or it would wait for ever for another message.
-        return said
+        return message

@@ -6,11 +6,11 @@ import time
 from queue import SimpleQueue
 from typing import Any, Final, Self
 
-STOPPING: Final = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT)
-_PASSED_ON: Final = (signal.SIGUSR1, signal.SIGUSR2)
+STOP_SIGNALS: Final = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT)
+_FORWARDED_SIGNALS: Final = (signal.SIGUSR1, signal.SIGUSR2)
 
 
-class Signals:
+class SignalQueue:
     """Queues them while it is entered. Only the main thread can catch any."""
 
     def __init__(self) -> None:
@@ -18,19 +18,19 @@ class Signals:
         self.received: SimpleQueue[int | None] = SimpleQueue()
         #: When the first signal to stop came, on the monotonic clock.
         self.stopped_at: float | None = None
-        self._before: dict[int, Any] = {}
+        self._previous_handlers: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            for number in (*STOPPING, *_PASSED_ON):
-                self._before[number] = signal.signal(number, self._catch)
+            for number in (*STOP_SIGNALS, *_FORWARDED_SIGNALS):
+                self._previous_handlers[number] = signal.signal(number, self._catch)
         return self
 
     def __exit__(self, *_: object) -> None:
-        for number, handler in self._before.items():
+        for number, handler in self._previous_handlers.items():
             signal.signal(number, handler)
 
     def _catch(self, number: int, _frame: object) -> None:
-        if number in STOPPING and self.stopped_at is None:
+        if number in STOP_SIGNALS and self.stopped_at is None:
             self.stopped_at = time.monotonic()
         self.received.put(number)

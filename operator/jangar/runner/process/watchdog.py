@@ -10,7 +10,7 @@ from jangar.comms.contracts import result as reasons
 _NEVER: Final = float("inf")
 
 
-class Cutoff(NamedTuple):
+class StopDeadline(NamedTuple):
     #: When it is due, on the monotonic clock.
     at: float
     reason: str
@@ -24,31 +24,31 @@ class Watchdog:
         self, started: float, timeout: int | None, idle: int | None, wake: Callable[[], None]
     ) -> None:
         self._idle, self._wake = idle, wake
-        self._heard_at = self._alive_at = time.monotonic()
+        self._read_at = self._active_at = time.monotonic()
         message = f"The agent did not finish within {timeout} s"
-        self._end = Cutoff(started + (timeout or _NEVER), reasons.TIMEOUT, message)
+        self._deadline = StopDeadline(started + (timeout or _NEVER), reasons.TIMEOUT, message)
 
     @contextmanager
-    def hearing(self) -> Iterator[None]:
+    def while_reading(self) -> Iterator[None]:
         """The agent is not silent while the runner is busy with it, or keeps it waiting."""
-        self._heard_at = _NEVER
+        self._read_at = _NEVER
         try:
             yield
         finally:
-            self._heard_at = time.monotonic()
+            self._read_at = time.monotonic()
 
-    def saw_life(self) -> None:
+    def record_activity(self) -> None:
         """From any thread."""
-        self._alive_at = time.monotonic()
+        self._active_at = time.monotonic()
 
-    def overspent(self, excess: str) -> None:
-        if (now := time.monotonic()) < self._end.at:
-            self._end = Cutoff(now, reasons.BUDGET_EXCEEDED, excess)
+    def budget_exceeded(self, overspending: str) -> None:
+        if (now := time.monotonic()) < self._deadline.at:
+            self._deadline = StopDeadline(now, reasons.BUDGET_EXCEEDED, overspending)
             self._wake()
 
     @property
-    def next_cutoff(self) -> Cutoff:
+    def next_deadline(self) -> StopDeadline:
         message = f"The agent printed nothing for {self._idle} s"
-        since = max(self._heard_at, self._alive_at)
-        silence = Cutoff(since + (self._idle or _NEVER), reasons.TIMEOUT, message)
-        return min(self._end, silence)
+        since = max(self._read_at, self._active_at)
+        idle_deadline = StopDeadline(since + (self._idle or _NEVER), reasons.TIMEOUT, message)
+        return min(self._deadline, idle_deadline)

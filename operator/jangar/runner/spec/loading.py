@@ -36,7 +36,7 @@ _SHAPE: Final = {
     "maskPaths": [str],
     "volumes?": [str],
 }
-_KINDS: Final = {
+_TYPE_NAMES: Final = {
     str: "a string",
     int: "a number of seconds",
     range: "a whole number above 0",
@@ -90,8 +90,8 @@ def load_spec(path: str, defaults: RunnerSpec) -> RunnerSpec:
 
 def _check(value: Any, shape: Any, where: str) -> None:
     kind = shape if isinstance(shape, type) else type(shape)
-    if not (type(value) is int and value in shape if kind is range else _is_of(kind, value)):
-        raise ValueError(f"{where} must be {_KINDS[kind]}")
+    if not (type(value) is int and value in shape if kind is range else _has_type(kind, value)):
+        raise ValueError(f"{where} must be {_TYPE_NAMES[kind]}")
     if kind is list:
         for index, item in enumerate(value):
             _check(item, shape[0], f"{where}[{index}]")
@@ -102,7 +102,7 @@ def _check(value: Any, shape: Any, where: str) -> None:
                 _check(value.get(name), part, f"{where}.{name}")
 
 
-def _is_of(kind: type, value: Any) -> bool:
+def _has_type(kind: type, value: Any) -> bool:
     if kind is float:
         return type(value) in (int, float) and 0 <= value < 2**53
     return type(value) is kind and (kind is not int or value in range(2**32))

@@ -7,7 +7,7 @@ from typing import Any
 from jangar.comms.contracts.runspec import RunnerSpec
 
 
-def with_window(spec: RunnerSpec, env: Mapping[str, str]) -> RunnerSpec:
+def with_memory_context(spec: RunnerSpec, env: Mapping[str, str]) -> RunnerSpec:
     if not spec.get("recalls"):
         return spec
     from jangar.comms.contracts.memory_placeholder import CONTEXT_VARIABLE, filled

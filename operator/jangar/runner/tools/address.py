@@ -18,7 +18,7 @@ def new_socket_path(env: Mapping[str, str]) -> str:
     return f"{state if fits else '/tmp'}/agent-runner-{os.urandom(8).hex()}.sock"
 
 
-def search_path(env: Mapping[str, str]) -> str:
+def path_with_runner(env: Mapping[str, str]) -> str:
     """The agent's PATH, with the runner's own folder last if the command is not on it."""
     path = env.get("PATH", os.defpath)
     folders = (*path.split(os.pathsep), own := sys.executable.rpartition("/")[0])

@@ -7,14 +7,14 @@ from jangar.errors import JangarError
 
 MAX_CALL_BYTES: Final = 2 * 2**20
 MAX_WAIT_SECONDS: Final = 3600
-_KINDS: Final = {str: "string", int: "integer", bool: "boolean"}
+_JSON_TYPES: Final = {str: "string", int: "integer", bool: "boolean"}
 
 
 class ToolError(JangarError):
     pass
 
 
-class Parameter(NamedTuple):
+class ToolParameter(NamedTuple):
     name: str
     kind: type
     help: str
@@ -24,25 +24,25 @@ class Parameter(NamedTuple):
     @property
     def schema(self) -> dict[str, object]:
         limits = {"minimum": self.bounds[0], "maximum": self.bounds[-1]} if self.bounds else {}
-        return {"type": _KINDS[self.kind], "description": self.help, **limits}
+        return {"type": _JSON_TYPES[self.kind], "description": self.help, **limits}
 
     def check(self, value: object) -> None:
         if type(value) is not self.kind:
-            raise ToolError(f"{self.name} must be given, as a JSON {_KINDS[self.kind]}")
+            raise ToolError(f"{self.name} must be given, as a JSON {_JSON_TYPES[self.kind]}")
         if self.bounds and value not in self.bounds:
             raise ToolError(f"{self.name} must be from {self.bounds[0]} to {self.bounds[-1]}")
 
 
 class Tool(NamedTuple):
     help: str
-    parameters: tuple[Parameter, ...] = ()
+    parameters: tuple[ToolParameter, ...] = ()
 
 
-def _text(name: str, help: str) -> Parameter:
-    return Parameter(name, str, help, is_required=True)
+def _text(name: str, help: str) -> ToolParameter:
+    return ToolParameter(name, str, help, is_required=True)
 
 
-_TIMEOUT: Final = Parameter(
+_TIMEOUT: Final = ToolParameter(
     "timeout", int, "Seconds to wait; 50 by default.", bounds=range(1, MAX_WAIT_SECONDS + 1)
 )
 TOOLS: Final = {
@@ -50,13 +50,13 @@ TOOLS: Final = {
         "Say something in this run's conversation, and to other runs or a chat if you choose.",
         (
             _text("text", "What to say."),
-            Parameter("general", bool, "Also on the general channel, which all runs share."),
-            Parameter("channel", str, "Also to the chat bridge on this channel."),
+            ToolParameter("general", bool, "Also on the general channel, which all runs share."),
+            ToolParameter("channel", str, "Also to the chat bridge on this channel."),
         ),
     ),
     "listen": Tool(
         "Wait for the next message to this run.",
-        (Parameter("general", bool, "For the next on the general channel instead."), _TIMEOUT),
+        (ToolParameter("general", bool, "For the next on the general channel instead."), _TIMEOUT),
     ),
     "inbox": Tool("Read the messages that people and other agents have sent to this run."),
     "ask": Tool(
@@ -75,7 +75,7 @@ TOOLS: Final = {
         "Tell those who watch this run how far it has got.",
         (
             _text("text", "A few words."),
-            Parameter("percent", int, "How much is done.", bounds=range(101)),
+            ToolParameter("percent", int, "How much is done.", bounds=range(101)),
         ),
     ),
     "output": Tool(
@@ -89,14 +89,16 @@ TOOLS: Final = {
     "recall": Tool(
         "Read the most relevant and the most recent entries of the run's Memory.",
         (
-            Parameter("query", str, "Words to look for."),
-            Parameter("tokens", int, "The most to read; 2000 by default.", bounds=range(50, 32001)),
+            ToolParameter("query", str, "Words to look for."),
+            ToolParameter(
+                "tokens", int, "The most to read; 2000 by default.", bounds=range(50, 32001)
+            ),
         ),
     ),
 }
 
 
-def checked(name: object, arguments: object) -> dict[str, Any]:
+def validate_call(name: object, arguments: object) -> dict[str, Any]:
     """The arguments that were given, if the tool takes them."""
     if not isinstance(name, str) or name not in TOOLS:
         raise ToolError(f"there is no such tool: use one of {', '.join(TOOLS)}")

@@ -12,10 +12,10 @@ from jangar.runner.tools.catalog import MAX_CALL_BYTES, ToolError
 
 #: The agent starts before its runner listens.
 _START_SECONDS: Final = 60
-_GONE: Final = "the run has ended"
+_RUN_ENDED: Final = "the run has ended"
 
 
-class Result(NamedTuple):
+class ToolResult(NamedTuple):
     #: For a model or a person.
     text: str = ""
     #: The same for a script.
@@ -30,7 +30,7 @@ class ToolCall:
         self._path = env.get(SOCKET_VARIABLE)
         self._socket = socket.socket(socket.AF_UNIX)
 
-    def make(self, tool: object, arguments: object) -> Result:
+    def send(self, tool: object, arguments: object) -> ToolResult:
         request = json.dumps({"tool": tool, "arguments": arguments}).encode() + b"\n"
         try:
             with self._socket, self._socket.makefile("rb") as replies:
@@ -40,14 +40,14 @@ class ToolCall:
                 self._socket.sendall(request)
                 reply = json.loads(replies.readline())
         except (ConnectionError, ValueError):
-            raise ToolError(_GONE) from None
+            raise ToolError(_RUN_ENDED) from None
         except OSError as error:
             raise ToolError(f"cannot reach the runner at {self._path}: {error.strerror}") from None
         if "error" in reply:
             raise ToolError(reply["error"])
-        return Result(**reply)
+        return ToolResult(**reply)
 
-    def abandon(self) -> None:
+    def cancel(self) -> None:
         """From another thread. The runner stops waiting, and takes no mail for this call."""
         with suppress(OSError):
             self._socket.shutdown(socket.SHUT_RDWR)

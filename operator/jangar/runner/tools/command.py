@@ -20,7 +20,7 @@ def main(tool: str, words: list[str], env: Mapping[str, str]) -> int:
         if arguments.get(name) == "-":
             arguments[name] = sys.stdin.buffer.read(MAX_CALL_BYTES).decode(errors="replace")
     try:
-        result = ToolCall(env).make(tool, arguments)
+        result = ToolCall(env).send(tool, arguments)
     except ToolError as error:
         print(f"agent-runner {tool}: {error}", file=sys.stderr)
         return 1

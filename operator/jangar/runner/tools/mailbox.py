@@ -19,10 +19,10 @@ from jangar.runner.tools.connection import ToolConnection
 
 _POLL_SECONDS: Final = 20
 _RETRY_SECONDS: Final = 1
-_WAYS: Final = {"stdin": "on stdin", "tool": "through a tool"}
+_DELIVERY_METHODS: Final = {"stdin": "on stdin", "tool": "through a tool"}
 
 
-def spelt_out(mail: Mail) -> str:
+def format_mail(mail: Mail) -> str:
     """As the agent reads it."""
     what = "Question" if mail.via == "ask" else "Message"
     how = f" (to answer: agent-runner reply {mail.id} TEXT)" if mail.reply_to else ""
@@ -32,95 +32,104 @@ def spelt_out(mail: Mail) -> str:
 class Mailbox:
     def __init__(
         self,
-        line: ToolConnection,
+        connection: ToolConnection,
         origin: Origin,
         stdin: AgentStdin | None,
         record: Callable[[AgentMessage], None],
     ) -> None:
         #: By id.
         self.delivered: dict[str, Mail] = {}
-        self._line, self._origin, self._stdin, self._record = line, origin, stdin, record
-        self._listeners: deque[asyncio.Future[Mail]] = deque()
-        self._settling: set[asyncio.Task[None]] = set()
+        self._connection, self._origin, self._stdin, self._record = (
+            connection,
+            origin,
+            stdin,
+            record,
+        )
+        self._waiting_calls: deque[asyncio.Future[Mail]] = deque()
+        self._pending_acks: set[asyncio.Task[None]] = set()
 
     async def next(self, wait: float) -> Mail | None:
         """For a tool. Raises `BusError` if NATS is down when the time is up."""
-        if wait and self._stdin and self._stdin.is_open and self._line.exists:
-            return await self._ahead_of_stdin(wait)
+        if wait and self._stdin and self._stdin.is_open and self._connection.exists:
+            return await self._intercept_next(wait)
         deadline = time.monotonic() + wait
         while True:
             try:
                 if taken := await self._take(min(deadline - time.monotonic(), _POLL_SECONDS)):
-                    return self._confirm(*taken, "tool")
+                    return self._mark_delivered(*taken, "tool")
             except BusError:
-                if not self._line.exists or time.monotonic() + _RETRY_SECONDS >= deadline:
+                if not self._connection.exists or time.monotonic() + _RETRY_SECONDS >= deadline:
                     raise
                 await asyncio.sleep(_RETRY_SECONDS)
             if time.monotonic() >= deadline:
                 return None
 
     async def feed_stdin(self) -> None:
-        while self._line.exists and self._stdin and self._stdin.is_open:
+        while self._connection.exists and self._stdin and self._stdin.is_open:
             try:
                 if taken := await self._take(_POLL_SECONDS):
-                    await self._hand_over(*taken, self._stdin)
+                    await self._deliver(*taken, self._stdin)
             except BusError:
                 await asyncio.sleep(_RETRY_SECONDS)
 
     async def close(self) -> None:
-        if self._settling:
-            await asyncio.wait(self._settling, timeout=ACK_SECONDS)
+        if self._pending_acks:
+            await asyncio.wait(self._pending_acks, timeout=ACK_SECONDS)
 
-    async def _ahead_of_stdin(self, wait: float) -> Mail | None:
+    async def _intercept_next(self, wait: float) -> Mail | None:
         """An agent that waits in a tool would not read its stdin."""
-        self._listeners.append(listener := asyncio.Future[Mail]())
+        self._waiting_calls.append(call := asyncio.Future[Mail]())
         try:
-            await asyncio.wait([listener], timeout=wait)
-            return listener.result() if listener.done() else None
+            await asyncio.wait([call], timeout=wait)
+            return call.result() if call.done() else None
         finally:
             with suppress(ValueError):
-                self._listeners.remove(listener)
+                self._waiting_calls.remove(call)
 
-    async def _hand_over(self, offer: Msg, mail: Mail, stdin: AgentStdin) -> None:
-        if self._listeners:
-            self._listeners.popleft().set_result(self._confirm(offer, mail, "tool"))
-        elif await asyncio.to_thread(stdin.send, spelt_out(mail)):
-            self._confirm(offer, mail, "stdin")
+    async def _deliver(self, nats_message: Msg, mail: Mail, stdin: AgentStdin) -> None:
+        if self._waiting_calls:
+            self._waiting_calls.popleft().set_result(
+                self._mark_delivered(nats_message, mail, "tool")
+            )
+        elif await asyncio.to_thread(stdin.send, format_mail(mail)):
+            self._mark_delivered(nats_message, mail, "stdin")
         else:
             with bus_errors("put a message back"):
-                await offer.nak()
+                await nats_message.nak()
 
     async def _take(self, wait: float) -> tuple[Msg, Mail] | None:
         inbox = await self._inbox()
-        while offer := await inbox.take(wait):
-            mail, wait = Mail.decode(offer.data), 0
+        while nats_message := await inbox.take(wait):
+            mail, wait = Mail.decode(nats_message.data), 0
             if mail and mail.id in self.delivered:  # Its confirmation was lost.
-                await inbox.settle(offer, mail, self._origin.sender)
+                await inbox.settle(nats_message, mail, self._origin.sender)
                 continue
             if mail and not (mail.expires_at and mail.expires_at < time.time()):
-                return offer, mail
+                return nats_message, mail
             with bus_errors("discard a message"):
-                await offer.ack()
+                await nats_message.ack()
             if mail:
                 late = f"Not delivered: {mail.sender} had stopped waiting for an answer"
                 self._record(AgentMessage("system", "status", late, correlation_id=mail.id))
         return None
 
-    def _confirm(self, offer: Msg, mail: Mail, way: str) -> Mail:
+    def _mark_delivered(self, nats_message: Msg, mail: Mail, method: str) -> Mail:
         self.delivered[mail.id] = mail
-        text = f"The message from {mail.sender} was delivered {_WAYS[way]}"
+        text = f"The message from {mail.sender} was delivered {_DELIVERY_METHODS[method]}"
         self._record(
-            AgentMessage("system", "status", text, correlation_id=mail.id, attrs={DELIVERED: way})
+            AgentMessage(
+                "system", "status", text, correlation_id=mail.id, attrs={DELIVERED: method}
+            )
         )
-        self._settling.add(settling := asyncio.create_task(self._settle(offer, mail)))
-        settling.add_done_callback(self._settling.remove)
+        self._pending_acks.add(ack := asyncio.create_task(self._acknowledge(nats_message, mail)))
+        ack.add_done_callback(self._pending_acks.remove)
         return mail
 
-    async def _settle(self, offer: Msg, mail: Mail) -> None:
+    async def _acknowledge(self, nats_message: Msg, mail: Mail) -> None:
         with suppress(BusError):  # It is offered again, and settled then.
-            await (await self._inbox()).settle(offer, mail, self._origin.sender)
+            await (await self._inbox()).settle(nats_message, mail, self._origin.sender)
 
     async def _inbox(self) -> Inbox:
         run = self._origin
-        client = await self._line.client()
+        client = await self._connection.client()
         return Inbox(client, {"namespace": run.namespace, "name": run.name, "uid": run.uid})

@@ -19,61 +19,78 @@ _INSTRUCTIONS: Final = (
 _PARSE_ERROR, _INVALID_REQUEST, _NO_SUCH_METHOD = -32700, -32600, -32601
 
 
-class Server:
+class McpServer:
     def __init__(self, env: Mapping[str, str]) -> None:
         self._env = env
         self._calls: dict[int | str, ToolCall] = {}
-        self._writing = threading.Lock()
+        self._stdout_lock = threading.Lock()
 
     def serve(self) -> None:
         """Until stdin ends. Calls that are under way then still finish."""
         while line := sys.stdin.buffer.readline(2 * MAX_CALL_BYTES):
             try:
                 if line.strip():
-                    self._take(json.loads(line))
+                    self._handle(json.loads(line))
             except (ValueError, RecursionError):
-                self._fail(None, _PARSE_ERROR, "the line is not JSON, or is too long")
+                self._send_error(None, _PARSE_ERROR, "the line is not JSON, or is too long")
 
-    def _take(self, message: object) -> None:
+    def _handle(self, message: object) -> None:
         match message:
-            case {"id": int(key) | str(key), "method": "initialize", "params": dict(params)}:
-                self._send(key, result=_greeting(params.get("protocolVersion")))
-            case {"id": int(key) | str(key), "method": "ping"}:
-                self._send(key, result={})
-            case {"id": int(key) | str(key), "method": "tools/list"}:
-                self._send(key, result={"tools": [_listed(*each) for each in TOOLS.items()]})
-            case {"id": int(key) | str(key), "method": "tools/call", "params": dict(params)}:
-                call = self._calls[key] = ToolCall(self._env)
-                threading.Thread(target=self._call, args=(key, call, params)).start()
-            case {"id": int(key) | str(key), "method": str()}:
-                self._fail(key, _NO_SUCH_METHOD, "there is no such method, or it lacks its params")
+            case {
+                "id": int(request_id) | str(request_id),
+                "method": "initialize",
+                "params": dict(params),
+            }:
+                self._send(request_id, result=_initialize_result(params.get("protocolVersion")))
+            case {"id": int(request_id) | str(request_id), "method": "ping"}:
+                self._send(request_id, result={})
+            case {"id": int(request_id) | str(request_id), "method": "tools/list"}:
+                self._send(
+                    request_id,
+                    result={"tools": [_tool_definition(*each) for each in TOOLS.items()]},
+                )
+            case {
+                "id": int(request_id) | str(request_id),
+                "method": "tools/call",
+                "params": dict(params),
+            }:
+                call = self._calls[request_id] = ToolCall(self._env)
+                threading.Thread(target=self._call, args=(request_id, call, params)).start()
+            case {"id": int(request_id) | str(request_id), "method": str()}:
+                self._send_error(
+                    request_id, _NO_SUCH_METHOD, "there is no such method, or it lacks its params"
+                )
             case {"method": "notifications/cancelled", "params": {"requestId": int(k) | str(k)}}:
                 if cancelled := self._calls.pop(k, None):
-                    cancelled.abandon()
+                    cancelled.cancel()
             case {"method": str()}:
                 pass
             case _:
-                self._fail(None, _INVALID_REQUEST, "this is neither a request nor a notification")
+                self._send_error(
+                    None, _INVALID_REQUEST, "this is neither a request nor a notification"
+                )
 
-    def _call(self, key: int | str, call: ToolCall, params: dict[str, Any]) -> None:
+    def _call(self, request_id: int | str, call: ToolCall, params: dict[str, Any]) -> None:
         try:
-            result = call.make(params.get("name"), params.get("arguments") or {})
-            told = "\n\n".join(filter(None, (result.text, result.warning)))
-            text, failed = told or ("Nothing." if result.data == [] else "Done."), False
+            result = call.send(params.get("name"), params.get("arguments") or {})
+            output = "\n\n".join(filter(None, (result.text, result.warning)))
+            text, failed = output or ("Nothing." if result.data == [] else "Done."), False
         except ToolError as error:
             text, failed = str(error), True
-        if self._calls.pop(key, None):
-            self._send(key, result={"content": [{"type": "text", "text": text}], "isError": failed})
+        if self._calls.pop(request_id, None):
+            self._send(
+                request_id, result={"content": [{"type": "text", "text": text}], "isError": failed}
+            )
 
-    def _fail(self, key: int | str | None, code: int, message: str) -> None:
-        self._send(key, error={"code": code, "message": message})
+    def _send_error(self, request_id: int | str | None, code: int, message: str) -> None:
+        self._send(request_id, error={"code": code, "message": message})
 
-    def _send(self, key: int | str | None, **body: object) -> None:
-        with self._writing, suppress(BrokenPipeError):
-            print(json.dumps({"jsonrpc": "2.0", "id": key, **body}), flush=True)
+    def _send(self, request_id: int | str | None, **body: object) -> None:
+        with self._stdout_lock, suppress(BrokenPipeError):
+            print(json.dumps({"jsonrpc": "2.0", "id": request_id, **body}), flush=True)
 
 
-def _greeting(version: object) -> dict[str, object]:
+def _initialize_result(version: object) -> dict[str, object]:
     return {
         "protocolVersion": version if version in _VERSIONS else _VERSIONS[0],
         "capabilities": {"tools": {}},
@@ -82,7 +99,7 @@ def _greeting(version: object) -> dict[str, object]:
     }
 
 
-def _listed(name: str, tool: Tool) -> dict[str, object]:
+def _tool_definition(name: str, tool: Tool) -> dict[str, object]:
     schema = {
         "type": "object",
         "properties": {each.name: each.schema for each in tool.parameters},

@@ -23,42 +23,47 @@ from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.nats.streams import ensure_stream
 from jangar.runner.formats.messages import AgentMessage
 from jangar.runner.tools.catalog import ToolError
-from jangar.runner.tools.client import Result
+from jangar.runner.tools.client import ToolResult
 from jangar.runner.tools.connection import ToolConnection
-from jangar.runner.tools.mailbox import Mailbox, spelt_out
+from jangar.runner.tools.mailbox import Mailbox, format_mail
 
 #: Under the minute after which some MCP clients give up.
 _WAIT_SECONDS: Final = 50
 _CHANNEL: Final = re.compile(r"[\w-]{1,63}(\.[\w-]{1,63})?", re.ASCII)
 
 
-class Talk:
+class MessagingTools:
     def __init__(
         self,
-        line: ToolConnection,
+        connection: ToolConnection,
         origin: Origin,
         mailbox: Mailbox,
         record: Callable[[AgentMessage], None],
     ) -> None:
-        self._line, self._origin, self._mailbox, self._record = line, origin, mailbox, record
+        self._connection, self._origin, self._mailbox, self._record = (
+            connection,
+            origin,
+            mailbox,
+            record,
+        )
 
-    async def say(self, text: str, general: bool = False, channel: str | None = None) -> Result:
+    async def say(self, text: str, general: bool = False, channel: str | None = None) -> ToolResult:
         if channel is not None and not _CHANNEL.fullmatch(channel):
             raise ToolError("a channel is a word, such as slack, or two with a dot between")
         self._record(AgentMessage("assistant", "message", check_text(text)))
         if general:
-            await self._say_to_all(text)
+            await self._say_to_general(text)
         if channel:
             await self._say_to_chat(channel, text)
-        return Result()
+        return ToolResult()
 
-    async def listen(self, general: bool = False, timeout: int = _WAIT_SECONDS) -> Result:
-        mail = await (self._overhear(timeout) if general else self._mailbox.next(timeout))
+    async def listen(self, general: bool = False, timeout: int = _WAIT_SECONDS) -> ToolResult:
+        mail = await (self._listen_to_general(timeout) if general else self._mailbox.next(timeout))
         if mail is None:
-            return Result(data=[], timed_out=True, warning=f"nothing came within {timeout} s")
-        return _read([mail])
+            return ToolResult(data=[], timed_out=True, warning=f"nothing came within {timeout} s")
+        return _as_result([mail])
 
-    async def inbox(self) -> Result:
+    async def inbox(self) -> ToolResult:
         found: list[Mail] = []
         try:
             while len(found) < MAX_WAITING and (mail := await self._mailbox.next(0)):
@@ -66,35 +71,37 @@ class Talk:
         except BusError:
             if not found:  # What was taken must reach the agent.
                 raise
-        return _read(found)
+        return _as_result(found)
 
-    async def ask(self, agents: str, text: str, timeout: int = _WAIT_SECONDS) -> Result:
+    async def ask(self, agents: str, text: str, timeout: int = _WAIT_SECONDS) -> ToolResult:
         key, names = new_id(), agents.replace(",", " ").split()
         subject = rpc.answers(self._origin.namespace, self._origin.uid, key)
         answers: dict[str, Mail] = {}
-        async with self._hearing(subject) as heard:
+        async with self._subscribed(subject) as received:
             question = {"id": key, "to": names, "text": check_text(text), "timeout": timeout}
-            posted = await self._call("ask", **question)
-            asked: list[str] = posted["runs"]
+            sent = await self._call("ask", **question)
+            asked: list[str] = sent["runs"]
             to = {"to": ", ".join(asked)}
             self._record(AgentMessage("assistant", "message", text, correlation_id=key, attrs=to))
             with suppress(TimeoutError):
                 async with asyncio.timeout(timeout):
                     while len(answers) < len(asked):
-                        mail = Mail.decode((await heard.get()).data)
+                        mail = Mail.decode((await received.get()).data)
                         if mail and mail.sender in asked and mail.sender not in answers:
                             answers[mail.sender] = mail
                             self._record_answer(mail)
-        silent = [run for run in asked if run not in answers]
-        late = [f"no answer from {', '.join(silent)} within {timeout} s"] if silent else []
-        if warning := "; ".join([*posted["problems"], *late]):
+        unanswered = [run for run in asked if run not in answers]
+        late = [f"no answer from {', '.join(unanswered)} within {timeout} s"] if unanswered else []
+        if warning := "; ".join([*sent["problems"], *late]):
             self._record(
                 AgentMessage("system", "status", f"Question {key}: {warning}", correlation_id=key)
             )
-        told = "\n\n".join(f"Answer from {run}:\n{mail.text}" for run, mail in answers.items())
-        return Result(told, [_fields(m) for m in answers.values()], bool(silent), warning or None)
+        output = "\n\n".join(f"Answer from {run}:\n{mail.text}" for run, mail in answers.items())
+        return ToolResult(
+            output, [_fields(m) for m in answers.values()], bool(unanswered), warning or None
+        )
 
-    async def reply(self, id: str, text: str) -> Result:
+    async def reply(self, id: str, text: str) -> ToolResult:
         check_text(text)
         if (mail := self._mailbox.delivered.get(id)) is None:
             raise ToolError(f"this attempt was given no message with the id {id[:40]!r}")
@@ -107,7 +114,7 @@ class Talk:
         self._record(
             AgentMessage("assistant", "message", text, correlation_id=id, attrs={"to": mail.sender})
         )
-        return Result()
+        return ToolResult()
 
     def _record_answer(self, mail: Mail) -> None:
         attrs = {FROM: mail.sender, "via": "reply"}
@@ -115,11 +122,11 @@ class Talk:
             AgentMessage("user", "message", mail.text, correlation_id=mail.id, attrs=attrs)
         )
 
-    async def _call(self, errand: str, **body: object) -> dict[str, list[str]]:
-        client, run = await self._line.client(), self._origin
-        return dict(await rpc.call(client, run.namespace, run.uid, errand, **body))
+    async def _call(self, method: str, **body: object) -> dict[str, list[str]]:
+        client, run = await self._connection.client(), self._origin
+        return dict(await rpc.call(client, run.namespace, run.uid, method, **body))
 
-    async def _say_to_all(self, text: str) -> None:
+    async def _say_to_general(self, text: str) -> None:
         run = self._origin
         message = Message(
             id=str(uuid.uuid4()),
@@ -133,9 +140,9 @@ class Talk:
             channel=GENERAL_CHANNEL,
             content=text,
         )
-        js = (await self._line.client()).jetstream(timeout=ACK_SECONDS)
+        js = (await self._connection.client()).jetstream(timeout=ACK_SECONDS)
         subject = subjects.general("message")
-        with _if_general_is_on(), bus_errors("speak on the general channel"):
+        with _explain_general_denied(), bus_errors("speak on the general channel"):
             try:
                 await js.publish(subject, message.encode())
             except NoStreamResponseError:
@@ -144,24 +151,24 @@ class Talk:
                 await js.publish(subject, message.encode())
 
     async def _say_to_chat(self, channel: str, text: str, thread: str | None = None) -> None:
-        client, run = await self._line.client(), self._origin
+        client, run = await self._connection.client(), self._origin
         body = {"run": run.name, "agent": run.agent_id, "text": text, "thread": thread}
         with bus_errors("speak to the chat"):
             await client.publish(rpc.outbound(run.namespace, channel), json.dumps(body).encode())
             await client.flush(int(ACK_SECONDS))
 
-    async def _overhear(self, timeout: int) -> Mail | None:
-        with _if_general_is_on(), suppress(TimeoutError):
+    async def _listen_to_general(self, timeout: int) -> Mail | None:
+        with _explain_general_denied(), suppress(TimeoutError):
             async with (
-                self._hearing(subjects.general("message")) as heard,
+                self._subscribed(subjects.general("message")) as received,
                 asyncio.timeout(timeout),
             ):
                 while True:
-                    if mail := self._of_another((await heard.get()).data):
+                    if mail := self._mail_from_other_run((await received.get()).data):
                         return mail
         return None
 
-    def _of_another(self, data: bytes) -> Mail | None:
+    def _mail_from_other_run(self, data: bytes) -> Mail | None:
         if is_server_reply(data):
             return None
         try:
@@ -174,27 +181,27 @@ class Talk:
         return Mail(id=message.id, sender=sender, text=message.content)
 
     @asynccontextmanager
-    async def _hearing(self, subject: str) -> AsyncIterator[asyncio.Queue[Msg]]:
-        client, heard = await self._line.client(), asyncio.Queue[Msg](MAX_WAITING)
+    async def _subscribed(self, subject: str) -> AsyncIterator[asyncio.Queue[Msg]]:
+        client, received = await self._connection.client(), asyncio.Queue[Msg](MAX_WAITING)
         with bus_errors("listen"):
-            subscription = await client.subscribe(subject, cb=heard.put)
+            subscription = await client.subscribe(subject, cb=received.put)
         try:
-            yield heard
+            yield received
         finally:
             with suppress(BusError), bus_errors("stop listening"):
                 await subscription.unsubscribe()
 
 
 @contextmanager
-def _if_general_is_on() -> Iterator[None]:
+def _explain_general_denied() -> Iterator[None]:
     try:
         yield
     except Denied as error:
         raise ToolError(f"the general channel is off for this run: {error}") from error
 
 
-def _read(mails: list[Mail]) -> Result:
-    return Result("\n\n".join(map(spelt_out, mails)), [_fields(mail) for mail in mails])
+def _as_result(mails: list[Mail]) -> ToolResult:
+    return ToolResult("\n\n".join(map(format_mail, mails)), [_fields(mail) for mail in mails])
 
 
 def _fields(mail: Mail) -> dict[str, str]:

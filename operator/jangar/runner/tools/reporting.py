@@ -13,39 +13,39 @@ from jangar.comms.nats.inbox import check_text
 from jangar.errors import Unavailable
 from jangar.runner.formats.messages import MAX_LABEL_CHARS, AgentMessage
 from jangar.runner.tools.catalog import ToolError
-from jangar.runner.tools.client import Result
+from jangar.runner.tools.client import ToolResult
 from jangar.runner.tools.connection import ToolConnection
 
 
-class Records:
+class ReportingTools:
     def __init__(
-        self, line: ToolConnection, origin: Origin, record: Callable[[AgentMessage], None]
+        self, connection: ToolConnection, origin: Origin, record: Callable[[AgentMessage], None]
     ) -> None:
         self.outputs: dict[str, str] = {}
-        self._line, self._origin, self._record = line, origin, record
+        self._connection, self._origin, self._record = connection, origin, record
         self._progress: tuple[str | None, int | None] = (None, None)
-        self._has_progressed = asyncio.Event()
+        self._progress_changed = asyncio.Event()
 
-    async def beat(self) -> None:
+    async def send_heartbeats(self) -> None:
         """Until cancelled. One that is missed is not made up for."""
         run = self._origin
-        while self._line.exists:
-            self._has_progressed.clear()
+        while self._connection.exists:
+            self._progress_changed.clear()
             with suppress(BusError):
-                client = await self._line.client()
+                client = await self._connection.client()
                 await heartbeat.send(client, run.namespace, run.uid, *self._progress)
             with suppress(TimeoutError):
                 async with asyncio.timeout(heartbeat.EVERY_SECONDS):
-                    await self._has_progressed.wait()
+                    await self._progress_changed.wait()
 
-    async def progress(self, text: str, percent: int | None = None) -> Result:
+    async def progress(self, text: str, percent: int | None = None) -> ToolResult:
         self._progress = (check_text(text)[: heartbeat.MAX_PROGRESS_CHARS], percent)
-        self._has_progressed.set()
-        told = text if percent is None else f"{text} ({percent}%)"
-        self._record(AgentMessage("assistant", "status", told))
-        return Result()
+        self._progress_changed.set()
+        content = text if percent is None else f"{text} ({percent}%)"
+        self._record(AgentMessage("assistant", "status", content))
+        return ToolResult()
 
-    async def output(self, name: str, value: str) -> Result:
+    async def output(self, name: str, value: str) -> ToolResult:
         if not 0 < len(name) <= MAX_LABEL_CHARS:
             raise ToolError(f"a name must have 1 to {MAX_LABEL_CHARS} characters")
         if not outputs_fit(self.outputs | {name: value}):
@@ -53,22 +53,22 @@ class Records:
             raise ToolError(f"a run may have {limit}")
         self.outputs[name] = value
         self._record(AgentMessage("assistant", "status", f"Output {name}: {value}"))
-        return Result()
+        return ToolResult()
 
-    async def remember(self, text: str) -> Result:
+    async def remember(self, text: str) -> ToolResult:
         await self._call("remember", text=check_text(text))
         self._record(AgentMessage("assistant", "status", f"Remembered: {text}"))
-        return Result()
+        return ToolResult()
 
-    async def recall(self, query: str = "", tokens: int | None = None) -> Result:
+    async def recall(self, query: str = "", tokens: int | None = None) -> ToolResult:
         try:
             found = await self._call("recall", query=query and check_text(query), tokens=tokens)
         except Unavailable as error:
             found = {"window": "", "entries": [], "warning": str(error)}
         if warning := found["warning"] and f"Nothing was recalled: {found['warning']}":
             self._record(AgentMessage("system", "status", warning))
-        return Result(found["window"], found["entries"], warning=warning)
+        return ToolResult(found["window"], found["entries"], warning=warning)
 
-    async def _call(self, errand: str, **body: object) -> Any:
-        client, run = await self._line.client(), self._origin
-        return await rpc.call(client, run.namespace, run.uid, errand, attempt=run.sender, **body)
+    async def _call(self, method: str, **body: object) -> Any:
+        client, run = await self._connection.client(), self._origin
+        return await rpc.call(client, run.namespace, run.uid, method, attempt=run.sender, **body)

@@ -15,16 +15,16 @@ from jangar.errors import JangarError
 from jangar.runner.formats.messages import AgentMessage
 from jangar.runner.masking.masker import Masker
 from jangar.runner.process.stdin import AgentStdin
-from jangar.runner.tools.catalog import MAX_CALL_BYTES, checked
+from jangar.runner.tools.catalog import MAX_CALL_BYTES, validate_call
 from jangar.runner.tools.connection import ToolConnection
 from jangar.runner.tools.mailbox import Mailbox
-from jangar.runner.tools.messaging import Talk
-from jangar.runner.tools.reporting import Records
+from jangar.runner.tools.messaging import MessagingTools
+from jangar.runner.tools.reporting import ReportingTools
 
-_ALIVE_SECONDS: Final = 0.5
+_ACTIVITY_SECONDS: Final = 0.5
 _CLOSING_SECONDS: Final = 5
 #: What an agent writes to others. It is masked before it leaves the pod.
-_FREE_TEXT: Final = ("text", "value", "query")
+_MASKED_ARGUMENTS: Final = ("text", "value", "query")
 
 
 class ToolService:
@@ -36,64 +36,67 @@ class ToolService:
         masker: Masker,
         stdin: AgentStdin | None,
         record: Callable[[AgentMessage], None],
-        show_life: Callable[[], None],
+        on_activity: Callable[[], None],
     ) -> None:
-        self._path, self._masker, self._show_life = Path(path), masker, show_life
+        self._path, self._masker, self._on_activity = Path(path), masker, on_activity
         self._write = record
-        self._line = ToolConnection(env)
-        self._mailbox = Mailbox(self._line, origin, stdin, self._record)
-        self._talk = Talk(self._line, origin, self._mailbox, self._record)
-        self._records = Records(self._line, origin, self._record)
+        self._connection = ToolConnection(env)
+        self._mailbox = Mailbox(self._connection, origin, stdin, self._record)
+        self._messaging = MessagingTools(self._connection, origin, self._mailbox, self._record)
+        self._reporting = ReportingTools(self._connection, origin, self._record)
         self._stopping = asyncio.Event()
-        self._settled = threading.Event()
+        self._mailbox_closed = threading.Event()
         self._has_stopped = False
-        self._recording = threading.Lock()
+        self._record_lock = threading.Lock()
         self._loop = asyncio.new_event_loop()
-        threading.Thread(target=self._work, name="tools", daemon=True).start()
+        threading.Thread(target=self._run_loop, name="tools", daemon=True).start()
 
     def stop(self) -> dict[str, str]:
         """The outputs that the agent set. Nothing is recorded after this."""
         with suppress(RuntimeError):  # The loop has ended.
             self._loop.call_soon_threadsafe(self._stopping.set)
-        self._settled.wait(_CLOSING_SECONDS)
-        with self._recording:
+        self._mailbox_closed.wait(_CLOSING_SECONDS)
+        with self._record_lock:
             self._has_stopped = True
         with suppress(OSError):
             self._path.unlink()
-        return self._records.outputs
+        return self._reporting.outputs
 
-    def _record(self, said: AgentMessage) -> None:
+    def _record(self, message: AgentMessage) -> None:
         mask = self._masker.value
-        with self._recording:
+        with self._record_lock:
             if not self._has_stopped:
-                self._write(replace(said, content=mask(said.content), attrs=mask(said.attrs)))
+                self._write(
+                    replace(message, content=mask(message.content), attrs=mask(message.attrs))
+                )
 
-    def _work(self) -> None:
+    def _run_loop(self) -> None:
         with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
             runner.run(self._run())
 
     async def _run(self) -> None:
-        chores = [
-            asyncio.create_task(c) for c in (self._records.beat(), self._mailbox.feed_stdin())
+        background = [
+            asyncio.create_task(c)
+            for c in (self._reporting.send_heartbeats(), self._mailbox.feed_stdin())
         ]
         server = await self._listen()
         await self._stopping.wait()
         if server:
             server.close()
-        for chore in chores:
-            chore.cancel()
+        for task in background:
+            task.cancel()
         await self._mailbox.close()
-        self._settled.set()
-        await self._line.close()
+        self._mailbox_closed.set()
+        await self._connection.close()
 
     async def _listen(self) -> asyncio.Server | None:
         """The socket gets its name only once it listens, and is its owner's alone."""
-        listener, unready = socket.socket(socket.AF_UNIX), self._path.with_suffix(".new")
+        listener, temp_path = socket.socket(socket.AF_UNIX), self._path.with_suffix(".new")
         try:
-            listener.bind(str(unready))
-            unready.chmod(0o600)
+            listener.bind(str(temp_path))
+            temp_path.chmod(0o600)
             listener.listen()
-            unready.rename(self._path)
+            temp_path.rename(self._path)
         except OSError as error:
             listener.close()
             problem = f"The agent has no tools: cannot listen at {self._path}: {error.strerror}"
@@ -104,11 +107,11 @@ class ToolService:
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         tasks: list[asyncio.Task[object]] = []
         try:
-            tasks.append(answer := asyncio.create_task(self._answer(await reader.readline())))
+            tasks.append(answer := asyncio.create_task(self._call_tool(await reader.readline())))
             tasks.append(asyncio.create_task(reader.read(1)))  # It ends when the caller hangs up.
             while not any(task.done() for task in tasks):
-                self._show_life()
-                await asyncio.wait(tasks, timeout=_ALIVE_SECONDS, return_when="FIRST_COMPLETED")
+                self._on_activity()
+                await asyncio.wait(tasks, timeout=_ACTIVITY_SECONDS, return_when="FIRST_COMPLETED")
             if answer.done():
                 writer.write(json.dumps(answer.result()).encode() + b"\n")
                 await writer.drain()
@@ -119,13 +122,13 @@ class ToolService:
                 task.cancel()
             writer.close()
 
-    async def _answer(self, line: bytes) -> object:
+    async def _call_tool(self, line: bytes) -> object:
         try:
             call = json.loads(line)
-            arguments = checked(call["tool"], call["arguments"])
-            for name in arguments.keys() & _FREE_TEXT:
+            arguments = validate_call(call["tool"], call["arguments"])
+            for name in arguments.keys() & _MASKED_ARGUMENTS:
                 arguments[name] = self._masker.text(arguments[name])
-            tools = self._talk if hasattr(self._talk, call["tool"]) else self._records
+            tools = self._messaging if hasattr(self._messaging, call["tool"]) else self._reporting
             return (await getattr(tools, call["tool"])(**arguments))._asdict()
         except JangarError as error:
             return {"error": str(error)}

@@ -1,4 +1,4 @@
-"""The list of stored conversations, which outlives the runs that had them."""
+"""Queries for stored conversations, which are kept after their runs are deleted."""
 
 from datetime import datetime
 from typing import Any
@@ -27,7 +27,7 @@ class Conversations:
         self._database = database
 
     async def find(self, namespace: str, name: str, uid: str | None) -> Conversation | None:
-        """The one with this uid; without one, the newest that had this name."""
+        """Returns the conversation with this uid or, if uid is None, the newest with this name."""
         identity = "uid = %(uid)s" if uid else "name = %(name)s"
         found = await self._select(
             f"namespace = %(namespace)s AND {identity} ORDER BY first_position DESC LIMIT 1",
@@ -36,7 +36,10 @@ class Conversations:
         return next(iter(found), None)
 
     async def with_uid(self, uid: str) -> list[Conversation]:
-        """The first to have it comes first: an outside workflow chooses its own uid."""
+        """Returns the conversations with this uid, oldest first.
+
+        Several namespaces can have the same uid, because an outside workflow chooses its own.
+        """
         return await self._select("uid = %(uid)s ORDER BY first_position", {"uid": uid})
 
     async def recent(self, namespaces: frozenset[str] | None, limit: int) -> list[Conversation]:
@@ -46,7 +49,7 @@ class Conversations:
         )
 
     async def namespaces(self) -> set[str]:
-        # Hops along the index from one namespace to the next, where DISTINCT would read it all.
+        # This skips along the index from one namespace to the next. DISTINCT would read all of it.
         rows = await self._database.fetch(
             """
             WITH RECURSIVE hop AS (
@@ -61,8 +64,8 @@ class Conversations:
         )
         return {row["namespace"] for row in rows}
 
-    async def _select(self, rest: str, values: dict[str, Any]) -> list[Conversation]:
+    async def _select(self, clause: str, values: dict[str, Any]) -> list[Conversation]:
         rows = await self._database.fetch(
-            f"SELECT * FROM workflow_comms.conversations WHERE {rest}", values
+            f"SELECT * FROM workflow_comms.conversations WHERE {clause}", values
         )
         return [Conversation.model_validate(row) for row in rows]

@@ -1,8 +1,8 @@
-"""New messages in commit order, for any number of readers, without polling.
+"""Delivers new messages in commit order to any number of readers, without polling.
 
-One connection listens for commits, and one query reads each commit for everybody into a short
-memory. A reader holds only a cursor: one that falls behind that memory reads from the table, so it
-holds up nobody and misses nothing.
+One connection listens for commits, and one query reads each commit into a small cache that all
+readers share. A reader holds only a cursor. If it falls behind the cache it reads from the table,
+so it delays no other reader and misses no message.
 """
 
 import asyncio
@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import NamedTuple
 
+from jangar.clock import Clock
 from jangar.errors import Unavailable
 from jangar.transcripts.query.stored import (
     LIST_BYTES,
@@ -24,52 +25,54 @@ from jangar.transcripts.query.stored import (
 )
 from jangar.transcripts.store.database import Database
 
-_BATCH = 500
+_BATCH_SIZE = 500
 _RETRY_SECONDS = 0.5
-#: With no reader for this long, commits are no longer read.
+#: After this long without a reader, the feed stops reading new commits into its cache.
 _IDLE_SECONDS = 30
-_SPAN = "position > %(after)s AND position <= %(head)s"
+_IN_RANGE = "position > %(after)s AND position <= %(head)s"
 
 
 class FeedBatch(NamedTuple):
     messages: list[StoredMessage]
-    #: Where to go on from. It can be past the last message, since others' are skipped.
+    #: The position to continue from. It can be past the last message, because messages outside the
+    #: scope are skipped.
     cursor: int
 
 
-class History(NamedTuple):
+class HistoryStart(NamedTuple):
     cursor: int
     is_empty: bool
 
 
 @dataclass(eq=False)
 class _Waiter:
-    wants: Callable[[StoredMessage], bool]
+    matches: Callable[[StoredMessage], bool]
     cursor: int
     woken: asyncio.Event = field(default_factory=asyncio.Event)
 
 
 class Feed:
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, clock: Clock) -> None:
         self._database = database
-        #: Every message after `_floor` and up to `_head`.
-        self._recent: deque[StoredMessage] = deque()
-        self._recent_bytes = 0
-        self._floor = self._head = 0
-        #: The last position that a commit announced.
-        self._newest = 0
+        self._clock = clock
+        #: Every message with a position after `_cache_start` and up to `_head`.
+        self._cache: deque[StoredMessage] = deque()
+        self._cache_bytes = 0
+        self._cache_start = self._head = 0
+        #: The position in the latest NOTIFY.
+        self._notified_position = 0
         self._committed = asyncio.Event()
         self._waiters: set[_Waiter] = set()
-        self._wanted_until = 0.0
-        self._listening: asyncio.Task[None] | None = None
+        self._active_until = 0.0
+        self._task: asyncio.Task[None] | None = None
 
     async def close(self) -> None:
-        if self._listening:
-            self._listening.cancel()
-            await asyncio.wait([self._listening])
+        if self._task:
+            self._task.cancel()
+            await asyncio.wait([self._task])
 
-    async def history(self, scope: MessageScope, count: int) -> History:
-        """Where the scope's newest `count` messages start."""
+    async def history_start(self, scope: MessageScope, count: int) -> HistoryStart:
+        """Returns the cursor from which the scope's newest `count` messages follow."""
         head = await newest_position(self._database)
         rows = await self._database.fetch(
             f"""
@@ -81,21 +84,26 @@ class Feed:
             scope.values | {"head": head, "count": count},
         )
         cursor = rows[0]["cursor"]
-        return History(head, is_empty=True) if cursor is None else History(cursor, is_empty=False)
+        return (
+            HistoryStart(head, is_empty=True)
+            if cursor is None
+            else HistoryStart(cursor, is_empty=False)
+        )
 
     async def wait(
-        self, cursor: int, wants: Callable[[StoredMessage], bool], seconds: float
+        self, cursor: int, matches: Callable[[StoredMessage], bool], seconds: float
     ) -> int:
-        """Return when a message that may be wanted has been committed, or the time is up.
+        """Waits until a message that may match has been committed, or for `seconds`.
 
-        The result is the cursor, moved past the messages that were not wanted.
+        Returns the cursor, advanced past the messages that did not match.
         """
-        self._wanted_until = asyncio.get_running_loop().time() + seconds + _IDLE_SECONDS
-        if self._listening is None or self._listening.done():
-            self._listening = asyncio.create_task(self._run())
+        self._active_until = self._clock.monotonic() + seconds + _IDLE_SECONDS
+        # The first reader starts the task, and the next reader restarts it if it ended or crashed.
+        if self._task is None or self._task.done():
+            self._task = asyncio.create_task(self._run())
         if self._head > cursor:
             return cursor
-        self._waiters.add(waiter := _Waiter(wants, cursor))
+        self._waiters.add(waiter := _Waiter(matches, cursor))
         try:
             with suppress(TimeoutError):
                 async with asyncio.timeout(seconds):
@@ -106,25 +114,27 @@ class Feed:
 
     @property
     def head(self) -> int:
-        """The newest position that the feed has heard of."""
+        """The newest position that the feed has processed."""
         return self._head
 
-    def recall(self, cursor: int, head: int) -> list[StoredMessage] | None:
-        """Everybody's messages after the cursor and up to `head`, if they are in memory."""
+    def cached(self, cursor: int, head: int) -> list[StoredMessage] | None:
+        """Returns the messages after the cursor and up to `head`, or None if not all are cached."""
         if cursor >= head:
             return []
-        if cursor < self._floor or head > self._head:
+        if cursor < self._cache_start or head > self._head:
             return None
-        new = takewhile(lambda message: message.position > cursor, reversed(self._recent))
+        new = takewhile(lambda message: message.position > cursor, reversed(self._cache))
         return [message for message in new if message.position <= head][::-1]
 
     async def read(self, scope: MessageScope, cursor: int, head: int) -> FeedBatch:
-        """The scope's next messages after the cursor, going no further than `head`."""
-        if (recalled := self.recall(cursor, head)) is not None:
-            return FeedBatch(list(filter(scope.holds, recalled)), max(cursor, head))
+        """Returns the scope's next messages after the cursor, up to `head`."""
+        if (cached_messages := self.cached(cursor, head)) is not None:
+            return FeedBatch(list(filter(scope.matches, cached_messages)), max(cursor, head))
         values = scope.values | {"after": cursor, "head": head}
-        where = f"{scope.where} AND {_SPAN}"
-        messages, has_more = await list_messages(self._database, where, values, "position", _BATCH)
+        where = f"{scope.where} AND {_IN_RANGE}"
+        messages, has_more = await list_messages(
+            self._database, where, values, "position", _BATCH_SIZE
+        )
         return FeedBatch(messages, messages[-1].position if has_more else head)
 
     async def _run(self) -> None:
@@ -132,60 +142,61 @@ class Feed:
             try:
                 async with asyncio.TaskGroup() as tasks:
                     tasks.create_task(self._listen())
-                    tasks.create_task(self._follow())
+                    tasks.create_task(self._read_commits())
             except* Unavailable:
                 await asyncio.sleep(_RETRY_SECONDS)
-            if not self._is_wanted():
+            if not self._has_recent_readers():
                 return
 
     async def _listen(self) -> None:
         async with aclosing(self._database.notifications("agent_messages")) as commits:
             async for position in commits:
-                self._newest = (
+                self._notified_position = (
                     int(position) if position.isdecimal() else await newest_position(self._database)
                 )
                 self._committed.set()
 
-    async def _follow(self) -> None:
+    async def _read_commits(self) -> None:
         while True:
             await self._committed.wait()
             self._committed.clear()
-            self._wake(await self._catch_up(self._newest))
+            self._wake(await self._catch_up(self._notified_position))
 
     def _wake(self, new: list[StoredMessage] | None) -> None:
         for waiter in self._waiters:
             if self._head > waiter.cursor and not waiter.woken.is_set():
-                if new is None or any(map(waiter.wants, new)):
+                if new is None or any(map(waiter.matches, new)):
                     waiter.woken.set()
                 else:
                     waiter.cursor = self._head
 
-    def _is_wanted(self) -> bool:
-        return asyncio.get_running_loop().time() < self._wanted_until
+    def _has_recent_readers(self) -> bool:
+        return self._clock.monotonic() < self._active_until
 
     async def _catch_up(self, head: int) -> list[StoredMessage] | None:
-        """What is new, or None if it was skipped unread."""
+        """Advances to `head`. Returns the new messages, or None if it skipped reading them."""
         if head == self._head:
             return []
-        # In a flood, each reader's own query is cheaper than reading everything here.
-        if 0 < head - self._head <= _BATCH and self._is_wanted():
+        # When many messages arrive at once, each reader's own filtered query is cheaper than
+        # reading all of them here.
+        if 0 < head - self._head <= _BATCH_SIZE and self._has_recent_readers():
             span = {"after": self._head, "head": head}
             new = await list_messages(
-                self._database, _SPAN, span, "position", _BATCH, one_plan=True
+                self._database, _IN_RANGE, span, "position", _BATCH_SIZE, one_plan=True
             )
             if not new.has_more:
-                self._remember(new.messages, head)
+                self._add_to_cache(new.messages, head)
                 return new.messages
-        self._recent.clear()
-        self._recent_bytes = 0
-        self._floor = self._head = head
+        self._cache.clear()
+        self._cache_bytes = 0
+        self._cache_start = self._head = head
         return None
 
-    def _remember(self, messages: list[StoredMessage], head: int) -> None:
-        self._recent += messages
-        self._recent_bytes += sum(message.weight for message in messages)
+    def _add_to_cache(self, messages: list[StoredMessage], head: int) -> None:
+        self._cache += messages
+        self._cache_bytes += sum(message.weight for message in messages)
         self._head = head
-        while self._recent_bytes > LIST_BYTES:
-            oldest = self._recent.popleft()
-            self._recent_bytes -= oldest.weight
-            self._floor = oldest.position
+        while self._cache_bytes > LIST_BYTES:
+            oldest = self._cache.popleft()
+            self._cache_bytes -= oldest.weight
+            self._cache_start = oldest.position

@@ -1,4 +1,4 @@
-"""Reads a conversation a page at a time, in its senders' order, with its gaps."""
+"""Reads a conversation a page at a time, in each sender's order, and marks missing messages."""
 
 import re
 from collections import defaultdict
@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field
 from jangar.transcripts.errors import InvalidInput
 from jangar.transcripts.query.stored import (
     TABLE,
-    Listing,
+    MessageList,
     MessageScope,
     StoredMessage,
     list_messages,
@@ -22,19 +22,19 @@ from jangar.transcripts.store.database import Database
 START: Final = "start"
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
-_BOOKMARK = re.compile(r"([0-9]{1,18})\.([0-9]{1,18})\.([0-9]{1,18})")
-_KEY = ('"timestamp"', "coalesce(seq, 0)", "position")
+_PAGE_TOKEN = re.compile(r"([0-9]{1,18})\.([0-9]{1,18})\.([0-9]{1,18})")
+_SORT_KEY = ('"timestamp"', "coalesce(seq, 0)", "position")
 
 
 class Page(BaseModel):
     messages: list[StoredMessage]
-    older: str | None = Field(description="Pass it as `before` for the page before this one.")
-    newer: str | None = Field(description="Pass it as `after` for the page after this one.")
-    cursor: int = Field(description="Pass it to /events for all that was committed since.")
+    older: str | None = Field(description="Pass it as `before` to get the previous page.")
+    newer: str | None = Field(description="Pass it as `after` to get the next page.")
+    cursor: int = Field(description="Pass it to /events to get every later message.")
 
 
-class Bookmark(NamedTuple):
-    """A place in reading order."""
+class PageToken(NamedTuple):
+    """A position in reading order. As a string, it is the `older` or `newer` of a page."""
 
     timestamp: datetime
     seq: int
@@ -48,7 +48,7 @@ class Bookmark(NamedTuple):
     def parse(cls, text: str) -> Self:
         if text == START:
             return cls(_EPOCH, 0, 0)
-        found = _BOOKMARK.fullmatch(text)
+        found = _PAGE_TOKEN.fullmatch(text)
         if not found or int(found[1]) > (datetime.max.replace(tzinfo=UTC) - _EPOCH) // _MICROSECOND:
             raise InvalidInput(f"{text!r} is not the `older` or `newer` of a page")
         return cls(_EPOCH + int(found[1]) * _MICROSECOND, int(found[2]), int(found[3]))
@@ -64,111 +64,120 @@ class Pages:
         self._database = database
         self._scope = scope
 
-    async def before(self, bookmark: Bookmark | None, limit: int) -> Page:
-        """The page that ends at the bookmark; the newest if there is none."""
+    async def before(self, token: PageToken | None, limit: int) -> Page:
+        """Returns the page that ends at the token, or the newest page if there is no token."""
         head = await newest_position(self._database)
-        found = await self._list("<", bookmark, limit, head)
-        return await self._page(found.messages[::-1], head, found.has_more, bookmark is not None)
+        found = await self._list("<", token, limit, head)
+        return await self._page(found.messages[::-1], head, found.has_more, token is not None)
 
-    async def after(self, bookmark: Bookmark, limit: int) -> Page:
+    async def after(self, token: PageToken, limit: int) -> Page:
         head = await newest_position(self._database)
-        found = await self._list(">", bookmark, limit, head)
-        return await self._page(found.messages, head, bookmark.position > 0, found.has_more)
+        found = await self._list(">", token, limit, head)
+        return await self._page(found.messages, head, token.position > 0, found.has_more)
 
     async def around(self, message_id: UUID, limit: int) -> Page | None:
         if (message := await self.find(message_id)) is None:
             return None
         head = await newest_position(self._database)
-        older = await self._list("<", Bookmark.of(message), limit // 2, head)
-        newer = await self._list(">", Bookmark.of(message), (limit - 1) // 2, head)
+        older = await self._list("<", PageToken.of(message), limit // 2, head)
+        newer = await self._list(">", PageToken.of(message), (limit - 1) // 2, head)
         messages = [*older.messages[::-1], message, *newer.messages]
         return await self._page(messages, head, older.has_more, newer.has_more)
 
     async def find(self, message_id: UUID) -> StoredMessage | None:
         where, values = f"{self._scope.where} AND id = %(id)s", {"id": message_id}
-        # Ordered by what no index holds, so that Postgres goes by the id.
+        # No index covers `weight`, so ordering by it makes Postgres use the index on the id.
         found = await list_messages(self._database, where, self._scope.values | values, "weight", 1)
         return next(iter(found.messages), None)
 
-    async def whole_content(self, message: StoredMessage) -> str:
+    async def full_content(self, message: StoredMessage) -> str:
         rows = await self._database.fetch(
             f"SELECT content FROM {TABLE} WHERE position = %(position)s",
             {"position": message.position},
         )
         return str(rows[0]["content"]) if rows else message.content
 
-    async def _list(self, side: str, bookmark: Bookmark | None, limit: int, head: int) -> Listing:
-        # "+ 0" keeps Postgres from taking the index on position for the better one.
+    async def _list(
+        self, operator: str, token: PageToken | None, limit: int, head: int
+    ) -> MessageList:
+        # "+ 0" keeps Postgres from choosing the index on position over the one on the timestamp.
         where = f"{self._scope.where} AND position + 0 <= %(head)s"
         values = self._scope.values | {"head": head}
-        if bookmark:
-            where += f' AND "timestamp" {side}= %(timestamp)s'
-            where += f" AND ({', '.join(_KEY)}) {side} (%(timestamp)s, %(seq)s, %(position)s)"
-            values |= bookmark._asdict()
-        order = ", ".join(f"{key} {'DESC' if side == '<' else 'ASC'}" for key in _KEY)
+        if token:
+            where += f' AND "timestamp" {operator}= %(timestamp)s'
+            where += (
+                f" AND ({', '.join(_SORT_KEY)}) {operator} (%(timestamp)s, %(seq)s, %(position)s)"
+            )
+            values |= token._asdict()
+        order = ", ".join(f"{key} {'DESC' if operator == '<' else 'ASC'}" for key in _SORT_KEY)
         return await list_messages(self._database, where, values, order, limit)
 
     async def _page(
         self, messages: list[StoredMessage], head: int, has_older: bool, has_newer: bool
     ) -> Page:
-        older = str(Bookmark.of(messages[0])) if messages and has_older else None
-        newer = str(Bookmark.of(messages[-1])) if messages and has_newer else None
-        if not self._scope.is_general:  # It holds only some of what each sender said.
+        older = str(PageToken.of(messages[0])) if messages and has_older else None
+        newer = str(PageToken.of(messages[-1])) if messages and has_newer else None
+        # The general channel has only some of each sender's messages, so `seq` means nothing there.
+        if not self._scope.is_general:
             messages = _in_senders_order(messages)
             await self._mark_gaps(messages, head)
         return Page(messages=messages, older=older, newer=newer, cursor=head)
 
     async def _mark_gaps(self, messages: list[StoredMessage], head: int) -> None:
-        """Measure the hole before each message whose predecessor is not on the page."""
+        """Sets `gap` on each message whose sender's previous message is not on the page."""
         on_page = {(message.sender, message.seq) for message in messages}
-        suspects = [
+        unconfirmed = [
             (message, expected)
             for message in messages
-            if (expected := _predecessor(message)) and (message.sender, expected) not in on_page
+            if (expected := _previous_seq(message)) and (message.sender, expected) not in on_page
         ]
-        if not suspects:
+        if not unconfirmed:
             return
-        theirs = f"{self._scope.where} AND sender = s.sender AND position + 0 <= %(head)s"
+        same_sender = f"{self._scope.where} AND sender = s.sender AND position + 0 <= %(head)s"
         rows = await self._database.fetch(
             f"""
             SELECT s.expected - coalesce(
-                -- Nearly always it is the message just before, and the rest need not be read.
+                -- Usually the sender's previous message is the expected one, which saves a scan.
                 (SELECT seq FROM (
                     SELECT seq FROM {TABLE}
-                    WHERE {theirs} AND "timestamp" <= s.said_at AND seq <= s.expected
+                    WHERE {same_sender} AND "timestamp" <= s.sent_at AND seq <= s.expected
                     ORDER BY "timestamp" DESC, seq DESC LIMIT 1
                 ) AS nearest WHERE seq = s.expected),
-                (SELECT max(seq) FROM {TABLE} WHERE {theirs} AND seq <= s.expected),
+                (SELECT max(seq) FROM {TABLE} WHERE {same_sender} AND seq <= s.expected),
                 0
             ) AS gap
             FROM unnest(%(senders)s::text[], %(expected)s::bigint[], %(times)s::timestamptz[])
-                WITH ORDINALITY AS s (sender, expected, said_at, place)
-            ORDER BY place
+                WITH ORDINALITY AS s (sender, expected, sent_at, ordinal)
+            ORDER BY ordinal
             """,
             self._scope.values
             | {
                 "head": head,
-                "senders": [message.sender for message, _ in suspects],
-                "expected": [expected for _, expected in suspects],
-                "times": [message.timestamp for message, _ in suspects],
+                "senders": [message.sender for message, _ in unconfirmed],
+                "expected": [expected for _, expected in unconfirmed],
+                "times": [message.timestamp for message, _ in unconfirmed],
             },
         )
-        for (message, _), row in zip(suspects, rows, strict=True):
+        for (message, _), row in zip(unconfirmed, rows, strict=True):
             message.gap = row["gap"]
 
 
-def _predecessor(message: StoredMessage) -> int:
-    """The `seq` that should come just before this message, or 0."""
+def _previous_seq(message: StoredMessage) -> int:
+    """Returns the `seq` that should come just before this message, or 0 if there is none."""
     if message.sender is None:
         return 0
     if message.seq is not None:
         return message.seq - 1
-    sent = message.attrs.get("sent")  # The note with which backfill closes an attempt.
+    # The final status that backfill adds has no `seq`, but says how many messages were sent.
+    sent = message.attrs.get("sent")
     return sent if message.attrs.get("final") and type(sent) is int and 0 < sent < 2**53 else 0
 
 
 def _in_senders_order(messages: list[StoredMessage]) -> list[StoredMessage]:
-    """Each sender keeps its places, and fills them by `seq`, even if its clock went back."""
+    """Sorts each sender's messages by `seq`, within the slots that the sender has in the list.
+
+    This keeps a sender's order even if its clock went backwards.
+    """
     numbered = defaultdict(list)
     for message in sorted(messages, key=lambda message: message.seq or 0, reverse=True):
         if message.sender and message.seq:

@@ -1,8 +1,8 @@
-"""Full-text search, newest first, at a cost that follows the answer and not the table.
+"""Full-text search, newest first, at a cost that depends on the results and not the table's size.
 
-A word index cannot give its matches newest first, so for a common word it would read them all. The
-search therefore looks at the newest messages, then at ever wider spans of older ones, and stops
-when the page is full.
+A GIN index cannot return its matches newest first, so for a common word it would read them all. The
+search therefore scans the newest messages, then ever larger spans of older ones, and stops when the
+page is full.
 """
 
 from dataclasses import replace
@@ -20,8 +20,8 @@ from jangar.transcripts.store.database import Database
 from jangar.transcripts.store.words import INDEXED_CHARACTERS, WordQuery
 
 _FIRST_SPAN = 2_000
-_WIDENING = 16
-#: A hit is for finding a message, so it carries only this much of it.
+_SPAN_GROWTH = 16
+#: A hit only has to identify a message, so it includes at most this much of the content.
 _HIT_CHARACTERS = 2_000
 _IN_SPAN = f"SELECT position FROM {TABLE} WHERE position > %(bottom)s AND position <= %(top)s"
 _HAS_WORDS = "words @@ %(words)s::tsquery AND content ~ ALL(%(phrases)s::text[])"
@@ -31,19 +31,19 @@ class Hit(BaseModel):
     message: StoredMessage
     snippet: str
     highlights: list[tuple[int, int]] = Field(
-        description="[start, end) in the snippet, in UTF-16 code units."
+        description="The [start, end) of each match in the snippet, in UTF-16 code units."
     )
 
 
 class Hits(BaseModel):
     hits: list[Hit]
-    next: int | None = Field(description="Pass it as `before` for more.")
+    next: int | None = Field(description="Pass it as `before` to get more results.")
 
 
 async def search(
     database: Database, scope: MessageScope, query: WordQuery, limit: int, before: int | None = None
 ) -> Hits:
-    positions = await _matching(database, scope, query, limit + 1, before)
+    positions = await _matching_positions(database, scope, query, limit + 1, before)
     rows = await database.fetch(
         f"SELECT {COLUMNS}, left(content, {INDEXED_CHARACTERS}) AS indexed FROM {TABLE}"
         " WHERE position = ANY(%(positions)s::bigint[]) ORDER BY position DESC",
@@ -59,7 +59,7 @@ async def search(
     return Hits(hits=hits, next=positions[limit - 1] if len(positions) > limit else None)
 
 
-async def _matching(
+async def _matching_positions(
     database: Database, scope: MessageScope, query: WordQuery, limit: int, before: int | None
 ) -> list[int]:
     top = await newest_position(database)
@@ -68,7 +68,7 @@ async def _matching(
     positions: list[int] = []
     span = _FIRST_SPAN
     while top > 0 and len(positions) < limit:
-        found = _row_by_row(scope) if span == _FIRST_SPAN else _by_index(scope)
+        found = _scan_query(scope) if span == _FIRST_SPAN else _index_query(scope)
         rows = await database.fetch(
             f"WITH found AS {found} SELECT * FROM found ORDER BY position DESC LIMIT %(limit)s",
             scope.values
@@ -76,17 +76,23 @@ async def _matching(
             | {"words": query.tsquery, "phrases": query.phrases},
         )
         positions += [row["position"] for row in rows]
-        top, span = top - span, span * _WIDENING
+        top, span = top - span, span * _SPAN_GROWTH
     return positions
 
 
-def _row_by_row(scope: MessageScope) -> str:
-    """IS TRUE hides the words from their index, which would list their matches in every span."""
+def _scan_query(scope: MessageScope) -> str:
+    """Builds a query that scans the span row by row.
+
+    IS TRUE keeps Postgres from using the GIN index, which would list the matches of all spans.
+    """
     return f"NOT MATERIALIZED ({_IN_SPAN} AND {scope.where} AND ({_HAS_WORDS}) IS TRUE)"
 
 
-def _by_index(scope: MessageScope) -> str:
-    """Left to itself, Postgres would walk back row by row, or list a namespace's every row."""
+def _index_query(scope: MessageScope) -> str:
+    """Builds a query that uses the GIN index for both the words and the namespaces.
+
+    Otherwise Postgres would scan backwards row by row, or read every row of a namespace.
+    """
     where = scope.where
     if scope.namespaces is not None and scope.uid is None:
         in_word_index = "ARRAY[workflow_namespace] && %(namespaces)s::text[]"

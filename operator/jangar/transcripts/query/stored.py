@@ -1,4 +1,4 @@
-"""Messages as they are read back, and the scopes by which a reader selects them."""
+"""The model of a stored message, and the queries that list messages within a scope."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -13,7 +13,7 @@ from jangar.comms.message import CONTENT_REF, GENERAL_CHANNEL
 from jangar.transcripts.store.database import Database
 
 TABLE: Final = "workflow_comms.agent_messages"
-#: A list gives this much of each message's content.
+#: A list includes at most this much of each message's content.
 LISTED_CHARACTERS: Final = 65_536
 #: A list stops at about this size, however many messages were asked for.
 LIST_BYTES: Final = 8 * 2**20
@@ -49,14 +49,14 @@ class StoredMessage(BaseModel):
     attrs: dict[str, Any]
     correlation_id: str | None
     trace_id: str | None
-    position: int = Field(description="Its place in commit order.")
+    position: int = Field(description="The message's position in commit order.")
     gap: int = Field(0, description="How many of its sender's messages are missing before it.")
-    truncated: bool = Field(description="The content is only the start of what was said.")
+    truncated: bool = Field(description="Whether `content` is only the start of the message.")
     weight: int = Field(exclude=True)
 
     @property
     def content_key(self) -> str | None:
-        """Its object in its namespace's bucket, if the whole content is there."""
+        """The key of the full content in the namespace's bucket, if it is stored there."""
         match self.attrs.get(CONTENT_REF):
             case {"key": str(key)}:
                 return key
@@ -64,15 +64,18 @@ class StoredMessage(BaseModel):
 
     @cached_property
     def encoded(self) -> bytes:
-        """As JSON, made once for all the streams that send it."""
+        """The message as JSON, encoded once for all the streams that send it."""
         return self.model_dump_json().encode()
 
 
 @dataclass(frozen=True, kw_only=True)
 class MessageScope:
-    """Either the general channel, or conversations: what is said there is in nobody's run."""
+    """A filter that selects either the general channel or conversations, never both.
 
-    #: None means all. The general channel belongs to no namespace.
+    A message on the general channel is not part of any run's conversation.
+    """
+
+    #: None means all namespaces. The general channel belongs to none.
     namespaces: frozenset[str] | None = None
     uid: str | None = None
     run_id: str | None = None
@@ -84,17 +87,19 @@ class MessageScope:
 
     @property
     def where(self) -> str:
-        tests = [f"channel IS DISTINCT FROM '{GENERAL_CHANNEL}'"] if self.channel is None else []
+        conditions = (
+            [f"channel IS DISTINCT FROM '{GENERAL_CHANNEL}'"] if self.channel is None else []
+        )
         if self.namespaces is not None:
             # Only a plain comparison lets Postgres read an index in its order.
-            one = len(self.namespaces) == 1
-            tests.append(
-                f"workflow_namespace = {'%(namespace)s' if one else 'ANY(%(namespaces)s)'}"
+            is_single = len(self.namespaces) == 1
+            conditions.append(
+                f"workflow_namespace = {'%(namespace)s' if is_single else 'ANY(%(namespaces)s)'}"
             )
         for column in ("workflow_uid", "run_id", "channel"):
             if self.values[column] is not None:
-                tests.append(f"{column} = %({column})s")
-        return " AND ".join(tests)
+                conditions.append(f"{column} = %({column})s")
+        return " AND ".join(conditions)
 
     @property
     def values(self) -> dict[str, Any]:
@@ -106,8 +111,8 @@ class MessageScope:
             "channel": self.channel,
         }
 
-    def holds(self, message: StoredMessage) -> bool:
-        """`where`, for a message that has already been read."""
+    def matches(self, message: StoredMessage) -> bool:
+        """Applies the conditions of `where` to a message that has already been read."""
         return (
             self.uid in (None, message.workflow_uid)
             and self.run_id in (None, message.run_id)
@@ -120,7 +125,7 @@ class MessageScope:
         )
 
 
-class Listing(NamedTuple):
+class MessageList(NamedTuple):
     messages: list[StoredMessage]
     has_more: bool
 
@@ -133,8 +138,8 @@ async def list_messages(
     limit: int,
     *,
     one_plan: bool = False,
-) -> Listing:
-    """The first messages in `order`, up to `limit` and LIST_BYTES."""
+) -> MessageList:
+    """Returns the first messages in `order`, up to `limit` messages and `LIST_BYTES`."""
     rows: list[DictRow] = await database.fetch(
         f"""
         SELECT {COLUMNS} FROM (
@@ -148,10 +153,10 @@ async def list_messages(
     )
     has_more = len(rows) > limit or sum(row["weight"] for row in rows) > LIST_BYTES
     kept = rows[:-1] if has_more else rows
-    return Listing([StoredMessage.model_validate(row) for row in kept], has_more)
+    return MessageList([StoredMessage.model_validate(row) for row in kept], has_more)
 
 
 async def newest_position(database: Database) -> int:
-    """Every message at or before this position has been committed."""
+    """Returns the highest position. Every message at or before it has been committed."""
     (row,) = await database.fetch(f"SELECT coalesce(max(position), 0) AS head FROM {TABLE}")
     return int(row["head"])

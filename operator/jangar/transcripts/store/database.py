@@ -1,7 +1,7 @@
-"""Postgres as the store uses it: one statement at a time, each safe to repeat.
+"""A Postgres connection pool that runs one statement at a time. Each must be safe to repeat.
 
-Nothing connects until it is needed, the schema is migrated before the first statement, and every
-kind of outage is a `Unavailable`.
+It connects only when needed, migrates the schema before the first statement, and raises
+`Unavailable` for every kind of outage.
 """
 
 import asyncio
@@ -15,6 +15,7 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from psycopg.rows import DictRow, TupleRow, dict_row
 from psycopg_pool import AsyncConnectionPool, PoolTimeout
 
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.comms.nats.cancellation import cancellable
 from jangar.errors import Unavailable
 from jangar.settings.messaging import MessagingSettings
@@ -22,8 +23,9 @@ from jangar.transcripts.errors import InvalidInput, NotConfigured
 from jangar.transcripts.store.outage_log import OutageLog, describe
 from jangar.transcripts.store.schema import migrate
 
-# A link that died without a word is noticed in about 20 seconds. The URL can say otherwise.
-_DEFAULTS = {
+# With these, a connection that died silently is noticed in about 20 seconds. The URL can override
+# them.
+_CONNECTION_DEFAULTS = {
     "application_name": "jangar",
     "connect_timeout": "5",
     "keepalives_idle": "10",
@@ -31,12 +33,13 @@ _DEFAULTS = {
     "keepalives_count": "3",
     "tcp_user_timeout": "20000",
 }
-_SESSION = "SET statement_timeout = '60s'; SET jit = off; SET timezone = 'UTC'"
-#: A server that has frozen keeps its connections, and does not enforce its own timeout.
-ANSWER_SECONDS = 65.0
+_SESSION_SETTINGS = "SET statement_timeout = '60s'; SET jit = off; SET timezone = 'UTC'"
+#: A client-side timeout, because a frozen server keeps its connections open and does not enforce
+#: statement_timeout.
+RESPONSE_TIMEOUT_SECONDS = 65.0
 _WAIT_FOR_CONNECTION_SECONDS = 3
-# Faults of the values in a statement, which no retry can mend.
-_REFUSALS = (
+# Errors caused by the values in a statement, which a retry cannot fix.
+_DATA_ERRORS = (
     errors.DataError,
     errors.IntegrityError,
     errors.ProgramLimitExceeded,
@@ -45,10 +48,12 @@ _REFUSALS = (
 
 
 class Database:
-    def __init__(self, settings: MessagingSettings, connections: int) -> None:
+    def __init__(
+        self, settings: MessagingSettings, connections: int, clock: Clock = SYSTEM_CLOCK
+    ) -> None:
         self.configured = settings.database_url is not None
         url = settings.database_url.get_secret_value() if settings.database_url else ""
-        given = _DEFAULTS | conninfo_to_dict(url) | {"client_encoding": "UTF8"}
+        given = _CONNECTION_DEFAULTS | conninfo_to_dict(url) | {"client_encoding": "UTF8"}
         self._conninfo = make_conninfo("", **given)
         self._pool: AsyncConnectionPool[AsyncConnection[TupleRow]] = AsyncConnectionPool(
             self._conninfo,
@@ -57,17 +62,18 @@ class Database:
             min_size=0,
             max_size=connections,
             timeout=_WAIT_FOR_CONNECTION_SECONDS,
-            # The pool's own backoff doubles for 5 minutes. The next caller retries instead.
+            # The pool would keep retrying with backoff for 5 minutes. Here the next caller retries
+            # instead.
             reconnect_timeout=1,
             open=False,
         )
-        self._outage = OutageLog("postgres")
-        self._checking = asyncio.Lock()
-        self._checked = False
+        self._outage = OutageLog("postgres", clock)
+        self._migration_lock = asyncio.Lock()
+        self._is_ready = False
 
     async def open(self) -> None:
         if self.configured:
-            # The pool warns of each failed connection; the outage is logged here, once.
+            # The pool would warn of each failed connection, but `OutageLog` logs the outage once.
             logging.getLogger("psycopg.pool").setLevel(logging.ERROR)
             await self._pool.open()
 
@@ -81,31 +87,36 @@ class Database:
     async def fetch(
         self, statement: str, values: Mapping[str, Any] | None = None, *, one_plan: bool = False
     ) -> list[DictRow]:
-        """Run and commit one statement, and return its rows.
+        """Runs and commits one statement, and returns its rows.
 
-        It is planned for these values, unless `one_plan` says that the same plan suits any.
+        Postgres plans it for these values. With `one_plan` it is prepared instead, which suits a
+        statement whose best plan does not depend on the values.
         """
         self.require_configured()
         try:
             try:
                 rows = await self._run(statement, values, one_plan)
             except psycopg.OperationalError as error:
-                if isinstance(error, (*_REFUSALS, errors.QueryCanceled)) or not self._checked:
+                if isinstance(error, (*_DATA_ERRORS, errors.QueryCanceled)) or not self._is_ready:
                     raise
-                # After a restart, every idle connection is dead while the server is well.
-                self._checked = False
+                # After a restart of Postgres, every idle connection is dead although the server is
+                # healthy.
+                self._is_ready = False
                 await self._pool.drain()
                 rows = await self._run(statement, values, one_plan)
-        except _REFUSALS as error:
+        except _DATA_ERRORS as error:
             raise InvalidInput(f"Postgres refused it: {describe(error)}") from None
         except psycopg.Error as error:
-            self._checked = False
+            self._is_ready = False
             raise self._unavailable(describe(error)) from None
         self._outage.recovered()
         return rows
 
     async def notifications(self, channel: str) -> AsyncGenerator[str]:
-        """Each NOTIFY's payload. An empty one comes first, as something may have been missed."""
+        """Yields the payload of each NOTIFY on the channel.
+
+        It first yields an empty payload, because notifications may have been missed before LISTEN.
+        """
         try:
             async with await self._connect() as connection:
                 await connection.execute(f"LISTEN {channel}")
@@ -119,36 +130,39 @@ class Database:
     async def _run(
         self, statement: str, values: Mapping[str, Any] | None, one_plan: bool
     ) -> list[DictRow]:
-        if not self._checked:
-            await self._check()
+        if not self._is_ready:
+            await self._connect_and_migrate()
         try:
-            async with self._pool.connection() as connection, asyncio.timeout(ANSWER_SECONDS):
+            async with (
+                self._pool.connection() as connection,
+                asyncio.timeout(RESPONSE_TIMEOUT_SECONDS),
+            ):
                 cursor = connection.cursor(row_factory=dict_row)
                 await cursor.execute(statement, values, prepare=one_plan)
                 return await cursor.fetchall() if cursor.rownumber is not None else []
         except PoolTimeout:
-            self._checked = False
+            self._is_ready = False
             raise self._unavailable("no connection is free") from None
         except TimeoutError:
-            self._checked = False
-            raise self._unavailable(f"no answer in {ANSWER_SECONDS:g} s") from None
+            self._is_ready = False
+            raise self._unavailable(f"no answer in {RESPONSE_TIMEOUT_SECONDS:g} s") from None
 
-    async def _check(self) -> None:
-        """Connect outside the pool, which would hide the cause of a failure, and migrate."""
+    async def _connect_and_migrate(self) -> None:
+        """Migrates on a connection outside the pool, which would hide why connecting failed."""
         try:
             async with asyncio.timeout(_WAIT_FOR_CONNECTION_SECONDS):
-                await self._checking.acquire()
+                await self._migration_lock.acquire()
         except TimeoutError:
             raise self._unavailable("still connecting or migrating") from None
         try:
-            if not self._checked:
+            if not self._is_ready:
                 async with await self._connect() as connection:
                     await migrate(connection)
-                self._checked = True
+                self._is_ready = True
         except Unavailable as error:
             raise self._unavailable(str(error)) from None
         finally:
-            self._checking.release()
+            self._migration_lock.release()
 
     async def _connect(self) -> AsyncConnection[TupleRow]:
         return await AsyncConnection.connect(self._conninfo, autocommit=True)
@@ -159,4 +173,4 @@ class Database:
 
 
 async def _configure(connection: AsyncConnection[TupleRow]) -> None:
-    await connection.execute(_SESSION)
+    await connection.execute(_SESSION_SETTINGS)

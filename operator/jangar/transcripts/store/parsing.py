@@ -1,8 +1,8 @@
-"""Turns whatever a publisher sent into a row that Postgres will take.
+"""Parses whatever a publisher sent into a row that Postgres accepts.
 
-Nearly anything can be read: a field that makes no sense is kept in `attrs`, and a body that is no
-JSON object is the content. The address always wins over the body, since only the address is checked
-against the publisher's rights.
+The parser is lenient: an invalid field is kept in `attrs`, and a body that is not a JSON object
+becomes the content. The subject always takes precedence over the body, because NATS checks only the
+subject against the publisher's permissions.
 """
 
 import json
@@ -26,28 +26,28 @@ from jangar.comms.message import (
 )
 from jangar.comms.subjects import Address, token
 from jangar.transcripts.errors import InvalidInput
-from jangar.transcripts.store.storable import as_text, storable_json, storable_text
+from jangar.transcripts.store.storable import storable_json, storable_text, to_text
 from jangar.transcripts.store.timestamps import parse_time
 from jangar.transcripts.store.words import index_words
 
-#: Two of these fit one index entry, in any script.
+#: Two names of this length fit in one index entry, even if each character takes four bytes.
 MAX_NAME_CHARACTERS: Final = 253
-#: The id of the note that a run has reached its limit. No publisher can take it first.
+#: The id of the message that says that a run has reached its limit. No publisher can use it.
 LIMIT_NOTE_ID: Final = "ffffffff-ffff-ffff-ffff-ffffffffffff"
 MAX_SEQ: Final = 2**53
-_ID_SPACE = uuid.UUID("b1f1c3de-52a7-4c0e-8d55-6a2f9c0e7b14")
+_ID_NAMESPACE = uuid.UUID("b1f1c3de-52a7-4c0e-8d55-6a2f9c0e7b14")
 _UUID = re.compile(
     rf"(?!{LIMIT_NOTE_ID})[0-9a-f]{{8}}(-[0-9a-f]{{4}}){{3}}-[0-9a-f]{{12}}",
     re.IGNORECASE | re.ASCII,
 )
 
-_LABELS = (
+_TEXT_FIELDS = (
     *("id", "workflow_namespace", "workflow_name", "workflow_uid", "run_id", "step_id"),
     *("agent_id", "sender", "role", "kind", "channel", "stage", "runtime", "tool"),
     *("correlation_id", "trace_id"),
 )
-_FIELDS = frozenset((*_LABELS, "seq", "timestamp", "content", "attrs"))
-_SPELLINGS = {field.replace("_", ""): field for field in _FIELDS} | {
+_FIELDS = frozenset((*_TEXT_FIELDS, "seq", "timestamp", "content", "attrs"))
+_FIELD_ALIASES = {field.replace("_", ""): field for field in _FIELDS} | {
     "messageid": "id",
     "namespace": "workflow_namespace",
     "workflowstep": "step_id",
@@ -87,19 +87,20 @@ class Row(TypedDict):
     content: str
     attrs: Any
     words: str
-    #: What it took in the stream, which counts against its limit. 0 if it came another way.
+    #: The message's size in the stream, which counts against the run's limit. It is 0 if the
+    #: message did not come through the stream.
     size: int
 
 
 def decode_body(payload: bytes) -> dict[str, Any]:
-    """The payload's fields. Anything but a JSON object is all content."""
+    """Returns the payload's fields. A payload that is not a JSON object becomes the `content`."""
     try:
         body = from_json(payload)
     except ValueError:
         text = payload.decode("utf-8-sig", errors="replace")
-        try:  # Slower, but it takes lone surrogates and raw control characters.
+        try:  # This is slower, but it accepts lone surrogates and raw control characters.
             body = json.loads(text, strict=False)
-            json.dumps([[[[body]]]])
+            json.dumps([[[[body]]]])  # Raises if the body is nested too deeply to encode again.
         except (ValueError, RecursionError):
             return {"content": text} if text else {}
     if isinstance(body, dict):
@@ -116,54 +117,61 @@ def read_message(
     headers: Mapping[str, str] | None = None,
     size: int = 0,
 ) -> Row:
-    """`place` is unique to this delivery's source, and gives an id to a message without one."""
-    fields, extras = _sort_fields(body, headers)
+    """Parses a message. Raises `InvalidInput` if it cannot be stored.
+
+    `place` must identify where the message came from, such as its stream sequence. A message with
+    no id gets one that is derived from it.
+    """
+    fields, extras = _split_fields(body, headers)
     if not fields and not extras:
         raise InvalidInput("it has no content and no field")
-    labels = _labels(fields, extras)
-    namespace, name, uid = _identity(address, labels, extras)
-    kind = _one_of(KINDS, "kind", labels, extras) or _spelt(KINDS, address.kind) or "message"
-    role = _one_of(ROLES, "role", labels, extras) or _ROLE_OF_KIND.get(kind, "assistant")
-    sender, seq = labels.get("sender"), _seq(fields, extras)
+    texts = _text_fields(fields, extras)
+    namespace, name, uid = _identity(address, texts, extras)
+    kind = (
+        _enum_field(KINDS, "kind", texts, extras) or _match_enum(KINDS, address.kind) or "message"
+    )
+    role = _enum_field(ROLES, "role", texts, extras) or _ROLE_OF_KIND.get(kind, "assistant")
+    sender, seq = texts.get("sender"), _seq(fields, extras)
     timestamp = parse_time(fields.get("timestamp"))
     if timestamp is None and "timestamp" in fields:
         extras["timestamp"] = fields["timestamp"]
     content = _content(fields, body)
     attrs = fields.get("attrs", {})
     attrs = extras | (attrs if isinstance(attrs, dict) else {"attrs": attrs})
-    if CONTENT_REF in attrs and not _is_own(attrs[CONTENT_REF], address, uid):
+    if CONTENT_REF in attrs and not _is_own_content(attrs[CONTENT_REF], address, uid):
         attrs["ignoredContentRef"] = attrs.pop(CONTENT_REF)
 
-    if not (given_id := labels.get("id")):
+    if not (given_id := texts.get("id")):
         if sender and seq:
             given_id = message_id(namespace, uid, sender, seq)
         else:
-            given_id = _stream_id(headers) or place
-    channel = labels.get("channel")
+            given_id = _nats_message_id(headers) or place
+    channel = texts.get("channel")
     if address.general:
-        # Anyone there can claim to be anyone, so only the very same words count as a repeat.
+        # A sender on the general channel can claim any identity, so a message there is a duplicate
+        # only if its content is the same too.
         channel, given_id = GENERAL_CHANNEL, json.dumps([namespace, uid, given_id, kind, content])
     elif channel == GENERAL_CHANNEL:
         channel = None
     return Row(
-        id=given_id if _UUID.fullmatch(given_id) else str(uuid.uuid5(_ID_SPACE, given_id)),
+        id=given_id if _UUID.fullmatch(given_id) else str(uuid.uuid5(_ID_NAMESPACE, given_id)),
         timestamp=timestamp or received_at,
         workflow_namespace=namespace,
         workflow_name=name,
         workflow_uid=uid,
-        run_id=labels.get("run_id"),
-        step_id=labels.get("step_id"),
-        agent_id=labels.get("agent_id") or _checked(address.agent_id, "agent"),
+        run_id=texts.get("run_id"),
+        step_id=texts.get("step_id"),
+        agent_id=texts.get("agent_id") or _subject_name(address.agent_id, "agent"),
         sender=sender,
         seq=seq,
         role=role,
         kind=kind,
         channel=channel,
-        stage=labels.get("stage"),
-        runtime=labels.get("runtime") or ("argo" if address.argo else "native"),
-        tool=labels.get("tool"),
-        correlation_id=labels.get("correlation_id"),
-        trace_id=labels.get("trace_id"),
+        stage=texts.get("stage"),
+        runtime=texts.get("runtime") or ("argo" if address.argo else "native"),
+        tool=texts.get("tool"),
+        correlation_id=texts.get("correlation_id"),
+        trace_id=texts.get("trace_id"),
         content=content,
         attrs=storable_json(attrs) if attrs else attrs,
         words=index_words(content),
@@ -171,21 +179,24 @@ def read_message(
     )
 
 
-def _is_own(content_ref: object, address: Address, uid: str) -> bool:
-    """A reader follows the pointer with Jangar's rights, so it must not lead to another run."""
+def _is_own_content(content_ref: object, address: Address, uid: str) -> bool:
+    """Whether the reference points to this run's own content.
+
+    The API follows it with Jangar's credentials, so it must not lead to another run's objects.
+    """
     key = content_ref.get("key") if isinstance(content_ref, dict) else None
     return not address.general and isinstance(key, str) and key.startswith(content_key(uid, ""))
 
 
-def _stream_id(headers: Mapping[str, str] | None) -> str | None:
+def _nats_message_id(headers: Mapping[str, str] | None) -> str | None:
     given = (value for key, value in (headers or {}).items() if key.lower() == "nats-msg-id")
     return storable_text(next(given, "")) or None
 
 
-def _sort_fields(
+def _split_fields(
     body: Mapping[str, Any], headers: Mapping[str, str] | None
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The known fields, under their own names, and the body's other ones."""
+    """Returns the known fields under their canonical names, and the body's other fields."""
     fields = {key: value for key, value in body.items() if key in _FIELDS and value is not None}
     extras = {}
     if len(fields) < len(body):
@@ -205,43 +216,43 @@ def _sort_fields(
 @lru_cache(maxsize=1024)
 def _field_for(key: str) -> str | None:
     """`workflowUid`, `Workflow-UID` and `X-Workflow-Uid` are all `workflow_uid`."""
-    return _SPELLINGS.get(key.lower().removeprefix("x-").replace("-", "").replace("_", ""))
+    return _FIELD_ALIASES.get(key.lower().removeprefix("x-").replace("-", "").replace("_", ""))
 
 
-def _labels(fields: dict[str, Any], extras: dict[str, Any]) -> dict[str, str]:
-    labels = {}
-    for name in _LABELS:
+def _text_fields(fields: dict[str, Any], extras: dict[str, Any]) -> dict[str, str]:
+    texts = {}
+    for name in _TEXT_FIELDS:
         if (value := fields.get(name, "")) == "":
             continue
         if type(value) is int:
             value = str(value)
         if type(value) is str and len(value) <= MAX_NAME_CHARACTERS:
-            labels[name] = storable_text(value)
+            texts[name] = storable_text(value)
         else:
             extras[name] = value
-    return labels
+    return texts
 
 
 def _identity(
-    address: Address, labels: dict[str, str], extras: dict[str, Any]
+    address: Address, texts: dict[str, str], extras: dict[str, Any]
 ) -> tuple[str, str, str]:
-    def settle(field: str, addressed: str | None) -> str:
-        """The body's exact spelling counts only where the subject's token stands for it."""
-        said = labels.get(field)
-        if not addressed or said == addressed:
-            return said or ""
-        if said and token(said) == addressed:
-            return said
-        if said:
-            extras[field] = said
-        return _checked(addressed, field) or ""
+    def resolve(field: str, from_subject: str | None) -> str:
+        """Prefers the body's spelling only if it encodes to the same token as the subject has."""
+        from_body = texts.get(field)
+        if not from_subject or from_body == from_subject:
+            return from_body or ""
+        if from_body and token(from_body) == from_subject:
+            return from_body
+        if from_body:
+            extras[field] = from_body
+        return _subject_name(from_subject, field) or ""
 
-    name = settle("workflow_name", address.name)
+    name = resolve("workflow_name", address.name)
     if address.general:
-        namespace = labels.get("workflow_namespace", DEFAULT_NAMESPACE)
-        return namespace, name, labels.get("workflow_uid", "")
-    namespace = settle("workflow_namespace", address.namespace) or DEFAULT_NAMESPACE
-    if not (uid := settle("workflow_uid", address.uid)):
+        namespace = texts.get("workflow_namespace", DEFAULT_NAMESPACE)
+        return namespace, name, texts.get("workflow_uid", "")
+    namespace = resolve("workflow_namespace", address.namespace) or DEFAULT_NAMESPACE
+    if not (uid := resolve("workflow_uid", address.uid)):
         raise InvalidInput(
             "neither the subject nor the body has a workflow uid: publish to "
             "workflow.<namespace>.<name>.<uid>.agent.<agent_id>.<kind>"
@@ -249,44 +260,48 @@ def _identity(
     return namespace, name or uid, uid
 
 
-def _checked(addressed: str | None, what: str) -> str | None:
-    if addressed and len(addressed) > MAX_NAME_CHARACTERS:
-        raise InvalidInput(f"the subject's {what} is over {MAX_NAME_CHARACTERS} characters long")
-    return addressed and storable_text(addressed)
+def _subject_name(from_subject: str | None, field: str) -> str | None:
+    if from_subject and len(from_subject) > MAX_NAME_CHARACTERS:
+        raise InvalidInput(f"the subject's {field} is over {MAX_NAME_CHARACTERS} characters long")
+    return from_subject and storable_text(from_subject)
 
 
-def _one_of(
-    allowed: tuple[str, ...], field: str, labels: dict[str, str], extras: dict[str, Any]
+def _enum_field(
+    allowed: tuple[str, ...], field: str, texts: dict[str, str], extras: dict[str, Any]
 ) -> str | None:
-    said = labels.get(field)
-    known = _spelt(allowed, said)
-    if said and not known:
-        extras[field] = said
+    from_body = texts.get(field)
+    known = _match_enum(allowed, from_body)
+    if from_body and not known:
+        extras[field] = from_body
     return known
 
 
-def _spelt(allowed: tuple[str, ...], said: str | None) -> str | None:
-    if said is None or said in allowed:
-        return said
-    bare = said.lower().replace("-", "").replace("_", "")
-    return next((word for word in allowed if word.replace("_", "") == bare), None)
+def _match_enum(allowed: tuple[str, ...], from_body: str | None) -> str | None:
+    if from_body is None or from_body in allowed:
+        return from_body
+    normalized = from_body.lower().replace("-", "").replace("_", "")
+    return next((word for word in allowed if word.replace("_", "") == normalized), None)
 
 
 def _seq(fields: dict[str, Any], extras: dict[str, Any]) -> int | None:
-    said = fields.get("seq")
-    number = int(said) if isinstance(said, str) and said.isdecimal() and len(said) < 17 else said
+    from_body = fields.get("seq")
+    number = (
+        int(from_body)
+        if isinstance(from_body, str) and from_body.isdecimal() and len(from_body) < 17
+        else from_body
+    )
     if isinstance(number, float) and number.is_integer():
         number = int(number)
     if type(number) is int and 0 < number < MAX_SEQ:
         return number
-    if said is not None:
-        extras["seq"] = said
+    if from_body is not None:
+        extras["seq"] = from_body
     return None
 
 
 def _content(fields: dict[str, Any], body: Mapping[str, Any]) -> str:
     if "content" in fields:
-        return as_text(fields["content"])
-    # It is somebody's own event: what we do not know of it is what was said.
-    foreign = {key: value for key, value in body.items() if not _field_for(key[:64])}
-    return as_text(foreign) if foreign else ""
+        return to_text(fields["content"])
+    # The body is an event in some other format, so its unknown fields become the content.
+    unknown = {key: value for key, value in body.items() if not _field_for(key[:64])}
+    return to_text(unknown) if unknown else ""

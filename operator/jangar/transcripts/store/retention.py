@@ -1,48 +1,49 @@
-"""Deletes what has been kept long enough, in small steps that take no lock the ingester needs."""
+"""Deletes expired rows, in small batches that take no lock that the ingester needs."""
 
 import asyncio
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 import structlog
 
+from jangar.clock import Clock
 from jangar.errors import Unavailable
 from jangar.transcripts.errors import InvalidInput
 from jangar.transcripts.store.database import Database
 from jangar.transcripts.store.writing import StoredAmount
 
-_STEP = 2_000
+_BATCH_ROWS = 2_000
 _PAUSE_SECONDS = 0.1
 _INTERVAL_SECONDS = 600
 
-# Positions follow the time of storing, so only the oldest rows are ever looked at.
+# Positions increase with `stored_at`, so only the oldest rows need to be examined.
 _EXPIRE_MESSAGES = f"""
     DELETE FROM workflow_comms.agent_messages WHERE position = ANY(ARRAY(
         SELECT position FROM (
             SELECT position, stored_at FROM workflow_comms.agent_messages
-            ORDER BY position LIMIT {_STEP}
+            ORDER BY position LIMIT {_BATCH_ROWS}
         ) AS oldest WHERE stored_at < %(cutoff)s
     ))
     RETURNING 1
 """
-# A conversation that an ingester holds is in use again, and waiting for it could deadlock.
-_FORGET_CONVERSATIONS = f"""
+# A conversation that an ingester has locked is in use again, and waiting for it could deadlock.
+_DELETE_EMPTY_CONVERSATIONS = f"""
     DELETE FROM workflow_comms.conversations WHERE (uid, namespace) IN (
         SELECT uid, namespace FROM workflow_comms.conversations
         WHERE last_position < coalesce(
             (SELECT min(position) FROM workflow_comms.agent_messages),
             (SELECT max(last_position) + 1 FROM workflow_comms.conversations)
         )
-        LIMIT {_STEP} FOR UPDATE SKIP LOCKED
+        LIMIT {_BATCH_ROWS} FOR UPDATE SKIP LOCKED
     )
     RETURNING 1
 """
 _EXPIRE_DEAD_LETTERS = f"""
     DELETE FROM workflow_comms.dead_letters WHERE id = ANY(ARRAY(
-        SELECT id FROM workflow_comms.dead_letters WHERE stored_at < %(cutoff)s LIMIT {_STEP}
+        SELECT id FROM workflow_comms.dead_letters WHERE stored_at < %(cutoff)s LIMIT {_BATCH_ROWS}
     ))
     RETURNING 1
 """
-_FIRST_WITHOUT_ROOM = """
+_NEWEST_OVER_LIMIT = """
     SELECT position FROM (
         SELECT position, row_number() OVER newer AS messages, sum(size) OVER newer AS bytes
         FROM workflow_comms.agent_messages WHERE channel = 'general'
@@ -52,32 +53,33 @@ _FIRST_WITHOUT_ROOM = """
 _TRIM_GENERAL = f"""
     DELETE FROM workflow_comms.agent_messages WHERE position = ANY(ARRAY(
         SELECT position FROM workflow_comms.agent_messages
-        WHERE channel = 'general' AND position <= %(position)s ORDER BY position LIMIT {_STEP}
+        WHERE channel = 'general' AND position <= %(position)s ORDER BY position LIMIT {_BATCH_ROWS}
     ))
     RETURNING 1
 """
 
 
-async def keep_expiring(database: Database, keep: timedelta) -> None:
+async def run_retention(database: Database, retention: timedelta, clock: Clock) -> None:
+    """Deletes expired rows every ten minutes, until it is cancelled."""
     while True:
         try:
-            await expire(database, datetime.now(UTC) - keep)
+            await delete_expired(database, retention, clock.now())
         except (Unavailable, InvalidInput) as error:
             structlog.get_logger().warning("cannot delete old messages now", cause=str(error))
         await asyncio.sleep(_INTERVAL_SECONDS)
 
 
-async def expire(database: Database, cutoff: datetime) -> None:
-    """Delete all that was stored before the cutoff. Replicas may do so at the same time."""
-    for statement in (_EXPIRE_MESSAGES, _FORGET_CONVERSATIONS, _EXPIRE_DEAD_LETTERS):
-        while len(await database.fetch(statement, {"cutoff": cutoff})) == _STEP:
+async def delete_expired(database: Database, retention: timedelta, now: datetime) -> None:
+    """Deletes what was stored over `retention` ago. Several replicas may do so at once."""
+    for statement in (_EXPIRE_MESSAGES, _DELETE_EMPTY_CONVERSATIONS, _EXPIRE_DEAD_LETTERS):
+        while len(await database.fetch(statement, {"cutoff": now - retention})) == _BATCH_ROWS:
             await asyncio.sleep(_PAUSE_SECONDS)
 
 
 async def trim_general_channel(database: Database, keep: StoredAmount) -> int:
-    """Delete all but its newest messages, and return how many went."""
+    """Deletes the general channel's oldest messages beyond `keep`, and returns their number."""
     trimmed = 0
-    for bound in await database.fetch(_FIRST_WITHOUT_ROOM, keep._asdict()):
-        while step := len(await database.fetch(_TRIM_GENERAL, bound)):
-            trimmed += step
+    for bound in await database.fetch(_NEWEST_OVER_LIMIT, keep._asdict()):
+        while deleted := len(await database.fetch(_TRIM_GENERAL, bound)):
+            trimmed += deleted
     return trimmed

@@ -1,4 +1,4 @@
-"""Applies the numbered SQL files of `migrations/`, each once, whichever replica comes first."""
+"""Applies each numbered SQL file in `migrations/` once, even if replicas start together."""
 
 from importlib import resources
 
@@ -7,7 +7,7 @@ from psycopg.rows import TupleRow
 
 from jangar.errors import Unavailable
 
-_BOOKKEEPING = """
+_CREATE_MIGRATIONS_TABLE = """
     CREATE TABLE workflow_comms.migrations (
         name text PRIMARY KEY, applied_at timestamptz NOT NULL DEFAULT now()
     )
@@ -15,7 +15,7 @@ _BOOKKEEPING = """
 
 
 async def migrate(connection: AsyncConnection[TupleRow]) -> None:
-    """Bring the schema up to date. When it already is, this needs no right to create anything."""
+    """Brings the schema up to date. If it already is, this needs no CREATE privilege."""
     encoding = connection.info.parameter_status("server_encoding")
     if encoding != "UTF8":
         raise Unavailable(f"the database's encoding is {encoding}: create it with UTF8")
@@ -24,7 +24,7 @@ async def migrate(connection: AsyncConnection[TupleRow]) -> None:
         await connection.execute("SET LOCAL statement_timeout = 0")
         await connection.execute("SET LOCAL idle_in_transaction_session_timeout = '30s'")
         await connection.execute("SELECT pg_advisory_xact_lock(hashtext('workflow_comms'), 1)")
-        applied = await _applied(connection)
+        applied = await _applied_migrations(connection)
         for file in sorted(folder.iterdir(), key=lambda file: file.name):
             if file.name.endswith(".sql") and file.name not in applied:
                 await connection.execute(file.read_bytes())
@@ -33,8 +33,9 @@ async def migrate(connection: AsyncConnection[TupleRow]) -> None:
                 )
 
 
-async def _applied(connection: AsyncConnection[TupleRow]) -> set[str]:
-    # Asked of the catalogue's tables, whose caches may not yet show another replica's commit.
+async def _applied_migrations(connection: AsyncConnection[TupleRow]) -> set[str]:
+    # Query the catalog tables directly, because Postgres's catalog caches may not yet show another
+    # replica's commit.
     found = await connection.execute(
         "SELECT c.oid FROM pg_namespace n LEFT JOIN pg_class c"
         " ON c.relnamespace = n.oid AND c.relname = 'migrations' WHERE nspname = 'workflow_comms'"
@@ -43,6 +44,6 @@ async def _applied(connection: AsyncConnection[TupleRow]) -> set[str]:
     if schema is None:
         await connection.execute("CREATE SCHEMA workflow_comms")
     if schema is None or schema[0] is None:
-        await connection.execute(_BOOKKEEPING)
+        await connection.execute(_CREATE_MIGRATIONS_TABLE)
     rows = await connection.execute("SELECT name FROM workflow_comms.migrations")
     return {name async for (name,) in rows}

@@ -1,4 +1,4 @@
-"""Reads a time as publishers spell it."""
+"""Parses timestamps in the many formats that publishers use."""
 
 import re
 from datetime import UTC, datetime
@@ -13,7 +13,7 @@ _LAST_EPOCH_SECOND = 1e11
 
 
 def parse_time(value: object) -> datetime | None:
-    """The time in UTC, which is also assumed where no zone is given. None if it is no time."""
+    """Returns the time in UTC, or None if the value is not a time. No zone means UTC."""
     try:
         if isinstance(value, str) and len(value) <= 100:
             moment = _from_text(value.strip())
@@ -24,7 +24,7 @@ def parse_time(value: object) -> datetime | None:
         moment = moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
     except (ValueError, OverflowError, OSError):
         return None
-    # Year 1 and the epoch itself are what a program sends for a time that it never set.
+    # Programs send year 1 or the Unix epoch for a time that they never set.
     return moment if 1970 < moment.year < 9999 else None
 
 
@@ -49,7 +49,7 @@ def _from_text(text: str) -> datetime:
 
 
 def _from_epoch(number: float) -> datetime:
-    """Seconds, or milli-, micro- or nanoseconds: their ranges do not overlap after 1973."""
+    """Accepts seconds, milli-, micro- or nanoseconds. Their ranges do not overlap after 1973."""
     for _ in range(3):
         if number >= _LAST_EPOCH_SECOND:
             number /= 1000

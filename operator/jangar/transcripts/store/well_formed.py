@@ -1,7 +1,7 @@
-"""Reads a message that needs no mending, as the runner's are, in one call to compiled code.
+"""The fast path for parsing a valid message, such as the runner's, in one call to pydantic-core.
 
-It gives the row that `reading` would, less the fields that are None. Where it gives nothing,
-`reading` takes over.
+It returns the same row as `read_message`, without the fields that are None. When it returns None,
+the caller falls back to `read_message`.
 """
 
 from datetime import datetime
@@ -16,21 +16,21 @@ from jangar.transcripts.store.parsing import LIMIT_NOTE_ID, MAX_NAME_CHARACTERS,
 from jangar.transcripts.store.storable import storable_json
 from jangar.transcripts.store.words import index_words
 
-_LABEL = schema.str_schema(min_length=1, max_length=MAX_NAME_CHARACTERS)
+_NAME = schema.str_schema(min_length=1, max_length=MAX_NAME_CHARACTERS)
 _REQUIRED: dict[str, schema.CoreSchema] = {
     "id": schema.str_schema(pattern=r"^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$"),
     "timestamp": schema.str_schema(pattern=r"^2[0-9-]{9}T[0-9:]{8}(\.[0-9]{1,6})?Z$"),
     "role": schema.literal_schema(list(ROLES)),
     "kind": schema.literal_schema(list(KINDS)),
     "content": schema.str_schema(),
-    **dict.fromkeys(("workflow_namespace", "workflow_name", "workflow_uid"), _LABEL),
-    **dict.fromkeys(("agent_id", "runtime"), _LABEL),
+    **dict.fromkeys(("workflow_namespace", "workflow_name", "workflow_uid"), _NAME),
+    **dict.fromkeys(("agent_id", "runtime"), _NAME),
 }
 _OPTIONAL: dict[str, schema.CoreSchema] = {
     "seq": schema.int_schema(gt=0, lt=MAX_SEQ, strict=True),
     "attrs": schema.dict_schema(),
-    **dict.fromkeys(("run_id", "step_id", "sender", "stage", "tool"), _LABEL),
-    **dict.fromkeys(("correlation_id", "trace_id"), _LABEL),
+    **dict.fromkeys(("run_id", "step_id", "sender", "stage", "tool"), _NAME),
+    **dict.fromkeys(("correlation_id", "trace_id"), _NAME),
 }
 _VALIDATOR: Final = SchemaValidator(
     schema.typed_dict_schema(
@@ -44,7 +44,7 @@ _VALIDATOR: Final = SchemaValidator(
 
 
 def read_well_formed(address: Address, payload: bytes, size: int) -> Row | None:
-    """For a message whose headers give no field."""
+    """Use it only for a message whose headers set no field."""
     if b"\\u0000" in payload:
         return None
     try:
@@ -52,8 +52,8 @@ def read_well_formed(address: Address, payload: bytes, size: int) -> Row | None:
         row["timestamp"] = datetime.fromisoformat(row["timestamp"])
     except ValueError:
         return None
-    claimed = (row["workflow_namespace"], row["workflow_name"], row["workflow_uid"])
-    if claimed != (address.namespace, address.name, address.uid) or row["id"] == LIMIT_NOTE_ID:
+    from_body = (row["workflow_namespace"], row["workflow_name"], row["workflow_uid"])
+    if from_body != (address.namespace, address.name, address.uid) or row["id"] == LIMIT_NOTE_ID:
         return None
     if attrs := row.setdefault("attrs", {}):
         if CONTENT_REF in attrs:

@@ -1,7 +1,7 @@
-"""What a word is, for the index, for a query and for its highlights alike.
+"""Splits text into words in the same way for the full-text index, queries and highlights.
 
-Postgres's own parser takes `src/main.py` for one word, which suits prose and not code, and it is
-the dearest part of an insert. So the words are cut here and Postgres only indexes them.
+Postgres's own parser treats `src/main.py` as one word, which suits prose but not code, and it is
+the most expensive part of an insert. So words are split here, and Postgres only indexes them.
 """
 
 import re
@@ -11,7 +11,7 @@ from typing import Self
 from jangar.transcripts.errors import InvalidInput
 from jangar.transcripts.store.storable import storable_text
 
-#: Keeps a message's words well under the 1 MiB that a tsvector can hold.
+#: This keeps a message's words well under the 1 MiB that a tsvector can hold.
 INDEXED_CHARACTERS = 131_072
 MAX_QUERY_CHARACTERS = 500
 MAX_QUERY_WORDS = 32
@@ -26,16 +26,16 @@ _TERM = re.compile(r'"([^"]*)"|(\S+)')
 _ASCII_WORDS = bytes(
     ord(chr(byte).lower()) if byte < 128 and chr(byte).isalnum() else 32 for byte in range(256)
 )
-_ASCII_SHAPE = bytes(32 if byte == 32 else 120 for byte in _ASCII_WORDS)
+_ASCII_MASK = bytes(32 if byte == 32 else 120 for byte in _ASCII_WORDS)
 _TOO_LONG = b"x" * (_WORD_CHARACTERS + 1)
 
 
 def index_words(content: str) -> str:
-    """The content's words as a tsvector literal."""
+    """Returns the content's words as a tsvector literal."""
     content = content[:INDEXED_CHARACTERS]
-    if content.isascii():  # Ten times as quick as the expression, with the same words.
+    if content.isascii():  # This finds the same words as `_WORD`, ten times as fast.
         spaced = content.encode().translate(_ASCII_WORDS)
-        if _TOO_LONG not in spaced.translate(_ASCII_SHAPE):
+        if _TOO_LONG not in spaced.translate(_ASCII_MASK):
             return spaced.decode()
     return " ".join(_words(content))
 
@@ -52,7 +52,7 @@ class Term:
 
     @property
     def pattern(self) -> str:
-        """Matches the text in any case, in Python and in Postgres under any locale."""
+        """A case-insensitive pattern that works in Python, and in Postgres under any locale."""
         return r"\s+".join("".join(map(_any_case, part)) for part in self.text.split())
 
 
@@ -88,27 +88,27 @@ class WordQuery:
 
     @property
     def phrases(self) -> list[str]:
-        """Patterns for the terms of several words, whose order the index does not know."""
+        """Patterns for the terms of several words, because the index does not store word order."""
         return [term.pattern for term in self.terms if len(term.words) > 1]
 
     def snippet(self, content: str) -> tuple[str, list[tuple[int, int]]]:
-        """The text around the first match, and each match's place in it, in UTF-16 code units."""
-        matcher = re.compile("|".join(map(_highlighter, self.terms)), re.IGNORECASE)
+        """Returns the text around the first match, and each match's span in UTF-16 code units."""
+        matcher = re.compile("|".join(map(_highlight_pattern, self.terms)), re.IGNORECASE)
         first = matcher.search(content)
         start = max(0, first.start() - _SNIPPET_CHARACTERS // 4) if first else 0
         end = max(start + _SNIPPET_CHARACTERS, first.end() if first else 0)
-        lead = "…" if start else ""
+        ellipsis = "…" if start else ""
         spans = []
         for match in matcher.finditer(content, start):
             if match.start() >= end:
                 break
-            before = _utf16_length(lead + content[start : match.start()])
+            before = _utf16_length(ellipsis + content[start : match.start()])
             end = max(end, match.end())
             spans.append((before, before + _utf16_length(match.group())))
-        return lead + content[start:end] + ("…" if end < len(content) else ""), spans
+        return ellipsis + content[start:end] + ("…" if end < len(content) else ""), spans
 
 
-def _highlighter(term: Term) -> str:
+def _highlight_pattern(term: Term) -> str:
     if len(term.words) > 1 or re.match(f"[{_UNSPACED}]", term.text):
         return term.pattern
     rest = f"{_LETTER}{{0,{_WORD_CHARACTERS}}}" if term.is_prefix else f"(?!{_LETTER})"

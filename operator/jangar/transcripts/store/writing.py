@@ -1,4 +1,4 @@
-"""Stores rows, so that one that Postgres refuses never costs the others."""
+"""Writes rows in batches. A row that Postgres refuses does not hold back the others."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,8 +10,8 @@ from jangar.transcripts.errors import InvalidInput
 from jangar.transcripts.store.database import Database
 from jangar.transcripts.store.parsing import Row
 
-_STATEMENT_ROWS = 2_000
-_STATEMENT_BYTES = 16 * 2**20
+_MAX_STATEMENT_ROWS = 2_000
+_MAX_STATEMENT_BYTES = 16 * 2**20
 
 
 class StoredAmount(NamedTuple):
@@ -30,9 +30,9 @@ class RunKey(NamedTuple):
 
 @dataclass
 class Written:
-    #: Rows that were new.
+    #: The number of new rows.
     stored: int = 0
-    #: The cause for each refused row, by its index.
+    #: Why each refused row was refused, by its index.
     refused: dict[int, str] = field(default_factory=dict)
     over_limit: int = 0
     #: The runs that have gone past the limit.
@@ -40,22 +40,25 @@ class Written:
 
     @property
     def accounted_for(self) -> int:
-        """All but the rows that were there already."""
+        """The number of rows that were not duplicates."""
         return self.stored + len(self.refused) + self.over_limit
 
 
 async def write_rows(
     database: Database, rows: Sequence[Row], limit: StoredAmount | None = None
 ) -> Written:
-    """Commit the rows in their order, each run's up to `limit`. Twice is the same as once."""
+    """Commits the rows in order, up to `limit` for each run. Writing a row again does nothing.
+
+    A batch that is too large or is refused is split in half until the refused rows are found.
+    """
     written = Written()
 
     async def write(start: int, end: int) -> None:
-        if end - start <= _STATEMENT_ROWS:
+        if end - start <= _MAX_STATEMENT_ROWS:
             batch = to_json(rows[start:end])
-            if len(batch) <= _STATEMENT_BYTES or end - start == 1:
+            if len(batch) <= _MAX_STATEMENT_BYTES or end - start == 1:
                 try:
-                    await _store(database, batch, limit, written)
+                    await _store_batch(database, batch, limit, written)
                     return
                 except InvalidInput as error:
                     if end - start == 1:
@@ -70,7 +73,7 @@ async def write_rows(
     return written
 
 
-async def _store(
+async def _store_batch(
     database: Database, batch: bytes, limit: StoredAmount | None, written: Written
 ) -> None:
     messages, size = limit or (None, None)

@@ -1,4 +1,4 @@
-"""Who is calling, and what they may read and do."""
+"""The permissions that routes require, and the checks of a caller against them."""
 
 import asyncio
 import re
@@ -10,29 +10,32 @@ from aiohttp import web
 
 from jangar.comms.message import GENERAL_CHANNEL
 from jangar.settings.messaging import NAMESPACE_NAME, MessagingSettings
-from jangar.web.auth.kube_auth import Reviews, Right, User
+from jangar.web.auth.kube_auth import KubeAuth, Permission, User
 from jangar.web.errors import ApiError
 from jangar.web.protocol import CSRF_HEADER, SESSION_COOKIE
 
-READ: Final = Right("get", "agentruns")
-CANCEL: Final = Right("patch", "agentruns")
-STEER: Final = Right("create", "inboxes")
-APPROVE: Final = Right("create", "agentapprovals")
-IMPORT: Final = Right("create", "transcripts")
-READ_GENERAL: Final = Right("get", "channels", GENERAL_CHANNEL)
+READ_RUNS: Final = Permission("get", "agentruns")
+CANCEL_RUNS: Final = Permission("patch", "agentruns")
+SEND_MESSAGE: Final = Permission("create", "inboxes")
+APPROVE_RUNS: Final = Permission("create", "agentapprovals")
+IMPORT_MESSAGES: Final = Permission("create", "transcripts")
+READ_GENERAL: Final = Permission("get", "channels", GENERAL_CHANNEL)
 
 _TOKEN: Final = re.compile(r"[!-~]+")
 
 
-def token_of(request: web.Request) -> str | None:
+def token_from(request: web.Request) -> str | None:
     if "Authorization" in request.headers:
         scheme, _, token = request.headers["Authorization"].partition(" ")
         return token.strip() if scheme.lower() == "bearer" else None
     return request.cookies.get(SESSION_COOKIE)
 
 
-def refuse_forgery(request: web.Request) -> None:
-    """A browser sends the cookie by itself, but another site cannot make it send a header."""
+def require_csrf_header(request: web.Request) -> None:
+    """Refuses a request other than GET that relies on the session cookie alone.
+
+    A browser sends the cookie automatically, but another site cannot make it send a header.
+    """
     has_header = "Authorization" in request.headers or CSRF_HEADER in request.headers
     if request.method != "GET" and not has_header:
         raise ApiError(403, f"a {request.method} without a bearer token needs {CSRF_HEADER}: 1")
@@ -40,54 +43,66 @@ def refuse_forgery(request: web.Request) -> None:
 
 @dataclass(frozen=True)
 class Caller:
-    """It holds no answer of its own, so a stream that keeps it notices a revoked token or right."""
+    """The sender of a request.
+
+    It stores no result of a check, so a long-lived stream notices when the token or a permission is
+    revoked.
+    """
 
     token: str | None
-    reviews: Reviews
+    auth: KubeAuth
     settings: MessagingSettings
 
     async def user(self) -> User:
         if not self.token:
             raise ApiError(401, "send a Kubernetes token as `Authorization: Bearer TOKEN`")
-        if _TOKEN.fullmatch(self.token) and (user := await self.reviews.user_of(self.token)):
+        if _TOKEN.fullmatch(self.token) and (user := await self.auth.authenticate(self.token)):
             return user
         raise ApiError(401, "Kubernetes does not accept this token: it may have expired")
 
-    async def may(self, right: Right, namespace: str | None) -> bool:
-        """A namespace of None stands for all of them."""
+    async def is_allowed(self, permission: Permission, namespace: str | None) -> bool:
+        """Whether the caller has the permission in the namespace, or in all if it is None."""
         user = await self.user()
-        return self._is_served(right, namespace) and await self.reviews.allows(
-            user, right, namespace
+        return self._is_served(permission, namespace) and await self.auth.authorize(
+            user, permission, namespace
         )
 
-    async def require(self, right: Right, namespace: str | None) -> None:
-        if await self.may(right, namespace):
+    async def require(self, permission: Permission, namespace: str | None) -> None:
+        if await self.is_allowed(permission, namespace):
             return
-        if not self._is_served(right, namespace):
+        if not self._is_served(permission, namespace):
             raise ApiError(403, f'Jangar does not serve namespace "{namespace}"')
         where = f'in namespace "{namespace}"' if namespace else "in every namespace"
-        raise ApiError(403, f'user "{(await self.user()).name}" may not {right} {where}')
+        raise ApiError(403, f'user "{(await self.user()).name}" may not {permission} {where}')
 
-    async def readable(
-        self, known: Callable[[], Awaitable[Iterable[str]]]
+    async def readable_namespaces(
+        self, list_known: Callable[[], Awaitable[Iterable[str]]]
     ) -> frozenset[str] | None:
-        """The namespaces that the caller may read, or None for all.
+        """Returns the namespaces that the caller may read, or None if they may read all.
 
-        Kubernetes cannot list them, so each one that is `known` to hold something is asked about.
+        Kubernetes cannot list a user's namespaces, so this checks each one that `list_known`
+        returns.
         """
         if self.settings.namespaces:
-            return await self.allowed(READ, self.settings.namespaces)
-        if await self.may(READ, None):
+            return await self.allowed_namespaces(READ_RUNS, self.settings.namespaces)
+        if await self.is_allowed(READ_RUNS, None):
             return None
-        return await self.allowed(READ, filter(NAMESPACE_NAME.fullmatch, await known()))
+        return await self.allowed_namespaces(
+            READ_RUNS, filter(NAMESPACE_NAME.fullmatch, await list_known())
+        )
 
-    async def allowed(self, right: Right, namespaces: Iterable[str]) -> frozenset[str]:
+    async def allowed_namespaces(
+        self, permission: Permission, namespaces: Iterable[str]
+    ) -> frozenset[str]:
         names = list(namespaces)
-        answers = await asyncio.gather(*(self.may(right, name) for name in names))
-        return frozenset(name for name, may in zip(names, answers, strict=True) if may)
+        results = await asyncio.gather(*(self.is_allowed(permission, name) for name in names))
+        return frozenset(
+            name for name, is_allowed in zip(names, results, strict=True) if is_allowed
+        )
 
-    def _is_served(self, right: Right, namespace: str | None) -> bool:
+    def _is_served(self, permission: Permission, namespace: str | None) -> bool:
         if not self.settings.namespaces or namespace in (None, *self.settings.namespaces):
             return True
-        # Jangar's own namespace need have no runs, and still holds the rights to what is nobody's.
-        return namespace == self.settings.namespace and right.resource != READ.resource
+        # Permissions on things outside any namespace, such as the general channel, are granted in
+        # Jangar's own namespace. They count even if Jangar serves no runs there.
+        return namespace == self.settings.namespace and permission.resource != READ_RUNS.resource

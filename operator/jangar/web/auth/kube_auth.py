@@ -1,21 +1,24 @@
-"""Asking Kubernetes whose token this is and what its owner may do."""
+"""Authenticates with a TokenReview and authorizes with a SubjectAccessReview, through a cache."""
 
 import asyncio
 import hashlib
 import json
-import time
-from dataclasses import dataclass
 from typing import Final, NamedTuple
 
+from pydantic import BaseModel, Field
+
+from jangar.clock import Clock
 from jangar.kube.client import KubeClient
 from jangar.kube.kinds import AGENT_RUN, SUBJECT_ACCESS_REVIEW, TOKEN_REVIEW, Json, Kind
 
-MEMORY_SECONDS = 10.0
-_REMEMBERED: Final = 10_000
-_AT_ONCE: Final = 16
+CACHE_SECONDS: Final = 10.0
+MAX_CACHED_REVIEWS: Final = 10_000
+_MAX_CONCURRENT_REVIEWS: Final = 16
 
 
-class Right(NamedTuple):
+class Permission(NamedTuple):
+    """An RBAC verb on a resource of Jangar's API group."""
+
     verb: str
     resource: str
     name: str = ""
@@ -25,78 +28,96 @@ class Right(NamedTuple):
         return f"{self.verb} {self.resource}.{AGENT_RUN.group}{named}"
 
 
-@dataclass(frozen=True)
-class User:
-    name: str
-    #: As a SubjectAccessReview takes it.
-    subject: Json
+class User(BaseModel):
+    """The `status.user` of a TokenReview."""
+
+    name: str = Field(default="", alias="username")
+    uid: str | None = None
+    groups: list[str] | None = None
+    extra: dict[str, list[str] | None] | None = None
+
+
+class _ReviewStatus(BaseModel):
+    """A TokenReview sets `authenticated` and `user`, and a SubjectAccessReview sets `allowed`."""
+
+    authenticated: bool = False
+    user: User | None = None
+    allowed: bool = False
+
+    @property
+    def authenticated_user(self) -> User | None:
+        return self.user if self.authenticated else None
 
 
 class _CachedReview(NamedTuple):
-    until: float
-    status: asyncio.Task[Json]
+    expires_at: float
+    task: asyncio.Task[_ReviewStatus]
 
 
-class Reviews:
-    """Each answer is remembered for a moment, and callers who ask the same share one review."""
+class KubeAuth:
+    """Caches each review for `CACHE_SECONDS`. Concurrent identical requests share one review."""
 
-    def __init__(self, kube: KubeClient) -> None:
+    def __init__(self, kube: KubeClient, clock: Clock) -> None:
         self._kube = kube
-        self._answers: dict[bytes, _CachedReview] = {}
-        self._turns = asyncio.Semaphore(_AT_ONCE)
+        self._clock = clock
+        #: Oldest first. The key is a hash, so the cache does not keep a token after its review.
+        self._cache: dict[bytes, _CachedReview] = {}
+        self._semaphore = asyncio.Semaphore(_MAX_CONCURRENT_REVIEWS)
 
-    async def user_of(self, token: str) -> User | None:
-        status = await self._ask(TOKEN_REVIEW, {"token": token})
-        if not status.get("authenticated"):
+    async def authenticate(self, token: str) -> User | None:
+        """Returns the token's user, or None if Kubernetes does not accept the token."""
+        return (await self._review(TOKEN_REVIEW, {"token": token})).authenticated_user
+
+    def cached_username(self, token: str) -> str | None:
+        """Returns the user that the token's last review found, without calling Kubernetes."""
+        cached = self._cache.get(_cache_key({"token": token}))
+        if cached is None or not cached.task.done() or _has_failed(cached.task):
             return None
-        user = status["user"]
-        subject = {key: user.get(key) for key in ("uid", "groups", "extra")}
-        return User(user["username"], subject | {"user": user["username"]})
+        user = cached.task.result().authenticated_user
+        return user.name if user else None
 
-    def remembered_name(self, token: str) -> str | None:
-        """Whose token it was at its last review. This asks Kubernetes nothing."""
-        answer = self._answers.get(_key({"token": token}))
-        if answer is None or not answer.status.done() or _has_failed(answer.status):
-            return None
-        status = answer.status.result()
-        return str(status["user"]["username"]) if status.get("authenticated") else None
+    async def authorize(self, user: User, permission: Permission, namespace: str | None) -> bool:
+        """Whether the user has the permission in the namespace, or cluster-wide if it is None."""
+        attributes = permission._asdict() | {"group": AGENT_RUN.group, "namespace": namespace}
+        spec = {
+            "user": user.name,
+            "uid": user.uid,
+            "groups": user.groups,
+            "extra": user.extra,
+            "resourceAttributes": attributes,
+        }
+        return (await self._review(SUBJECT_ACCESS_REVIEW, spec)).allowed
 
-    async def allows(self, user: User, right: Right, namespace: str | None) -> bool:
-        """A namespace of None asks for every namespace."""
-        attributes = right._asdict() | {"group": AGENT_RUN.group, "namespace": namespace}
-        spec = user.subject | {"resourceAttributes": attributes}
-        return bool((await self._ask(SUBJECT_ACCESS_REVIEW, spec)).get("allowed"))
+    async def _review(self, kind: Kind, spec: Json) -> _ReviewStatus:
+        key, now = _cache_key(spec), self._clock.monotonic()
+        self._evict_expired(now)
+        if key not in self._cache:
+            task = asyncio.create_task(self._create_review(kind, spec))
+            task.add_done_callback(lambda _: self._evict_if_failed(key, task))
+            self._cache[key] = _CachedReview(now + CACHE_SECONDS, task)
+        # A client that disconnects must not cancel the review for the others that wait for it.
+        return await asyncio.shield(self._cache[key].task)
 
-    async def _ask(self, kind: Kind, spec: Json) -> Json:
-        key, now = _key(spec), time.monotonic()
-        self._forget_expired(now)
-        if key not in self._answers:
-            review = asyncio.create_task(self._review(kind, spec))
-            review.add_done_callback(lambda _: self._forget_failed(key, review))
-            self._answers[key] = _CachedReview(now + MEMORY_SECONDS, review)
-        # One caller who hangs up must not cancel the review for the others.
-        return await asyncio.shield(self._answers[key].status)
+    async def _create_review(self, kind: Kind, spec: Json) -> _ReviewStatus:
+        async with self._semaphore:
+            review = await self._kube.create(kind, None, {"spec": spec})
+        return _ReviewStatus.model_validate(review.get("status", {}))
 
-    async def _review(self, kind: Kind, spec: Json) -> Json:
-        async with self._turns:
-            status: Json = (await self._kube.create(kind, None, {"spec": spec})).get("status", {})
-            return status
-
-    def _forget_expired(self, now: float) -> None:
-        while self._answers:
-            key, oldest = next(iter(self._answers.items()))
-            if oldest.until > now and len(self._answers) < _REMEMBERED:
+    def _evict_expired(self, now: float) -> None:
+        while self._cache:
+            key, oldest = next(iter(self._cache.items()))
+            if oldest.expires_at > now and len(self._cache) < MAX_CACHED_REVIEWS:
                 return
-            del self._answers[key]
+            del self._cache[key]
 
-    def _forget_failed(self, key: bytes, review: asyncio.Task[Json]) -> None:
-        if _has_failed(review):
-            self._answers.pop(key, None)
+    def _evict_if_failed(self, key: bytes, task: asyncio.Task[_ReviewStatus]) -> None:
+        if _has_failed(task):
+            self._cache.pop(key, None)
 
 
-def _key(spec: Json) -> bytes:
+def _cache_key(spec: Json) -> bytes:
     return hashlib.sha256(json.dumps(spec).encode()).digest()
 
 
-def _has_failed(review: asyncio.Task[Json]) -> bool:
-    return review.cancelled() or review.exception() is not None
+def _has_failed(task: asyncio.Task[_ReviewStatus]) -> bool:
+    return task.cancelled() or task.exception() is not None

@@ -1,41 +1,53 @@
-"""A limit on each caller's rate. One who is over it waits, so a script slows down and goes on."""
+"""A token bucket for each caller.
+
+A caller over the rate is delayed before it is refused, so a script slows down instead of failing.
+"""
 
 import asyncio
-import time
 from typing import Final
 
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.web.errors import ApiError
 
 PER_SECOND = 200.0
 BURST = 1_000
-LONGEST_WAIT_SECONDS: Final = 5.0
+MAX_DELAY_SECONDS: Final = 5.0
 
 
 class CallerRateLimit:
-    def __init__(self) -> None:
-        #: When each caller has a whole burst again. The one who called last is last.
-        self._rested_at: dict[str, float] = {}
+    def __init__(self, clock: Clock = SYSTEM_CLOCK) -> None:
+        self._clock = clock
+        #: When each caller's bucket is full again, ordered by the caller's latest request.
+        self._full_at: dict[str, float] = {}
 
     async def admit(self, caller: str) -> None:
-        if (wait := self.book(caller, time.monotonic())) is None:
+        """Returns once the request may go on. Raises a 429 if the delay would be too long."""
+        if not await self.acquire(caller):
             raise ApiError(429, f"{caller} is over {PER_SECOND:g} requests a second: slow down")
-        if wait:
-            await asyncio.sleep(wait)
+
+    async def acquire(self, caller: str) -> bool:
+        """Waits until the request may go on. Returns False at once if the delay is too long."""
+        if delay := self.book(caller, self._clock.monotonic()):
+            await asyncio.sleep(delay)
+        return delay is not None
 
     def book(self, caller: str, now: float) -> float | None:
-        """The seconds until the caller's turn. None if that is too long, and then none is taken."""
-        self._forget_rested(now)
-        rested_at = max(self._rested_at.get(caller, now), now) + 1 / PER_SECOND
-        wait = max(0, rested_at - now - BURST / PER_SECOND)
-        if wait > LONGEST_WAIT_SECONDS:
-            return None
-        self._rested_at.pop(caller, None)
-        self._rested_at[caller] = rested_at
-        return wait
+        """Takes a token, and returns the seconds that the request must wait for it.
 
-    def _forget_rested(self, now: float) -> None:
-        while self._rested_at:
-            caller, rested_at = next(iter(self._rested_at.items()))
-            if rested_at > now:
+        If that would be over `MAX_DELAY_SECONDS`, it takes no token and returns None.
+        """
+        self._drop_full_buckets(now)
+        full_at = max(self._full_at.get(caller, now), now) + 1 / PER_SECOND
+        delay = max(0, full_at - now - BURST / PER_SECOND)
+        if delay > MAX_DELAY_SECONDS:
+            return None
+        self._full_at.pop(caller, None)
+        self._full_at[caller] = full_at
+        return delay
+
+    def _drop_full_buckets(self, now: float) -> None:
+        while self._full_at:
+            caller, full_at = next(iter(self._full_at.items()))
+            if full_at > now:
                 return
-            del self._rested_at[caller]
+            del self._full_at[caller]

@@ -1,4 +1,4 @@
-"""The routes of the API, one module for each thing that it serves."""
+"""The routes of the API, with one module for each resource."""
 
 from typing import Final
 

@@ -1,4 +1,4 @@
-"""Listing and downloading a run's artifacts."""
+"""The routes that list and download a run's artifacts."""
 
 from typing import Final
 from urllib.parse import quote
@@ -8,36 +8,38 @@ from aiohttp import web
 from jangar.comms.artifacts.keys import artifact_names
 from jangar.resources.runs.status import Artifact
 from jangar.transcripts.errors import NotConfigured
-from jangar.web.context import Call
+from jangar.web.context import RequestContext
 from jangar.web.errors import ApiError
-from jangar.web.models import RunAddress, Shape, Text
-from jangar.web.routing import Routes
+from jangar.web.models import ApiModel, RunQuery, ShortString
+from jangar.web.routing import RouteTable
 from jangar.web.runs.views import RunDetail
 from jangar.web.streams import download
 
-routes: Final = Routes()
-_BYTES: Final = "application/octet-stream"
+routes: Final = RouteTable()
+_OCTET_STREAM: Final = "application/octet-stream"
 
 
-class ArtifactList(Shape):
+class ArtifactList(ApiModel):
     artifacts: list[Artifact]
 
 
-class ArtifactQuery(RunAddress):
-    artifact: Text
+class ArtifactQuery(RunQuery):
+    artifact: ShortString
 
 
 @routes.add("GET", "/runs/{namespace}/{name}/artifacts")
-async def list_artifacts(call: Call, query: RunAddress) -> ArtifactList:
-    """The artifacts in a run's status, or with no AgentRun those in the object store."""
-    return ArtifactList(artifacts=await _artifacts_of(call, await call.readable_run(query)))
+async def list_artifacts(context: RequestContext, query: RunQuery) -> ArtifactList:
+    """List a run's artifacts, from its status or, if it was deleted, from the object store."""
+    return ArtifactList(
+        artifacts=await _artifacts_of(context, await context.get_readable_run(query))
+    )
 
 
-@routes.add("GET", "/runs/{namespace}/{name}/artifacts/{artifact}", media=_BYTES)
-async def get_artifact(call: Call, query: ArtifactQuery) -> web.StreamResponse:
-    """One artifact, as an attachment."""
-    run = await call.readable_run(query)
-    artifacts = await _artifacts_of(call, run)
+@routes.add("GET", "/runs/{namespace}/{name}/artifacts/{artifact}", media_type=_OCTET_STREAM)
+async def get_artifact(context: RequestContext, query: ArtifactQuery) -> web.StreamResponse:
+    """Download one artifact as an attachment."""
+    run = await context.get_readable_run(query)
+    artifacts = await _artifacts_of(context, run)
     artifact = next((each for each in artifacts if each.name == query.artifact), None)
     if artifact is None:
         names = ", ".join(each.name for each in artifacts) or "none"
@@ -46,15 +48,15 @@ async def get_artifact(call: Call, query: ArtifactQuery) -> web.StreamResponse:
         cause = artifact.error or f"it is at {artifact.url}"
         raise ApiError(404, f'Jangar does not hold the artifact "{artifact.name}": {cause}')
     disposition = f"attachment; filename*=UTF-8''{quote(artifact.name, safe='')}"
-    headers = {"Content-Type": _BYTES, "Content-Disposition": disposition}
-    return await download(call, run.namespace, artifact.key, headers)
+    headers = {"Content-Type": _OCTET_STREAM, "Content-Disposition": disposition}
+    return await download(context, run.namespace, artifact.key, headers)
 
 
-async def _artifacts_of(call: Call, run: RunDetail) -> list[Artifact]:
+async def _artifacts_of(context: RequestContext, run: RunDetail) -> list[Artifact]:
     if not run.deleted:
         return run.artifacts
     try:
-        sizes = await call.store.broker.object_sizes(run.namespace, run.uid)
+        sizes = await context.transcripts.broker.object_sizes(run.namespace, run.uid)
     except NotConfigured:
         return []
     names = artifact_names(sizes)

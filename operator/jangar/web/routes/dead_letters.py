@@ -1,4 +1,4 @@
-"""Listing, replaying and purging what the ingester could not read."""
+"""The routes that list, replay and purge dead letters: messages that could not be stored."""
 
 from typing import Final
 
@@ -7,79 +7,83 @@ from pydantic import Field
 from jangar.comms import subjects
 from jangar.comms.bus import MAX_SUBJECT_BYTES
 from jangar.transcripts.ingest.dead_letters import DeadLetter, Selection
-from jangar.web.auth.access import IMPORT
-from jangar.web.auth.kube_auth import Right
-from jangar.web.context import Call
+from jangar.web.auth.access import IMPORT_MESSAGES
+from jangar.web.auth.kube_auth import Permission
+from jangar.web.context import RequestContext
 from jangar.web.errors import ApiError
-from jangar.web.models import Parameters, Position, Shape, Text
-from jangar.web.routing import Routes
+from jangar.web.models import ApiModel, Position, QueryModel, ShortString
+from jangar.web.routing import RouteTable
 
-routes: Final = Routes()
+routes: Final = RouteTable()
 
 
-class LettersQuery(Parameters):
-    namespace: Text | None = None
-    """Without it, all of them, which needs the right in every namespace."""
+class DeadLetterQuery(QueryModel):
+    namespace: ShortString | None = None
+    """If omitted, all namespaces. That needs the permission in every namespace."""
     id: list[Position] = Field(default_factory=list, max_length=500)
-    """Without one, every letter."""
+    """If omitted, every dead letter."""
 
 
-class ListQuery(LettersQuery):
+class DeadLetterListQuery(DeadLetterQuery):
     limit: int = Field(default=100, ge=1, le=1_000)
     before: Position | None = None
-    """The `next` of the list before."""
+    """The `next` of the previous response."""
 
 
-class ReplayQuery(LettersQuery):
+class ReplayQuery(DeadLetterQuery):
     subject: str | None = Field(default=None, max_length=MAX_SUBJECT_BYTES)
-    """In place of each letter's own."""
+    """The subject to use instead of each dead letter's own."""
 
 
-class DeadLetterList(Shape):
+class DeadLetterList(ApiModel):
     dead_letters: list[DeadLetter]
     next: int | None
 
 
-class Replayed(Shape):
+class Replayed(ApiModel):
     replayed: int
     failed: int
 
 
-class Purged(Shape):
+class Purged(ApiModel):
     purged: int
 
 
 @routes.add("GET", "/dead-letters")
-async def list_dead_letters(call: Call, query: ListQuery) -> DeadLetterList:
-    """Dead letters, newest first."""
-    selection = await _selection(call, "list", query)
-    found = await call.store.dead_letters.newest(selection, query.limit + 1, query.before)
+async def list_dead_letters(context: RequestContext, query: DeadLetterListQuery) -> DeadLetterList:
+    """List dead letters, newest first."""
+    selection = await _authorized_selection(context, "list", query)
+    found = await context.transcripts.dead_letters.newest(selection, query.limit + 1, query.before)
     letters = found[: query.limit]
     return DeadLetterList(dead_letters=letters, next=letters[-1].id if found != letters else None)
 
 
 @routes.add("POST", "/dead-letters/replay")
-async def replay_dead_letters(call: Call, query: ReplayQuery) -> Replayed:
-    """Read dead letters again, and remove those that are then stored."""
-    selection = await _selection(call, "update", query)
+async def replay_dead_letters(context: RequestContext, query: ReplayQuery) -> Replayed:
+    """Parse dead letters again, and delete those that could be stored."""
+    selection = await _authorized_selection(context, "update", query)
     if query.subject:
         if (address := subjects.parse(query.subject)) is None or address.namespace == "":
             raise ApiError(400, "subject must start with workflow.<namespace> or workflow.general")
-        await call.caller.require(IMPORT, address.namespace or call.services.settings.namespace)
-    replayed, failed = await call.store.dead_letters.replay(selection, query.subject)
+        await context.caller.require(
+            IMPORT_MESSAGES, address.namespace or context.services.settings.namespace
+        )
+    replayed, failed = await context.transcripts.dead_letters.replay(selection, query.subject)
     return Replayed(replayed=replayed, failed=failed)
 
 
 @routes.add("DELETE", "/dead-letters")
-async def purge_dead_letters(call: Call, query: LettersQuery) -> Purged:
+async def purge_dead_letters(context: RequestContext, query: DeadLetterQuery) -> Purged:
     """Delete dead letters."""
-    selection = await _selection(call, "delete", query)
-    return Purged(purged=await call.store.dead_letters.purge(selection))
+    selection = await _authorized_selection(context, "delete", query)
+    return Purged(purged=await context.transcripts.dead_letters.purge(selection))
 
 
-async def _selection(call: Call, verb: str, query: LettersQuery) -> Selection:
-    await call.caller.require(Right(verb, "deadletters"), query.namespace)
-    settings = call.services.settings
+async def _authorized_selection(
+    context: RequestContext, verb: str, query: DeadLetterQuery
+) -> Selection:
+    await context.caller.require(Permission(verb, "deadletters"), query.namespace)
+    settings = context.services.settings
     namespaces = [query.namespace] if query.namespace else settings.namespaces or None
     with_unaddressed = query.namespace in (None, settings.namespace)
     return Selection(namespaces, with_unaddressed=with_unaddressed, ids=query.id)

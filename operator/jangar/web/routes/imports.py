@@ -1,4 +1,4 @@
-"""Loading messages that never travelled over NATS."""
+"""The route that imports messages into a conversation without NATS."""
 
 import uuid
 from typing import Any, Final
@@ -7,29 +7,29 @@ from pydantic import Field
 
 from jangar.comms.subjects import Address
 from jangar.transcripts.ingest.importing import import_messages
-from jangar.web.auth.access import IMPORT
-from jangar.web.context import Call
-from jangar.web.models import RunAddress, Shape, Text
+from jangar.web.auth.access import IMPORT_MESSAGES
+from jangar.web.context import RequestContext
+from jangar.web.models import ApiModel, RunQuery, ShortString
 from jangar.web.protocol import MAX_IMPORT_BYTES, MAX_IMPORT_MESSAGES
-from jangar.web.routing import Routes
+from jangar.web.routing import RouteTable
 
-routes: Final = Routes()
-_UID_SPACE: Final = uuid.UUID("3f6a1c0e-9d4b-4f27-8a53-c1e7b2d90a66")
+routes: Final = RouteTable()
+_UID_NAMESPACE: Final = uuid.UUID("3f6a1c0e-9d4b-4f27-8a53-c1e7b2d90a66")
 
 
-class Import(Shape):
+class Import(ApiModel):
     messages: list[Any] = Field(max_length=MAX_IMPORT_MESSAGES)
-    """Each an object with the fields of a message, or plain text."""
-    after: Text | None = None
-    """The `end` of the answer to the part of the same log before this one."""
+    """Each item is an object with the fields of a message, or plain text."""
+    after: ShortString | None = None
+    """When a log is sent in parts, the `end` from the response to the previous part."""
 
 
-class Refusal(Shape):
+class Refusal(ApiModel):
     index: int
     cause: str
 
 
-class Imported(Shape):
+class Imported(ApiModel):
     stored: int
     duplicates: int
     refused: list[Refusal]
@@ -37,23 +37,26 @@ class Imported(Shape):
 
 
 @routes.add("POST", "/runs/{namespace}/{name}/messages", max_body_bytes=MAX_IMPORT_BYTES)
-async def import_log(call: Call, query: RunAddress, body: Import) -> Imported:
-    """Store messages in a conversation. Doing so twice is the same as once."""
-    await call.caller.require(IMPORT, query.namespace)
-    address = Address(namespace=query.namespace, name=query.name, uid=await _uid(call, query))
-    database = call.store.database
+async def import_log(context: RequestContext, query: RunQuery, body: Import) -> Imported:
+    """Import messages into a conversation. Repeating the request stores nothing twice."""
+    await context.caller.require(IMPORT_MESSAGES, query.namespace)
+    uid = await _conversation_uid(context, query)
+    address = Address(namespace=query.namespace, name=query.name, uid=uid)
+    database = context.transcripts.database
     written, end = await import_messages(database, address, body.messages, body.after or "")
     return Imported(
         stored=written.stored,
         duplicates=len(body.messages) - written.stored - len(written.refused),
-        refused=[Refusal(index=at, cause=why) for at, why in sorted(written.refused.items())],
+        refused=[
+            Refusal(index=index, cause=cause) for index, cause in sorted(written.refused.items())
+        ],
         end=end,
     )
 
 
-async def _uid(call: Call, address: RunAddress) -> str:
-    if address.uid:
-        return address.uid
-    if run := await call.find_run(address):
+async def _conversation_uid(context: RequestContext, query: RunQuery) -> str:
+    if query.uid:
+        return query.uid
+    if run := await context.find_run(query):
         return run.uid
-    return str(uuid.uuid5(_UID_SPACE, f"{address.namespace}/{address.name}"))
+    return str(uuid.uuid5(_UID_NAMESPACE, f"{query.namespace}/{query.name}"))

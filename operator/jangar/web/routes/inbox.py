@@ -1,4 +1,4 @@
-"""Writing to a run, and hearing whether it is alive."""
+"""The routes for a run's inbox and its heartbeat."""
 
 from datetime import datetime
 from typing import Final
@@ -8,57 +8,57 @@ from pydantic import Field
 from jangar.comms.bus import BusRefused
 from jangar.comms.nats import heartbeat
 from jangar.comms.nats.inbox import Inbox, InboxFull, Mail, check_text, new_id
-from jangar.web.auth.access import READ, STEER
-from jangar.web.context import Call
+from jangar.web.auth.access import READ_RUNS, SEND_MESSAGE
+from jangar.web.context import RequestContext
 from jangar.web.errors import ApiError
-from jangar.web.models import RunAddress, Shape, Text
-from jangar.web.routes.runs import unfinished_run
-from jangar.web.routing import Routes
+from jangar.web.models import ApiModel, RunQuery, ShortString
+from jangar.web.routes.runs import get_unfinished_run
+from jangar.web.routing import RouteTable
 
-routes: Final = Routes()
+routes: Final = RouteTable()
 
 
-class Letter(Shape):
+class Letter(ApiModel):
     text: str
     id: str | None = Field(default=None, pattern=r"^[A-Za-z0-9-]{8,64}$")
-    """The same id within two minutes is the same message, so a request can be repeated."""
+    """Requests with the same id within two minutes send one message, so a retry is safe."""
 
 
-class Posted(Shape):
+class Posted(ApiModel):
     id: str
     uid: str
-    """The run's."""
+    """The run's uid."""
 
 
-class MailAddress(RunAddress):
-    id: Text
+class DeliveryQuery(RunQuery):
+    id: ShortString
 
 
-class Delivery(Shape):
+class Delivery(ApiModel):
     delivered_by: str | None
-    """The attempt that handed it to the agent."""
+    """The attempt that delivered the message to the agent, or null if none has yet."""
     run_has_ended: bool
 
 
-class Heartbeat(Shape):
+class Heartbeat(ApiModel):
     last_seen_at: datetime | None = None
     progress: str | None = None
     percent: int | None = None
 
 
 @routes.add("POST", "/runs/{namespace}/{name}/inbox", status=202, max_body_bytes=256 * 1024)
-async def send(call: Call, query: RunAddress, body: Letter) -> Posted:
+async def send(context: RequestContext, query: RunQuery, body: Letter) -> Posted:
     """Send a message to a run's agent."""
-    await call.caller.require(STEER, query.namespace)
+    await context.caller.require(SEND_MESSAGE, query.namespace)
     try:
         text = check_text(body.text)
     except BusRefused as error:
         raise ApiError(400, str(error)) from None
-    run = await unfinished_run(call, query)
+    run = await get_unfinished_run(context, query)
     if not run.has_inbox:
         raise ApiError(409, f'a run of the runtime "{run.runtime}" has no inbox')
-    mail = Mail(id=body.id or new_id(), sender=(await call.caller.user()).name, text=text)
-    async with call.store.broker.connection() as client:
+    mail = Mail(id=body.id or new_id(), sender=(await context.caller.user()).name, text=text)
+    async with context.transcripts.broker.connection() as client:
         try:
             await Inbox(client, run.identity).post(mail)
         except InboxFull as error:
@@ -67,20 +67,20 @@ async def send(call: Call, query: RunAddress, body: Letter) -> Posted:
 
 
 @routes.add("GET", "/runs/{namespace}/{name}/inbox/{id}")
-async def get_delivery(call: Call, query: MailAddress) -> Delivery:
-    """Whether a message has reached the agent."""
-    run = await call.readable_run(query)
-    async with call.store.broker.connection() as client:
-        taker = await Inbox(client, run.identity).taker_of(query.id)
-    return Delivery(delivered_by=taker, run_has_ended=run.is_finished)
+async def get_delivery(context: RequestContext, query: DeliveryQuery) -> Delivery:
+    """Report whether a message has reached the agent."""
+    run = await context.get_readable_run(query)
+    async with context.transcripts.broker.connection() as client:
+        attempt = await Inbox(client, run.identity).taker_of(query.id)
+    return Delivery(delivered_by=attempt, run_has_ended=run.is_finished)
 
 
 @routes.add("GET", "/runs/{namespace}/{name}/heartbeat")
-async def get_heartbeat(call: Call, query: RunAddress) -> Heartbeat:
-    """When a run's runner was last seen, and the progress that its agent last told."""
-    await call.caller.require(READ, query.namespace)
-    uid = query.uid or (await call.readable_run(query)).uid
-    async with call.store.broker.connection() as client:
+async def get_heartbeat(context: RequestContext, query: RunQuery) -> Heartbeat:
+    """Get the time of the runner's last heartbeat, and the agent's last reported progress."""
+    await context.caller.require(READ_RUNS, query.namespace)
+    uid = query.uid or (await context.get_readable_run(query)).uid
+    async with context.transcripts.broker.connection() as client:
         beat = await heartbeat.last(client, query.namespace, uid)
     if beat is None:
         return Heartbeat()

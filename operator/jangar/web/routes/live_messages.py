@@ -1,4 +1,4 @@
-"""Messages as an event stream: history, then each one as it is committed."""
+"""The route that streams messages: first the history, then each message as it is committed."""
 
 import re
 from contextlib import suppress
@@ -9,27 +9,30 @@ from pydantic import Field
 
 from jangar.errors import Unavailable
 from jangar.transcripts.query.stored import MessageScope, StoredMessage, newest_position
-from jangar.web.context import Call
+from jangar.web.context import RequestContext
 from jangar.web.errors import ApiError
-from jangar.web.models import Parameters, Position, Text
-from jangar.web.routing import Routes
+from jangar.web.models import Position, QueryModel, ShortString
+from jangar.web.routing import RouteTable
 from jangar.web.streams import EVENT_STREAM, event_stream
 
-routes: Final = Routes()
+routes: Final = RouteTable()
 
 
-class EventsQuery(Parameters):
-    workflow_uid: Text | None = None
-    run_id: Text | None = None
-    channel: Text | None = None
-    namespace: Text | None = None
+class MessageEventsQuery(QueryModel):
+    workflow_uid: ShortString | None = None
+    run_id: ShortString | None = None
+    channel: ShortString | None = None
+    namespace: ShortString | None = None
     limit: int = Field(default=200, ge=0, le=10_000)
-    """How many messages of history."""
+    """How many earlier messages to send first."""
     after: Position | None = None
-    """In place of history, all after this cursor. The header Last-Event-ID wins over it."""
+    """Send everything after this cursor instead of history. Last-Event-ID takes precedence."""
 
-    def may_select(self, message: StoredMessage) -> bool:
-        """If the caller has the right. Others' messages then cost a stream no query."""
+    def could_match(self, message: StoredMessage) -> bool:
+        """Whether the message passes the filters, ignoring permissions.
+
+        A stream skips messages that fail this test without querying Postgres.
+        """
         return (
             self.workflow_uid in (None, message.workflow_uid)
             and self.run_id in (None, message.run_id, message.workflow_uid)
@@ -38,50 +41,63 @@ class EventsQuery(Parameters):
         )
 
 
-@routes.add("GET", "/events", media=EVENT_STREAM)
-async def stream_messages(call: Call, query: EventsQuery) -> web.StreamResponse:
-    """One event for each message, with its position as the id."""
-    feed, database = call.store.feed, call.store.database
-    cursor, is_quiet = await _start(call, query)
-    async with event_stream(call) as stream:
-        if is_quiet:  # Or a client that lost the stream now would have nowhere to resume from.
+@routes.add("GET", "/events", media_type=EVENT_STREAM)
+async def stream_messages(context: RequestContext, query: MessageEventsQuery) -> web.StreamResponse:
+    """Stream one event for each message, with the message's position as the event's id."""
+    feed, database = context.transcripts.feed, context.transcripts.database
+    cursor, must_send_cursor = await _start_cursor(context, query)
+    async with event_stream(context) as stream:
+        if must_send_cursor:
             await stream.send(b"id: %d\n\n" % cursor)
-        scope, is_settled = None, False
+        scope, scope_is_final = None, False
         while True:
-            async with stream.through_outages():
-                cursor = await feed.wait(cursor, query.may_select, stream.patience)
+            async with stream.tolerating_outages():
+                cursor = await feed.wait(cursor, query.could_match, stream.seconds_until_keep_alive)
                 if feed.head < cursor and (last := await newest_position(database)) < cursor:
-                    cursor = last  # The database was restored, and gives out these positions again.
+                    # The database was restored from a backup, and will reuse these positions.
+                    cursor = last
                     await stream.send(b"id: %d\n\n" % cursor)
                 head = feed.head
-                news = feed.recall(cursor, head)
-                is_news = news is None or any(map(query.may_select, news))
-                if not scope or (is_news and not is_settled) or not await call.still_allows(scope):
-                    # It is worked out after the head, so that it covers a namespace that is new.
-                    scope = await _scope(call, query)
+                recent = feed.cached(cursor, head)
+                may_have_matches = recent is None or any(map(query.could_match, recent))
+                if (
+                    not scope
+                    or (may_have_matches and not scope_is_final)
+                    or not await context.still_allowed(scope)
+                ):
+                    # Compute the scope after reading the head, so that it includes any new
+                    # namespace that has messages up to the head.
+                    scope = await _scope(context, query)
                 messages, cursor = await feed.read(scope, cursor, head)
-                is_settled |= bool(messages and scope.uid)  # Its conversation has been found.
+                # Once the requested conversation has been found, its namespace cannot change.
+                scope_is_final |= bool(messages and scope.uid)
                 events = (b"id: %d\ndata: %b\n\n" % (m.position, m.encoded) for m in messages)
                 await stream.send(*events)
     return stream.response
 
 
-async def _start(call: Call, query: EventsQuery) -> tuple[int, bool]:
-    """The cursor to start from, and whether it is news to the client that no message will carry."""
-    last_seen = call.request.headers.get("Last-Event-ID")
-    if last_seen and not re.fullmatch(r"[0-9]{1,18}", last_seen):
+async def _start_cursor(context: RequestContext, query: MessageEventsQuery) -> tuple[int, bool]:
+    """Returns the cursor to start from, and whether it must be sent as an event of its own.
+
+    It must if the history is empty. Otherwise a client that disconnects before the first message
+    would have no id to resume from.
+    """
+    last_event_id = context.request.headers.get("Last-Event-ID")
+    if last_event_id and not re.fullmatch(r"[0-9]{1,18}", last_event_id):
         raise ApiError(400, "Last-Event-ID is not the id of an event of this stream")
-    if (cursor := int(last_seen) if last_seen else query.after) is None:
-        history = await call.store.feed.history(await _scope(call, query), query.limit)
-        return history.cursor, history.is_empty
-    # A browser never tries again after an error status, so a resumed stream opens in an outage.
+    if (cursor := int(last_event_id) if last_event_id else query.after) is None:
+        scope = await _scope(context, query)
+        start = await context.transcripts.feed.history_start(scope, query.limit)
+        return start.cursor, start.is_empty
+    # A browser does not reconnect after an error status, so a resumed stream is opened even during
+    # an outage.
     with suppress(Unavailable):
-        await _scope(call, query)
-    call.store.database.require_configured()
+        await _scope(context, query)
+    context.transcripts.database.require_configured()
     return cursor, False
 
 
-async def _scope(call: Call, query: EventsQuery) -> MessageScope:
-    return await call.scope(
+async def _scope(context: RequestContext, query: MessageEventsQuery) -> MessageScope:
+    return await context.message_scope(
         query.namespace, uid=query.workflow_uid, run_id=query.run_id, channel=query.channel
     )

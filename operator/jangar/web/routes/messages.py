@@ -1,4 +1,4 @@
-"""Reading what was said: pages, whole messages, search, and the list of conversations."""
+"""The routes that read messages: pages, full content, search and the list of conversations."""
 
 from typing import Final, Self
 from uuid import UUID
@@ -10,150 +10,158 @@ from jangar.comms.message import GENERAL_CHANNEL
 from jangar.errors import Unavailable
 from jangar.transcripts.errors import NotConfigured
 from jangar.transcripts.query.conversations import Conversation
-from jangar.transcripts.query.pages import Bookmark, Page, Pages
+from jangar.transcripts.query.pages import Page, Pages, PageToken
 from jangar.transcripts.query.search import Hits, search
 from jangar.transcripts.store.words import MAX_QUERY_CHARACTERS, WordQuery
-from jangar.web.context import Call
+from jangar.web.context import RequestContext
 from jangar.web.errors import ApiError
-from jangar.web.models import Parameters, Position, RunAddress, Shape, Text
-from jangar.web.routing import Routes
+from jangar.web.models import ApiModel, Position, QueryModel, RunQuery, ShortString
+from jangar.web.routing import RouteTable
 from jangar.web.streams import download
 
-routes: Final = Routes()
+routes: Final = RouteTable()
 _TEXT: Final = "text/plain"
 
 
-class PageQuery(Parameters):
-    before: Text | None = None
-    """A page's `older`."""
-    after: Text | None = None
-    """A page's `newer`, or `start`."""
+class PageQuery(QueryModel):
+    before: ShortString | None = None
+    """The `older` of a page, to get the page before it."""
+    after: ShortString | None = None
+    """The `newer` of a page, to get the page after it, or `start` for the first page."""
     around: UUID | None = None
-    """A message's `id`."""
+    """The `id` of a message, to get the page that has it in the middle."""
     limit: int = Field(default=200, ge=1, le=1_000)
 
     @model_validator(mode="after")
-    def _has_one_place(self) -> Self:
-        if sum(place is not None for place in (self.before, self.after, self.around)) > 1:
+    def _has_one_anchor(self) -> Self:
+        if sum(anchor is not None for anchor in (self.before, self.after, self.around)) > 1:
             raise ValueError("give only one of before, after and around")
         return self
 
 
-class RunPageQuery(RunAddress, PageQuery):
+class RunPageQuery(RunQuery, PageQuery):
     pass
 
 
-class MessageQuery(Parameters):
+class MessageQuery(QueryModel):
     id: UUID
 
 
-class RunMessageQuery(RunAddress, MessageQuery):
+class RunMessageQuery(RunQuery, MessageQuery):
     pass
 
 
-class SearchQuery(Parameters):
+class SearchQuery(QueryModel):
     q: str = Field(max_length=MAX_QUERY_CHARACTERS)
     """Words, "a phrase" or a prefix*."""
-    namespace: Text | None = None
-    workflow_uid: Text | None = None
-    channel: Text | None = None
+    namespace: ShortString | None = None
+    workflow_uid: ShortString | None = None
+    channel: ShortString | None = None
     limit: int = Field(default=50, ge=1, le=200)
     before: Position | None = None
-    """The `next` of the hits before."""
+    """The `next` of the previous response."""
 
 
-class ConversationsQuery(Parameters):
-    namespace: Text | None = None
+class ConversationsQuery(QueryModel):
+    namespace: ShortString | None = None
     limit: int = Field(default=200, ge=1, le=1_000)
 
 
-class ConversationList(Shape):
+class ConversationList(ApiModel):
     conversations: list[Conversation]
 
 
-class Ingestion(Shape):
+class Ingestion(ApiModel):
     catching_up: bool | None
-    """The stream holds messages that Postgres does not. Null if NATS cannot say."""
+    """Whether the stream has messages that are not yet in Postgres. Null if that is unknown."""
 
 
 @routes.add("GET", "/runs/{namespace}/{name}/messages")
-async def list_messages(call: Call, query: RunPageQuery) -> Page:
-    """A page of a run's conversation, oldest first."""
-    return await _page(await _of_run(call, query), query)
+async def list_messages(context: RequestContext, query: RunPageQuery) -> Page:
+    """Get a page of a run's conversation, oldest first."""
+    return await _read_page(await _run_pages(context, query), query)
 
 
-@routes.add("GET", "/runs/{namespace}/{name}/messages/{id}/content", media=_TEXT)
-async def get_content(call: Call, query: RunMessageQuery) -> web.StreamResponse:
-    """The whole of a long message."""
-    return await _content(call, await _of_run(call, query), query.id)
+@routes.add("GET", "/runs/{namespace}/{name}/messages/{id}/content", media_type=_TEXT)
+async def get_content(context: RequestContext, query: RunMessageQuery) -> web.StreamResponse:
+    """Get the full content of a long message."""
+    return await _content_response(context, await _run_pages(context, query), query.id)
 
 
 @routes.add("GET", "/channels/general/messages")
-async def list_general_messages(call: Call, query: PageQuery) -> Page:
-    """A page of the general channel, oldest first."""
-    return await _page(await _of_general_channel(call), query)
+async def list_general_messages(context: RequestContext, query: PageQuery) -> Page:
+    """Get a page of the general channel, oldest first."""
+    return await _read_page(await _general_pages(context), query)
 
 
-@routes.add("GET", "/channels/general/messages/{id}/content", media=_TEXT)
-async def get_general_content(call: Call, query: MessageQuery) -> web.StreamResponse:
-    """The whole of a long message on the general channel."""
-    return await _content(call, await _of_general_channel(call), query.id)
+@routes.add("GET", "/channels/general/messages/{id}/content", media_type=_TEXT)
+async def get_general_content(context: RequestContext, query: MessageQuery) -> web.StreamResponse:
+    """Get the full content of a long message on the general channel."""
+    return await _content_response(context, await _general_pages(context), query.id)
 
 
 @routes.add("GET", "/search")
-async def search_messages(call: Call, query: SearchQuery) -> Hits:
-    """Messages that hold every word, newest first."""
-    scope = await call.scope(query.namespace, uid=query.workflow_uid, channel=query.channel)
+async def search_messages(context: RequestContext, query: SearchQuery) -> Hits:
+    """Find the messages that contain every word, newest first."""
+    scope = await context.message_scope(
+        query.namespace, uid=query.workflow_uid, channel=query.channel
+    )
     return await search(
-        call.store.database, scope, WordQuery.parse(query.q), query.limit, query.before
+        context.transcripts.database, scope, WordQuery.parse(query.q), query.limit, query.before
     )
 
 
 @routes.add("GET", "/conversations")
-async def list_conversations(call: Call, query: ConversationsQuery) -> ConversationList:
-    """Stored conversations, the last active first."""
-    namespaces = await call.namespaces(query.namespace)
-    recent = await call.store.conversations.recent(namespaces, query.limit)
+async def list_conversations(
+    context: RequestContext, query: ConversationsQuery
+) -> ConversationList:
+    """List stored conversations, the most recently active first."""
+    namespaces = await context.readable_namespaces(query.namespace)
+    recent = await context.transcripts.conversations.recent(namespaces, query.limit)
     return ConversationList(conversations=recent)
 
 
 @routes.add("GET", "/ingestion")
-async def get_ingestion(call: Call) -> Ingestion:
-    """Whether the store is behind the stream."""
-    broker = call.store.broker
+async def get_ingestion(context: RequestContext) -> Ingestion:
+    """Report whether Postgres is behind the NATS stream."""
+    broker = context.transcripts.broker
     try:
         return Ingestion(catching_up=not await broker.has_ingested(await broker.last_sequence()))
     except (NotConfigured, Unavailable):
         return Ingestion(catching_up=None)
 
 
-async def _of_run(call: Call, address: RunAddress) -> Pages:
-    run = await call.readable_run(address)
-    return Pages(call.store.database, await call.scope(run.namespace, uid=run.uid))
+async def _run_pages(context: RequestContext, query: RunQuery) -> Pages:
+    run = await context.get_readable_run(query)
+    return Pages(
+        context.transcripts.database, await context.message_scope(run.namespace, uid=run.uid)
+    )
 
 
-async def _of_general_channel(call: Call) -> Pages:
-    return Pages(call.store.database, await call.scope(channel=GENERAL_CHANNEL))
+async def _general_pages(context: RequestContext) -> Pages:
+    return Pages(context.transcripts.database, await context.message_scope(channel=GENERAL_CHANNEL))
 
 
-async def _page(pages: Pages, query: PageQuery) -> Page:
+async def _read_page(pages: Pages, query: PageQuery) -> Page:
     if query.around:
         if page := await pages.around(query.around, query.limit):
             return page
-        raise _no_such_message(query.around)
+        raise _message_not_found(query.around)
     if query.after:
-        return await pages.after(Bookmark.parse(query.after), query.limit)
-    return await pages.before(Bookmark.parse(query.before) if query.before else None, query.limit)
+        return await pages.after(PageToken.parse(query.after), query.limit)
+    return await pages.before(PageToken.parse(query.before) if query.before else None, query.limit)
 
 
-async def _content(call: Call, pages: Pages, message_id: UUID) -> web.StreamResponse:
+async def _content_response(
+    context: RequestContext, pages: Pages, message_id: UUID
+) -> web.StreamResponse:
     if (message := await pages.find(message_id)) is None:
-        raise _no_such_message(message_id)
+        raise _message_not_found(message_id)
     if (key := message.content_key) is None:
-        return web.Response(text=await pages.whole_content(message))
+        return web.Response(text=await pages.full_content(message))
     headers = {"Content-Type": f"{_TEXT}; charset=utf-8"}
-    return await download(call, message.workflow_namespace, key, headers)
+    return await download(context, message.workflow_namespace, key, headers)
 
 
-def _no_such_message(message_id: UUID) -> ApiError:
+def _message_not_found(message_id: UUID) -> ApiError:
     return ApiError(404, f"there is no message {message_id} here: it may have expired")

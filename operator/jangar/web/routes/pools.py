@@ -1,33 +1,33 @@
-"""Listing pools, with their workers."""
+"""The route that lists pools with their workers."""
 
 from typing import Final, Self
 
 from jangar.kube.cluster import parse_all
 from jangar.kube.kinds import AGENT_POOL
 from jangar.resources.pool import AgentPool, WorkerStatus
-from jangar.web.auth.kube_auth import Right
-from jangar.web.context import Call
-from jangar.web.models import Parameters, Shape, Text
-from jangar.web.routing import Routes
+from jangar.web.auth.kube_auth import Permission
+from jangar.web.context import RequestContext
+from jangar.web.models import ApiModel, QueryModel, ShortString
+from jangar.web.routing import RouteTable
 
-routes: Final = Routes()
+routes: Final = RouteTable()
 
-READ_POOLS: Final = Right("list", "agentpools")
-
-
-class PoolsQuery(Parameters):
-    namespace: Text | None = None
-    """Without it, all that the caller may read."""
+LIST_POOLS: Final = Permission("list", "agentpools")
 
 
-class Pool(Shape):
+class PoolsQuery(QueryModel):
+    namespace: ShortString | None = None
+    """If omitted, all namespaces in which the caller may list pools."""
+
+
+class Pool(ApiModel):
     namespace: str
     name: str
     agent: str
     replicas: int
     ready: bool
     message: str
-    """Why it is not ready."""
+    """Why the pool is not ready, or empty if it is."""
     workers: list[WorkerStatus]
 
     @classmethod
@@ -45,18 +45,20 @@ class Pool(Shape):
         )
 
 
-class PoolList(Shape):
+class PoolList(ApiModel):
     pools: list[Pool]
 
 
 @routes.add("GET", "/pools")
-async def list_pools(call: Call, query: PoolsQuery) -> PoolList:
-    """Pools, each with its workers and what they are running."""
+async def list_pools(context: RequestContext, query: PoolsQuery) -> PoolList:
+    """List pools, each with its workers and the attempts that they are running."""
     if query.namespace:
-        await call.caller.require(READ_POOLS, query.namespace)
-    places = [query.namespace] if query.namespace else call.services.settings.namespaces
+        await context.caller.require(LIST_POOLS, query.namespace)
+    namespaces = [query.namespace] if query.namespace else context.services.settings.namespaces
     pools: list[AgentPool] = []
-    for namespace in [*places] if places else [None]:
-        pools += parse_all(AgentPool, await call.services.kube.list(AGENT_POOL, namespace))
-    readable = await call.caller.allowed(READ_POOLS, {pool.namespace for pool in pools})
+    for namespace in [*namespaces] if namespaces else [None]:
+        pools += parse_all(AgentPool, await context.services.kube.list(AGENT_POOL, namespace))
+    readable = await context.caller.allowed_namespaces(
+        LIST_POOLS, {pool.namespace for pool in pools}
+    )
     return PoolList(pools=[Pool.of(pool) for pool in pools if pool.namespace in readable])

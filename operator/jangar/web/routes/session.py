@@ -1,4 +1,4 @@
-"""Signing in from a browser, and what the caller may do."""
+"""The routes that sign a browser in and out, and describe the caller's permissions."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -8,85 +8,95 @@ from aiohttp import web
 
 from jangar.errors import Unavailable
 from jangar.transcripts.errors import NotConfigured
-from jangar.web.auth.access import CANCEL, READ, READ_GENERAL
-from jangar.web.context import Call
+from jangar.web.auth.access import CANCEL_RUNS, READ_GENERAL, READ_RUNS
+from jangar.web.context import RequestContext
 from jangar.web.errors import ApiError
-from jangar.web.models import Shape
+from jangar.web.models import ApiModel
 from jangar.web.protocol import PREFIX, SESSION_COOKIE
-from jangar.web.routing import Routes
+from jangar.web.routing import RouteTable
 
-routes: Final = Routes()
-#: A browser drops a cookie of over 4,096 bytes without a word.
+routes: Final = RouteTable()
+#: A browser silently drops a cookie of over 4,096 bytes.
 _MAX_COOKIE_TOKEN: Final = 4_000
 
 
-class NamespaceRights(Shape):
+class NamespaceRights(ApiModel):
     name: str
     cancel: bool
 
 
-class Session(Shape):
+class Session(ApiModel):
     user: str
     signed_in_by: Literal["cookie", "header"]
     all_namespaces: bool
-    """The user may read any namespace."""
+    """Whether the user may read every namespace."""
     general: bool
-    """The user may read the general channel."""
+    """Whether the user may read the general channel."""
     store: bool
-    """A database is configured."""
+    """Whether a database is configured."""
     namespaces: list[NamespaceRights]
 
 
-class SignIn(Shape):
+class SignIn(ApiModel):
     token: str
 
 
 @routes.add("GET", "/session")
-async def get_session(call: Call) -> Session:
-    """Who the caller is, and what they may do."""
-    return await _session(call, "header" if "Authorization" in call.request.headers else "cookie")
+async def get_session(context: RequestContext) -> Session:
+    """Get the caller's name and permissions."""
+    return await _describe_session(
+        context, "header" if "Authorization" in context.request.headers else "cookie"
+    )
 
 
-@routes.add("POST", "/session", public=True, answer=Session)
-async def sign_in(call: Call, body: SignIn) -> web.Response:
-    """Check a token, and keep it in a cookie."""
+@routes.add("POST", "/session", public=True, response_model=Session)
+async def sign_in(context: RequestContext, body: SignIn) -> web.Response:
+    """Check a token, and store it in the session cookie."""
     if len(token := body.token.strip()) > _MAX_COOKIE_TOKEN:
         raise ApiError(400, f"a cookie holds {_MAX_COOKIE_TOKEN} characters: use `jangar ui`")
-    session = await _session(replace(call, caller=replace(call.caller, token=token)), "cookie")
+    session = await _describe_session(
+        replace(context, caller=replace(context.caller, token=token)), "cookie"
+    )
     response = web.json_response(text=session.model_dump_json())
-    secure = call.request.secure or call.request.headers.get("X-Forwarded-Proto") == "https"
+    secure = context.request.secure or context.request.headers.get("X-Forwarded-Proto") == "https"
     response.set_cookie(
         SESSION_COOKIE, token, path=PREFIX, httponly=True, samesite="Strict", secure=secure
     )
     return response
 
 
-@routes.add("DELETE", "/session", public=True, status=204, media=None)
-async def sign_out(call: Call) -> web.Response:
-    """Remove the cookie."""
+@routes.add("DELETE", "/session", public=True, status=204, media_type=None)
+async def sign_out(context: RequestContext) -> web.Response:
+    """Delete the session cookie."""
     response = web.Response(status=204)
     response.del_cookie(SESSION_COOKIE, path=PREFIX)
     return response
 
 
-async def _session(call: Call, signed_in_by: Literal["cookie", "header"]) -> Session:
-    caller, settings = call.caller, call.services.settings
+async def _describe_session(
+    context: RequestContext, signed_in_by: Literal["cookie", "header"]
+) -> Session:
+    caller, settings = context.caller, context.services.settings
     user = await caller.user()
-    readable = await caller.readable(lambda: _known_namespaces(call))
-    names = await _known_namespaces(call) if readable is None else readable
-    cancellable = names if await caller.may(CANCEL, None) else await caller.allowed(CANCEL, names)
+    readable = await caller.readable_namespaces(lambda: _known_namespaces(context))
+    names = await _known_namespaces(context) if readable is None else readable
+    cancellable = (
+        names
+        if await caller.is_allowed(CANCEL_RUNS, None)
+        else await caller.allowed_namespaces(CANCEL_RUNS, names)
+    )
     return Session(
         user=user.name,
         signed_in_by=signed_in_by,
-        all_namespaces=await caller.may(READ, None),
-        general=await caller.may(READ_GENERAL, settings.namespace),
-        store=call.store.database.configured,
+        all_namespaces=await caller.is_allowed(READ_RUNS, None),
+        general=await caller.is_allowed(READ_GENERAL, settings.namespace),
+        store=context.transcripts.database.configured,
         namespaces=[NamespaceRights(name=n, cancel=n in cancellable) for n in sorted(names)],
     )
 
 
-async def _known_namespaces(call: Call) -> set[str]:
-    names = {run.namespace for run in (await call.services.runs.all()).values()}
-    with suppress(NotConfigured, Unavailable):  # Runs can be watched without Postgres.
-        names |= await call.store.conversations.namespaces()
+async def _known_namespaces(context: RequestContext) -> set[str]:
+    names = {run.namespace for run in (await context.services.runs.all()).values()}
+    with suppress(NotConfigured, Unavailable):  # The list of runs works without Postgres.
+        names |= await context.transcripts.conversations.namespaces()
     return names

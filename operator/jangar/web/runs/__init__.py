@@ -1,1 +1,1 @@
-"""AgentRuns as the API keeps and shows them."""
+"""The API's cache of AgentRuns, and the models in which it returns them."""

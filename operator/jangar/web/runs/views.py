@@ -1,4 +1,4 @@
-"""An AgentRun as the API shows it."""
+"""The models in which the API returns an AgentRun."""
 
 from contextlib import suppress
 from datetime import datetime
@@ -14,15 +14,15 @@ from jangar.resources.policy import PolicyStatus
 from jangar.resources.reasons import Reason
 from jangar.resources.runs.status import COMPENSATION, FINAL_PHASES, Artifact, Phase
 from jangar.transcripts.query.conversations import Conversation
-from jangar.web.models import Shape
+from jangar.web.models import ApiModel
 
 
-class Run(Shape):
+class Run(ApiModel):
     namespace: str
     name: str
     uid: str
     deleted: bool = False
-    """There is no such AgentRun, only its conversation."""
+    """True if there is no such AgentRun, and only its conversation is stored."""
     agent: str | None = None
     runtime: str | None = None
     summary: str | None = None
@@ -31,7 +31,7 @@ class Run(Shape):
     message: str | None = None
     attempt: int = 0
     queue_position: int | None = None
-    """Its place among the runs of its namespace that wait for a slot, counted from 1."""
+    """The run's position, from 1, among the runs of its namespace that wait for a slot."""
     priority: int = 0
     cancel_requested: bool = False
     created_at: datetime
@@ -48,7 +48,7 @@ class Run(Shape):
         return self.phase is Phase.PENDING and self.reason == Reason.CONCURRENCY_LIMIT
 
 
-class RunCondition(Shape):
+class RunCondition(ApiModel):
     type: str
     status: str
     reason: str
@@ -56,7 +56,7 @@ class RunCondition(Shape):
     last_transition_time: datetime
 
 
-class RunStep(Shape):
+class RunStep(ApiModel):
     name: str
     phase: str | None = None
     attempt: int = 0
@@ -73,18 +73,18 @@ class RunDetail(Run):
     can_approve: bool = False
     policy: PolicyStatus | None = None
     issue: dict[str, str] | None = None
-    """Where its inline work came from."""
+    """The issue that the run's inline work came from."""
     senders: list[str] = Field(default_factory=list)
-    """The `sender` of its newest attempt, or of each step's in the order in which they ended."""
+    """The `sender` of the newest attempt, or of each step's, in the order in which they ended."""
     target: dict[str, str] = Field(default_factory=dict)
-    """Where its workload is, if not in Kubernetes."""
+    """Where the run's workload is, if it is outside Kubernetes."""
     conditions: list[RunCondition] = Field(default_factory=list)
     steps: list[RunStep] = Field(default_factory=list)
     artifacts: list[Artifact] = Field(default_factory=list)
     outputs: dict[str, str] = Field(default_factory=dict)
     messages: dict[str, int] | None = None
     budget: dict[str, int | float] | None = None
-    """`maxCostUsd` and `maxTokens`, under the Agent's ceiling."""
+    """The run's `maxCostUsd` and `maxTokens`, capped by the Agent's limits."""
 
     @property
     def identity(self) -> RunIdentity:
@@ -101,7 +101,7 @@ class RunDetail(Run):
     @classmethod
     def of(cls, body: Json) -> Self:
         metadata, spec, status = body["metadata"], body.get("spec", {}), body.get("status", {})
-        declared = {
+        from_spec = {
             "namespace": metadata["namespace"],
             "name": metadata["name"],
             "uid": metadata["uid"],
@@ -114,16 +114,17 @@ class RunDetail(Run):
             "cancelRequested": spec.get("cancel", False),
         }
         steps = _steps(status)
-        observed = status | {
+        from_status = status | {
             "phase": status.get("phase", Phase.PENDING),
             "senders": _senders(steps or [status]),
             "steps": steps,
             "target": status.get("runtimeRef", {}).get("target", {}),
             "budget": status.get("plan", {}).get("budget"),
         }
-        with suppress(ValidationError):  # One status that was edited by hand must not hide all.
-            return cls.model_validate(observed | declared)
-        return cls.model_validate(declared | {"message": "its status cannot be read"})
+        # One invalid status, such as one edited by hand, must not break the whole list of runs.
+        with suppress(ValidationError):
+            return cls.model_validate(from_status | from_spec)
+        return cls.model_validate(from_spec | {"message": "its status cannot be read"})
 
     @classmethod
     def of_conversation(cls, conversation: Conversation) -> Self:
@@ -136,25 +137,30 @@ class RunDetail(Run):
             finished_at=conversation.last_at,
         )
 
-    def brief(self) -> Run:
+    def as_list_item(self) -> Run:
         return Run.model_construct(**{name: getattr(self, name) for name in Run.model_fields})
 
 
-class RunList(Shape):
+class RunList(ApiModel):
     runs: list[Run]
     total: int
-    """How many there are without the limit."""
+    """The number of matching runs, before `limit` is applied."""
 
 
 def _steps(status: Json) -> list[Json]:
-    """Each compensation is one more, under the `stage` of its messages."""
+    """Returns the steps, then each compensation as a step named after its messages' `stage`."""
     steps: list[Json] = status.get("workflow", {}).get("steps", [])
-    undone = (step for step in steps if "compensation" in step)
-    return steps + [step["compensation"] | {"name": step["name"] + COMPENSATION} for step in undone]
+    compensated = (step for step in steps if "compensation" in step)
+    return steps + [
+        step["compensation"] | {"name": step["name"] + COMPENSATION} for step in compensated
+    ]
 
 
 def _senders(parts: list[Json]) -> list[str]:
-    """Only a Job that has started is known to have a runner, which closes its conversation."""
+    """Returns the names of the Jobs that have started, in the order in which they ended.
+
+    Only such a Job is known to have a runner, and so to send a final message.
+    """
     in_order = sorted(parts, key=lambda part: ("finishedAt" not in part, part.get("finishedAt")))
     refs = (part.get("runtimeRef", {}) for part in in_order if "startedAt" in part)
     return [ref["name"] for ref in refs if ref.get("type") == "job"]

@@ -1,4 +1,4 @@
-"""The web UI: one page and its static files. They hold no data, so they need no token."""
+"""The web UI: one page and its static files. They contain no data, so they need no token."""
 
 from jangar.web.ui.routes import add_routes
 

@@ -19,7 +19,7 @@ class Pod:
 
     @property
     def state(self):
-        """That of its one container."""
+        """The state of its one container."""
         return self.status.get("containerStatuses", [{"state": {}}])[0]["state"]
 
     def reaches(self, *phases):

@@ -68,7 +68,7 @@ def test_command_that_cannot_start_is_a_start_error(run_pod, command, cause):
     ("container", "cause"),
     [({"command": []}, "ignores images"), ({"restartPolicy": "Always"}, "no sidecars")],
 )
-def test_what_the_stand_in_cannot_do_is_named(run_pod, container, cause):
+def test_unsupported_container_field_is_named_in_a_warning(run_pod, container, cause):
     pod = run_pod(initContainers=[{"name": "one", "image": "any", "command": ["true"]} | container])
 
     assert cause in pod.warning("Failed")

@@ -6,8 +6,8 @@ import pytest
 PROBE = """
 import asyncio, pathlib, sys
 from jangar.dev.node.container import can_mount
-from jangar.dev.node.fork_server import Nursery
-print(asyncio.run(can_mount(Nursery(), pathlib.Path(sys.argv[1]))))
+from jangar.dev.node.fork_server import ForkServer
+print(asyncio.run(can_mount(ForkServer(), pathlib.Path(sys.argv[1]))))
 """
 
 

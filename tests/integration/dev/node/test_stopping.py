@@ -5,8 +5,10 @@ import pytest
 
 from tests.support.waiting import eventually
 
-POLITE = "trap 'echo bye > /dev/termination-log; exit 9' TERM; echo ready; sleep 600 & wait"
-STUBBORN = "trap '' TERM; echo ready; exec sleep 600"
+HANDLES_SIGTERM = (
+    "trap 'echo bye > /dev/termination-log; exit 9' TERM; echo ready; sleep 600 & wait"
+)
+IGNORES_SIGTERM = "trap '' TERM; echo ready; exec sleep 600"
 
 
 @pytest.fixture
@@ -18,8 +20,8 @@ def run_kept_pod(run_pod, team):
     team.kubectl("patch", "pod/pod", "--patch", '{"metadata": {"finalizers": null}}')
 
 
-def test_deleted_pod_gets_sigterm_and_its_last_word(run_kept_pod, team):
-    pod = run_kept_pod(POLITE)
+def test_deleted_pod_gets_sigterm_and_keeps_its_termination_message(run_kept_pod, team):
+    pod = run_kept_pod(HANDLES_SIGTERM)
     pod.says("ready")
 
     team.kubectl("delete", "pod/pod", "--wait=false")
@@ -29,7 +31,7 @@ def test_deleted_pod_gets_sigterm_and_its_last_word(run_kept_pod, team):
 
 
 def test_pod_that_outlasts_its_grace_is_killed(run_kept_pod, team):
-    pod = run_kept_pod(STUBBORN, terminationGracePeriodSeconds=1)
+    pod = run_kept_pod(IGNORES_SIGTERM, terminationGracePeriodSeconds=1)
     pod.says("ready")
 
     team.kubectl("delete", "pod/pod", "--wait=false")
@@ -61,7 +63,7 @@ def test_deleted_pod_leaves_no_process_or_file(run_pod, team, control_plane, opt
 
 
 def test_evicted_pod_keeps_the_cause_in_its_conditions(run_kept_pod, team):
-    pod = run_kept_pod(POLITE)
+    pod = run_kept_pod(HANDLES_SIGTERM)
     pod.says("ready")
     eviction = {"apiVersion": "policy/v1", "kind": "Eviction", "metadata": {"name": "pod"}}
     path = f"/api/v1/namespaces/{team.namespace}/pods/pod/eviction"

@@ -88,7 +88,7 @@ def test_service_account_token_lets_the_pod_call_the_api(run_pod, team):
     assert pod.output() == f"system:serviceaccount:{team.namespace}:default"
 
 
-def test_volume_over_tmp_leaves_the_shared_folder_in_sight(run_pod, team):
+def test_volume_over_tmp_does_not_hide_the_shared_folder(run_pod, team):
     note = team.folder / "note"
 
     run_pod(f"echo seen > {note}", container=mounting(work="/tmp"), volumes=[WORKSPACE]).output()

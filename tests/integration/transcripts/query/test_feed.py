@@ -26,8 +26,8 @@ async def test_commits_that_race_with_the_feed_are_all_served_from_its_memory(st
     while (head := store.feed.head) < start + 300:
         await store.feed.wait(head, everything, 1)
 
-    recalled = store.feed.recall(start, head) or []
-    assert sorted(message.seq for message in recalled) == list(range(1, 301))
+    cached_messages = store.feed.cached(start, head) or []
+    assert sorted(message.seq for message in cached_messages) == list(range(1, 301))
 
 
 async def test_a_flood_is_left_to_each_readers_own_query(store):
@@ -37,7 +37,7 @@ async def test_a_flood_is_left_to_each_readers_own_query(store):
     while (head := store.feed.head) == start:
         await store.feed.wait(start, everything, 1)
 
-    assert store.feed.recall(start, head) is None
+    assert store.feed.cached(start, head) is None
     first = await store.feed.read(MessageScope(), start, head)
     rest = await store.feed.read(MessageScope(), first.cursor, head)
     assert [message.seq for message in first.messages + rest.messages] == list(range(1, 601))

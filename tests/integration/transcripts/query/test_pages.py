@@ -1,6 +1,6 @@
 from dataclasses import replace
 
-from jangar.transcripts.query.pages import START, Bookmark, Pages
+from jangar.transcripts.query.pages import START, Pages, PageToken
 from jangar.transcripts.query.stored import MessageScope
 from tests.support.store import NOON, ORIGIN, numbered
 
@@ -10,10 +10,10 @@ def pages(store):
 
 
 async def forwards(store, limit):
-    messages, bookmark = [], START
-    while bookmark:
-        page = await pages(store).after(Bookmark.parse(bookmark), limit)
-        messages, bookmark = messages + page.messages, page.newer
+    messages, token = [], START
+    while token:
+        page = await pages(store).after(PageToken.parse(token), limit)
+        messages, token = messages + page.messages, page.newer
     return messages
 
 
@@ -21,7 +21,7 @@ async def test_pages_are_in_the_senders_order_whatever_the_order_of_commits(stor
     await store.put(*(ORIGIN.message(seq, NOON) for seq in (4, 5, 1, 7, 2, 6, 3)))
 
     newest = await pages(store).before(None, 4)
-    oldest = await pages(store).before(Bookmark.parse(newest.older), 4)
+    oldest = await pages(store).before(PageToken.parse(newest.older), 4)
 
     assert [each.seq for each in await forwards(store, 2)] == [1, 2, 3, 4, 5, 6, 7]
     assert [each.seq for each in oldest.messages + newest.messages] == [1, 2, 3, 4, 5, 6, 7]
@@ -57,7 +57,7 @@ async def test_a_page_can_be_around_a_message(store):
 async def test_heavy_pages_stop_early_and_skip_nothing(store):
     await store.put(*numbered(range(1, 41), content="x" * 300_000))
 
-    first = await pages(store).after(Bookmark.parse(START), 1000)
+    first = await pages(store).after(PageToken.parse(START), 1000)
 
     assert 1 < len(first.messages) < 40
     assert [each.seq for each in await forwards(store, 1000)] == list(range(1, 41))

@@ -5,7 +5,7 @@ import psycopg
 
 from jangar.transcripts.ingest.arrival import Arrival
 from jangar.transcripts.ingest.dead_letters import Selection
-from jangar.transcripts.store.retention import expire
+from jangar.transcripts.store.retention import delete_expired
 from tests.support.store import NOON, numbered
 from tests.support.waiting import await_eventually
 
@@ -39,7 +39,7 @@ async def test_what_is_thirty_days_old_goes_in_the_background(store):
 async def test_an_imported_message_is_kept_from_when_it_was_stored(store):
     await store.put({"content": "said long ago", "timestamp": "2001-01-01T00:00:00Z"})
 
-    await expire(store.database, datetime.now(UTC) - timedelta(days=1))
+    await delete_expired(store.database, datetime.now(UTC) - timedelta(days=1))
 
     assert await store.contents() == ["said long ago"]
 
@@ -50,7 +50,7 @@ async def test_messages_are_stored_while_a_deletion_is_stuck(store, postgres):
     with psycopg.connect(postgres.url) as other:
         other.execute("SELECT 1 FROM workflow_comms.agent_messages FOR UPDATE")
         deleting = asyncio.create_task(
-            expire(store.database, datetime.now(UTC) - timedelta(days=30))
+            delete_expired(store.database, datetime.now(UTC) - timedelta(days=30))
         )
         await await_eventually(
             lambda: other.execute("SELECT 1 FROM pg_locks WHERE NOT granted").fetchone()

@@ -77,8 +77,8 @@ async def test_a_server_that_has_frozen_is_an_outage_that_ends(store, postgres, 
     await store.put("before")
     postgres.freeze()
 
-    with monkeypatch.context() as impatient, pytest.raises(Unavailable, match="no answer"):
-        impatient.setattr(database, "ANSWER_SECONDS", 0.1)
+    with monkeypatch.context() as patch, pytest.raises(Unavailable, match="no answer"):
+        patch.setattr(database, "ANSWER_SECONDS", 0.1)
         await store.rows()
 
     postgres.thaw()

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from jangar.cli.conversations.log_files import LogPosition, conversations_of, lines_of
+from jangar.cli.conversations.log_files import ConversationId, group_by_conversation, read_log
 from jangar.comms.contracts import podlog
 from jangar.errors import JangarError
 from tests.support.store import ORIGIN, numbered
@@ -13,7 +13,7 @@ SAID = numbered([1, 2], content="Größe\n  zwei")
 EVENTS = [message.to_dict() for message in SAID]
 POD_LOG = (podlog.origin_record(ORIGIN) + b"".join(map(podlog.message_record, SAID))).decode()
 JSON_LINES = "".join(json.dumps(event, ensure_ascii=False) + "\n" for event in EVENTS)
-RUN = LogPosition("team", "fix", "u1")
+RUN = ConversationId("team", "fix", "u1")
 
 
 @pytest.fixture
@@ -22,7 +22,7 @@ def read(tmp_path):
         (file := tmp_path / "old.log").write_bytes(
             data if isinstance(data, bytes) else data.encode()
         )
-        log = conversations_of(file, lines_of(file, encoding), LogPosition(**wanted))
+        log = group_by_conversation(file, read_log(file, encoding), ConversationId(**wanted))
         return {place: [line.message for line in lines] for place, lines in log.items()}
 
     return read
@@ -60,7 +60,7 @@ def test_text_is_a_message_a_line_in_a_run_named_after_the_file(read):
     log = read("one\n\n  {two\n2026-03-01T12:00:00Z three")
 
     timed = {"timestamp": "2026-03-01T12:00:00Z", "content": "three"}
-    assert log == {LogPosition(name="old"): ["one", "  {two", timed]}
+    assert log == {ConversationId(name="old"): ["one", "  {two", timed]}
 
 
 def test_each_run_in_a_file_is_its_own_conversation(read):
@@ -73,8 +73,8 @@ def test_each_run_in_a_file_is_its_own_conversation(read):
 
 
 def test_the_flags_win_over_the_file(read):
-    assert list(read(JSON_LINES, namespace="mine")) == [LogPosition("mine", "fix", "u1")]
-    assert list(read(JSON_LINES, name="copy")) == [LogPosition(name="copy")]
+    assert list(read(JSON_LINES, namespace="mine")) == [ConversationId("mine", "fix", "u1")]
+    assert list(read(JSON_LINES, name="copy")) == [ConversationId(name="copy")]
 
 
 def test_a_line_that_is_nearly_json_is_kept_as_text_with_a_warning(read, capsys):
@@ -87,7 +87,7 @@ def test_a_code_page_is_not_guessed(read):
     with pytest.raises(JangarError, match=r"old\.log:2: this is not UTF-8.*--encoding"):
         read(data)
 
-    assert read(data, "cp1252") == {LogPosition(name="old"): ["ok", "Größe"]}
+    assert read(data, "cp1252") == {ConversationId(name="old"): ["ok", "Größe"]}
 
 
 def test_a_damaged_record_of_a_pods_log_is_kept_as_text(read):

@@ -2,14 +2,14 @@ import pytest
 from markdown_it import MarkdownIt
 
 from jangar.cli.api.models import ApiMessage, ApiRun
-from jangar.cli.api.sequencer import HOLD_SECONDS, Sequencer
+from jangar.cli.api.sequencer import MAX_HOLD_SECONDS, Sequencer
 from jangar.cli.conversations import markdown
 
 
 def entry(**fields):
     body = {"id": "1", "timestamp": "2026-03-01T12:00:00Z", "role": "assistant", "kind": "message"}
     body |= {"tool": None, "content": "", "sender": "s", "seq": None, "attrs": {}}
-    return ApiMessage.of(body | {"gap": 0, "truncated": False} | fields)
+    return ApiMessage.from_json(body | {"position": 1, "gap": 0, "truncated": False} | fields)
 
 
 def shown(entries):
@@ -31,8 +31,8 @@ def test_in_the_end_it_carries_the_gap_and_a_latecomer_is_still_shown():
     sequencer.add(entry(seq=4), now=0)
     sequencer.add(entry(kind="status", attrs={"final": True, "sent": 6}), now=0)
 
-    assert sequencer.due(HOLD_SECONDS - 1) == []
-    assert shown(sequencer.due(HOLD_SECONDS)) == [(4, 3), (None, 2)]
+    assert sequencer.release(MAX_HOLD_SECONDS - 1) == []
+    assert shown(sequencer.release(MAX_HOLD_SECONDS)) == [(4, 3), (None, 2)]
     assert shown(sequencer.add(entry(seq=2), now=99)) == [(2, 0)]
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from jangar.cli.runs.actions import remedied_runtime
+from jangar.cli.runs.actions import remediated_runtime
 from jangar.cli.runs.parsing import parse_run
 from jangar.errors import JangarError
 from jangar.kube.kinds import AGENT_RUN
@@ -21,8 +21,8 @@ WARM = {"pool": "warm"}
 )
 def test_remediation_moves_a_run_or_the_steps_of_a_workflow(change, kind, config):
     remedy = Remediation(name="move", **change)
-    assert remedied_runtime(model(run()), remedy) == {"type": kind, "config": config}
-    moved = remedied_runtime(model(workflow(step("a"))), remedy)
+    assert remediated_runtime(model(run()), remedy) == {"type": kind, "config": config}
+    moved = remediated_runtime(model(workflow(step("a"))), remedy)
     assert moved == {"type": "workflow", "config": config}
 
 

@@ -2,7 +2,7 @@ import pytest
 
 from jangar.dev.node.environment import expand
 from jangar.dev.node.mounts import Mount
-from jangar.dev.node.process_spec import rewrite
+from jangar.dev.node.process_spec import to_host_path
 
 
 @pytest.mark.parametrize(
@@ -41,4 +41,4 @@ def test_only_a_whole_path_in_a_volume_is_rewritten(text, rewritten):
         Mount("/host/cache", "/workspace/cache", False),
     ]
 
-    assert rewrite(text, mounts) == rewritten
+    assert to_host_path(text, mounts) == rewritten

@@ -16,7 +16,7 @@ class Pauses(list):
     """In the place of an agent and its events, it notes each wait, and moves the clock on."""
 
     is_gone = False
-    ending = gone = property(lambda self: self)
+    stopping = group_killed = property(lambda self: self)
     wait = list.append
 
     def is_set(self):
@@ -50,7 +50,7 @@ def start(tmp_path, logged):
         yield start
 
 
-def words(*contents):
+def agent_messages(*contents):
     return [AgentMessage("assistant", "message", str(content)) for content in contents]
 
 
@@ -62,7 +62,7 @@ def test_a_filling_outbox_slows_the_agent_more_and_more_before_it_drops(start, p
     conversation = start(outbox_bytes=1_000_000)
 
     while not conversation.dropped:
-        conversation.record(words("x" * 50_000), pauses)
+        conversation.record(agent_messages("x" * 50_000), pauses)
 
     assert 0.4 < len(pauses) / len(logged) < 0.7
     assert pauses == sorted(pauses)
@@ -72,9 +72,9 @@ def test_a_filling_outbox_slows_the_agent_more_and_more_before_it_drops(start, p
 def test_many_messages_are_paced_after_a_burst_and_none_is_lost(start, pauses, logged):
     conversation = start(messagesPerSecond=50)
 
-    conversation.record(words(*range(500)), pauses)
+    conversation.record(agent_messages(*range(500)), pauses)
     assert (pauses, caps_named(logged)) == ([], [])
-    conversation.record(words(*range(500, 1500)), pauses)
+    conversation.record(agent_messages(*range(500, 1500)), pauses)
 
     assert sum(pauses) == pytest.approx(1000 / 50)
     assert caps_named(logged) == ["messagesPerSecond"]
@@ -83,7 +83,7 @@ def test_many_messages_are_paced_after_a_burst_and_none_is_lost(start, pauses, l
 
 
 def test_large_messages_are_paced_by_their_size(start, pauses, logged):
-    start(messageBytesPerSecond=100_000).record(words(*["x" * 100_000] * 30), pauses)
+    start(messageBytesPerSecond=100_000).record(agent_messages(*["x" * 100_000] * 30), pauses)
 
     assert sum(pauses) == pytest.approx(20, abs=0.2)
     assert caps_named(logged) == ["messageBytesPerSecond"]
@@ -92,7 +92,7 @@ def test_large_messages_are_paced_by_their_size(start, pauses, logged):
 def test_what_an_agent_has_left_in_its_pipes_is_not_paced(start, pauses, logged):
     pauses.is_gone = True
 
-    start(messagesPerSecond=10).record(words(*range(500)), pauses)
+    start(messagesPerSecond=10).record(agent_messages(*range(500)), pauses)
 
     assert (pauses, len(logged)) == ([], 500)
 
@@ -102,10 +102,10 @@ def test_past_the_cap_on_size_only_the_runner_speaks_and_no_number_is_skipped(
 ):
     conversation = start(messageBytes=25_000)
 
-    conversation.record(words("a" * 10_000, "b" * 10_000, "c" * 10_000, "small"), pauses)
-    conversation.record(words("later"), pauses)
-    conversation.tell(AgentMessage("system", "status", "x" * 30_000))
-    conversation.conclude(AgentMessage("system", "status", "end"))
+    conversation.record(agent_messages("a" * 10_000, "b" * 10_000, "c" * 10_000, "small"), pauses)
+    conversation.record(agent_messages("later"), pauses)
+    conversation.write(AgentMessage("system", "status", "x" * 30_000))
+    conversation.write_last(AgentMessage("system", "status", "end"))
 
     assert [message.content[0] for message in logged] == ["a", "b", "T", "x", "e"]
     assert "cap of 25,000 bytes of messages (JANGAR_ATTEMPT_MESSAGE_BYTES)" in logged[2].content

@@ -3,11 +3,11 @@ from contextlib import closing
 from jangar.runner.delivery.log_files import LogFile
 
 
-def test_a_journal_at_its_limit_keeps_its_start_and_says_so(tmp_path):
-    with closing(LogFile(tmp_path, 5)) as journal:
+def test_a_log_file_at_its_limit_keeps_its_start_and_says_so(tmp_path):
+    with closing(LogFile(tmp_path, 5)) as log:
         for data in (b"abc", b"def", b"g"):
-            journal.write(data)
+            log.write(data)
 
-        with journal.open() as file:
+        with log.open() as file:
             assert file.read() == b"abc"
-    assert journal.error == "only the start was kept: an artifact may have 5 bytes"
+    assert log.error == "only the start was kept: an artifact may have 5 bytes"

@@ -1,6 +1,6 @@
 import pytest
 
-from jangar.runner.formats.gemini.parser import MAX_SPEECH_CHARS
+from jangar.runner.formats.gemini.parser import MAX_MESSAGE_CHARS
 from tests.support.streams import WHOLE, Reading, gemini_delta, gemini_result, usage
 
 
@@ -18,7 +18,7 @@ def test_deltas_are_joined_until_another_event_and_the_last_speech_is_the_answer
 
 
 def test_a_speech_that_is_cut_short_or_endless_is_not_held_back():
-    long = "x" * MAX_SPEECH_CHARS
+    long = "x" * MAX_MESSAGE_CHARS
 
     assert read(gemini_delta(long), gemini_delta("y"), gemini_delta("z")).texts == [long, "yz"]
 

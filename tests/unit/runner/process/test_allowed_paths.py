@@ -6,7 +6,7 @@ from jangar.runner.spec.loading import standalone_spec
 
 
 @pytest.fixture
-def places(tmp_path, monkeypatch):
+def allowed(tmp_path, monkeypatch):
     """The test's own folder stands for the container, so its /tmp lies inside."""
     monkeypatch.setattr("jangar.runner.process.allowed_paths.TMP", str(tmp_path / "tmp"))
     for name in ("workspace/secret", "volume", "elsewhere"):
@@ -18,10 +18,10 @@ def places(tmp_path, monkeypatch):
     return AllowedPaths(spec, str(tmp_path / "workspace"), {"HOME": "/"})
 
 
-def test_a_volume_of_the_run_can_be_written_and_read(places, tmp_path):
-    places.write({"path": str(tmp_path / "volume/new/file"), "content": "é"})
+def test_a_volume_of_the_run_can_be_written_and_read(allowed, tmp_path):
+    allowed.write({"path": str(tmp_path / "volume/new/file"), "content": "é"})
 
-    with places.open("../volume/new/file") as file:
+    with allowed.open("../volume/new/file") as file:
         assert file.read() == "é".encode()
 
 
@@ -34,8 +34,8 @@ def test_a_volume_of_the_run_can_be_written_and_read(places, tmp_path):
         ("secret/file", "in a mounted Secret"),
     ],
 )
-def test_a_path_from_a_template_cannot_leave_the_runs_folders(places, path, cause):
+def test_a_path_from_a_template_cannot_leave_the_runs_folders(allowed, path, cause):
     with pytest.raises(CannotStart, match=cause):
-        places.write({"path": path, "content": "x"})
+        allowed.write({"path": path, "content": "x"})
     with pytest.raises(OSError, match=cause):
-        places.open(path)
+        allowed.open(path)

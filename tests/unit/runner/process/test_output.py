@@ -12,7 +12,7 @@ from jangar.runner.process.output import MAX_PARSED_LINE_BYTES, MAX_TEXT_BYTES, 
 both_formats = pytest.mark.parametrize("name", ["text", "jangar"])
 
 
-def hear(name, data, *, read_size=65536, secrets=()):
+def read_output(name, data, *, read_size=65536, secrets=()):
     """What was said, the format's report, and the raw log."""
     parser, log = format_named(name).new_parser(), bytearray()
     output = output_for(parser, Masker(secrets), log.extend)
@@ -40,7 +40,7 @@ def lines(*bodies):
     ],
 )
 def test_text_is_one_message_a_line_wherever_the_reads_fall(name, data, contents, read_size):
-    said, _, log = hear(name, data, read_size=read_size)
+    said, _, log = read_output(name, data, read_size=read_size)
 
     assert said == [AgentMessage("assistant", "message", content) for content in contents]
     assert log == data
@@ -51,7 +51,7 @@ def test_text_is_one_message_a_line_wherever_the_reads_fall(name, data, contents
 def test_a_huge_line_comes_in_pieces_that_are_cut_between_characters(name, size):
     line = "語" * (size // 3)
 
-    *pieces, last, following = hear(name, f"{line}\nnext\n".encode())[0]
+    *pieces, last, following = read_output(name, f"{line}\nnext\n".encode())[0]
 
     assert "".join(piece.content for piece in (*pieces, last)) == line
     assert max(len(piece.content.encode()) for piece in pieces) <= MAX_TEXT_BYTES
@@ -63,21 +63,21 @@ def test_a_huge_line_comes_in_pieces_that_are_cut_between_characters(name, size)
 def test_a_secret_across_the_cut_of_a_huge_line_is_masked(name):
     data = b"x" * (MAX_TEXT_BYTES - 4) + b"hunter22" + b"y" * 10
 
-    said, _, _ = hear(name, data, secrets=[b"hunter22"])
+    said, _, _ = read_output(name, data, secrets=[b"hunter22"])
 
     assert "".join(each.content for each in said).strip("xy") == "***"
 
 
 @both_formats
 def test_a_secret_of_many_short_lines_is_masked(name):
-    said, _, log = hear(name, b"a\nb\nc\nd\nend\n", read_size=1, secrets=[b"a\nb\nc\nd"])
+    said, _, log = read_output(name, b"a\nb\nc\nd\nend\n", read_size=1, secrets=[b"a\nb\nc\nd"])
 
     assert [each.content for each in said] == ["***", "end"]
     assert log == b"***\nend\n"
 
 
 def test_the_text_format_parses_nothing():
-    assert hear("text", lines({"content": "hi"}))[0][0].content == '{"content": "hi"}'
+    assert read_output("text", lines({"content": "hi"}))[0][0].content == '{"content": "hi"}'
 
 
 @pytest.mark.parametrize(
@@ -104,7 +104,7 @@ def test_the_text_format_parses_nothing():
     ],
 )
 def test_a_line_of_json_is_a_message(line, said):
-    assert hear("jangar", line)[0] == [said]
+    assert read_output("jangar", line)[0] == [said]
 
 
 @pytest.mark.parametrize(
@@ -128,13 +128,13 @@ def test_a_line_of_json_is_a_message(line, said):
     ids=lambda line: line[:45],
 )
 def test_any_other_line_is_kept_whole_as_text(line):
-    assert hear("jangar", line.encode())[0] == [AgentMessage("assistant", "message", line)]
+    assert read_output("jangar", line.encode())[0] == [AgentMessage("assistant", "message", line)]
 
 
 def test_a_secret_that_is_also_json_syntax_breaks_no_message():
     data = lines({"content": "it is true", "attrs": {"done": True}})
 
-    (said,), _, _ = hear("jangar", data, secrets=[b"true", b"content"])
+    (said,), _, _ = read_output("jangar", data, secrets=[b"true", b"content"])
 
     assert (said.content, said.attrs) == ("it is ***", {"done": True})
 
@@ -145,7 +145,7 @@ def test_later_outputs_and_usage_replace_earlier_ones():
         {"outputs": {"a": "3"}, "usage": {"inputTokens": 9, "costUsd": -1}},
     )
 
-    _, report, _ = hear("jangar", data)
+    _, report, _ = read_output("jangar", data)
 
     assert report.outputs == {"a": "3", "b": "[2]"}
     assert report.usage == {"inputTokens": 9, "costUsd": 0.1}
@@ -155,7 +155,7 @@ def test_later_outputs_and_usage_replace_earlier_ones():
     "outputs", [{"": "x"}, {"b": "x" * 262_144}, dict.fromkeys(map(str, range(100)), "")]
 )
 def test_outputs_past_a_limit_are_refused_aloud_and_earlier_ones_stay(outputs):
-    said, report, _ = hear("jangar", lines({"outputs": {"a": "1"}}, {"outputs": outputs}))
+    said, report, _ = read_output("jangar", lines({"outputs": {"a": "1"}}, {"outputs": outputs}))
 
     assert said[-1].content.startswith("These outputs were not set")
     assert report.outputs == {"a": "1"}

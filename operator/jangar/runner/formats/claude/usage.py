@@ -8,11 +8,11 @@ stream has partial messages.
 from dataclasses import replace
 from typing import Final
 
-from jangar.runner.formats.events import Event, label
+from jangar.runner.formats.events import StreamEvent, as_label
 from jangar.runner.formats.tokens import TokenCounts, TokensByModel, cost_in, count_in, usage_of
 
 #: The lines of one message lie close together, also with subagents at work.
-_REMEMBERED_MESSAGES: Final = 1000
+_MAX_TRACKED_MESSAGES: Final = 1000
 
 
 class ClaudeUsage:
@@ -24,38 +24,40 @@ class ClaudeUsage:
         #: The message that each speaker is in the middle of.
         self._streaming: dict[str | None, str | None] = {}
 
-    def add_message(self, message: Event) -> None:
+    def add_message(self, message: StreamEvent) -> None:
         if isinstance(usage := message.get("usage"), dict):
-            self._count(label(message.get("id")), label(message.get("model")), _of_api(usage))
+            self._count(
+                as_label(message.get("id")), as_label(message.get("model")), _from_api_usage(usage)
+            )
 
-    def add_part(self, part: Event, speaker: str | None) -> None:
+    def add_stream_event(self, part: StreamEvent, parent: str | None) -> None:
         match part:
             case {"type": "message_start", "message": dict(message)}:
-                self._streaming[speaker] = label(message.get("id"))
+                self._streaming[parent] = as_label(message.get("id"))
                 self.add_message(message)
             case {"type": "message_delta", "usage": dict(usage)}:
-                if (message_id := self._streaming.pop(speaker, None)) in self._messages:
+                if (message_id := self._streaming.pop(parent, None)) in self._messages:
                     model, tokens = self._messages[message_id]
                     output = count_in(usage, "output_tokens")
                     self._count(message_id, model, replace(tokens, output=output))
 
-    def settle(self, result: Event) -> None:
+    def add_result(self, result: StreamEvent) -> None:
         models = result.get("modelUsage")
         if isinstance(models, dict) and models:
-            tokens = sum(map(_of_model, models.values()), TokenCounts())
+            tokens = sum(map(_from_model_usage, models.values()), TokenCounts())
         else:
-            tokens = _of_api(result.get("usage"))
+            tokens = _from_api_usage(result.get("usage"))
         cost = cost_in(result, "total_cost_usd")
-        session = label(result.get("session_id"))
+        session = as_label(result.get("session_id"))
         # After a crash the totals can be all zeros, which must not wipe out what is known.
         if tokens or not (session in self._sessions or any(self.unpriced.values())):
             self._sessions[session] = tokens, cost
             self.unpriced = {}
 
     def total(self) -> dict[str, float] | None:
-        settled = self._sessions.values()
-        parts = [*(tokens for tokens, _ in settled), *self.unpriced.values()]
-        return usage_of(parts, (cost for _, cost in settled)) if parts else None
+        sessions = self._sessions.values()
+        parts = [*(tokens for tokens, _ in sessions), *self.unpriced.values()]
+        return usage_of(parts, (cost for _, cost in sessions)) if parts else None
 
     def _count(self, message_id: str | None, model: str | None, tokens: TokenCounts) -> None:
         """Each line of a message repeats its usage."""
@@ -65,19 +67,19 @@ class ClaudeUsage:
         self.unpriced[model] = self.unpriced.get(model, TokenCounts()) + tokens - before
         if message_id:
             self._messages[message_id] = model, tokens
-        if len(self._messages) > _REMEMBERED_MESSAGES:
+        if len(self._messages) > _MAX_TRACKED_MESSAGES:
             del self._messages[next(iter(self._messages))]
 
 
-def _of_api(usage: object) -> TokenCounts:
+def _from_api_usage(usage: object) -> TokenCounts:
     names = ("input_tokens", "cache_read_input_tokens", "cache_creation_input_tokens")
     return _tokens(*(count_in(usage, name) for name in (*names, "output_tokens")))
 
 
-def _of_model(usage: object) -> TokenCounts:
+def _from_model_usage(usage: object) -> TokenCounts:
     names = ("inputTokens", "cacheReadInputTokens", "cacheCreationInputTokens", "outputTokens")
     return _tokens(*(count_in(usage, name) for name in names))
 
 
-def _tokens(fresh: int, cached: int, written: int, output: int) -> TokenCounts:
-    return TokenCounts(fresh + cached + written, cached, written, output)
+def _tokens(uncached: int, cached: int, written: int, output: int) -> TokenCounts:
+    return TokenCounts(uncached + cached + written, cached, written, output)

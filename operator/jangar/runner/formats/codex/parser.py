@@ -4,16 +4,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from jangar.runner.formats.events import (
-    Event,
     EventParser,
+    StreamEvent,
+    as_label,
     as_text,
     content_text,
+    error_message,
     error_text,
-    fault,
-    label,
-    notice,
-    spoken,
-    thought,
+    status_message,
+    text_messages,
+    thinking_messages,
 )
 from jangar.runner.formats.messages import AgentMessage, AgentReport
 from jangar.runner.formats.tokens import TokenCounts, count_in, usage_of
@@ -34,12 +34,12 @@ class CodexParser(EventParser):
         self._totals: dict[str | None, TokenCounts] = {}
         self._plan = ""
 
-    def read(self, event: Event) -> list[AgentMessage] | None:
+    def read(self, event: StreamEvent) -> list[AgentMessage] | None:
         report = self._report
         match event:
             case {"type": "thread.started", "thread_id": str(thread)}:
-                self._thread = label(thread)
-                return [notice("Codex started", session=thread)]
+                self._thread = as_label(thread)
+                return [status_message("Codex started", session=thread)]
             case {"type": "turn.started"}:
                 report.is_unfinished = True
                 return []
@@ -50,9 +50,9 @@ class CodexParser(EventParser):
                 return []
             case {"type": "turn.failed"}:
                 report.failure = error_text(event.get("error"))
-                return [notice(f"The turn failed: {report.failure}")]
+                return [status_message(f"The turn failed: {report.failure}")]
             case {"type": "error", "message": str(text)}:  # Also before a retry that works.
-                return [fault(text)]
+                return [error_message(text)]
             case {"type": "item.started" | "item.updated", "item": dict(item)}:
                 return self._item(item, is_complete=False)
             case {"type": "item.completed", "item": dict(item)}:
@@ -65,38 +65,38 @@ class CodexParser(EventParser):
         total = sum(self._totals.values(), TokenCounts())
         return replace(self._report, usage=usage_of([total]), unpriced={None: total})
 
-    def _item(self, item: Event, *, is_complete: bool) -> list[AgentMessage] | None:
+    def _item(self, item: StreamEvent, *, is_complete: bool) -> list[AgentMessage] | None:
         match item:
             case {"type": "todo_list", "items": list(steps)}:
                 before, self._plan = self._plan, "\n".join(map(_checkbox, steps))
-                return [] if self._plan == before else spoken(self._plan)
+                return [] if self._plan == before else text_messages(self._plan)
             case {"type": "agent_message" | "reasoning" | "error"} if not is_complete:
                 return []
             case {"type": "agent_message", "text": str(text)}:
                 self._report.answer = text
-                return spoken(text)
+                return text_messages(text)
             case {"type": "reasoning", "text": str(text)}:
-                return thought(text)
+                return thinking_messages(text)
             case {"type": "error", "message": str(text)}:
-                return [fault(text)]
+                return [error_message(text)]
             case {"id": str(call_id)} if use := _tool_use(item):
-                return self._pair(call_id, use, item, is_complete=is_complete)
+                return self._tool_messages(call_id, use, item, is_complete=is_complete)
         return None
 
-    def _pair(
-        self, call_id: str, use: _ToolUse, item: Event, *, is_complete: bool
+    def _tool_messages(
+        self, call_id: str, use: _ToolUse, item: StreamEvent, *, is_complete: bool
     ) -> list[AgentMessage]:
-        said = []
+        messages = []
         # Some items come only when they are complete, and a search starts without its query.
         if not self.calls.is_open(call_id) and (is_complete or use.tool != "web_search"):
-            said.append(self.calls.call(call_id, use.tool, use.arguments))
+            messages.append(self.calls.call(call_id, use.tool, use.arguments))
         if is_complete:
             failed, code = item.get("status") in ("failed", "declined"), item.get("exit_code")
-            said.append(self.calls.result(call_id, use.output, failed=failed, exit_code=code))
-        return said
+            messages.append(self.calls.result(call_id, use.output, failed=failed, exit_code=code))
+        return messages
 
 
-def _tool_use(item: Event) -> _ToolUse | None:
+def _tool_use(item: StreamEvent) -> _ToolUse | None:
     match item:
         case {"type": "command_execution", "command": str(command)}:
             return _ToolUse("shell", command, as_text(item.get("aggregated_output")))
@@ -135,6 +135,6 @@ def _checkbox(step: object) -> str:
     return f"- {as_text(step)}"
 
 
-def _tokens(usage: Event) -> TokenCounts:
+def _tokens(usage: StreamEvent) -> TokenCounts:
     names = ("input_tokens", "cached_input_tokens", "cache_write_input_tokens", "output_tokens")
     return TokenCounts(*(count_in(usage, name) for name in names))

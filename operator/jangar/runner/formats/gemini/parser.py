@@ -4,20 +4,20 @@ import re
 from typing import Final
 
 from jangar.runner.formats.events import (
-    Event,
     EventParser,
+    StreamEvent,
+    as_label,
     as_text,
+    error_message,
     error_text,
-    fault,
-    label,
-    notice,
-    spoken,
+    status_message,
+    text_messages,
 )
 from jangar.runner.formats.messages import AgentMessage, AgentReport
 from jangar.runner.formats.tokens import TokenCounts, TokensByModel, count_in, usage_of
 
 #: A longer speech becomes several messages.
-MAX_SPEECH_CHARS: Final = 1024 * 1024
+MAX_MESSAGE_CHARS: Final = 1024 * 1024
 
 #: As Node.js prints an exception: "TerminalQuotaError: You exceeded…".
 _EXCEPTION: Final = re.compile(r"(?<!\S)\w{0,60}Error: \S.*")
@@ -28,43 +28,45 @@ class GeminiParser(EventParser):
         super().__init__()
         self._report = AgentReport(is_unfinished=True)
         #: Text comes in pieces, which are one message when any other event follows.
-        self._speech: list[str] = []
-        self._speech_chars = 0
-        self._complaint = ""
+        self._deltas: list[str] = []
+        self._delta_chars = 0
+        self._last_error = ""
 
-    def read(self, event: Event) -> list[AgentMessage] | None:
+    def read(self, event: StreamEvent) -> list[AgentMessage] | None:
         match event:
             case {"type": "message", "role": "assistant", "content": str(text)}:
-                self._speech.append(text)
-                self._speech_chars += len(text)
-                goes_on = event.get("delta") and self._speech_chars < MAX_SPEECH_CHARS
-                return [] if goes_on else self.flush()
-        said = self._other(event)
-        return None if said is None else self.flush() + said
+                self._deltas.append(text)
+                self._delta_chars += len(text)
+                continues = event.get("delta") and self._delta_chars < MAX_MESSAGE_CHARS
+                return [] if continues else self.flush()
+        messages = self._read_other(event)
+        return None if messages is None else self.flush() + messages
 
     def observe_text(self, text: str) -> None:
         if exception := _EXCEPTION.search(text):
-            self._complaint = exception[0].strip()
+            self._last_error = exception[0].strip()
 
     def flush(self) -> list[AgentMessage]:
-        said = spoken("".join(self._speech))
-        self._speech, self._speech_chars = [], 0
-        self._report.answer = said[0].content if said else self._report.answer
-        return said
+        messages = text_messages("".join(self._deltas))
+        self._deltas, self._delta_chars = [], 0
+        self._report.answer = messages[0].content if messages else self._report.answer
+        return messages
 
     def report(self) -> AgentReport:
         # The result often says only that the error is unknown, and the cause is in a stack trace.
         failure = self._report.failure
-        if failure is not None and self._complaint and (not failure or "unknown error" in failure):
-            self._report.failure = self._complaint
+        if failure is not None and self._last_error and (not failure or "unknown error" in failure):
+            self._report.failure = self._last_error
         return self._report
 
-    def _other(self, event: Event) -> list[AgentMessage] | None:
+    def _read_other(self, event: StreamEvent) -> list[AgentMessage] | None:
         match event:
             case {"type": "init", "model": str(model)}:
                 self._report.is_unfinished = True
                 session = event.get("session_id")
-                return [notice(f"Gemini CLI started with {model}", model=model, session=session)]
+                return [
+                    status_message(f"Gemini CLI started with {model}", model=model, session=session)
+                ]
             case {"type": "message", "role": "user", "content": str(text)}:
                 return [AgentMessage("user", "message", text)]
             case {"type": "tool_use", "tool_id": str(call_id), "tool_name": str(tool)}:
@@ -73,13 +75,13 @@ class GeminiParser(EventParser):
                 output = as_text(event.get("output")) or error_text(event.get("error"))
                 return [self.calls.result(call_id, output, failed=status != "success")]
             case {"type": "error", "message": str(text)}:
-                self._complaint = text
-                return [fault(text)]
+                self._last_error = text
+                return [error_message(text)]
             case {"type": "result", "status": str(status)}:
                 return self._end(event, succeeded=status == "success")
         return None
 
-    def _end(self, result: Event, *, succeeded: bool) -> list[AgentMessage]:
+    def _end(self, result: StreamEvent, *, succeeded: bool) -> list[AgentMessage]:
         report = self._report
         if isinstance(stats := result.get("stats"), dict):
             for model, tokens in _by_model(stats).items():
@@ -87,12 +89,12 @@ class GeminiParser(EventParser):
             report.usage = usage_of(report.unpriced.values())
         report.is_unfinished = False
         report.failure = None if succeeded else error_text(result.get("error"))
-        return [] if succeeded else [notice(f"The turn failed: {self.report().failure}")]
+        return [] if succeeded else [status_message(f"The turn failed: {self.report().failure}")]
 
 
-def _by_model(stats: Event) -> TokensByModel:
+def _by_model(stats: StreamEvent) -> TokensByModel:
     if isinstance(models := stats.get("models"), dict) and models:
-        return {label(model): _tokens(each) for model, each in models.items()}
+        return {as_label(model): _tokens(each) for model, each in models.items()}
     return {None: _tokens(stats)}
 
 

@@ -1,13 +1,13 @@
 """The `opencode` format: the events of `opencode run --format json`."""
 
 from jangar.runner.formats.events import (
-    Event,
     EventParser,
+    StreamEvent,
     as_text,
+    error_message,
     error_text,
-    fault,
-    spoken,
-    thought,
+    text_messages,
+    thinking_messages,
 )
 from jangar.runner.formats.messages import AgentMessage, AgentReport
 from jangar.runner.formats.tokens import TokenCounts, cost_in, count_in, usage_of
@@ -20,7 +20,7 @@ class OpenCodeParser(EventParser):
         self._tokens = TokenCounts()
         self._cost = 0.0
 
-    def read(self, event: Event) -> list[AgentMessage] | None:
+    def read(self, event: StreamEvent) -> list[AgentMessage] | None:
         match event:
             case {"type": "step_start"}:
                 self._report.is_unfinished = True
@@ -31,9 +31,9 @@ class OpenCodeParser(EventParser):
                 return []
             case {"type": "text", "part": {"text": str(text)}}:
                 self._report.answer = text if text.strip() else self._report.answer
-                return spoken(text)
+                return text_messages(text)
             case {"type": "reasoning", "part": {"text": str(text)}}:
-                return thought(text)
+                return thinking_messages(text)
             case {
                 "type": "tool_use",
                 "part": {"callID": str(call_id), "tool": str(tool), "state": dict(state)},
@@ -42,13 +42,13 @@ class OpenCodeParser(EventParser):
                 return [call, self._result(call_id, state)]
             case {"type": "error", "error": error}:
                 self._report.failure = error_text(error)
-                return [fault(self._report.failure)]
+                return [error_message(self._report.failure)]
         return None
 
     def report(self) -> AgentReport:
         return self._report
 
-    def _result(self, call_id: str, state: Event) -> AgentMessage:
+    def _result(self, call_id: str, state: StreamEvent) -> AgentMessage:
         metadata = state.get("metadata")
         return self.calls.result(
             call_id,
@@ -57,7 +57,7 @@ class OpenCodeParser(EventParser):
             exit_code=metadata.get("exit") if isinstance(metadata, dict) else None,
         )
 
-    def _count(self, step: Event) -> None:
+    def _count(self, step: StreamEvent) -> None:
         tokens, report = _tokens(step.get("tokens")), self._report
         self._tokens += tokens
         if cost := cost_in(step, "cost"):
@@ -67,8 +67,8 @@ class OpenCodeParser(EventParser):
         report.usage = usage_of([self._tokens], [self._cost or None])
 
 
-def _tokens(figures: object) -> TokenCounts:
-    cache = figures.get("cache") if isinstance(figures, dict) else None
+def _tokens(counts: object) -> TokenCounts:
+    cache = counts.get("cache") if isinstance(counts, dict) else None
     cached, written = count_in(cache, "read"), count_in(cache, "write")
-    output = count_in(figures, "output") + count_in(figures, "reasoning")
-    return TokenCounts(count_in(figures, "input") + cached + written, cached, written, output)
+    output = count_in(counts, "output") + count_in(counts, "reasoning")
+    return TokenCounts(count_in(counts, "input") + cached + written, cached, written, output)

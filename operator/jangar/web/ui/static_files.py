@@ -1,4 +1,4 @@
-"""The UI's files, read once and named by a digest, so that a browser may keep them for good."""
+"""The UI's files, read once. Their URLs contain a digest, so a browser can cache them forever."""
 
 import gzip
 import hashlib
@@ -14,7 +14,7 @@ _TYPES: Final = {".js": "text/javascript", ".css": "text/css", ".svg": "image/sv
 
 
 @dataclass(frozen=True)
-class File:
+class StaticFile:
     content_type: str
     body: bytes
 
@@ -23,16 +23,16 @@ class File:
         return gzip.compress(self.body, mtime=0)
 
 
-class Bundle:
+class StaticFiles:
     def __init__(self) -> None:
         static = _FOLDER / "static"
         self.files = {
-            path.relative_to(static).as_posix(): File(_TYPES[path.suffix], path.read_bytes())
+            path.relative_to(static).as_posix(): StaticFile(_TYPES[path.suffix], path.read_bytes())
             for path in sorted(static.rglob("*"))
             if path.suffix in _TYPES
         }
         self.version = self._digest()
-        self.page = File("text/html", self._page().encode())
+        self.page = StaticFile("text/html", self._page().encode())
 
     def _digest(self) -> str:
         digest = hashlib.sha256()
@@ -41,7 +41,7 @@ class Bundle:
         return digest.hexdigest()[:12]
 
     def _page(self) -> str:
-        """It names every module, so that the browser need not find them an import at a time."""
+        """Renders the page. It preloads every module, so the browser fetches them in parallel."""
         base = f"{STATIC_PATH}/{self.version}"
         links = [
             f'<link rel="{relation}" href="{base}/{name}">'
