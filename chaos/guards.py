@@ -46,8 +46,8 @@ GUARDS: Final[Mapping[str, Guard]] = {
     "silence": Guard(
         Promise.ENDS,
         "runtimes/pool/adapter.py",
-        text="if self._roster.has_lost(",
-        without="if False and self._roster.has_lost(",
+        text="if self._workers.has_lost(",
+        without="if False and self._workers.has_lost(",
         against="worker:kill",
     ),
     # A message is acknowledged only once it is committed.

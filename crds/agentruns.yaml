@@ -267,7 +267,8 @@ spec:
                                       - custom
                                       type: string
                                     externalId:
-                                      description: Its name there, such as `owner/repo#12` or `LIN-123`.
+                                      description: Its id at the provider, such as `owner/repo#12` or
+                                        `LIN-123`.
                                       maxLength: 256
                                       type: string
                                     url:
@@ -613,7 +614,8 @@ spec:
                                           - custom
                                           type: string
                                         externalId:
-                                          description: Its name there, such as `owner/repo#12` or `LIN-123`.
+                                          description: Its id at the provider, such as `owner/repo#12`
+                                            or `LIN-123`.
                                           maxLength: 256
                                           type: string
                                         url:
@@ -875,7 +877,7 @@ spec:
                             - custom
                             type: string
                           externalId:
-                            description: Its name there, such as `owner/repo#12` or `LIN-123`.
+                            description: Its id at the provider, such as `owner/repo#12` or `LIN-123`.
                             maxLength: 256
                             type: string
                           url:

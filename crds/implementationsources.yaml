@@ -57,7 +57,7 @@ spec:
           metadata:
             type: object
           spec:
-            description: The tracker, its credentials and the issues that count.
+            description: The tracker, its credentials and which issues to handle.
             properties:
               provider:
                 description: The issue tracker.
@@ -66,7 +66,7 @@ spec:
                 - linear
                 type: string
               auth:
-                description: How to sign in to it.
+                description: The credentials for its API.
                 properties:
                   secretRef:
                     description: The token for the provider's API. For a GitHub App, a Secret with the
@@ -90,10 +90,10 @@ spec:
                 - secretRef
                 type: object
               webhook:
-                description: How it tells Jangar of changes.
+                description: The webhook by which it reports changes.
                 properties:
                   enabled:
-                    description: Whether deliveries are taken.
+                    description: Whether webhook deliveries are accepted.
                     default: false
                     type: boolean
                   secretRef:
@@ -115,7 +115,7 @@ spec:
                     type: object
                 type: object
               scope:
-                description: Which issues count. All of them when absent.
+                description: Which issues the source handles. All of them when absent.
                 properties:
                   repository:
                     description: 'For GitHub: only this repository, as `owner/repo`.'
@@ -356,8 +356,8 @@ spec:
                                               - custom
                                               type: string
                                             externalId:
-                                              description: Its name there, such as `owner/repo#12` or
-                                                `LIN-123`.
+                                              description: Its id at the provider, such as `owner/repo#12`
+                                                or `LIN-123`.
                                               maxLength: 256
                                               type: string
                                             url:
@@ -706,7 +706,7 @@ spec:
                                                   - custom
                                                   type: string
                                                 externalId:
-                                                  description: Its name there, such as `owner/repo#12`
+                                                  description: Its id at the provider, such as `owner/repo#12`
                                                     or `LIN-123`.
                                                   maxLength: 256
                                                   type: string
@@ -923,7 +923,8 @@ spec:
                 description: Reports on the issue. Nothing is posted when absent.
                 properties:
                   enabled:
-                    description: Whether one comment on the issue tells how its runs stand.
+                    description: Whether to keep one comment on the issue that shows the status of its
+                      runs.
                     default: true
                     type: boolean
                 type: object
@@ -932,7 +933,7 @@ spec:
             - auth
             type: object
           status:
-            description: Whether it can take deliveries.
+            description: Whether it can accept deliveries.
             properties:
               observedGeneration:
                 description: The generation that this status describes.
@@ -979,7 +980,7 @@ spec:
                 format: date-time
                 type: string
               lastDelivery:
-                description: The last delivery with a right signature.
+                description: The last delivery with a valid signature.
                 properties:
                   at:
                     description: When it arrived.
@@ -1001,7 +1002,7 @@ spec:
                 - message
                 type: object
               lastError:
-                description: The last of those that could not be taken.
+                description: The last delivery with a valid signature that could not be processed.
                 properties:
                   at:
                     description: When it arrived.
@@ -1023,8 +1024,8 @@ spec:
                 - message
                 type: object
               hooks:
-                description: 'For redelivery: up to 100 webhooks of GitHub by their API paths, and when
-                  each was first heard from.'
+                description: 'For redelivery: the API paths of up to 100 of the provider''s webhooks,
+                  each with the time of its first delivery.'
                 additionalProperties:
                   format: date-time
                   type: string

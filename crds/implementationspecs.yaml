@@ -97,7 +97,7 @@ spec:
                     - custom
                     type: string
                   externalId:
-                    description: Its name there, such as `owner/repo#12` or `LIN-123`.
+                    description: Its id at the provider, such as `owner/repo#12` or `LIN-123`.
                     maxLength: 256
                     type: string
                   url:
@@ -138,10 +138,10 @@ spec:
                     type: array
                 type: object
               issue:
-                description: 'Written by a source: what it knows of the issue. Leave it as it is.'
+                description: The source's record of the issue. Do not edit it.
                 properties:
                   id:
-                    description: The tracker's own id, which outlasts a rename.
+                    description: The tracker's own id, which a rename does not change.
                     type: string
                   formerIds:
                     description: Its ids before it was transferred.
@@ -149,10 +149,11 @@ spec:
                       type: string
                     type: array
                   version:
-                    description: The newest time of change that the tracker has told.
+                    description: The latest modification time that the tracker has reported.
                     type: string
                   state:
-                    description: '`moved` means that another ImplementationSpec follows it now.'
+                    description: The issue's state. `moved` means that it was transferred and has another
+                      spec.
                     default: open
                     enum:
                     - open
@@ -161,12 +162,11 @@ spec:
                     - moved
                     type: string
                   closedAt:
-                    description: When it was last closed. That calls off the runs that were asked for
-                      earlier.
+                    description: When it was last closed. Runs that were requested before then are cancelled.
                     format: date-time
                     type: string
                   home:
-                    description: Where it is, for a source's scope.
+                    description: Where the issue belongs, which is compared with the source's `scope`.
                     properties:
                       repository:
                         description: 'For GitHub: `owner/repo`.'
@@ -204,10 +204,10 @@ spec:
                           description: A hash of the value.
                           type: string
                         replaces:
-                          description: A hash of the value before it, if the event told.
+                          description: A hash of the value before it, if the event gave it.
                           type: string
                         weight:
-                          description: Settles a tie that nothing else does.
+                          description: Breaks a tie that the other fields leave.
                           default: 0
                           type: integer
                       required:
@@ -219,7 +219,7 @@ spec:
                     items:
                       properties:
                         id:
-                          description: The same however often it is delivered.
+                          description: The request's id, which is the same in every delivery of it.
                           type: string
                         kind:
                           description: Whether the issue gained the trigger's labels, or a comment asked
@@ -236,22 +236,22 @@ spec:
                           description: Who made it.
                           type: string
                         isVouchedFor:
-                          description: Whether the delivery shows that they may. If not, the tracker is
-                            asked.
+                          description: Whether the delivery proves that they may start a run. If not,
+                            the tracker is asked.
                           default: false
                           type: boolean
                         run:
                           description: The name that its AgentRun gets.
                           type: string
                         externalId:
-                          description: The issue's name, as the run will know it.
+                          description: The issue's `externalId` for this run.
                           type: string
                         summary:
                           description: The run's summary.
                           type: string
                         text:
-                          description: The run's task, as it was then. It is dropped once the request
-                            is answered.
+                          description: The run's task at the time of the request. It is removed once the
+                            request is answered.
                           type: string
                       required:
                       - id
@@ -261,7 +261,8 @@ spec:
                       type: object
                     type: array
                   forgottenUntil:
-                    description: The time of the last request that made room for newer ones.
+                    description: The time of the newest request that was pruned. No request up to then
+                      is recorded again.
                     format: date-time
                     type: string
                 required:
@@ -271,7 +272,7 @@ spec:
             - text
             type: object
           status:
-            description: Whether it is sound and current.
+            description: Whether it is valid and up to date.
             properties:
               observedGeneration:
                 description: The generation that this status describes.
@@ -321,15 +322,16 @@ spec:
                 description: The version of the issue that it was written from.
                 type: string
               answers:
-                description: What came of each request for a run.
+                description: The result of each request for a run.
                 items:
                   properties:
                     request:
                       description: The request's id.
                       type: string
                     outcome:
-                      description: '`Waiting` is for the run before it, and `Refused` for someone without
-                        the right. `Delivered` is for a comment that the run in flight read.'
+                      description: '`Waiting`: an earlier run has not finished. `Refused`: the requester
+                        lacks permission. `Delivered`: the running agent read the comment, so no new run
+                        was needed.'
                       enum:
                       - Waiting
                       - Started
@@ -372,13 +374,13 @@ spec:
                   type: object
                 type: array
               comment:
-                description: The report on the issue.
+                description: The comment on the issue that holds the report.
                 properties:
                   id:
-                    description: The tracker's id of it.
+                    description: The comment's id at the tracker.
                     type: string
                   digest:
-                    description: A hash of what it says.
+                    description: A hash of its text.
                     type: string
                 required:
                 - id
@@ -391,10 +393,10 @@ spec:
                     description: Why the last call failed.
                     type: string
                   failures:
-                    description: How many have failed in a row.
+                    description: How many calls have failed in a row.
                     type: integer
                   retryAt:
-                    description: When the next is due.
+                    description: When the call is retried.
                     format: date-time
                     type: string
                 required:

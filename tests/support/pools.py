@@ -7,9 +7,10 @@ import sys
 from contextlib import asynccontextmanager, contextmanager, suppress
 from uuid import uuid4
 
+from jangar.clock import SYSTEM_CLOCK
 from jangar.comms.nats.connection import NatsOptions
 from jangar.runtimes.pool.adapter import PoolRuntime
-from jangar.runtimes.pool.worker_channel import Observer, WorkerChannel
+from jangar.runtimes.pool.worker_channel import PoolObserver, WorkerChannel
 from jangar.runtimes.pool.worker_registry import SILENCE_SECONDS, WorkerRegistry
 from tests.support import manifests
 from tests.support.planning import planned
@@ -47,13 +48,17 @@ def worker_process(url, *arguments, command=None, **env):
 
 @asynccontextmanager
 async def pool_runtime(url, host, silence_seconds=SILENCE_SECONDS, **observer):
-    switchboard = WorkerChannel(
-        NatsOptions(url), [], WorkerRegistry(silence_seconds), Observer(**observer)
+    channel = WorkerChannel(
+        NatsOptions(url),
+        [],
+        WorkerRegistry(silence_seconds),
+        PoolObserver(**observer),
+        SYSTEM_CLOCK,
     )
-    runtime = PoolRuntime(switchboard, host)
-    running = asyncio.create_task(switchboard.run())
+    runtime = PoolRuntime(channel, host)
+    running = asyncio.create_task(channel.run())
     try:
-        yield runtime, switchboard
+        yield runtime, channel
     finally:
         running.cancel()
         with suppress(asyncio.CancelledError):

@@ -8,7 +8,8 @@ MAX_PAUSE_SECONDS: Final = 5.0
 
 
 class CircuitBreaker:
-    def __init__(self) -> None:
+    def __init__(self, max_pause: float = MAX_PAUSE_SECONDS) -> None:
+        self._max_pause = max_pause
         self._pause = 0.0
 
     @property
@@ -18,7 +19,7 @@ class CircuitBreaker:
 
     def failed(self) -> float:
         """Returns the pause before the probe. Jitter keeps many runners from returning at once."""
-        self._pause = min(MAX_PAUSE_SECONDS, max(FIRST_PAUSE_SECONDS, 2 * self._pause))
+        self._pause = min(self._max_pause, max(FIRST_PAUSE_SECONDS, 2 * self._pause))
         return self._pause * random.uniform(0.8, 1.0)
 
     def succeeded(self) -> None:

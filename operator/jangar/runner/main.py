@@ -54,7 +54,7 @@ def main() -> NoReturn:
         case ["tethered"]:  # How a worker starts the runner of an attempt.
             from jangar.runner.worker import parent_pipe
 
-            _run([], parent_pipe.await_attempt(), on_launch=parent_pipe.name_agent)
+            _run([], parent_pipe.await_attempt(), on_launch=parent_pipe.record_agent_pid)
         case ["-h" | "--help"]:
             print(USAGE, end="")
             sys.exit(0)

@@ -1,4 +1,4 @@
-"""The settings of webhooks, and of the calls to GitHub and Linear."""
+"""The settings of the webhook server, and of requests to issue trackers and forges."""
 
 import re
 from typing import Annotated, Final
@@ -19,9 +19,9 @@ class SourceSettings(Settings):
     )
     webhook_secret_recheck_seconds: Seconds = Field(
         default=0,
-        description="Lets a wrong signature have the signing secret read again, at most once in so "
-        "many seconds for each source. With 0 it never costs a call, and a new secret is read "
-        "when its source is changed or annotated.",
+        description="After a wrong signature, the source's signing secret is read again if the "
+        "cached one is older than this many seconds. With 0, a wrong signature never causes a "
+        "read, and a new secret is read when its source is changed or annotated.",
     )
     source_hosts: Annotated[list[str], NoDecode] = Field(
         default=list(PUBLIC_HOSTS),
@@ -36,7 +36,7 @@ class SourceSettings(Settings):
 
     @field_validator("source_hosts", mode="before")
     @classmethod
-    def _host_names(cls, given: str | list[str]) -> list[str]:
+    def _parse_hosts(cls, given: str | list[str]) -> list[str]:
         entries = split_at_commas(given) if isinstance(given, str) else given
         hosts = [entry.lower() for entry in entries]
         if not all(map(_HOST.fullmatch, hosts)):

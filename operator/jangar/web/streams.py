@@ -85,12 +85,12 @@ async def download(
 ) -> web.StreamResponse:
     """Streams an object from the artifact store to the client."""
     broker, request = context.transcripts.broker, context.request
-    chunks: AsyncGenerator[bytes] = broker.read_object(namespace, key)
+    chunks: AsyncGenerator[bytes] = broker.artifacts.read(namespace, key)
     async with aclosing(chunks):
         # Read the first chunk before the headers are sent, so a failure still gets an error status.
         pending_chunk = await anext(chunks, b"")
         response = web.StreamResponse(headers=headers)
-        response.content_length = await broker.object_size(namespace, key)
+        response.content_length = await broker.artifacts.size(namespace, key)
         try:
             await response.prepare(request)
             # Each chunk is held until the next has been read. The last is then sent only after the

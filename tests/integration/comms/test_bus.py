@@ -6,7 +6,7 @@ import pytest
 
 from jangar.comms.bus import BusRefused, BusUnavailable, Envelope
 from jangar.comms.memory_bus import MemoryBus
-from jangar.comms.nats.connection import NatsOptions
+from jangar.comms.nats.connection import NatsOptions, connect
 from jangar.comms.nats.jetstream_bus import NatsBus
 from jangar.comms.nats.streams import ensure_stream
 from tests.support.waiting import await_eventually
@@ -18,7 +18,7 @@ async def bus(request):
         bus = MemoryBus()
     else:
         url = request.getfixturevalue("nats_server").url
-        bus = await NatsBus.open(NatsOptions(url), name="test")
+        bus = await NatsBus.attach(await connect(NatsOptions(url), name="test", reconnect=False))
         await ensure_stream(bus.client.jetstream(timeout=30))
     yield bus
     await bus.close()

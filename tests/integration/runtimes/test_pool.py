@@ -5,31 +5,34 @@ import json
 import signal
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, asynccontextmanager, contextmanager
-from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from types import SimpleNamespace
 
 import nats
 import psutil
 import pytest
 
+from jangar.clock import SYSTEM_CLOCK
 from jangar.comms.artifacts.jetstream import JetStreamArtifactStore
 from jangar.comms.auth import rights
 from jangar.comms.message import Message
 from jangar.comms.nats.connection import NatsOptions
 from jangar.comms.nats.relay import open_relay
 from jangar.comms.nats.streams import STREAM, ensure_stream
-from jangar.comms.pool.packets import Packet, PacketKind
-from jangar.comms.pool.record_store import MAX_INLINE_BYTES, PoolLedger
+from jangar.comms.pool.bodies import Offer, PacketKind
+from jangar.comms.pool.packets import Packet
+from jangar.comms.pool.record_store import MAX_INLINE_BYTES, RecordStore
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.resources.reasons import Reason
 from jangar.resources.runs.status import FINAL_PHASES, Phase
 from jangar.runtimes.contract import AdapterContract, Rig
 from jangar.runtimes.pool import adapter
 from jangar.runtimes.pool.order import order_of
-from jangar.runtimes.pool.worker_channel import Observer, WorkerChannel
+from jangar.runtimes.pool.worker_channel import PoolObserver, WorkerChannel
 from jangar.runtimes.pool.worker_registry import WorkerRegistry
 from jangar.runtimes.protocol import Host, Outage
+from jangar.transcripts.ingest.dead_letters import DeadLetter
 from tests.support.credentials import issue
 from tests.support.pools import pool_plan, pool_runtime, worker_process
 from tests.support.processes import has_ended
@@ -97,6 +100,12 @@ class PoolRig(Rig):
             thread.submit(asyncio.run, connected()).result()
 
 
+def untyped_packet(kind, trace_id, body):
+    """A packet with any body at all, as another release or a stranger could send it."""
+    raw = SimpleNamespace(kind=kind, to_json=lambda: body)
+    return Packet(raw, "test", trace_id, SYSTEM_CLOCK.now())
+
+
 class TestContract(AdapterContract):
     @pytest.fixture
     def rig(self, tmp_path, nats_server):
@@ -123,7 +132,7 @@ class Bench:
         return process, name
 
     def workers(self):
-        return {each.name: each for each in self.switchboard.roster.workers(POOL)}
+        return {each.name: each for each in self.channel.workers.statuses(POOL)}
 
     async def start(self, **config):
         plan = self.rig.plan(**config)
@@ -175,11 +184,11 @@ async def bench(nats_server, tmp_path):
             bench.alerts.append(json.loads(message.data)["body"])
 
         bench.client = await nats.connect(nats_server.url)
-        bench.ledger = PoolLedger(bench.client, POOL)
+        bench.records = RecordStore(bench.client, POOL)
         await bench.client.subscribe(POOL.alerts, cb=note)
         host, count = Host(lambda _: None, lambda: None), lambda: bench.invalid.append(1)
         async with pool_runtime(nats_server.url, host, 12, packet_was_invalid=count) as opened:
-            bench.runtime, bench.switchboard = opened
+            bench.runtime, bench.channel = opened
             yield bench
         await bench.client.close()
 
@@ -224,12 +233,12 @@ async def test_order_that_is_delivered_again_runs_nothing(bench):
 
     await bench.client.jetstream().delete_consumer(POOL.stream, "warm")
     for plan in (running, ended):
-        offer = Packet(PacketKind.OFFER, "test", plan.uid, {"attempt": plan.ref.name})
+        offer = Packet(Offer(plan.ref.name), "test", plan.uid, SYSTEM_CLOCK.now())
         await bench.client.publish(POOL.offers(name), offer.encode())
     last = bench.rig.plan()
-    least = {key: order_of(last)[key] for key in ("capabilities", "spec")}
-    order = Packet(PacketKind.ORDER, "test", last.uid, least)
-    await bench.ledger.write(last.ref.name, order)  # It comes by the queue, after the others.
+    least = {key: order_of(last).to_json()[key] for key in ("capabilities", "spec")}
+    order = untyped_packet(PacketKind.ORDER, last.uid, least)
+    await bench.records.write(last.ref.name, order)  # It comes by the queue, after the others.
     await await_eventually(lambda: bench.rig.agents(last))
 
     assert [bench.rig.executions(plan) for plan in (running, ended, last)] == [1, 1, 1]
@@ -419,22 +428,24 @@ async def test_large_order_and_result_travel_in_parts(bench):
 async def test_unreadable_order_fails_its_run_and_is_dead_lettered(bench):
     await bench.hire()
     plan = bench.rig.plan()
-    await bench.ledger.write(plan.ref.name, Packet(PacketKind.ORDER, "test", plan.uid, {"spec": 1}))
+    await bench.records.write(
+        plan.ref.name, untyped_packet(PacketKind.ORDER, plan.uid, {"spec": 1})
+    )
     ended = await bench.ends(plan)
     assert (ended.cause.reason, ended.results.is_fatal) == (Reason.RUNNER_FAILED, True)
-    letter = await bench.ledger.read(PacketKind.DEAD_LETTER, plan.ref.name)
-    assert (letter.trace_id, letter.body["cause"]) == (plan.uid, ended.cause.message)
+    letter = await bench.records.read(DeadLetter, plan.ref.name)
+    assert (letter.trace_id, letter.body.cause) == (plan.uid, ended.cause.message)
     await bench.alerted("FatalResult")
 
 
 async def test_invalid_packets_are_counted_and_a_bad_handshake_is_told_why(bench):
-    await bench.switchboard.line.client()
+    await bench.channel.nats.client()
     profile = {"role": "worker", "protocols": [9], "maxParallel": 1}
-    hello = Packet(PacketKind.HELLO, "stranger", "trace", profile)
+    hello = untyped_packet(PacketKind.HELLO, "trace", profile)
     reply = await bench.client.request(POOL.from_worker("hello"), hello.encode(), 30)
     assert "does not speak protocol 1" in json.loads(reply.data)["body"]["refusal"]
 
-    beat = replace(hello, kind=PacketKind.HEARTBEAT, body={"role": "worker"}).encode()
+    beat = untyped_packet(PacketKind.HEARTBEAT, "trace", {"role": "worker"}).encode()
     newer = json.dumps(json.loads(beat) | {"version": 2}).encode()
     for data in (b"", b"\xff", b"[]", b"[" * 100_000, beat, newer):
         await bench.client.publish(POOL.from_worker("heartbeat"), data)
@@ -453,11 +464,11 @@ async def test_each_attempt_gets_its_own_credentials_also_after_a_long_wait(
         return issue(locked_nats, rights.of_attempt(run, general=False), next(ends, None))
 
     (creds := tmp_path / "creds").write_text(issue(locked_nats, rights.of_worker(*POOL)))
-    switchboard = WorkerChannel(
-        NatsOptions(locked_nats.url, locked_nats.creds), [], WorkerRegistry(), Observer()
+    channel = WorkerChannel(
+        NatsOptions(locked_nats.url, locked_nats.creds), [], WorkerRegistry(), PoolObserver()
     )
-    runtime = adapter.PoolRuntime(switchboard, Host(lambda _: None, lambda: None), sign)
-    admin = await switchboard.line.client()
+    runtime = adapter.PoolRuntime(channel, Host(lambda _: None, lambda: None), sign)
+    admin = await channel.nats.client()
     await ensure_stream(admin.jetstream())
     await JetStreamArtifactStore(admin).create_bucket("default")
     await open_relay(admin)
@@ -474,4 +485,4 @@ async def test_each_attempt_gets_its_own_credentials_also_after_a_long_wait(
     assert seen.phase is Phase.SUCCEEDED
     assert [each.error for each in seen.results.artifacts] == [None, None]
     assert (await admin.jetstream().stream_info(STREAM)).state.messages >= 2
-    await switchboard.line.close()
+    await channel.nats.close()

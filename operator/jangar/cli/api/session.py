@@ -69,7 +69,7 @@ async def api_session_for_context(
             from jangar.kube.client import KubeClient
 
             try:
-                kube = await resources.enter_async_context(KubeClient.for_context(context=context))
+                kube = await resources.enter_async_context(KubeClient.connect(context=context))
             except JangarError:
                 if needs_cluster or context:
                     raise

@@ -39,7 +39,7 @@ def render(
     ]
     for each in manifests.plans(settings) if manifests.has_runs or not objects else []:
         if each.pool:
-            objects.append(order_of(each))
+            objects.append(order_of(each).to_json())
         else:
             objects.append(preview(each) if each.remote else build_job(each, settings, nats))
         if plan:

@@ -13,7 +13,7 @@ import io
 import json
 import re
 import secrets
-from collections.abc import AsyncGenerator, AsyncIterator, Iterator
+from collections.abc import AsyncGenerator, Iterator
 from contextlib import aclosing, contextmanager, suppress
 from functools import partial
 from typing import Final, NamedTuple, Self
@@ -24,13 +24,14 @@ from nats.js import api
 from nats.js.errors import APIError, NoStreamResponseError, NotFoundError
 
 from jangar.comms import subjects
-from jangar.comms.bus import BusError, BusRefused, BusUnavailable, Denied
+from jangar.comms.artifacts.store import MAX_KEY_BYTES, ArtifactStore
+from jangar.comms.artifacts.store import ObjectMissing as ObjectMissing
+from jangar.comms.bus import BusRefused, BusUnavailable, Denied
 from jangar.comms.nats import rpc
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors, denied_subject
 from jangar.comms.nats.streams import create_if_absent
 from jangar.errors import Unavailable
 
-MAX_KEY_BYTES: Final = 1024
 CHUNK_BYTES: Final = 128 * 1024
 #: For each run, which makes 1 GiB.
 MAX_CHUNKS: Final = 8192
@@ -39,10 +40,6 @@ _OBJECT_HEADER: Final = "Jangar-Object"
 _TTL_HEADER: Final = "Nats-TTL"
 _BATCH: Final = {"batch": 1000, "max_bytes": 4 * 2**20}
 _FULL: Final = 10077
-
-
-class ObjectMissing(BusError):
-    """It was never stored, or it has expired."""
 
 
 def bucket_name(namespace: str) -> str:
@@ -93,9 +90,7 @@ class _ObjectInfo(NamedTuple):
         return None
 
 
-class JetStreamArtifactStore:
-    """Every call raises `Unavailable` in an outage, and `BusRefused` when the server says no."""
-
+class JetStreamArtifactStore(ArtifactStore):
     def __init__(self, client: Client) -> None:
         self._client = client
         self._js = client.jetstream(timeout=ACK_SECONDS)
@@ -107,7 +102,6 @@ class JetStreamArtifactStore:
     async def put(
         self, namespace: str, key: str, data: bytes | io.BufferedIOBase, retention_seconds: int
     ) -> int:
-        """Stores `data` and returns its size. A retention of 0 keeps it for ever."""
         if len(key.encode(errors="replace")) > MAX_KEY_BYTES:
             raise BusRefused(f"an object's key may have {MAX_KEY_BYTES} bytes at most")
         place, nuid = ObjectAddress.of(namespace, key), secrets.token_hex(8)
@@ -127,11 +121,9 @@ class JetStreamArtifactStore:
         return size
 
     async def size(self, namespace: str, key: str) -> int:
-        """Raises `ObjectMissing`."""
         return (await self._entry(ObjectAddress.of(namespace, key), key)).size
 
     async def sizes(self, namespace: str, uid: str) -> dict[str, int]:
-        """Of all that a run has stored and that has not expired, by key."""
         place = ObjectAddress.of(namespace, uid)
         listed = self._scan(place, place.entries, 1, f"the objects of {uid}")
         entries = [_ObjectInfo.decode(message.data) async for message in listed]
@@ -139,8 +131,7 @@ class JetStreamArtifactStore:
             each.name: each.size for each in entries if each and each.name.startswith(f"{uid}/")
         }
 
-    async def read(self, namespace: str, key: str) -> AsyncIterator[bytes]:
-        """The object, a chunk at a time. Raises `ObjectMissing`, also when only a part is left."""
+    async def read(self, namespace: str, key: str) -> AsyncGenerator[bytes]:
         place = ObjectAddress.of(namespace, key)
         entry = await self._entry(place, key)
         digest, left = hashlib.sha256(), entry.size
@@ -154,10 +145,6 @@ class JetStreamArtifactStore:
                     yield chunk.data
         if digest.hexdigest() != entry.digest:
             raise ObjectMissing(f"{key} is damaged")
-
-    async def get(self, namespace: str, key: str) -> bytes:
-        """The whole object, in memory. Raises `ObjectMissing`."""
-        return b"".join([chunk async for chunk in self.read(namespace, key)])
 
     async def _append(
         self,

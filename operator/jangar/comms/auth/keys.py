@@ -3,7 +3,6 @@
 import base64
 import json
 import secrets
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -11,6 +10,7 @@ from typing import Self
 
 import nkeys
 
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.errors import JangarError
 
 
@@ -46,11 +46,16 @@ class KeyPair:
         return pair
 
     def vouch(
-        self, public: str, name: str, claims: Mapping[str, object], expires_at: int | None = None
+        self,
+        public: str,
+        name: str,
+        claims: Mapping[str, object],
+        expires_at: int | None = None,
+        clock: Clock = SYSTEM_CLOCK,
     ) -> str:
         """A JWT in which this key says `claims` of the key `public`."""
         body = {
-            "iat": int(time.time()),
+            "iat": int(clock.now().timestamp()),
             "iss": self.public,
             "sub": public,
             "name": name,

@@ -11,7 +11,7 @@ from jangar.comms import subjects
 from jangar.comms.artifacts.jetstream import ObjectAddress, bucket_name
 from jangar.comms.contracts.runspec import RunIdentity
 from jangar.comms.nats import heartbeat, inbox, relay, rpc
-from jangar.comms.pool.packets import PacketKind
+from jangar.comms.pool.bodies import PacketKind
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.comms.subjects import token
 

@@ -14,7 +14,7 @@ characters is written as a JSON string, so it cannot reach a terminal either.
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any, Final
@@ -61,7 +61,7 @@ def note_record(text: str) -> bytes:
     return _line("agent-runner: " + _CONTROL.sub(" ", text).replace("\n", " "))
 
 
-def read_messages(log: bytes, attempt: Origin | None = None) -> Iterator[Message]:
+def read_messages(log: bytes, attempt: Origin | None = None) -> Generator[Message]:
     """The whole messages in one attempt's log, in order. Damaged and other lines are skipped.
 
     Give `attempt` when it is known: then the log cannot name another run or sender, and one whose

@@ -3,10 +3,10 @@
 import asyncio
 import re
 import ssl
-import time
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Final, Self
 
@@ -15,6 +15,7 @@ from nats.aio.client import Client, RawCredentials
 from nats.aio.subscription import Subscription as Interest
 from nats.js.errors import APIError
 
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.comms.auth.creds import REPLIES, Creds
 from jangar.comms.bus import (
     BusError,
@@ -28,6 +29,7 @@ from jangar.comms.nats.relay import relayed
 
 CONNECT_SECONDS: Final = 2
 ACK_SECONDS: Final = 3.0
+CONNECTION_LOST: Final = "the connection to NATS was lost"
 
 _DENIED: Final = re.compile(r'permissions violation for publish to "(.*?)"')
 
@@ -52,18 +54,35 @@ class NatsOptions:
         return cls(env["NATS_URL"], creds, ca, cert, key, env.get("NATS_INBOX_PREFIX"))
 
 
-class _Client(Client):
-    """It refuses at once what its credentials do not allow. The server would only not answer.
+class NatsConnection(Client):
+    """A nats-py client that checks its own permissions and has listeners for errors and closing.
 
-    What they allow only by way of the operator's relay goes there.
+    A publish or subscribe that the credentials do not allow raises `Denied` at once, where the
+    server would only stay silent. A subject that they allow only through the operator's relay is
+    sent to the relay.
     """
-
-    creds: Creds | None = None
 
     connect = cancellable(Client.connect)
     request = cancellable(Client.request)
     flush = cancellable(Client.flush)
     _flush_pending = cancellable(Client._flush_pending)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.creds: Creds | None = None
+        #: Called with each error that the server or the library reports outside any call.
+        self.error_listeners: list[Callable[[Exception], None]] = []
+        #: Called when the connection closes, for whatever reason.
+        self.close_listeners: list[Callable[[], Awaitable[None]]] = []
+        self._has_closed = asyncio.Event()
+
+    async def wait_until_closed(self) -> None:
+        await self._has_closed.wait()
+
+    async def _notify_closed(self) -> None:
+        self._has_closed.set()
+        for listener in self.close_listeners:
+            await listener()
 
     async def publish(self, subject: str, *args: Any, **kwargs: Any) -> None:
         if self.creds and not self.creds.may("pub", subject):
@@ -85,23 +104,22 @@ async def connect(
     *,
     name: str,
     reconnect: bool = True,
-    on_error: Callable[[Exception], Awaitable[None]] | None = None,
-    on_close: Callable[[], Awaitable[None]] | None = None,
-) -> Client:
+    clock: Clock = SYSTEM_CLOCK,
+) -> NatsConnection:
     """Tries each server briefly, and raises `Unavailable` with the cause when none lets it in.
 
     With `reconnect`, the client then reconnects for ever. A fatal error from the server still
     closes it, so connect again when `is_closed`. A dead link is noticed within 15 s.
     """
-    client = _Client()
+    client = NatsConnection()
     causes: list[Exception] = []
 
     async def report(error: Exception) -> None:
         # Nothing may hide a refusal: not the reset as NATS hangs up, nor a server that is down.
         if not any(map(_is_refusal, causes)):
             causes[:] = [error]
-        if on_error:
-            await on_error(error)
+        for listener in client.error_listeners:
+            listener(error)
 
     servers = [url.strip() for url in options.url.split(",") if url.strip()]
     try:
@@ -111,7 +129,7 @@ async def connect(
             servers,
             name=name,
             error_cb=report,
-            closed_cb=on_close,
+            closed_cb=client._notify_closed,
             tls=_tls(options),
             user_credentials=credentials,
             inbox_prefix=options.inbox_prefix or allowed_prefix,
@@ -130,7 +148,7 @@ async def connect(
             raise
         cause = causes[0] if causes and isinstance(error, nats.errors.NoServersError) else error
         where = ", ".join(server.rpartition("@")[2] for server in servers)
-        raise _not_let_in(where, cause, client.creds) from error
+        raise _not_let_in(where, cause, client.creds, clock.now()) from error
     client.options.update(
         allow_reconnect=reconnect, max_reconnect_attempts=-1, reconnect_time_wait=0.5
     )
@@ -177,11 +195,13 @@ def _is_refusal(cause: BaseException) -> bool:
     return "authorization violation" in str(cause).lower()
 
 
-def _not_let_in(where: str, cause: BaseException, creds: Creds | None) -> BusUnavailable:
+def _not_let_in(
+    where: str, cause: BaseException, creds: Creds | None, now: datetime
+) -> BusUnavailable:
     if not _is_refusal(cause):
         return BusUnavailable(f"cannot connect to NATS at {where}: {_describe(cause)}")
     end = creds and creds.expires_at
-    is_over = end and end.timestamp() <= time.time()
+    is_over = end and end <= now
     why = f"they expired at {end:%Y-%m-%dT%H:%M:%SZ}" if is_over else _describe(cause)
     return CredentialsRefused(f"NATS at {where} refused the credentials: {why}")
 

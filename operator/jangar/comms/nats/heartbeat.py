@@ -3,13 +3,14 @@
 import json
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Final
 
 from nats.aio.client import Client
 from nats.js import api
 from nats.js.errors import NotFoundError
 
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
 from jangar.comms.nats.rpc import run_address
 
@@ -43,11 +44,13 @@ async def send(
         await client.publish(_subject(namespace, uid), body)
 
 
-async def last(client: Client, namespace: str, uid: str) -> Beat | None:
+async def last(
+    client: Client, namespace: str, uid: str, clock: Clock = SYSTEM_CLOCK
+) -> Beat | None:
     js = client.jetstream(timeout=ACK_SECONDS)
     with bus_errors("read a heartbeat"), suppress(NotFoundError):
         kept = await js.get_last_msg(STREAM.name or "", _subject(namespace, uid))
-        return _read(kept.data or b"", kept.time or datetime.now(UTC))
+        return _read(kept.data or b"", kept.time or clock.now())
     return None
 
 

@@ -9,7 +9,6 @@ import json
 import uuid
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
-from datetime import UTC, datetime
 from typing import Any, Final, Literal, Self
 
 from nats.aio.client import Client
@@ -17,6 +16,7 @@ from nats.aio.msg import Msg
 from nats.js import api
 from nats.js.errors import APIError, NotFoundError, ServiceUnavailableError
 
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.comms import subjects
 from jangar.comms.bus import BusError, BusRefused, Denied
 from jangar.comms.contracts.runspec import RunIdentity
@@ -101,8 +101,8 @@ def check_text(text: str) -> str:
 class Inbox:
     """Each call raises `BusError` when NATS fails it."""
 
-    def __init__(self, client: Client, run: RunIdentity) -> None:
-        self._client, self._run = client, run
+    def __init__(self, client: Client, run: RunIdentity, clock: Clock = SYSTEM_CLOCK) -> None:
+        self._client, self._run, self._clock = client, run, clock
         self._js = client.jetstream(timeout=ACK_SECONDS)
         self._address = run_address(run["namespace"], run["uid"])
 
@@ -169,7 +169,7 @@ class Inbox:
         namespace, name, uid = self._run["namespace"], self._run["name"], self._run["uid"]
         message = Message(
             id=message_id(namespace, uid, f"inbox {mail.id} {said['kind']}", 1),
-            timestamp=datetime.now(UTC),
+            timestamp=self._clock.now(),
             workflow_namespace=namespace,
             workflow_name=name,
             workflow_uid=uid,

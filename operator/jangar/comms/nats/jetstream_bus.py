@@ -8,7 +8,6 @@ from itertools import count
 from typing import Final, Self
 
 import nats.errors
-from nats.aio.client import Client
 from nats.aio.msg import Msg
 
 from jangar.comms.bus import (
@@ -24,10 +23,10 @@ from jangar.comms.bus import (
 from jangar.comms.nats.connection import (
     ACK_SECONDS,
     CONNECT_SECONDS,
-    NatsOptions,
+    CONNECTION_LOST,
+    NatsConnection,
     api_error,
     bus_errors,
-    connect,
     denial,
     denied_subject,
     disconnect,
@@ -41,28 +40,27 @@ class NoStream(BusUnavailable):
 
 
 class NatsBus(Bus):
-    """One connection, which does not reconnect: open another after `Unavailable`.
+    """The bus on one connection. After `Unavailable`, close it and attach one to a new connection.
 
-    A client that reconnects by itself sends what it had buffered, ahead of what was lost in flight.
+    It never changes connections by itself, so the caller decides what is sent again and in which
+    order.
     """
 
-    client: Client
-
-    def __init__(self) -> None:
-        self._replies = ""
+    def __init__(self, client: NatsConnection) -> None:
+        self.client = client
+        self._replies = client.new_inbox()
         self._numbers = count()
         self._awaited: dict[str, tuple[str, asyncio.Future[BusError | None]]] = {}
         self._subscriptions: list[Subscription] = []
 
     @classmethod
-    async def open(cls, options: NatsOptions, *, name: str) -> Self:
-        bus = cls()
-        bus.client = await connect(
-            options, name=name, reconnect=False, on_error=bus._on_error, on_close=bus._on_close
-        )
-        bus._replies = bus.client.new_inbox()
+    async def attach(cls, client: NatsConnection) -> Self:
+        """The bus takes over the connection: closing the bus disconnects it."""
+        bus = cls(client)
+        client.error_listeners.append(bus._on_error)
+        client.close_listeners.append(bus._on_close)
         with bus_errors("listen for acknowledgements"):
-            await bus.client.subscribe(f"{bus._replies}.*", cb=bus._on_reply)
+            await client.subscribe(f"{bus._replies}.*", cb=bus._on_reply)
         return bus
 
     async def publish(self, envelopes: Sequence[Envelope]) -> list[BusError | None]:
@@ -126,7 +124,7 @@ class NatsBus(Bus):
                 ack.set_result(_outcome(subject, reply))
                 del self._awaited[reply.subject]
 
-    async def _on_error(self, error: Exception) -> None:
+    def _on_error(self, error: Exception) -> None:
         # A denied publish gets no reply. Only this error names it.
         if denied := denied_subject(error):
             for reply, (subject, ack) in list(self._awaited.items()):
@@ -137,7 +135,7 @@ class NatsBus(Bus):
     async def _on_close(self) -> None:
         while self._awaited:
             _, (_, ack) = self._awaited.popitem()
-            ack.set_result(BusUnavailable("the connection to NATS was lost"))
+            ack.set_result(BusUnavailable(CONNECTION_LOST))
         for subscription in list(self._subscriptions):
             await subscription.close()
 

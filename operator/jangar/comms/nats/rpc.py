@@ -1,9 +1,9 @@
-"""The operator's desk, which does for a run what the run has no right to do itself.
+"""Requests to the operator, which does for a run what the run's own credentials do not allow.
 
-jangar.desk.<namespace>.<uid>.<errand>     a request. Its subject alone says whose it is.
-jangar.answer.<namespace>.<uid>.<id>       another agent's answer to its question
-jangar.inbound.<namespace>.<channel>...    from a chat bridge
-jangar.outbound.<namespace>.<channel>...   to one
+jangar.desk.<namespace>.<uid>.<method>     a request; its subject identifies the caller
+jangar.answer.<namespace>.<uid>.<id>       another agent's answer to the run's question
+jangar.inbound.<namespace>.<channel>...    a message from a chat bridge
+jangar.outbound.<namespace>.<channel>...   a message to a chat bridge
 """
 
 import json
@@ -20,18 +20,18 @@ REQUESTS: Final = "jangar.desk"
 ANSWERS: Final = "jangar.answer"
 INBOUND: Final = "jangar.inbound"
 OUTBOUND: Final = "jangar.outbound"
-#: The errand that makes the namespace's bucket. It is the only one that needs no AgentRun.
+#: The method that creates the namespace's bucket. It is the only one that needs no AgentRun.
 BUCKET: Final = "bucket"
-#: Longer than the desk gives a Memory's store.
-PATIENCE_SECONDS: Final = 20
+#: This is longer than the operator waits for a Memory's store.
+TIMEOUT_SECONDS: Final = 20
 
 
 def run_address(namespace: str, uid: str) -> str:
     return f"{subjects.token(namespace)}.{subjects.token(uid)}"
 
 
-def requests_of(namespace: str) -> list[str]:
-    """The patterns of all that comes to the desk from a namespace, or from `*`."""
+def request_subjects(namespace: str) -> list[str]:
+    """The subject patterns that the operator serves for a namespace, or for `*`."""
     inbound = f"{INBOUND}.{namespace}.*"
     return [f"{REQUESTS}.{namespace}.*.*", inbound, f"{inbound}.*"]
 
@@ -46,12 +46,12 @@ def outbound(namespace: str, channel: str) -> str:
     return f"{OUTBOUND}.{'.'.join(tokens)}"
 
 
-async def call(client: Client, namespace: str, uid: str, errand: str, **body: object) -> Any:
-    """Raises `BusRefused` with the desk's own words, or `Unavailable`."""
-    subject = f"{REQUESTS}.{run_address(namespace, uid)}.{errand}"
+async def call(client: Client, namespace: str, uid: str, method: str, **body: object) -> Any:
+    """Raises `BusRefused` with the operator's error message, or `Unavailable`."""
+    subject = f"{REQUESTS}.{run_address(namespace, uid)}.{method}"
     with bus_errors("reach the operator"):
         try:
-            reply = await client.request(subject, json.dumps(body).encode(), PATIENCE_SECONDS)
+            reply = await client.request(subject, json.dumps(body).encode(), TIMEOUT_SECONDS)
         except nats.errors.NoRespondersError:
             raise BusUnavailable("no operator is listening") from None
     answer = json.loads(reply.data)

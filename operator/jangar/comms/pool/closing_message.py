@@ -1,17 +1,17 @@
-"""The note that closes an attempt's conversation when its runner could not."""
+"""The message that closes an attempt's conversation when its runner could not."""
 
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import datetime
 
 from jangar.comms import subjects
 from jangar.comms.message import FINAL, Message, Origin
 
 
-def closing_note(origin: Origin, cause: str) -> Message:
-    """Worker and operator may both write it, and one is kept. It takes no message's `seq`."""
+def closing_message(origin: Origin, cause: str, now: datetime) -> Message:
+    """Both the worker and the operator may publish it. Its fixed id makes one a duplicate."""
     note = origin.message(
         0,
-        datetime.now(UTC),
+        now,
         role="system",
         kind="status",
         content=f"{cause}. Anything that was not yet sent or logged is missing.",

@@ -1,106 +1,116 @@
-"""The one envelope of all that is said about pools."""
+"""The envelope of every message between the operator and a pool's workers."""
 
 import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from enum import StrEnum
-from typing import Any, Final, Literal, Self
+from typing import Final, Generic, NamedTuple, Self, TypeVar
 from uuid import uuid4
 
+from jangar.comms.pool.bodies import PROTOCOL, Alert, Body, Json, PacketKind, typed_field
 from jangar.errors import JangarError
 
-PROTOCOL: Final = 1
 HEARTBEAT_SECONDS: Final = 3
-#: How long an order waits for the worker that it was offered to, before any may take it.
+#: How long an order is reserved for the worker that it was offered to.
 OFFER_SECONDS: Final = 3
-#: The `reason` of a result for which the worker is to blame, and not the agent.
+#: The `reason` of a result when the worker failed, and not the agent.
 WORKER_LOST: Final = "WorkerLost"
-#: Above the largest plan, also when JSON escapes all of it.
+#: The largest plan fits, even if JSON escapes every character of it.
 MAX_PACKET_BYTES: Final = 8 * 1024 * 1024
 
-
-class PacketKind(StrEnum):
-    HELLO = "hello"
-    WELCOME = "welcome"
-    HEARTBEAT = "heartbeat"
-    OFFER = "offer"
-    ALERT = "alert"
-    # The records of an attempt:
-    ORDER = "order"
-    CLAIM = "claim"
-    CANCEL = "cancel"
-    RESULT = "result"
-    DEAD_LETTER = "dead"
-    #: New credentials for an attempt whose order has waited long. There can be several.
-    RENEWAL = "renewal"
+B = TypeVar("B", bound=Body)
+B_co = TypeVar("B_co", bound=Body, covariant=True)
 
 
 class InvalidPacket(JangarError):
     pass
 
 
-@dataclass(frozen=True, slots=True)
-class Packet:
-    kind: PacketKind
+@dataclass(frozen=True)
+class Packet(Generic[B_co]):
+    body: B_co
     sender: str
-    #: The run's uid, in all that is about a run.
+    #: The run's uid, if the packet is about a run.
     trace_id: str
-    body: dict[str, Any] = field(default_factory=dict)
+    sent_at: datetime
     id: str = field(default_factory=lambda: uuid4().hex)
-    sent_at: datetime = field(default_factory=lambda: datetime.now(UTC))
-    #: In place of the body: into how many parts the whole packet was cut.
-    parts: int = 0
 
     def encode(self) -> bytes:
-        envelope = {
+        return json.dumps(self._envelope(self.body.to_json())).encode()
+
+    def encode_header(self, parts: int) -> bytes:
+        """What is stored in place of a packet that was split into `parts`."""
+        return json.dumps(self._envelope({}) | {"parts": parts}).encode()
+
+    @staticmethod
+    def decode(data: bytes, body_type: type[B]) -> "Packet[B]":
+        """Raises `InvalidPacket`, also for a packet of another kind."""
+        with _as_invalid_packet(body_type.kind):
+            envelope = _parse_envelope(data, body_type.kind)
+            return Packet(
+                body_type.from_json(typed_field(envelope, "body", dict)),
+                sender=_name_field(envelope, "sender"),
+                trace_id=_name_field(envelope, "traceId"),
+                sent_at=datetime.fromisoformat(_name_field(envelope, "sentAt")).astimezone(UTC),
+                id=_name_field(envelope, "id"),
+            )
+
+    def _envelope(self, body: Json) -> Json:
+        return {
             "version": PROTOCOL,
-            "kind": self.kind,
+            "kind": self.body.kind,
             "id": self.id,
             "sender": self.sender,
             "traceId": self.trace_id,
             "sentAt": self.sent_at.isoformat(),
-            "body": self.body,
+            "body": body,
         }
-        return json.dumps(envelope | ({"parts": self.parts} if self.parts else {})).encode()
+
+
+class PacketHeader(NamedTuple):
+    """What can be read of a stored packet before its body has been put together."""
+
+    id: str
+    #: How many parts the packet was split into, or 0 if it was stored whole.
+    parts: int
 
     @classmethod
     def decode(cls, data: bytes, kind: PacketKind) -> Self:
-        """Raises `InvalidPacket`, also for a packet of another kind."""
-        try:
-            envelope = json.loads(data)
-            if (version := _field(envelope, "version", int)) != PROTOCOL:
-                raise ValueError(f"it has version {version}, and this side reads {PROTOCOL}")
-            if _field(envelope, "kind", str) != kind:
-                raise ValueError("it is of another kind")
-            return cls(
-                kind,
-                sender=_field(envelope, "sender", str),
-                trace_id=_field(envelope, "traceId", str),
-                body=_field(envelope, "body", dict),
-                id=_field(envelope, "id", str),
-                sent_at=datetime.fromisoformat(_field(envelope, "sentAt", str)).astimezone(UTC),
-                parts=_field(envelope, "parts", int) if "parts" in envelope else 0,
-            )
-        except (ValueError, OverflowError, RecursionError) as error:
-            raise InvalidPacket(f"invalid {kind} packet: {error}") from error
+        with _as_invalid_packet(kind):
+            envelope = _parse_envelope(data, kind)
+            return cls(_name_field(envelope, "id"), typed_field(envelope, "parts", int, 0))
 
 
-def alert(
-    severity: Literal["warning", "error"], code: str, source: str, message: str, trace_id: str = ""
-) -> Packet:
-    body = {"severity": severity, "code": code, "source": source, "message": message[:4096]}
-    return Packet(PacketKind.ALERT, source, trace_id or uuid4().hex, body)
+def encode_alert(alert: Alert, now: datetime, trace_id: str = "") -> bytes:
+    return Packet(alert, alert.source, trace_id or uuid4().hex, now).encode()
 
 
 def is_attempt_name(text: str) -> bool:
     return re.fullmatch("[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?", text) is not None
 
 
-def _field(envelope: object, name: str, kind: type) -> Any:
-    value = envelope.get(name) if isinstance(envelope, dict) else None
-    if type(value) is not kind:
-        raise ValueError(f'"{name}" is missing, or is no {kind.__name__}')
-    if isinstance(value, str) and not (0 < len(value) <= 256 and value.isprintable()):
+@contextmanager
+def _as_invalid_packet(kind: PacketKind) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, OverflowError, RecursionError) as error:
+        raise InvalidPacket(f"invalid {kind} packet: {error}") from error
+
+
+def _parse_envelope(data: bytes, kind: PacketKind) -> Json:
+    if not isinstance(envelope := json.loads(data), dict):
+        raise ValueError("it is not a JSON object")
+    if (version := typed_field(envelope, "version", int)) != PROTOCOL:
+        raise ValueError(f"it has version {version}, and this side reads {PROTOCOL}")
+    if _name_field(envelope, "kind") != kind:
+        raise ValueError("it is of another kind")
+    return envelope
+
+
+def _name_field(envelope: Json, name: str) -> str:
+    value = typed_field(envelope, name, str)
+    if not (0 < len(value) <= 256 and value.isprintable()):
         raise ValueError(f'"{name}" must have 1 to 256 printable characters')
     return value

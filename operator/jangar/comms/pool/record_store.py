@@ -7,8 +7,7 @@ the attempt, and the first result stands. The orders are also the pool's shared 
 
 from collections.abc import AsyncGenerator, Callable
 from contextlib import suppress
-from dataclasses import replace
-from typing import Final
+from typing import Final, TypeVar
 
 import nats.errors
 from nats.aio.client import Client
@@ -20,7 +19,8 @@ from jangar.comms.bus import BusUnavailable, Denied
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
 from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.nats.streams import create_if_absent
-from jangar.comms.pool.packets import MAX_PACKET_BYTES, InvalidPacket, Packet, PacketKind
+from jangar.comms.pool.bodies import Body, PacketKind, Renewal
+from jangar.comms.pool.packets import MAX_PACKET_BYTES, InvalidPacket, Packet, PacketHeader
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.comms.subjects import token
 
@@ -28,71 +28,77 @@ RETENTION_SECONDS: Final = 30 * 24 * 3600
 MAX_INLINE_BYTES: Final = 32 * 1024
 _ALREADY_WRITTEN: Final = (10071, 10164)
 
+B = TypeVar("B", bound=Body)
 
-class PoolLedger:
-    """Every call raises `Unavailable` in an outage, and `Refused` when the server says no."""
+
+class RecordStore:
+    """Every call raises `Unavailable` in an outage, and `BusRefused` if the server rejects it."""
 
     def __init__(self, client: Client, address: PoolAddress) -> None:
         self._js = client.jetstream(timeout=ACK_SECONDS)
         self._address = address
         self._stream = address.stream
 
-    async def write(self, attempt: str, packet: Packet) -> bool:
-        """Whether this packet is the attempt's record of its kind. It may be written again."""
-        subject = self._address.record(packet.kind, attempt)
-        with bus_errors(f"write the {packet.kind} of {attempt}"):
-            data = await self._fitted(subject, packet)
+    async def write(self, attempt: str, packet: Packet[Body]) -> bool:
+        """Stores the packet, unless the attempt already has a record of that kind.
+
+        Returns whether the record is this packet, so repeating a call gives the same answer.
+        """
+        kind = packet.body.kind
+        subject = self._address.record(kind, attempt)
+        with bus_errors(f"write the {kind} of {attempt}"):
+            data = await self._split_if_large(subject, packet)
             if await self._append(subject, data, after=0):
                 return True
-            standing, last_echo = await self._first(subject)
-            if standing is None and last_echo and await self._append(subject, data, last_echo):
+            stored, last_reply = await self._first(subject)
+            if stored is None and last_reply and await self._append(subject, data, last_reply):
                 return True
-        if standing is None:
-            raise BusUnavailable(f"the {packet.kind} of {attempt} is still being written")
+        if stored is None:
+            raise BusUnavailable(f"the {kind} of {attempt} is still being written")
         with suppress(InvalidPacket):
-            return Packet.decode(standing, packet.kind).id == packet.id
+            return PacketHeader.decode(stored, kind).id == packet.id
         return False
 
     async def has(self, kind: PacketKind, attempt: str) -> bool:
         return (await self._first(self._address.record(kind, attempt)))[0] is not None
 
-    async def read(self, kind: PacketKind, attempt: str) -> Packet | None:
-        """With its body, in however many parts that is. Raises `InvalidPacket`."""
+    async def read(self, body_type: type[B], attempt: str) -> Packet[B] | None:
+        """Returns the record, joined from its parts if it has any. Raises `InvalidPacket`."""
+        kind = body_type.kind
         subject = self._address.record(kind, attempt)
         record, _ = await self._first(subject)
         if record is None:
             return None
-        packet = Packet.decode(record, kind)
-        if not 0 <= packet.parts <= MAX_PACKET_BYTES // MAX_INLINE_BYTES:
+        header = PacketHeader.decode(record, kind)
+        if not 0 <= header.parts <= MAX_PACKET_BYTES // MAX_INLINE_BYTES:
             raise InvalidPacket(f"invalid {kind} packet: it is over {MAX_PACKET_BYTES} bytes")
-        parts = [await self._last(_part(subject, packet, at)) for at in range(packet.parts)]
+        parts = [await self._last(_part(subject, header.id, at)) for at in range(header.parts)]
         if not all(parts):
             raise InvalidPacket(f"invalid {kind} packet: a part of it is missing")
-        return Packet.decode(b"".join(parts), kind) if parts else packet
+        return Packet.decode(b"".join(parts) or record, body_type)
 
     async def is_still_claimed(self, attempt: str) -> bool:
         """Whether nothing has come after the claim: no cancel, and no result."""
         kinds = (PacketKind.CLAIM, PacketKind.CANCEL, PacketKind.RESULT)
         return [await self.has(kind, attempt) for kind in kinds] == [True, False, False]
 
-    async def renew(self, attempt: str, renewal: Packet) -> None:
+    async def renew(self, attempt: str, renewal: Packet[Renewal]) -> None:
         with bus_errors(f"renew the credentials of {attempt}"):
             await self._append(self._address.record(PacketKind.RENEWAL, attempt), renewal.encode())
 
-    async def renewal(self, attempt: str) -> Packet | None:
-        """The newest."""
+    async def newest_renewal(self, attempt: str) -> Packet[Renewal] | None:
         newest = await self._last(self._address.record(PacketKind.RENEWAL, attempt))
         with suppress(InvalidPacket):
-            return Packet.decode(newest, PacketKind.RENEWAL)
+            return Packet.decode(newest, Renewal)
         return None
 
     async def queue(self, has_room: Callable[[], bool]) -> AsyncGenerator[Msg]:
-        """The pool's orders while there is room, each for one of those who ask, or for several."""
+        """Yields the pool's orders while there is room. Several workers can get the same order."""
         orders = self._address.record(PacketKind.ORDER, "*")
         config = api.ConsumerConfig(
             ack_wait=10, max_ack_pending=100_000, inactive_threshold=RETENTION_SECONDS
         )
-        with suppress(Denied):  # A worker's own credentials make no stream: the operator does.
+        with suppress(Denied):  # A worker may lack the right. The operator creates it too.
             await self.create_stream()
         with bus_errors("read the pool's queue"):
             queue = await self._js.pull_subscribe(orders, self._address.pool, self._stream, config)
@@ -101,7 +107,7 @@ class PoolLedger:
                     try:
                         yield (await queue.fetch(timeout=ACK_SECONDS))[0]
                     except TimeoutError:
-                        await queue.consumer_info()  # A queue that is gone is silent too.
+                        await queue.consumer_info()  # This raises if the queue was deleted.
             finally:
                 with suppress(nats.errors.Error):
                     await queue.unsubscribe()
@@ -118,19 +124,19 @@ class PoolLedger:
         with bus_errors(f'set up the stream "{self._stream}"'):
             await create_if_absent(self._js, config)
 
-    async def _fitted(self, subject: str, packet: Packet) -> bytes:
-        """The packet, or what stands for it once its parts are stored."""
+    async def _split_if_large(self, subject: str, packet: Packet[Body]) -> bytes:
+        """Returns the packet, or stores it in parts and returns the header that points to them."""
         if len(data := packet.encode()) <= MAX_INLINE_BYTES:
             return data
         starts = range(0, len(data), MAX_INLINE_BYTES)
         for at, start in enumerate(starts):
             await self._append(
-                _part(subject, packet, at), data[start : start + MAX_INLINE_BYTES], 0
+                _part(subject, packet.id, at), data[start : start + MAX_INLINE_BYTES], 0
             )
-        return replace(packet, body={}, parts=len(starts)).encode()
+        return packet.encode_header(len(starts))
 
     async def _append(self, subject: str, data: bytes, after: int | None = None) -> bool:
-        """With `after`, only if that is the place of the subject's last message. 0 means none."""
+        """With `after`, appends only if the subject's last sequence is that one, or 0 for none."""
         condition = api.Header.EXPECTED_LAST_SUBJECT_SEQUENCE.value
         headers = {} if after is None else {condition: str(after)}
         try:
@@ -147,7 +153,7 @@ class PoolLedger:
         return True
 
     async def _first(self, subject: str) -> tuple[bytes | None, int]:
-        """The subject's record, and the place of the last echo before it."""
+        """The subject's record, and the sequence of the last server reply stored before it."""
         passed = 0
         with bus_errors(f"read {subject}"), suppress(NotFoundError):
             while True:
@@ -163,5 +169,5 @@ class PoolLedger:
         return b""
 
 
-def _part(subject: str, packet: Packet, number: int) -> str:
-    return f"{subject}.{token(packet.id)}.{number}"
+def _part(subject: str, packet_id: str, number: int) -> str:
+    return f"{subject}.{token(packet_id)}.{number}"

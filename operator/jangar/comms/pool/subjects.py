@@ -1,6 +1,6 @@
 """The subjects of pools.
 
-jangar.pool.<namespace>.<pool>.<record>.<attempt>    the ledger, in a stream
+jangar.pool.<namespace>.<pool>.<record>.<attempt>    an attempt's records, in a stream
 jangar.pool.<namespace>.<pool>.<record>.<attempt>.<id>.<number>    a part of a large record
 jangar.worker.<namespace>.<pool>.hello|heartbeat     from a worker, best effort
 jangar.worker.<namespace>.<pool>.offer.<worker>      to a worker, best effort
@@ -15,7 +15,7 @@ from jangar.comms.subjects import token
 
 class PoolAddress(NamedTuple):
     namespace: str
-    #: As a token of a subject.
+    #: The pool's name as a subject token.
     pool: str
 
     @classmethod
@@ -30,7 +30,7 @@ class PoolAddress(NamedTuple):
 
     @property
     def stream(self) -> str:
-        """Each pool has its own, since the right to read a stream's messages is to read all."""
+        """Each pool has its own stream, because NATS grants reading only for a whole stream."""
         return f"jangar-pool-{self.namespace}_{self.pool}"
 
     def records(self, kind: str) -> str:

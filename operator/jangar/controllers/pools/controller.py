@@ -9,6 +9,7 @@ from contextlib import AbstractAsyncContextManager
 from datetime import UTC, datetime, timedelta
 from typing import Final
 
+from jangar.clock import SYSTEM_CLOCK
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.controllers.base.dependencies import require_dependencies
 from jangar.controllers.base.indexes import EVERY
@@ -26,7 +27,7 @@ from jangar.resources.pool import AgentPool, AgentPoolStatus, WorkerStatus
 from jangar.resources.reasons import Reason, RunError
 from jangar.runtimes.pool import manifests
 from jangar.runtimes.pool.adapter import NEEDS_NATS, PoolRuns, PoolRuntime
-from jangar.runtimes.pool.worker_channel import Observer, WorkerChannel
+from jangar.runtimes.pool.worker_channel import PoolObserver, WorkerChannel
 from jangar.runtimes.pool.worker_registry import WorkerRegistry
 from jangar.runtimes.protocol import Host
 from jangar.settings.operator import OperatorSettings
@@ -52,10 +53,10 @@ class Pools:
         self._nats = NatsAccess(settings)
         self._switchboard = runtime = None
         if settings.nats_url:
-            observer = Observer(self._wake, self._wake_all, metrics.invalid_packets.inc)
+            observer = PoolObserver(self._wake, self._wake_all, metrics.invalid_packets.inc)
             options = nats_options(settings)
             self._switchboard = WorkerChannel(
-                options, settings.namespaces, WorkerRegistry(), observer
+                options, settings.namespaces, WorkerRegistry(), observer, SYSTEM_CLOCK
             )
             runtime = PoolRuntime(self._switchboard, host, self._nats.sign_attempt)
         self.runs = PoolRuns(runtime, aside)
@@ -69,9 +70,9 @@ class Pools:
             return DONE
         if (switchboard := self._switchboard) is None:
             return not_ready(pool, INVALID_SPEC, Reason.RUNTIME_NOT_ALLOWED, NEEDS_NATS)
-        heard = switchboard.roster.workers(PoolAddress.of(pool.namespace, pool.name))
+        heard = switchboard.workers.statuses(PoolAddress.of(pool.namespace, pool.name))
         # A new leader has heard nobody yet, which is no news about the workers.
-        is_known = switchboard.roster.is_complete(time.monotonic()) and not switchboard.outage
+        is_known = switchboard.workers.is_complete(time.monotonic()) and not switchboard.outage
         if is_known:
             _show(pool.status, heard)
         is_short = is_known and (pool.status.ready_workers or 0) < pool.spec.replicas

@@ -1,23 +1,30 @@
-"""What the desk does for runs and chat bridges. No errand leaves its subject's namespace."""
+"""Handles the requests of runs and chat bridges, each within the namespace of its subject."""
 
-import time
 from dataclasses import dataclass
 from typing import Annotated, Final, TypeAlias
 
 from nats.aio.client import Client
 from pydantic import BaseModel, Field, StringConstraints
 
-from jangar.comms.artifacts.jetstream import JetStreamArtifactStore
+from jangar.clock import Clock
+from jangar.comms.artifacts.store import ArtifactStore
 from jangar.comms.bus import BusError
 from jangar.comms.contracts.runspec import RunIdentity
 from jangar.comms.nats import rpc
 from jangar.comms.nats.connection import bus_errors
 from jangar.comms.nats.inbox import Inbox, Mail, check_text, new_id
+from jangar.comms.nats.rpc_replies import (
+    AskReply,
+    BridgeReply,
+    RecalledEntry,
+    RecallReply,
+    RpcReply,
+)
 from jangar.controllers.runs.hooks.memory import memory_store_of
 from jangar.errors import JangarError
 from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster, parse_all
-from jangar.kube.kinds import AGENT_RUN, Json
+from jangar.kube.kinds import AGENT_RUN
 from jangar.memory import window
 from jangar.planning.runtimes.remote import REMOTE_RUNTIMES
 from jangar.resources.runs.run import AgentRun
@@ -63,18 +70,22 @@ class ChatMessage(BaseModel):
 
 @dataclass(frozen=True)
 class RpcHandlers:
-    """Each raises `JangarError`, or pydantic's `ValidationError`, with words for the caller."""
+    """A handler raises `JangarError` or `ValidationError`, whose text is sent to the caller."""
 
     cluster: Cluster
     client: Client
+    artifacts: ArtifactStore
+    clock: Clock
 
-    async def of_run(self, namespace: str, uid: str, errand: str, body: bytes) -> Json:
-        if errand == rpc.BUCKET:
-            await JetStreamArtifactStore(self.client).create_bucket(namespace)
-            return {}
-        if (run := self._in_flight(namespace, uid)) is None:
+    async def handle_run_request(
+        self, namespace: str, uid: str, method: str, body: bytes
+    ) -> RpcReply:
+        if method == rpc.BUCKET:
+            await self.artifacts.create_bucket(namespace)
+            return RpcReply()
+        if (run := self._active_run(namespace, uid)) is None:
             raise JangarError("only an AgentRun in flight can do this")
-        match errand:
+        match method:
             case "ask":
                 return await self._ask(run, AskRequest.model_validate_json(body))
             case "reply":
@@ -85,63 +96,65 @@ class RpcHandlers:
                 return await self._recall(run, RecallRequest.model_validate_json(body))
         raise JangarError("this operator does not know that tool")
 
-    async def of_bridge(self, namespace: str, channel: str, body: bytes) -> Json:
-        said = ChatMessage.model_validate_json(body)
+    async def handle_bridge_message(self, namespace: str, channel: str, body: bytes) -> BridgeReply:
+        message = ChatMessage.model_validate_json(body)
         mail = Mail(
-            id=said.id or new_id(),
-            sender=f"{said.sender} (in {channel})",
-            text=said.text,
+            id=message.id or new_id(),
+            sender=f"{message.sender} (in {channel})",
+            text=message.text,
             via="bridge",
             reply_to=channel,
-            thread=said.thread,
+            thread=message.thread,
         )
-        return {"id": mail.id, **await self._post(mail, namespace, [said.to])}
+        posted = await self._deliver(mail, namespace, [message.to])
+        return BridgeReply(mail.id, posted.runs, posted.problems)
 
-    async def _ask(self, run: AgentRun, question: AskRequest) -> Json:
+    async def _ask(self, run: AgentRun, question: AskRequest) -> AskReply:
         mail = Mail(
             id=question.id,
             sender=_name_of(run),
             text=question.text,
             via="ask",
             reply_to=run.uid,
-            expires_at=time.time() + question.timeout,
+            expires_at=self.clock.now().timestamp() + question.timeout,
         )
-        return await self._post(mail, run.namespace, question.to, but=run.uid)
+        return await self._deliver(mail, run.namespace, question.to, exclude_uid=run.uid)
 
-    async def _reply(self, run: AgentRun, reply: ReplyRequest) -> Json:
-        if self._in_flight(run.namespace, reply.to) is None:
+    async def _reply(self, run: AgentRun, reply: ReplyRequest) -> RpcReply:
+        if self._active_run(run.namespace, reply.to) is None:
             raise JangarError("the run that asked has ended")
         mail = Mail(id=reply.id, sender=_name_of(run), text=check_text(reply.text))
         with bus_errors("pass the answer on"):
             await self.client.publish(rpc.answers(run.namespace, reply.to, mail.id), mail.encode())
-        return {}
+        return RpcReply()
 
-    async def _remember(self, run: AgentRun, note: RememberRequest) -> Json:
+    async def _remember(self, run: AgentRun, note: RememberRequest) -> RpcReply:
         name, text = _memory_of(run, note.attempt), check_text(note.text)
         try:
-            shelf = await memory_store_of(self.cluster, run.namespace, name)
-            await shelf.add(run.name, run.uid, "note", text)
+            store = await memory_store_of(self.cluster, run.namespace, name)
+            await store.add(run.name, run.uid, "note", text)
         except JangarError as error:
             raise JangarError(f'Memory "{name}": {error}') from error
-        return {}
+        return RpcReply()
 
-    async def _recall(self, run: AgentRun, query: RecallRequest) -> Json:
+    async def _recall(self, run: AgentRun, query: RecallRequest) -> RecallReply:
         name = _memory_of(run, query.attempt)
         try:
-            shelf = await memory_store_of(self.cluster, run.namespace, name)
-            found = await shelf.window(query.query, query.tokens or window.DEFAULT_TOKENS)
+            store = await memory_store_of(self.cluster, run.namespace, name)
+            found = await store.window(query.query, query.tokens or window.DEFAULT_TOKENS)
         except JangarError as error:
-            return {"window": "", "entries": [], "warning": f'Memory "{name}": {error}'}
+            return RecallReply(warning=f'Memory "{name}": {error}')
         entries = [
-            {"at": each.at.isoformat(), "run": each.run, "kind": each.kind, "text": each.text}
-            for each in found
+            RecalledEntry(each.at.isoformat(), each.run, each.kind, each.text) for each in found
         ]
-        return {"window": window.as_text(found), "entries": entries, "warning": None}
+        return RecallReply(window.as_text(found), entries)
 
-    async def _post(self, mail: Mail, namespace: str, names: list[str], but: str = "") -> Json:
-        """To each run in flight that has one of the names, or whose Agent has."""
+    async def _deliver(
+        self, mail: Mail, namespace: str, names: list[str], exclude_uid: str = ""
+    ) -> AskReply:
+        """Delivers the mail to each active run that has one of the names, or whose Agent has."""
         check_text(mail.text)
-        others = [run for run in self._all_in_flight(namespace) if run.uid != but]
+        others = [run for run in self._active_runs(namespace) if run.uid != exclude_uid]
         runs = [run for run in others if _names_of(run) & set(names)]
         if len(runs) > MAX_RECIPIENTS:
             raise JangarError(f"that is {len(runs)} runs, and {MAX_RECIPIENTS} is the limit")
@@ -151,19 +164,19 @@ class RpcHandlers:
         for run in runs:
             try:
                 identity = RunIdentity(namespace=namespace, name=run.name, uid=run.uid)
-                await Inbox(self.client, identity).post(mail)
+                await Inbox(self.client, identity, self.clock).post(mail)
                 reached.append(_name_of(run))
             except BusError as error:
                 problems.append(str(error))
         if not reached:
             raise JangarError("; ".join(problems))
-        return {"runs": reached, "problems": problems}
+        return AskReply(reached, problems)
 
-    def _in_flight(self, namespace: str, uid: str) -> AgentRun | None:
+    def _active_run(self, namespace: str, uid: str) -> AgentRun | None:
         run = self.cluster.run_with_uid(namespace, uid)
         return run if run and not run.is_finished else None
 
-    def _all_in_flight(self, namespace: str) -> list[AgentRun]:
+    def _active_runs(self, namespace: str) -> list[AgentRun]:
         bodies = [
             body
             for body in self.cluster.caches[AGENT_RUN].active()
@@ -182,7 +195,7 @@ def _names_of(run: AgentRun) -> set[str]:
 
 
 def _memory_of(run: AgentRun, attempt: str) -> str:
-    """The one that the attempt's plan fixed, and that its Agent therefore allows."""
+    """The Memory in the attempt's plan. Planning has checked that the Agent may use it."""
     for part in run.status.parts():
         if part.runtime_ref and part.runtime_ref.name == attempt and part.plan and part.plan.memory:
             return part.plan.memory

@@ -1,7 +1,9 @@
-"""Taking errands from NATS, and relaying. Every replica does, so none waits for a new leader."""
+"""Serves the NATS requests of runs and chat bridges, and the JetStream relay.
+
+Every replica serves them, so no request has to wait for a new leader.
+"""
 
 import asyncio
-import json
 from collections import Counter
 from contextlib import suppress
 from functools import partial
@@ -12,79 +14,86 @@ from nats.aio.client import Client
 from nats.aio.msg import Msg
 from pydantic import ValidationError
 
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.comms import subjects
 from jangar.comms.artifacts.jetstream import JetStreamArtifactStore
+from jangar.comms.artifacts.store import ArtifactStore
 from jangar.comms.auth.creds import REPLIES
 from jangar.comms.bus import BusError
 from jangar.comms.nats import heartbeat, inbox, rpc
-from jangar.comms.nats.connection import bus_errors, connect, disconnect
+from jangar.comms.nats.connection import NatsConnection, bus_errors
+from jangar.comms.nats.reconnecting_client import ReconnectingClient
 from jangar.comms.nats.relay import open_relay
+from jangar.comms.nats.rpc_replies import ErrorReply, RpcReply
 from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.nats.streams import create_if_absent
 from jangar.controllers.rpc.handlers import RpcHandlers
 from jangar.errors import JangarError
 from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster
-from jangar.kube.kinds import AGENT, Json
+from jangar.kube.kinds import AGENT
 from jangar.resources.base import describe
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.ingest.broker import nats_options
 
 log = structlog.get_logger()
 
-#: For each namespace, so that one whose Memory is silent takes no other's turn.
-MAX_AT_ONCE: Final = 32
-_RETRY_SECONDS: Final = 1
+#: The limit is per namespace, so that one whose Memory hangs cannot hold up the others.
+MAX_CONCURRENT_REQUESTS: Final = 32
 
 
 class RpcServer:
-    def __init__(self, cluster: Cluster, settings: MessagingSettings) -> None:
-        self._cluster, self._settings = cluster, settings
-        self._under_way: Counter[str] = Counter()
+    def __init__(
+        self, cluster: Cluster, settings: MessagingSettings, clock: Clock = SYSTEM_CLOCK
+    ) -> None:
+        self._cluster, self._settings, self._clock = cluster, settings, clock
+        self._active_requests: Counter[str] = Counter()
+        self._last_failure: str | None = None
 
     async def run(self) -> None:
-        """Until cancelled, through any outage."""
-        last_problem = None
-        while self._settings.nats_url:
-            try:
-                await self._keep_open()
-                last_problem = None
-            except BusError as error:
-                if last_problem != (last_problem := str(error)):
-                    log.warning("cannot serve the agents' tools", error=last_problem)
-            await asyncio.sleep(_RETRY_SECONDS)
+        """Runs until cancelled, through any outage. Returns at once if NATS is not configured."""
+        if self._settings.nats_url:
+            options = nats_options(self._settings)
+            nats = ReconnectingClient(options, "jangar-desk", clock=self._clock)
+            await nats.run_sessions(self._serve, self._log_failure)
 
-    async def _keep_open(self) -> None:
-        closed, running = asyncio.Event(), set[asyncio.Task[None]]()
+    def _log_failure(self, error: BusError) -> None:
+        if self._last_failure != str(error):
+            self._last_failure = str(error)
+            log.warning("cannot serve the agents' tools", error=self._last_failure)
 
-        async def on_close() -> None:
-            closed.set()
+    async def _serve(self, client: NatsConnection) -> None:
+        """Serves requests until the connection is lost."""
+        artifacts = JetStreamArtifactStore(client)
+        handlers = RpcHandlers(self._cluster, client, artifacts, self._clock)
+        tasks = set[asyncio.Task[None]]()
 
-        async def take(pattern: str, request: Msg) -> None:
+        async def accept(pattern: str, request: Msg) -> None:
             if not subjects.matches(pattern, request.subject) or is_server_reply(request.data):
-                return  # NATS sent it, to a subject that a client named for its reply.
-            running.add(task := asyncio.create_task(self._serve(client, request)))
-            task.add_done_callback(running.remove)
+                return  # It is the server's reply to a client that named this reply subject.
+            tasks.add(task := asyncio.create_task(self._respond(client, handlers, request)))
+            task.add_done_callback(tasks.remove)
 
-        options = nats_options(self._settings)
-        client = await connect(options, name="jangar-desk", reconnect=False, on_close=on_close)
         try:
-            with bus_errors("open the desk"):
+            with bus_errors("subscribe to the runs' requests"):
                 for stream in (inbox.STREAM, heartbeat.STREAM):
                     await create_if_absent(client.jetstream(), stream)
                 await open_relay(client)
                 for namespace in self._settings.namespaces or ["*"]:
-                    for subject in rpc.requests_of(namespace):
-                        await client.subscribe(subject, queue="jangar", cb=partial(take, subject))
-            running.add(asyncio.create_task(self._make_buckets(client)))
-            await closed.wait()
+                    for subject in rpc.request_subjects(namespace):
+                        await client.subscribe(subject, queue="jangar", cb=partial(accept, subject))
+            self._last_failure = None
+            tasks.add(asyncio.create_task(self._create_buckets(artifacts)))
+            await client.wait_until_closed()
         finally:
-            for task in running:
+            for task in tasks:
                 task.cancel()
-            await disconnect(client)
 
-    async def _make_buckets(self, client: Client) -> None:
-        """Ahead of a namespace's first run, which could make none if it ended with no operator."""
+    async def _create_buckets(self, artifacts: ArtifactStore) -> None:
+        """Creates the bucket of each namespace that has an Agent, ahead of its first run.
+
+        A run cannot create a bucket itself, and no operator may be up to ask when it ends.
+        """
         tried, changed = set[str](), asyncio.Event()
         with self._cluster.listening({AGENT: lambda _old, _new: changed.set()}):
             while True:
@@ -92,36 +101,37 @@ class RpcServer:
                 for namespace in in_use - tried:
                     tried.add(namespace)
                     try:
-                        await JetStreamArtifactStore(client).create_bucket(namespace)
-                    except BusError as error:  # A run that finds none asks for it.
+                        await artifacts.create_bucket(namespace)
+                    except BusError as error:  # A run that finds no bucket requests one.
                         log.warning("cannot make a bucket yet", error=str(error))
                 await changed.wait()
                 changed.clear()
 
-    async def _serve(self, client: Client, request: Msg) -> None:
-        _, topic, namespace, *rest = request.subject.split(".")
-        errands = RpcHandlers(self._cluster, client)
-        self._under_way[namespace] += 1
-        answer: Json
-        try:
-            if self._under_way[namespace] > MAX_AT_ONCE:
-                raise JangarError(f"the namespace has {MAX_AT_ONCE} calls under way: try again")
-            if topic == "desk":
-                answer = await errands.of_run(namespace, rest[0], rest[1], request.data)
-            else:
-                answer = await errands.of_bridge(namespace, ".".join(rest), request.data)
-        except ValidationError as error:
-            answer = {"error": describe(error)}
-        except JangarError as error:
-            answer = {"error": str(error)}
-        except Exception:
-            log.exception("an errand crashed", subject=request.subject)
-            answer = {"error": "the operator failed at this: its log has the cause"}
-        finally:
-            self._under_way -= Counter([namespace])
-        # The caller names the subject of the answer, and must not borrow our right to any other.
+    async def _respond(self, client: Client, handlers: RpcHandlers, request: Msg) -> None:
+        reply = await self._handle(handlers, request)
+        # The caller chooses the reply subject, and must not reach others with our permissions.
         if request.reply.startswith(f"{REPLIES}."):
-            with suppress(BusError), bus_errors("answer"):
-                await client.publish(request.reply, json.dumps(answer, ensure_ascii=False).encode())
-        elif "error" in answer:
-            log.warning("an errand was refused", subject=request.subject, error=answer["error"])
+            with suppress(BusError), bus_errors("reply"):
+                await client.publish(request.reply, reply.encode())
+        elif isinstance(reply, ErrorReply):
+            log.warning("a request was refused", subject=request.subject, error=reply.error)
+
+    async def _handle(self, handlers: RpcHandlers, request: Msg) -> RpcReply:
+        _, _, namespace, *rest = request.subject.split(".")
+        self._active_requests[namespace] += 1
+        try:
+            if self._active_requests[namespace] > MAX_CONCURRENT_REQUESTS:
+                limit = MAX_CONCURRENT_REQUESTS
+                return ErrorReply(f"the namespace has {limit} calls under way: try again")
+            if request.subject.startswith(f"{rpc.REQUESTS}."):
+                return await handlers.handle_run_request(namespace, rest[0], rest[1], request.data)
+            return await handlers.handle_bridge_message(namespace, ".".join(rest), request.data)
+        except ValidationError as error:
+            return ErrorReply(describe(error))
+        except JangarError as error:
+            return ErrorReply(str(error))
+        except Exception:
+            log.exception("a request handler crashed", subject=request.subject)
+            return ErrorReply("the operator failed to handle the request: its log has the cause")
+        finally:
+            self._active_requests -= Counter([namespace])

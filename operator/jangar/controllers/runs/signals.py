@@ -1,6 +1,5 @@
 """Signals that come over NATS. Each waits in a stream until it is written onto its run."""
 
-import asyncio
 from contextlib import suppress
 from typing import Final
 
@@ -9,8 +8,8 @@ from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.js import api
 
-from jangar.comms.bus import BusError
-from jangar.comms.nats.connection import bus_errors, connect, disconnect
+from jangar.comms.nats.connection import bus_errors
+from jangar.comms.nats.reconnecting_client import ReconnectingClient
 from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.nats.streams import create_if_absent
 from jangar.comms.subjects import SIGNALS
@@ -46,17 +45,12 @@ class SignalRelay:
 
     async def run(self) -> None:
         """Until cancelled, through any outage."""
-        while self._settings.nats_url:
-            try:
-                options = nats_options(self._settings)
-                client = await connect(options, name="jangar-signals", reconnect=False)
-                try:
-                    await _consume(client, self._cluster)
-                finally:
-                    await disconnect(client)
-            except BusError as error:
-                log.warning("cannot take signals from NATS", error=str(error))
-            await asyncio.sleep(_RETRY_SECONDS)
+        if self._settings.nats_url:
+            nats = ReconnectingClient(nats_options(self._settings), "jangar-signals")
+            await nats.run_sessions(
+                lambda client: _consume(client, self._cluster),
+                lambda error: log.warning("cannot take signals from NATS", error=str(error)),
+            )
 
 
 async def _consume(client: Client, cluster: Cluster) -> None:

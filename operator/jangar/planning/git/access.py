@@ -1,8 +1,9 @@
-"""Who may use a repository's credential, and keeping it out of the agent's container."""
+"""Checking that a run may use its git credential, and that the agent cannot read it."""
 
 from typing import Final
 
 from jangar.comms.contracts.runspec import WORKSPACE
+from jangar.planning.git.forges import FORGE_PROFILES
 from jangar.planning.git.repository import is_same_repository
 from jangar.planning.plan import RunPlan
 from jangar.planning.policy.allowlists import allows
@@ -11,7 +12,6 @@ from jangar.resources.reasons import Reason, RunError
 from jangar.resources.runs.git import Git
 
 TOKEN_KEY: Final = "token"
-_APP_KEY: Final = "githubAppPrivateKey"
 
 
 def check_git(plan: RunPlan, agent: Agent) -> None:
@@ -24,21 +24,22 @@ def check_git(plan: RunPlan, agent: Agent) -> None:
             raise RunError(Reason.INVALID_SPEC, f"{message}: mount it elsewhere")
     if (secret := plan.git.secret_ref) is None:
         return
-    own = agent.spec.defaults.git or Git()
-    is_its_own = own.secret_ref == secret and is_same_repository(
-        own.url or plan.git.url, plan.git.url
+    defaults = agent.spec.defaults.git or Git()
+    is_agent_default = defaults.secret_ref == secret and is_same_repository(
+        defaults.url or plan.git.url, plan.git.url
     )
-    if not (is_its_own or allows(agent.spec.security.allowed_secrets, secret.name)):
-        field = "spec.git.url" if own.secret_ref == secret else "spec.git.secretRef"
+    if not (is_agent_default or allows(agent.spec.security.allowed_secrets, secret.name)):
+        field = "spec.git.url" if defaults.secret_ref == secret else "spec.git.secretRef"
         raise RunError(
             Reason.SECRET_NOT_ALLOWED,
             f'Secret "{secret.name}" is not in the allowedSecrets of {agent}: '
             f"add it there, or remove {field}",
         )
-    keys = (None, secret.key or TOKEN_KEY, _APP_KEY)
-    reaching = [(need.name, need.key) for need in plan.agents_needs() if need.kind == "Secret"]
-    reaching += [(variable.secret_name, variable.key) for variable in plan.secret_env]
-    if any(name == secret.name and key in keys for name, key in reaching):
+    # A key of None stands for the whole Secret.
+    private_keys = (None, secret.key or TOKEN_KEY, *FORGE_PROFILES[plan.git.forge].private_keys)
+    exposed = [(need.name, need.key) for need in plan.agents_needs() if need.kind == "Secret"]
+    exposed += [(variable.secret_name, variable.key) for variable in plan.secret_env]
+    if any(name == secret.name and key in private_keys for name, key in exposed):
         raise RunError(
             Reason.INVALID_SPEC,
             f'Secret "{secret.name}" holds the credential for git, and the agent would get it '

@@ -1,23 +1,25 @@
-"""From `spec.git`, the Agent's defaults and the issue, to one repository and one branch."""
+"""Choosing a run's repository and branch from `spec.git`, the Agent's defaults and the issue."""
 
 import json
 import posixpath
 import re
 from collections.abc import Iterable
-from typing import Final, NamedTuple
+from typing import Final
 from urllib.parse import urlsplit
 
 from jangar.comms.contracts.git import COMMITTER_EMAIL, COMMITTER_NAME, GitSpec
 from jangar.comms.contracts.runspec import AGENT_LOG, WORKSPACE, RunnerSpec
+from jangar.planning.git.forges import DEFAULT_FORGE, detect_forge, parse_issue_url
 from jangar.planning.references import Directory, References, require
 from jangar.planning.work import normalised
 from jangar.resources.base import Model, SecretKeyReference
 from jangar.resources.issues.implementation import ImplementationSpec, Provenance, Work
+from jangar.resources.issues.providers import EXTERNAL_ID_FORMATS, SOURCE_PROVIDER_NAMES
 from jangar.resources.reasons import Reason, RunError
 from jangar.resources.runs.git import Git
 from jangar.resources.runs.run import AgentRun
 
-#: In the plan's ConfigMap: the spec of the clone and the push, and settings for the agent's git.
+#: Keys of the plan's ConfigMap: what to clone and push, and the git configuration of the agent.
 GIT_SPEC_KEY: Final = "git.json"
 GIT_CONFIG_KEY: Final = "gitconfig"
 
@@ -29,13 +31,12 @@ PULL_REQUEST_OUTPUT: Final = "pullRequestUrl"
 GIT_OUTPUTS: Final = (BRANCH_OUTPUT, COMMIT_OUTPUT, CHANGED_OUTPUT, PULL_REQUEST_OUTPUT)
 
 _URL: Final = re.compile(r"https?://[\w.-]+(:\d{1,5})?(/(?!\.+(/|$))[\w.~%+-]+)+/?", re.ASCII)
-_ISSUE_PAGE: Final = re.compile(r"(https?://[^/]+/[^/]+/[^/]+)/issues/(\d+)")
-#: What git-check-ref-format(1) forbids, and a start that git would read as an option.
+#: What git-check-ref-format(1) forbids, and a first character that git would read as an option.
 _BAD_REF: Final = re.compile(
     r"[\x00-\x20\x7f~^:?*\[\\]|\.\.|@\{|//|^[-+/]|(^|/)\.|\.lock(/|$)|[/.]$|^@$"
 )
-#: A kubelet leaves the workspace to root, and git distrusts a folder of another user.
-_AGENTS_CONFIG: Final = f"""\
+#: The kubelet creates the workspace as root, and git refuses a directory that another user owns.
+_AGENT_GIT_CONFIG: Final = f"""\
 [safe]
 directory = {WORKSPACE}
 [user]
@@ -46,9 +47,9 @@ path = /etc/gitconfig
 """
 
 
-class PullRequest(Model):
+class PullRequestPlan(Model):
     title: str
-    #: The line that ties it to its issue.
+    #: The line of its description that closes the issue, such as `Closes #12`.
     reference: str = ""
 
 
@@ -59,23 +60,20 @@ class GitPlan(Model):
     pushes: bool = True
     depth: int | None = None
     secret_ref: SecretKeyReference | None = None
-    pull_request: PullRequest | None = None
+    pull_request: PullRequestPlan | None = None
+    #: A stored plan omits the default, so changing the default would change what such plans mean.
+    forge: str = DEFAULT_FORGE
 
     @property
     def repository(self) -> str:
-        """On GitHub, `owner/repo`."""
+        """The repository's path on its server, such as `owner/repo`."""
         return urlsplit(self.url).path.strip("/").removesuffix(".git")
-
-
-class _GitHubIssue(NamedTuple):
-    repository_url: str
-    number: str
 
 
 def plan_git(
     run: AgentRun, references: References, directory: Directory, workflow: AgentRun | None
 ) -> GitPlan | None:
-    """`workflow` is the run of which `run` is a step. Its work names the branch of every step."""
+    """If `run` is a step, `workflow` is the whole run, whose work names every step's branch."""
     defaults = references.agent.spec.defaults.git
     if run.spec.runtime.type != "job":
         if run.spec.git:
@@ -84,26 +82,29 @@ def plan_git(
     if (git := run.spec.git.over(defaults) if run.spec.git else defaults) is None:
         return None
     work = normalised((workflow and _work_of(workflow, directory)) or references.work)
-    issue = _github_issue(work.source)
+    issue = parse_issue_url(work.source)
     url = _checked_url(git.url or (issue and f"{issue.repository_url}.git"))
-    _check_names(git)
+    _check_ref_names(git)
+    forge = detect_forge(url, issue)
     plan = GitPlan(
         url=url,
         ref=git.ref,
-        branch=git.branch or _usual_branch(run, work.source, url),
+        branch=git.branch or _default_branch_name(run, work.source, url),
         pushes=git.push is not False,
         depth=git.depth,
         secret_ref=git.secret_ref,
+        forge=forge or DEFAULT_FORGE,
     )
     if not plan.pushes:
         return plan
     if git.secret_ref is None:
         raise _invalid("a push needs a credential: set git.secretRef, or git.push to false")
-    if _is_github(url, issue) if git.pull_request is None else git.pull_request:
+    wants_pull_request = forge is not None if git.pull_request is None else git.pull_request
+    if wants_pull_request:
         if plan.repository.count("/") != 1:
             raise _invalid(f"a pull request needs a git.url that ends in /OWNER/REPO, not {url}")
         title = _printable(work.summary or "")
-        plan.pull_request = PullRequest(title=title, reference=_reference(work, url))
+        plan.pull_request = PullRequestPlan(title=title, reference=_closing_line(work, url))
     return plan
 
 
@@ -122,14 +123,14 @@ def git_files(git: GitPlan, runner: RunnerSpec, agent: str) -> dict[str, str]:
         "inputFiles": _in_workspace(each["path"] for each in runner["inputFiles"]),
         "artifacts": _in_workspace([AGENT_LOG, *(a.get("path", "") for a in runner["artifacts"])]),
     }
-    return {GIT_SPEC_KEY: json.dumps(spec, sort_keys=True), GIT_CONFIG_KEY: _AGENTS_CONFIG}
+    return {GIT_SPEC_KEY: json.dumps(spec, sort_keys=True), GIT_CONFIG_KEY: _AGENT_GIT_CONFIG}
 
 
 def is_same_repository(one: str, other: str) -> bool:
-    def plain(url: str) -> str:
+    def canonical(url: str) -> str:
         return url.lower().rstrip("/").removesuffix(".git")
 
-    return plain(one) == plain(other)
+    return canonical(one) == canonical(other)
 
 
 def _work_of(run: AgentRun, directory: Directory) -> Work | None:
@@ -138,14 +139,9 @@ def _work_of(run: AgentRun, directory: Directory) -> Work | None:
     return run.spec.implementation.inline if run.spec.implementation else None
 
 
-def _github_issue(source: Provenance | None) -> _GitHubIssue | None:
-    page = source and source.provider == "github" and _ISSUE_PAGE.fullmatch(source.url or "")
-    return _GitHubIssue(page[1], page[2]) if page else None
-
-
 def _checked_url(url: str | None) -> str:
     if not url:
-        raise _invalid("the work is not from a GitHub issue, so it has no repository: set git.url")
+        raise _invalid("the work does not come from an issue in a repository: set git.url")
     if not _URL.fullmatch(url):
         # The address is left out, because it may hold a password.
         raise _invalid(
@@ -155,7 +151,7 @@ def _checked_url(url: str | None) -> str:
     return url
 
 
-def _check_names(git: Git) -> None:
+def _check_ref_names(git: Git) -> None:
     for field, name in (("ref", git.ref), ("branch", git.branch)):
         if name and (_BAD_REF.search(name) or not name.isprintable()):
             raise _invalid(f"git.{field} is {json.dumps(name)}, which git does not take as a name")
@@ -163,31 +159,27 @@ def _check_names(git: Git) -> None:
         raise _invalid(f'git.branch is "{git.branch}": give a plain name, such as "fix-sum"')
 
 
-def _usual_branch(run: AgentRun, source: Provenance | None, url: str) -> str:
-    """The same for every run of an issue, so that a follow-up continues it."""
-    issue = _github_issue(source)
+def _default_branch_name(run: AgentRun, source: Provenance | None, url: str) -> str:
+    """Every run of an issue gets the same branch, so that a follow-up run continues it."""
+    issue = parse_issue_url(source)
     if issue and is_same_repository(issue.repository_url, url):
         return f"jangar/issue-{issue.number}"
-    if source and source.provider in ("github", "linear") and source.external_id:
+    if source and source.provider in SOURCE_PROVIDER_NAMES and source.external_id:
         return f"jangar/{_slug(source.external_id)}"
     return f"jangar/{_slug(run.name[:60])}-{run.uid[:8]}"
 
 
-def _is_github(url: str, issue: _GitHubIssue | None) -> bool:
-    server = urlsplit(url).netloc.lower()
-    known = ("github.com", issue and urlsplit(issue.repository_url).netloc.lower())
-    return server in known or server.endswith(".ghe.com")
-
-
-def _reference(work: Work, url: str) -> str:
-    source, issue = work.source, _github_issue(work.source)
+def _closing_line(work: Work, url: str) -> str:
+    source, issue = work.source, parse_issue_url(work.source)
     if issue and is_same_repository(issue.repository_url, url):
         return f"Closes #{issue.number}"
-    is_tracked = source and source.provider in ("github", "linear") and source.external_id
-    return f"Closes {source.external_id}" if source and is_tracked else ""
+    if source and source.provider in EXTERNAL_ID_FORMATS and source.external_id:
+        return f"Closes {source.external_id}"
+    return ""
 
 
 def _in_workspace(paths: Iterable[str]) -> list[str]:
+    """Returns the paths that lie in the workspace, relative to it."""
     absolute = {
         posixpath.normpath(posixpath.join(WORKSPACE, path))
         for path in paths

@@ -1,1 +1,1 @@
-"""ImplementationSource and ImplementationSpec, and what they keep of an issue."""
+"""ImplementationSource and ImplementationSpec, and the record that a spec keeps of its issue."""

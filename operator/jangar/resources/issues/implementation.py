@@ -18,6 +18,7 @@ from jangar.resources.base import (
     rules,
 )
 from jangar.resources.issues.issue import Answer, Comment, Issue, Setback
+from jangar.resources.issues.providers import SourceProviderName
 
 #: On an ImplementationSpec: the ImplementationSource that wrote it.
 SOURCE_ANNOTATION: Final = f"{GROUP}/source"
@@ -30,15 +31,15 @@ _TOO_LONG = "the text is over 128 KiB of UTF-8: shorten it, and link to the rest
 
 
 class Provenance(Model):
-    provider: Literal["github", "linear", "manual", "custom"]
+    provider: Literal[SourceProviderName, "manual", "custom"]
     """Where the work came from."""
     external_id: ShortText | None = None
-    """Its name there, such as `owner/repo#12` or `LIN-123`."""
+    """Its id at the provider, such as `owner/repo#12` or `LIN-123`."""
     url: Url | None = None
     """Where people can read it."""
 
 
-class Mapping(Model):
+class ParameterMapping(Model):
     from_: ShortText = Field(alias="from")
     """A parameter that a run may supply."""
     to: ShortText
@@ -48,7 +49,7 @@ class Mapping(Model):
 class Contract(Model):
     required_keys: list[ShortText] = Field(default=[], max_length=100)
     """Parameters that a run must supply."""
-    mappings: list[Mapping] = Field(default=[], max_length=100)
+    mappings: list[ParameterMapping] = Field(default=[], max_length=100)
     """Other names under which a run may supply them."""
 
 
@@ -76,16 +77,16 @@ class Work(Model):
 
     @field_validator("text")
     @classmethod
-    def _fits(cls, text: str) -> str:
+    def _check_size(cls, text: str) -> str:
         if len(text.encode()) > MAX_TEXT_BYTES:
             raise ValueError(_TOO_LONG)
         return text
 
 
 class TrackedWork(Work):
-    # Left out of dumps, so that templates see the work alone.
+    # Excluded from serialization, so that templates see only the work.
     issue: Issue | None = Field(default=None, exclude=True)
-    """Written by a source: what it knows of the issue. Leave it as it is."""
+    """The source's record of the issue. Do not edit it."""
 
 
 class ImplementationSpecStatus(Status):
@@ -94,9 +95,9 @@ class ImplementationSpecStatus(Status):
     source_version: str | None = None
     """The version of the issue that it was written from."""
     answers: list[Answer] = []
-    """What came of each request for a run."""
+    """The result of each request for a run."""
     comment: Comment | None = None
-    """The report on the issue."""
+    """The comment on the issue that holds the report."""
     setback: Setback | None = None
     """Set while calls to the tracker about this issue fail."""
 
@@ -115,4 +116,4 @@ class ImplementationSpec(Resource[TrackedWork, ImplementationSpecStatus]):
     spec: TrackedWork
     """The task."""
     status: ImplementationSpecStatus = Field(default_factory=ImplementationSpecStatus)
-    """Whether it is sound and current."""
+    """Whether it is valid and up to date."""

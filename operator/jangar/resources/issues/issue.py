@@ -1,7 +1,7 @@
-"""What an ImplementationSpec keeps of the issue that it was written from.
+"""The record that an ImplementationSpec keeps of its issue.
 
-The record is in the spec, so that one write stores an issue's text together with what the delivery
-asks for. What came of it is in the status, which only the leader writes.
+The record is in the spec, so that one write stores both the issue's text and any run that the
+delivery requests. The result of each request is in the status, which only the leader writes.
 """
 
 from datetime import datetime
@@ -24,9 +24,9 @@ class Stamp(Model):
     digest: str = ""
     """A hash of the value."""
     replaces: str | None = None
-    """A hash of the value before it, if the event told."""
+    """A hash of the value before it, if the event gave it."""
     weight: int = 0
-    """Settles a tie that nothing else does."""
+    """Breaks a tie that the other fields leave."""
 
 
 class Home(Model):
@@ -42,7 +42,7 @@ class Home(Model):
 
 class Request(Model):
     id: str
-    """The same however often it is delivered."""
+    """The request's id, which is the same in every delivery of it."""
     kind: RequestKind
     """Whether the issue gained the trigger's labels, or a comment asked for a follow-up."""
     at: datetime
@@ -50,44 +50,44 @@ class Request(Model):
     by: str
     """Who made it."""
     is_vouched_for: bool = False
-    """Whether the delivery shows that they may. If not, the tracker is asked."""
+    """Whether the delivery proves that they may start a run. If not, the tracker is asked."""
     run: str = ""
     """The name that its AgentRun gets."""
     external_id: str = ""
-    """The issue's name, as the run will know it."""
+    """The issue's `externalId` for this run."""
     summary: str | None = None
     """The run's summary."""
     text: str | None = None
-    """The run's task, as it was then. It is dropped once the request is answered."""
+    """The run's task at the time of the request. It is removed once the request is answered."""
 
 
 class Issue(Model):
     id: str
-    """The tracker's own id, which outlasts a rename."""
+    """The tracker's own id, which a rename does not change."""
     former_ids: list[str] = []
     """Its ids before it was transferred."""
     version: str = ""
-    """The newest time of change that the tracker has told."""
+    """The latest modification time that the tracker has reported."""
     state: State = "open"
-    """`moved` means that another ImplementationSpec follows it now."""
+    """The issue's state. `moved` means that it was transferred and has another spec."""
     closed_at: datetime | None = None
-    """When it was last closed. That calls off the runs that were asked for earlier."""
+    """When it was last closed. Runs that were requested before then are cancelled."""
     home: Home = Field(default_factory=Home)
-    """Where it is, for a source's scope."""
+    """Where the issue belongs, which is compared with the source's `scope`."""
     stamps: dict[str, Stamp] = {}
     """For each part of the issue, the event that it was taken from."""
     requests: list[Request] = []
     """The latest requests for a run."""
     forgotten_until: datetime | None = None
-    """The time of the last request that made room for newer ones."""
+    """The time of the newest request that was pruned. No request up to then is recorded again."""
 
 
 class Answer(Model):
     request: str
     """The request's id."""
     outcome: Literal["Waiting", "Started", "Delivered", "Refused", "Dropped"]
-    """`Waiting` is for the run before it, and `Refused` for someone without the right.
-    `Delivered` is for a comment that the run in flight read."""
+    """`Waiting`: an earlier run has not finished. `Refused`: the requester lacks permission.
+    `Delivered`: the running agent read the comment, so no new run was needed."""
     run: str | None = None
     """The AgentRun that was started, or whose inbox has the comment."""
     uid: str | None = None
@@ -110,15 +110,15 @@ class Answer(Model):
 
 class Comment(Model):
     id: str
-    """The tracker's id of it."""
+    """The comment's id at the tracker."""
     digest: str
-    """A hash of what it says."""
+    """A hash of its text."""
 
 
 class Setback(Model):
     message: str
     """Why the last call failed."""
     failures: int
-    """How many have failed in a row."""
+    """How many calls have failed in a row."""
     retry_at: Time
-    """When the next is due."""
+    """When the call is retried."""

@@ -1,7 +1,5 @@
 """ImplementationSource: where work comes from."""
 
-from typing import Literal, TypeAlias
-
 from pydantic import Field
 
 from jangar.resources.base import (
@@ -16,9 +14,8 @@ from jangar.resources.base import (
     Time,
     Url,
 )
+from jangar.resources.issues.providers import SourceProviderName
 from jangar.resources.runs.run import RunTemplate
-
-Provider: TypeAlias = Literal["github", "linear"]
 
 
 class TokenReference(Model):
@@ -34,9 +31,9 @@ class SourceAuth(Model):
     `githubAppPrivateKey`."""
 
 
-class Webhook(Model):
+class WebhookSettings(Model):
     enabled: bool = False
-    """Whether deliveries are taken."""
+    """Whether webhook deliveries are accepted."""
     secret_ref: TokenReference | None = None
     """The secret that signs deliveries. `auth.secretRef` when absent."""
 
@@ -63,18 +60,18 @@ class Trigger(Model):
 
 class ReportSettings(Model):
     enabled: bool = True
-    """Whether one comment on the issue tells how its runs stand."""
+    """Whether to keep one comment on the issue that shows the status of its runs."""
 
 
 class ImplementationSourceSpec(Model):
-    provider: Provider
+    provider: SourceProviderName
     """The issue tracker."""
     auth: SourceAuth
-    """How to sign in to it."""
-    webhook: Webhook = Field(default_factory=Webhook)
-    """How it tells Jangar of changes."""
+    """The credentials for its API."""
+    webhook: WebhookSettings = Field(default_factory=WebhookSettings)
+    """The webhook by which it reports changes."""
     scope: Scope = Field(default_factory=Scope)
-    """Which issues count. All of them when absent."""
+    """Which issues the source handles. All of them when absent."""
     api_url: Url | None = None
     """The provider's API, where it is not the public one. Its host must be among the operator's
     `JANGAR_SOURCE_HOSTS`."""
@@ -99,12 +96,12 @@ class ImplementationSourceStatus(Status):
     last_synced_at: Time | None = None
     """When a delivery last changed an ImplementationSpec."""
     last_delivery: Receipt | None = None
-    """The last delivery with a right signature."""
+    """The last delivery with a valid signature."""
     last_error: Receipt | None = None
-    """The last of those that could not be taken."""
+    """The last delivery with a valid signature that could not be processed."""
     hooks: dict[str, Time] = {}
-    """For redelivery: up to 100 webhooks of GitHub by their API paths, and when each was first
-    heard from."""
+    """For redelivery: the API paths of up to 100 of the provider's webhooks, each with the time
+    of its first delivery."""
 
 
 class ImplementationSource(Resource[ImplementationSourceSpec, ImplementationSourceStatus]):
@@ -120,6 +117,6 @@ class ImplementationSource(Resource[ImplementationSourceSpec, ImplementationSour
     )
 
     spec: ImplementationSourceSpec
-    """The tracker, its credentials and the issues that count."""
+    """The tracker, its credentials and which issues to handle."""
     status: ImplementationSourceStatus = Field(default_factory=ImplementationSourceStatus)
-    """Whether it can take deliveries."""
+    """Whether it can accept deliveries."""

@@ -6,18 +6,22 @@ from io import BufferedIOBase
 
 from jangar.comms.artifacts.jetstream import JetStreamArtifactStore
 from jangar.comms.artifacts.keys import content_key
+from jangar.comms.artifacts.store import ArtifactStore
 from jangar.comms.bus import BusError, BusRefused, Denied, Envelope
 from jangar.comms.message import MAX_INLINE_BYTES, ContentRef, Message
-from jangar.comms.nats.connection import ACK_SECONDS, NatsOptions
+from jangar.comms.nats.connection import ACK_SECONDS, NatsConnection, NatsOptions
 from jangar.comms.nats.jetstream_bus import NatsBus, NoStream
+from jangar.comms.nats.reconnecting_client import ReconnectingClient
 from jangar.comms.nats.streams import ensure_stream
 from jangar.comms.outbox import OutboxEntry
 
 
 class NatsTransport:
-    def __init__(self, bus: NatsBus, namespace: str, retention_seconds: int) -> None:
+    def __init__(
+        self, bus: NatsBus, artifacts: ArtifactStore, namespace: str, retention_seconds: int
+    ) -> None:
         self._bus = bus
-        self._objects = JetStreamArtifactStore(bus.client)
+        self._objects = artifacts
         self._namespace = namespace
         self._retention = retention_seconds
 
@@ -52,12 +56,30 @@ class NatsTransport:
         return Envelope(letter.subject, pointer.encode(), letter.nonce)
 
 
+def runner_client(env: Mapping[str, str]) -> ReconnectingClient:
+    """A client for the NATS that a runner's environment names."""
+    return ReconnectingClient(NatsOptions.from_env(env), "agent-runner")
+
+
+@asynccontextmanager
+async def transport_on(
+    client: NatsConnection, namespace: str, retention_seconds: int
+) -> AsyncIterator[NatsTransport]:
+    """A transport that takes over `client`, and disconnects it at the end."""
+    bus = await NatsBus.attach(client)
+    try:
+        yield NatsTransport(bus, JetStreamArtifactStore(client), namespace, retention_seconds)
+    finally:
+        await bus.close()
+
+
 @asynccontextmanager
 async def nats_link(
     env: Mapping[str, str], namespace: str, retention_seconds: int
 ) -> AsyncIterator[NatsTransport]:
-    bus = await NatsBus.open(NatsOptions.from_env(env), name="agent-runner")
-    try:
-        yield NatsTransport(bus, namespace, retention_seconds)
-    finally:
-        await bus.close()
+    """A transport on a new connection. Raises `Unavailable` if NATS cannot be reached."""
+    async with (
+        runner_client(env) as nats,
+        transport_on(await nats.client(), namespace, retention_seconds) as transport,
+    ):
+        yield transport

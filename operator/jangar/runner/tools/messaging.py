@@ -8,7 +8,7 @@ import uuid
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
 from datetime import UTC, datetime
-from typing import Final
+from typing import Any, Final
 
 from nats.aio.msg import Msg
 from nats.js.errors import NoStreamResponseError
@@ -19,6 +19,7 @@ from jangar.comms.message import GENERAL_CHANNEL, Message, Origin
 from jangar.comms.nats import rpc
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
 from jangar.comms.nats.inbox import FROM, MAX_WAITING, Mail, check_text, new_id
+from jangar.comms.nats.rpc_replies import AskReply
 from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.nats.streams import ensure_stream
 from jangar.runner.formats.messages import AgentMessage
@@ -79,8 +80,8 @@ class MessagingTools:
         answers: dict[str, Mail] = {}
         async with self._subscribed(subject) as received:
             question = {"id": key, "to": names, "text": check_text(text), "timeout": timeout}
-            sent = await self._call("ask", **question)
-            asked: list[str] = sent["runs"]
+            sent = AskReply.from_json(await self._call("ask", **question))
+            asked = sent.runs
             to = {"to": ", ".join(asked)}
             self._record(AgentMessage("assistant", "message", text, correlation_id=key, attrs=to))
             with suppress(TimeoutError):
@@ -92,7 +93,7 @@ class MessagingTools:
                             self._record_answer(mail)
         unanswered = [run for run in asked if run not in answers]
         late = [f"no answer from {', '.join(unanswered)} within {timeout} s"] if unanswered else []
-        if warning := "; ".join([*sent["problems"], *late]):
+        if warning := "; ".join([*sent.problems, *late]):
             self._record(
                 AgentMessage("system", "status", f"Question {key}: {warning}", correlation_id=key)
             )
@@ -122,7 +123,7 @@ class MessagingTools:
             AgentMessage("user", "message", mail.text, correlation_id=mail.id, attrs=attrs)
         )
 
-    async def _call(self, method: str, **body: object) -> dict[str, list[str]]:
+    async def _call(self, method: str, **body: object) -> dict[str, Any]:
         client, run = await self._connection.client(), self._origin
         return dict(await rpc.call(client, run.namespace, run.uid, method, **body))
 

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import asdict
 from typing import Any
 
 from jangar.comms.bus import BusError
@@ -10,6 +11,7 @@ from jangar.comms.contracts.result import MAX_OUTPUT_BYTES, MAX_OUTPUTS, outputs
 from jangar.comms.message import Origin
 from jangar.comms.nats import heartbeat, rpc
 from jangar.comms.nats.inbox import check_text
+from jangar.comms.nats.rpc_replies import RecallReply
 from jangar.errors import Unavailable
 from jangar.runner.formats.messages import MAX_LABEL_CHARS, AgentMessage
 from jangar.runner.tools.catalog import ToolError
@@ -62,12 +64,13 @@ class ReportingTools:
 
     async def recall(self, query: str = "", tokens: int | None = None) -> ToolResult:
         try:
-            found = await self._call("recall", query=query and check_text(query), tokens=tokens)
+            reply = await self._call("recall", query=query and check_text(query), tokens=tokens)
+            found = RecallReply.from_json(reply)
         except Unavailable as error:
-            found = {"window": "", "entries": [], "warning": str(error)}
-        if warning := found["warning"] and f"Nothing was recalled: {found['warning']}":
+            found = RecallReply(warning=str(error))
+        if warning := found.warning and f"Nothing was recalled: {found.warning}":
             self._record(AgentMessage("system", "status", warning))
-        return ToolResult(found["window"], found["entries"], warning=warning)
+        return ToolResult(found.window, [asdict(each) for each in found.entries], warning=warning)
 
     async def _call(self, method: str, **body: object) -> Any:
         client, run = await self._connection.client(), self._origin

@@ -1,33 +1,33 @@
-"""One attempt on a worker: a runner of its own, in a folder of its own."""
+"""Runs one attempt on a worker, with a runner process and a folder of its own."""
 
 import asyncio
 import tempfile
 from asyncio.subprocess import Process
 from contextlib import suppress
 from pathlib import Path
-from typing import Final, cast
+from typing import Final
 
+from jangar.clock import Clock
 from jangar.comms import subjects
 from jangar.comms.contracts import podlog
 from jangar.comms.contracts.attempt_folder import lay_out, read_result
 from jangar.comms.contracts.memory_placeholder import CONTEXT_VARIABLE
 from jangar.comms.contracts.result import RUNNER_FAILED, RunResult
-from jangar.comms.contracts.runspec import RunnerSpec
+from jangar.comms.pool.bodies import Order
 from jangar.runner.identity import origin_of
 from jangar.runner.settings import INSIDE_VARIABLE, STATE_VARIABLE
 from jangar.runner.worker import log_recovery, parent_pipe
-from jangar.runner.worker.order import Order
 from jangar.runner.worker.settings import WorkerSettings
-from jangar.runner.worker.spare_runner import Standby
+from jangar.runner.worker.spare_runner import SpareRunner
 
 #: No operator reads this runner's log, and its result has to wait for NATS anyway.
-_PATIENCE: Final = {"JANGAR_NATS_WAIT_SECONDS": str(log_recovery.PATIENCE_SECONDS)}
+_PATIENCE: Final = {"JANGAR_NATS_WAIT_SECONDS": str(log_recovery.NATS_WAIT_SECONDS)}
 #: The next runner's imports should not take the CPU from this one's first messages.
 _HEAD_START_SECONDS: Final = 0.25
 
 
 async def execute(
-    order: Order, settings: WorkerSettings, standby: Standby, stop: asyncio.Event
+    order: Order, settings: WorkerSettings, spare: SpareRunner, stop: asyncio.Event, clock: Clock
 ) -> RunResult:
     """Returns once the runner has ended and its folder is gone."""
     try:
@@ -37,7 +37,7 @@ async def execute(
             ignore_cleanup_errors=True,
         )
         try:
-            return await _run(Path(scratch.name).absolute(), order, settings, standby, stop)
+            return await _run(Path(scratch.name).absolute(), order, settings, spare, stop, clock)
         finally:
             await asyncio.to_thread(scratch.cleanup)
     except (OSError, ValueError, TypeError) as error:
@@ -45,27 +45,34 @@ async def execute(
 
 
 async def _run(
-    folder: Path, order: Order, settings: WorkerSettings, standby: Standby, stop: asyncio.Event
+    folder: Path,
+    order: Order,
+    settings: WorkerSettings,
+    spare: SpareRunner,
+    stop: asyncio.Event,
+    clock: Clock,
 ) -> RunResult:
     env = _prepare(folder, order, settings)
     with (folder / "log").open("wb", buffering=0) as log:
         parent_pipe.mark_in_use(log.fileno())
-        # So that a runner that is killed before its first line gets its closing note too.
-        origin = origin_of(cast(RunnerSpec, order.spec), env, standalone=False)
+        # A runner that is killed before its first line still needs a closing message.
+        origin = origin_of(order.spec, env, standalone=False)
         log.write(podlog.origin_record(origin))
-        runner = await standby.assign(env, folder / "workspace", folder / "log")
-        if await _supervise(runner, standby, stop) < 0:
-            parent_pipe.end_agent_of(env)
-            await log_recovery.salvage(folder, settings.env, "The runner was killed", stop)
+        runner = await spare.assign(env, folder / "workspace", folder / "log")
+        if await _supervise(runner, spare, stop) < 0:
+            parent_pipe.kill_agent(env)
+            await log_recovery.resend_log(
+                folder, settings.env, "The runner was killed", stop, clock
+            )
         return await asyncio.to_thread(read_result, folder)
 
 
-async def _supervise(runner: Process, standby: Standby, stop: asyncio.Event) -> int:
-    """Its exit code, or minus the signal that ended it."""
+async def _supervise(runner: Process, spare: SpareRunner, stop: asyncio.Event) -> int:
+    """Returns the runner's exit code, or minus the signal that ended it."""
     waits = [asyncio.create_task(each) for each in (runner.wait(), stop.wait())]
     try:
         await asyncio.wait(waits, timeout=_HEAD_START_SECONDS, return_when=asyncio.FIRST_COMPLETED)
-        await standby.refill()
+        await spare.refill()
         await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
     finally:
         for wait in waits:
@@ -83,7 +90,7 @@ def _prepare(folder: Path, order: Order, settings: WorkerSettings) -> dict[str, 
         "maskPaths": [*settings.mask_paths],
         "volumes": [*settings.volumes],
     }
-    (context := folder / "memory-context").write_text(order.memory_context, encoding="utf-8")
+    (context := folder / "memory-context").write_text(order.memory_context or "", encoding="utf-8")
     if order.credentials:
         (folder / log_recovery.CREDS_FILE).write_text(order.credentials)
     return {
@@ -96,5 +103,5 @@ def _prepare(folder: Path, order: Order, settings: WorkerSettings) -> dict[str, 
         STATE_VARIABLE: str(folder / "state"),
         "NATS_SUBJECT_PREFIX": subjects.run_prefix(run["namespace"], run["name"], run["uid"]),
         "WORKFLOW_RUNTIME": "pool",
-        "WORKFLOW_STAGE": order.stage,
+        "WORKFLOW_STAGE": order.stage or "",
     }

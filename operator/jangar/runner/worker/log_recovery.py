@@ -8,29 +8,31 @@ import mmap
 import os
 import shutil
 import socket
-import time
 from collections.abc import Generator, Iterator, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import closing, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 from typing import Final, cast
 from uuid import uuid4
 
+from jangar.clock import Clock
 from jangar.comms.auth.creds import Creds
+from jangar.comms.bus import BusError
 from jangar.comms.contracts import podlog
 from jangar.comms.message import Message, Origin
+from jangar.comms.nats.connection import NatsConnection
 from jangar.comms.outbox import BATCH_MESSAGES, OutboxEntry
-from jangar.comms.pool.closing_message import closing_note, subject_of
+from jangar.comms.pool.closing_message import closing_message, subject_of
 from jangar.errors import JangarError, Unavailable
-from jangar.runner.delivery.nats_transport import nats_link
+from jangar.runner.delivery.nats_transport import runner_client, transport_on
+from jangar.runner.delivery.transport import Transport
 from jangar.runner.worker.settings import WorkerSettings
 
 log = logging.getLogger("jangar.worker")
 
 #: How long what an attempt has said may wait for NATS.
-PATIENCE_SECONDS: Final = 300
+NATS_WAIT_SECONDS: Final = 300
 CREDS_FILE: Final = "nats.creds"
-_RETRY_SECONDS: Final = 1
 
 
 def folder_prefix(settings: WorkerSettings) -> str:
@@ -46,63 +48,79 @@ def credentials_in(folder: Path) -> dict[str, str]:
     return {"NATS_CREDS": str(file), "NATS_INBOX_PREFIX": prefix}
 
 
-async def salvage_abandoned(settings: WorkerSettings) -> None:
-    """The attempts of a worker that was killed in this folder, as before a container's restart."""
+async def resend_abandoned_logs(settings: WorkerSettings, clock: Clock) -> None:
+    """Resends the logs that a killed worker left in this folder, as after a container's restart."""
     for folder in settings.folder.glob(f"{folder_prefix(settings)}*") if settings.folder else ():
         with suppress(OSError), (folder / "log").open("rb") as log_file:
-            # An empty log may be that of an attempt that is just starting.
+            # An empty log may belong to an attempt that is just starting.
             if folder.stat().st_uid == os.getuid() and os.fstat(log_file.fileno()).st_size:
-                fcntl.flock(log_file, fcntl.LOCK_EX | fcntl.LOCK_NB)  # It fails on one in use.
-                if await salvage(folder, settings.env, "The worker was killed", asyncio.Event()):
+                fcntl.flock(log_file, fcntl.LOCK_EX | fcntl.LOCK_NB)  # Fails if the log is in use.
+                cause = "The worker was killed"
+                if await resend_log(folder, settings.env, cause, asyncio.Event(), clock):
                     await asyncio.to_thread(shutil.rmtree, folder, ignore_errors=True)
 
 
-async def salvage(folder: Path, env: Mapping[str, str], cause: str, stop: asyncio.Event) -> bool:
-    """Send the whole log again, and say whether that is done. Nothing is stored twice."""
-    deadline = time.monotonic() + PATIENCE_SECONDS
-    while True:
-        try:
-            await _send(folder, env, cause)
-            return True
-        except (JangarError, OSError, ValueError) as error:
-            if not isinstance(error, Unavailable) or stop.is_set() or time.monotonic() > deadline:
-                log.error("cannot send what is logged in %s: %s", folder, error)
-                return False
-        await asyncio.sleep(_RETRY_SECONDS)
+async def resend_log(
+    folder: Path, env: Mapping[str, str], cause: str, stop: asyncio.Event, clock: Clock
+) -> bool:
+    """Publishes the attempt's whole log again, and returns whether that succeeded.
+
+    Each message keeps its id, so none is stored twice.
+    """
+    deadline = clock.monotonic() + NATS_WAIT_SECONDS
+
+    def should_retry(error: BusError) -> bool:
+        is_outage = isinstance(error, Unavailable)
+        return is_outage and not stop.is_set() and clock.monotonic() <= deadline
+
+    try:
+        with _mapped(folder / "log") as text:
+            if (origin := podlog.read_origin(text)) is None:
+                return True
+            retention = json.loads((folder / "spec.json").read_bytes())["artifactRetentionSeconds"]
+
+            async def send(client: NatsConnection) -> None:
+                async with transport_on(client, origin.namespace, retention) as transport:
+                    # The generator must be closed, or it would keep the mapping open.
+                    with closing(_messages_in(text, origin, cause, clock)) as messages:
+                        await _send_all(transport, messages, origin)
+
+            async with runner_client({**env, **credentials_in(folder)}) as nats:
+                await nats.retry(send, should_retry)
+    except (JangarError, OSError, ValueError) as error:
+        log.error("cannot send what is logged in %s: %s", folder, error)
+        return False
+    return True
 
 
-async def _send(folder: Path, env: Mapping[str, str], cause: str) -> None:
-    with (folder / "log").open("rb") as file, ExitStack() as resources:
-        # Mapped, since a log can be larger than the worker's memory.
-        text = cast(
-            bytes, resources.enter_context(mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ))
-        )
-        if (origin := podlog.read_origin(text)) is None:
-            return
-        retention = json.loads((folder / "spec.json").read_bytes())["artifactRetentionSeconds"]
-        messages = _closed(podlog.read_messages(text), origin, cause)
-        resources.callback(messages.close)  # It holds the map open.
-        async with nats_link(
-            {**env, **credentials_in(folder)}, origin.namespace, retention
-        ) as link:
-            while batch := [_letter(each, origin) for each in islice(messages, BATCH_MESSAGES)]:
-                for error in await link.send(batch):
-                    if isinstance(error, Unavailable):
-                        raise error
-                    if error:
-                        log.warning("NATS refused a message of %s: %s", origin.sender, error)
+@contextmanager
+def _mapped(path: Path) -> Iterator[bytes]:
+    """Maps the file into memory, because a log can be larger than the worker's memory."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as text:
+        yield cast(bytes, text)
 
 
-def _closed(messages: Iterator[Message], origin: Origin, cause: str) -> Generator[Message]:
+def _messages_in(text: bytes, origin: Origin, cause: str, clock: Clock) -> Generator[Message]:
+    """The log's messages, followed by a closing message if none of them is final."""
     is_closed = False
-    for message in messages:
-        is_closed |= message.is_final
-        yield message
+    with closing(podlog.read_messages(text)) as messages:
+        for message in messages:
+            is_closed |= message.is_final
+            yield message
     if not is_closed:
-        yield closing_note(origin, cause)
+        yield closing_message(origin, cause, clock.now())
 
 
-def _letter(message: Message, origin: Origin) -> OutboxEntry:
+async def _send_all(transport: Transport, messages: Iterator[Message], origin: Origin) -> None:
+    while batch := [_outbox_entry(each, origin) for each in islice(messages, BATCH_MESSAGES)]:
+        for error in await transport.send(batch):
+            if isinstance(error, Unavailable):
+                raise error
+            if error:
+                log.warning("NATS refused a message of %s: %s", origin.sender, error)
+
+
+def _outbox_entry(message: Message, origin: Origin) -> OutboxEntry:
     return OutboxEntry(
         number=0,
         id=message.id,

@@ -1,4 +1,4 @@
-"""Tying a runner to its worker, which holds the other end of its stdin."""
+"""Makes a runner stop with its worker, which holds the other end of the runner's stdin."""
 
 import fcntl
 import json
@@ -30,7 +30,7 @@ _LATE_MODULES: Final = (
 
 
 def await_attempt() -> dict[str, str]:
-    """Gets ready, waits for `Standby.assign`, and returns the attempt's environment."""
+    """Gets ready, waits for `SpareRunner.assign`, and returns the attempt's environment."""
     with importing():
         for name in _LATE_MODULES:
             import_module(name)
@@ -46,18 +46,18 @@ def await_attempt() -> dict[str, str]:
 
 
 def mark_in_use(log: int) -> None:
-    """No other worker salvages an attempt's log while its worker or its runner has it open."""
+    """Locks the log, so that no other worker resends it while this worker or runner has it."""
     fcntl.flock(log, fcntl.LOCK_SH)
 
 
-def name_agent(launch: Launch) -> None:
+def record_agent_pid(launch: Launch) -> None:
     if isinstance(launch.agent, AgentProcess):
         with suppress(OSError):
             Path(launch.env[AGENT_VARIABLE]).write_text(str(launch.agent.pid))
 
 
-def end_agent_of(env: Mapping[str, str]) -> None:
-    """After its runner was killed. In a Job, the container's end does this."""
+def kill_agent(env: Mapping[str, str]) -> None:
+    """Kills the agent of a runner that was killed. In a Job, the container's end does this."""
     with suppress(OSError, ValueError):
         if (group := int(Path(env[AGENT_VARIABLE]).read_text())) > 1:
             os.killpg(group, signal.SIGKILL)

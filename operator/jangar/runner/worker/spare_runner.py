@@ -10,7 +10,7 @@ from pathlib import Path
 from jangar.runner.worker.settings import WorkerSettings
 
 
-class Standby:
+class SpareRunner:
     def __init__(self, settings: WorkerSettings) -> None:
         self._settings = settings
         self._waiting: Process | None = None

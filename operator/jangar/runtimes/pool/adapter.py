@@ -1,10 +1,9 @@
-"""The adapter of the `pool` runtime. All that it must remember is in the ledger."""
+"""The adapter of the `pool` runtime. All of its lasting state is in the pool's record store."""
 
-import time
-from collections.abc import AsyncIterator, Callable, Iterable, Mapping
+from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext, suppress
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from typing import Final, TypeAlias
 
 from pydantic import ValidationError
@@ -13,9 +12,20 @@ from jangar.comms.bus import BusError, BusRefused
 from jangar.comms.contracts.runspec import RunIdentity
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
 from jangar.comms.nats.streams import ensure_stream
-from jangar.comms.pool.closing_message import closing_note, subject_of
-from jangar.comms.pool.packets import WORKER_LOST, InvalidPacket, Packet, PacketKind, alert
-from jangar.comms.pool.record_store import PoolLedger
+from jangar.comms.pool.bodies import (
+    Alert,
+    Cancel,
+    Claim,
+    DeadLetter,
+    Offer,
+    Order,
+    PacketKind,
+    Renewal,
+    Result,
+)
+from jangar.comms.pool.closing_message import closing_message, subject_of
+from jangar.comms.pool.packets import WORKER_LOST, B, InvalidPacket, Packet
+from jangar.comms.pool.record_store import RecordStore
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.planning.observation import RuntimeStatus
 from jangar.planning.plan import RunPlan
@@ -29,141 +39,132 @@ from jangar.runtimes.protocol import Host, Outage
 from jangar.runtimes.report import Report
 
 NEEDS_NATS: Final = "pools need NATS: set JANGAR_NATS_URL on the operator"
-#: Heartbeats tell of each start and end at once. This is for those that get lost.
-_LOOK_AGAIN: Final = timedelta(seconds=10)
+#: Heartbeats report each start and end at once. Polling only covers those that get lost.
+_POLL_INTERVAL: Final = timedelta(seconds=10)
 #: An order's credentials allow for twice this wait, and are renewed after it.
 RENEW_AFTER: Final = timedelta(minutes=15)
 
-#: Credentials for an attempt of this run, with this timeout, that starts within this time.
+#: Signs an attempt's credentials, given its run, its timeout and how long it may wait to start.
 Sign: TypeAlias = Callable[[RunIdentity, int | None, timedelta], str | None]
 
 
 class PoolRuntime:
-    def __init__(
-        self, switchboard: WorkerChannel, host: Host, sign: Sign = lambda *_: None
-    ) -> None:
-        self._switchboard, self._host, self._sign = switchboard, host, sign
-        self._line, self._roster = switchboard.line, switchboard.roster
+    def __init__(self, channel: WorkerChannel, host: Host, sign: Sign = lambda *_: None) -> None:
+        self._channel, self._host, self._sign = channel, host, sign
+        self._nats, self._workers, self._clock = channel.nats, channel.workers, channel.clock
         self._followed: dict[str, RuntimeRef] = {}
-        switchboard.on_news = self._wake
+        channel.on_attempts_changed = self._wake
 
     async def submit(self, plan: RunPlan) -> RuntimeRef:
-        ref, order = plan.ref, order_of(plan)
-        if credentials := self._sign(plan.identity, plan.timeout_seconds, 2 * RENEW_AFTER):
-            order["credentials"] = credentials
-        pool = _address(ref)
+        ref, order, pool = plan.ref, order_of(plan), _address(plan.ref)
+        credentials = self._sign(plan.identity, plan.timeout_seconds, 2 * RENEW_AFTER)
         self._followed[ref.name] = ref
-        async with self._ledger(ref) as ledger:
+        async with self._record_store(ref) as records:
             self._host.check_lease()
-            worker = self._roster.choose(pool, ref.name, order["capabilities"], time.monotonic())
+            now = self._clock.monotonic()
+            worker = self._workers.choose(pool, ref.name, order.capabilities, now)
+            order = replace(order, credentials=credentials, worker=worker)
             try:
-                await ledger.write(
-                    ref.name, _packet(PacketKind.ORDER, ref, order | {"worker": worker})
-                )
+                await records.write(ref.name, self._packet(order, ref))
             except BusRefused as error:
                 raise RunError(Reason.SUBMIT_FAILED, f"NATS refused the run: {error}") from error
         if worker:
-            offer = _packet(PacketKind.OFFER, ref, {"attempt": ref.name})
-            await self._line.tell(pool.offers(worker), offer)
+            offer = self._packet(Offer(ref.name), ref)
+            await self._nats.publish_if_connected(pool.offers(worker), offer.encode())
         return ref.model_copy(update={"uid": ref.name})
 
     async def get_status(self, ref: RuntimeRef) -> RuntimeStatus:
         self._followed[ref.name] = ref
-        async with self._ledger(ref) as ledger:
+        async with self._record_store(ref) as records:
             try:
-                seen = await self._judge(ledger, ref)
+                seen = await self._read_status(records, ref)
             except InvalidPacket as error:
-                await self._switchboard.report_invalid(_address(ref), error)
-                await self._dead_letter(ledger, ref, str(error))
+                await self._channel.report_invalid(_address(ref), error)
+                await self._dead_letter(records, ref, str(error))
                 seen = RuntimeStatus.failed(Reason.RUNTIME_FAILED, f"A worker sent an {error}")
         if seen.phase in FINAL_PHASES:
             self._followed.pop(ref.name, None)
             return seen
-        return replace(seen, look_again_at=datetime.now(UTC) + _LOOK_AGAIN)
+        return replace(seen, look_again_at=self._clock.now() + _POLL_INTERVAL)
 
     async def cancel(self, ref: RuntimeRef) -> None:
-        async with self._ledger(ref) as ledger:
+        async with self._record_store(ref) as records:
             try:
-                # With the claim in the operator's hands, no worker can start the attempt.
-                if await ledger.write(
-                    ref.name, _packet(PacketKind.CLAIM, ref, {"withdrawn": True})
-                ):
+                # If the operator wins the claim, no worker can start the attempt.
+                if await records.write(ref.name, self._packet(Claim(withdrawn=True), ref)):
                     self._followed.pop(ref.name, None)
                     self._host.wake(ref)
-                elif not await ledger.has(PacketKind.RESULT, ref.name):
-                    await ledger.write(ref.name, _packet(PacketKind.CANCEL, ref, {}))
+                elif not await records.has(PacketKind.RESULT, ref.name):
+                    await records.write(ref.name, self._packet(Cancel(), ref))
             except BusRefused:
                 if ref.uid:  # Otherwise the order was refused too, and there is nothing to stop.
                     raise
                 self._followed.pop(ref.name, None)
 
-    async def _judge(self, ledger: PoolLedger, ref: RuntimeRef) -> RuntimeStatus:
-        if (claim := await ledger.read(PacketKind.CLAIM, ref.name)) is None:
-            if await ledger.has(PacketKind.ORDER, ref.name):
-                await self._keep_credentials_fresh(ledger, ref)
+    async def _read_status(self, records: RecordStore, ref: RuntimeRef) -> RuntimeStatus:
+        if (claim := await records.read(Claim, ref.name)) is None:
+            if await records.has(PacketKind.ORDER, ref.name):
+                await self._keep_credentials_fresh(records, ref)
                 return RuntimeStatus(Phase.PENDING, self._why_unclaimed(ref))
             return RuntimeStatus.failed(Reason.NOT_FOUND, "NATS has no record of the attempt")
-        if claim.body.get("withdrawn"):
+        if claim.body.withdrawn:
             return Report.cancelled("No worker had taken the attempt").to_status(None)
         worker = f'worker "{claim.sender}"'
-        if self._roster.has_lost(_address(ref), claim.sender, time.monotonic()):
-            # A result that the worker has written stands. If ours does, it stops its agent.
-            lost = {
-                "phase": "Failed",
-                "reason": WORKER_LOST,
-                "message": f"The {worker} went silent",
-            }
+        if self._workers.has_lost(_address(ref), claim.sender, self._clock.monotonic()):
+            # The first result wins. If it is this one, the worker stops its agent when it returns.
+            lost = Result.failure(WORKER_LOST, f"The {worker} went silent", fatal=False)
             self._host.check_lease()
-            await ledger.write(ref.name, _packet(PacketKind.RESULT, ref, lost))
-        if (result := await ledger.read(PacketKind.RESULT, ref.name)) is None:
+            await records.write(ref.name, self._packet(lost, ref))
+        if (result := await records.read(Result, ref.name)) is None:
             running = Cause(Reason.RUNNING, f"The agent is running on {worker}")
             return RuntimeStatus(Phase.RUNNING, running, claim.sent_at)
         report = _report_in(result)
         if report.fatal and report.phase == "Failed":
-            await self._dead_letter(ledger, ref, report.message)
+            await self._dead_letter(records, ref, report.message)
         seen = report.to_status(claim.sent_at)
         if result.sender == OPERATOR:
-            await self._close_conversation(ledger, ref, report.message)
+            await self._close_conversation(records, ref, report.message)
         if report.reason == WORKER_LOST and report.phase == "Failed":
             return replace(seen, cause=Cause(Reason.WORKER_LOST, seen.cause.message))
         return seen
 
-    async def _close_conversation(self, ledger: PoolLedger, ref: RuntimeRef, cause: str) -> None:
-        """Before the attempt is known to be over, so that a crash cannot leave it undone."""
-        if order := await ledger.read(PacketKind.ORDER, ref.name):
+    async def _close_conversation(self, records: RecordStore, ref: RuntimeRef, cause: str) -> None:
+        """This happens before the end is reported, so that a crash cannot skip it."""
+        if order := await _read_order(records, ref):
             origin = origin_of(order.body)
-            note = closing_note(origin, cause)
-            stream = (await self._line.client()).jetstream(timeout=ACK_SECONDS)
+            note = closing_message(origin, cause, self._clock.now())
+            stream = (await self._nats.client()).jetstream(timeout=ACK_SECONDS)
             with suppress(BusRefused), bus_errors("close a conversation"):
                 await ensure_stream(stream)
                 await stream.publish(subject_of(note, origin), note.encode())
 
-    async def _keep_credentials_fresh(self, ledger: PoolLedger, ref: RuntimeRef) -> None:
+    async def _keep_credentials_fresh(self, records: RecordStore, ref: RuntimeRef) -> None:
         """An order may wait for any length of time, and its timeout begins with its claim."""
-        renewal, due = await ledger.renewal(ref.name), datetime.now(UTC) - RENEW_AFTER
+        renewal, due = await records.newest_renewal(ref.name), self._clock.now() - RENEW_AFTER
         if renewal and renewal.sent_at > due:
             return
-        order = await ledger.read(PacketKind.ORDER, ref.name)
-        if order and order.sent_at <= due and "credentials" in order.body:
-            spec = order.body["spec"]
+        order = await _read_order(records, ref)
+        if order and order.sent_at <= due and order.body.credentials:
+            spec = order.body.spec
             signed = self._sign(spec["agentRun"], spec.get("timeoutSeconds"), 2 * RENEW_AFTER)
-            await ledger.renew(ref.name, _packet(PacketKind.RENEWAL, ref, {"credentials": signed}))
+            await records.renew(ref.name, self._packet(Renewal(signed), ref))
 
     def _why_unclaimed(self, ref: RuntimeRef) -> Cause:
-        pool, needs = (
-            f'AgentPool "{ref.target["pool"]}"',
-            ref.target.get("capabilities", "").split(),
-        )
-        is_able = self._roster.able(_address(ref), needs)
-        if is_able or not self._roster.is_complete(time.monotonic()):
+        pool = f'AgentPool "{ref.target["pool"]}"'
+        needs = ref.target.get("capabilities", "").split()
+        eligible = self._workers.eligible(_address(ref), needs)
+        if eligible or not self._workers.is_complete(self._clock.monotonic()):
             return Cause(Reason.SUBMITTED, f"Waiting for a worker of {pool} to have room")
         lack = f" with {', '.join(needs)}" if needs else ""
         return Cause(Reason.NO_WORKER, f"{pool} has no worker{lack}: see jangar get pools")
 
-    async def _dead_letter(self, ledger: PoolLedger, ref: RuntimeRef, cause: str) -> None:
-        if await ledger.write(ref.name, _packet(PacketKind.DEAD_LETTER, ref, {"cause": cause})):
-            fault = alert("error", "FatalResult", OPERATOR, f"{ref.name}: {cause}", ref.run_uid)
-            await self._line.tell(_address(ref).alerts, fault)
+    async def _dead_letter(self, records: RecordStore, ref: RuntimeRef, cause: str) -> None:
+        if await records.write(ref.name, self._packet(DeadLetter(cause), ref)):
+            alert = Alert("error", "FatalResult", OPERATOR, f"{ref.name}: {cause}")
+            await self._channel.alert(_address(ref), alert, ref.run_uid)
+
+    def _packet(self, body: B, ref: RuntimeRef) -> Packet[B]:
+        return Packet(body, OPERATOR, ref.run_uid, self._clock.now())
 
     def _wake(self, attempts: Iterable[str] | None) -> None:
         for name in list(self._followed if attempts is None else attempts):
@@ -171,23 +172,26 @@ class PoolRuntime:
                 self._host.wake(ref)
 
     @asynccontextmanager
-    async def _ledger(self, ref: RuntimeRef) -> AsyncIterator[PoolLedger]:
+    async def _record_store(self, ref: RuntimeRef) -> AsyncIterator[RecordStore]:
         try:
-            yield PoolLedger(await self._line.client(), _address(ref))
+            yield RecordStore(await self._nats.client(), _address(ref))
         except BusError as error:
             raise Outage(f"NATS is unavailable: {error}") from error
 
 
 class PoolRuns:
-    """`PoolRuntime` for the controller: a call holds no worker of the queue, and an outage is a
-    reason to wait. With no runtime, NATS is not configured."""
+    """Wraps `PoolRuntime` for the controller.
+
+    A call holds no worker of the queue, and an outage makes the run wait. `runtime` is None if
+    NATS is not configured.
+    """
 
     def __init__(
         self,
         runtime: PoolRuntime | None,
-        aside: Callable[[], AbstractAsyncContextManager[None]] = nullcontext,
+        release_worker: Callable[[], AbstractAsyncContextManager[None]] = nullcontext,
     ) -> None:
-        self._runtime, self._aside = runtime, aside
+        self._runtime, self._release_worker = runtime, release_worker
 
     async def submit(self, plan: RunPlan) -> RuntimeRef:
         async with self._calling(TO_SUBMIT) as runtime:
@@ -206,7 +210,7 @@ class PoolRuns:
     async def _calling(self, wait: Wait) -> AsyncIterator[PoolRuntime]:
         if self._runtime is None:
             raise RunError(Reason.RUNTIME_NOT_ALLOWED, NEEDS_NATS)
-        async with self._aside():
+        async with self._release_worker():
             with wait.in_an_outage():
                 yield self._runtime
 
@@ -215,13 +219,16 @@ def _address(ref: RuntimeRef) -> PoolAddress:
     return PoolAddress.of(ref.namespace, ref.target["pool"])
 
 
-def _packet(kind: PacketKind, ref: RuntimeRef, body: Mapping[str, object]) -> Packet:
-    return Packet(kind, OPERATOR, ref.run_uid, dict(body))
+async def _read_order(records: RecordStore, ref: RuntimeRef) -> Packet[Order] | None:
+    """An invalid order counts as absent here. The worker that takes it fails the attempt."""
+    with suppress(InvalidPacket):
+        return await records.read(Order, ref.name)
+    return None
 
 
-def _report_in(result: Packet) -> Report:
+def _report_in(result: Packet[Result]) -> Report:
     try:
-        report = Report.model_validate(result.body)
+        report = Report.model_validate(result.body.report)
     except ValidationError as error:
         raise InvalidPacket(f"invalid result packet: {describe(error)}") from error
     if not report.is_final:

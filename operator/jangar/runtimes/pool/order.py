@@ -1,25 +1,25 @@
-"""What a worker is sent. Pure, so `jangar render` shows the same."""
+"""Builds a worker's order from a plan. It has no side effects, so `jangar render` can show it."""
 
 from jangar.comms.message import Origin
-from jangar.kube.kinds import Json
+from jangar.comms.pool.bodies import Order
 from jangar.planning.plan import RunPlan
 from jangar.runtimes.preview import runner_spec
 
 
-def order_of(plan: RunPlan) -> Json:
+def order_of(plan: RunPlan) -> Order:
     assert plan.pool
-    return {
-        "pool": plan.pool.pool,
-        "capabilities": plan.pool.capabilities,
-        "stage": plan.stage and str(plan.stage),
-        "memoryContext": plan.memory_window,
-        "spec": runner_spec(plan),
-    }
+    return Order(
+        spec=runner_spec(plan),
+        capabilities=plan.pool.capabilities,
+        pool=plan.pool.pool,
+        stage=str(plan.stage) if plan.stage else None,
+        memory_context=plan.memory_window,
+    )
 
 
-def origin_of(order: Json) -> Origin:
-    """What the messages of an order's attempt share."""
-    run, attempt = order["spec"]["agentRun"], order["spec"]["attempt"]
+def origin_of(order: Order) -> Origin:
+    """The fields that all messages of the order's attempt share."""
+    run, attempt = order.spec["agentRun"], order.spec["attempt"]
     return Origin(
         namespace=run["namespace"],
         name=run["name"],
@@ -28,6 +28,6 @@ def origin_of(order: Json) -> Origin:
         agent_id=attempt["agent"],
         step_id=attempt["name"],
         run_id=run["uid"],
-        stage=order["stage"],
+        stage=order.stage,
         runtime="pool",
     )

@@ -1,46 +1,55 @@
-"""The operator's end of the line to all workers: handshakes and heartbeats in, alerts out."""
+"""The operator's connection to all workers: it takes their heartbeats and publishes alerts."""
 
 import asyncio
-import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Final
+from typing import Annotated, Final
 
 import structlog
 from nats.aio.msg import Msg
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
+from jangar.clock import Clock
 from jangar.comms.auth.creds import REPLIES
 from jangar.comms.bus import BusError
 from jangar.comms.nats.connection import NatsOptions
 from jangar.comms.nats.reconnecting_client import ReconnectingClient
+from jangar.comms.pool.bodies import PROTOCOL, Alert, Heartbeat, Hello, Welcome
 from jangar.comms.pool.packets import (
-    PROTOCOL,
     WORKER_LOST,
     InvalidPacket,
     Packet,
-    PacketKind,
-    alert,
+    encode_alert,
 )
-from jangar.comms.pool.record_store import PoolLedger
+from jangar.comms.pool.record_store import RecordStore
 from jangar.comms.pool.subjects import PoolAddress
-from jangar.resources.base import describe
-from jangar.runtimes.pool.worker_registry import Profile, WorkerRegistry
+from jangar.resources.base import Label, Model, describe
+from jangar.resources.pool import MAX_PARALLEL, Capabilities
+from jangar.runtimes.pool.worker_registry import WorkerRegistry
 
 log = structlog.get_logger()
 
 OPERATOR: Final = "operator"
-_ROUND_SECONDS: Final = 1
+_CHECK_SECONDS: Final = 1
+
+
+class _HeartbeatLimits(Model):
+    """A heartbeat ends up in the AgentPool's status, so it must keep to that kind's limits."""
+
+    protocols: Annotated[list[int], Field(max_length=16)]
+    capabilities: Capabilities
+    max_parallel: Annotated[int, Field(ge=1, le=MAX_PARALLEL)]
+    attempts: Annotated[list[Label], Field(max_length=MAX_PARALLEL)]
 
 
 @dataclass(frozen=True)
-class Observer:
-    #: A pool's workers, or their load, may be other than they were. Called once a second at most.
+class PoolObserver:
+    #: Called at most once a second when a pool's workers or their load may have changed.
     pool_changed: Callable[[PoolAddress], None] = lambda _: None
-    #: NATS has gone, or has come back.
-    line_changed: Callable[[], None] = lambda: None
+    #: Called when the connection to NATS is lost or restored.
+    connection_changed: Callable[[], None] = lambda: None
     packet_was_invalid: Callable[[], None] = lambda: None
 
 
@@ -49,90 +58,100 @@ class WorkerChannel:
         self,
         options: NatsOptions,
         namespaces: Sequence[str],
-        roster: WorkerRegistry,
-        observer: Observer,
+        workers: WorkerRegistry,
+        observer: PoolObserver,
+        clock: Clock,
     ) -> None:
-        self.roster = roster
-        #: Why NATS cannot be reached, while that is so.
+        self.workers, self.clock = workers, clock
+        #: Why NATS cannot be reached, or None while it can.
         self.outage: str | None = None
-        #: Told of attempts that may have moved on. None stands for all.
-        self.on_news: Callable[[Iterable[str] | None], None] = lambda _: None
+        #: Called with the attempts whose status may have changed. None stands for all of them.
+        self.on_attempts_changed: Callable[[Iterable[str] | None], None] = lambda _: None
         self._observer = observer
         self._changed: set[PoolAddress] = set()
-        listeners = {
-            PoolAddress(namespace, "*").from_worker(kind): partial(self._hear, kind)
+        subscriptions = {
+            PoolAddress(namespace, "*").from_worker(body.kind): partial(self._receive, body)
             for namespace in namespaces or ["*"]
-            for kind in (PacketKind.HELLO, PacketKind.HEARTBEAT)
+            for body in (Hello, Heartbeat)
         }
-        self.line = ReconnectingClient(options, "jangar-pools", listeners, self._on_connect)
+        self.nats = ReconnectingClient(
+            options, "jangar-pools", subscriptions, self._on_connect, clock
+        )
 
     async def run(self) -> None:
-        """Until cancelled, through any outage."""
+        """Runs until cancelled, through any outage."""
         try:
             while True:
-                await self._make_round()
-                await asyncio.sleep(_ROUND_SECONDS)
+                await self._check_workers()
+                await asyncio.sleep(_CHECK_SECONDS)
         finally:
-            await self.line.close()
+            await self.nats.disconnect()
+
+    async def alert(self, pool: PoolAddress, alert: Alert, trace_id: str = "") -> None:
+        data = encode_alert(alert, self.clock.now(), trace_id)
+        await self.nats.publish_if_connected(pool.alerts, data)
 
     async def report_invalid(self, pool: PoolAddress, error: InvalidPacket) -> None:
         self._observer.packet_was_invalid()
         log.warning("a pool's packet is invalid", **pool._asdict(), error=str(error))
-        await self.line.tell(pool.alerts, alert("warning", "InvalidPacket", OPERATOR, str(error)))
+        await self.alert(pool, Alert("warning", "InvalidPacket", OPERATOR, str(error)))
 
-    async def _make_round(self) -> None:
+    async def _check_workers(self) -> None:
         try:
-            await self.line.client()
+            await self.nats.client()
         except BusError as error:
             if self.outage is None:
                 self.outage = str(error)
-                self._observer.line_changed()
-                self.on_news(None)
+                self._observer.connection_changed()
+                self.on_attempts_changed(None)
             return
-        for pool, worker, profile in self.roster.forget_silent(time.monotonic()):
+        for pool, worker, heartbeat in self.workers.forget_silent(self.clock.monotonic()):
             self._changed.add(pool)
-            self.on_news(profile.attempts)
-            if not profile.leaving:
+            self.on_attempts_changed(heartbeat.attempts)
+            if not heartbeat.leaving:
                 text = f'worker "{worker}" of pool "{pool.pool}" has gone silent'
-                await self.line.tell(pool.alerts, alert("error", WORKER_LOST, OPERATOR, text))
+                await self.alert(pool, Alert("error", WORKER_LOST, OPERATOR, text))
         while self._changed:
             self._observer.pool_changed(self._changed.pop())
 
     def _on_connect(self) -> None:
         self.outage = None
-        self.roster.listen(time.monotonic())
-        self._observer.line_changed()
-        self.on_news(None)
+        self.workers.listen(self.clock.monotonic())
+        self._observer.connection_changed()
+        self.on_attempts_changed(None)
 
-    async def _hear(self, kind: PacketKind, message: Msg) -> None:
+    async def _receive(self, body_type: type[Heartbeat], message: Msg) -> None:
         pool = PoolAddress.in_subject(message.subject)
-        if message.subject != pool.from_worker(kind):
-            return  # NATS sent it, to a subject that a client named for its reply.
-        before = self.roster.workers(pool)
+        if message.subject != pool.from_worker(body_type.kind):
+            return  # It is the server's reply to a client that named this reply subject.
+        before = self.workers.statuses(pool)
         try:
-            packet = Packet.decode(message.data, kind)
-            profile = _profile_in(packet)
-            self.on_news(self.roster.hear(pool, packet.sender, profile, time.monotonic()))
+            packet = Packet.decode(message.data, body_type)
+            _check_heartbeat(packet)
+            self.on_attempts_changed(
+                self.workers.record_heartbeat(
+                    pool, packet.sender, packet.body, self.clock.monotonic()
+                )
+            )
         except InvalidPacket as error:
             await self.report_invalid(pool, error)
-            answer = Packet(PacketKind.WELCOME, OPERATOR, "none", {"refusal": str(error)})
+            answer = Packet(Welcome(refusal=str(error)), OPERATOR, "none", self.clock.now())
         else:
-            answer = Packet(PacketKind.WELCOME, OPERATOR, packet.trace_id, {"protocol": PROTOCOL})
-            if kind is PacketKind.HELLO:
-                with suppress(BusError):  # A worker may make none. The first order does, too.
-                    await PoolLedger(await self.line.client(), pool).create_stream()
-        if self.roster.workers(pool) != before:
+            answer = Packet(Welcome(), OPERATOR, packet.trace_id, self.clock.now())
+            if body_type is Hello:
+                with suppress(BusError):  # If this fails, the first order creates the stream.
+                    await RecordStore(await self.nats.client(), pool).create_stream()
+        if self.workers.statuses(pool) != before:
             self._changed.add(pool)
-        # The worker names the subject of the answer, and must not borrow our right to any other.
-        if kind is PacketKind.HELLO and message.reply.startswith(f"{REPLIES}."):
-            await self.line.tell(message.reply, answer)
+        # The worker chooses the reply subject, and must not reach others with our permissions.
+        if body_type is Hello and message.reply.startswith(f"{REPLIES}."):
+            await self.nats.publish_if_connected(message.reply, answer.encode())
 
 
-def _profile_in(packet: Packet) -> Profile:
+def _check_heartbeat(packet: Packet[Heartbeat]) -> None:
     try:
-        profile = Profile.model_validate(packet.body)
+        _HeartbeatLimits.model_validate(packet.body.to_json())
     except ValidationError as error:
-        raise InvalidPacket(f"invalid {packet.kind} packet: {describe(error)}") from error
-    if PROTOCOL not in profile.protocols:
+        raise InvalidPacket(f"invalid {packet.body.kind} packet: {describe(error)}") from error
+    if PROTOCOL not in packet.body.protocols:
         raise InvalidPacket(f'worker "{packet.sender}" does not speak protocol {PROTOCOL}')
-    return profile

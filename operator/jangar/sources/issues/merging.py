@@ -6,11 +6,13 @@ spec in any order and however often they come, and an older one overwrites nothi
 
 from jangar.resources.issues.implementation import Provenance, TrackedWork
 from jangar.resources.issues.issue import Issue, Stamp
-from jangar.resources.issues.source import Provider
+from jangar.resources.issues.providers import SourceProviderName
 from jangar.sources.issues.events import Ignored, IssueEvent, IssueSnapshot
 
 
-def merged(known: TrackedWork | None, event: IssueEvent, provider: Provider) -> TrackedWork:
+def merged(
+    known: TrackedWork | None, event: IssueEvent, provider: SourceProviderName
+) -> TrackedWork:
     """A changed copy. What people added to the spec, such as acceptance criteria, stays."""
     if not (event.snapshot or (known and known.issue)):
         raise Ignored("the issue has no ImplementationSpec: change the issue first")

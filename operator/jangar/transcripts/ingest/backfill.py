@@ -4,12 +4,13 @@ import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from itertools import islice
 from typing import Any
 
-from jangar.comms.artifacts.jetstream import ObjectMissing
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.comms.artifacts.keys import EVENTS_ARTIFACT, artifact_key
+from jangar.comms.artifacts.store import ObjectMissing
 from jangar.comms.contracts import podlog
 from jangar.comms.contracts.result import RunResult
 from jangar.comms.message import FINAL, Message, Origin
@@ -53,7 +54,10 @@ class _Held:
 class Backfill:
     """One attempt's recovery. Running it twice is the same as once."""
 
-    def __init__(self, database: Database, broker: Broker, attempt: Origin) -> None:
+    def __init__(
+        self, database: Database, broker: Broker, attempt: Origin, clock: Clock = SYSTEM_CLOCK
+    ) -> None:
+        self._clock = clock
         self._database = database
         self._broker = broker
         self._attempt = attempt
@@ -98,7 +102,7 @@ class Backfill:
 
     async def _chunks(self, key: str) -> AsyncIterator[bytes]:
         with suppress(ObjectMissing, NotConfigured, Unavailable):
-            async for chunk in self._broker.read_object(self._attempt.namespace, key):
+            async for chunk in self._broker.artifacts.read(self._attempt.namespace, key):
                 yield chunk
 
     async def _held(self) -> _Held:
@@ -138,7 +142,7 @@ class Backfill:
         note: dict[str, Any] = {"kind": "status", "content": content}
         note["attrs"] = {FINAL: True, "sent": said}
         note |= {"sender": attempt.sender, "agent_id": attempt.agent_id, "stage": attempt.stage}
-        moment = held.last_at + timedelta(microseconds=1) if held.last_at else datetime.now(UTC)
+        moment = held.last_at + timedelta(microseconds=1) if held.last_at else self._clock.now()
         return self._row(note | {"run_id": attempt.run_id, "step_id": attempt.step_id}, moment)
 
     def _row(self, body: dict[str, Any], moment: datetime) -> Row:

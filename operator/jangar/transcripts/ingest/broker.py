@@ -1,17 +1,19 @@
 """NATS as the store uses it: the consumer's set-up, its backlog, and the object store."""
 
 import asyncio
-from collections.abc import AsyncGenerator, AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager, suppress
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import aclosing, asynccontextmanager, contextmanager, suppress
 from dataclasses import replace
+from io import BufferedIOBase
 from typing import Final
 
 from nats.aio.client import Client
 from nats.js import JetStreamContext, api
 from nats.js.errors import NotFoundError
 
-from jangar.comms.artifacts.jetstream import JetStreamArtifactStore, ObjectMissing
-from jangar.comms.bus import BusError
+from jangar.comms.artifacts.jetstream import JetStreamArtifactStore
+from jangar.comms.artifacts.store import ArtifactStore, ObjectMissing
+from jangar.comms.bus import BusError, BusRefused
 from jangar.comms.nats.connection import ACK_SECONDS, CONNECT_SECONDS, NatsOptions, bus_errors
 from jangar.comms.nats.reconnecting_client import ReconnectingClient
 from jangar.comms.nats.streams import STREAM, create_if_absent, ensure_stream, stream_config
@@ -69,11 +71,12 @@ class Broker:
 
     def __init__(self, settings: MessagingSettings) -> None:
         self._settings = settings
-        self._line: ReconnectingClient | None = None
+        self._nats: ReconnectingClient | None = None
+        self.artifacts: ArtifactStore = _LazyArtifactStore(self._connected)
 
     async def close(self) -> None:
-        if self._line:
-            await self._line.close()
+        if self._nats:
+            await self._nats.disconnect()
 
     async def keep_stream(self) -> None:
         """In the ingester's place, until cancelled. A runner would make one of the default size."""
@@ -101,21 +104,6 @@ class Broker:
             return floor >= sequence or not (info.num_pending or info.num_ack_pending)
         return sequence == 0
 
-    async def object_size(self, namespace: str, key: str) -> int:
-        """Raises `ObjectMissing`."""
-        with _outages():
-            return await JetStreamArtifactStore(await self._connected()).size(namespace, key)
-
-    async def object_sizes(self, namespace: str, uid: str) -> dict[str, int]:
-        with _outages():
-            return await JetStreamArtifactStore(await self._connected()).sizes(namespace, uid)
-
-    async def read_object(self, namespace: str, key: str) -> AsyncGenerator[bytes]:
-        """Raises `ObjectMissing`."""
-        with _outages():
-            async for chunk in JetStreamArtifactStore(await self._connected()).read(namespace, key):
-                yield chunk
-
     @asynccontextmanager
     async def connection(self) -> AsyncIterator[Client]:
         """What NATS fails within it is raised as `Unavailable`."""
@@ -126,16 +114,52 @@ class Broker:
         return (await self._connected()).jetstream(timeout=ACK_SECONDS)
 
     async def _connected(self) -> Client:
-        self._line = self._line or ReconnectingClient(nats_options(self._settings), "jangar-api")
+        self._nats = self._nats or ReconnectingClient(nats_options(self._settings), "jangar-api")
         async with asyncio.timeout(3 * CONNECT_SECONDS):
-            return await self._line.client()
+            return await self._nats.client()
+
+
+class _LazyArtifactStore(ArtifactStore):
+    """The JetStream store, on whichever connection is live at the time of each call."""
+
+    def __init__(self, connect: Callable[[], Awaitable[Client]]) -> None:
+        self._connect = connect
+
+    async def create_bucket(self, namespace: str) -> None:
+        with _outages(BusRefused):
+            await (await self._store()).create_bucket(namespace)
+
+    async def put(
+        self, namespace: str, key: str, data: bytes | BufferedIOBase, retention_seconds: int
+    ) -> int:
+        with _outages(BusRefused):
+            return await (await self._store()).put(namespace, key, data, retention_seconds)
+
+    async def size(self, namespace: str, key: str) -> int:
+        with _outages():
+            return await (await self._store()).size(namespace, key)
+
+    async def sizes(self, namespace: str, uid: str) -> dict[str, int]:
+        with _outages():
+            return await (await self._store()).sizes(namespace, uid)
+
+    async def read(self, namespace: str, key: str) -> AsyncGenerator[bytes]:
+        with _outages():
+            async with aclosing((await self._store()).read(namespace, key)) as chunks:
+                async for chunk in chunks:
+                    yield chunk
+
+    async def _store(self) -> ArtifactStore:
+        return JetStreamArtifactStore(await self._connect())
 
 
 @contextmanager
-def _outages() -> Iterator[None]:
+def _outages(*unchanged: type[BusError]) -> Iterator[None]:
+    """Raises each failure of NATS as `Unavailable`, except `ObjectMissing` and `unchanged`."""
+    passed_on: tuple[type[BusError], ...] = (ObjectMissing, *unchanged)
     try:
         yield
-    except ObjectMissing:
+    except passed_on:
         raise
     except (BusError, TimeoutError) as error:
         raise Unavailable(f"NATS is unavailable: {describe(error)}") from None

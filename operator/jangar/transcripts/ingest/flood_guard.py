@@ -14,9 +14,11 @@ import structlog
 from nats.aio.client import Client
 from nats.js import api
 
+from jangar.clock import Clock
 from jangar.comms import subjects
 from jangar.comms.bus import BusError
-from jangar.comms.nats.connection import bus_errors, connect, disconnect
+from jangar.comms.nats.connection import bus_errors
+from jangar.comms.nats.reconnecting_client import ReconnectingClient
 from jangar.comms.nats.streams import STREAM
 from jangar.comms.subjects import Address
 from jangar.settings.messaging import MessagingSettings
@@ -32,7 +34,7 @@ _PURGE_SECONDS = 30
 
 
 async def guard_stream(
-    client: Client, settings: MessagingSettings, metrics: TranscriptMetrics
+    client: Client, settings: MessagingSettings, metrics: TranscriptMetrics, clock: Clock
 ) -> None:
     """Runs until cancelled. It needs no Postgres."""
     pressure, outage = _Pressure(client), OutageLog("nats")
@@ -41,7 +43,7 @@ async def guard_stream(
         try:
             with bus_errors("weigh the stream's unread messages"):
                 if consumer := await pressure.look():
-                    await _Census(settings, metrics).run(consumer, pressure)
+                    await _Census(settings, metrics, clock).run(consumer, pressure)
             outage.recovered()
         except BusError as error:
             outage.failed(str(error))
@@ -74,7 +76,10 @@ class _Tally:
 class _Census:
     """One reading of the unread messages, for as long as the pressure lasts."""
 
-    def __init__(self, settings: MessagingSettings, metrics: TranscriptMetrics) -> None:
+    def __init__(
+        self, settings: MessagingSettings, metrics: TranscriptMetrics, clock: Clock
+    ) -> None:
+        self._clock = clock
         self._settings = settings
         self._metrics = metrics
         self._of_run, self._of_general = run_limit(settings), general_limit(settings)
@@ -87,18 +92,16 @@ class _Census:
 
     async def run(self, of: api.ConsumerInfo, pressure: _Pressure) -> None:
         # A connection of its own, so that the ingester's deliveries never wait behind these.
-        options = nats_options(self._settings)
-        client = await connect(options, name="jangar-census", reconnect=False)
-        try:
+        async with ReconnectingClient(nats_options(self._settings), "jangar-census") as nats:
+            client = await nats.client()
             stream = await client.jetstream().stream_info(STREAM)
             self._stream_subjects = stream.config.subjects or []
             reader = await passing_consumer(client, of)
             puller = Puller(client, reader.name, self._count, patience=_LOOK_SECONDS)
             await puller.subscribe()
-            clock = asyncio.get_running_loop().time
             while True:
-                next_look = clock() + _LOOK_SECONDS
-                while clock() < next_look:
+                next_look = self._clock.monotonic() + _LOOK_SECONDS
+                while self._clock.monotonic() < next_look:
                     await puller.pull()
                     await self._delete_strays(client)
                     while self._due:
@@ -106,8 +109,6 @@ class _Census:
                         await self._purge(client, source, address, since)
                 if not await pressure.look():
                     return
-        finally:
-            await disconnect(client)
 
     def _count(self, delivery: PulledMessage) -> None:
         arrival = delivery.arrival

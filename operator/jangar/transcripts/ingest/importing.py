@@ -3,9 +3,10 @@
 import hashlib
 import json
 from collections.abc import Iterable, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.comms.subjects import Address
 from jangar.transcripts.errors import InvalidInput
 from jangar.transcripts.store.database import Database
@@ -17,7 +18,11 @@ _DERIVED = ("position", "gap", "truncated")
 
 
 async def import_messages(
-    database: Database, address: Address, messages: Sequence[Any], after: str
+    database: Database,
+    address: Address,
+    messages: Sequence[Any],
+    after: str,
+    clock: Clock = SYSTEM_CLOCK,
 ) -> tuple[Written, str]:
     """Returns the outcome, and the `after` for the rest of the same log.
 
@@ -26,7 +31,7 @@ async def import_messages(
     """
     rows: dict[int, Row] = {}
     unreadable: dict[int, str] = {}
-    now = datetime.now(UTC)
+    now = clock.now()
     for index, message in enumerate(messages):
         body = message if isinstance(message, dict) else {"content": message}
         if all(key in body for key in _DERIVED):

@@ -9,10 +9,11 @@ import asyncio
 from contextlib import suppress
 
 import structlog
-from nats.aio.client import Client
 
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.comms.bus import BusError
-from jangar.comms.nats.connection import bus_errors, connect, disconnect
+from jangar.comms.nats.connection import NatsConnection, bus_errors
+from jangar.comms.nats.reconnecting_client import ReconnectingClient
 from jangar.comms.nats.streams import STREAM
 from jangar.errors import Unavailable
 from jangar.settings.messaging import MessagingSettings
@@ -37,27 +38,33 @@ from jangar.transcripts.store.outage_log import OutageLog, describe
 from jangar.transcripts.store.parsing import Row
 
 _RETRY_SECONDS = 0.5
-_FAULT_SECONDS = 5
+_CRASH_PAUSE_SECONDS = 5
 _REPORT_SECONDS = 2
 _ACK, _STILL_WORKING, _GIVE_BACK = "", "+WPI", "-NAK"
 
 
 async def ingest(
-    settings: MessagingSettings, database: Database, metrics: TranscriptMetrics
+    settings: MessagingSettings,
+    database: Database,
+    metrics: TranscriptMetrics,
+    clock: Clock = SYSTEM_CLOCK,
 ) -> None:
-    """Runs until cancelled."""
+    """Runs until cancelled, through any outage."""
     outage = OutageLog("nats")
-    while True:
+    nats = ReconnectingClient(nats_options(settings), "jangar-ingester", clock=clock)
+
+    async def run_session(client: NatsConnection) -> None:
         try:
-            await _IngestSession(settings, database, metrics, outage).run()
-        except* BusError as failures:
-            outage.failed(describe(failures.exceptions[0]))
-        except* Exception as faults:  # Runs go on without messages, so this must not end them.
-            structlog.get_logger().error("the ingester failed", exc_info=faults)
-            await asyncio.sleep(_FAULT_SECONDS)
+            await _IngestSession(client, settings, database, metrics, outage, clock).run()
         finally:
             metrics.up.set(0)
-        await asyncio.sleep(_RETRY_SECONDS)
+
+    while True:
+        try:
+            await nats.run_sessions(run_session, lambda error: outage.failed(describe(error)))
+        except Exception:  # Runs can go on without the ingester, so this must not end the process.
+            structlog.get_logger().exception("the ingester failed")
+            await asyncio.sleep(_CRASH_PAUSE_SECONDS)
 
 
 class _Batch:
@@ -88,37 +95,36 @@ class _Batch:
 class _IngestSession:
     """One connection to NATS, from set-up to its first failure."""
 
-    _client: Client
-
     def __init__(
         self,
+        client: NatsConnection,
         settings: MessagingSettings,
         database: Database,
         metrics: TranscriptMetrics,
         outage: OutageLog,
+        clock: Clock,
     ) -> None:
+        self._client = client
+        self._clock = clock
         self._settings = settings
         self._database = database
         self._metrics = metrics
         self._outage = outage
         self._puller: Puller | None = None
         self._losses: Losses | None = None
-        self._limits = StorageLimits(settings, database, metrics)
+        self._limits = StorageLimits(settings, database, metrics, clock)
         self._arriving, self._writing = _Batch(self._limits), _Batch(self._limits)
         self._arrived, self._taken = asyncio.Event(), asyncio.Event()
 
     async def run(self) -> None:
-        self._client = await connect(
-            nats_options(self._settings),
-            name="jangar-ingester",
-            reconnect=False,
-            on_error=self._on_error,
-        )
+        self._client.error_listeners.append(self._on_error)
         try:
             await ensure_consumer(self._client.jetstream(), self._settings)
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._report())
-                tasks.create_task(guard_stream(self._client, self._settings, self._metrics))
+                tasks.create_task(
+                    guard_stream(self._client, self._settings, self._metrics, self._clock)
+                )
                 with bus_errors("start reading"):
                     losses, puller = await self._start_when_postgres_is_up()
                 tasks.create_task(self._pull(puller))
@@ -127,7 +133,7 @@ class _IngestSession:
         finally:
             await self._hand_over()
 
-    async def _on_error(self, error: Exception) -> None:
+    def _on_error(self, error: Exception) -> None:
         if self._puller:
             self._puller.fail(describe(error))
 
@@ -215,13 +221,10 @@ class _IngestSession:
 
     async def _hand_over(self) -> None:
         """Give back what was not committed, so that another replica need not wait for it."""
-        try:
-            with suppress(BusError, TimeoutError):
-                async with asyncio.timeout(1):
-                    await self._save_progress()
-                    await self._answer(self._held(), _GIVE_BACK)
-        finally:
-            await disconnect(self._client)
+        with suppress(BusError, TimeoutError):
+            async with asyncio.timeout(1):
+                await self._save_progress()
+                await self._answer(self._held(), _GIVE_BACK)
 
     async def _save_progress(self) -> None:
         if self._losses:

@@ -8,12 +8,12 @@ the excess unread, and taking it out of the stream.
 import asyncio
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import UTC, datetime
 from typing import Final
 
 import structlog
 from nats.js import JetStreamContext
 
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.comms.bus import BusError
 from jangar.comms.nats.connection import bus_errors
 from jangar.comms.nats.streams import STREAM
@@ -45,8 +45,13 @@ def general_limit(settings: MessagingSettings) -> StoredAmount:
 
 class StorageLimits:
     def __init__(
-        self, settings: MessagingSettings, database: Database, metrics: TranscriptMetrics
+        self,
+        settings: MessagingSettings,
+        database: Database,
+        metrics: TranscriptMetrics,
+        clock: Clock = SYSTEM_CLOCK,
     ) -> None:
+        self._clock = clock
         self._database = database
         self._metrics = metrics
         self._of_run, self._of_general = run_limit(settings), general_limit(settings)
@@ -117,6 +122,6 @@ class StorageLimits:
         )
         note = {"kind": "status", "content": content, "attrs": {LIMIT_REACHED: True}}
         address = Address(namespace=run.namespace, name=run.name, uid=run.uid)
-        row = read_message(address, note, place="limit", received_at=datetime.now(UTC))
+        row = read_message(address, note, place="limit", received_at=self._clock.now())
         row["id"] = LIMIT_NOTE_ID
         return row

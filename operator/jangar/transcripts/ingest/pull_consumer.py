@@ -19,6 +19,7 @@ from nats.aio.msg import Msg
 from nats.js import api
 
 from jangar.comms.bus import BusUnavailable
+from jangar.comms.nats.connection import CONNECTION_LOST
 from jangar.comms.nats.streams import STREAM
 from jangar.transcripts.ingest.arrival import Arrival
 
@@ -132,7 +133,7 @@ async def passing_consumer(client: Client, of: api.ConsumerInfo) -> api.Consumer
 async def answer_all(client: Client, replies: Sequence[str], answer: str) -> None:
     """Publish the same answer to each, in one write. The library's way is ten times as dear."""
     if not client.is_connected:
-        raise BusUnavailable("the connection to NATS was lost")
+        raise BusUnavailable(CONNECTION_LOST)
     rest = f" {len(answer)}\r\n{answer}\r\n"
     await client._send_command("".join([f"PUB {reply}{rest}" for reply in replies]).encode())
     await client._flush_pending()

@@ -56,7 +56,7 @@ async def _artifacts_of(context: RequestContext, run: RunDetail) -> list[Artifac
     if not run.deleted:
         return run.artifacts
     try:
-        sizes = await context.transcripts.broker.object_sizes(run.namespace, run.uid)
+        sizes = await context.transcripts.broker.artifacts.sizes(run.namespace, run.uid)
     except NotConfigured:
         return []
     names = artifact_names(sizes)

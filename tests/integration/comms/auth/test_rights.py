@@ -12,14 +12,16 @@ from jangar.comms.artifacts.jetstream import JetStreamArtifactStore, ObjectAddre
 from jangar.comms.auth import rights
 from jangar.comms.bus import Denied, Envelope
 from jangar.comms.nats import inbox
-from jangar.comms.nats.connection import NatsOptions
+from jangar.comms.nats.connection import NatsOptions, connect
 from jangar.comms.nats.jetstream_bus import NatsBus
 from jangar.comms.nats.relay import open_relay, relayed
 from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.nats.streams import ensure_stream
-from jangar.comms.pool.packets import Packet, PacketKind
-from jangar.comms.pool.record_store import PoolLedger
+from jangar.comms.pool.bodies import Claim, PacketKind
+from jangar.comms.pool.packets import Packet
+from jangar.comms.pool.record_store import RecordStore
 from jangar.comms.pool.subjects import PoolAddress
+from jangar.transcripts.query.pages import START
 from tests.support.credentials import holding, issue
 from tests.support.waiting import await_eventually
 
@@ -194,7 +196,7 @@ async def test_no_header_lets_a_run_empty_a_shared_stream(locked_nats, admin):
 
 
 async def test_what_the_server_sends_to_a_named_reply_is_known_for_an_echo(locked_nats, admin):
-    await PoolLedger(admin, pool := PoolAddress("red", "warm")).create_stream()
+    await RecordStore(admin, pool := PoolAddress("red", "warm")).create_stream()
     heard = await admin.subscribe("workflow.blue.>")
     await admin.flush()
     requests = [
@@ -216,7 +218,7 @@ async def test_no_reply_subject_turns_an_answer_into_a_call(locked_nats, admin):
     await js.add_consumer("theirs", durable_name="reader")
     for subject in ("theirs", "theirs", "theirs", "jangar.inbox.red.u1"):
         await js.publish(subject, b"kept")
-    await PoolLedger(admin, pool := PoolAddress("red", "warm")).create_stream()
+    await RecordStore(admin, pool := PoolAddress("red", "warm")).create_stream()
     before = await js.consumer_info("theirs", "reader")
     calls = [
         *(f"$JS.API.STREAM.{call}.theirs" for call in ("PURGE", "MSG.DELETE", "DELETE")),
@@ -246,8 +248,8 @@ async def test_no_reply_subject_turns_an_answer_into_a_call(locked_nats, admin):
 
 
 async def test_echoes_are_no_records_of_a_pool(locked_nats, admin):
-    ledger = PoolLedger(admin, pool := PoolAddress("blue", "warm"))
-    await ledger.create_stream()
+    records = RecordStore(admin, pool := PoolAddress("blue", "warm"))
+    await records.create_stream()
     async with holding(locked_nats.url, issue(locked_nats, ATTEMPT)) as holder:
         for kind in (PacketKind.CLAIM, PacketKind.CLAIM, PacketKind.CANCEL, PacketKind.RESULT):
             await holder.client.publish(OWN, b"words", pool.record(kind, "a-1"))
@@ -256,15 +258,17 @@ async def test_echoes_are_no_records_of_a_pool(locked_nats, admin):
             return (await admin.jetstream().stream_info(pool.stream)).state.messages == 4
 
         await await_eventually(all_are_kept)
-    first, second = (Packet(PacketKind.CLAIM, worker, "u3") for worker in ("first", "second"))
+    first, second = (Packet(Claim(), worker, "u3", START) for worker in ("first", "second"))
 
-    assert [await ledger.write("a-1", claim) for claim in (first, second)] == [True, False]
-    assert await ledger.read(PacketKind.CLAIM, "a-1") == first
-    assert await ledger.is_still_claimed("a-1")
+    assert [await records.write("a-1", claim) for claim in (first, second)] == [True, False]
+    assert await records.read(Claim, "a-1") == first
+    assert await records.is_still_claimed("a-1")
 
 
 async def test_a_refused_publish_is_no_outage(locked_nats, admin, options):
-    bus = await NatsBus.open(options(issue(locked_nats, ATTEMPT)), name="test")
+    bus = await NatsBus.attach(
+        await connect(options(issue(locked_nats, ATTEMPT)), name="test", reconnect=False)
+    )
     theirs = OTHER_RUNS[0]
 
     kept, refused = await bus.publish([Envelope(OWN, b"a"), Envelope(theirs, b"b")])

@@ -16,7 +16,9 @@ HELLO = Envelope("workflow.general.message", b"hello", "id-1")
 
 @pytest.fixture
 async def bus(nats_server):
-    bus = await NatsBus.open(NatsOptions(nats_server.url), name="test")
+    bus = await NatsBus.attach(
+        await connect(NatsOptions(nats_server.url), name="test", reconnect=False)
+    )
     yield bus
     await bus.close()
 
@@ -93,7 +95,9 @@ async def test_one_silent_server_of_several_does_not_fail_a_connect(nats_cluster
     nats_cluster.servers[1].kill()
 
     for _ in range(3):  # The client takes them in a random order.
-        bus = await NatsBus.open(NatsOptions(nats_cluster.url), name="test")
+        bus = await NatsBus.attach(
+            await connect(NatsOptions(nats_cluster.url), name="test", reconnect=False)
+        )
         assert bus.client.connected_url.port == nats_cluster.servers[2].port
         await bus.close()
 

@@ -10,9 +10,9 @@ from jangar.comms.artifacts.jetstream import bucket_name
 from jangar.comms.auth.rights import of_attempt, of_bridge, of_publisher, of_worker
 from jangar.comms.nats.heartbeat import STREAM as HEARTBEAT_STREAM
 from jangar.comms.nats.inbox import STREAM as INBOX_STREAM
-from jangar.comms.nats.rpc import BUCKET, answers, call, outbound, requests_of
+from jangar.comms.nats.rpc import BUCKET, answers, call, outbound, request_subjects
 from jangar.comms.nats.streams import stream_config
-from jangar.comms.pool.packets import PacketKind
+from jangar.comms.pool.bodies import PacketKind
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.comms.subjects import conversation, general, run_prefix
 from jangar.controllers.rpc.handlers import RpcHandlers
@@ -42,7 +42,7 @@ def _subjects():
         answers(_NAMESPACE, "UID", "ID"),
         outbound(_NAMESPACE, "CHANNEL"),
         outbound(_NAMESPACE, "CHANNEL.INSTANCE"),
-        *requests_of(_NAMESPACE),
+        *request_subjects(_NAMESPACE),
         pool.record("PACKET", "ATTEMPT"),
         pool.from_worker("PACKET"),
         pool.offers("WORKER"),
@@ -79,15 +79,15 @@ def _stores():
 
 def _requests():
     """Makes each request of the operator's handlers, to learn which body they parse."""
-    handlers = RpcHandlers(MagicMock(), MagicMock())
+    handlers = RpcHandlers(MagicMock(), MagicMock(), MagicMock(), MagicMock())
     yield Entry(f"request {_subject_of(BUCKET)}")
     for tool in TOOLS:
         # The operator refuses a tool that the runner serves by itself.
-        with patch.object(RpcHandlers, "_in_flight"), suppress(JangarError):
-            body = _body_of(handlers.of_run(_NAMESPACE, "UID", tool, b"{}"))
+        with patch.object(RpcHandlers, "_active_run"), suppress(JangarError):
+            body = _body_of(handlers.handle_run_request(_NAMESPACE, "UID", tool, b"{}"))
             yield Entry(name := f"request {_subject_of(tool)}")
             yield from schema_entries(f"{name} body", body)
-    body = _body_of(handlers.of_bridge(_NAMESPACE, "CHANNEL", b"{}"))
+    body = _body_of(handlers.handle_bridge_message(_NAMESPACE, "CHANNEL", b"{}"))
     yield from schema_entries("request from a bridge body", body)
 
 

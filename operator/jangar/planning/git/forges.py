@@ -1,0 +1,74 @@
+"""Recognising a forge by its URLs. A forge is a git server that also has pull requests.
+
+Planning does no I/O, so the code that calls a forge is in `jangar.sources`, where it is registered
+under the same name. A source provider of that name is the forge's issue tracker.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Final, NamedTuple
+from urllib.parse import urlsplit
+
+from jangar.resources.issues.implementation import Provenance
+
+
+@dataclass(frozen=True)
+class ForgeProfile:
+    #: Matches the hosts that are known to run this forge.
+    public_hosts: re.Pattern[str]
+    #: Both match a web page. Group 1 is the repository's URL, and group 2 the number.
+    issue_url: re.Pattern[str]
+    pull_request_url: re.Pattern[str]
+    #: The keys of a git Secret, other than the token, that an agent must never get.
+    private_keys: tuple[str, ...] = ()
+
+
+FORGE_PROFILES: Final[Mapping[str, ForgeProfile]] = {
+    "github": ForgeProfile(
+        public_hosts=re.compile(r"github\.com|.*\.ghe\.com"),
+        issue_url=re.compile(r"(https?://[^/]+/[^/]+/[^/]+)/issues/(\d+)"),
+        pull_request_url=re.compile(r"(https?://[-\w.:]+/[-\w.]+/[-\w.]+)/pull/(\d+)", re.ASCII),
+        private_keys=("githubAppPrivateKey",),
+    ),
+}
+
+#: The forge of a server that is not recognised, and of a stored plan that names none. Its API is
+#: called only if the run asks for a pull request or uses an App, so any git server works.
+DEFAULT_FORGE: Final = "github"
+
+
+class ForgePage(NamedTuple):
+    """The web page of an issue or a pull request."""
+
+    forge: str
+    repository_url: str
+    number: str
+
+
+def parse_issue_url(source: Provenance | None) -> ForgePage | None:
+    """Returns None unless the work comes from an issue in a forge's repository."""
+    if not (source and (profile := FORGE_PROFILES.get(source.provider))):
+        return None
+    match = profile.issue_url.fullmatch(source.url or "")
+    return ForgePage(source.provider, match[1], match[2]) if match else None
+
+
+def parse_pull_request_url(url: str) -> ForgePage | None:
+    for forge, profile in FORGE_PROFILES.items():
+        if match := profile.pull_request_url.fullmatch(url):
+            return ForgePage(forge, match[1], match[2])
+    return None
+
+
+def detect_forge(repository_url: str, issue: ForgePage | None) -> str | None:
+    """A server is recognised by a public host name, or by hosting the work's issue."""
+    server = _server_of(repository_url)
+    for forge, profile in FORGE_PROFILES.items():
+        if profile.public_hosts.fullmatch(server):
+            return forge
+    return issue.forge if issue and _server_of(issue.repository_url) == server else None
+
+
+def _server_of(url: str) -> str:
+    return urlsplit(url).netloc.lower()

@@ -1,0 +1,24 @@
+"""The values of an ImplementationSource's `spec.provider`, and the form of each one's issue ids.
+
+The code behind each value is registered in `jangar.sources.registry`.
+"""
+
+import re
+from collections.abc import Mapping
+from typing import Final, Literal, NamedTuple, TypeAlias, get_args
+
+SourceProviderName: TypeAlias = Literal["github", "linear"]
+SOURCE_PROVIDER_NAMES: Final[tuple[str, ...]] = get_args(SourceProviderName)
+
+
+class ExternalIdFormat(NamedTuple):
+    pattern: re.Pattern[str]
+    example: str
+
+
+#: For the providers whose issues a pull request can close by their id. Any `externalId` is valid
+#: for a provider that has no entry, and its pull requests close nothing.
+EXTERNAL_ID_FORMATS: Final[Mapping[str, ExternalIdFormat]] = {
+    "github": ExternalIdFormat(re.compile(r"[\w.-]+/[\w.-]+#\d+"), "owner/repo#12"),
+    "linear": ExternalIdFormat(re.compile(r"\w+-\d+"), "LIN-123"),
+}
