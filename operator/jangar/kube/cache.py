@@ -1,7 +1,8 @@
 """The newest known state of watched objects.
 
-Watch events, lists and the replies to our own writes all arrive here, in any order. The cache only
-moves forward: it never goes back to an older version, and never revives a deleted object.
+Watch events, lists and the replies to our own writes all arrive here, in any order. An event or a
+reply never takes the cache back to an older version, and never revives a deleted object. A list can
+do both, because that is how the cache learns that etcd was restored from a backup.
 
 Nearly all objects are at rest: finished runs, and their Jobs and pods. Those are kept as JSON text,
 which takes a fifth of the room and gives Python's collector nothing to walk through.
@@ -29,8 +30,13 @@ class Key(NamedTuple):
 
 #: Told of each change, with the object before and after it. None stands for absent.
 Listener: TypeAlias = Callable[[Json | None, Json | None], None]
-#: The values under which an object can be found in its namespace.
-Indexer: TypeAlias = Callable[[Json], Iterable[str]]
+
+
+class Index(NamedTuple):
+    """A way to look objects up within a namespace. `values` says what one object is found by."""
+
+    name: str
+    values: Callable[[Json], Iterable[str]]
 
 
 class CacheEntry(NamedTuple):
@@ -40,7 +46,8 @@ class CacheEntry(NamedTuple):
     uid: str
     version: int
     created: str
-    filed_under: tuple[str, ...]
+    #: Pairs of an index's name and a value.
+    indexed_by: tuple[tuple[str, str], ...]
     content: Json | str
 
     @property
@@ -57,17 +64,18 @@ class Cache:
 
     def __init__(
         self,
-        indexer: Indexer = lambda _: (),
-        *,
+        *indexes: Index,
         trim: Callable[[Json], Json] = lambda body: body,
         is_at_rest: Callable[[Json], bool] = lambda _: False,
     ) -> None:
         self.listeners: list[Listener] = []
-        self._indexer, self._trim, self._is_at_rest = indexer, trim, is_at_rest
+        self._indexes, self._trim, self._is_at_rest = indexes, trim, is_at_rest
         self._entries: dict[Key, CacheEntry] = {}
-        self._index: defaultdict[tuple[str, str], dict[Key, None]] = defaultdict(dict)
+        self._found_by: defaultdict[tuple[str, str, str], dict[Key, None]] = defaultdict(dict)
         self._deleted: dict[str, None] = {}
         self._listed_at: dict[str | None, int] = {}
+        #: For each list that is under way, the UIDs that have changed since it began.
+        self._changed_during_list: dict[str | None, set[str]] = {}
 
     def get(self, key: Key) -> Json | None:
         entry = self._entries.get(key)
@@ -86,12 +94,21 @@ class Cache:
     def is_at_rest(self, key: Key) -> bool:
         return key in self._entries and self._entries[key].is_at_rest
 
-    def keys_under(self, namespace: str, value: str) -> list[Key]:
-        """Of the objects that the indexer files under `value`, in the order of their arrival."""
-        return list(self._index.get((namespace, value), ()))
+    def keys_in(self, namespace: str) -> list[Key]:
+        """Scan the whole cache. For a kind with many objects, use an index."""
+        return [key for key in self._entries if key.namespace == namespace]
 
-    def find(self, namespace: str, value: str) -> list[Json]:
-        return [self._entries[key].body for key in self.keys_under(namespace, value)]
+    def all_in(self, namespace: str) -> list[Json]:
+        return [self._entries[key].body for key in self.keys_in(namespace)]
+
+    def find_keys(self, index: Index, namespace: str, value: str) -> list[Key]:
+        """Return the keys that `index` has for `value`, in the order of their arrival."""
+        if index not in self._indexes:
+            raise LookupError(f"this cache has no index {index.name!r}")
+        return list(self._found_by.get((namespace, index.name, value), ()))
+
+    def find(self, index: Index, namespace: str, value: str) -> list[Json]:
+        return [self._entries[key].body for key in self.find_keys(index, namespace, value)]
 
     def is_listed(self, namespace: str | None) -> bool:
         return namespace in self._listed_at
@@ -100,14 +117,24 @@ class Cache:
         key, metadata = Key.of(body), body["metadata"]
         version = int(metadata["resourceVersion"])
         listed_at = self._listed_at.get(key.namespace) or self._listed_at.get(None, 0)
-        if version > listed_at and self._is_news(key, metadata["uid"], version):
+        if version > listed_at and self._is_newer(key, metadata["uid"], version):
+            self._note_change(metadata["uid"])
             self._put(self.pack(body))
 
     def remove(self, body: Json) -> None:
+        self._note_change(body["metadata"]["uid"])
         self._remove(Key.of(body), body["metadata"]["uid"])
 
+    def apply(self, event: Mapping[str, Any]) -> None:
+        """Take one event of a watch."""
+        (self.remove if event["type"] == "DELETED" else self.put)(dict(event["object"]))
+
+    def begin_list(self, namespace: str | None) -> None:
+        """Call this before asking for a list. Only what arrives from now on can be newer."""
+        self._changed_during_list[namespace] = set()
+
     def pack(self, body: Json) -> CacheEntry:
-        """For `replace`, so that a long list need never be in memory as it came."""
+        """Shrink an object for `replace`, so that a long list is never in memory as it came."""
         metadata = body["metadata"]
         metadata.pop("managedFields", None)
         kept = self._trim(body)
@@ -116,30 +143,47 @@ class Cache:
             metadata["uid"],
             int(metadata["resourceVersion"]),
             metadata["creationTimestamp"],
-            tuple(set(self._indexer(kept))),
+            tuple({(index.name, value) for index in self._indexes for value in index.values(kept)}),
             json.dumps(kept, separators=(",", ":")) if self._is_at_rest(kept) else kept,
         )
 
     def replace(
         self, namespace: str | None, items: Sequence[Json | CacheEntry], version: str
     ) -> None:
-        """Take a complete list. What it lacks was deleted while nobody was watching."""
+        """Take a complete list. It wins over all that was known before `begin_list`."""
         entries = [item if isinstance(item, CacheEntry) else self.pack(item) for item in items]
-        # Versions only fall when etcd is restored from a backup, and then the list alone is true.
-        restored = int(version) < self._listed_at.get(namespace, 0)
+        changed = self._changed_during_list.pop(namespace, set())
         listed = {entry.uid for entry in entries}
+        ahead = {
+            key
+            for key, known in self._entries.items()
+            if known.uid in changed and known.version > int(version)
+        }
         for key, known in list(self._entries.items()):
-            missing = known.uid not in listed and known.version <= int(version)
-            if namespace in (None, key.namespace) and (missing or restored):
+            if namespace in (None, key.namespace) and known.uid not in listed and key not in ahead:
                 self._remove(key, known.uid)
-        if restored:
-            self._deleted.clear()
         for entry in sorted(entries, key=lambda entry: entry.created):
-            if self._is_news(entry.key, entry.uid, entry.version):
+            if entry.uid not in changed:
+                self._deleted.pop(entry.uid, None)
+            is_outdated = entry.key in ahead or entry.uid in self._deleted
+            if not is_outdated and not self._holds(entry):
                 self._put(entry)
         self._listed_at[namespace] = int(version)
 
-    def _is_news(self, key: Key, uid: str, version: int) -> bool:
+    def _note_change(self, uid: str) -> None:
+        for changed in self._changed_during_list.values():
+            changed.add(uid)
+
+    def _holds(self, entry: CacheEntry) -> bool:
+        """A restored etcd gives out the same versions again, so the content is compared too."""
+        known = self._entries.get(entry.key)
+        return (
+            known is not None
+            and (known.uid, known.version) == (entry.uid, entry.version)
+            and (known.content == entry.content or _untyped(known.body) == _untyped(entry.body))
+        )
+
+    def _is_newer(self, key: Key, uid: str, version: int) -> bool:
         known = self._entries.get(key)
         return uid not in self._deleted and not (known and known.version >= version)
 
@@ -158,13 +202,13 @@ class Cache:
             self._change(key, known, None)
 
     def _change(self, key: Key, old: CacheEntry | None, new: CacheEntry | None) -> None:
-        before, after = (set(entry.filed_under if entry else ()) for entry in (old, new))
-        for value in before - after:
-            del self._index[key.namespace, value][key]
-            if not self._index[key.namespace, value]:
-                del self._index[key.namespace, value]
-        for value in after - before:
-            self._index[key.namespace, value][key] = None
+        before, after = (set(entry.indexed_by if entry else ()) for entry in (old, new))
+        for name, value in before - after:
+            del self._found_by[key.namespace, name, value][key]
+            if not self._found_by[key.namespace, name, value]:
+                del self._found_by[key.namespace, name, value]
+        for name, value in after - before:
+            self._found_by[key.namespace, name, value][key] = None
         if new:
             self._entries[key] = new
         else:
@@ -173,3 +217,8 @@ class Cache:
             old_body, new_body = (entry.body if entry else None for entry in (old, new))
             for listener in self.listeners:
                 listener(old_body, new_body)
+
+
+def _untyped(body: Json) -> Json:
+    """The items of a built-in kind's list lack the two fields that its watch events have."""
+    return {field: value for field, value in body.items() if field not in ("apiVersion", "kind")}

@@ -32,7 +32,7 @@ from jangar.runtimes.pool.order import order_of
 from jangar.runtimes.pool.worker_channel import PoolObserver, WorkerChannel
 from jangar.runtimes.pool.worker_registry import WorkerRegistry
 from jangar.runtimes.protocol import Host, Outage
-from jangar.transcripts.ingest.dead_letters import DeadLetter
+from jangar.comms.pool.bodies import DeadLetter
 from tests.support.credentials import issue
 from tests.support.pools import pool_plan, pool_runtime, worker_process
 from tests.support.processes import has_ended
@@ -465,7 +465,7 @@ async def test_each_attempt_gets_its_own_credentials_also_after_a_long_wait(
 
     (creds := tmp_path / "creds").write_text(issue(locked_nats, rights.of_worker(*POOL)))
     channel = WorkerChannel(
-        NatsOptions(locked_nats.url, locked_nats.creds), [], WorkerRegistry(), PoolObserver()
+        NatsOptions(locked_nats.url, locked_nats.creds), [], WorkerRegistry(), PoolObserver(), SYSTEM_CLOCK
     )
     runtime = adapter.PoolRuntime(channel, Host(lambda _: None, lambda: None), sign)
     admin = await channel.nats.client()

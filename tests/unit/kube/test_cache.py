@@ -1,6 +1,8 @@
 from jangar.kube.cache import Cache, Key
 
 KEY = Key("a", "one")
+BY_COLOUR = by_field("colour")
+BY_TRIM = by_field("trim")
 
 
 def body(version, uid="u1", name="one", namespace="a", **fields):
@@ -41,7 +43,9 @@ def test_new_object_under_an_old_name_is_a_deletion_and_an_arrival():
 def test_list_reports_what_was_deleted_while_nobody_watched():
     cache = Cache()
     newer, elsewhere = body(30, "u2", "two"), body(2, "u3", namespace="b")
-    for each in (body(1), newer, elsewhere):
+    cache.put(body(1))
+    cache.begin_list("a")
+    for each in (newer, elsewhere):
         cache.put(each)
     cache.replace("a", [], "20")
     assert cache.all() == [newer, elsewhere]
@@ -61,22 +65,84 @@ def test_list_from_a_restored_cluster_is_believed():
     assert cache.all() == [body(3)]
 
 
+def test_list_wins_when_etcd_was_restored_to_a_version_between_the_last_list_and_the_last_event():
+    cache = Cache()
+    cache.replace(None, [body(90), body(91, "u2", "deleted")], "100")
+    cache.put(body(950))
+    cache.put(body(900, "u3", "created"))
+    cache.remove(body(910, "u2", "deleted"))
+    changes = watched(cache)
+
+    cache.begin_list(None)
+    cache.replace(None, [body(400), body(91, "u2", "deleted")], "500")
+    cache.put(body(501))
+
+    assert cache.all() == [body(501), body(91, "u2", "deleted")]
+    assert changes == [
+        (body(900, "u3", "created"), None),
+        (body(950), body(400)),
+        (None, body(91, "u2", "deleted")),
+        (body(400), body(501)),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("event", "expected"),
+    [
+        ({"type": "MODIFIED", "object": body(30)}, [body(30)]),
+        ({"type": "MODIFIED", "object": body(5)}, [body(10)]),
+        ({"type": "ADDED", "object": body(30, "u2")}, [body(30, "u2")]),
+        ({"type": "DELETED", "object": body(30)}, []),
+    ],
+)
+def test_change_that_arrives_during_a_list_stands_if_it_is_newer(event, expected):
+    cache = Cache()
+    cache.begin_list(None)
+    cache.apply(event)
+
+    cache.replace(None, [body(10)], "20")
+
+    assert cache.all() == expected
+
+
+@pytest.mark.parametrize(
+    ("listed", "is_reported"),
+    [(body(10, kind="Job"), False), (body(10), False), (body(10, colour="red"), True)],
+)
+def test_listed_object_at_a_known_version_is_reported_only_if_it_differs(listed, is_reported):
+    cache = Cache()
+    cache.put(body(10, kind="Job"))
+    changes = watched(cache)
+
+    cache.replace(None, [listed], "20")
+
+    assert bool(changes) == is_reported
+
+
 def test_index_follows_changes():
-    cache = Cache(lambda each: [each["colour"]])
+    cache = Cache(BY_COLOUR, BY_TRIM)
     cache.put(body(1, colour="red"))
-    cache.put(body(2, colour="blue"))
-    assert (cache.find("a", "red"), cache.find("b", "blue")) == ([], [])
-    assert cache.find("a", "blue") == [body(2, colour="blue")]
+    cache.put(body(2, colour="blue", trim="red"))
+
+    assert (cache.find(BY_COLOUR, "a", "red"), cache.find(BY_COLOUR, "b", "blue")) == ([], [])
+    assert cache.find(BY_COLOUR, "a", "blue") == [body(2, colour="blue", trim="red")]
+    assert cache.find_keys(BY_TRIM, "a", "red") == [KEY]
+
+
+def test_index_that_the_cache_lacks_is_an_error():
+    with pytest.raises(LookupError, match="no index 'trim'"):
+        Cache(BY_COLOUR).find(BY_TRIM, "a", "red")
 
 
 def test_object_at_rest_is_found_and_reported_like_any_other_but_is_not_active():
-    cache = Cache(lambda _: ["every"], is_at_rest=lambda each: "done" in each)
+    every = Index("every", lambda _: [""])
+    cache = Cache(every, is_at_rest=lambda each: "done" in each)
     changes = watched(cache)
     done, other = body(2, done="é\ud800"), body(3, "u2", "two")
     for each in (body(1), done, body(1), other):
         cache.put(each)
     assert cache.get(KEY) == done
-    assert cache.find("a", "every") == cache.all() == [done, other]
+    assert cache.find(every, "a", "") == cache.all_in("a") == cache.all() == [done, other]
     assert (cache.active(), cache.at_rest()) == ([other], [KEY])
     cache.put(body(4))
     assert changes[-1] == (done, body(4))

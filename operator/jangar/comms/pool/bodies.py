@@ -132,13 +132,25 @@ class Alert:
         return cls("error" if body.get("severity") == "error" else "warning", code, source, message)
 
 
+class AttemptIdentity(TypedDict):
+    number: int
+    name: str
+    agent: str
+
+
+class AttemptSpec(RunnerSpec):
+    """A runner's spec with the attempt that it is for, which a pod would read from its labels."""
+
+    attempt: AttemptIdentity
+
+
 @dataclass(frozen=True)
 class Order:
     """Everything that a worker needs to run one attempt."""
 
     kind: ClassVar[PacketKind] = PacketKind.ORDER
     #: Only the fields that the worker reads are checked here. The runner checks the rest.
-    spec: RunnerSpec
+    spec: AttemptSpec
     capabilities: list[str]
     pool: str = ""
     stage: str | None = None

@@ -9,7 +9,7 @@ from jangar.runtimes.preview import runner_spec
 def order_of(plan: RunPlan) -> Order:
     assert plan.pool
     return Order(
-        spec=runner_spec(plan),
+        spec=cast(AttemptSpec, runner_spec(plan)),
         capabilities=plan.pool.capabilities,
         pool=plan.pool.pool,
         stage=str(plan.stage) if plan.stage else None,

@@ -103,6 +103,7 @@ class RunIndex:
     async def _watch(self, scope: str | None) -> None:
         while True:
             try:
+                self._cache.begin_list(scope)
                 bodies, version = await self._kube.snapshot(AGENT_RUN, scope)
                 self._cache.replace(scope, [_entry(body) for body in bodies], version)
                 del bodies

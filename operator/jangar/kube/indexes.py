@@ -1,0 +1,26 @@
+"""The indexes that fit any kind. A controller defines the ones that only its own kind has."""
+
+from typing import Final
+
+from jangar.kube.cache import Index
+
+
+def text_at(body: object, *path: str) -> str:
+    """Read a string from an object that may be malformed. It is empty if there is none."""
+    for key in path:
+        body = body.get(key) if isinstance(body, dict) else None
+    return body if isinstance(body, str) else ""
+
+
+def by_field(*path: str) -> Index:
+    """Index objects by the string at `path`. Those without one are left out."""
+    return Index(".".join(path), lambda body: filter(None, [text_at(body, *path)]))
+
+
+def owner_uids(body: Json) -> list[str]:
+    return [owner["uid"] for owner in body["metadata"].get("ownerReferences", [])]
+
+
+BY_UID: Final = by_field("metadata", "uid")
+BY_OWNER: Final = Index("owner", owner_uids)
+BY_FINALIZER: Final = Index("finalizer", lambda body: body["metadata"].get("finalizers", []))
