@@ -50,16 +50,14 @@ class Cluster:
             raise RunError(Reason.INVALID_SPEC, message) from error
 
     def find_all(self, kind: type[ResourceT], namespace: str) -> list[ResourceT]:
-        bodies = self.caches[kind_of(kind)].all()
-        return parse_all(kind, [body for body in bodies if Key.of(body).namespace == namespace])
+        return parse_all(kind, self.caches[kind_of(kind)].all_in(namespace))
 
     def run_with_uid(self, namespace: str, uid: str) -> AgentRun | None:
-        # The index files runs under other values too, which a caller could give for a uid.
-        runs = parse_all(AgentRun, self.caches[AGENT_RUN].find(namespace, uid))
-        return next((run for run in runs if run.uid == uid), None)
+        runs = parse_all(AgentRun, self.caches[AGENT_RUN].find(BY_UID, namespace, uid))
+        return runs[0] if runs else None
 
     async def refresh(self, kind: Kind, key: Key) -> Json | None:
-        """Read an object from the API itself, for a decision that must not rest on old news."""
+        """Read an object from the API itself, for a decision that a stale cache must not sway."""
         known = self.caches[kind].get(key)
         body = await self.kube.get(kind, *key)
         if body:
@@ -69,7 +67,7 @@ class Cluster:
         return body
 
     async def require_current(self, resource: AnyResource) -> None:
-        """Before an act that cannot be taken back: a stale cache may hide that it was done."""
+        """Call this before an act that cannot be undone. A stale cache may hide that it was done."""
         live = await self.refresh(kind_of(type(resource)), Key(resource.namespace, resource.name))
         if not live or live["metadata"]["resourceVersion"] != resource.metadata.resource_version:
             raise Conflict(f"{resource} has changed")
@@ -79,7 +77,7 @@ class Cluster:
         key = Key.of(body)
         try:
             created = await self.kube.create(kind, key.namespace, body)
-        except (Conflict, Refused):  # a full quota is reported before a name that is taken
+        except (Conflict, Refused):  # A full quota is reported before a name that is taken.
             if (existing := await self.kube.get(kind, *key)) is None:
                 raise
             return existing
@@ -88,7 +86,7 @@ class Cluster:
         return created
 
     async def write_status(self, kind: Kind, metadata: Metadata, status: Json) -> Json:
-        """Compare and swap: `Conflict` if the object has changed since it was read."""
+        """Write by compare-and-swap. Raises `Conflict` if the object changed since it was read."""
         identity = {"name": metadata.name, "namespace": metadata.namespace}
         body = {"metadata": identity | _unchanged(metadata), "status": status}
         return await self._write(kind, metadata, self.kube.replace(kind, body, "status"))
@@ -128,7 +126,7 @@ class Cluster:
 
 
 def parse_one(kind: type[ResourceT], body: Json | None) -> ResourceT | None:
-    """None for an object that is absent or malformed. That is reported on its own status."""
+    """Return None for an absent or malformed object. Its own controller reports a malformed one."""
     try:
         return kind.model_validate(body) if body else None
     except ValidationError:
@@ -136,7 +134,7 @@ def parse_one(kind: type[ResourceT], body: Json | None) -> ResourceT | None:
 
 
 def parse_all(kind: type[ResourceT], bodies: list[Json]) -> list[ResourceT]:
-    """Those that are well formed."""
+    """Parse the objects that are well formed, and skip the others."""
     return [parsed for body in bodies if (parsed := parse_one(kind, body))]
 
 

@@ -16,12 +16,16 @@ from jangar.kube.errors import Conflict, KubeError
 
 log = structlog.get_logger()
 
-_CONFLICTS_AT_ONCE: Final = 20
+#: A conflict is retried at once this many times in a row, and then with a backoff.
+_IMMEDIATE_RETRIES: Final = 20
+
+#: The workers of the queue whose reconcile is running.
+_current_workers: ContextVar[asyncio.Semaphore | None] = ContextVar("workers", default=None)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """When a key is due again, if no change to an object brings it back before."""
+    """Says when to reconcile a key again, unless a change to an object queues it sooner."""
 
     look_again_at: datetime | None = None
     back_off: bool = False
@@ -31,7 +35,7 @@ class Outcome:
         return cls(min(filter(None, times), default=None))
 
     def __or__(self, other: "Outcome") -> "Outcome":
-        """Due as soon as either is."""
+        """Combine two outcomes into one that is due as soon as either is."""
         first = self.at_earliest(self.look_again_at, other.look_again_at)
         return Outcome(first.look_again_at, self.back_off or other.back_off)
 
@@ -41,14 +45,29 @@ BACK_OFF: Final = Outcome(back_off=True)
 
 
 @dataclass(frozen=True)
-class _Pause:
+class _Backoff:
     failures: int
     ends: datetime
 
 
 def backoff_seconds(failures: int) -> float:
-    """5 s doubling to 5 minutes, with 20% jitter."""
+    """Start at 5 seconds and double up to 5 minutes, with 20% jitter."""
     return min(5.0 * 2.0 ** min(failures, 6), 300.0) * random.uniform(0.8, 1.2)
+
+
+@asynccontextmanager
+async def release_worker() -> AsyncIterator[None]:
+    """Wrap a slow part of a reconcile. Its key stays busy, while its worker takes another key."""
+    if (workers := _current_workers.get()) is None:
+        yield
+        return
+    workers.release()
+    try:
+        yield
+    except Exception:  # A cancellation is left out, because no worker may come free after it.
+        await workers.acquire()
+        raise
+    await workers.acquire()
 
 
 class WorkQueue:
@@ -57,17 +76,19 @@ class WorkQueue:
         name: str,
         reconcile: Callable[[Key], Awaitable[Outcome]],
         workers: int,
+        clock: Clock,
         backoff: Callable[[int], float] = backoff_seconds,
     ) -> None:
         self.name = name
         self._reconcile = reconcile
-        self._workers = asyncio.Semaphore(workers)
+        self._worker_count = workers
+        self._clock = clock
         self._backoff = backoff
         self._ready: asyncio.Queue[Key] = asyncio.Queue()
-        self._wanted: set[Key] = set()
+        self._wanted: dict[Key, None] = {}
         self._busy: set[Key] = set()
         self._timers: dict[Key, asyncio.TimerHandle] = {}
-        self._pauses: dict[Key, _Pause] = {}
+        self._backoffs: dict[Key, _Backoff] = {}
         self._conflicts: Counter[Key] = Counter()
 
     def __len__(self) -> int:
@@ -76,49 +97,48 @@ class WorkQueue:
     def add(self, key: Key) -> None:
         if key not in self._wanted and key not in self._busy:
             self._ready.put_nowait(key)
-        self._wanted.add(key)
+        self._wanted[key] = None
 
     async def run(self) -> None:
+        workers = asyncio.Semaphore(self._worker_count)
         try:
             async with asyncio.TaskGroup() as tasks:
                 while True:
                     key = await self._ready.get()
-                    await self._workers.acquire()
-                    tasks.create_task(self._work(key))
+                    await workers.acquire()
+                    tasks.create_task(self._work(key, workers))
         finally:
-            for timer in self._timers.values():
-                timer.cancel()
+            self._requeue_everything()
 
-    @asynccontextmanager
-    async def aside(self) -> AsyncIterator[None]:
-        """For a slow part of a reconcile: its key stays busy, and its worker serves another."""
-        self._workers.release()
-        try:
-            yield
-        except Exception:  # not on a cancellation, after which no worker may come back
-            await self._workers.acquire()
-            raise
-        await self._workers.acquire()
+    def _requeue_everything(self) -> None:
+        """Stop the timers, and keep every unfinished key in case the queue is run again."""
+        for timer in self._timers.values():
+            timer.cancel()
+        unfinished = [*self._busy, *self._wanted, *self._timers]
+        self._ready, self._wanted, self._busy, self._timers = asyncio.Queue(), {}, set(), {}
+        for key in unfinished:
+            self.add(key)
 
-    async def _work(self, key: Key) -> None:
-        self._wanted.discard(key)
+    async def _work(self, key: Key, workers: asyncio.Semaphore) -> None:
+        del self._wanted[key]
         self._busy.add(key)
+        _current_workers.set(workers)
         structlog.contextvars.clear_contextvars()
         structlog.contextvars.bind_contextvars(queue=self.name, **key._asdict())
         self._schedule(key, await self._attempt(key))
         self._busy.discard(key)
         if key in self._wanted:
             self._ready.put_nowait(key)
-        self._workers.release()
+        workers.release()
 
     async def _attempt(self, key: Key) -> Outcome:
         conflicts = self._conflicts.pop(key, 0)
         try:
             return await self._reconcile(key)
         except KubeError as error:
-            if isinstance(error, Conflict) and conflicts < _CONFLICTS_AT_ONCE:
+            if isinstance(error, Conflict) and conflicts < _IMMEDIATE_RETRIES:
                 self._conflicts[key] = conflicts + 1
-                self._wanted.add(key)
+                self._wanted[key] = None
                 return DONE
             log.warning("a reconcile failed, and will be tried again", error=str(error))
         except Exception:
@@ -126,16 +146,18 @@ class WorkQueue:
         return BACK_OFF
 
     def _schedule(self, key: Key, outcome: Outcome) -> None:
-        now = datetime.now(UTC)
+        now = self._clock.now()
         if timer := self._timers.pop(key, None):
             timer.cancel()
+        last = self._backoffs.get(key)
         if not outcome.back_off:
-            self._pauses.pop(key, None)
-        elif key not in self._pauses or self._pauses[key].ends <= now:
-            # A key that an event woke early fails within its pause, which then stands.
-            failures = self._pauses[key].failures + 1 if key in self._pauses else 0
-            self._pauses[key] = _Pause(failures, now + timedelta(seconds=self._backoff(failures)))
-        pause_ends = self._pauses[key].ends if outcome.back_off else None
-        if due := Outcome.at_earliest(outcome.look_again_at, pause_ends).look_again_at:
+            self._backoffs.pop(key, None)
+        elif last is None or last.ends <= now:
+            # A key that an event queued early may fail again. That does not lengthen its backoff.
+            failures = last.failures + 1 if last else 0
+            delay = timedelta(seconds=self._backoff(failures))
+            self._backoffs[key] = _Backoff(failures, now + delay)
+        retry_at = self._backoffs[key].ends if outcome.back_off else None
+        if due := Outcome.at_earliest(outcome.look_again_at, retry_at).look_again_at:
             loop = asyncio.get_running_loop()
             self._timers[key] = loop.call_later((due - now).total_seconds(), self.add, key)

@@ -1,0 +1,47 @@
+"""The controllers of AgentPolicies and AgentApprovals, each of which is ready if it parses.
+
+Both kinds take effect when a run is admitted, in `runs/policy_check.py`.
+"""
+
+from collections.abc import Mapping
+from typing import Any, Final
+
+import kopf
+
+BY_RUN_UID: Final = by_field("spec", "runRef", "uid")
+
+
+class PolicyController(ResourceController[AgentPolicy]):
+    model, name = AgentPolicy, "agentpolicies"
+
+    @staticmethod
+    def create_caches(registry: kopf.OperatorRegistry) -> Mapping[Kind, Cache]:
+        policies = Cache()
+
+        @kopf.on.event(GROUP, VERSION, "agentpolicies", registry=registry)
+        async def on_policy(event: kopf.RawEvent, **_: Any) -> None:
+            policies.apply(event)
+
+        return {AGENT_POLICY: policies}
+
+    async def reconcile(self, policy: AgentPolicy, writer: StatusWriter) -> Outcome:
+        writer.mark_ready()
+        return DONE
+
+
+class ApprovalController(ResourceController[AgentApproval]):
+    model, name = AgentApproval, "agentapprovals"
+
+    @staticmethod
+    def create_caches(registry: kopf.OperatorRegistry) -> Mapping[Kind, Cache]:
+        approvals = Cache(BY_RUN_UID)
+
+        @kopf.on.event(GROUP, VERSION, "agentapprovals", registry=registry)
+        async def on_approval(event: kopf.RawEvent, **_: Any) -> None:
+            approvals.apply(event)
+
+        return {AGENT_APPROVAL: approvals}
+
+    async def reconcile(self, approval: AgentApproval, writer: StatusWriter) -> Outcome:
+        writer.mark_ready()
+        return DONE

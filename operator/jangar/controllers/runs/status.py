@@ -1,0 +1,49 @@
+"""Saves a run's status, with the conditions, metrics and Events that follow from it."""
+
+from collections.abc import Iterable, Iterator
+from typing import Final
+
+#: The condition of a run whose last reconcile failed.
+RECONCILE_FAILED: Final = "ReconcileFailed"
+
+_NOT_WARNINGS: Final = (
+    *(Reason.COMPLETED, Reason.CANCELLED, Reason.SKIPPED, Reason.STOPPING),
+    *(Reason.CONCURRENCY_LIMIT, Reason.WAITING_FOR_SIGNAL, Reason.WAITING_FOR_APPROVAL),
+)
+
+
+class RunStatusWriter(StatusWriter):
+    def __init__(self, run: AgentRun, context: Context) -> None:
+        super().__init__(run, context)
+        self._run = run
+
+    async def save(self) -> None:
+        show_conditions(self._run.status, self._context.clock.now())
+        await super().save()
+
+    def _after_save(self, before: AgentRunStatus) -> Iterable[StatusEvent]:
+        self._context.metrics.count_transition(before, self._run)
+        return _run_events(before, self._run.status)
+
+
+def _run_events(before: AgentRunStatus, status: AgentRunStatus) -> Iterator[StatusEvent]:
+    earlier = before.workflow.parts()
+    for name, part in status.workflow.parts().items():
+        for reason, message, is_warning in _attempt_events(earlier.get(name, Progress()), part):
+            yield StatusEvent(f"Step{reason}", f'Step "{name}": {message}', is_warning)
+    if status.is_finished or not status.workflow.steps:
+        yield from _attempt_events(before, status)
+
+
+def _attempt_events(before: Progress, status: Progress) -> Iterator[StatusEvent]:
+    ref = status.runtime_ref
+    if ref and ref.uid and ref != before.runtime_ref:
+        yield StatusEvent("Submitted", f'Submitted attempt {status.attempt} as "{ref.name}"', False)
+    is_first_start = status.started_at and not before.started_at
+    if ref and (is_first_start or status.reason == Reason.RUNNING != before.reason):
+        yield StatusEvent("Started", f"Attempt {before.attempt} started", False)
+    reason = Reason.parse(status.reason, Reason.SUBMITTED)
+    is_new = (status.reason, status.is_finished) != (before.reason, before.is_finished)
+    if is_new and (reason.retry_policy is not RetryPolicy.PROGRESS or reason is Reason.RETRYING):
+        title = status.phase if status.phase is Phase.SUCCEEDED else reason
+        yield StatusEvent(title.value, status.message or "", reason not in _NOT_WARNINGS)
