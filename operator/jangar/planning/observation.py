@@ -32,6 +32,9 @@ class RuntimeStatus:
     is_hopeless: bool = False
     #: When to ask again, if nothing wakes the controller before.
     look_again_at: datetime | None = None
+    #: Only a runtime that clones and pushes for the agent sets these two.
+    pending_git_step: PendingGitStep | None = None
+    finished_push: FinishedPush | None = None
 
     @classmethod
     def failed(cls, reason: Reason, message: str) -> "RuntimeStatus":

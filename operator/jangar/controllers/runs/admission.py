@@ -1,4 +1,4 @@
-"""What stands between a run and its next submit: a plan, the policies, and a slot."""
+"""Admits a run to its next submit, once it has a plan, the policies' consent and a slot."""
 
 from dataclasses import dataclass
 
@@ -17,48 +17,50 @@ from jangar.resources.reasons import RunError
 from jangar.resources.runs.run import AgentRun
 
 
-@dataclass(frozen=True)
 class Admission:
-    """To admit is to return. A run that must wait, or can never go on, gets a `RunError`."""
+    """Each method returns if the run is admitted, and raises `RunError` if it must wait or fail."""
 
-    cluster: Cluster
-    plans: Plans
-    gate: PolicyCheck
-    slots: Slots
+    def __init__(self, context: Context, hooks: Sequence[AttemptHook]) -> None:
+        self._cluster = context.cluster
+        self._planner = Planner(context, hooks)
+        self._plans = context.shared(PlanStore)
+        self._policies = context.shared(PolicyCheck)
+        self._slots = context.shared(Slots)
 
     async def admit(self, task: Task) -> Planned:
-        """For the first attempt of a run, or of a step."""
+        """Admit the first attempt of a run, or of a step."""
         if not task.stage:
             return await self._admit_run(task.run)
-        whole = await self.plans.of_run(task.run)
+        whole = await self._plans.of_run(task.run)
         await self.admit_again(task.run, whole)
         lifecycle.explain(task.run.status, workflow.AT_WORK)
-        return await self.plans.make_step(task, whole)
+        return await self._planner.plan_step(task, whole)
 
     async def admit_again(self, run: AgentRun, plan: RunPlan | None = None) -> None:
-        """`plan` is that of the whole run, if the caller has read it."""
+        """Admit a later attempt. Pass the whole run's `plan` if it has been read already."""
         # A wait for an approval also ends when the last policy is deleted.
-        if self.gate.applies_to(run) or (run.status.policy and run.status.policy.waiting_since):
-            await self.gate.check(run, plan or await self.plans.of_run(run))
-        self.slots.take(run)  # It has one already, unless it was parked.
+        if self._policies.applies_to(run) or (run.status.policy and run.status.policy.waiting_since):
+            await self._policies.check(run, plan or await self._plans.of_run(run))
+        self._slots.take(run)  # It has one already, unless it was parked.
 
-    async def let_go(self, run: AgentRun) -> None:
-        await self.gate.count_cost(run)
+    async def release(self, run: AgentRun) -> None:
+        """Count a finished run's cost, and remove its finalizer."""
+        await self._policies.count_cost(run)
         await self._set_finalizer(run, present=False)
 
     async def _admit_run(self, run: AgentRun) -> Planned:
         try:
-            planned = await self.plans.make(run)
-            await self.gate.check(run, planned.plan)
+            planned = await self._planner.plan_run(run)
+            await self._policies.check(run, planned.plan)
         except RunError:
             if not run.status.runtime_ref:
-                self.slots.release(run.uid)
+                self._slots.release(run.uid)
             raise
-        self.slots.take(run)
+        self._slots.take(run)
         if FINALIZER not in run.metadata.finalizers:
             await self._set_finalizer(run, present=True)
         return planned
 
     async def _set_finalizer(self, run: AgentRun, *, present: bool) -> None:
-        written = await self.cluster.set_finalizer(AGENT_RUN, run.metadata, present=present)
+        written = await self._cluster.set_finalizer(AGENT_RUN, run.metadata, present=present)
         run.metadata = Metadata.model_validate(written["metadata"])

@@ -1,4 +1,4 @@
-"""Taking the attempts of a run, or of a workflow's step, through their runtime.
+"""Takes the attempts of a run, or of a workflow's step, through their runtime.
 
 An attempt is claimed in the status, by compare-and-swap, before anything is created for it. So
 whoever finds a claim may finish submitting it, and nobody can start a second.
@@ -28,7 +28,7 @@ from jangar.resources.reasons import PARKED, Reason, RetryPolicy, RunError
 from jangar.resources.runs.status import Progress, RuntimeRef
 from jangar.runtimes.protocol import RuntimeAdapter
 
-#: Nothing that is watched tells when these pass.
+#: No watch tells when these reasons pass, so a run that has one is retried with a backoff.
 _UNWATCHED = (
     *(Reason.MISSING_SECRET, Reason.MISSING_CONFIG_MAP),
     *(Reason.SUBMIT_DELAYED, Reason.RUNTIME_UNREACHABLE),
@@ -36,16 +36,19 @@ _UNWATCHED = (
 _WITHOUT_A_SLOT = (*PARKED, Reason.CONCURRENCY_LIMIT)
 
 
-@dataclass(frozen=True)
 class Attempts:
-    cluster: Cluster
-    plans: Plans
-    admission: Admission
-    runtimes: Mapping[str, RuntimeAdapter]
-    git: GitHook
-    memories: MemoryHook
-    metrics: ControllerMetrics
-    retry_backoff: timedelta
+    def __init__(
+        self,
+        context: Context,
+        admission: Admission,
+        runtimes: Mapping[str, RuntimeAdapter],
+        hooks: Sequence[AttemptHook],
+    ) -> None:
+        self._cluster, self._metrics, self._clock = context.cluster, context.metrics, context.clock
+        self._admission, self._runtimes, self._hooks = admission, runtimes, hooks
+        self._plans = context.shared(PlanStore)
+        self._policies = context.shared(PolicyCheck)
+        self._retry_backoff = timedelta(seconds=context.settings.retry_backoff_seconds)
 
     async def advance(self, task: Task, writer: StatusWriter) -> Outcome:
         ref = task.progress.runtime_ref
@@ -58,29 +61,29 @@ class Attempts:
                 return await self._resume(task, writer)
             return await self._start(task, writer)
         except RunError as error:
-            return halt(task.progress, error)
+            return wait_or_fail(task.progress, error, self._clock.now())
 
     async def _start(self, task: Task, writer: StatusWriter) -> Outcome:
-        planned = await self.admission.admit(task)
+        planned = await self._admission.admit(task)
         task.progress.allowance = allowance_for(task.run, task.progress, planned.plan.budget)
         lifecycle.claim(task.progress, planned.plan)
         await writer.save()
         for warning in planned.warnings:
             writer.warn("MissingTemplateKey", warning)
-        await self.plans.store(planned.plan)
+        await self._plans.store(planned.plan)
         return await self._submit(task, planned.plan)
 
     async def _resume(self, task: Task, writer: StatusWriter) -> Outcome:
         """Submit an attempt that was claimed earlier: a retry, or one that a crash cut short."""
         run, progress = task.run, task.progress
-        if progress.retry_at and progress.retry_at > datetime.now(UTC):
+        if progress.retry_at and progress.retry_at > self._clock.now():
             return Outcome(look_again_at=progress.retry_at)
         # A stale cache can show a claim whose Job has long since run and gone.
-        await self.cluster.require_current(run)
-        if (plan := await self.plans.load(task)) is None:
+        await self._cluster.require_current(run)
+        if (plan := await self._plans.load(task)) is None:
             return await self._start(task, writer)
-        if progress.reason != Reason.SUBMITTED:  # which says that it has just been admitted
-            await self.admission.admit_again(run, None if task.stage else plan)
+        if progress.reason != Reason.SUBMITTED:  # Submitted means that it was just admitted.
+            await self._admission.admit_again(run, None if task.stage else plan)
         if run.status.reason in _WITHOUT_A_SLOT:
             # The next leader must count its slot from before there is a workload.
             for each in (progress, run.status):
@@ -89,14 +92,16 @@ class Attempts:
         return await self._submit(task, plan)
 
     async def _submit(self, task: Task, plan: RunPlan) -> Outcome:
-        progress, window = task.progress, await self.memories.window_for(task.run, plan)
-        plan = plan.model_copy(update={"allowance": progress.allowance, "memory_window": window})
+        progress = task.progress
+        plan = plan.model_copy(update={"allowance": progress.allowance})
+        for hook in self._hooks:
+            plan = await hook.before_submit(task, plan)
         assert progress.plan
         # A cap may be newer than the plan.
-        progress.plan.timeout_seconds = self.admission.gate.capped(task.run, plan.timeout_seconds)
+        progress.plan.timeout_seconds = self._policies.capped(task.run, plan.timeout_seconds)
         try:
-            with self.metrics.submit_seconds.labels(plan.runtime).time():
-                ref = await self.runtimes[plan.runtime].submit(plan)
+            with self._metrics.submit_seconds.labels(plan.runtime).time():
+                ref = await self._runtimes[plan.runtime].submit(plan)
         except Unavailable as error:
             message = f"The submit will be tried again: {error}"
             raise RunError(Reason.SUBMIT_DELAYED, message) from error
@@ -106,21 +111,23 @@ class Attempts:
         return DONE
 
     async def _follow(self, task: Task, ref: RuntimeRef) -> Outcome:
-        runtime = self.runtimes[ref.type]
-        seen = await self.git.accompany(task, await runtime.get_status(ref))
+        runtime = self._runtimes[ref.type]
+        seen = await runtime.get_status(ref)
+        for hook in self._hooks:
+            seen = await hook.on_status(task, seen)
         # Why an attempt is stopped is saved first, since stopping it can destroy the evidence.
         was_stopping = task.progress.stopping is not None
-        lifecycle.follow(task, seen, datetime.now(UTC), self.retry_backoff)
+        lifecycle.follow(task, seen, self._clock.now(), self._retry_backoff)
         if was_stopping and task.progress.stopping:
             await runtime.cancel(ref)
         return Outcome.at_earliest(seen.look_again_at, lifecycle.deadline(task.progress, seen))
 
 
-def halt(progress: Progress, error: RunError) -> Outcome:
-    """Wait or end, as the reason has it."""
+def wait_or_fail(progress: Progress, error: RunError, now: datetime) -> Outcome:
+    """Record an error in the status. Its reason decides whether the run waits or ends."""
     cause = error.cause
     if cause.reason.retry_policy is not RetryPolicy.WAIT:
-        lifecycle.finish(progress, cause, datetime.now(UTC))
+        lifecycle.finish(progress, cause, now)
         return DONE
     lifecycle.explain(progress, cause)
     return BACK_OFF if cause.reason in _UNWATCHED else Outcome(error.until)

@@ -1,4 +1,4 @@
-"""The AgentRun reconciler."""
+"""The controller of AgentRuns."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -18,17 +18,87 @@ from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import Phase
 
 
-@dataclass(frozen=True)
-class RunReconciler:
-    plans: Plans
-    admission: Admission
-    attempts: Attempts
+
+class RunController(ResourceController[AgentRun]):
+    model, name = AgentRun, "agentruns"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        context.shared(RunWaker).enqueue = self.enqueue
+        context.services["signals"] = SignalRelay(context).run
+        hooks = [hook(context) for hook in HOOKS]
+        self._runtimes = context.shared(runtime_adapters)
+        self._slots = context.shared(Slots)
+        self._plans = context.shared(PlanStore)
+        self._admission = Admission(context, hooks)
+        self._attempts = Attempts(context, self._admission, self._runtimes, hooks)
+
+    @staticmethod
+    def create_caches(registry: kopf.OperatorRegistry) -> Mapping[Kind, Cache]:
+        runs = Cache(BY_UID, BY_FINALIZER, BY_IDEMPOTENCY_KEY, UNSUBMITTED, is_at_rest=is_at_rest)
+
+        @kopf.on.event(GROUP, VERSION, "agentruns", registry=registry)
+        async def on_run(event: kopf.RawEvent, **_: Any) -> None:
+            runs.apply(event)
+
+        return {AGENT_RUN: runs}
+
+    async def start(self) -> None:
+        await self._slots.catch_up()
+        self._slots.restore()
+
+    def watches(self) -> Mapping[Kind, Listener]:
+        return {
+            AGENT_RUN: self._on_run,
+            **on_job_change(self.cluster, self._enqueue_run_of),
+            **dict.fromkeys(configuration_kinds(self.cluster), on_edit(self._enqueue_unsubmitted)),
+        }
+
+    def _on_run(self, old: Json | None, new: Json | None) -> None:
+        run = new or old or {}
+        self.enqueue(Key.of(run))
+        # A slot is free only once the run's end, or its wait, has been saved.
+        if new is None or has_finished(new) or text_at(new, "status", "reason") in PARKED:
+            self._slots.release(run["metadata"]["uid"])
+
+    def _enqueue_run_of(self, job: Json) -> None:
+        if name := text_at(job, "metadata", "annotations", RUN_ANNOTATION):
+            self.enqueue(Key(Key.of(job).namespace, name))
+
+    def _enqueue_unsubmitted(self, edited: Key) -> None:
+        for key in unsubmitted_runs(self.cache, edited.namespace):
+            self.enqueue(key)
+
+    def status_writer(self, run: AgentRun) -> StatusWriter:
+        return RunStatusWriter(run, self.context)
+
+    def status_of_malformed(self, old: Json, cause: Cause) -> Status | None:
+        if old.get("phase") in FINAL_PHASES:
+            return None
+        status = AgentRunStatus()
+        lifecycle.finish(status, cause, self.clock.now())
+        show_conditions(status, self.clock.now())
+        return status
 
     async def reconcile(self, run: AgentRun, writer: StatusWriter) -> Outcome:
+        spec_uid = run.status.plan.implementation_uid if run.status.plan else None
+        log_fields = {"agentRun.uid": run.uid, "implementationSpec.uid": spec_uid}
+        structlog.contextvars.bind_contextvars(**log_fields)
+        try:
+            outcome = await self._advance(run, writer)
+        except (Conflict, Unavailable):
+            raise
+        except Exception as error:
+            await self._report_failure(run, writer, error)
+            raise
+        run.status.clear(RECONCILE_FAILED)
+        return outcome
+
+    async def _advance(self, run: AgentRun, writer: StatusWriter) -> Outcome:
         if run.is_finished:
-            return await self._let_go(run)
+            return await self._finalize(run)
         if not run.is_workflow:
-            return await self.attempts.advance(Task.of(run), writer)
+            return await self._attempts.advance(Task.of(run), writer)
         if not run.status.runtime_ref:
             return await self._begin_workflow(run)
         return await self._advance_workflow(run, writer)
@@ -37,29 +107,39 @@ class RunReconciler:
         try:
             if run.is_called_off:
                 raise RunError(*lifecycle.cancellation(run))
-            planned = await self.admission.admit(Task.of(run))
-            await self.plans.store(planned.plan)
+            planned = await self._admission.admit(Task.of(run))
+            await self._plans.store(planned.plan)
         except RunError as error:
-            return halt(run.status, error)
+            return wait_or_fail(run.status, error, self.clock.now())
         workflow.begin(run, planned.plan)
         return DONE
 
     async def _advance_workflow(self, run: AgentRun, writer: StatusWriter) -> Outcome:
-        course = workflow.WorkflowProgress(run, datetime.now(UTC))
+        progress = workflow.WorkflowProgress(run, self.clock.now())
         outcome = DONE
-        for task in course.tasks():
-            outcome |= await self.attempts.advance(task, writer)
-        summarize(run, datetime.now(UTC))
-        return outcome | Outcome.at_earliest(*course.deadlines)
+        for task in progress.tasks():
+            outcome |= await self._attempts.advance(task, writer)
+        summarize(run, self.clock.now())
+        return outcome | Outcome.at_earliest(*progress.deadlines)
 
-    async def _let_go(self, run: AgentRun) -> Outcome:
+    async def _finalize(self, run: AgentRun) -> Outcome:
+        """Stop whatever a finished run has left running, and then remove its finalizer."""
         if FINALIZER not in run.metadata.finalizers:
             return DONE
         for part in run.status.workflow.parts().values() if run.is_workflow else [run.status]:
             if (ref := part.runtime_ref) and part.phase is not Phase.SUCCEEDED:
                 try:
-                    await self.attempts.runtimes[ref.type].cancel(ref)
+                    await self._runtimes[ref.type].cancel(ref)
                 except RunError:
-                    return BACK_OFF  # Its runtime is away, and has yet to be told.
-        await self.admission.let_go(run)
+                    return BACK_OFF  # Its runtime cannot be reached, and must still be told.
+        await self._admission.release(run)
         return DONE
+
+    async def _report_failure(self, run: AgentRun, writer: StatusWriter, error: Exception) -> None:
+        # The text of a crash may quote anything, so it goes only to the log.
+        crash = f"{type(error).__name__}, of which the operator's log has more"
+        why = error if isinstance(error, KubeError) else crash
+        writer.discard_changes()
+        message = f"It will be tried again after: {why}"
+        run.status.mark(RECONCILE_FAILED, True, RECONCILE_FAILED, message, self.clock.now())
+        await writer.save()

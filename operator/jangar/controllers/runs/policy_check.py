@@ -1,4 +1,4 @@
-"""Holding each submit against the policies as they are at that moment."""
+"""Checks each submit against the policies as they are at that moment."""
 
 from datetime import UTC, datetime
 
@@ -17,19 +17,19 @@ from jangar.settings.operator import OperatorSettings
 
 
 class PolicyCheck:
-    def __init__(self, cluster: Cluster, settings: OperatorSettings) -> None:
-        self._cluster = cluster
-        self._default = settings.default_policy
-        self._spending = Spending(cluster, settings.namespace)
+    def __init__(self, context: Context) -> None:
+        self._cluster, self._clock = context.cluster, context.clock
+        self._default = context.settings.default_policy
+        self._spending = Spending(context.cluster, context.settings.namespace, context.clock)
 
     def applies_to(self, run: AgentRun) -> bool:
-        return bool(self._default or self._cluster.caches[AGENT_POLICY].find(run.namespace, EVERY))
+        return bool(self._default or self._cluster.caches[AGENT_POLICY].keys_in(run.namespace))
 
     async def check(self, run: AgentRun, plan: RunPlan) -> None:
         """Raises `RunError` unless the run may start a workload of this plan."""
         self._require_readable(run.namespace)
-        policies, now = self._policies(run), datetime.now(UTC)
-        bodies = self._cluster.caches[AGENT_APPROVAL].find(run.namespace, run.uid)
+        policies, now = self._policies(run), self._clock.now()
+        bodies = self._cluster.caches[AGENT_APPROVAL].find(BY_RUN_UID, run.namespace, run.uid)
         policies.enforce(run, plan, parse_all(AgentApproval, bodies), now)
         if policies.daily_cost_usd is not None:
             policies.check_spend(await self._spending.today(run), now)
@@ -45,8 +45,8 @@ class PolicyCheck:
         return Policies.of(self._cluster, run.namespace, self._default)
 
     def _require_readable(self, namespace: str) -> None:
-        for body in self._cluster.caches[AGENT_POLICY].find(namespace, EVERY):
+        for key in self._cluster.caches[AGENT_POLICY].keys_in(namespace):
             try:
-                self._cluster.find(AgentPolicy, *Key.of(body))
+                self._cluster.find(AgentPolicy, *key)
             except RunError as error:
                 raise RunError(Reason.POLICY_UNREADABLE, f"{error}: mend or delete it") from error

@@ -1,4 +1,4 @@
-"""Deleting finished runs when their time is up, at a pace that leaves the API to live ones."""
+"""Deletes finished runs when their TTL is up, slowly enough not to hold up the live ones."""
 
 import asyncio
 from datetime import UTC, datetime
@@ -19,28 +19,41 @@ BATCH: Final = 25
 PAUSE_SECONDS: Final = 1
 
 
-class Retention:
-    """Meant for a queue with one worker, so that a pause holds up the next batch."""
+class RetentionController(Controller):
+    name = "retention"
+    #: With one worker, a pause holds up the whole next batch.
+    workers = 1
 
-    def __init__(self, cluster: Cluster, default_ttl_seconds: int) -> None:
-        self._cluster = cluster
-        self._default_ttl = default_ttl_seconds
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
         self._deleted = 0
 
-    async def reconcile(self, key: Key) -> Outcome:
-        run = parse_one(AgentRun, self._cluster.caches[AGENT_RUN].get(key))
+    async def start(self) -> None:
+        for key in self.cluster.caches[AGENT_RUN].at_rest():
+            self.queue.add(key)
+
+    def watches(self) -> Mapping[Kind, Listener]:
+        return {AGENT_RUN: self._on_run}
+
+    def _on_run(self, old: Json | None, new: Json | None) -> None:
+        # A deleted run is queued too, so that its timer is dropped.
+        if new is None or has_finished(new):
+            self.queue.add(Key.of(new or old or {}))
+
+    async def process(self, key: Key) -> Outcome:
+        run = parse_one(AgentRun, self.cluster.caches[AGENT_RUN].get(key))
         if run is None or run.is_being_deleted:
             return DONE
-        due = expiry(run, self._default_ttl)
-        if due is None or due > datetime.now(UTC):
+        due = expiry(run, self.context.settings.run_ttl_seconds)
+        if due is None or due > self.clock.now():
             return Outcome(look_again_at=due)
         await self._delete(run)
         return DONE
 
     async def _delete(self, run: AgentRun) -> None:
-        # Only this very version: someone may just have lengthened its TTL.
+        # Only this version is deleted, because someone may just have lengthened its TTL.
         version = run.metadata.resource_version
-        await self._cluster.kube.delete(AGENT_RUN, run.namespace, run.name, version=version)
+        await self.cluster.kube.delete(AGENT_RUN, run.namespace, run.name, version=version)
         log.info("deleted a run that had expired", **{"agentRun.uid": run.uid})
         self._deleted += 1
         if self._deleted % BATCH == 0:

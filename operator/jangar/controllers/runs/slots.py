@@ -1,4 +1,4 @@
-"""The admission queue of one term in office, kept in step with the runs in the cluster."""
+"""Keeps the leader's admission queue in step with the runs in the cluster."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,16 +16,17 @@ from jangar.settings.operator import OperatorSettings
 
 
 class Slots:
-    def __init__(
-        self, cluster: Cluster, settings: OperatorSettings, wake: Callable[[Key], None]
-    ) -> None:
-        self.queue = AdmissionQueue(settings.max_runs, settings.max_runs_per_namespace)
-        self._cluster = cluster
-        self._settings = settings
-        self._wake = wake
+    def __init__(self, context: Context) -> None:
+        self._cluster, self._settings = context.cluster, context.settings
+        self.queue = AdmissionQueue(self._settings.max_runs, self._settings.max_runs_per_namespace)
+        self._run_waker = context.shared(RunWaker)
+        context.metrics.show_while_leader(context.metrics.runs_waiting, lambda: self.queue.waiting)
+        context.metrics.show_while_leader(
+            context.metrics.runs_in_flight, lambda: self.queue.in_flight
+        )
 
     async def catch_up(self) -> None:
-        """Read the unfinished runs afresh: a standby's cache may lack the last leader's claims."""
+        """List the unfinished runs, since a standby's cache may lack the last leader's claims."""
         unfinished = ",".join(f"status.phase!={phase}" for phase in FINAL_PHASES)
         for namespace in self._settings.namespaces or [""]:
             for body in await self._cluster.kube.list(AGENT_RUN, namespace, fields=unfinished):
@@ -34,8 +35,7 @@ class Slots:
     def restore(self) -> None:
         """Put every run back where the last leader had it, before any is admitted."""
         bodies = self._cluster.caches[AGENT_RUN].active()
-        unfinished = [b for b in bodies if b.get("status", {}).get("phase") not in FINAL_PHASES]
-        for run in parse_all(AgentRun, unfinished):
+        for run in parse_all(AgentRun, [body for body in bodies if not has_finished(body)]):
             if run.status.reason in PARKED:
                 continue
             if run.status.runtime_ref and run.status.reason != Reason.CONCURRENCY_LIMIT:
@@ -47,7 +47,8 @@ class Slots:
         """Raises `RunError` while a limit holds the run. It is woken when it gets its slot."""
         known = self._cluster.caches[AGENT_RUN].get(Key(run.namespace, run.name))
         if not known or known["metadata"]["resourceVersion"] != run.metadata.resource_version:
-            raise Conflict(f"{run} has changed")  # had it gone, nothing would free its slot
+            # If the run has been deleted, nothing would ever free its slot.
+            raise Conflict(f"{run} has changed")
         self.queue.join(self._ticket(run))
         self._admit(asking=run.uid)
         if obstacle := self.queue.obstacle(run.uid):
@@ -60,7 +61,7 @@ class Slots:
     def _admit(self, asking: str | None = None) -> None:
         for ticket in self.queue.admit():
             if ticket.uid != asking:
-                self._wake(Key(ticket.namespace, ticket.name))
+                self._run_waker.wake_run(ticket.namespace, ticket.uid)
 
     def _ticket(self, run: AgentRun) -> Ticket:
         name, limit = run.spec.agent_ref.name, None

@@ -1,4 +1,4 @@
-"""What the clone before an agent and the push after it add to the verdict on an attempt. Pure."""
+"""Adds the state of the clone and of the push to an attempt's status. It does no I/O."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -18,21 +18,6 @@ CLONING = Cause(Reason.CLONING, "The repository is being cloned")
 PUSHING = Cause(Reason.PUSHING, "The agent succeeded, and its changes are being pushed")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Due(RuntimeStatus):
-    """It is the turn of the clone or the push, which cannot start without its Secret."""
-
-    container: str
-    pod: Metadata
-    since: datetime
-
-
-@dataclass(frozen=True, kw_only=True)
-class Pushed(RuntimeStatus):
-    push: Push | None
-    since: datetime
-
-
 def judge(
     job: Job,
     pod: Pod | None,
@@ -41,7 +26,7 @@ def judge(
     now: datetime,
     start_grace: timedelta,
 ) -> RuntimeStatus:
-    """As `verdict.judge`, to which it adds nothing for a pod that does not clone."""
+    """For a pod that does not clone, this is the same as `verdict.judge`."""
     if pod is None or (clone := pod.state_of(CLONE)) is None:
         return verdict.judge(job, pod, result, warning, now, start_grace)
     awaited = f'"{secret_name(job.metadata.name, CLONE)}"'
@@ -63,7 +48,7 @@ def judge(
     if awaited in seen.cause.message:
         seen = RuntimeStatus(Phase.PENDING, STARTING)
     since = pod.metadata.creation_timestamp
-    return Due(**vars(seen), container=CLONE, pod=pod.metadata, since=since)
+    return replace(seen, pending_git_step=PendingGitStep(CLONE, pod.metadata, since))
 
 
 def _after_the_agent(seen: RuntimeStatus, pod: Pod, now: datetime) -> RuntimeStatus:
@@ -75,7 +60,7 @@ def _after_the_agent(seen: RuntimeStatus, pod: Pod, now: datetime) -> RuntimeSta
         return seen
     if push.terminated and push.terminated.exit_code == 0:
         report = Push.parse(push.terminated.message)
-        return Pushed(**vars(seen), push=report, since=push.terminated.finished_at or now)
+        return replace(seen, finished_push=FinishedPush(report, push.terminated.finished_at or now))
     deleted_at = pod.metadata.deletion_timestamp
     lost_at = deleted_at and deleted_at + verdict.NODE_SILENCE
     if pod.has_ended or (lost_at and now >= lost_at):
@@ -85,7 +70,8 @@ def _after_the_agent(seen: RuntimeStatus, pod: Pod, now: datetime) -> RuntimeSta
     seen = replace(seen, phase=Phase.RUNNING, cause=PUSHING, look_again_at=lost_at)
     if push.running or deleted_at:
         return seen
-    return Due(**vars(seen), container=PUSH, pod=pod.metadata, since=agent.finished_at or now)
+    step = PendingGitStep(PUSH, pod.metadata, agent.finished_at or now)
+    return replace(seen, pending_git_step=step)
 
 
 def push_failure(why: str) -> Cause:

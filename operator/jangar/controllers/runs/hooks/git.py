@@ -1,5 +1,4 @@
-"""The operator's part in a clone and a push: a credential for each in its turn, and then the pull
-request.
+"""Gives the clone and the push their credentials, each in its turn, and opens the pull request.
 
 A push gets its credential only once the status says that the agent has succeeded. From then on no
 failure leads to another attempt, and each step can be repeated after a crash.
@@ -32,87 +31,81 @@ from jangar.sources.calls import RateLimited, TrackerClient, TrackerError
 from jangar.sources.github.forge import GitHost
 from jangar.sources.issues.report import quoted
 
-#: How long an outage is waited out. GitHub's rate limits last an hour.
-PATIENCE: Final = timedelta(minutes=70)
-#: For a container that has its Secret.
-_START_LIMIT: Final = timedelta(minutes=30)
-_SHORTEST_PAUSE, _LONGEST_PAUSE = timedelta(seconds=5), timedelta(minutes=5)
+#: An outage is retried for this long. GitHub's rate limits last an hour.
+RETRY_WINDOW: Final = timedelta(minutes=70)
+#: A container must start within this time once it has its Secret.
+_START_TIMEOUT: Final = timedelta(minutes=30)
+_MIN_DELAY, _MAX_DELAY = timedelta(seconds=5), timedelta(minutes=5)
 _MAX_SUMMARY: Final = 16_000
 
 
-class GitHook:
-    def __init__(
-        self,
-        cluster: Cluster,
-        plans: Plans,
-        hosts: Collection[str],
-        aside: Callable[[], AbstractAsyncContextManager[None]],
-    ) -> None:
-        self._kube, self._cluster, self._plans, self._aside = cluster.kube, cluster, plans, aside
-        self._caller = TrackerClient(guarded_session(), hosts, cluster.kube.fence)
+class GitHook(AttemptHook):
+    def __init__(self, context: Context) -> None:
+        self._cluster, self._kube = context.cluster, context.cluster.kube
+        self._clock = context.clock
+        self._plans = context.shared(PlanStore)
+        self._client = context.shared(tracker_client)
 
-    async def run(self) -> None:
-        """Until the term ends."""
-        async with self._caller.session:
-            await asyncio.Event().wait()
+    async def check_plan(self, plan: RunPlan) -> None:
+        if plan.git and plan.git.secret_ref:
+            await self._forge(plan)
 
-    async def accompany(self, task: Task, seen: RuntimeStatus) -> RuntimeStatus:
-        """Do what is due, and return how the attempt stands then."""
+    async def on_status(self, task: Task, seen: RuntimeStatus) -> RuntimeStatus:
         is_pushing = task.progress.reason == Reason.PUSHING
-        if isinstance(seen, Due):
+        if step := seen.pending_git_step:
             is_wanted = not (task.run.is_called_off or task.progress.stopping or seen.is_hopeless)
-            is_allowed = is_pushing or seen.container != PUSH
-            return await self._start(task, seen) if is_wanted and is_allowed else seen
-        if isinstance(seen, Pushed) or (is_pushing and seen.phase is Phase.SUCCEEDED):
-            return await self._conclude(task, seen)
+            is_allowed = is_pushing or step.container != PUSH
+            return await self._start(task, seen, step) if is_wanted and is_allowed else seen
+        if seen.finished_push or (is_pushing and seen.phase is Phase.SUCCEEDED):
+            return await self._finish(task, seen)
         if not is_pushing or seen.cause.reason is Reason.PUSH_FAILED:
             return seen
         # The pod is gone, and only the status knows how far it had come.
         is_over = seen.phase is Phase.FAILED
         return replace(seen, cause=push_failure(seen.cause.message) if is_over else PUSHING)
 
-    async def _start(self, task: Task, due: Due) -> RuntimeStatus:
-        plan, now = await self._plans.of_task(task), datetime.now(UTC)
+    async def _start(self, task: Task, seen: RuntimeStatus, step: PendingGitStep) -> RuntimeStatus:
+        plan, now = await self._plans.of_task(task), self._clock.now()
         if not (plan.git and plan.git.secret_ref):
-            return due
-        name = secret_name(plan.ref.name, due.container)
+            return seen
+        name = secret_name(plan.ref.name, step.container)
         try:
             if secret := await self._kube.get(SECRET, plan.namespace, name):
                 granted_at = Metadata.model_validate(secret["metadata"]).creation_timestamp
             else:
-                await self._grant(plan, name, due)
+                await self._create_secret(plan, name, step)
                 granted_at = now
         except (RunError, TrackerError, Refused) as error:
-            if again := next_try(error, due.since, now):
-                reason = Reason.PUSHING if due.container == PUSH else Reason.CLONING
-                cause = Cause(reason, f"The {due.container} waits for its credential: {error}")
-                return replace(due, cause=cause, look_again_at=again)
-            return _given_up(due, f"it got no credential: {error}")
-        if now >= (limit := granted_at + _START_LIMIT):
-            return _given_up(due, "its container did not start")
-        return replace(due, look_again_at=min(limit, due.look_again_at or limit))
+            if again := next_try(error, step.since, now):
+                reason = Reason.PUSHING if step.container == PUSH else Reason.CLONING
+                cause = Cause(reason, f"The {step.container} waits for its credential: {error}")
+                return replace(seen, cause=cause, look_again_at=again)
+            return _given_up(seen, step, f"it got no credential: {error}")
+        if now >= (limit := granted_at + _START_TIMEOUT):
+            return _given_up(seen, step, "its container did not start")
+        return replace(seen, look_again_at=min(limit, seen.look_again_at or limit))
 
-    async def _grant(self, plan: RunPlan, name: str, due: Due) -> None:
-        """The Secret belongs to the attempt's own, and so goes when the attempt ends."""
+    async def _create_secret(self, plan: RunPlan, name: str, step: PendingGitStep) -> None:
+        """The attempt's own Secret owns this one, so it is deleted when the attempt ends."""
         if (attempt := await self._kube.get(SECRET, plan.namespace, plan.ref.name)) is None:
             raise RunError(Reason.NOT_FOUND, f'Secret "{plan.ref.name}" was deleted')
-        host = await self._host(plan)
-        async with self._aside():
-            variables = await host.variables(self._caller, may_write=due.container == PUSH)
+        forge = await self._forge(plan)
+        async with release_worker():
+            variables = await forge.git_variables(may_write=step.container == PUSH)
         owners = owned_by("Secret", plan.ref.name, attempt["metadata"]["uid"], api_version="v1")
         body = {"metadata": plan.owned(name) | owners, "immutable": True, "stringData": variables}
         await self._cluster.create(SECRET, body)
         # A kubelet looks at a pod that has changed at once, and at one that waits only after 10 s.
-        nudge = {"metadata": {"annotations": {f"{GROUP}/git": due.container}}}
+        nudge = {"metadata": {"annotations": {f"{GROUP}/git": step.container}}}
         with suppress(NotFound):
-            await self._kube.patch(POD, plan.namespace, due.pod.name, nudge)
+            await self._kube.patch(POD, plan.namespace, step.pod.name, nudge)
 
-    async def _conclude(self, task: Task, seen: RuntimeStatus) -> RuntimeStatus:
-        plan, progress, now = await self._plans.of_task(task), task.progress, datetime.now(UTC)
+    async def _finish(self, task: Task, seen: RuntimeStatus) -> RuntimeStatus:
+        plan, progress, now = await self._plans.of_task(task), task.progress, self._clock.now()
         assert plan.git
-        push = seen.push if isinstance(seen, Pushed) else None
+        push = seen.finished_push.report if seen.finished_push else None
         results = seen.results or Results(outputs=progress.outputs)
-        # Kept at once, since the pod may go while the pull request has to wait.
+        # The outputs are kept at once, because the pod may go while the pull request has to wait.
         progress.outputs = results.outputs | _outputs_of(push, plan.git.branch)
         seen = replace(seen, results=replace(results, outputs=progress.outputs))
         if push:
@@ -122,7 +115,7 @@ class GitHook:
         try:
             address = await self._pull_request(plan, push, progress.outputs)
         except (RunError, TrackerError) as error:
-            since = seen.since if isinstance(seen, Pushed) else progress.started_at
+            since = seen.finished_push.finished_at if seen.finished_push else progress.started_at
             pushed = f'Branch "{plan.git.branch}" is pushed, but its pull request'
             if not task.run.is_called_off and since and (again := next_try(error, since, now)):
                 cause = Cause(Reason.PUSHING, f"{pushed} has to wait: {error}")
@@ -134,44 +127,44 @@ class GitHook:
         return replace(seen, results=linked) if address else seen
 
     async def _pull_request(
-        self, plan: RunPlan, push: Push | None, said: dict[str, str]
+        self, plan: RunPlan, push: Push | None, run_outputs: dict[str, str]
     ) -> str | None:
         assert plan.git and plan.git.pull_request
-        summary = said.get("summary", "").strip()[:_MAX_SUMMARY]
+        summary = run_outputs.get("summary", "").strip()[:_MAX_SUMMARY]
         parts = (
             plan.git.pull_request.reference,
             summary and quoted(summary),
             f"Written by the Agent `{plan.agent}` in the run `{plan.namespace}/{plan.name}`.",
         )
-        host, body = await self._host(plan), "\n\n".join(filter(None, parts))
-        base, has_news = (push.base, push.changed) if push else (None, False)
-        async with self._aside():
-            return await host.pull_request(self._caller, base, body, has_news=has_news)
+        forge, body = await self._forge(plan), "\n\n".join(filter(None, parts))
+        base, has_new_commits = (push.base, push.changed) if push else (None, False)
+        async with release_worker():
+            return await forge.ensure_pull_request(base, body, has_new_commits=has_new_commits)
 
-    async def _host(self, plan: RunPlan) -> GitHost:
+    async def _forge(self, plan: RunPlan) -> Forge:
         assert plan.git
-        return await GitHost.of(plan.git, plan.namespace, self._kube, self._caller.hosts)
+        return await open_forge(plan.git, plan.namespace, self._kube, self._client)
 
 
 def next_try(error: Exception, since: datetime, now: datetime) -> datetime | None:
-    """None if the error will not pass, or has lasted too long."""
+    """Return when to try again, or None if the error is permanent or has lasted too long."""
     if isinstance(error, RunError):
-        passes = error.cause.reason.retry_policy is RetryPolicy.WAIT
+        is_temporary = error.cause.reason.retry_policy is RetryPolicy.WAIT
     else:
-        passes = isinstance(error, TrackerError) and (
+        is_temporary = isinstance(error, TrackerError) and (
             error.status in (0, 429) or error.status >= 500
         )
-    if not passes or now >= since + PATIENCE:
+    if not is_temporary or now >= since + RETRY_WINDOW:
         return None
     if isinstance(error, RateLimited):
         return error.until
-    return now + min(max(now - since, _SHORTEST_PAUSE), _LONGEST_PAUSE)
+    return now + min(max(now - since, _MIN_DELAY), _MAX_DELAY)
 
 
-def _given_up(due: Due, why: str) -> RuntimeStatus:
+def _given_up(seen: RuntimeStatus, step: PendingGitStep, why: str) -> RuntimeStatus:
     failed_clone = Cause(Reason.CLONE_FAILED, f"The clone failed: {why}")
-    cause = push_failure(why) if due.container == PUSH else failed_clone
-    return replace(due, cause=cause, is_hopeless=True)
+    cause = push_failure(why) if step.container == PUSH else failed_clone
+    return replace(seen, cause=cause, is_hopeless=True)
 
 
 def _outputs_of(push: Push | None, branch: str) -> dict[str, str]:

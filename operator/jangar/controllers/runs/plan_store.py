@@ -1,4 +1,4 @@
-"""Making a run's plan, and keeping it in an immutable ConfigMap that the run owns."""
+"""Keeps a run's plans in immutable ConfigMaps that the run owns."""
 
 from jangar.controllers.base.dependencies import require_dependencies
 from jangar.controllers.base.indexes import with_key
@@ -16,22 +16,9 @@ from jangar.settings.operator import OperatorSettings
 from jangar.sources.github.forge import GitHost
 
 
-class Plans:
-    def __init__(self, cluster: Cluster, settings: OperatorSettings) -> None:
-        self._cluster = cluster
-        self._settings = settings
-
-    async def make(self, run: AgentRun) -> Planned:
-        """Raises `RunError` for a run that must wait, or can never start."""
-        if key := run.spec.idempotency_key:
-            entry = with_key(run.spec.agent_ref.name, key)
-            same_key = self._cluster.caches[AGENT_RUN].find(run.namespace, entry)
-            check_key(run, parse_all(AgentRun, same_key))
-        return await self._checked(plan_any(run, self._cluster, self._settings))
-
-    async def make_step(self, task: Task, workflow: RunPlan) -> Planned:
-        assert task.stage
-        return await self._checked(plan_step(task.run, task.stage, workflow, self._settings))
+class PlanStore:
+    def __init__(self, context: Context) -> None:
+        self._cluster = context.cluster
 
     async def of_run(self, run: AgentRun) -> RunPlan:
         return await self.of_task(Task.of(run))
@@ -45,7 +32,7 @@ class Plans:
         await create_owned(self._cluster, CONFIG_MAP, plan.to_config_map(), plan.uid)
 
     async def load(self, task: Task) -> RunPlan | None:
-        """The plan of the task's current attempt; none if the first was claimed but not stored."""
+        """Load the current attempt's plan. It is None if a crash came between claim and store."""
         run, progress = task.run, task.progress
         wanted = progress.plan.hash if progress.plan else ""
         name = plan_name(run.name, run.uid, wanted)
@@ -58,11 +45,3 @@ class Plans:
                 f'the run\'s plan, ConfigMap "{name}", was deleted or replaced: use jangar retry',
             )
         return None
-
-    async def _checked(self, planned: Planned) -> Planned:
-        await require_dependencies(self._cluster.kube, planned.plan.namespace, planned.workloads)
-        for plan in planned.workloads:
-            if plan.git and plan.git.secret_ref:
-                hosts = self._settings.source_hosts
-                await GitHost.of(plan.git, plan.namespace, self._cluster.kube, hosts)
-        return planned

@@ -1,8 +1,8 @@
-"""Letting go of a Job whose attempt is over.
+"""The controller of Jobs, which releases each one once its attempt is over.
 
-In order: no pod of it can start, none is running, what it said is stored, and only then does it
-lose its finalizer and get its TTL. The finalizer is the note that this is still to be done; after
-an uninstall has taken it away, the missing TTL is.
+It makes sure that no pod of the Job can start, that none is running, and that what the agent said
+is stored. Only then does the Job lose its finalizer and get its TTL. The finalizer marks the work
+as still to be done. If an uninstall has removed the finalizer, the missing TTL does.
 """
 
 from dataclasses import dataclass
@@ -28,13 +28,44 @@ from jangar.transcripts.service import Transcripts
 log = structlog.get_logger()
 
 
-@dataclass(frozen=True)
-class JobCleanup:
-    cluster: Cluster
-    runtime: JobRuntime
-    transcripts: Transcripts
+class JobController(Controller):
+    name = "jobs"
 
-    async def reconcile(self, key: Key) -> Outcome:
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._runtime = context.shared(job_runtime)
+
+    @staticmethod
+    def create_caches(registry: kopf.OperatorRegistry) -> Mapping[Kind, Cache]:
+        jobs = Cache(BY_OWNER, trim=trim_job, is_at_rest=is_released)
+        pods = Cache(BY_JOB_UID, trim=trim_pod, is_at_rest=is_over)
+
+        @kopf.on.event("batch", "v1", "jobs", registry=registry)
+        async def on_job(event: kopf.RawEvent, **_: Any) -> None:
+            jobs.apply(event)
+
+        @kopf.on.event("", "v1", "pods", registry=registry)
+        async def on_pod(event: kopf.RawEvent, **_: Any) -> None:
+            pods.apply(event)
+
+        return {JOB: jobs, POD: pods}
+
+    def watches(self) -> Mapping[Kind, Listener]:
+        return {
+            AGENT_RUN: on_change(self._enqueue_jobs_of),
+            **on_job_change(self.cluster, lambda job: self._enqueue(Key.of(job))),
+        }
+
+    def _enqueue_jobs_of(self, run: Json) -> None:
+        namespace, uid = Key.of(run).namespace, run["metadata"]["uid"]
+        for key in self.cluster.caches[JOB].find_keys(BY_OWNER, namespace, uid):
+            self._enqueue(key)
+
+    def _enqueue(self, key: Key) -> None:
+        if not self.cluster.caches[JOB].is_at_rest(key):
+            self.queue.add(key)
+
+    async def process(self, key: Key) -> Outcome:
         body = self.cluster.caches[JOB].get(key)
         if not body or is_released(body):
             return DONE
@@ -43,12 +74,12 @@ class JobCleanup:
         if not await self._is_over(attempt):
             return DONE
         ref = RuntimeRef(type="job", namespace=key.namespace, name=key.name, run_uid=attempt.uid)
-        pods = self.runtime.cached_pods(job)
+        pods = self._runtime.cached_pods(job)
         if pods and all(pod.has_ended for pod in pods):
-            await self.runtime.revoke(ref)
+            await self._runtime.revoke(ref)
         else:
-            await self.runtime.cancel(ref)
-            if waiting := _wait_for(pods):
+            await self._runtime.cancel(ref)
+            if waiting := _wait_for(pods, self.clock.now()):
                 return waiting
         if not await self._store_messages(job, attempt, pods):
             return BACK_OFF
@@ -66,23 +97,34 @@ class JobCleanup:
         return not live or attempt.sender not in live.claimed
 
     async def _store_messages(self, job: Job, attempt: Origin, pods: list[Pod]) -> bool:
-        """Whether the Job may go. One that is being deleted gets one try, and holds nothing up."""
+        """Return whether the Job may go. One that is being deleted gets a single try."""
         pod = next((pod for pod in pods if pod.has_started), None)
         if pod is None and not job.has_used_its_pod:
             return True
 
         async def read_log() -> bytes | None:
-            return await self.runtime.read_log(pod) if pod else None
+            return await self._runtime.read_log(pod) if pod else None
 
         try:
             result = pod.result if pod else None
-            recovery = await self.transcripts.backfill(attempt, result, read_log)
+            recovery = await self.context.transcripts.backfill(attempt, result, read_log)
         except Unavailable as error:
             log.warning("cannot store an attempt's undelivered messages yet", error=str(error))
             return job.metadata.deletion_timestamp is not None
         if recovery.recovered or recovery.lost:
             log.info("backfilled", recovered=recovery.recovered, lost=recovery.lost)
         return True
+
+
+def on_job_change(cluster: Cluster, call: Callable[[Json], None]) -> dict[Kind, Listener]:
+    """Make the listeners that call with a Job when it, or a pod of it, changes."""
+
+    def on_pod(pod: Json) -> None:
+        name = text_at(pod, "metadata", "labels", "batch.kubernetes.io/job-name")
+        if job := cluster.caches[JOB].get(Key(Key.of(pod).namespace, name)):
+            call(job)
+
+    return {JOB: on_change(call), POD: on_change(on_pod)}
 
 
 def _status_of(body: Json | None, attempt: Origin) -> AgentRunStatus | None:
@@ -104,11 +146,11 @@ def _attempt_of(job: Job) -> Origin:
     )
 
 
-def _wait_for(pods: list[Pod]) -> Outcome | None:
-    """For a pod's last words, unless its node has fallen silent."""
+def _wait_for(pods: list[Pod], now: datetime) -> Outcome | None:
+    """Wait for a running pod to send its last messages, unless its node has stopped answering."""
     for pod in pods:
         if pod.agent.running:
             deleted_at = pod.metadata.deletion_timestamp
-            if deleted_at is None or datetime.now(UTC) < deleted_at + NODE_SILENCE:
+            if deleted_at is None or now < deleted_at + NODE_SILENCE:
                 return Outcome(look_again_at=deleted_at and deleted_at + NODE_SILENCE)
     return None
