@@ -16,7 +16,7 @@ from jangar.comms.auth import rights
 from jangar.comms.nats.connection import NatsOptions, connect, disconnect
 from jangar.comms.nats.inbox import Inbox, Mail
 from jangar.comms.nats.streams import ensure_stream
-from jangar.controllers.base.indexes import new_caches
+from jangar.controllers.base.indexes import create_caches
 from jangar.controllers.rpc.server import RpcServer
 from jangar.kube import kinds
 from jangar.kube.cluster import Cluster
@@ -74,7 +74,7 @@ class Office:
         #: Whether the runs that start from now on may use the general channel.
         self.general = True
         self._folder, self._versions, self._secrets = folder, count(1), _Secrets()
-        self.cluster = Cluster(self._secrets, new_caches())
+        self.cluster = Cluster(self._secrets, create_caches())
 
     def memory(self, name, url, namespace="team"):
         self._secrets[namespace, name] = url

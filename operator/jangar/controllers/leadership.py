@@ -11,11 +11,11 @@ log = structlog.get_logger()
 
 async def run_controllers(context: Context, supervisor: Supervisor) -> None:
     """Everything is built anew, because another leader may have acted since this one last did."""
-    controllers = [context.shared(controller) for controller in CONTROLLERS]
-    for controller in controllers:
-        await _start(controller)
     with ExitStack() as stack:
         stack.callback(context.metrics.reset_leader_gauges)
+        controllers = [controller(context) for controller in CONTROLLERS]
+        for controller in controllers:
+            await _start(controller)
         for controller in controllers:
             stack.enter_context(watching(controller))
             depth = context.metrics.work_queue_depth.labels(controller.name)

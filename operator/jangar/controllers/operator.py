@@ -1,4 +1,4 @@
-"""The controllers as a whole: every replica watches, and the one with the Lease reconciles."""
+"""The operator. Every replica watches the cluster, and the one that holds the Lease reconciles."""
 
 import asyncio
 import secrets
@@ -6,7 +6,7 @@ import socket
 from collections.abc import Callable
 from typing import Final
 
-from jangar.controllers.base.indexes import new_caches
+from jangar.controllers.base.indexes import create_caches
 from jangar.controllers.base.informer import Informer
 from jangar.controllers.base.metrics import ControllerMetrics
 from jangar.controllers.leadership import serve_term
@@ -19,7 +19,7 @@ from jangar.transcripts.service import Transcripts
 
 #: A watch is reconnected now and then, and that is no fault.
 UNREADY_AFTER_SECONDS: Final = 3
-#: Longer than an API server's restart, which a restart of ours would not shorten.
+#: This is longer than an API server's restart, which a restart of ours would not shorten.
 UNHEALTHY_AFTER_SECONDS: Final = 300
 
 
@@ -30,13 +30,19 @@ class Operator:
         settings: OperatorSettings,
         transcripts: Transcripts,
         metrics: ControllerMetrics,
+        supervisor: Supervisor,
+        clock: Clock,
     ) -> None:
         self._settings, self._transcripts, self._metrics = settings, transcripts, metrics
-        self.cluster = Cluster(kube, new_caches())
-        self._watches = Informer(kube, self.cluster.caches, settings.namespaces, metrics.count_call)
+        self._supervisor, self._clock = supervisor, clock
+        registry = kopf.OperatorRegistry()
+        self.cluster = Cluster(kube, create_caches(registry))
+        self._watches = Informer(
+            kube, registry, self.cluster.caches, settings.namespaces, metrics.count_call, clock
+        )
         identity = settings.identity or f"{socket.gethostname()}_{secrets.token_hex(4)}"
         self._elector = Elector(
-            kube, settings.namespace, settings.lease_name, identity, settings.lease_seconds
+            kube, settings.namespace, settings.lease_name, identity, settings.lease_seconds, clock
         )
         metrics.leader.set_function(lambda: self._elector.is_leader)
         metrics.watches_down.set_function(
@@ -51,16 +57,26 @@ class Operator:
     def why_not_healthy(self) -> str | None:
         return self._dead_watches(UNHEALTHY_AFTER_SECONDS)
 
-    async def run(self, reclaim_signals: Callable[[], None]) -> None:
-        async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._watches.run(reclaim_signals))
-            await self._watches.tap.listed.wait()
-            tasks.create_task(RpcServer(self.cluster, self._settings).run())
-            tasks.create_task(self._elector.run(self._lead))
+    def services(self, reclaim_signals: Callable[[], None]) -> dict[str, Service]:
+        return {
+            "watches": partial(self._watches.run, reclaim_signals),
+            "rpc": self._serve_rpc,
+            "leadership": self._campaign,
+        }
+
+    async def _serve_rpc(self) -> None:
+        await self._watches.tap.listed.wait()
+        await RpcServer(self.cluster, self._settings).run()
+
+    async def _campaign(self) -> None:
+        await self._watches.tap.listed.wait()
+        await self._elector.run(self._lead)
 
     async def _lead(self, fence: Fence) -> None:
-        cluster = self.cluster.fenced(fence)
-        await serve_term(cluster, self._settings, self._transcripts, self._metrics)
+        cluster, clock = self.cluster.fenced(fence), self._clock
+        events = Recorder(cluster.kube, clock)
+        context = Context(cluster, self._settings, self._transcripts, self._metrics, events, clock)
+        await run_controllers(context, self._supervisor)
 
     def _dead_watches(self, seconds: float) -> str | None:
         down = self._watches.tap.down_for(seconds)

@@ -8,7 +8,7 @@ from uuid import uuid4
 import pytest
 from aiohttp import web
 
-from jangar.controllers.base.indexes import new_caches
+from jangar.controllers.base.indexes import create_caches
 from jangar.dev.nats import NatsServer
 from jangar.kube.client import KubeClient
 from jangar.kube.cluster import Cluster
@@ -131,7 +131,7 @@ class JobRig(ShellRig):
     async def open(self, host):
         kubeconfig = self._proxy.kubeconfig(self.team.stack.operator_kubeconfig)
         async with KubeClient.connect(kubeconfig=kubeconfig) as kube:
-            cluster = Cluster(kube.fenced(host.check_lease), new_caches())
+            cluster = Cluster(kube.fenced(host.check_lease), create_caches())
             async with watching(cluster, self.team.namespace, host, JOB, POD):
                 yield JobRuntime(cluster, RunSettings(), lambda plan: {})
 
@@ -224,7 +224,7 @@ class CustomRig(ShellRig):
     @asynccontextmanager
     async def open(self, host):
         async with KubeClient.connect(kubeconfig=self.team.stack.operator_kubeconfig) as kube:
-            cluster = Cluster(kube, new_caches())
+            cluster = Cluster(kube, create_caches())
             runner = web.AppRunner(add_callbacks(web.Application(), cluster), shutdown_timeout=0.1)
             await runner.setup()
             await web.TCPSite(runner, "127.0.0.1", self._port, reuse_port=True).start()

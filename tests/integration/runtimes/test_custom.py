@@ -12,7 +12,7 @@ import trustme
 from aiohttp import web
 
 from jangar import outbound
-from jangar.controllers.base.indexes import new_caches
+from jangar.controllers.base.indexes import create_caches
 from jangar.kube.client import KubeClient
 from jangar.kube.cluster import Cluster
 from jangar.resources.reasons import Reason, RunError
@@ -68,7 +68,7 @@ def team(control_plane):
 @pytest.fixture
 async def bench(team):
     async with KubeClient.connect(kubeconfig=team.stack.operator_kubeconfig) as kube:
-        cluster = Cluster(kube, new_caches())
+        cluster = Cluster(kube, create_caches())
         runner = web.AppRunner(callbacks.add_callbacks(web.Application(), cluster))
         await runner.setup()
         await web.TCPSite(runner, "127.0.0.1", 0).start()

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 from aiohttp import web
 from aiohttp.test_utils import TestClient, TestServer
 
-from jangar.controllers.base.indexes import new_caches
+from jangar.controllers.base.indexes import create_caches
 from jangar.kube.cluster import Cluster
 from jangar.kube.kinds import AGENT_RUN
 from jangar.resources.base import FINALIZER
@@ -21,7 +21,7 @@ async def test_guesses_take_no_turn_of_an_attempt_in_flight():
         asked.append(name)
         await answering.wait()
 
-    cluster = Cluster(SimpleNamespace(get=get), new_caches())
+    cluster = Cluster(SimpleNamespace(get=get), create_caches())
     runs = cluster.caches[AGENT_RUN]
     metadata = {"namespace": "team", "uid": "u", "resourceVersion": "1", "finalizers": [FINALIZER]}
     metadata["creationTimestamp"] = "2030-01-01T00:00:00Z"

@@ -1,4 +1,4 @@
-"""Kopf, which watches the cluster. Its handlers only put what they see into the caches.
+"""Runs Kopf, which watches the cluster and calls each controller's handler to fill its caches.
 
 Every replica watches, so a standby is warm. Kopf's own retries, progress and peering are not used:
 they cost writes, and its peering is not a lock.
@@ -28,15 +28,24 @@ class Informer:
     def __init__(
         self,
         kube: KubeClient,
+        registry: kopf.OperatorRegistry,
         caches: Mapping[Kind, Cache],
         namespaces: Sequence[str],
         count_call: aiohttp.ClientMiddlewareType,
+        clock: Clock,
     ) -> None:
         self._kube = kube
         self._caches = caches
         self._namespaces = namespaces
         self._count_call = count_call
-        self.tap = WatchTap(caches, namespaces or [None])
+        self._registry = registry
+        self._session: aiohttp.ClientSession | None = None
+        self.tap = WatchTap(caches, namespaces or [None], clock)
+
+        @kopf.on.login(registry=registry)
+        async def login(**_: Any) -> kopf.AiohttpSession:
+            assert self._session
+            return kopf.AiohttpSession(server=kube.credentials.server, aiohttp_session=self._session)
 
     async def run(self, reclaim_signals: Callable[[], None]) -> None:
         """Keep Kopf running. It takes over SIGTERM at each start, and the caller takes it back."""
@@ -64,9 +73,9 @@ class Informer:
             self.tap.observe,
             self._count_call,
             response_class=TappedResponse,
-        ) as session:
+        ) as self._session:
             tasks = await kopf.spawn_tasks(
-                registry=self._registry(session),
+                registry=self._registry,
                 settings=_kopf_settings(),
                 standalone=True,
                 clusterwide=not self._namespaces,
@@ -80,28 +89,6 @@ class Informer:
                 for task in tasks:
                     task.cancel()
                 await asyncio.gather(*tasks, return_exceptions=True)
-
-    def _registry(self, session: aiohttp.ClientSession) -> kopf.OperatorRegistry:
-        registry = kopf.OperatorRegistry()
-
-        @kopf.on.login(registry=registry)
-        async def login(**_: Any) -> kopf.AiohttpSession:
-            return kopf.AiohttpSession(
-                server=self._kube.credentials.server, aiohttp_session=session
-            )
-
-        for kind, cache in self._caches.items():
-            _feed(registry, kind, cache)
-        return registry
-
-
-def _feed(registry: kopf.OperatorRegistry, kind: Kind, cache: Cache) -> None:
-    @kopf.on.event(kind.group, kind.version, kind.plural, id=kind.plural, registry=registry)
-    async def remember(event: kopf.RawEvent, **_: Any) -> None:
-        if event["type"] == "DELETED":
-            cache.remove(dict(event["object"]))
-        else:
-            cache.put(dict(event["object"]))
 
 
 class _NoDiffs(kopf.DiffBaseStorage):

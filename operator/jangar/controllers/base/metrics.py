@@ -11,6 +11,7 @@ _WAITS = (0.1, 0.5, 1, 2, 5, 15, 60, 300, 900, 3600, 14_400)
 
 class ControllerMetrics:
     def __init__(self, registry: CollectorRegistry) -> None:
+        self._leader_gauges: list[Gauge] = []
         self.leader = Gauge("jangar_leader", "1 while this replica leads.", registry=registry)
         self.watches_down = Gauge(
             "jangar_watches_down", "Watches that are not connected.", registry=registry
@@ -72,6 +73,14 @@ class ControllerMetrics:
             registry=registry,
         )
 
+    def show_while_leader(self, gauge: Gauge, read: Callable[[], float]) -> None:
+        gauge.set_function(read)
+        self._leader_gauges.append(gauge)
+
+    def reset_leader_gauges(self) -> None:
+        while self._leader_gauges:
+            self._leader_gauges.pop().set_function(lambda: 0)
+
     def count_transition(self, before: AgentRunStatus, run: AgentRun) -> None:
         status = run.status
         if not before.attempt and (accepted := status.condition("Accepted")):
@@ -96,7 +105,7 @@ class ControllerMetrics:
     async def count_call(
         self, request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType
     ) -> aiohttp.ClientResponse:
-        """aiohttp middleware."""
+        """Count a call to the Kubernetes API. This is a middleware for aiohttp."""
         code = 0
         try:
             response = await send(request)
@@ -114,7 +123,7 @@ def _tokens_by_type(usage: Usage) -> dict[str, int]:
 
 
 def _resource(parts: tuple[str, ...]) -> str:
-    """The plural in /api/v1/… or /apis/GROUP/VERSION/…, with or without a namespace."""
+    """Find the plural in /api/v1/… or /apis/GROUP/VERSION/…, with or without a namespace."""
     root = next((at for at, part in enumerate(parts) if part in ("api", "apis")), None)
     if root is None:
         return "discovery"

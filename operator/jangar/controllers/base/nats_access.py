@@ -1,4 +1,4 @@
-"""How agents reach NATS: with credentials signed for each, or with those that all share."""
+"""Gives agents their NATS credentials, which are signed for each one or shared by all."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -14,8 +14,8 @@ from jangar.runtimes.job import verdict
 from jangar.runtimes.pool.manifests import WorkerAccess
 from jangar.settings.operator import OperatorSettings
 
-#: After its timeout: for the agent to be stopped, and the runner to send the rest.
-LAST_WORDS: Final = timedelta(minutes=10)
+#: Credentials outlast an attempt's timeout by this much, so that its last messages can be sent.
+SHUTDOWN_MARGIN: Final = timedelta(minutes=10)
 #: A pool's workers are replaced this often. Their credentials last twice as long, and a drain.
 WORKER_PERIOD: Final = timedelta(days=30)
 
@@ -25,25 +25,27 @@ class NatsAccess:
     """It reads the files at each call, as they are rotated, and makes no call to NATS."""
 
     settings: OperatorSettings
+    clock: Clock
 
     def of_attempt(self, plan: RunPlan) -> dict[str, str]:
-        """For the attempt's Secret: values and the contents of files, by variable."""
+        """Return the variables for the attempt's Secret. A file is given as its contents."""
         grace = timedelta(seconds=self.settings.start_grace_seconds)
         wait = verdict.longest_start(grace, clones=plan.git is not None)
         return self._variables(self.sign_attempt(plan.identity, plan.timeout_seconds, wait))
 
     def sign_attempt(self, run: RunIdentity, timeout: int | None, wait: timedelta) -> str | None:
-        """Credentials for an attempt that starts within `wait`. None with no signing key."""
+        """Sign credentials for an attempt that starts within `wait`, if there is a signing key."""
         if (signer := self._signer()) is None:
             return None
         is_off = not {"*", run["namespace"]}.isdisjoint(self.settings.general_channel_off)
         work = timedelta(seconds=timeout or self.settings.untimed_creds_seconds)
-        end = datetime.now(UTC) + wait + work + LAST_WORDS
+        end = self.clock.now() + wait + work + SHUTDOWN_MARGIN
         return signer.issue(run["uid"], rights.of_attempt(run, general=not is_off), end)
 
-    def of_workers(self, pool: AgentPool, now: datetime) -> WorkerAccess:
+    def of_workers(self, pool: AgentPool) -> WorkerAccess:
         if (signer := self._signer()) is None:
             return WorkerAccess(self._variables(None))
+        now = self.clock.now()
         born = pool.metadata.creation_timestamp or now
         due = born + ((now - born) // WORKER_PERIOD + 1) * WORKER_PERIOD
         end = due + WORKER_PERIOD + timedelta(seconds=pool.spec.drain_seconds)

@@ -1,4 +1,4 @@
-"""The AgentPool reconciler: it keeps the Deployment, and shows what the heartbeats say.
+"""The controller of AgentPools. It keeps each one's Deployment, and shows its workers' heartbeats.
 
 Deployments are not watched. One is looked at when it should change, or while workers are missing.
 """
@@ -37,117 +37,112 @@ _SOON: Final = timedelta(seconds=1)
 _CHECK_SECONDS: Final = 10
 
 
-class Pools:
-    def __init__(
-        self,
-        cluster: Cluster,
-        settings: OperatorSettings,
-        metrics: ControllerMetrics,
-        host: Host,
-        wake_pool: Callable[[Key], None],
-        aside: Callable[[], AbstractAsyncContextManager[None]],
-    ) -> None:
-        self._cluster, self._settings, self._wake_pool = cluster, settings, wake_pool
-        #: By the pool's name: the Deployment that was last kept, and when.
-        self._kept: dict[Key, tuple[Json, float]] = {}
-        self._nats = NatsAccess(settings)
-        self._switchboard = runtime = None
-        if settings.nats_url:
-            observer = PoolObserver(self._wake, self._wake_all, metrics.invalid_packets.inc)
-            options = nats_options(settings)
-            self._switchboard = WorkerChannel(
-                options, settings.namespaces, WorkerRegistry(), observer, SYSTEM_CLOCK
-            )
-            runtime = PoolRuntime(self._switchboard, host, self._nats.sign_attempt)
-        self.runs = PoolRuns(runtime, aside)
+class PoolController(ResourceController[AgentPool]):
+    model, name = AgentPool, "agentpools"
 
-    async def run(self) -> None:
-        if self._switchboard:
-            await self._switchboard.run()
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._settings = context.settings
+        self._nats = NatsAccess(context.settings, context.clock)
+        self._workers = context.shared(PoolWorkers)
+        self._workers.on_change = self.enqueue
+        #: The Deployment that was last applied for each pool, and when.
+        self._applied: dict[Key, tuple[Json, float]] = {}
 
-    async def reconcile(self, pool: AgentPool) -> Outcome:
+    @staticmethod
+    def create_caches(registry: kopf.OperatorRegistry) -> Mapping[Kind, Cache]:
+        pools = Cache()
+
+        @kopf.on.event(GROUP, VERSION, "agentpools", registry=registry)
+        async def on_pool(event: kopf.RawEvent, **_: Any) -> None:
+            pools.apply(event)
+
+        return {AGENT_POOL: pools}
+
+    def watches(self) -> Mapping[Kind, Listener]:
+        return dict.fromkeys(configuration_kinds(self.cluster), on_edit(self._enqueue_namespace))
+
+    def _enqueue_namespace(self, edited: Key) -> None:
+        for key in self.cache.keys_in(edited.namespace):
+            self.enqueue(key)
+
+    async def reconcile(self, pool: AgentPool, writer: StatusWriter) -> Outcome:
         if pool.is_being_deleted:
             return DONE
-        if (switchboard := self._switchboard) is None:
-            return not_ready(pool, INVALID_SPEC, Reason.RUNTIME_NOT_ALLOWED, NEEDS_NATS)
-        heard = switchboard.workers.statuses(PoolAddress.of(pool.namespace, pool.name))
-        # A new leader has heard nobody yet, which is no news about the workers.
-        is_known = switchboard.workers.is_complete(time.monotonic()) and not switchboard.outage
+        if (channel := self._workers.channel) is None:
+            writer.mark_not_ready(INVALID_SPEC, Reason.RUNTIME_NOT_ALLOWED, NEEDS_NATS)
+            return DONE
+        # A new leader has had no heartbeat yet, which does not mean that the workers are gone.
+        is_known = channel.workers.is_complete(self.clock.monotonic()) and not channel.outage
         if is_known:
-            _show(pool.status, heard)
+            address = PoolAddress.of(pool.namespace, pool.name)
+            _show_workers(pool.status, channel.workers.statuses(address))
         is_short = is_known and (pool.status.ready_workers or 0) < pool.spec.replicas
-        nats = self._nats.of_workers(pool, datetime.now(UTC))
+        nats = self._nats.of_workers(pool)
         try:
-            await self._keep_deployment(pool, nats, is_in_doubt=is_short)
+            await self._apply_deployment(pool, nats, is_short=is_short)
         except RunError as error:
-            return not_ready(pool, INVALID_SPEC, *error.cause) | BACK_OFF
-        if switchboard.outage:
-            return not_ready(pool, UNREACHABLE, UNREACHABLE, switchboard.outage)
+            writer.mark_not_ready(INVALID_SPEC, *error.cause)
+            return BACK_OFF
+        if channel.outage:
+            writer.mark_not_ready(UNREACHABLE, UNREACHABLE, channel.outage)
+            return DONE
         if not is_known:
-            return Outcome(datetime.now(UTC) + _SOON)
-        _judge(pool)
+            return Outcome(self.clock.now() + _SOON)
+        if pool.status.ready_workers:
+            writer.mark_ready()
+        else:
+            _mark_no_worker(pool, self.clock.now())
         return BACK_OFF if is_short else Outcome(nats.renew_at)
 
-    async def _keep_deployment(
-        self, pool: AgentPool, nats: manifests.WorkerAccess, *, is_in_doubt: bool
+    async def _apply_deployment(
+        self, pool: AgentPool, nats: manifests.WorkerAccess, *, is_short: bool
     ) -> None:
-        workers = plan_workers(pool, self._cluster, self._settings)
+        workers = plan_workers(pool, self.cluster, self._settings)
         wanted = manifests.build_deployment(pool, workers, self._settings, nats)
-        key, now = Key(pool.namespace, pool.name), time.monotonic()
-        kept, at = self._kept.get(key, (None, now))
-        if kept == wanted and not (is_in_doubt and now - at > _CHECK_SECONDS):
+        key, now = Key(pool.namespace, pool.name), self.clock.monotonic()
+        applied, at = self._applied.get(key, (None, now))
+        if applied == wanted and not (is_short and now - at > _CHECK_SECONDS):
             return
-        await require_dependencies(self._cluster.kube, pool.namespace, [workers])
+        await require_dependencies(self.cluster.kube, pool.namespace, [workers])
         try:
-            await self._own(SECRET, manifests.build_secret(pool, workers, nats), pool)
-            found = await self._own(DEPLOYMENT, wanted, pool)
-            if _essence(found) != _essence(wanted):
+            await self._get_or_create(SECRET, manifests.build_secret(pool, workers, nats), pool)
+            found = await self._get_or_create(DEPLOYMENT, wanted, pool)
+            if _digest_and_replicas(found) != _digest_and_replicas(wanted):
                 found["metadata"].setdefault("annotations", {}).update(
                     wanted["metadata"]["annotations"]
                 )
-                await self._cluster.kube.replace(DEPLOYMENT, found | {"spec": wanted["spec"]})
+                await self.cluster.kube.replace(DEPLOYMENT, found | {"spec": wanted["spec"]})
         except Refused as error:
             raise RunError(Reason.SUBMIT_FAILED, f"The workers were refused: {error}") from error
-        pools = self._cluster.caches[AGENT_POOL]
-        self._kept = {each: was for each, was in self._kept.items() if pools.get(each)}
-        self._kept[key] = (wanted, now)
+        pools = self.cluster.caches[AGENT_POOL]
+        self._applied = {each: was for each, was in self._applied.items() if pools.get(each)}
+        self._applied[key] = (wanted, now)
 
-    async def _own(self, kind: Kind, body: Json, pool: AgentPool) -> Json:
+    async def _get_or_create(self, kind: Kind, body: Json, pool: AgentPool) -> Json:
         key = Key.of(body)
-        found = await self._cluster.kube.get(kind, *key) or await self._cluster.create(kind, body)
+        found = await self.cluster.kube.get(kind, *key) or await self.cluster.create(kind, body)
         if not Metadata.model_validate(found["metadata"]).is_owned_by(pool.uid):
             message = f'{kind.name} "{key.name}" exists and does not belong to {pool}: delete it'
             raise RunError(Reason.SUBMIT_FAILED, message)
         return found
 
-    def _wake(self, address: PoolAddress) -> None:
-        for body in self._cluster.caches[AGENT_POOL].find(address.namespace, EVERY):
-            if PoolAddress.of(*Key.of(body)) == address:
-                self._wake_pool(Key.of(body))
 
-    def _wake_all(self) -> None:
-        for body in self._cluster.caches[AGENT_POOL].all():
-            self._wake_pool(Key.of(body))
-
-
-def _essence(deployment: Json) -> tuple[object, object]:
+def _digest_and_replicas(deployment: Json) -> tuple[object, object]:
     annotations = deployment["metadata"].get("annotations", {})
     return annotations.get(manifests.DIGEST_ANNOTATION), deployment["spec"]["replicas"]
 
 
-def _show(status: AgentPoolStatus, workers: list[WorkerStatus]) -> None:
+def _show_workers(status: AgentPoolStatus, workers: list[WorkerStatus]) -> None:
     taking = [worker for worker in workers if not worker.draining]
     status.workers, status.ready_workers = workers, len(taking)
     status.capacity = sum(worker.max_parallel for worker in taking)
     status.active_runs = sum(len(worker.attempts) for worker in workers)
 
 
-def _judge(pool: AgentPool) -> None:
-    if pool.status.ready_workers:
-        ready(pool)
-        return
+def _mark_no_worker(pool: AgentPool, now: datetime) -> None:
     advice = f"see kubectl get pods -l {manifests.POOL_LABEL}={pool.name}"
     advice = advice if pool.spec.replicas else "raise spec.replicas, or start one elsewhere"
     message = f"No worker takes runs: {advice}"
     pool.status.clear(INVALID_SPEC, UNREACHABLE)
-    pool.status.mark("Ready", False, Reason.NO_WORKER, message, datetime.now(UTC))
+    pool.status.mark("Ready", False, Reason.NO_WORKER, message, now)

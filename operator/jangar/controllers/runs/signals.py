@@ -1,4 +1,4 @@
-"""Signals that come over NATS. Each waits in a stream until it is written onto its run."""
+"""Relays the signals that come over NATS. Each waits in a stream until it is written onto its run."""
 
 from contextlib import suppress
 from typing import Final
@@ -40,11 +40,11 @@ _TRIES_FOR_AN_UNKNOWN_RUN: Final = 15
 
 
 class SignalRelay:
-    def __init__(self, cluster: Cluster, settings: MessagingSettings) -> None:
-        self._cluster, self._settings = cluster, settings
+    def __init__(self, context: Context) -> None:
+        self._cluster, self._settings = context.cluster, context.settings
 
     async def run(self) -> None:
-        """Until cancelled, through any outage."""
+        """Relay signals until this is cancelled, and reconnect after any outage."""
         if self._settings.nats_url:
             nats = ReconnectingClient(nats_options(self._settings), "jangar-signals")
             await nats.run_sessions(

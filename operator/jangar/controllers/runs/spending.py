@@ -1,4 +1,4 @@
-"""What each namespace has spent today, in a ConfigMap of the operator's that no deletion reaches.
+"""Keeps what each namespace has spent today in a ConfigMap, so that deleting runs resets nothing.
 
 Costs are entered whenever the total is asked for, and before a run loses its finalizer. Each counts
 on the day that it is entered, so a run that lives past midnight brings nothing into the new day.
@@ -31,31 +31,32 @@ class DailySpend(Model):
 
 
 class Spending:
-    def __init__(self, cluster: Cluster, own_namespace: str) -> None:
-        self._cluster, self._own_namespace = cluster, own_namespace
+    def __init__(self, cluster: Cluster, own_namespace: str, clock: Clock) -> None:
+        self._cluster, self._own_namespace, self._clock = cluster, own_namespace, clock
 
     async def today(self, run: AgentRun) -> float:
-        """In the run's namespace, with what the run itself has spent since it was last saved."""
-        name, day = f"jangar-spend-{run.namespace}", datetime.now(UTC).date()
+        """Return the total of the run's namespace, with the run's own unsaved cost."""
+        name, day = f"jangar-spend-{run.namespace}", self._clock.now().date()
         stored = await self._cluster.kube.get(CONFIG_MAP, self._own_namespace, name)
         old = (
             DailySpend.model_validate_json(stored["data"]["today"])
             if stored
             else DailySpend(day=day)
         )
-        held = parse_all(AgentRun, self._cluster.caches[AGENT_RUN].find(run.namespace, FINALIZER))
-        ledger = old.entering({each.uid: _cost(each) for each in (*held, run)}, day)
-        if ledger.entered.items() - old.entered.items():
-            await self._write(name, stored, ledger)
-        return ledger.cost_usd
+        bodies = self._cluster.caches[AGENT_RUN].find(BY_FINALIZER, run.namespace, FINALIZER)
+        held = parse_all(AgentRun, bodies)
+        spend = old.entering({each.uid: _cost(each) for each in (*held, run)}, day)
+        if spend.entered.items() - old.entered.items():
+            await self._write(name, stored, spend)
+        return spend.cost_usd
 
     async def add(self, run: AgentRun) -> None:
         if _cost(run):
             await self.today(run)
 
-    async def _write(self, name: str, stored: Json | None, ledger: DailySpend) -> None:
+    async def _write(self, name: str, stored: Json | None, spend: DailySpend) -> None:
         metadata = stored["metadata"] if stored else {"name": name}
-        body = {"metadata": metadata, "data": {"today": ledger.model_dump_json(by_alias=True)}}
+        body = {"metadata": metadata, "data": {"today": spend.model_dump_json(by_alias=True)}}
         if stored:
             await self._cluster.kube.replace(CONFIG_MAP, body)
         else:

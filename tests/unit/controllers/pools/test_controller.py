@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 from prometheus_client import CollectorRegistry
 
-from jangar.controllers.base.indexes import new_caches
+from jangar.controllers.base.indexes import create_caches
 from jangar.controllers.base.metrics import ControllerMetrics
 from jangar.controllers.pools.controller import Pools
 from jangar.kube.cluster import Cluster
@@ -17,7 +17,7 @@ async def test_pool_says_which_secret_the_operator_may_not_read():
     async def get(kind, namespace, name):
         raise Refused("secrets is forbidden", 403)
 
-    cluster = Cluster(SimpleNamespace(get=get), new_caches())
+    cluster = Cluster(SimpleNamespace(get=get), create_caches())
     stored = {"namespace": "default", "uid": "u", "resourceVersion": "1"}
     stored["creationTimestamp"] = "2030-01-01T00:00:00Z"
     agent = manifests.agent(metadata=stored, security={"allowedSecrets": ["key"]})

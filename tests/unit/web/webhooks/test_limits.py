@@ -8,7 +8,7 @@ import pytest
 from aiohttp.test_utils import TestClient, TestServer
 from prometheus_client import CollectorRegistry
 
-from jangar.controllers.base.indexes import new_caches
+from jangar.controllers.base.indexes import create_caches
 from jangar.kube.cluster import Cluster
 from jangar.kube.kinds import IMPLEMENTATION_SOURCE
 from jangar.settings.sources import SourceSettings
@@ -33,7 +33,7 @@ async def port(monkeypatch):
         reads.append(name)
         return {"data": {"token": base64.b64encode(deliveries.SIGNING_SECRET.encode()).decode()}}
 
-    cluster = Cluster(SimpleNamespace(get=get), new_caches())
+    cluster = Cluster(SimpleNamespace(get=get), create_caches())
     webhooks = Webhooks(cluster, SourceSettings(), CollectorRegistry(), lambda: None)
     for name in ("one", "two"):
         metadata = {"namespace": "team", "uid": name, "resourceVersion": "1", "generation": 1}

@@ -1,0 +1,34 @@
+"""The leader's connection to the pools' workers, which the pool and run controllers share."""
+
+from collections.abc import Callable
+
+
+class PoolWorkers:
+    def __init__(self, context: Context) -> None:
+        settings = context.settings
+        self._pools = context.cluster.caches[AGENT_POOL]
+        #: Called with a pool's key when its workers change. The pool controller sets it.
+        self.on_change: Callable[[Key], None] = lambda _: None
+        #: None if the operator has no NATS.
+        self.channel: WorkerChannel | None = None
+        runtime = None
+        if settings.nats_url:
+            count_invalid = context.metrics.invalid_packets.inc
+            observer = PoolObserver(self._notify, self._notify_all, count_invalid)
+            self.channel = WorkerChannel(
+                nats_options(settings), settings.namespaces, WorkerRegistry(), observer, context.clock
+            )
+            context.services["pool channel"] = self.channel.run
+            host = Host(context.shared(RunWaker).wake, context.cluster.kube.fence)
+            sign = NatsAccess(settings, context.clock).sign_attempt
+            runtime = PoolRuntime(self.channel, host, sign)
+        self.runtime = PoolRuns(runtime)
+
+    def _notify(self, address: PoolAddress) -> None:
+        for key in self._pools.keys_in(address.namespace):
+            if PoolAddress.of(*key) == address:
+                self.on_change(key)
+
+    def _notify_all(self) -> None:
+        for body in self._pools.all():
+            self.on_change(Key.of(body))
