@@ -11,7 +11,7 @@ log = structlog.get_logger()
 
 async def run_controllers(context: Context, supervisor: Supervisor) -> None:
     """Everything is built anew, because another leader may have acted since this one last did."""
-    with ExitStack() as stack:
+    async with context.cleanup as stack:
         stack.callback(context.metrics.reset_leader_gauges)
         controllers = [controller(context) for controller in CONTROLLERS]
         for controller in controllers:

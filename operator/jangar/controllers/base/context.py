@@ -18,6 +18,8 @@ class Context:
     clock: Clock
     #: Background work, by name. Add to it while a controller is being built.
     services: dict[str, Service] = field(default_factory=dict)
+    #: It is unwound when leadership ends, after the services have stopped.
+    cleanup: AsyncExitStack = field(default_factory=AsyncExitStack)
     _shared: dict[object, Any] = field(default_factory=dict)
 
     def shared(self, factory: Callable[[Self], T]) -> T:

@@ -1,7 +1,7 @@
-"""A `/jangar` comment on an issue whose run is in flight goes to that run's inbox.
+"""Forwards a `/jangar` comment to the inbox of its issue's run, if one is in flight.
 
-It still waits its turn for a run of its own. Only the receipt of an attempt that went on to succeed
-spares it that, so in every case of doubt the comment is acted on.
+The comment still waits for a run of its own, unless an attempt took it from the inbox and then
+succeeded. So when in doubt, the comment is acted on.
 """
 
 from collections.abc import AsyncIterator, Callable
@@ -31,10 +31,9 @@ log = structlog.get_logger()
 class Comments:
     cluster: Cluster
     settings: MessagingSettings
-    aside: Callable[[], AbstractAsyncContextManager[None]]
 
-    async def pass_on(self, spec: ImplementationSpec, request: Request, to: Answer) -> Answer:
-        """The answer to a request that waits behind the run of `to`."""
+    async def forward(self, spec: ImplementationSpec, request: Request, to: Answer) -> Answer:
+        """Forward a request that waits behind the run of `to`, and return its answer."""
         waiting = Answer(request=request.id, outcome="Waiting")
         earlier = triggers.answer_to(spec, request.id)
         if earlier and earlier.uid == to.uid:
@@ -52,8 +51,8 @@ class Comments:
             return waiting
         return waiting.model_copy(update={"run": run.name, "uid": run.uid})
 
-    async def if_heeded(self, spec: ImplementationSpec, request: Request) -> Answer | None:
-        """The answer to a comment that needs no run of its own."""
+    async def answer_if_delivered(self, spec: ImplementationSpec, request: Request) -> Answer | None:
+        """Return the answer to a comment that needs no run of its own, or else None."""
         answer = triggers.answer_to(spec, request.id)
         run = answer and self._run(spec, answer)
         if not (answer and run and run.status.phase is Phase.SUCCEEDED):
@@ -73,7 +72,7 @@ class Comments:
     async def _inbox(self, run: AgentRun) -> AsyncIterator[Inbox]:
         if not self.settings.nats_url:
             raise BusError("there is no NATS")
-        async with self.aside():
+        async with release_worker():
             options = nats_options(self.settings)
             client = await connect(options, name="jangar-comments", reconnect=False)
             try:

@@ -1,4 +1,4 @@
-"""Asking GitHub for the deliveries that failed: as a term begins, and when a source changes."""
+"""Asks a tracker to send failed deliveries again, when a leader starts or a source is edited."""
 
 from collections import defaultdict
 from datetime import UTC, datetime, timedelta
@@ -23,15 +23,21 @@ log = structlog.get_logger()
 _UNTIL_REACHABLE: Final = timedelta(seconds=15)
 
 
-class Redelivery:
-    def __init__(self, cluster: Cluster, trackers: Trackers) -> None:
-        self._cluster, self._trackers = cluster, trackers
-        self._not_before = datetime.now(UTC) + _UNTIL_REACHABLE
-        #: What a pass that was cut short has asked for already.
+class RedeliveryController(Controller):
+    name, workers = "redelivery", 4
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._trackers = context.shared(open_trackers)
+        self._not_before = self.clock.now() + _UNTIL_REACHABLE
+        #: The deliveries that an unfinished pass has asked for already.
         self._asked: defaultdict[Key, set[str]] = defaultdict(set)
 
-    async def reconcile(self, key: Key) -> Outcome:
-        body = self._cluster.caches[IMPLEMENTATION_SOURCE].get(key)
+    def watches(self) -> Mapping[Kind, Listener]:
+        return {IMPLEMENTATION_SOURCE: on_edit(self.queue.add)}
+
+    async def process(self, key: Key) -> Outcome:
+        body = self.cluster.caches[IMPLEMENTATION_SOURCE].get(key)
         source = parse_one(ImplementationSource, body)
         outcome = await self._ask(source, key) if source and self._can_miss(source) else DONE
         if outcome == DONE:
@@ -39,23 +45,19 @@ class Redelivery:
         return outcome
 
     async def _ask(self, source: ImplementationSource, key: Key) -> Outcome:
-        if self._not_before > datetime.now(UTC):
+        if self._not_before > self.clock.now():
             return Outcome(look_again_at=self._not_before)
         try:
             tracker = await self._trackers.of(source)
-            assert isinstance(tracker, GitHubIssues)
-            for hook in await hooks_of(tracker.github, source):
-                await ask_again(tracker.github, hook, datetime.now(UTC), self._asked[key])
+            await tracker.request_redelivery(source, self._asked[key])
         except RateLimited as error:
             return Outcome(look_again_at=error.until)
         except BadSecret:
             return BACK_OFF
         except TrackerError as error:
-            log.warning("cannot ask GitHub for failed deliveries", error=str(error))
-            if not 400 <= error.status < 500:  # That would be for want of the right.
+            log.warning("cannot ask the tracker for failed deliveries", error=str(error))
+            if not 400 <= error.status < 500:  # A 4xx means that the token may not do it.
                 return BACK_OFF
         return DONE
 
     def _can_miss(self, source: ImplementationSource) -> bool:
-        is_sound = not fault_of(source, self._trackers.caller.hosts)
-        return source.spec.provider == "github" and source.spec.webhook.enabled and is_sound

@@ -1,4 +1,4 @@
-"""Starting, following and cancelling the runs of an issue, one at a time.
+"""Starts, follows and cancels the runs of an issue, one at a time.
 
 A request fixes its run's name. So after a crash the run is found and not made again, and once it
 is in the spec's status, not even its deletion makes another.
@@ -44,16 +44,16 @@ class IssueRuns:
                 triggers.give(spec, Answer(request=request.id, outcome="Dropped", reason=reason))
             elif not triggers.is_cleared(spec, request):
                 continue
-            elif delivered := await self.comments.if_heeded(spec, request):
+            elif delivered := await self.comments.answer_if_delivered(spec, request):
                 triggers.give(spec, delivered)
             elif not _in_flight(spec):
                 await self._start(spec, source, request)
-            elif request.kind == "label" and await self._is_labelled_run_at_work(spec):
+            elif request.kind == "label" and await self._is_labelled_run_active(spec):
                 triggers.give(
                     spec, Answer(request=request.id, outcome="Dropped", reason="InFlight")
                 )
             else:
-                triggers.give(spec, await self.comments.pass_on(spec, request, _in_flight(spec)[0]))
+                triggers.give(spec, await self.comments.forward(spec, request, _in_flight(spec)[0]))
 
     async def _adopt(self, spec: ImplementationSpec) -> None:
         """Take up a run that was created just before a crash."""
@@ -79,7 +79,7 @@ class IssueRuns:
             written = await self.cluster.kube.patch(AGENT_RUN, run.namespace, run.name, changes)
             self.cluster.caches[AGENT_RUN].put(written)
 
-    async def _is_labelled_run_at_work(self, spec: ImplementationSpec) -> bool:
+    async def _is_labelled_run_active(self, spec: ImplementationSpec) -> bool:
         assert spec.spec.issue
         in_flight = {each.request for each in _in_flight(spec)}
         for request in spec.spec.issue.requests:

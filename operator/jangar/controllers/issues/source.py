@@ -1,48 +1,64 @@
-"""The ImplementationSource reconciler. It judges a source, and calls no tracker to do so."""
+"""The controller of ImplementationSources. It checks each one without calling its tracker."""
 
-from jangar.controllers.base import indexes
-from jangar.controllers.base.readiness import (
-    INVALID_SPEC,
-    UNREACHABLE,
-    WEBHOOK_DISABLED,
-    not_ready,
-    ready,
-)
-from jangar.kube.cluster import Cluster, parse_all
-from jangar.kube.kinds import IMPLEMENTATION_SOURCE, IMPLEMENTATION_SPEC
-from jangar.kube.workqueue import BACK_OFF, Outcome
-from jangar.resources.issues.implementation import ImplementationSpec
-from jangar.resources.issues.source import ImplementationSource
-from jangar.resources.reasons import Reason
-from jangar.sources.faults import fault_of
-from jangar.sources.trackers import BadSecret, Trackers, read_signing_secret
+from collections.abc import Mapping
+from typing import Any
+
+import kopf
 
 
-async def reconcile_source(
-    source: ImplementationSource, cluster: Cluster, trackers: Trackers
-) -> Outcome:
-    if fault := fault_of(source, trackers.caller.hosts):
-        return not_ready(source, INVALID_SPEC, INVALID_SPEC, fault)
-    try:
-        await trackers.of(source)
-        if source.spec.webhook.enabled:
-            await read_signing_secret(cluster.kube, source)
-    except BadSecret as error:
-        not_ready(source, INVALID_SPEC, Reason.MISSING_SECRET, str(error))
-        return BACK_OFF
-    if not source.spec.webhook.enabled:
-        message = "Deliveries are refused: set spec.webhook.enabled"
-        return not_ready(source, WEBHOOK_DISABLED, WEBHOOK_DISABLED, message)
-    if setback := _first_setback(source, cluster):
-        return not_ready(source, UNREACHABLE, UNREACHABLE, setback)
-    return ready(source)
+class SourceController(ResourceController[ImplementationSource]):
+    model, name = ImplementationSource, "implementationsources"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._trackers = context.shared(open_trackers)
+
+    @staticmethod
+    def create_caches(registry: kopf.OperatorRegistry) -> Mapping[Kind, Cache]:
+        sources = Cache()
+
+        @kopf.on.event(GROUP, VERSION, "implementationsources", registry=registry)
+        async def on_source(event: kopf.RawEvent, **_: Any) -> None:
+            sources.apply(event)
+
+        return {IMPLEMENTATION_SOURCE: sources}
+
+    def watches(self) -> Mapping[Kind, Listener]:
+        return {IMPLEMENTATION_SOURCE: on_edit(self.enqueue), IMPLEMENTATION_SPEC: self._on_spec}
+
+    def _on_spec(self, old: Json | None, new: Json | None) -> None:
+        spec = new or old or {}
+        name = text_at(spec, "metadata", "annotations", SOURCE_ANNOTATION)
+        if name and _setback_of(old) != _setback_of(new):
+            self.enqueue(Key(Key.of(spec).namespace, name))
+
+    async def reconcile(self, source: ImplementationSource, writer: StatusWriter) -> Outcome:
+        if fault := fault_of(source, self.context.settings.source_hosts):
+            writer.mark_not_ready(INVALID_SPEC, INVALID_SPEC, fault)
+            return DONE
+        try:
+            await self._trackers.of(source)
+            if source.spec.webhook.enabled:
+                await read_signing_secret(self.cluster.kube, source)
+        except BadSecret as error:
+            writer.mark_not_ready(INVALID_SPEC, Reason.MISSING_SECRET, str(error))
+            return BACK_OFF
+        if not source.spec.webhook.enabled:
+            message = "Deliveries are refused: set spec.webhook.enabled"
+            writer.mark_not_ready(WEBHOOK_DISABLED, WEBHOOK_DISABLED, message)
+        elif setback := self._first_setback(source):
+            writer.mark_not_ready(UNREACHABLE, UNREACHABLE, setback)
+        else:
+            writer.mark_ready()
+        return DONE
+
+    def _first_setback(self, source: ImplementationSource) -> str | None:
+        """Say why the tracker cannot be called for one of the source's specs, if there is one."""
+        specs = self.cluster.caches[IMPLEMENTATION_SPEC]
+        bodies = specs.find(BY_SOURCE, source.namespace, source.name)
+        spec = parse_one(ImplementationSpec, next(filter(_setback_of, bodies), None))
+        return f"For {spec}: {spec.status.setback.message}" if spec and spec.status.setback else None
 
 
-def _first_setback(source: ImplementationSource, cluster: Cluster) -> str | None:
-    entry = indexes.referring_to(IMPLEMENTATION_SOURCE, source.name)
-    bodies = cluster.caches[IMPLEMENTATION_SPEC].find(source.namespace, entry)
-    failing = [body for body in bodies if "setback" in body.get("status", {})]
-    for spec in parse_all(ImplementationSpec, failing[:1]):
-        if spec.status.setback:
-            return f"For {spec}: {spec.status.setback.message}"
-    return None
+def _setback_of(spec: Json | None) -> str:
+    return text_at(spec, "status", "setback", "message")

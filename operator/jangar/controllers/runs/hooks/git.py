@@ -44,7 +44,7 @@ class GitHook(AttemptHook):
         self._cluster, self._kube = context.cluster, context.cluster.kube
         self._clock = context.clock
         self._plans = context.shared(PlanStore)
-        self._client = context.shared(tracker_client)
+        self._client = open_tracker_client(context)
 
     async def check_plan(self, plan: RunPlan) -> None:
         if plan.git and plan.git.secret_ref:

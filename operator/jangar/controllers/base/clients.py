@@ -1,0 +1,13 @@
+"""Opens the HTTP clients with which controllers call trackers and forges."""
+
+
+def open_tracker_client(context: Context) -> TrackerClient:
+    """Each call opens a connection pool of its own, which is closed when leadership ends."""
+    session = guarded_session()
+    context.cleanup.push_async_callback(session.close)
+    hosts, fence = context.settings.source_hosts, context.cluster.kube.fence
+    return TrackerClient(session, hosts, fence, context.clock)
+
+
+def open_trackers(context: Context) -> Trackers:
+    return Trackers(context.cluster.kube, open_tracker_client(context))
