@@ -36,9 +36,9 @@ class RemoteRuntimes:
         cluster: Cluster,
         settings: RemoteSettings,
         wake: Callable[[RuntimeRef], None],
-        aside: Callable[[], AbstractAsyncContextManager[None]],
+        clock: Clock,
     ) -> None:
-        self._settings, self._aside = settings, aside
+        self._settings, self._clock = settings, clock
         self._host = Host(wake, cluster.kube.fence)
         self._custom = CustomRuntime(cluster.kube, settings, self._host)
         self._plugins = Plugins(self._host)
@@ -74,7 +74,7 @@ class RemoteRuntimes:
 
     @asynccontextmanager
     async def _calling(self, ref: RuntimeRef, wait: Wait) -> AsyncIterator[RuntimeAdapter]:
-        async with self._aside():
+        async with release_worker():
             with wait.in_an_outage():
                 yield await self._adapter(ref)
 

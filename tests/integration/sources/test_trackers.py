@@ -9,7 +9,7 @@ from aiohttp import web
 
 from jangar import outbound
 from jangar.resources.issues.issue import Comment, Request
-from jangar.sources.calls import RateLimited, TrackerClient, TrackerError
+from jangar.sources.client import RateLimited, TrackerClient, TrackerError
 from jangar.sources.github.api import GitHub
 from jangar.sources.github.credentials import BadCredentials, Token, credentials_in
 from jangar.sources.github.issues import GitHubIssues
@@ -176,16 +176,16 @@ async def test_rights_follow_the_role(api, github, spec, role, may_label, may_co
     github.roles["ann"] = role
     for kind, wanted in (("label", may_label), ("comment", may_comment)):
         request = Request(id="r", kind=kind, at=deliveries.START, by="ann")
-        assert await GitHubIssues(api).may(spec, request) == wanted
+        assert await GitHubIssues(api).is_allowed(spec, request) == wanted
 
 
 async def test_unknown_user_is_refused_but_an_unseen_repository_is_a_failure(api, github, spec):
     request = Request(id="r", kind="comment", at=deliveries.START, by="ann")
     github.refuse = lambda call: failure(404, "Not Found") if "ann" in call.path else None
-    assert not await GitHubIssues(api).may(spec, request)
+    assert not await GitHubIssues(api).is_allowed(spec, request)
     github.refuse = lambda _: failure(404, "Not Found")
     with pytest.raises(TrackerError):
-        await GitHubIssues(api).may(spec, request)
+        await GitHubIssues(api).is_allowed(spec, request)
 
 
 async def test_github_comment_whose_answer_was_lost_is_found_on_a_later_page(api, github, spec):

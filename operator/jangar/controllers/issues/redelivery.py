@@ -11,8 +11,8 @@ from jangar.kube.cluster import Cluster, parse_one
 from jangar.kube.kinds import IMPLEMENTATION_SOURCE
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.resources.issues.source import ImplementationSource
-from jangar.sources.calls import RateLimited, TrackerError
-from jangar.sources.faults import fault_of
+from jangar.sources.client import RateLimited, TrackerError
+from jangar.sources.validation import fault_of
 from jangar.sources.github.issues import GitHubIssues
 from jangar.sources.github.redelivery import ask_again, hooks_of
 from jangar.sources.trackers import BadSecret, Trackers

@@ -23,7 +23,7 @@ from jangar.resources.issues.issue import Answer, Comment, Request, Setback
 from jangar.resources.issues.source import ImplementationSource
 from jangar.resources.reasons import RunError
 from jangar.settings.sources import SourceSettings
-from jangar.sources.calls import RateLimited, TrackerError
+from jangar.sources.client import RateLimited, TrackerError
 from jangar.sources.issues import triggers
 from jangar.sources.issues.events import digest
 from jangar.sources.issues.report import report_on
@@ -147,7 +147,7 @@ class SpecController(ResourceController[ImplementationSpec]):
 async def _check_permission(
     spec: ImplementationSpec, request: Request, writer: StatusWriter, tracker: Tracker
 ) -> None:
-    if await tracker.may(spec, request):
+    if await tracker.is_allowed(spec, request):
         triggers.give(spec, Answer(request=request.id, outcome="Waiting"))
         return
     right = "label issues" if request.kind == "label" else "write to the repository"

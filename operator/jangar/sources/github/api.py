@@ -9,7 +9,7 @@ from typing import Any, Final, NamedTuple
 
 from yarl import URL
 
-from jangar.sources.calls import TrackerClient, TrackerError, TrackerResponse, cause_of
+from jangar.sources.client import TrackerClient, TrackerError, TrackerResponse, cause_of
 from jangar.sources.github.credentials import App, Credentials, Token
 
 PUBLIC_API: Final = "https://api.github.com"
@@ -21,7 +21,7 @@ _TOKEN_MARGIN: Final = timedelta(minutes=5)
 _UNSTATED_WAIT_SECONDS: Final = 60
 
 
-class InstallationToken(NamedTuple):
+class ExpiringToken(NamedTuple):
     token: Token
     expires_at: datetime
 
@@ -31,11 +31,11 @@ class GitHub:
     """A call names its `repository`, which an App's token is then limited to. One that names none
     is made as the App itself."""
 
-    caller: TrackerClient
+    client: TrackerClient
     credentials: Credentials
     api_url: str = PUBLIC_API
     #: Installation tokens, which clients may share.
-    tokens: dict[tuple[str, str, str], InstallationToken] = field(default_factory=dict)
+    tokens: dict[tuple[str, str, str], ExpiringToken] = field(default_factory=dict)
 
     async def call(
         self, method: str, path: str, body: object = None, *, repository: str | None = None
@@ -60,7 +60,7 @@ class GitHub:
 
     async def installation_token(
         self, repository: str, permissions: Mapping[str, str] | None = None
-    ) -> InstallationToken:
+    ) -> ExpiringToken:
         """For an App: a new token for this repository alone, which lasts an hour."""
         installation = await self.call("GET", f"/repos/{repository}/installation")
         wanted: dict[str, object] = {"repositories": [repository.partition("/")[2]]}
@@ -70,7 +70,7 @@ class GitHub:
             path = f"/app/installations/{int(installation['id'])}/access_tokens"
             granted = await self.call("POST", path, wanted)
             expires_at = datetime.fromisoformat(granted["expires_at"])
-            return InstallationToken(Token(granted["token"]), expires_at)
+            return ExpiringToken(Token(granted["token"]), expires_at)
         except (KeyError, TypeError, ValueError):
             raise TrackerError(f"{self.api_url} granted no token: check apiUrl") from None
 
@@ -85,9 +85,9 @@ class GitHub:
             account += repository.partition("/")[0].lower()  # each installation has its own limit
         bearer = await self._bearer(repository)
         headers = {"Authorization": f"Bearer {bearer}", "Accept": "application/vnd.github+json"}
-        reply = await self.caller.send(method, url, account, headers, body)
+        reply = await self.client.send(method, url, account, headers, body)
         if (seconds := _wait_asked_for(reply)) is not None:
-            limited = self.caller.pause(url, account, seconds)
+            limited = self.client.pause(url, account, seconds)
             if reply.status in (403, 429):
                 raise limited
         if reply.status == 401 and repository:

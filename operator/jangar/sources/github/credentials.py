@@ -15,19 +15,6 @@ APP_ID_KEY: Final = "githubAppID"
 PRIVATE_KEY_KEY: Final = "githubAppPrivateKey"
 
 
-class BadCredentials(JangarError):
-    """Says what the Secret lacks, as the rest of a sentence that starts with the Secret's name."""
-
-
-@dataclass(frozen=True)
-class Token:
-    value: str = field(repr=False)
-
-    @property
-    def account(self) -> str:
-        return hashlib.sha256(self.value.encode()).hexdigest()
-
-
 @dataclass(frozen=True)
 class App:
     id: str
@@ -37,10 +24,10 @@ class App:
     def account(self) -> str:
         return hashlib.sha256(f"{self.id} {self.private_key}".encode()).hexdigest()
 
-    def sign(self) -> str:
-        """A JWT for the App itself. GitHub allows 10 minutes, by a clock that may differ."""
-        now = int(time.time())
-        claims = {"iss": self.id, "iat": now - 60, "exp": now + 8 * 60}
+    def sign(self, now: datetime) -> str:
+        """Make a JWT for the App itself. GitHub allows 10 minutes, by a clock that may differ."""
+        seconds = int(now.timestamp())
+        claims = {"iss": self.id, "iat": seconds - 60, "exp": seconds + 8 * 60}
         try:
             return jwt.encode(claims, self.private_key, algorithm="RS256")
         except (jwt.PyJWTError, ValueError, TypeError, AttributeError):
@@ -53,18 +40,11 @@ Credentials: TypeAlias = Token | App
 
 
 def credentials_in(secret: Mapping[str, str], key: str = "token") -> Credentials:
-    """An App if the Secret's decoded values hold a private key, or else the token under `key`."""
+    """Return an App if the Secret holds a private key, or else the token under `key`."""
     if PRIVATE_KEY_KEY not in secret:
         return token_in(secret, key)
     if not (app_id := secret.get(APP_ID_KEY, "").strip()):
         raise BadCredentials(f'has no key "{APP_ID_KEY}": add the App\'s ID')
-    return App(app_id, secret[PRIVATE_KEY_KEY])
-
-
-def token_in(secret: Mapping[str, str], key: str) -> Token:
-    if key not in secret:
-        raise BadCredentials(f'has no key "{key}": add it')
-    value = secret[key].strip()
-    if not (value and value.isascii() and value.isprintable()):
-        raise BadCredentials(f'has no token under "{key}": put one there, on one line')
-    return Token(value)
+    app = App(app_id, secret[PRIVATE_KEY_KEY])
+    app.sign(datetime.fromtimestamp(0, UTC))  # A key that cannot sign is refused now, not in a call.
+    return app

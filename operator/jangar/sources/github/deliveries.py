@@ -25,10 +25,7 @@ from jangar.sources.issues.events import (
     task_in,
 )
 
-SIGNATURE_HEADER = "X-Hub-Signature-256"
-SIGNATURE_PREFIX = "sha256="
 EVENT_HEADER = "X-GitHub-Event"
-DELIVERY_HEADER = "X-GitHub-Delivery"
 EVENTS: Final = ("issues", "issue_comment")
 
 #: Nothing comes after a deletion.

@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from jangar.resources.issues.implementation import ImplementationSpec
 from jangar.resources.issues.issue import Request
-from jangar.sources.calls import TrackerError
+from jangar.sources.client import TrackerError
 from jangar.sources.github.api import REPOSITORY, GitHub
 
 #: Room for the difference between the cluster's clock and GitHub's.
@@ -15,10 +15,10 @@ _CLOCK_SKEW: Final = timedelta(days=1)
 
 
 @dataclass(frozen=True)
-class GitHubIssues:
+class GitHubIssues(Tracker):
     github: GitHub
 
-    async def may(self, spec: ImplementationSpec, request: Request) -> bool:
+    async def is_allowed(self, spec: ImplementationSpec, request: Request) -> bool:
         repository, _ = _address(spec)
         path = f"/repos/{repository}/collaborators/{quote(request.by, safe='')}/permission"
         try:
@@ -34,8 +34,10 @@ class GitHubIssues:
         return can_label or access.get("permission") in ("admin", "write")
 
     async def put_comment(self, spec: ImplementationSpec, text: str) -> str:
-        """GitHub has no key against duplicates, so the comment bears a mark, and none is posted
-        before the mark was looked for. Nobody outside knows it until the comment exists."""
+        """Find the comment by a hidden mark before posting, as GitHub has no idempotency key.
+
+        Nobody outside the cluster knows the mark until the comment exists.
+        """
         repository, number = _address(spec)
         mark = f"<!-- jangar {spec.uid} -->"
         body = {"body": f"{mark}\n{text}"}
@@ -53,8 +55,12 @@ class GitHubIssues:
             raise TrackerError(f"{self.github.api_url} answered with no comment: check apiUrl")
         return str(posted["id"])
 
+    async def request_redelivery(self, source: ImplementationSource, asked: set[str]) -> None:
+        for hook in await hooks_of(self.github, source):
+            await ask_again(self.github, hook, self.github.client.clock.now(), asked)
+
     async def _edit(self, repository: str, comment: str, body: object) -> bool:
-        """False if it is gone."""
+        """Return False if the comment is gone."""
         path = f"/repos/{repository}/issues/comments/{quote(comment, safe='')}"
         try:
             await self.github.call("PATCH", path, body, repository=repository)

@@ -10,7 +10,7 @@ from pydantic import AwareDatetime, BaseModel, ValidationError
 from yarl import URL
 
 from jangar.resources.issues.source import ImplementationSource
-from jangar.sources.calls import RateLimited, TrackerError
+from jangar.sources.client import RateLimited, TrackerError
 from jangar.sources.github.api import GitHub
 from jangar.sources.github.credentials import App
 from jangar.sources.github.deliveries import EVENTS

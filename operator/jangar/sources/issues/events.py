@@ -114,18 +114,6 @@ class IssueEvent:
     pull_request: str | None = None
 
 
-class WebhookParser(Protocol):
-    """How one tracker's deliveries are read."""
-
-    SIGNATURE_HEADER: str
-    SIGNATURE_PREFIX: str
-    EVENT_HEADER: str
-    DELIVERY_HEADER: str
-
-    def read(self, headers: Mapping[str, str], payload: object, now: datetime) -> IssueEvent:
-        """Raises `Ignored` or `Rejected`."""
-
-
 def part(
     value: T, at: datetime, *, rank: int = 0, before: T | None = None, weight: int = 0
 ) -> IssuePart[T]:

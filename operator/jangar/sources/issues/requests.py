@@ -52,7 +52,8 @@ def record(
         return None
     _check_room(issue, request)
     request.external_id = work.source.external_id or ""
-    if work.source.provider == "linear" and issue.requests:
+    provider = provider_behind(work)
+    if provider and provider.keeps_first_external_id and issue.requests:
         # The branch is named after this, and must stay when the issue moves to another team.
         request.external_id = issue.requests[-1].external_id
     request.run = f"{_stem(request.external_id)}-{digest(spec_name, request.id)[:8]}"

@@ -11,7 +11,7 @@ def why_out_of_scope(scope: Scope, work: TrackedWork) -> str | None:
     home = work.issue.home
     for field, wanted, names in (
         ("repository", scope.repository, [home.repository or ""]),
-        ("organization", scope.organization, [*home.organization, *_workspace(work)]),
+        ("organization", scope.organization, [*home.organization, *_organizations_in_url(work)]),
         ("team", scope.team, home.team),
         ("project", scope.project, home.project),
     ):
@@ -26,9 +26,6 @@ def includes(names: Iterable[str], wanted: Iterable[str]) -> bool:
     return {each.casefold() for each in wanted} <= {each.casefold() for each in names}
 
 
-def _workspace(work: TrackedWork) -> list[str]:
-    """Linear tells a workspace's name only in addresses: https://linear.app/NAME/issue/…"""
-    source = work.source
-    return (
-        source.url.split("/")[3:4] if source and source.provider == "linear" and source.url else []
-    )
+def _organizations_in_url(work: TrackedWork) -> list[str]:
+    provider, url = provider_behind(work), work.source and work.source.url
+    return provider.organizations_in(url) if provider and url else []

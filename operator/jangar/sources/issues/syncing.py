@@ -53,20 +53,17 @@ def issue_label(source: ImplementationSource, issue_id: str) -> str:
 
 
 def for_issue_behind(event: IssueEvent, specs: Iterable[ImplementationSpec]) -> IssueEvent:
-    """A comment on a pull request, as one on the issue whose run opened that."""
+    """Turn a comment on a pull request into one on the issue whose run opened it."""
     assert event.pull_request
-    repository = event.pull_request.rpartition("/pull/")[0]
+    pull_request = parse_pull_request_url(event.pull_request)
     for spec in specs:
-        issue, source = spec.spec.issue, spec.spec.source
         is_opener = any(each.pull_request == event.pull_request for each in spec.status.answers)
-        # The commenter's right will be checked in the issue's repository.
-        if (
-            is_opener
-            and issue
-            and source
-            and (source.url or "").startswith(f"{repository}/issues/")
-        ):
-            return IssueEvent(issue.id, None, event.wish)
+        if not (is_opener and pull_request and spec.spec.issue):
+            continue
+        # The commenter's right will be checked in the issue's repository, so it must be the same.
+        page = parse_issue_url(spec.spec.source)
+        if page and page.repository_url == pull_request.repository_url:
+            return IssueEvent(spec.spec.issue.id, None, event.wish)
     raise Ignored("the pull request is from no run of this source")
 
 

@@ -76,7 +76,8 @@ def why_dropped(
 def run_for(spec: ImplementationSpec, request: Request, trigger: Trigger) -> dict[str, Any]:
     """The work is written into the run, so that no later edit of the issue reaches it."""
     source = spec.spec.source or Provenance(provider="custom")
-    if source.provider == "linear":
+    provider = provider_behind(spec.spec)
+    if provider and provider.keeps_first_external_id:
         source = source.model_copy(update={"external_id": request.external_id})
     work = Work.model_validate(
         spec.spec.to_json() | {"text": request.text, "summary": request.summary, "source": source}

@@ -26,10 +26,6 @@ from jangar.sources.issues.events import (
     task_in,
 )
 
-SIGNATURE_HEADER = "Linear-Signature"
-SIGNATURE_PREFIX = ""
-EVENT_HEADER = "Linear-Event"
-DELIVERY_HEADER = "Linear-Delivery"
 
 #: Linear tries again after a minute, an hour and six hours, perhaps with the first timestamp.
 #: Within that time a replay cannot be told from a retry, and neither has any effect twice.

@@ -10,7 +10,7 @@ from yarl import URL
 
 from jangar.resources.issues.implementation import ImplementationSpec
 from jangar.resources.issues.issue import Request
-from jangar.sources.calls import TrackerClient, TrackerError, TrackerResponse, cause_of
+from jangar.sources.client import TrackerClient, TrackerError, TrackerResponse, cause_of
 from jangar.sources.github.credentials import Token
 
 PUBLIC_API: Final = "https://api.linear.app/graphql"
@@ -29,12 +29,12 @@ class _Declined(TrackerError):
 
 
 @dataclass(frozen=True)
-class LinearIssues:
-    caller: TrackerClient
+class LinearIssues(Tracker):
+    client: TrackerClient
     token: Token
     api_url: str = PUBLIC_API
 
-    async def may(self, spec: ImplementationSpec, request: Request) -> bool:
+    async def is_allowed(self, spec: ImplementationSpec, request: Request) -> bool:
         """Linear's deliveries tell all that there is to know."""
         return request.is_vouched_for
 
@@ -65,13 +65,13 @@ class LinearIssues:
         is_bare = token.value.startswith(("lin_api_", "Bearer "))
         headers = {"Authorization": token.value if is_bare else f"Bearer {token.value}"}
         request = {"query": query, "variables": variables}
-        reply = await self.caller.send("POST", url, token.account, headers, request)
+        reply = await self.client.send("POST", url, token.account, headers, request)
         body = reply.body if isinstance(reply.body, dict) else {}
         errors = [each for each in body.get("errors") or [] if isinstance(each, dict)]
         codes = [(each.get("extensions") or {}).get("code") for each in errors]
         is_limited = reply.status == 429 or "RATELIMITED" in codes
         if is_limited or reply.number("x-ratelimit-requests-remaining") == 0:
-            limited = self.caller.pause(url, token.account, _wait_asked_for(reply))
+            limited = self.client.pause(url, token.account, _wait_asked_for(reply))
             if is_limited:
                 raise limited
         results = (body.get("data") or {}).values()

@@ -39,38 +39,39 @@ class _CachedSecret:
 
 
 class Keyring:
-    def __init__(self, cluster: Cluster, recheck_seconds: int, rates: Rates) -> None:
+    def __init__(self, cluster: Cluster, recheck_seconds: int, rates: Rates, clock: Clock) -> None:
+        self._clock = clock
         self._cluster, self._recheck_seconds, self._rates = cluster, recheck_seconds, rates
         self._entries: dict[Key, _CachedSecret] = {}
-        self._queue = WorkQueue("signing-secrets", self._load, workers=4)
+        self._queue = WorkQueue("signing-secrets", self._load, workers=4, clock=clock)
         cluster.caches[IMPLEMENTATION_SOURCE].listeners.append(self._on_source)
 
     async def run(self) -> None:
         await self._queue.run()
 
-    async def verifies(self, source: ImplementationSource, body: bytearray, mac: bytes) -> bool:
+    async def verifies(self, source: ImplementationSource, body: bytearray, signature: bytes) -> bool:
         if (entry := self._entries.get(Key(source.namespace, source.name))) is None:
             return False
         await self._look_for_secret(source, entry)
-        age = time.monotonic() - (entry.read_at or 0)
+        age = self._clock.monotonic() - (entry.read_at or 0)
         if not 0 < self._recheck_seconds < age:
-            if not await _is_signed(body, mac, entry.secret):
+            if not await _is_signed(source, body, signature, entry.secret):
                 return False
             await self._rates.admit(source)
         await self._read(source, entry)
-        return await _is_signed(body, mac, entry.secret)
+        return await _is_signed(source, body, signature, entry.secret)
 
     def lacks_secret(self, source: ImplementationSource) -> bool:
         entry = self._entries.get(Key(source.namespace, source.name))
         return bool(entry and entry.is_missing)
 
     async def _look_for_secret(self, source: ImplementationSource, entry: _CachedSecret) -> None:
-        """If none is held. The deliveries that wait for a look share it."""
-        arrived_at = time.monotonic()
+        """Read the secret if none is held. The deliveries that are waiting share one read."""
+        arrived_at = self._clock.monotonic()
         async with entry.first_read:
             if entry.secret is None and (entry.read_at or 0) <= arrived_at:
-                await asyncio.sleep(entry.looked_at + _SECONDS_BETWEEN_LOOKS - time.monotonic())
-                entry.looked_at = time.monotonic()
+                await asyncio.sleep(entry.looked_at + _SECONDS_BETWEEN_LOOKS - self._clock.monotonic())
+                entry.looked_at = self._clock.monotonic()
                 await self._read(source, entry)
 
     def _on_source(self, old: Json | None, new: Json | None) -> None:
@@ -97,8 +98,8 @@ class Keyring:
             self._queue.add(Key(source.namespace, source.name))
 
     async def _try_read(self, source: ImplementationSource, entry: _CachedSecret) -> bool:
-        """Whether Kubernetes answered. If not, the secret that is held stays."""
-        entry.read_at = time.monotonic()
+        """Return whether Kubernetes answered. If it did not, the secret that is held stays."""
+        entry.read_at = self._clock.monotonic()
         try:
             entry.secret = await read_signing_secret(self._cluster.kube, source)
         except (BadSecret, Refused):
@@ -109,14 +110,15 @@ class Keyring:
         return True
 
 
-async def _is_signed(body: bytearray, mac: bytes, secret: bytes | None) -> bool:
+async def _is_signed(
+    source: ImplementationSource, body: bytearray, signature: bytes, secret: bytes | None
+) -> bool:
     if secret is None:
         raise Rejected(503, "the signing secret cannot be read: see the source's conditions")
+    verify = provider_of(source).verify
     if len(body) > _HASHED_AT_ONCE:
-        return hmac.compare_digest(
-            mac, await asyncio.to_thread(hmac.digest, secret, body, "sha256")
-        )
-    return hmac.compare_digest(mac, hmac.digest(secret, body, "sha256"))
+        return await asyncio.to_thread(verify, body, signature, secret)
+    return verify(body, signature, secret)
 
 
 def _inputs(source: Json) -> object:

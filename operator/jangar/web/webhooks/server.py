@@ -33,7 +33,6 @@ from jangar.web.webhooks.receipts import Receipts
 log = structlog.get_logger()
 
 PATH: Final = "/api/agents/implementation-sources/webhooks"
-_DIALECTS: Final[Mapping[str, WebhookParser]] = {"github": github, "linear": linear}
 #: GitHub waits 10 seconds.
 _WRITE_SECONDS: Final = 8
 #: How long a source that was just applied may take to reach this replica's cache.
@@ -55,23 +54,24 @@ class Webhooks:
         settings: SourceSettings,
         registry: CollectorRegistry,
         why_not_ready: Callable[[], str | None],
+        clock: Clock,
     ) -> None:
-        self._why_not_ready, self._rates = why_not_ready, Rates()
-        self._keyring = Keyring(cluster, settings.webhook_secret_recheck_seconds, self._rates)
-        #: Parsed as they change, and not for each request, which anyone can send.
+        self._why_not_ready, self._clock, self._rates = why_not_ready, clock, Rates(clock)
+        recheck_seconds = settings.webhook_secret_recheck_seconds
+        self._keyring = Keyring(cluster, recheck_seconds, self._rates, clock)
+        #: They are parsed as they change, and not for each request, which anyone can send.
         self._sources: dict[Key, ImplementationSource] = {}
         self._source_changed = asyncio.Event()
         cluster.caches[IMPLEMENTATION_SOURCE].listeners.append(self._on_source)
         self._bodies, self._intake = Bodies(), Intake(cluster)
         self._receipts, self._metrics = Receipts(cluster.kube), WebhookMetrics(registry)
         self.app = web.Application()
+        path = f"{PATH}/{{provider:{'|'.join(PROVIDERS)}}}"
         for rest in ("", "/{namespace}/{name}"):
-            self.app.router.add_post(f"{PATH}/{{provider:github|linear}}{rest}", self._serve)
+            self.app.router.add_post(path + rest, self._serve)
 
-    async def run(self) -> None:
-        async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._keyring.run())
-            tasks.create_task(self._receipts.run())
+    def services(self) -> dict[str, Service]:
+        return {"signing secrets": self._keyring.run, "delivery receipts": self._receipts.run}
 
     def _on_source(self, old: Json | None, new: Json | None) -> None:
         key = Key.of(new or old or {})
@@ -97,10 +97,10 @@ class Webhooks:
             raise Rejected(503, "this replica is not ready")
         if "name" in (path := request.match_info):
             await self._wait_for_source(Key(path["namespace"], path["name"]))
-        dialect, addressed = _DIALECTS[request.match_info["provider"]], self._addressed(request)
+        provider, addressed = PROVIDERS[request.match_info["provider"]], self._addressed(request)
         async with self._bodies.read(request) as body:
-            sources = await self._verified(addressed, body, _mac(request, dialect))
-            takes = (self._take(each, dialect, request.headers, body) for each in sources)
+            sources = await self._verified(addressed, body, provider.read_signature(request.headers))
+            takes = (self._take(each, provider, request.headers, body) for each in sources)
             replies = await asyncio.gather(*takes)
         messages = dict.fromkeys(each.message for each in replies)
         return WebhookResponse(max(each.status for each in replies), "; ".join(messages))
@@ -125,19 +125,19 @@ class Webhooks:
         return [each for each in sources if each.spec.webhook.enabled]
 
     async def _verified(
-        self, sources: list[ImplementationSource], body: bytearray, mac: bytes
+        self, sources: list[ImplementationSource], body: bytearray, signature: bytes
     ) -> list[ImplementationSource]:
-        def is_passed_over(source: ImplementationSource) -> bool:
+        def is_skipped(source: ImplementationSource) -> bool:
             """Among several, one that lacks its Secret must not keep the rest from a delivery."""
             return len(sources) > 1 and self._keyring.lacks_secret(source)
 
         verified = []
         for source in sources:
             try:
-                if not is_passed_over(source) and await self._keyring.verifies(source, body, mac):
+                if not is_skipped(source) and await self._keyring.verifies(source, body, signature):
                     verified.append(source)
             except Rejected:
-                if not is_passed_over(source):
+                if not is_skipped(source):
                     raise
         if not verified:
             raise Rejected(401, _WRONG_SIGNATURE)
@@ -146,17 +146,17 @@ class Webhooks:
     async def _take(
         self,
         source: ImplementationSource,
-        dialect: WebhookParser,
+        provider: SourceProvider,
         headers: Mapping[str, str],
         body: bytearray,
     ) -> WebhookResponse:
-        now, news = datetime.now(UTC), ImplementationSourceStatus()
+        now, status = self._clock.now(), ImplementationSourceStatus()
         try:
-            event = dialect.read(headers, payload_in(body), now)
+            event = provider.parse(headers, payload_in(body), now)
             async with asyncio.timeout(_WRITE_SECONDS):
                 change = await self._intake.take(source, event)
-            reply, news.last_synced_at = WebhookResponse(200, str(change)), now
-            news.hooks = dict.fromkeys(new_hooks(source, headers, event), now)
+            reply, status.last_synced_at = WebhookResponse(200, str(change)), now
+            status.hooks = dict.fromkeys(provider.new_hooks(source, headers, event), now)
         except Ignored as reason:
             reply = WebhookResponse(200, f"ignored: {reason}")
         except Rejected as error:
@@ -166,26 +166,19 @@ class Webhooks:
             reply = WebhookResponse(
                 503, f"cannot write the ImplementationSpec: {cause or 'out of time'}"
             )
-        news.last_delivery = Receipt(
+        status.last_delivery = Receipt(
             at=now,
-            id=_word(headers.get(dialect.DELIVERY_HEADER)),
-            event=_word(headers.get(dialect.EVENT_HEADER)),
+            id=_word(headers.get(provider.delivery_header)),
+            event=_word(headers.get(provider.event_header)),
             message=reply.message[:1024],
         )
-        news.last_error = None if reply.status == 200 else news.last_delivery
-        self._receipts.note(source, news)
+        status.last_error = None if reply.status == 200 else status.last_delivery
+        self._receipts.note(source, status)
         fields = {"namespace": source.namespace, "name": source.name, **reply._asdict()}
-        log.info("answered a delivery", delivery=news.last_delivery.id, **fields)
+        log.info("answered a delivery", delivery=status.last_delivery.id, **fields)
         return reply
 
 
-def _mac(request: web.Request, dialect: WebhookParser) -> bytes:
-    signature = request.headers.get(dialect.SIGNATURE_HEADER, "")
-    if not (found := re.fullmatch(f"{dialect.SIGNATURE_PREFIX}([0-9a-fA-F]{{64}})", signature)):
-        raise Rejected(401, f"{dialect.SIGNATURE_HEADER} holds no signature: set a secret")
-    return bytes.fromhex(found[1])
-
-
 def _word(header: str | None) -> str:
-    """Headers are not signed."""
+    """Keep a header only if it is a plain word, because headers are not signed."""
     return header if header and re.fullmatch(r"[-\w]{1,64}", header, re.ASCII) else "unknown"

@@ -27,7 +27,7 @@ from jangar.resources.reasons import Cause, Reason, RetryPolicy, RunError
 from jangar.resources.runs.status import Phase
 from jangar.runtimes.job.git_pod import PUSH, secret_name
 from jangar.runtimes.job.git_verdict import PUSHING, Due, Pushed, push_failure
-from jangar.sources.calls import RateLimited, TrackerClient, TrackerError
+from jangar.sources.client import RateLimited, TrackerClient, TrackerError
 from jangar.sources.github.forge import GitHost
 from jangar.sources.issues.report import quoted
 

@@ -5,7 +5,7 @@ import pytest
 from jangar.controllers.runs.hooks.git import PATIENCE, next_try
 from jangar.kube.errors import Refused
 from jangar.resources.reasons import Reason, RunError
-from jangar.sources.calls import RateLimited, TrackerError
+from jangar.sources.client import RateLimited, TrackerError
 
 SINCE = datetime(2030, 1, 1, tzinfo=UTC)
 MINUTE = timedelta(minutes=1)

@@ -1,4 +1,4 @@
-"""Calls to a tracker's API.
+"""The HTTP client for the APIs of trackers and forges.
 
 A credential goes only to an allowed host, through the outbound guard, and follows no redirect to
 another. Nothing is retried here. An account's calls go one at a time, as GitHub asks, and none
@@ -20,11 +20,11 @@ from jangar.errors import JangarError
 from jangar.outbound import AddressRefused
 from jangar.sources.hosts import HostRefused, check_url
 
-#: For a call, with its wait for a turn.
+#: A call's timeout includes its wait behind the account's other calls.
 _CALL_SECONDS: Final = 30
 _MAX_REDIRECTS: Final = 3
 _MAX_CAUSE: Final = 300
-#: A page of 100 comments, each of the greatest length.
+#: This fits a page of 100 comments, each of the greatest length.
 _MAX_REPLY_BYTES: Final = 32 * 2**20
 #: Both trackers count by the hour. A longer wait is a mistake, of their clock or ours.
 _LONGEST_WAIT: Final = timedelta(hours=1, minutes=5)
@@ -64,6 +64,9 @@ class TrackerClient:
     hosts: Collection[str]
     #: Called before each write, and raises to forbid it.
     fence: Callable[[], None] = lambda: None
+    clock: Clock = SYSTEM_CLOCK
+    #: Short-lived tokens, which a provider keeps here between calls under keys of its choice.
+    tokens: dict[tuple[str, ...], ExpiringToken] = field(default_factory=dict)
     _paused: dict[tuple[str | None, str], datetime] = field(default_factory=dict)
     _turns: WeakValueDictionary[str, asyncio.Lock] = field(default_factory=WeakValueDictionary)
 
@@ -86,7 +89,7 @@ class TrackerClient:
             raise TrackerError(f"cannot reach {url.host}: {cause}") from None
 
     def pause(self, url: URL, account: str, seconds: float) -> RateLimited:
-        """Make no call on this account for so long. Returns the error that says so."""
+        """Make no call on this account for so long, and return the error that says so."""
         now = datetime.now(UTC)
         for key in [key for key, until in self._paused.items() if until <= now]:
             del self._paused[key]
@@ -114,7 +117,7 @@ class TrackerClient:
 
 
 def cause_of(said: str, credential: str) -> str:
-    """A server's words about a failure, for a status or a comment. They may quote the request."""
+    """Make a server's error fit for a status or a comment. It may quote the credential."""
     return said.replace(credential, "***")[:_MAX_CAUSE] or "no reason given"
 
 

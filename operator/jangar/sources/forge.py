@@ -1,0 +1,38 @@
+"""The interface of a forge, which is a git server that also has pull requests."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from typing import Self
+
+
+class Forge(ABC):
+    """The server of one run's repository. Each call raises `TrackerError` if it fails."""
+
+    @classmethod
+    @abstractmethod
+    def sign_in(
+        cls, client: TrackerClient, git: GitPlan, secret: Mapping[str, str], key: str
+    ) -> Self:
+        """Check the plan and its Secret, without a call. Raises `BadCredentials` or `RunError`."""
+
+    @abstractmethod
+    async def git_variables(self, *, may_write: bool) -> dict[str, str]:
+        """Return the credentials for the clone's or the push's container, by variable."""
+
+    @abstractmethod
+    async def ensure_pull_request(
+        self, base: str | None, body: str, *, has_new_commits: bool
+    ) -> str | None:
+        """Return the URL of the branch's open pull request, and open one if there is none.
+
+        This must be safe to repeat, also at the same time. Without new commits, a pull request
+        that people have closed is not replaced, and the result is None.
+        """
+
+
+def require_allowed_host(url: str, allowed: Collection[str]) -> None:
+    try:
+        check_url(url, allowed)
+    except HostRefused as error:
+        message = f"the credential for git may not go to {url}: {error}"
+        raise RunError(Reason.HOST_NOT_ALLOWED, message) from None

@@ -1,0 +1,38 @@
+"""GitHub as a source of issues."""
+
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+
+from jangar.sources.github import deliveries, redelivery
+from jangar.sources.github.api import PUBLIC_API, GitHub
+
+
+class GitHubProvider(SourceProvider):
+    public_api = PUBLIC_API
+    event_header = deliveries.EVENT_HEADER
+    delivery_header = "X-GitHub-Delivery"
+    signature_header = "X-Hub-Signature-256"
+    signature_prefix = "sha256="
+    can_redeliver = True
+
+    def fault_of_scope(self, scope: Scope) -> str | None:
+        if scope.team or scope.project:
+            return "GitHub issues carry no team or project: remove them from spec.scope"
+        if scope.repository and not REPOSITORY.fullmatch(scope.repository):
+            return "spec.scope.repository is not like owner/repo"
+        if not REPOSITORY.fullmatch(f"{scope.organization or '-'}/-"):
+            return "spec.scope.organization is not the name of a GitHub user or organization"
+        return None
+
+    def parse(self, headers: Mapping[str, str], payload: object, now: datetime) -> IssueEvent:
+        return deliveries.read(headers, payload, now)
+
+    def new_hooks(
+        self, source: ImplementationSource, headers: Mapping[str, str], event: IssueEvent
+    ) -> Iterable[str]:
+        return redelivery.new_hooks(source, headers, event)
+
+    def sign_in(
+        self, client: TrackerClient, api_url: str, secret: Mapping[str, str], key: str
+    ) -> Tracker:
+        return GitHubIssues(GitHub(client, credentials_in(secret, key), api_url, client.tokens))

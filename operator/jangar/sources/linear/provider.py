@@ -1,0 +1,32 @@
+"""Linear as a source of issues."""
+
+from collections.abc import Mapping
+from datetime import datetime
+
+from jangar.sources.linear import deliveries
+from jangar.sources.linear.issues import PUBLIC_API, LinearIssues
+
+
+class LinearProvider(SourceProvider):
+    public_api = PUBLIC_API
+    event_header = "Linear-Event"
+    delivery_header = "Linear-Delivery"
+    signature_header = "Linear-Signature"
+    keeps_first_external_id = True
+
+    def fault_of_scope(self, scope: Scope) -> str | None:
+        if scope.repository:
+            return "Linear has no repositories: remove spec.scope.repository"
+        return None
+
+    def parse(self, headers: Mapping[str, str], payload: object, now: datetime) -> IssueEvent:
+        return deliveries.read(headers, payload, now)
+
+    def organizations_in(self, issue_url: str) -> list[str]:
+        """Linear tells a workspace's name only in URLs: https://linear.app/NAME/issue/…"""
+        return issue_url.split("/")[3:4]
+
+    def sign_in(
+        self, client: TrackerClient, api_url: str, secret: Mapping[str, str], key: str
+    ) -> Tracker:
+        return LinearIssues(client, token_in(secret, key), api_url)

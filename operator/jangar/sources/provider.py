@@ -1,0 +1,77 @@
+"""The interface of an issue tracker: how its webhooks are read, and how its API is called."""
+
+import hmac
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from typing import ClassVar
+
+
+class Tracker(ABC):
+    """A tracker's API, signed in for one source. Each call raises `TrackerError` if it fails."""
+
+    @abstractmethod
+    async def is_allowed(self, spec: ImplementationSpec, request: Request) -> bool:
+        """Say whether the person who made a request has the right to it."""
+
+    @abstractmethod
+    async def put_comment(self, spec: ImplementationSpec, text: str) -> str:
+        """Make the spec's one comment say `text`, and return its id. It is safe to repeat."""
+
+    async def request_redelivery(self, source: ImplementationSource, asked: set[str]) -> None:
+        """Ask for the failed deliveries that are not in `asked`, and add each to it.
+
+        This is called only if the provider has `can_redeliver`.
+        """
+        raise NotImplementedError
+
+
+class SourceProvider(ABC):
+    """All that differs between the values of an ImplementationSource's `spec.provider`."""
+
+    #: The default of `spec.apiUrl`.
+    public_api: ClassVar[str]
+    event_header: ClassVar[str]
+    delivery_header: ClassVar[str]
+    signature_header: ClassVar[str]
+    signature_prefix: ClassVar[str] = ""
+    #: True for a tracker that sends a failed delivery again only when it is asked to.
+    can_redeliver: ClassVar[bool] = False
+    #: True if an issue's runs keep their first `externalId`, and so their branch, when it moves.
+    keeps_first_external_id: ClassVar[bool] = False
+
+    @abstractmethod
+    def fault_of_scope(self, scope: Scope) -> str | None:
+        """Say what is wrong with a source's `spec.scope` for this tracker, if anything is."""
+
+    def read_signature(self, headers: Mapping[str, str]) -> bytes:
+        """Raises `Rejected` if there is none. By default it is a SHA-256 HMAC in hex."""
+        pattern = f"{re.escape(self.signature_prefix)}([0-9a-fA-F]{{64}})"
+        if not (found := re.fullmatch(pattern, headers.get(self.signature_header, ""))):
+            raise Rejected(401, f"{self.signature_header} holds no signature: set a secret")
+        return bytes.fromhex(found[1])
+
+    def verify(self, body: bytearray, signature: bytes, secret: bytes) -> bool:
+        """Check a signature in constant time. This may be called in a thread."""
+        return hmac.compare_digest(signature, hmac.digest(secret, body, "sha256"))
+
+    @abstractmethod
+    def parse(self, headers: Mapping[str, str], payload: object, now: datetime) -> IssueEvent:
+        """Read a verified delivery. Raises `Ignored` or `Rejected`."""
+
+    def new_hooks(
+        self, source: ImplementationSource, headers: Mapping[str, str], event: IssueEvent
+    ) -> Iterable[str]:
+        """Name the webhook that sent a delivery, if it must be remembered for a redelivery."""
+        return ()
+
+    def organizations_in(self, issue_url: str) -> list[str]:
+        """Return the names of an issue's organization that only its URL tells."""
+        return []
+
+    @abstractmethod
+    def sign_in(
+        self, client: TrackerClient, api_url: str, secret: Mapping[str, str], key: str
+    ) -> Tracker:
+        """Raises `BadCredentials`. It makes no call to the tracker."""

@@ -1,0 +1,34 @@
+"""The trackers and the forges that Jangar knows. To add one, list it here."""
+
+from collections.abc import Mapping
+from typing import Final
+
+#: The keys are those of `jangar.resources.issues.providers.SourceProviderName`.
+PROVIDERS: Final[Mapping[str, SourceProvider]] = {
+    "github": GitHubProvider(),
+    "linear": LinearProvider(),
+}
+
+#: The keys are those of `jangar.planning.git.forges.FORGE_PROFILES`.
+FORGES: Final[Mapping[str, type[Forge]]] = {"github": GitHubForge}
+
+
+def provider_of(source: ImplementationSource) -> SourceProvider:
+    return PROVIDERS[source.spec.provider]
+
+
+def provider_behind(work: Work) -> SourceProvider | None:
+    """Return None for work that no source wrote, whose `source.provider` may be any name."""
+    return PROVIDERS.get(work.source.provider) if work.source else None
+
+
+async def open_forge(git: GitPlan, namespace: str, kube: KubeClient, client: TrackerClient) -> Forge:
+    """Raises `RunError` unless the plan's Secret can be used, and may be sent to its server."""
+    assert git.secret_ref
+    require_allowed_host(git.url, client.hosts)
+    name, key = git.secret_ref.name, git.secret_ref.key or TOKEN_KEY
+    secret = await read_secret(kube, namespace, name)
+    try:
+        return FORGES[git.forge].sign_in(client, git, secret.values, key)
+    except BadCredentials as error:
+        raise MissingSecret(name, str(error)) from None
