@@ -1,4 +1,4 @@
-"""`/metrics`, `/healthz` and `/readyz`."""
+"""Serves `/metrics`, `/healthz` and `/readyz`."""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -13,18 +13,25 @@ Check: TypeAlias = Callable[[], str | None]
 
 
 def probes_app(
-    registry: CollectorRegistry, *, health: Check = lambda: None, readiness: Check = lambda: None
+    registry: CollectorRegistry,
+    supervisor: Supervisor,
+    *,
+    health: Check = lambda: None,
+    readiness: Check = lambda: None,
 ) -> web.Application:
     app = web.Application()
     app.router.add_get("/metrics", make_aiohttp_handler(registry))
-    app.router.add_get("/healthz", _probe(health))
+    app.router.add_get("/healthz", _probe(health, supervisor.recent_crashes))
     app.router.add_get("/readyz", _probe(readiness))
     return app
 
 
-def _probe(check: Check) -> Handler:
+def _probe(check: Check, notes: Callable[[], list[str]] = list) -> Handler:
+    """`notes` do not fail the probe: restarting the pod for one service would stop all the rest."""
+
     async def answer(_: web.Request) -> web.Response:
-        problem = check()
-        return web.Response(status=503 if problem else 200, text=f"{problem or 'ok'}\n")
+        problem, noted = check(), notes()
+        lines = [problem or ("degraded" if noted else "ok"), *noted]
+        return web.Response(status=503 if problem else 200, text="\n".join(lines) + "\n")
 
     return answer

@@ -1,4 +1,4 @@
-"""Putting each server process together, and running it until it is told to stop."""
+"""Puts each server process together, and runs it until it is told to stop."""
 
 import asyncio
 import gc
@@ -44,28 +44,27 @@ def serve(process: Callable[[SettingsT], Coroutine[None, None, None]], settings:
 async def run_operator(settings: OperatorSettings) -> None:
     claim_signals = _stop_on_signals()
     registry = _new_registry()
-    metrics = ControllerMetrics(registry)
+    metrics, supervisor = ControllerMetrics(registry), Supervisor(registry, SYSTEM_CLOCK)
     async with (
         KubeClient.connect(metrics.count_call) as kube,
         Transcripts(settings, registry) as transcripts,
     ):
-        operator = Operator(kube, settings, transcripts, metrics)
+        operator = Operator(kube, settings, transcripts, metrics, supervisor, SYSTEM_CLOCK)
         probes = probes_app(
-            registry, health=operator.why_not_healthy, readiness=operator.why_not_ready
+            registry, supervisor, health=operator.why_not_healthy, readiness=operator.why_not_ready
         )
         add_checkup(probes, settings, kube)
-        webhooks = Webhooks(operator.cluster, settings, registry, operator.why_not_ready)
+        webhooks = Webhooks(operator.cluster, settings, registry, operator.why_not_ready, SYSTEM_CLOCK)
         add_callbacks(webhooks.app, operator.cluster)
+        services = operator.services(claim_signals) | webhooks.services()
+        if not settings.agent_comms_subscriber_disabled:
+            services["ingester"] = transcripts.ingest
         async with (
             _listening(create_app(settings, kube, transcripts), settings, settings.api_port),
             _listening(webhooks.app, settings, settings.webhook_port),
             _listening(probes, settings, settings.metrics_port),
-            asyncio.TaskGroup() as tasks,
         ):
-            tasks.create_task(operator.run(claim_signals))
-            tasks.create_task(webhooks.run())
-            if not settings.agent_comms_subscriber_disabled:
-                tasks.create_task(transcripts.ingest())
+            await supervisor.run(services)
 
 
 async def run_ingester(settings: ServerSettings) -> None:
@@ -73,22 +72,25 @@ async def run_ingester(settings: ServerSettings) -> None:
         raise JangarError("the ingester needs both JANGAR_NATS_URL and JANGAR_DATABASE_URL")
     _stop_on_signals()
     registry = _new_registry()
+    supervisor = Supervisor(registry, SYSTEM_CLOCK)
+    probes = add_checkup(probes_app(registry, supervisor), settings)
     async with (
         Transcripts(settings, registry) as transcripts,
-        _listening(add_checkup(probes_app(registry), settings), settings, settings.metrics_port),
+        _listening(probes, settings, settings.metrics_port),
     ):
-        await transcripts.ingest()
+        await supervisor.run({"ingester": transcripts.ingest})
 
 
 async def run_api(settings: ServerSettings) -> None:
     _stop_on_signals()
     registry = _new_registry()
+    probes = probes_app(registry, Supervisor(registry, SYSTEM_CLOCK))
     async with (
         KubeClient.connect() as kube,
         Transcripts(settings, registry) as transcripts,
         _listening(create_app(settings, kube, transcripts), settings, settings.api_port),
         _listening(
-            add_checkup(probes_app(registry), settings, kube), settings, settings.metrics_port
+            add_checkup(probes, settings, kube), settings, settings.metrics_port
         ),
     ):
         await asyncio.Event().wait()

@@ -78,7 +78,7 @@ class TrackerClient:
         try:
             async with asyncio.timeout(_CALL_SECONDS), turn:
                 until = self._paused.get((url.host, account))
-                if until and until > datetime.now(UTC):
+                if until and until > self.clock.now():
                     raise RateLimited(url.host, until)
                 return await self._follow(method, check_url(url, self.hosts), headers, body)
         except (HostRefused, AddressRefused) as error:
@@ -90,7 +90,7 @@ class TrackerClient:
 
     def pause(self, url: URL, account: str, seconds: float) -> RateLimited:
         """Make no call on this account for so long, and return the error that says so."""
-        now = datetime.now(UTC)
+        now = self.clock.now()
         for key in [key for key, until in self._paused.items() if until <= now]:
             del self._paused[key]
         wait = timedelta(seconds=min(max(seconds, 1), _LONGEST_WAIT.total_seconds()))

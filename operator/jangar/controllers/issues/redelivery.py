@@ -61,3 +61,5 @@ class RedeliveryController(Controller):
         return DONE
 
     def _can_miss(self, source: ImplementationSource) -> bool:
+        is_valid = not fault_of(source, self.context.settings.source_hosts)
+        return provider_of(source).can_redeliver and source.spec.webhook.enabled and is_valid

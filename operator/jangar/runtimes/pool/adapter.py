@@ -186,12 +186,8 @@ class PoolRuns:
     NATS is not configured.
     """
 
-    def __init__(
-        self,
-        runtime: PoolRuntime | None,
-        release_worker: Callable[[], AbstractAsyncContextManager[None]] = nullcontext,
-    ) -> None:
-        self._runtime, self._release_worker = runtime, release_worker
+    def __init__(self, runtime: PoolRuntime | None) -> None:
+        self._runtime = runtime
 
     async def submit(self, plan: RunPlan) -> RuntimeRef:
         async with self._calling(TO_SUBMIT) as runtime:
@@ -210,7 +206,7 @@ class PoolRuns:
     async def _calling(self, wait: Wait) -> AsyncIterator[PoolRuntime]:
         if self._runtime is None:
             raise RunError(Reason.RUNTIME_NOT_ALLOWED, NEEDS_NATS)
-        async with self._release_worker():
+        async with release_worker():
             with wait.in_an_outage():
                 yield self._runtime
 

@@ -35,7 +35,7 @@ class GitHub:
     credentials: Credentials
     api_url: str = PUBLIC_API
     #: Installation tokens, which clients may share.
-    tokens: dict[tuple[str, str, str], ExpiringToken] = field(default_factory=dict)
+    tokens: dict[tuple[str, ...], ExpiringToken] = field(default_factory=dict)
 
     async def call(
         self, method: str, path: str, body: object = None, *, repository: str | None = None
@@ -86,7 +86,7 @@ class GitHub:
         bearer = await self._bearer(repository)
         headers = {"Authorization": f"Bearer {bearer}", "Accept": "application/vnd.github+json"}
         reply = await self.client.send(method, url, account, headers, body)
-        if (seconds := _wait_asked_for(reply)) is not None:
+        if (seconds := _wait_asked_for(reply, self.client.clock.now())) is not None:
             limited = self.client.pause(url, account, seconds)
             if reply.status in (403, 429):
                 raise limited
@@ -102,8 +102,8 @@ class GitHub:
         if isinstance(self.credentials, Token):
             return self.credentials.value
         if repository is None:
-            return self.credentials.sign()
-        soon = datetime.now(UTC) + _TOKEN_MARGIN
+            return self.credentials.sign(self.client.clock.now())
+        soon = self.client.clock.now() + _TOKEN_MARGIN
         for key in [key for key, each in self.tokens.items() if each.expires_at < soon]:
             del self.tokens[key]
         key = self._token_key(repository)
@@ -123,12 +123,12 @@ def api_url_of(web_url: str) -> str:
     return str(url.origin() / "api/v3")
 
 
-def _wait_asked_for(reply: TrackerResponse) -> float | None:
+def _wait_asked_for(reply: TrackerResponse, now: datetime) -> float | None:
     is_refused = reply.status in (403, 429)
     if is_refused and (seconds := reply.number("retry-after")) is not None:
         return seconds
     if reply.number("x-ratelimit-remaining") == 0 and (reset := reply.number("x-ratelimit-reset")):
-        return reset - time.time()
+        return reset - now.timestamp()
     # A 403 is also the answer to a token that lacks a right.
     if reply.status == 429 or (is_refused and "rate limit" in _message(reply).lower()):
         return _UNSTATED_WAIT_SECONDS

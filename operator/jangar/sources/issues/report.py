@@ -13,7 +13,6 @@ from jangar.resources.issues.issue import Answer
 from jangar.resources.runs.status import Phase
 from jangar.sources.hosts import HostRefused, check_url
 
-_PULL_REQUEST: Final = re.compile(r"https?://[-\w.:]+/[-\w.]+/[-\w.]+/pull/(\d+)", re.ASCII)
 _WORD: Final = re.compile(r"[A-Za-z]{1,64}")
 _EARLIER_RUNS: Final = 20
 
@@ -60,13 +59,14 @@ def _state(run: Answer) -> str:
 
 def _pull_request(run: Answer, hosts: Collection[str]) -> str | None:
     """An agent can set any output, so only a pull request on an allowed host becomes a link."""
-    if not (found := _PULL_REQUEST.fullmatch(run.pull_request or "")):
+    url = run.pull_request or ""
+    if not (page := parse_pull_request_url(url)):
         return None
     try:
-        check_url(found[0], hosts)
+        check_url(url, hosts)
     except HostRefused:
         return None
-    return f"[Pull request {found[1]}]({found[0]})"
+    return f"[Pull request {page.number}]({url})"
 
 
 def _conversation(run: Answer, namespace: str, public_url: str | None) -> str:

@@ -71,7 +71,7 @@ class LinearIssues(Tracker):
         codes = [(each.get("extensions") or {}).get("code") for each in errors]
         is_limited = reply.status == 429 or "RATELIMITED" in codes
         if is_limited or reply.number("x-ratelimit-requests-remaining") == 0:
-            limited = self.client.pause(url, token.account, _wait_asked_for(reply))
+            limited = self.client.pause(url, token.account, _wait_asked_for(reply, self.client.clock.now()))
             if is_limited:
                 raise limited
         results = (body.get("data") or {}).values()
@@ -83,7 +83,7 @@ class LinearIssues(Tracker):
         raise kind(f"{url.host} answered {reply.status}: {cause}", reply.status)
 
 
-def _wait_asked_for(reply: TrackerResponse) -> float:
+def _wait_asked_for(reply: TrackerResponse, now: datetime) -> float:
     if reset := reply.number("x-ratelimit-requests-reset"):
-        return reset / 1000 - time.time()
+        return reset / 1000 - now.timestamp()
     return reply.number("retry-after") or _UNSTATED_WAIT_SECONDS

@@ -13,22 +13,22 @@ from jangar.web.auth.rate_limit import CallerRateLimit
 
 
 class Rates:
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
         self._of_sources, self._of_strangers = CallerRateLimit(), CallerRateLimit()
 
     async def admit(self, source: ImplementationSource) -> None:
         """Waits for the turn of a delivery that the source's secret has verified."""
-        if not await _take_turn(self._of_sources, source.uid):
+        if not await self._take_turn(self._of_sources, source.uid):
             raise Rejected(429, f"{source} gets too many deliveries: send it again later")
 
     async def slowed(self, address: str | None, refusal: Rejected) -> Rejected:
-        """What a request that nothing verified is told, once it is its sender's turn."""
-        if await _take_turn(self._of_strangers, address or ""):
+        """Wait for the sender's turn, and return the refusal that an unverified request gets."""
+        if await self._take_turn(self._of_strangers, address or ""):
             return refusal
         return Rejected(429, f"too many requests from this address were refused: {refusal}")
 
-
-async def _take_turn(pace: CallerRateLimit, whose: str) -> bool:
-    if wait := pace.book(whose, time.monotonic()):
-        await asyncio.sleep(wait)
-    return wait is not None
+    async def _take_turn(self, limit: CallerRateLimit, caller: str) -> bool:
+        if wait := limit.book(caller, self._clock.monotonic()):
+            await asyncio.sleep(wait)
+        return wait is not None
