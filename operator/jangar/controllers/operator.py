@@ -1,6 +1,5 @@
 """The operator. Every replica watches the cluster, and the one that holds the Lease reconciles."""
 
-import asyncio
 import secrets
 import socket
 from collections.abc import Callable
@@ -9,7 +8,6 @@ from typing import Final
 from jangar.controllers.base.indexes import create_caches
 from jangar.controllers.base.informer import Informer
 from jangar.controllers.base.metrics import ControllerMetrics
-from jangar.controllers.leadership import serve_term
 from jangar.controllers.rpc.server import RpcServer
 from jangar.kube.client import KubeClient
 from jangar.kube.cluster import Cluster

@@ -1,9 +1,8 @@
 """Kubernetes Events. They are posted in the background, and a lost one holds nothing up."""
 
 import asyncio
-import time
+import secrets
 from contextlib import suppress
-from datetime import UTC, datetime
 from typing import Final
 
 import structlog
@@ -21,19 +20,19 @@ _MAX_MESSAGE: Final = 1024
 
 
 class Recorder:
-    def __init__(self, kube: KubeClient) -> None:
-        self._kube = kube
+    def __init__(self, kube: KubeClient, clock: Clock) -> None:
+        self._kube, self._clock = kube, clock
         self._backlog: asyncio.Queue[Json] = asyncio.Queue(_BACKLOG)
 
     def record(self, about: AnyResource, reason: str, message: str, *, warning: bool) -> None:
         """Log what happened to an object, and post it as an Event."""
         # Only the first line: the rest may be the agent's own stderr.
         log.info(reason, kind=type(about).__name__, message=message.partition("\n")[0])
-        now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+        now = self._clock.now().strftime("%Y-%m-%dT%H:%M:%SZ")
         with suppress(asyncio.QueueFull):
             self._backlog.put_nowait(
                 {
-                    "metadata": {"name": f"{about.name[:200].rstrip('.-')}.{time.time_ns():x}"},
+                    "metadata": {"name": f"{about.name[:200].rstrip('.-')}.{secrets.token_hex(8)}"},
                     "involvedObject": {
                         "apiVersion": API_VERSION,
                         "kind": type(about).__name__,

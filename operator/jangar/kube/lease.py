@@ -9,7 +9,6 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from datetime import UTC, datetime
 from typing import Final, TypeAlias
 
 import structlog
@@ -20,22 +19,22 @@ from jangar.kube.kinds import LEASE, Json
 
 log = structlog.get_logger()
 
-#: Raises once the term that it was made for is over.
+#: Raises once the leadership that it was made for has ended.
 Fence: TypeAlias = Callable[[], None]
 
 _STANDBY_SECONDS: Final = 1.0
 
 
 def steady_time() -> float:
-    """A clock that never steps, and on Linux also counts while the machine is suspended."""
+    """Read a clock that, unlike `Clock.monotonic`, goes on while a Linux machine is suspended."""
     return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
 
 
 class Elector:
     def __init__(
-        self, kube: KubeClient, namespace: str, name: str, identity: str, seconds: int
+        self, kube: KubeClient, namespace: str, name: str, identity: str, seconds: int, clock: Clock
     ) -> None:
-        self._kube = kube
+        self._kube, self._clock = kube, clock
         self._namespace, self._name = namespace, name
         self._identity = identity
         self._seconds = seconds
@@ -48,7 +47,7 @@ class Elector:
         return steady_time() < self._valid_until
 
     async def run(self, lead: Callable[[Fence], Awaitable[None]]) -> None:
-        """Stand by, and run `lead` for each term in office. Cancelling it hands the Lease on."""
+        """Stand by, and run `lead` whenever this replica leads. Cancelling it hands the Lease on."""
         try:
             while True:
                 while not await self._try(self._acquire):
@@ -68,18 +67,18 @@ class Elector:
             if is_over:
                 raise KubeUnavailable("this replica no longer holds the Lease")
 
-        term = asyncio.ensure_future(lead(fence))
+        leading = asyncio.ensure_future(lead(fence))
         try:
             pause = self._seconds / 5
-            while not (await asyncio.wait([term], timeout=pause))[0]:
+            while not (await asyncio.wait([leading], timeout=pause))[0]:
                 if is_over or not self.is_leader:
                     return
                 pause = self._seconds / (5 if await self._try(self._renew) else 20)
         finally:
             is_over = True
-            term.cancel()
+            leading.cancel()
             with suppress(asyncio.CancelledError):
-                await term
+                await leading
 
     async def _try(self, step: Callable[[], Awaitable[bool]]) -> bool:
         try:
@@ -100,7 +99,7 @@ class Elector:
         if (is_held or was_deleted) and steady_time() < self._unchanged_since + held_for:
             return False
         transitions = spec.get("leaseTransitions", -1) + 1
-        return await self._hold({"acquireTime": _now(), "leaseTransitions": transitions})
+        return await self._hold({"acquireTime": self._timestamp(), "leaseTransitions": transitions})
 
     async def _renew(self) -> bool:
         # Read first: a renewal whose reply was lost has moved the resourceVersion on.
@@ -117,7 +116,7 @@ class Elector:
     async def _hold(self, spec: Json) -> bool:
         sent_at = steady_time()
         holder = {"holderIdentity": self._identity, "leaseDurationSeconds": self._seconds}
-        await self._write(spec | holder | {"renewTime": _now()})
+        await self._write(spec | holder | {"renewTime": self._timestamp()})
         self._valid_until = sent_at + self._seconds * 2 / 3
         return self.is_leader
 
@@ -135,6 +134,5 @@ class Elector:
             body = {"metadata": {"name": self._name}, "spec": spec}
             self._lease = await self._kube.create(LEASE, self._namespace, body)
 
-
-def _now() -> str:
-    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    def _timestamp(self) -> str:
+        return self._clock.now().strftime("%Y-%m-%dT%H:%M:%S.%fZ")

@@ -56,15 +56,16 @@ class WatchTap:
         had_failed = path in self._failed
         self._failed.add(path)  # It stays there if `send` raises.
         response = await send(request)
+        # A server that is behind a watch's version either accepts the watch, or answers 504.
+        if "watch" in query and had_failed and response.status in (200, 504):
+            version = int(query.get("resourceVersion", 0))
+            self.resumed.put_nowait(ResumedWatch(kind, namespace, version))
         if response.status != 200:
             return response
-        if "watch" not in query:
-            self._take_page(path, json.loads(await response.read()), "continue" in query)
+        if "watch" in query:
+            self._down_since.pop(path, None)
         else:
-            del self._down_since[path]
-            if had_failed:
-                version = int(query.get("resourceVersion", 0))
-                self.resumed.put_nowait(ResumedWatch(kind, namespace, version))
+            self._take_page(path, json.loads(await response.read()), "continue" in query)
         self._failed.discard(path)
         return response
 

@@ -9,7 +9,6 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import AsyncIterator, Callable, Coroutine, Mapping
 from contextlib import AbstractAsyncContextManager, AbstractContextManager, asynccontextmanager
-from datetime import UTC, datetime
 from functools import wraps
 from typing import Any, Final, ParamSpec
 from uuid import uuid4
@@ -137,7 +136,7 @@ class _Leader:
         woken, deadline = self._woken[ref.run_uid], self._loop.time() + self._rig.patience_seconds
         while (seen := await self.adapter.get_status(ref)).phase not in phases:
             left = deadline - self._loop.time()
-            due = (seen.look_again_at - datetime.now(UTC)) if seen.look_again_at else None
+            due = (seen.look_again_at - SYSTEM_CLOCK.now()) if seen.look_again_at else None
             try:
                 async with asyncio.timeout(min(left, due.total_seconds() if due else left)):
                     await woken.wait()

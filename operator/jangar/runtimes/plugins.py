@@ -9,7 +9,7 @@ import threading
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import asdict, replace
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from importlib.metadata import EntryPoint, entry_points
 from typing import Final, TypeVar
 
@@ -40,7 +40,10 @@ T = TypeVar("T")
 class Plugins:
     """Hands each call to the plug-in that its run names, which is loaded at its first."""
 
-    def __init__(self, host: Host, call_seconds: float = CALL_SECONDS) -> None:
+    def __init__(
+        self, host: Host, call_seconds: float = CALL_SECONDS, clock: Clock = SYSTEM_CLOCK
+    ) -> None:
+        self._clock = clock
         self._host, self._call_seconds = host, call_seconds
         self._loaded: dict[str, _Plugin] = {}
 
@@ -52,7 +55,8 @@ class Plugins:
 
     async def get_status(self, ref: RuntimeRef) -> RuntimeStatus:
         async def get_status(adapter: RuntimeAdapter) -> RuntimeStatus:
-            return _checked_status(await adapter.get_status(ref.model_copy(deep=True)))
+            seen = await adapter.get_status(ref.model_copy(deep=True))
+            return _checked_status(seen, self._clock.now())
 
         return await self._call(ref, get_status)
 
@@ -162,7 +166,7 @@ def _checked_ref(given: object, claimed: RuntimeRef) -> RuntimeRef:
     return RuntimeRef.model_validate(claimed.model_dump() | chosen)
 
 
-def _checked_status(given: object) -> RuntimeStatus:
+def _checked_status(given: object, now: datetime) -> RuntimeStatus:
     if not isinstance(given, RuntimeStatus):
         raise _Misreported("returned no RuntimeStatus from get_status")
     seen = _STATUS.validate_python(asdict(given))
@@ -173,7 +177,9 @@ def _checked_status(given: object) -> RuntimeStatus:
         not outputs_fit(results.outputs) or len(results.artifacts) > MAX_ARTIFACTS
     ):
         raise _Misreported("returned more outputs or artifacts than a run's status holds")
-    soonest = datetime.now(UTC) + _SOONEST_LOOK
+    if seen.pending_git_step or seen.finished_push:
+        raise _Misreported("returned a clone or a push, which only the job runtime has")
+    soonest = now + _SOONEST_LOOK
     return replace(seen, look_again_at=seen.look_again_at and max(seen.look_again_at, soonest))
 
 

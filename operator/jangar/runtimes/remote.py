@@ -6,7 +6,7 @@ runs: a call holds no worker of the queue, and an outage shows in the run's stat
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
-from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from contextlib import asynccontextmanager
 from importlib import import_module
 from typing import Protocol
 
@@ -38,10 +38,10 @@ class RemoteRuntimes:
         wake: Callable[[RuntimeRef], None],
         clock: Clock,
     ) -> None:
-        self._settings, self._clock = settings, clock
+        self._settings = settings
         self._host = Host(wake, cluster.kube.fence)
         self._custom = CustomRuntime(cluster.kube, settings, self._host)
-        self._plugins = Plugins(self._host)
+        self._plugins = Plugins(self._host, clock=clock)
         self._temporal: _ClosingAdapter | None = None
 
     async def run(self) -> None:

@@ -54,7 +54,9 @@ async def run_operator(settings: OperatorSettings) -> None:
             registry, supervisor, health=operator.why_not_healthy, readiness=operator.why_not_ready
         )
         add_checkup(probes, settings, kube)
-        webhooks = Webhooks(operator.cluster, settings, registry, operator.why_not_ready, SYSTEM_CLOCK)
+        webhooks = Webhooks(
+            operator.cluster, settings, registry, operator.why_not_ready, SYSTEM_CLOCK
+        )
         add_callbacks(webhooks.app, operator.cluster)
         services = operator.services(claim_signals) | webhooks.services()
         if not settings.agent_comms_subscriber_disabled:
@@ -89,9 +91,7 @@ async def run_api(settings: ServerSettings) -> None:
         KubeClient.connect() as kube,
         Transcripts(settings, registry) as transcripts,
         _listening(create_app(settings, kube, transcripts), settings, settings.api_port),
-        _listening(
-            add_checkup(probes, settings, kube), settings, settings.metrics_port
-        ),
+        _listening(add_checkup(probes, settings, kube), settings, settings.metrics_port),
     ):
         await asyncio.Event().wait()
 

@@ -22,7 +22,9 @@ def provider_behind(work: Work) -> SourceProvider | None:
     return PROVIDERS.get(work.source.provider) if work.source else None
 
 
-async def open_forge(git: GitPlan, namespace: str, kube: KubeClient, client: TrackerClient) -> Forge:
+async def open_forge(
+    git: GitPlan, namespace: str, kube: KubeClient, client: TrackerClient
+) -> Forge:
     """Raises `RunError` unless the plan's Secret can be used, and may be sent to its server."""
     assert git.secret_ref
     require_allowed_host(git.url, client.hosts)

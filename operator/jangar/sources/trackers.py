@@ -1,19 +1,12 @@
 """Signs in to a source's tracker. A Secret is read for each use, so a new token counts at once."""
 
-import base64
-from dataclasses import dataclass, field
-from typing import Protocol
+from dataclasses import dataclass
 
 from jangar.kube.client import KubeClient
-from jangar.kube.kinds import SECRET, Json
-from jangar.resources.issues.implementation import ImplementationSpec
-from jangar.resources.issues.issue import Request
+from jangar.kube.kinds import Json
 from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.client import TrackerClient, TrackerError
-from jangar.sources.github import api as github
-from jangar.sources.github.credentials import App, BadCredentials, credentials_in, token_in
-from jangar.sources.github.issues import GitHubIssues
-from jangar.sources.linear import issues as linear
+from jangar.sources.github.credentials import BadCredentials
 
 
 class BadSecret(TrackerError):

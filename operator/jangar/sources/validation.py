@@ -3,7 +3,6 @@
 from collections.abc import Collection
 
 from jangar.resources.issues.source import ImplementationSource
-from jangar.sources.github.api import REPOSITORY
 from jangar.sources.hosts import HostRefused, check_url
 from jangar.sources.trackers import api_url_of
 

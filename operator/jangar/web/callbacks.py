@@ -63,7 +63,7 @@ class _CallbackHandler:
             return _error_response(503, "the report cannot be kept just now: send it again")
 
     def _is_in_flight(self, namespace: str, name: str) -> bool:
-        runs = self._runs.find(namespace, FINALIZER)
+        runs = self._runs.find(BY_FINALIZER, namespace, FINALIZER)
         return any(run.get("status", {}).get("runtimeRef", {}).get("name") == name for run in runs)
 
     async def _authenticate(

@@ -20,7 +20,7 @@ from jangar.comms.message import Message
 from jangar.comms.nats.connection import NatsOptions
 from jangar.comms.nats.relay import open_relay
 from jangar.comms.nats.streams import STREAM, ensure_stream
-from jangar.comms.pool.bodies import Offer, PacketKind
+from jangar.comms.pool.bodies import DeadLetter, Offer, PacketKind
 from jangar.comms.pool.packets import Packet
 from jangar.comms.pool.record_store import MAX_INLINE_BYTES, RecordStore
 from jangar.comms.pool.subjects import PoolAddress
@@ -32,7 +32,6 @@ from jangar.runtimes.pool.order import order_of
 from jangar.runtimes.pool.worker_channel import PoolObserver, WorkerChannel
 from jangar.runtimes.pool.worker_registry import WorkerRegistry
 from jangar.runtimes.protocol import Host, Outage
-from jangar.comms.pool.bodies import DeadLetter
 from tests.support.credentials import issue
 from tests.support.pools import pool_plan, pool_runtime, worker_process
 from tests.support.processes import has_ended
@@ -465,7 +464,11 @@ async def test_each_attempt_gets_its_own_credentials_also_after_a_long_wait(
 
     (creds := tmp_path / "creds").write_text(issue(locked_nats, rights.of_worker(*POOL)))
     channel = WorkerChannel(
-        NatsOptions(locked_nats.url, locked_nats.creds), [], WorkerRegistry(), PoolObserver(), SYSTEM_CLOCK
+        NatsOptions(locked_nats.url, locked_nats.creds),
+        [],
+        WorkerRegistry(),
+        PoolObserver(),
+        SYSTEM_CLOCK,
     )
     runtime = adapter.PoolRuntime(channel, Host(lambda _: None, lambda: None), sign)
     admin = await channel.nats.client()

@@ -1,12 +1,12 @@
 """The interface of a controller: what it caches, what it watches, and how it reconciles."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import ClassVar, Generic
 
 import kopf
-import structlog
 from pydantic import ValidationError
+
 from jangar.kube.cluster import ResourceT
 
 

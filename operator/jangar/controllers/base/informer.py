@@ -5,6 +5,7 @@ they cost writes, and its peering is not a lock.
 """
 
 import asyncio
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Final
 
@@ -16,12 +17,13 @@ from jangar.kube.cache import Cache
 from jangar.kube.client import PAGE_SIZE, KubeClient, open_session
 from jangar.kube.errors import KubeError
 from jangar.kube.kinds import AGENT_RUN, JOB, POD, Kind
-from jangar.kube.watch_tap import TappedResponse, WatchTap
+from jangar.kube.watch_tap import WatchTap
 from jangar.planning.plan import RUN_UID_LABEL
 
 log = structlog.get_logger()
 
 _RESTART_SECONDS: Final = 1
+_MAX_RETRY_SECONDS: Final = 5.0
 
 
 class Informer:
@@ -45,7 +47,9 @@ class Informer:
         @kopf.on.login(registry=registry)
         async def login(**_: Any) -> kopf.AiohttpSession:
             assert self._session
-            return kopf.AiohttpSession(server=kube.credentials.server, aiohttp_session=self._session)
+            return kopf.AiohttpSession(
+                server=kube.credentials.server, aiohttp_session=self._session
+            )
 
     async def run(self, reclaim_signals: Callable[[], None]) -> None:
         """Keep Kopf running. It takes over SIGTERM at each start, and the caller takes it back."""
@@ -68,12 +72,8 @@ class Informer:
         return not missing
 
     async def _run_kopf(self, reclaim_signals: Callable[[], None]) -> None:
-        async with open_session(
-            self._kube.credentials,
-            self.tap.observe,
-            self._count_call,
-            response_class=TappedResponse,
-        ) as self._session:
+        middlewares = (self.tap.observe, self._count_call)
+        async with open_session(self._kube.credentials, *middlewares) as self._session:
             tasks = await kopf.spawn_tasks(
                 registry=self._registry,
                 settings=_kopf_settings(),
@@ -82,6 +82,7 @@ class Informer:
                 namespaces=self._namespaces,
             )
             reclaim_signals()
+            tasks = [*tasks, asyncio.create_task(self._wait_for_restore())]
             try:
                 await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
                 log.warning("Kopf stopped, and will be started again")
@@ -89,6 +90,34 @@ class Informer:
                 for task in tasks:
                     task.cancel()
                 await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def _wait_for_restore(self) -> None:
+        """Return when the API server is behind a watch, as it is after a restore of etcd.
+
+        Such a watch would never get another event. Starting Kopf again makes it list everything.
+        """
+        while True:
+            watch = await self.tap.resumed.get()
+            path = watch.kind.path(watch.namespace)
+            try:
+                page = await self._kube.call("GET", path, query={"limit": "1"})
+            except KubeError:
+                await asyncio.sleep(_RESTART_SECONDS)
+                self.tap.resumed.put_nowait(watch)
+                continue
+            if int(page["metadata"]["resourceVersion"]) < watch.version:
+                log.warning("the API server went back to an earlier state", path=path)
+                while not self.tap.resumed.empty():
+                    self.tap.resumed.get_nowait()
+                return
+
+
+class _EndlessBackoff:
+    """Kopf exits when its retries of a request run out, so these never do."""
+
+    def __iter__(self) -> Iterator[float]:
+        yield from (0.1, 0.2, 0.4, 0.8, 1.6, 3.2)
+        yield from itertools.repeat(_MAX_RETRY_SECONDS)
 
 
 class _NoDiffs(kopf.DiffBaseStorage):
@@ -112,6 +141,7 @@ def _kopf_settings() -> kopf.OperatorSettings:
     settings.persistence.progress_storage = kopf.MultiProgressStorage([])
     settings.process.ultimate_exiting_timeout = None
     settings.networking.connect_timeout = 10
+    settings.networking.error_backoffs = _EndlessBackoff()
     settings.queueing.idle_timeout = 0.5
     settings.watching.chunk_size = PAGE_SIZE
     for kind in (JOB, POD):

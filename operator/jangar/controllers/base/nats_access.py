@@ -1,7 +1,7 @@
 """Gives agents their NATS credentials, which are signed for each one or shared by all."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from typing import Final
 
 from jangar.comms.auth import rights

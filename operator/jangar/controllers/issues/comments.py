@@ -4,8 +4,8 @@ The comment still waits for a run of its own, unless an attempt took it from the
 succeeded. So when in doubt, the comment is acted on.
 """
 
-from collections.abc import AsyncIterator, Callable
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 
 import structlog
@@ -51,7 +51,9 @@ class Comments:
             return waiting
         return waiting.model_copy(update={"run": run.name, "uid": run.uid})
 
-    async def answer_if_delivered(self, spec: ImplementationSpec, request: Request) -> Answer | None:
+    async def answer_if_delivered(
+        self, spec: ImplementationSpec, request: Request
+    ) -> Answer | None:
         """Return the answer to a comment that needs no run of its own, or else None."""
         answer = triggers.answer_to(spec, request.id)
         run = answer and self._run(spec, answer)

@@ -1,21 +1,19 @@
 """Asks a tracker to send failed deliveries again, when a leader starts or a source is edited."""
 
 from collections import defaultdict
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from typing import Final
 
 import structlog
 
 from jangar.kube.cache import Key
-from jangar.kube.cluster import Cluster, parse_one
+from jangar.kube.cluster import parse_one
 from jangar.kube.kinds import IMPLEMENTATION_SOURCE
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.client import RateLimited, TrackerError
+from jangar.sources.trackers import BadSecret
 from jangar.sources.validation import fault_of
-from jangar.sources.github.issues import GitHubIssues
-from jangar.sources.github.redelivery import ask_again, hooks_of
-from jangar.sources.trackers import BadSecret, Trackers
 
 log = structlog.get_logger()
 

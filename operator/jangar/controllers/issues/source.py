@@ -57,7 +57,9 @@ class SourceController(ResourceController[ImplementationSource]):
         specs = self.cluster.caches[IMPLEMENTATION_SPEC]
         bodies = specs.find(BY_SOURCE, source.namespace, source.name)
         spec = parse_one(ImplementationSpec, next(filter(_setback_of, bodies), None))
-        return f"For {spec}: {spec.status.setback.message}" if spec and spec.status.setback else None
+        return (
+            f"For {spec}: {spec.status.setback.message}" if spec and spec.status.setback else None
+        )
 
 
 def _setback_of(spec: Json | None) -> str:

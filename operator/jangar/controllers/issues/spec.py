@@ -5,16 +5,13 @@ another stopped.
 """
 
 from collections.abc import Awaitable, Callable
-from contextlib import AbstractAsyncContextManager
-from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from functools import partial
 from typing import TypeAlias
 
-from jangar.controllers.base.readiness import INVALID_SPEC, STALE, not_ready, ready
+from jangar.controllers.base.readiness import INVALID_SPEC, STALE
 from jangar.controllers.base.status_writer import StatusWriter
 from jangar.controllers.issues.runs import IssueRuns
-from jangar.kube.cluster import Cluster
 from jangar.kube.errors import Refused
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome, backoff_seconds
 from jangar.planning.work import check_work
@@ -22,12 +19,11 @@ from jangar.resources.issues.implementation import SOURCE_ANNOTATION, Implementa
 from jangar.resources.issues.issue import Answer, Comment, Request, Setback
 from jangar.resources.issues.source import ImplementationSource
 from jangar.resources.reasons import RunError
-from jangar.settings.sources import SourceSettings
 from jangar.sources.client import RateLimited, TrackerError
 from jangar.sources.issues import triggers
 from jangar.sources.issues.events import digest
 from jangar.sources.issues.report import report_on
-from jangar.sources.trackers import Tracker, Trackers
+from jangar.sources.trackers import Tracker
 
 TrackerCall: TypeAlias = Callable[[Tracker], Awaitable[None]]
 
@@ -126,7 +122,9 @@ class SpecController(ResourceController[ImplementationSpec]):
                     await call(await self._trackers.of(source))
                 except TrackerError as error:
                     errors.append(error)
-        spec.status.setback = _next_setback(errors[-1], setback, self.clock.now()) if errors else None
+        spec.status.setback = (
+            _next_setback(errors[-1], setback, self.clock.now()) if errors else None
+        )
         return Outcome(look_again_at=self.clock.now())  # The answers may let a run start.
 
     def _due_calls(

@@ -3,21 +3,14 @@
 Deployments are not watched. One is looked at when it should change, or while workers are missing.
 """
 
-import time
-from collections.abc import Callable
-from contextlib import AbstractAsyncContextManager
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Final
 
-from jangar.clock import SYSTEM_CLOCK
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.controllers.base.dependencies import require_dependencies
-from jangar.controllers.base.indexes import EVERY
-from jangar.controllers.base.metrics import ControllerMetrics
 from jangar.controllers.base.nats_access import NatsAccess
-from jangar.controllers.base.readiness import INVALID_SPEC, UNREACHABLE, not_ready, ready
+from jangar.controllers.base.readiness import INVALID_SPEC, UNREACHABLE
 from jangar.kube.cache import Key
-from jangar.kube.cluster import Cluster
 from jangar.kube.errors import Refused
 from jangar.kube.kinds import AGENT_POOL, DEPLOYMENT, SECRET, Json, Kind
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
@@ -26,12 +19,7 @@ from jangar.resources.base import Metadata
 from jangar.resources.pool import AgentPool, AgentPoolStatus, WorkerStatus
 from jangar.resources.reasons import Reason, RunError
 from jangar.runtimes.pool import manifests
-from jangar.runtimes.pool.adapter import NEEDS_NATS, PoolRuns, PoolRuntime
-from jangar.runtimes.pool.worker_channel import PoolObserver, WorkerChannel
-from jangar.runtimes.pool.worker_registry import WorkerRegistry
-from jangar.runtimes.protocol import Host
-from jangar.settings.operator import OperatorSettings
-from jangar.transcripts.ingest.broker import nats_options
+from jangar.runtimes.pool.adapter import NEEDS_NATS
 
 _SOON: Final = timedelta(seconds=1)
 _CHECK_SECONDS: Final = 10

@@ -16,7 +16,11 @@ class PoolWorkers:
             count_invalid = context.metrics.invalid_packets.inc
             observer = PoolObserver(self._notify, self._notify_all, count_invalid)
             self.channel = WorkerChannel(
-                nats_options(settings), settings.namespaces, WorkerRegistry(), observer, context.clock
+                nats_options(settings),
+                settings.namespaces,
+                WorkerRegistry(),
+                observer,
+                context.clock,
             )
             context.services["pool channel"] = self.channel.run
             host = Host(context.shared(RunWaker).wake, context.cluster.kube.fence)

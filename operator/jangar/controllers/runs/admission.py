@@ -1,11 +1,7 @@
 """Admits a run to its next submit, once it has a plan, the policies' consent and a slot."""
 
-from dataclasses import dataclass
-
-from jangar.controllers.runs.plans import Plans
 from jangar.controllers.runs.policy_check import PolicyCheck
 from jangar.controllers.runs.slots import Slots
-from jangar.kube.cluster import Cluster
 from jangar.kube.kinds import AGENT_RUN
 from jangar.planning import lifecycle
 from jangar.planning.lifecycle import Task
@@ -39,7 +35,9 @@ class Admission:
     async def admit_again(self, run: AgentRun, plan: RunPlan | None = None) -> None:
         """Admit a later attempt. Pass the whole run's `plan` if it has been read already."""
         # A wait for an approval also ends when the last policy is deleted.
-        if self._policies.applies_to(run) or (run.status.policy and run.status.policy.waiting_since):
+        if self._policies.applies_to(run) or (
+            run.status.policy and run.status.policy.waiting_since
+        ):
             await self._policies.check(run, plan or await self._plans.of_run(run))
         self._slots.take(run)  # It has one already, unless it was parked.
 

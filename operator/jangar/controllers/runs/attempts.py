@@ -5,19 +5,13 @@ whoever finds a claim may finish submitting it, and nobody can start a second.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 import structlog
 
-from jangar.controllers.base.metrics import ControllerMetrics
 from jangar.controllers.base.status_writer import StatusWriter
 from jangar.controllers.runs.admission import Admission
-from jangar.controllers.runs.hooks.git import GitHook
-from jangar.controllers.runs.hooks.memory import MemoryHook
-from jangar.controllers.runs.plans import Plans
 from jangar.errors import Unavailable
-from jangar.kube.cluster import Cluster
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.planning import lifecycle
 from jangar.planning.budgets.allowances import allowance_for

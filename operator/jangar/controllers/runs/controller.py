@@ -1,12 +1,8 @@
 """The controller of AgentRuns."""
 
-from dataclasses import dataclass
-from datetime import UTC, datetime
-
 from jangar.controllers.base.status_writer import StatusWriter
 from jangar.controllers.runs.admission import Admission
-from jangar.controllers.runs.attempts import Attempts, halt
-from jangar.controllers.runs.plans import Plans
+from jangar.controllers.runs.attempts import Attempts
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.planning import lifecycle
 from jangar.planning.lifecycle import Task
@@ -16,7 +12,6 @@ from jangar.resources.base import FINALIZER
 from jangar.resources.reasons import RunError
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import Phase
-
 
 
 class RunController(ResourceController[AgentRun]):

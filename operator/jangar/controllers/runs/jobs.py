@@ -5,8 +5,7 @@ is stored. Only then does the Job lose its finalizer and get its TTL. The finali
 as still to be done. If an uninstall has removed the finalizer, the missing TTL does.
 """
 
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 
 import structlog
 
@@ -20,10 +19,8 @@ from jangar.planning.plan import RUN_UID_LABEL
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import AgentRunStatus, RuntimeRef
 from jangar.runtimes.job import manifests
-from jangar.runtimes.job.adapter import JobRuntime
 from jangar.runtimes.job.objects import Job, Pod, is_released
 from jangar.runtimes.job.verdict import NODE_SILENCE
-from jangar.transcripts.service import Transcripts
 
 log = structlog.get_logger()
 

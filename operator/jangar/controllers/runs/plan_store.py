@@ -1,19 +1,11 @@
 """Keeps a run's plans in immutable ConfigMaps that the run owns."""
 
-from jangar.controllers.base.dependencies import require_dependencies
-from jangar.controllers.base.indexes import with_key
-from jangar.kube.cluster import Cluster, parse_all
-from jangar.kube.kinds import AGENT_RUN, CONFIG_MAP
-from jangar.planning.idempotency import check_key
+from jangar.kube.kinds import CONFIG_MAP
 from jangar.planning.lifecycle import Task
 from jangar.planning.plan import RunPlan, hash_of, plan_name
-from jangar.planning.planner import Planned
-from jangar.planning.workflow.steps import plan_any, plan_step
 from jangar.resources.reasons import Reason, RunError
 from jangar.resources.runs.run import AgentRun
 from jangar.runtimes.job.adapter import create_owned
-from jangar.settings.operator import OperatorSettings
-from jangar.sources.github.forge import GitHost
 
 
 class PlanStore:

@@ -1,6 +1,7 @@
 """Makes the plan of a run or of a step, and checks that what it needs exists."""
 
 from collections.abc import Sequence
+
 from jangar.planning.idempotency import check_key
 from jangar.planning.workflow.steps import plan_any, plan_step
 

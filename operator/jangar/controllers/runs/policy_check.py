@@ -1,11 +1,7 @@
 """Checks each submit against the policies as they are at that moment."""
 
-from datetime import UTC, datetime
-
-from jangar.controllers.base.indexes import EVERY
 from jangar.controllers.runs.spending import Spending
-from jangar.kube.cache import Key
-from jangar.kube.cluster import Cluster, parse_all
+from jangar.kube.cluster import parse_all
 from jangar.kube.kinds import AGENT_APPROVAL, AGENT_POLICY
 from jangar.planning.plan import RunPlan
 from jangar.planning.policy.rules import Policies
@@ -13,7 +9,6 @@ from jangar.resources.approval import AgentApproval
 from jangar.resources.policy import AgentPolicy
 from jangar.resources.reasons import Reason, RunError
 from jangar.resources.runs.run import AgentRun
-from jangar.settings.operator import OperatorSettings
 
 
 class PolicyCheck:

@@ -1,13 +1,12 @@
 """Deletes finished runs when their TTL is up, slowly enough not to hold up the live ones."""
 
 import asyncio
-from datetime import UTC, datetime
 from typing import Final
 
 import structlog
 
 from jangar.kube.cache import Key
-from jangar.kube.cluster import Cluster, parse_one
+from jangar.kube.cluster import parse_one
 from jangar.kube.kinds import AGENT_RUN
 from jangar.kube.workqueue import DONE, Outcome
 from jangar.planning.retention import expiry

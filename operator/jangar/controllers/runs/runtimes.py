@@ -7,7 +7,9 @@ def job_runtime(context: Context) -> JobRuntime:
 
 
 def runtime_adapters(context: Context) -> dict[str, RuntimeAdapter]:
-    remote = RemoteRuntimes(context.cluster, context.settings, context.shared(RunWaker).wake, context.clock)
+    remote = RemoteRuntimes(
+        context.cluster, context.settings, context.shared(RunWaker).wake, context.clock
+    )
     context.services["remote runtimes"] = remote.run
     return {
         "job": context.shared(job_runtime),

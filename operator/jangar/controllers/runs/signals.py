@@ -19,7 +19,6 @@ from jangar.kube.kinds import AGENT_RUN
 from jangar.planning.workflow import signals
 from jangar.planning.workflow.signals import SignalRefused
 from jangar.resources.runs.run import AgentRun
-from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.ingest.broker import nats_options
 
 log = structlog.get_logger()

@@ -1,10 +1,9 @@
 """Keeps the leader's admission queue in step with the runs in the cluster."""
 
-from collections.abc import Callable
 from contextlib import suppress
 
 from jangar.kube.cache import Key
-from jangar.kube.cluster import Cluster, parse_all
+from jangar.kube.cluster import parse_all
 from jangar.kube.errors import Conflict
 from jangar.kube.kinds import AGENT_RUN
 from jangar.planning.admission import AdmissionQueue, Ticket
@@ -12,7 +11,6 @@ from jangar.resources.agent import Agent
 from jangar.resources.reasons import PARKED, Reason, RunError
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import FINAL_PHASES
-from jangar.settings.operator import OperatorSettings
 
 
 class Slots:

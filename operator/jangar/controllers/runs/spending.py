@@ -5,7 +5,7 @@ on the day that it is entered, so a run that lives past midnight brings nothing 
 """
 
 from collections.abc import Mapping
-from datetime import UTC, date, datetime
+from datetime import date
 
 from jangar.kube.cluster import Cluster, parse_all
 from jangar.kube.kinds import AGENT_RUN, CONFIG_MAP, Json

@@ -1,29 +1,18 @@
 """Stores a summary of each finished run in its Memory."""
 
-import json
-from collections.abc import Callable
-from contextlib import AbstractAsyncContextManager
-from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Final
 
 from jangar.comms.contracts.result import ANSWER_OUTPUT
 from jangar.errors import JangarError
 from jangar.kube.cache import Key
-from jangar.kube.cluster import Cluster, parse_one
-from jangar.kube.events import Recorder
+from jangar.kube.cluster import parse_one
 from jangar.kube.kinds import AGENT_RUN, Json
-from jangar.kube.secrets import read_secret
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
-from jangar.memory import window
-from jangar.memory.entries import MemoryStore
 from jangar.planning.git.repository import PULL_REQUEST_OUTPUT
-from jangar.planning.plan import RUNNER_SPEC_KEY, RunPlan
 from jangar.resources.issues.implementation import ImplementationSpec
-from jangar.resources.memory import Memory
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import Phase
-
 
 #: A summary is retried for this long after its run's end, also by a new leader.
 _RETRY_WINDOW: Final = timedelta(hours=1)

@@ -6,7 +6,7 @@ run, and creating the Job again is safe.
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 from jangar.comms.contracts.result import RunResult, with_overflow
 from jangar.kube.cache import Key
@@ -42,11 +42,15 @@ async def create_owned(cluster: Cluster, kind: Kind, body: Json, run_uid: str) -
 
 class JobRuntime:
     def __init__(
-        self, cluster: Cluster, settings: RunSettings, nats: Callable[[RunPlan], Mapping[str, str]]
+        self,
+        cluster: Cluster,
+        settings: RunSettings,
+        nats: Callable[[RunPlan], Mapping[str, str]],
+        clock: Clock,
     ) -> None:
         self._cluster, self._kube = cluster, cluster.kube
         self._settings = settings
-        self._nats = nats
+        self._nats, self._clock = nats, clock
 
     async def submit(self, plan: RunPlan) -> RuntimeRef:
         nats = self._nats(plan)
@@ -56,7 +60,7 @@ class JobRuntime:
         return plan.ref.model_copy(update={"uid": job.uid})
 
     async def get_status(self, ref: RuntimeRef) -> RuntimeStatus:
-        now = datetime.now(UTC)
+        now = self._clock.now()
         job = _owned(self._cluster.caches[JOB].get(Key(ref.namespace, ref.name)), ref)
         pod = gate.own_pod(job, self.cached_pods(job)) if job else None
         grace = timedelta(seconds=self._settings.start_grace_seconds)
@@ -100,7 +104,9 @@ class JobRuntime:
                 await self._delete(SECRET, metadata)
 
     def cached_pods(self, job: Job) -> list[Pod]:
-        bodies = self._cluster.caches[POD].find(job.metadata.namespace, job.metadata.uid)
+        bodies = self._cluster.caches[POD].find(
+            BY_JOB_UID, job.metadata.namespace, job.metadata.uid
+        )
         return [Pod.model_validate(body) for body in bodies]
 
     async def read_log(self, pod: Pod) -> bytes | None:

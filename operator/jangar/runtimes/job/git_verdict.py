@@ -1,6 +1,6 @@
 """Adds the state of the clone and of the push to an attempt's status. It does no I/O."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from jangar.comms.contracts.git import Push

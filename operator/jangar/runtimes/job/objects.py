@@ -13,6 +13,8 @@ from jangar.runtimes.job.manifests import CONTAINER, GATE, POD_ANNOTATION, TTL_A
 
 #: The Job controller's label on each of a Job's pods.
 JOB_UID_LABEL: Final = "batch.kubernetes.io/controller-uid"
+#: The index that finds a Job's pods.
+BY_JOB_UID: Final = by_field("metadata", "labels", JOB_UID_LABEL)
 _TTL: Final = "ttlSecondsAfterFinished"
 
 

@@ -1,7 +1,7 @@
 """The adapter of the `pool` runtime. All of its lasting state is in the pool's record store."""
 
 from collections.abc import AsyncIterator, Callable, Iterable
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext, suppress
+from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 from datetime import timedelta
 from typing import Final, TypeAlias

@@ -1,11 +1,10 @@
 """A small client of GitHub's REST API, on github.com or GitHub Enterprise."""
 
 import re
-import time
 from collections.abc import AsyncIterator, Mapping
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
-from typing import Any, Final, NamedTuple
+from datetime import datetime, timedelta
+from typing import Any, Final
 
 from yarl import URL
 
@@ -19,11 +18,6 @@ REPOSITORY: Final = re.compile(r"(?!\.+/)[\w.-]{1,100}/(?!\.+$)[\w.-]{1,100}", r
 _MAX_PAGES: Final = 100
 _TOKEN_MARGIN: Final = timedelta(minutes=5)
 _UNSTATED_WAIT_SECONDS: Final = 60
-
-
-class ExpiringToken(NamedTuple):
-    token: Token
-    expires_at: datetime
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,11 @@
 """The two ways to sign in to GitHub: a token, or an App that trades its key for tokens."""
 
 import hashlib
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Final, TypeAlias
 
 import jwt
-
-from jangar.errors import JangarError
 
 #: The keys of an App's Secret, which are the ones that Flux reads.
 APP_ID_KEY: Final = "githubAppID"
@@ -46,5 +43,7 @@ def credentials_in(secret: Mapping[str, str], key: str = "token") -> Credentials
     if not (app_id := secret.get(APP_ID_KEY, "").strip()):
         raise BadCredentials(f'has no key "{APP_ID_KEY}": add the App\'s ID')
     app = App(app_id, secret[PRIVATE_KEY_KEY])
-    app.sign(datetime.fromtimestamp(0, UTC))  # A key that cannot sign is refused now, not in a call.
+    app.sign(
+        datetime.fromtimestamp(0, UTC)
+    )  # A key that cannot sign is refused now, not in a call.
     return app

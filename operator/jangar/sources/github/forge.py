@@ -1,26 +1,20 @@
 """GitHub as a forge. It also serves a plain git server, whose API is then never called."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from http import HTTPStatus
 from typing import Any, Final, Self
 
 from jangar.comms.contracts import git as variables
-from jangar.kube.client import KubeClient
-from jangar.kube.secrets import MissingSecret, read_secret
-from jangar.planning.git.access import TOKEN_KEY
 from jangar.planning.git.repository import GitPlan
 from jangar.resources.reasons import Reason, RunError
 from jangar.sources.client import TrackerClient, TrackerError
 from jangar.sources.github.api import REPOSITORY, GitHub, api_url_of
 from jangar.sources.github.credentials import (
     App,
-    BadCredentials,
     Credentials,
     Token,
     credentials_in,
 )
-from jangar.sources.hosts import HostRefused, check_url
 
 _USERNAME: Final = "x-access-token"
 _UNPROCESSABLE: Final = HTTPStatus.UNPROCESSABLE_ENTITY

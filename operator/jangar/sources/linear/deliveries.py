@@ -26,7 +26,6 @@ from jangar.sources.issues.events import (
     task_in,
 )
 
-
 #: Linear tries again after a minute, an hour and six hours, perhaps with the first timestamp.
 #: Within that time a replay cannot be told from a retry, and neither has any effect twice.
 _OLDEST: Final = timedelta(hours=8)

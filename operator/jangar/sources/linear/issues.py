@@ -1,7 +1,6 @@
 """What Jangar asks of Linear about one issue."""
 
 import hashlib
-import time
 from dataclasses import dataclass
 from typing import Final
 from uuid import UUID
@@ -71,7 +70,9 @@ class LinearIssues(Tracker):
         codes = [(each.get("extensions") or {}).get("code") for each in errors]
         is_limited = reply.status == 429 or "RATELIMITED" in codes
         if is_limited or reply.number("x-ratelimit-requests-remaining") == 0:
-            limited = self.client.pause(url, token.account, _wait_asked_for(reply, self.client.clock.now()))
+            limited = self.client.pause(
+                url, token.account, _wait_asked_for(reply, self.client.clock.now())
+            )
             if is_limited:
                 raise limited
         results = (body.get("data") or {}).values()

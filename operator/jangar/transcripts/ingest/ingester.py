@@ -8,8 +8,6 @@ connects again and makes whatever has been deleted.
 import asyncio
 from contextlib import suppress
 
-import structlog
-
 from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.comms.bus import BusError
 from jangar.comms.nats.connection import NatsConnection, bus_errors
@@ -38,7 +36,6 @@ from jangar.transcripts.store.outage_log import OutageLog, describe
 from jangar.transcripts.store.parsing import Row
 
 _RETRY_SECONDS = 0.5
-_CRASH_PAUSE_SECONDS = 5
 _REPORT_SECONDS = 2
 _ACK, _STILL_WORKING, _GIVE_BACK = "", "+WPI", "-NAK"
 
@@ -59,12 +56,7 @@ async def ingest(
         finally:
             metrics.up.set(0)
 
-    while True:
-        try:
-            await nats.run_sessions(run_session, lambda error: outage.failed(describe(error)))
-        except Exception:  # Runs can go on without the ingester, so this must not end the process.
-            structlog.get_logger().exception("the ingester failed")
-            await asyncio.sleep(_CRASH_PAUSE_SECONDS)
+    await nats.run_sessions(run_session, lambda error: outage.failed(describe(error)))
 
 
 class _Batch:

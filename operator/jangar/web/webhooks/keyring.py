@@ -6,8 +6,6 @@ is missing is looked for when a delivery needs it, since GitHub would not try ag
 """
 
 import asyncio
-import hmac
-import time
 from dataclasses import dataclass, field
 from typing import Final
 
@@ -49,7 +47,9 @@ class Keyring:
     async def run(self) -> None:
         await self._queue.run()
 
-    async def verifies(self, source: ImplementationSource, body: bytearray, signature: bytes) -> bool:
+    async def verifies(
+        self, source: ImplementationSource, body: bytearray, signature: bytes
+    ) -> bool:
         if (entry := self._entries.get(Key(source.namespace, source.name))) is None:
             return False
         await self._look_for_secret(source, entry)
@@ -70,7 +70,9 @@ class Keyring:
         arrived_at = self._clock.monotonic()
         async with entry.first_read:
             if entry.secret is None and (entry.read_at or 0) <= arrived_at:
-                await asyncio.sleep(entry.looked_at + _SECONDS_BETWEEN_LOOKS - self._clock.monotonic())
+                await asyncio.sleep(
+                    entry.looked_at + _SECONDS_BETWEEN_LOOKS - self._clock.monotonic()
+                )
                 entry.looked_at = self._clock.monotonic()
                 await self._read(source, entry)
 

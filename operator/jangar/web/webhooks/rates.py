@@ -5,7 +5,6 @@ flood. So every signature is checked, and refusals count against another limit t
 """
 
 import asyncio
-import time
 
 from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.issues.events import Rejected

@@ -4,7 +4,6 @@ import asyncio
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from datetime import UTC, datetime
 from typing import Final, NamedTuple
 
 import structlog
@@ -19,10 +18,7 @@ from jangar.kube.kinds import IMPLEMENTATION_SOURCE, Json
 from jangar.resources.base import describe
 from jangar.resources.issues.source import ImplementationSource, ImplementationSourceStatus, Receipt
 from jangar.settings.sources import SourceSettings
-from jangar.sources.github import deliveries as github
-from jangar.sources.github.redelivery import new_hooks
-from jangar.sources.issues.events import Ignored, Rejected, WebhookParser
-from jangar.sources.linear import deliveries as linear
+from jangar.sources.issues.events import Ignored, Rejected
 from jangar.web.webhooks.bodies import Bodies, payload_in
 from jangar.web.webhooks.intake import Intake
 from jangar.web.webhooks.keyring import Keyring
@@ -99,7 +95,9 @@ class Webhooks:
             await self._wait_for_source(Key(path["namespace"], path["name"]))
         provider, addressed = PROVIDERS[request.match_info["provider"]], self._addressed(request)
         async with self._bodies.read(request) as body:
-            sources = await self._verified(addressed, body, provider.read_signature(request.headers))
+            sources = await self._verified(
+                addressed, body, provider.read_signature(request.headers)
+            )
             takes = (self._take(each, provider, request.headers, body) for each in sources)
             replies = await asyncio.gather(*takes)
         messages = dict.fromkeys(each.message for each in replies)

@@ -47,7 +47,10 @@ def test_credentials_end_soon_after_the_latest_deadline(access, spec, work):
     ("off", "may"), [("", True), ("a", True), ("a,default", False), ("*", False)]
 )
 def test_the_general_channel_can_be_turned_off_for_a_namespace(access, off, may):
-    assert creds_of(access(general_channel_off=off)).is_allowed("pub", "workflow.general.message") is may
+    assert (
+        creds_of(access(general_channel_off=off)).is_allowed("pub", "workflow.general.message")
+        is may
+    )
 
 
 def test_with_no_key_agents_share_the_operators_credentials(access, tmp_path):

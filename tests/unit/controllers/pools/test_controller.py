@@ -1,8 +1,8 @@
 from types import SimpleNamespace
 
+from jangar.controllers.base.indexes import create_caches
 from prometheus_client import CollectorRegistry
 
-from jangar.controllers.base.indexes import create_caches
 from jangar.controllers.base.metrics import ControllerMetrics
 from jangar.controllers.pools.controller import Pools
 from jangar.kube.cluster import Cluster

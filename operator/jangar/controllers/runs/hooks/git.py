@@ -4,19 +4,14 @@ A push gets its credential only once the status says that the agent has succeede
 failure leads to another attempt, and each step can be repeated after a crash.
 """
 
-import asyncio
-from collections.abc import Callable, Collection
-from contextlib import AbstractAsyncContextManager, suppress
+from contextlib import suppress
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Final
 
 from jangar.comms.contracts.git import Push
-from jangar.controllers.runs.plans import Plans
-from jangar.kube.cluster import Cluster
 from jangar.kube.errors import NotFound, Refused
 from jangar.kube.kinds import POD, SECRET
-from jangar.outbound import guarded_session
 from jangar.planning.git import repository as outputs
 from jangar.planning.lifecycle import Task
 from jangar.planning.observation import Results, RuntimeStatus
@@ -26,9 +21,8 @@ from jangar.resources.metadata import owned_by
 from jangar.resources.reasons import Cause, Reason, RetryPolicy, RunError
 from jangar.resources.runs.status import Phase
 from jangar.runtimes.job.git_pod import PUSH, secret_name
-from jangar.runtimes.job.git_verdict import PUSHING, Due, Pushed, push_failure
-from jangar.sources.client import RateLimited, TrackerClient, TrackerError
-from jangar.sources.github.forge import GitHost
+from jangar.runtimes.job.git_verdict import PUSHING, push_failure
+from jangar.sources.client import RateLimited, TrackerError
 from jangar.sources.issues.report import quoted
 
 #: An outage is retried for this long. GitHub's rate limits last an hour.

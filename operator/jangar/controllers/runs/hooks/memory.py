@@ -1,28 +1,16 @@
 """Gives an attempt the entries of its Memory that fit its task, as `memory.context`."""
 
 import json
-from collections.abc import Callable
-from contextlib import AbstractAsyncContextManager
-from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
 from typing import Final
 
-from jangar.comms.contracts.result import ANSWER_OUTPUT
 from jangar.errors import JangarError
-from jangar.kube.cache import Key
-from jangar.kube.cluster import Cluster, parse_one
-from jangar.kube.events import Recorder
-from jangar.kube.kinds import AGENT_RUN, Json
+from jangar.kube.cluster import Cluster
 from jangar.kube.secrets import read_secret
-from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.memory import window
 from jangar.memory.entries import MemoryStore
-from jangar.planning.git.repository import PULL_REQUEST_OUTPUT
 from jangar.planning.plan import RUNNER_SPEC_KEY, RunPlan
-from jangar.resources.issues.implementation import ImplementationSpec
 from jangar.resources.memory import Memory
 from jangar.resources.runs.run import AgentRun
-from jangar.resources.runs.status import Phase
 
 MEMORY_UNAVAILABLE: Final = "MemoryUnavailable"
 
