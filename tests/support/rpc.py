@@ -11,12 +11,12 @@ from contextlib import suppress
 from itertools import count
 
 import pytest
-from jangar.controllers.base.indexes import create_caches
 
 from jangar.comms.auth import rights
 from jangar.comms.nats.connection import NatsOptions, connect, disconnect
 from jangar.comms.nats.inbox import Inbox, Mail
 from jangar.comms.nats.streams import ensure_stream
+from jangar.controllers.registry import create_caches
 from jangar.controllers.rpc.server import RpcServer
 from jangar.kube import kinds
 from jangar.kube.cluster import Cluster

@@ -5,6 +5,23 @@ from typing import Any, Final
 
 import kopf
 
+from jangar.controllers.base.conditions import INVALID_SPEC
+from jangar.controllers.base.controller import ResourceController
+from jangar.controllers.base.listeners import on_edit
+from jangar.controllers.base.status_writer import StatusWriter
+from jangar.kube.cache import Cache, Listener
+from jangar.kube.indexes import by_field
+from jangar.kube.kinds import AGENT, AGENT_PROVIDER, MEMORY, Kind
+from jangar.kube.workqueue import DONE, Outcome
+from jangar.planning.planner import check_agent
+from jangar.planning.references import require
+from jangar.planning.templates.command import check_provider
+from jangar.resources.agent import Agent
+from jangar.resources.base import GROUP, VERSION
+from jangar.resources.memory import Memory
+from jangar.resources.provider import AgentProvider
+from jangar.resources.reasons import RunError
+
 BY_PROVIDER: Final = by_field("spec", "providerRef", "name")
 BY_MEMORY: Final = by_field("spec", "memoryRef", "name")
 

@@ -6,6 +6,12 @@ from contextlib import contextmanager
 
 import structlog
 
+from jangar.controllers.base.context import Context
+from jangar.controllers.base.controller import Controller
+from jangar.controllers.registry import CONTROLLERS
+from jangar.kube.errors import KubeError
+from jangar.supervisor import Supervisor
+
 log = structlog.get_logger()
 
 

@@ -5,6 +5,19 @@ from typing import Any
 
 import kopf
 
+from jangar.controllers.base.conditions import INVALID_SPEC, UNREACHABLE
+from jangar.controllers.base.controller import ResourceController
+from jangar.controllers.base.status_writer import StatusWriter
+from jangar.errors import Unavailable
+from jangar.kube.cache import Cache
+from jangar.kube.kinds import MEMORY, Kind
+from jangar.kube.secrets import read_secret
+from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
+from jangar.memory.health import BadAddress, check_health
+from jangar.resources.base import GROUP, VERSION
+from jangar.resources.memory import Memory
+from jangar.resources.reasons import RunError
+
 
 class MemoryController(ResourceController[Memory]):
     model, name = Memory, "memories"

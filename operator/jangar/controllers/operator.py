@@ -3,16 +3,24 @@
 import secrets
 import socket
 from collections.abc import Callable
+from functools import partial
 from typing import Final
 
-from jangar.controllers.base.indexes import create_caches
+import kopf
+
+from jangar.clock import Clock
+from jangar.controllers.base.context import Context
 from jangar.controllers.base.informer import Informer
 from jangar.controllers.base.metrics import ControllerMetrics
+from jangar.controllers.leadership import run_controllers
+from jangar.controllers.registry import create_caches
 from jangar.controllers.rpc.server import RpcServer
 from jangar.kube.client import KubeClient
 from jangar.kube.cluster import Cluster
+from jangar.kube.events import Recorder
 from jangar.kube.lease import Elector, Fence
 from jangar.settings.operator import OperatorSettings
+from jangar.supervisor import Service, Supervisor
 from jangar.transcripts.service import Transcripts
 
 #: A watch is reconnected now and then, and that is no fault.

@@ -8,6 +8,16 @@ from typing import Any, Final
 
 import kopf
 
+from jangar.controllers.base.controller import ResourceController
+from jangar.controllers.base.status_writer import StatusWriter
+from jangar.kube.cache import Cache
+from jangar.kube.indexes import by_field
+from jangar.kube.kinds import AGENT_APPROVAL, AGENT_POLICY, Kind
+from jangar.kube.workqueue import DONE, Outcome
+from jangar.resources.approval import AgentApproval
+from jangar.resources.base import GROUP, VERSION
+from jangar.resources.policy import AgentPolicy
+
 BY_RUN_UID: Final = by_field("spec", "runRef", "uid")
 
 

@@ -4,6 +4,21 @@ from typing import Final
 
 import kopf
 
+from jangar.controllers.agents import AgentController, ProviderController
+from jangar.controllers.base.controller import Controller
+from jangar.controllers.issues.redelivery import RedeliveryController
+from jangar.controllers.issues.source import SourceController
+from jangar.controllers.issues.spec import SpecController
+from jangar.controllers.memories import MemoryController
+from jangar.controllers.policies import ApprovalController, PolicyController
+from jangar.controllers.pools.controller import PoolController
+from jangar.controllers.runs.controller import RunController
+from jangar.controllers.runs.jobs import JobController
+from jangar.controllers.runs.retention import RetentionController
+from jangar.controllers.runs.summaries import SummaryController
+from jangar.kube.cache import Cache
+from jangar.kube.kinds import Kind
+
 CONTROLLERS: Final[tuple[type[Controller], ...]] = (
     ProviderController,
     AgentController,

@@ -10,8 +10,8 @@ which takes a fifth of the room and gives Python's collector nothing to walk thr
 
 import json
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from typing import Final, NamedTuple, Self, TypeAlias
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Final, NamedTuple, Self, TypeAlias
 
 from jangar.kube.kinds import Json
 

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from jangar.kube.cache import Cache, Key, Listener
 from jangar.kube.client import KubeClient
 from jangar.kube.errors import Conflict, NotFound, Refused
+from jangar.kube.indexes import BY_UID
 from jangar.kube.kinds import AGENT_RUN, Json, Kind
 from jangar.resources.base import FINALIZER, GROUP, VERSION, Metadata, describe
 from jangar.resources.catalog import AnyResource

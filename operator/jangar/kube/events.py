@@ -7,6 +7,7 @@ from typing import Final
 
 import structlog
 
+from jangar.clock import Clock
 from jangar.kube.client import KubeClient
 from jangar.kube.errors import KubeError
 from jangar.kube.kinds import EVENT, Json

@@ -3,6 +3,7 @@
 from typing import Final
 
 from jangar.kube.cache import Index
+from jangar.kube.kinds import Json
 
 
 def text_at(body: object, *path: str) -> str:

@@ -13,6 +13,7 @@ from typing import Final, TypeAlias
 
 import structlog
 
+from jangar.clock import Clock
 from jangar.kube.client import KubeClient
 from jangar.kube.errors import Conflict, KubeError, KubeUnavailable
 from jangar.kube.kinds import LEASE, Json

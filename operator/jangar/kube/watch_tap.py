@@ -11,6 +11,10 @@ from typing import NamedTuple
 
 import aiohttp
 
+from jangar.clock import Clock
+from jangar.kube.cache import Cache, CacheEntry
+from jangar.kube.kinds import Json, Kind
+
 
 class ResumedWatch(NamedTuple):
     """A watch that went on from `version` after the API server had been away."""

@@ -11,6 +11,7 @@ from typing import Final
 
 import structlog
 
+from jangar.clock import Clock
 from jangar.kube.cache import Key
 from jangar.kube.errors import Conflict, KubeError
 

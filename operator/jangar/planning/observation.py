@@ -6,6 +6,7 @@ from typing import Final
 
 from jangar.resources.reasons import Cause, Reason
 from jangar.resources.runs.status import Artifact, MessageCounts, Phase, Usage
+from jangar.runtimes.git_state import FinishedPush, PendingGitStep
 
 STARTING: Final = Cause(Reason.SUBMITTED, "Waiting for the workload to start")
 

@@ -13,6 +13,7 @@ from functools import wraps
 from typing import Any, Final, ParamSpec
 from uuid import uuid4
 
+from jangar.clock import SYSTEM_CLOCK
 from jangar.kube.errors import KubeUnavailable
 from jangar.planning.observation import RuntimeStatus
 from jangar.planning.plan import RunPlan

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+from jangar.comms.contracts.git import Push
+from jangar.resources.base import Metadata
+
 
 @dataclass(frozen=True)
 class PendingGitStep:

@@ -17,6 +17,7 @@ import aiohttp
 import structlog
 from pydantic import AwareDatetime, TypeAdapter
 
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.comms.contracts.result import MAX_ARTIFACTS, outputs_fit
 from jangar.errors import Unavailable
 from jangar.planning.observation import RuntimeStatus

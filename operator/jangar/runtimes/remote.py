@@ -12,7 +12,9 @@ from typing import Protocol
 
 import structlog
 
+from jangar.clock import Clock
 from jangar.kube.cluster import Cluster
+from jangar.kube.workqueue import release_worker
 from jangar.planning.observation import RuntimeStatus
 from jangar.planning.plan import RunPlan
 from jangar.resources.reasons import Reason, RetryPolicy, RunError

@@ -8,6 +8,8 @@ from aiohttp.typedefs import Handler
 from prometheus_client import CollectorRegistry
 from prometheus_client.aiohttp import make_aiohttp_handler
 
+from jangar.supervisor import Supervisor
+
 #: Says what is wrong, if anything is.
 Check: TypeAlias = Callable[[], str | None]
 

@@ -11,6 +11,7 @@ from typing import Final, TypeVar
 from aiohttp import web
 from prometheus_client import CollectorRegistry, ProcessCollector
 
+from jangar.clock import SYSTEM_CLOCK
 from jangar.controllers.base.metrics import ControllerMetrics
 from jangar.controllers.operator import Operator
 from jangar.errors import JangarError
@@ -19,6 +20,7 @@ from jangar.kube.client import KubeClient
 from jangar.logs import configure_logging
 from jangar.server.probes import probes_app
 from jangar.settings.operator import OperatorSettings, ServerSettings
+from jangar.supervisor import Supervisor
 from jangar.transcripts.service import Transcripts
 from jangar.web.app import create_app
 from jangar.web.callbacks import add_callbacks

@@ -16,8 +16,10 @@ from weakref import WeakValueDictionary
 import aiohttp
 from yarl import URL
 
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.errors import JangarError
 from jangar.outbound import AddressRefused
+from jangar.sources.credentials import ExpiringToken
 from jangar.sources.hosts import HostRefused, check_url
 
 #: A call's timeout includes its wait behind the account's other calls.

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from jangar.errors import JangarError
+
 
 class BadCredentials(JangarError):
     """Says what the Secret lacks, as the rest of a sentence that starts with the Secret's name."""

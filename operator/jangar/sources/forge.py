@@ -4,6 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from typing import Self
 
+from jangar.planning.git.repository import GitPlan
+from jangar.resources.reasons import Reason, RunError
+from jangar.sources.client import TrackerClient
+from jangar.sources.hosts import HostRefused, check_url
+
 
 class Forge(ABC):
     """The server of one run's repository. Each call raises `TrackerError` if it fails."""

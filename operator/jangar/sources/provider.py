@@ -7,6 +7,12 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import ClassVar
 
+from jangar.resources.issues.implementation import ImplementationSpec
+from jangar.resources.issues.issue import Request
+from jangar.resources.issues.source import ImplementationSource, Scope
+from jangar.sources.client import TrackerClient
+from jangar.sources.issues.events import IssueEvent, Rejected
+
 
 class Tracker(ABC):
     """A tracker's API, signed in for one source. Each call raises `TrackerError` if it fails."""

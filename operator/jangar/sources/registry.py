@@ -3,6 +3,20 @@
 from collections.abc import Mapping
 from typing import Final
 
+from jangar.kube.client import KubeClient
+from jangar.kube.secrets import MissingSecret, read_secret
+from jangar.planning.git.access import TOKEN_KEY
+from jangar.planning.git.repository import GitPlan
+from jangar.resources.issues.implementation import Work
+from jangar.resources.issues.source import ImplementationSource
+from jangar.sources.client import TrackerClient
+from jangar.sources.credentials import BadCredentials
+from jangar.sources.forge import Forge, require_allowed_host
+from jangar.sources.github.forge import GitHubForge
+from jangar.sources.github.provider import GitHubProvider
+from jangar.sources.linear.provider import LinearProvider
+from jangar.sources.provider import SourceProvider
+
 #: The keys are those of `jangar.resources.issues.providers.SourceProviderName`.
 PROVIDERS: Final[Mapping[str, SourceProvider]] = {
     "github": GitHubProvider(),

@@ -1,12 +1,17 @@
 """Signs in to a source's tracker. A Secret is read for each use, so a new token counts at once."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from jangar.kube.client import KubeClient
 from jangar.kube.kinds import Json
+from jangar.kube.secrets import MissingSecret, read_secret
 from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.client import TrackerClient, TrackerError
-from jangar.sources.github.credentials import BadCredentials
+from jangar.sources.credentials import BadCredentials
+from jangar.sources.provider import Tracker
+from jangar.sources.registry import provider_of
 
 
 class BadSecret(TrackerError):

@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.hosts import HostRefused, check_url
+from jangar.sources.registry import provider_of
 from jangar.sources.trackers import api_url_of
 
 

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from jangar.kube.cluster import Cluster
 from jangar.kube.errors import KubeError, Refused
+from jangar.kube.indexes import BY_FINALIZER
 from jangar.kube.kinds import AGENT_RUN
 from jangar.resources.base import FINALIZER, describe
 from jangar.resources.reasons import RunError

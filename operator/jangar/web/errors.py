@@ -7,7 +7,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from pydantic import BaseModel
 
-from jangar.comms.artifacts.jetstream import ObjectMissing
+from jangar.comms.artifacts.store import ObjectMissing
 from jangar.errors import JangarError, Unavailable
 from jangar.kube.errors import KubeError
 from jangar.transcripts.errors import InvalidInput, NotConfigured

@@ -7,8 +7,8 @@ from uuid import uuid4
 
 import pytest
 from aiohttp import web
-from jangar.controllers.base.indexes import create_caches
 
+from jangar.controllers.registry import create_caches
 from jangar.dev.nats import NatsServer
 from jangar.kube.client import KubeClient
 from jangar.kube.cluster import Cluster

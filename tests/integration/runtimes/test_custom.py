@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 import pytest
 import trustme
 from aiohttp import web
-from jangar.controllers.base.indexes import create_caches
 
 from jangar import outbound
+from jangar.controllers.registry import create_caches
 from jangar.kube.client import KubeClient
 from jangar.kube.cluster import Cluster
 from jangar.resources.reasons import Reason, RunError

@@ -10,8 +10,9 @@ from aiohttp import web
 from jangar import outbound
 from jangar.resources.issues.issue import Comment, Request
 from jangar.sources.client import RateLimited, TrackerClient, TrackerError
+from jangar.sources.credentials import BadCredentials, Token
 from jangar.sources.github.api import GitHub
-from jangar.sources.github.credentials import BadCredentials, Token, credentials_in
+from jangar.sources.github.credentials import credentials_in
 from jangar.sources.github.issues import GitHubIssues
 from jangar.sources.github.redelivery import ask_again, hooks_of, missed_by
 from jangar.sources.linear.issues import LinearIssues

@@ -1,4 +1,7 @@
-from jangar.kube.cache import Cache, Key
+import pytest
+
+from jangar.kube.cache import Cache, Index, Key
+from jangar.kube.indexes import by_field
 
 KEY = Key("a", "one")
 BY_COLOUR = by_field("colour")

@@ -3,8 +3,8 @@ from types import SimpleNamespace
 
 from aiohttp import web
 from aiohttp.test_utils import TestClient, TestServer
-from jangar.controllers.base.indexes import create_caches
 
+from jangar.controllers.registry import create_caches
 from jangar.kube.cluster import Cluster
 from jangar.kube.kinds import AGENT_RUN
 from jangar.resources.base import FINALIZER

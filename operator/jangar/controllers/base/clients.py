@@ -1,5 +1,10 @@
 """Opens the HTTP clients with which controllers call trackers and forges."""
 
+from jangar.controllers.base.context import Context
+from jangar.outbound import guarded_session
+from jangar.sources.client import TrackerClient
+from jangar.sources.trackers import Trackers
+
 
 def open_tracker_client(context: Context) -> TrackerClient:
     """Each call opens a connection pool of its own, which is closed when leadership ends."""

@@ -3,6 +3,8 @@
 from datetime import datetime
 from typing import Final
 
+from jangar.resources.base import Status
+
 INVALID_SPEC: Final = "InvalidSpec"
 UNREACHABLE: Final = "Unreachable"
 WEBHOOK_DISABLED: Final = "WebhookDisabled"

@@ -1,8 +1,17 @@
 """What the controllers share while this replica is the leader."""
 
 from collections.abc import Callable
+from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
 from typing import Any, Self, TypeVar, cast
+
+from jangar.clock import Clock
+from jangar.controllers.base.metrics import ControllerMetrics
+from jangar.kube.cluster import Cluster
+from jangar.kube.events import Recorder
+from jangar.settings.operator import OperatorSettings
+from jangar.supervisor import Service
+from jangar.transcripts.service import Transcripts
 
 T = TypeVar("T")
 

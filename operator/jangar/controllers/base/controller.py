@@ -7,7 +7,16 @@ from typing import ClassVar, Generic
 import kopf
 from pydantic import ValidationError
 
-from jangar.kube.cluster import ResourceT
+from jangar.controllers.base.conditions import INVALID_SPEC, mark_not_ready
+from jangar.controllers.base.context import Context
+from jangar.controllers.base.listeners import on_edit
+from jangar.controllers.base.status_writer import StatusWriter
+from jangar.kube.cache import Cache, Index, Key, Listener
+from jangar.kube.cluster import ResourceT, kind_of
+from jangar.kube.kinds import Json, Kind
+from jangar.kube.workqueue import DONE, Outcome, WorkQueue
+from jangar.resources.base import FINALIZER, Metadata, Status, describe
+from jangar.resources.reasons import Cause, Reason
 
 
 class Controller(ABC):

@@ -6,13 +6,14 @@ they cost writes, and its peering is not a lock.
 
 import asyncio
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Final
 
 import aiohttp
 import kopf
 import structlog
 
+from jangar.clock import Clock
 from jangar.kube.cache import Cache
 from jangar.kube.client import PAGE_SIZE, KubeClient, open_session
 from jangar.kube.errors import KubeError

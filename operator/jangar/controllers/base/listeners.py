@@ -2,6 +2,11 @@
 
 from collections.abc import Callable
 
+from jangar.kube.cache import Key, Listener
+from jangar.kube.cluster import Cluster
+from jangar.kube.kinds import AGENT_RUN, Json, Kind
+from jangar.resources.base import GROUP
+
 
 def on_change(call: Callable[[Json], None]) -> Listener:
     """Call with an object whenever it is created, changed or deleted."""

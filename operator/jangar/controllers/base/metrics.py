@@ -1,5 +1,7 @@
 """The controller's metrics. No label names a single run."""
 
+from collections.abc import Callable
+
 import aiohttp
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 

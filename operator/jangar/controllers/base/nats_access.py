@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Final
 
+from jangar.clock import Clock
 from jangar.comms.auth import rights
 from jangar.comms.auth.creds import Creds
 from jangar.comms.auth.signer import Signer

@@ -3,6 +3,12 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from jangar.controllers.base.conditions import mark_not_ready, mark_ready
+from jangar.controllers.base.context import Context
+from jangar.kube.cluster import kind_of
+from jangar.resources.base import Metadata
+from jangar.resources.catalog import AnyResource
+
 
 class StatusEvent(NamedTuple):
     reason: str

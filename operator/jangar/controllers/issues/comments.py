@@ -14,6 +14,7 @@ from jangar.comms.bus import BusError
 from jangar.comms.nats.connection import connect, disconnect
 from jangar.comms.nats.inbox import Inbox, Mail, check_text
 from jangar.kube.cluster import Cluster
+from jangar.kube.workqueue import release_worker
 from jangar.planning.runtimes.remote import REMOTE_RUNTIMES
 from jangar.resources.issues.implementation import ImplementationSpec
 from jangar.resources.issues.issue import Answer, Request

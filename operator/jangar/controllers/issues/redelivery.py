@@ -1,17 +1,23 @@
 """Asks a tracker to send failed deliveries again, when a leader starts or a source is edited."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from datetime import timedelta
 from typing import Final
 
 import structlog
 
-from jangar.kube.cache import Key
+from jangar.controllers.base.clients import open_trackers
+from jangar.controllers.base.context import Context
+from jangar.controllers.base.controller import Controller
+from jangar.controllers.base.listeners import on_edit
+from jangar.kube.cache import Key, Listener
 from jangar.kube.cluster import parse_one
-from jangar.kube.kinds import IMPLEMENTATION_SOURCE
+from jangar.kube.kinds import IMPLEMENTATION_SOURCE, Kind
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.client import RateLimited, TrackerError
+from jangar.sources.registry import provider_of
 from jangar.sources.trackers import BadSecret
 from jangar.sources.validation import fault_of
 

@@ -5,6 +5,25 @@ from typing import Any
 
 import kopf
 
+from jangar.controllers.base.clients import open_trackers
+from jangar.controllers.base.conditions import INVALID_SPEC, UNREACHABLE, WEBHOOK_DISABLED
+from jangar.controllers.base.context import Context
+from jangar.controllers.base.controller import ResourceController
+from jangar.controllers.base.listeners import on_edit
+from jangar.controllers.base.status_writer import StatusWriter
+from jangar.controllers.issues.spec import BY_SOURCE
+from jangar.kube.cache import Cache, Key, Listener
+from jangar.kube.cluster import parse_one
+from jangar.kube.indexes import text_at
+from jangar.kube.kinds import IMPLEMENTATION_SOURCE, IMPLEMENTATION_SPEC, Json, Kind
+from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
+from jangar.resources.base import GROUP, VERSION
+from jangar.resources.issues.implementation import SOURCE_ANNOTATION, ImplementationSpec
+from jangar.resources.issues.source import ImplementationSource
+from jangar.resources.reasons import Reason
+from jangar.sources.trackers import BadSecret, read_signing_secret
+from jangar.sources.validation import fault_of
+
 
 class SourceController(ResourceController[ImplementationSource]):
     model, name = ImplementationSource, "implementationsources"

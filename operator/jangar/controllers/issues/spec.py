@@ -4,18 +4,30 @@ It acts on what the spec and its status hold, never on a delivery, so any leader
 another stopped.
 """
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from datetime import datetime, timedelta
 from functools import partial
-from typing import TypeAlias
+from typing import Any, Final, TypeAlias
 
-from jangar.controllers.base.readiness import INVALID_SPEC, STALE
+import kopf
+import structlog
+
+from jangar.controllers.base.clients import open_trackers
+from jangar.controllers.base.conditions import INVALID_SPEC, STALE
+from jangar.controllers.base.context import Context
+from jangar.controllers.base.controller import ResourceController
+from jangar.controllers.base.listeners import on_edit
 from jangar.controllers.base.status_writer import StatusWriter
+from jangar.controllers.issues.comments import Comments
 from jangar.controllers.issues.runs import IssueRuns
+from jangar.kube.cache import Cache, Key, Listener
 from jangar.kube.errors import Refused
-from jangar.kube.workqueue import BACK_OFF, DONE, Outcome, backoff_seconds
+from jangar.kube.indexes import by_field, text_at
+from jangar.kube.kinds import AGENT_RUN, IMPLEMENTATION_SOURCE, IMPLEMENTATION_SPEC, Json, Kind
+from jangar.kube.workqueue import BACK_OFF, DONE, Outcome, backoff_seconds, release_worker
 from jangar.planning.work import check_work
-from jangar.resources.issues.implementation import SOURCE_ANNOTATION, ImplementationSpec
+from jangar.resources.base import GROUP, VERSION
+from jangar.resources.issues.implementation import SOURCE_ANNOTATION, SPEC_LABEL, ImplementationSpec
 from jangar.resources.issues.issue import Answer, Comment, Request, Setback
 from jangar.resources.issues.source import ImplementationSource
 from jangar.resources.reasons import RunError
@@ -23,7 +35,7 @@ from jangar.sources.client import RateLimited, TrackerError
 from jangar.sources.issues import triggers
 from jangar.sources.issues.events import digest
 from jangar.sources.issues.report import report_on
-from jangar.sources.trackers import Tracker
+from jangar.sources.provider import Tracker
 
 TrackerCall: TypeAlias = Callable[[Tracker], Awaitable[None]]
 

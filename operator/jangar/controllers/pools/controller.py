@@ -3,19 +3,27 @@
 Deployments are not watched. One is looked at when it should change, or while workers are missing.
 """
 
+from collections.abc import Mapping
 from datetime import datetime, timedelta
-from typing import Final
+from typing import Any, Final
+
+import kopf
 
 from jangar.comms.pool.subjects import PoolAddress
+from jangar.controllers.base.conditions import INVALID_SPEC, UNREACHABLE
+from jangar.controllers.base.context import Context
+from jangar.controllers.base.controller import ResourceController
 from jangar.controllers.base.dependencies import require_dependencies
+from jangar.controllers.base.listeners import configuration_kinds, on_edit
 from jangar.controllers.base.nats_access import NatsAccess
-from jangar.controllers.base.readiness import INVALID_SPEC, UNREACHABLE
-from jangar.kube.cache import Key
+from jangar.controllers.base.status_writer import StatusWriter
+from jangar.controllers.pools.workers import PoolWorkers
+from jangar.kube.cache import Cache, Key, Listener
 from jangar.kube.errors import Refused
 from jangar.kube.kinds import AGENT_POOL, DEPLOYMENT, SECRET, Json, Kind
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.planning.runtimes.pool import plan_workers
-from jangar.resources.base import Metadata
+from jangar.resources.base import GROUP, VERSION, Metadata
 from jangar.resources.pool import AgentPool, AgentPoolStatus, WorkerStatus
 from jangar.resources.reasons import Reason, RunError
 from jangar.runtimes.pool import manifests

@@ -2,6 +2,18 @@
 
 from collections.abc import Callable
 
+from jangar.comms.pool.subjects import PoolAddress
+from jangar.controllers.base.context import Context
+from jangar.controllers.base.nats_access import NatsAccess
+from jangar.controllers.runs.waker import RunWaker
+from jangar.kube.cache import Key
+from jangar.kube.kinds import AGENT_POOL
+from jangar.runtimes.pool.adapter import PoolRuns, PoolRuntime
+from jangar.runtimes.pool.worker_channel import PoolObserver, WorkerChannel
+from jangar.runtimes.pool.worker_registry import WorkerRegistry
+from jangar.runtimes.protocol import Host
+from jangar.transcripts.ingest.broker import nats_options
+
 
 class PoolWorkers:
     def __init__(self, context: Context) -> None:

@@ -1,5 +1,11 @@
 """Admits a run to its next submit, once it has a plan, the policies' consent and a slot."""
 
+from collections.abc import Sequence
+
+from jangar.controllers.base.context import Context
+from jangar.controllers.runs.hooks.base import AttemptHook
+from jangar.controllers.runs.plan_store import PlanStore
+from jangar.controllers.runs.planner import Planner
 from jangar.controllers.runs.policy_check import PolicyCheck
 from jangar.controllers.runs.slots import Slots
 from jangar.kube.kinds import AGENT_RUN

@@ -4,13 +4,17 @@ An attempt is claimed in the status, by compare-and-swap, before anything is cre
 whoever finds a claim may finish submitting it, and nobody can start a second.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 
 import structlog
 
+from jangar.controllers.base.context import Context
 from jangar.controllers.base.status_writer import StatusWriter
 from jangar.controllers.runs.admission import Admission
+from jangar.controllers.runs.hooks.base import AttemptHook
+from jangar.controllers.runs.plan_store import PlanStore
+from jangar.controllers.runs.policy_check import PolicyCheck
 from jangar.errors import Unavailable
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.planning import lifecycle

@@ -1,17 +1,48 @@
 """The controller of AgentRuns."""
 
+from collections.abc import Mapping
+from typing import Any
+
+import kopf
+import structlog
+
+from jangar.controllers.base.context import Context
+from jangar.controllers.base.controller import ResourceController
+from jangar.controllers.base.listeners import configuration_kinds, on_edit
 from jangar.controllers.base.status_writer import StatusWriter
 from jangar.controllers.runs.admission import Admission
-from jangar.controllers.runs.attempts import Attempts
+from jangar.controllers.runs.attempts import Attempts, wait_or_fail
+from jangar.controllers.runs.hooks.registry import HOOKS
+from jangar.controllers.runs.indexes import (
+    BY_IDEMPOTENCY_KEY,
+    UNSUBMITTED,
+    has_finished,
+    is_at_rest,
+    unsubmitted_runs,
+)
+from jangar.controllers.runs.jobs import on_job_change
+from jangar.controllers.runs.plan_store import PlanStore
+from jangar.controllers.runs.runtimes import runtime_adapters
+from jangar.controllers.runs.signals import SignalRelay
+from jangar.controllers.runs.slots import Slots
+from jangar.controllers.runs.status import RECONCILE_FAILED, RunStatusWriter
+from jangar.controllers.runs.waker import RunWaker
+from jangar.errors import Unavailable
+from jangar.kube.cache import Cache, Key, Listener
+from jangar.kube.errors import Conflict, KubeError
+from jangar.kube.indexes import BY_FINALIZER, BY_UID, text_at
+from jangar.kube.kinds import AGENT_RUN, Json, Kind
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.planning import lifecycle
+from jangar.planning.conditions import show_conditions
 from jangar.planning.lifecycle import Task
 from jangar.planning.workflow import state_machine as workflow
 from jangar.planning.workflow.summary import summarize
-from jangar.resources.base import FINALIZER
-from jangar.resources.reasons import RunError
+from jangar.resources.base import FINALIZER, GROUP, VERSION, Status
+from jangar.resources.reasons import PARKED, Cause, RunError
 from jangar.resources.runs.run import AgentRun
-from jangar.resources.runs.status import Phase
+from jangar.resources.runs.status import FINAL_PHASES, AgentRunStatus, Phase
+from jangar.runtimes.job.manifests import RUN_ANNOTATION
 
 
 class RunController(ResourceController[AgentRun]):

@@ -3,6 +3,13 @@
 from collections.abc import Iterator
 from typing import Final
 
+from jangar.controllers.runs.status import RECONCILE_FAILED
+from jangar.kube.cache import Cache, Index, Key
+from jangar.kube.indexes import text_at
+from jangar.kube.kinds import Json
+from jangar.resources.base import FINALIZER
+from jangar.resources.runs.status import FINAL_PHASES
+
 _TRUE: Final = "true"
 
 

@@ -5,21 +5,37 @@ is stored. Only then does the Job lose its finalizer and get its TTL. The finali
 as still to be done. If an uninstall has removed the finalizer, the missing TTL does.
 """
 
+from collections.abc import Callable, Mapping
 from datetime import datetime
+from typing import Any
 
+import kopf
 import structlog
 
 from jangar.comms.message import Origin
+from jangar.controllers.base.context import Context
+from jangar.controllers.base.controller import Controller
+from jangar.controllers.base.listeners import on_change
+from jangar.controllers.runs.runtimes import job_runtime
 from jangar.errors import Unavailable
-from jangar.kube.cache import Key
+from jangar.kube.cache import Cache, Key, Listener
 from jangar.kube.cluster import Cluster, parse_one
-from jangar.kube.kinds import AGENT_RUN, JOB, Json
+from jangar.kube.indexes import BY_OWNER, text_at
+from jangar.kube.kinds import AGENT_RUN, JOB, POD, Json, Kind
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.planning.plan import RUN_UID_LABEL
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import AgentRunStatus, RuntimeRef
 from jangar.runtimes.job import manifests
-from jangar.runtimes.job.objects import Job, Pod, is_released
+from jangar.runtimes.job.objects import (
+    BY_JOB_UID,
+    Job,
+    Pod,
+    is_over,
+    is_released,
+    trim_job,
+    trim_pod,
+)
 from jangar.runtimes.job.verdict import NODE_SILENCE
 
 log = structlog.get_logger()

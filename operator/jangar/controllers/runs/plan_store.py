@@ -1,5 +1,6 @@
 """Keeps a run's plans in immutable ConfigMaps that the run owns."""
 
+from jangar.controllers.base.context import Context
 from jangar.kube.kinds import CONFIG_MAP
 from jangar.planning.lifecycle import Task
 from jangar.planning.plan import RunPlan, hash_of, plan_name

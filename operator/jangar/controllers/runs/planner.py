@@ -2,8 +2,18 @@
 
 from collections.abc import Sequence
 
+from jangar.controllers.base.context import Context
+from jangar.controllers.base.dependencies import require_dependencies
+from jangar.controllers.runs.hooks.base import AttemptHook
+from jangar.controllers.runs.indexes import runs_with_idempotency_key
+from jangar.kube.cluster import parse_all
+from jangar.kube.kinds import AGENT_RUN
 from jangar.planning.idempotency import check_key
+from jangar.planning.lifecycle import Task
+from jangar.planning.plan import RunPlan
+from jangar.planning.planner import Planned
 from jangar.planning.workflow.steps import plan_any, plan_step
+from jangar.resources.runs.run import AgentRun
 
 
 class Planner:

@@ -1,5 +1,7 @@
 """Checks each submit against the policies as they are at that moment."""
 
+from jangar.controllers.base.context import Context
+from jangar.controllers.policies import BY_RUN_UID
 from jangar.controllers.runs.spending import Spending
 from jangar.kube.cluster import parse_all
 from jangar.kube.kinds import AGENT_APPROVAL, AGENT_POLICY

@@ -1,13 +1,17 @@
 """Deletes finished runs when their TTL is up, slowly enough not to hold up the live ones."""
 
 import asyncio
+from collections.abc import Mapping
 from typing import Final
 
 import structlog
 
-from jangar.kube.cache import Key
+from jangar.controllers.base.context import Context
+from jangar.controllers.base.controller import Controller
+from jangar.controllers.runs.indexes import has_finished
+from jangar.kube.cache import Key, Listener
 from jangar.kube.cluster import parse_one
-from jangar.kube.kinds import AGENT_RUN
+from jangar.kube.kinds import AGENT_RUN, Json, Kind
 from jangar.kube.workqueue import DONE, Outcome
 from jangar.planning.retention import expiry
 from jangar.resources.runs.run import AgentRun

@@ -1,5 +1,14 @@
 """Builds the runtime adapters, one for each value of `runtime.type` that has a workload."""
 
+from jangar.controllers.base.context import Context
+from jangar.controllers.base.nats_access import NatsAccess
+from jangar.controllers.pools.workers import PoolWorkers
+from jangar.controllers.runs.waker import RunWaker
+from jangar.planning.runtimes.remote import REMOTE_RUNTIMES
+from jangar.runtimes.job.adapter import JobRuntime
+from jangar.runtimes.protocol import RuntimeAdapter
+from jangar.runtimes.remote import RemoteRuntimes
+
 
 def job_runtime(context: Context) -> JobRuntime:
     access = NatsAccess(context.settings, context.clock)

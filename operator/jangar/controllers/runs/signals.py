@@ -13,6 +13,7 @@ from jangar.comms.nats.reconnecting_client import ReconnectingClient
 from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.nats.streams import create_if_absent
 from jangar.comms.subjects import SIGNALS
+from jangar.controllers.base.context import Context
 from jangar.kube.cluster import Cluster
 from jangar.kube.errors import KubeError
 from jangar.kube.kinds import AGENT_RUN

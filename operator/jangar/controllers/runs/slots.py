@@ -2,6 +2,9 @@
 
 from contextlib import suppress
 
+from jangar.controllers.base.context import Context
+from jangar.controllers.runs.indexes import has_finished
+from jangar.controllers.runs.waker import RunWaker
 from jangar.kube.cache import Key
 from jangar.kube.cluster import parse_all
 from jangar.kube.errors import Conflict

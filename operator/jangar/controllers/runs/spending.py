@@ -7,7 +7,9 @@ on the day that it is entered, so a run that lives past midnight brings nothing 
 from collections.abc import Mapping
 from datetime import date
 
+from jangar.clock import Clock
 from jangar.kube.cluster import Cluster, parse_all
+from jangar.kube.indexes import BY_FINALIZER
 from jangar.kube.kinds import AGENT_RUN, CONFIG_MAP, Json
 from jangar.resources.base import FINALIZER, Model
 from jangar.resources.runs.run import AgentRun

@@ -3,6 +3,13 @@
 from collections.abc import Iterable, Iterator
 from typing import Final
 
+from jangar.controllers.base.context import Context
+from jangar.controllers.base.status_writer import StatusEvent, StatusWriter
+from jangar.planning.conditions import show_conditions
+from jangar.resources.reasons import Reason, RetryPolicy
+from jangar.resources.runs.run import AgentRun
+from jangar.resources.runs.status import AgentRunStatus, Phase, Progress
+
 #: The condition of a run whose last reconcile failed.
 RECONCILE_FAILED: Final = "ReconcileFailed"
 

@@ -1,13 +1,17 @@
 """Stores a summary of each finished run in its Memory."""
 
+from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import Final
 
 from jangar.comms.contracts.result import ANSWER_OUTPUT
+from jangar.controllers.base.controller import Controller
+from jangar.controllers.runs.hooks.memory import MEMORY_UNAVAILABLE, memory_store_of
+from jangar.controllers.runs.indexes import has_finished
 from jangar.errors import JangarError
-from jangar.kube.cache import Key
+from jangar.kube.cache import Key, Listener
 from jangar.kube.cluster import parse_one
-from jangar.kube.kinds import AGENT_RUN, Json
+from jangar.kube.kinds import AGENT_RUN, Json, Kind
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.planning.git.repository import PULL_REQUEST_OUTPUT
 from jangar.resources.issues.implementation import ImplementationSpec

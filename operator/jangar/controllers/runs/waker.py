@@ -2,6 +2,12 @@
 
 from collections.abc import Callable
 
+from jangar.controllers.base.context import Context
+from jangar.kube.cache import Key
+from jangar.kube.indexes import BY_UID
+from jangar.kube.kinds import AGENT_RUN
+from jangar.resources.runs.status import RuntimeRef
+
 
 class RunWaker:
     """It is built before the AgentRun controller, whose parts need it, and is connected later."""

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import datetime, timedelta
 
+from jangar.clock import Clock
 from jangar.comms.contracts.result import RunResult, with_overflow
 from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster
@@ -19,7 +20,7 @@ from jangar.resources.base import Metadata
 from jangar.resources.reasons import Reason, RunError
 from jangar.resources.runs.status import RuntimeRef
 from jangar.runtimes.job import gate, git_verdict, manifests, verdict
-from jangar.runtimes.job.objects import JOB_UID_LABEL, Job, Pod, Remark
+from jangar.runtimes.job.objects import BY_JOB_UID, JOB_UID_LABEL, Job, Pod, Remark
 from jangar.settings.runs import RunSettings
 
 

@@ -10,6 +10,7 @@ from jangar.planning.observation import STARTING, RuntimeStatus
 from jangar.resources.base import Metadata
 from jangar.resources.reasons import Cause, Reason
 from jangar.resources.runs.status import Phase
+from jangar.runtimes.git_state import FinishedPush, PendingGitStep
 from jangar.runtimes.job import verdict
 from jangar.runtimes.job.git_pod import CLONE, PUSH, secret_name
 from jangar.runtimes.job.objects import Job, Pod, Remark

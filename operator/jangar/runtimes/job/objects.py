@@ -6,6 +6,7 @@ from typing import Final
 from pydantic import Field
 
 from jangar.comms.contracts.result import RunResult
+from jangar.kube.indexes import by_field
 from jangar.kube.kinds import Json
 from jangar.resources.base import FINALIZER, Metadata, Model
 from jangar.runtimes.job.git_pod import PUSH

@@ -27,6 +27,7 @@ from jangar.comms.pool.closing_message import closing_message, subject_of
 from jangar.comms.pool.packets import WORKER_LOST, B, InvalidPacket, Packet
 from jangar.comms.pool.record_store import RecordStore
 from jangar.comms.pool.subjects import PoolAddress
+from jangar.kube.workqueue import release_worker
 from jangar.planning.observation import RuntimeStatus
 from jangar.planning.plan import RunPlan
 from jangar.resources.base import describe

@@ -1,7 +1,9 @@
 """Builds a worker's order from a plan. It has no side effects, so `jangar render` can show it."""
 
+from typing import cast
+
 from jangar.comms.message import Origin
-from jangar.comms.pool.bodies import Order
+from jangar.comms.pool.bodies import AttemptSpec, Order
 from jangar.planning.plan import RunPlan
 from jangar.runtimes.preview import runner_spec
 

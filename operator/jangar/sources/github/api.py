@@ -9,7 +9,8 @@ from typing import Any, Final
 from yarl import URL
 
 from jangar.sources.client import TrackerClient, TrackerError, TrackerResponse, cause_of
-from jangar.sources.github.credentials import App, Credentials, Token
+from jangar.sources.credentials import ExpiringToken, Token
+from jangar.sources.github.credentials import App, Credentials
 
 PUBLIC_API: Final = "https://api.github.com"
 #: `owner/repo`. It goes into paths, so neither part may be dots alone.

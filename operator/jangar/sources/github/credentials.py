@@ -3,9 +3,12 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import Final, TypeAlias
 
 import jwt
+
+from jangar.sources.credentials import BadCredentials, Token, token_in
 
 #: The keys of an App's Secret, which are the ones that Flux reads.
 APP_ID_KEY: Final = "githubAppID"

@@ -1,5 +1,6 @@
 """GitHub as a forge. It also serves a plain git server, whose API is then never called."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from http import HTTPStatus
 from typing import Any, Final, Self
@@ -8,13 +9,10 @@ from jangar.comms.contracts import git as variables
 from jangar.planning.git.repository import GitPlan
 from jangar.resources.reasons import Reason, RunError
 from jangar.sources.client import TrackerClient, TrackerError
+from jangar.sources.credentials import Token
+from jangar.sources.forge import Forge, require_allowed_host
 from jangar.sources.github.api import REPOSITORY, GitHub, api_url_of
-from jangar.sources.github.credentials import (
-    App,
-    Credentials,
-    Token,
-    credentials_in,
-)
+from jangar.sources.github.credentials import App, Credentials, credentials_in
 
 _USERNAME: Final = "x-access-token"
 _UNPROCESSABLE: Final = HTTPStatus.UNPROCESSABLE_ENTITY

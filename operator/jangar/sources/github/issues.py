@@ -7,8 +7,11 @@ from urllib.parse import quote
 
 from jangar.resources.issues.implementation import ImplementationSpec
 from jangar.resources.issues.issue import Request
+from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.client import TrackerError
 from jangar.sources.github.api import REPOSITORY, GitHub
+from jangar.sources.github.redelivery import ask_again, hooks_of
+from jangar.sources.provider import Tracker
 
 #: Room for the difference between the cluster's clock and GitHub's.
 _CLOCK_SKEW: Final = timedelta(days=1)

@@ -3,8 +3,14 @@
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 
+from jangar.resources.issues.source import ImplementationSource, Scope
+from jangar.sources.client import TrackerClient
 from jangar.sources.github import deliveries, redelivery
-from jangar.sources.github.api import PUBLIC_API, GitHub
+from jangar.sources.github.api import PUBLIC_API, REPOSITORY, GitHub
+from jangar.sources.github.credentials import credentials_in
+from jangar.sources.github.issues import GitHubIssues
+from jangar.sources.issues.events import IssueEvent
+from jangar.sources.provider import SourceProvider, Tracker
 
 
 class GitHubProvider(SourceProvider):

@@ -8,6 +8,7 @@ import re
 from collections.abc import Collection
 from typing import Final
 
+from jangar.planning.git.forges import parse_pull_request_url
 from jangar.resources.issues.implementation import ImplementationSpec
 from jangar.resources.issues.issue import Answer
 from jangar.resources.runs.status import Phase

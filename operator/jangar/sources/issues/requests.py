@@ -17,6 +17,7 @@ from jangar.sources.issues.events import (
     digest,
 )
 from jangar.sources.issues.scope import includes
+from jangar.sources.registry import provider_behind
 
 KEPT: Final = 50
 #: For each kind of request, so that comments cannot crowd out a labelling.

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from jangar.resources.issues.implementation import TrackedWork
 from jangar.resources.issues.source import Scope
+from jangar.sources.registry import provider_behind
 
 
 def why_out_of_scope(scope: Scope, work: TrackedWork) -> str | None:

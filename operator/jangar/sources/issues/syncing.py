@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from jangar.planning.git.forges import parse_issue_url, parse_pull_request_url
 from jangar.resources.base import GROUP
 from jangar.resources.issues.implementation import (
     SOURCE_ANNOTATION,

@@ -11,6 +11,7 @@ from jangar.resources.reasons import Reason, RetryPolicy
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import Phase
 from jangar.sources.issues.scope import why_out_of_scope
+from jangar.sources.registry import provider_behind
 
 REQUESTED_BY_ANNOTATION: Final = f"{GROUP}/requested-by"
 _MAX_MESSAGE: Final = 2000

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Final
 from uuid import UUID
 
@@ -10,7 +11,8 @@ from yarl import URL
 from jangar.resources.issues.implementation import ImplementationSpec
 from jangar.resources.issues.issue import Request
 from jangar.sources.client import TrackerClient, TrackerError, TrackerResponse, cause_of
-from jangar.sources.github.credentials import Token
+from jangar.sources.credentials import Token
+from jangar.sources.provider import Tracker
 
 PUBLIC_API: Final = "https://api.linear.app/graphql"
 

@@ -3,8 +3,13 @@
 from collections.abc import Mapping
 from datetime import datetime
 
+from jangar.resources.issues.source import Scope
+from jangar.sources.client import TrackerClient
+from jangar.sources.credentials import token_in
+from jangar.sources.issues.events import IssueEvent
 from jangar.sources.linear import deliveries
 from jangar.sources.linear.issues import PUBLIC_API, LinearIssues
+from jangar.sources.provider import SourceProvider, Tracker
 
 
 class LinearProvider(SourceProvider):

@@ -9,6 +9,7 @@ import asyncio
 from dataclasses import dataclass, field
 from typing import Final
 
+from jangar.clock import Clock
 from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster, parse_one
 from jangar.kube.errors import KubeError, Refused
@@ -16,6 +17,7 @@ from jangar.kube.kinds import IMPLEMENTATION_SOURCE, Json
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome, WorkQueue
 from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.issues.events import Rejected
+from jangar.sources.registry import provider_of
 from jangar.sources.trackers import BadSecret, read_signing_secret, revision_of
 from jangar.web.webhooks.rates import Rates
 

@@ -6,6 +6,7 @@ flood. So every signature is checked, and refusals count against another limit t
 
 import asyncio
 
+from jangar.clock import Clock
 from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.issues.events import Rejected
 from jangar.web.auth.rate_limit import CallerRateLimit

@@ -11,6 +11,7 @@ from aiohttp import web
 from prometheus_client import CollectorRegistry
 from pydantic import ValidationError
 
+from jangar.clock import Clock
 from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster, parse_one
 from jangar.kube.errors import KubeError
@@ -19,6 +20,9 @@ from jangar.resources.base import describe
 from jangar.resources.issues.source import ImplementationSource, ImplementationSourceStatus, Receipt
 from jangar.settings.sources import SourceSettings
 from jangar.sources.issues.events import Ignored, Rejected
+from jangar.sources.provider import SourceProvider
+from jangar.sources.registry import PROVIDERS
+from jangar.supervisor import Service
 from jangar.web.webhooks.bodies import Bodies, payload_in
 from jangar.web.webhooks.intake import Intake
 from jangar.web.webhooks.keyring import Keyring

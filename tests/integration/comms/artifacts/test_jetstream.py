@@ -9,8 +9,8 @@ from jangar.comms.artifacts.jetstream import (
     MAX_CHUNKS,
     JetStreamArtifactStore,
     ObjectAddress,
-    ObjectMissing,
 )
+from jangar.comms.artifacts.store import ObjectMissing
 from jangar.comms.bus import BusRefused, BusUnavailable
 from jangar.comms.nats.connection import NatsOptions, connect, disconnect
 from tests.support.waiting import await_eventually

@@ -1,10 +1,9 @@
 from types import SimpleNamespace
 
-from jangar.controllers.base.indexes import create_caches
 from prometheus_client import CollectorRegistry
 
 from jangar.controllers.base.metrics import ControllerMetrics
-from jangar.controllers.pools.controller import Pools
+from jangar.controllers.registry import create_caches
 from jangar.kube.cluster import Cluster
 from jangar.kube.errors import Refused
 from jangar.kube.kinds import AGENT, AGENT_PROVIDER

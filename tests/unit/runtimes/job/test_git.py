@@ -8,7 +8,7 @@ import pytest
 from jangar.comms.contracts.result import MAX_TERMINATION_BYTES
 from jangar.resources.reasons import Reason
 from jangar.resources.runs.status import Phase
-from jangar.runtimes.job.git_verdict import Due, judge
+from jangar.runtimes.job.git_verdict import judge
 from jangar.runtimes.job.manifests import build_job
 from jangar.runtimes.job.objects import Job, Pod, Remark
 from jangar.settings.runs import RunSettings

@@ -13,7 +13,7 @@ from pydantic_core import to_json
 from jangar.comms import subjects
 from jangar.comms.message import KINDS, ROLES, Message, Origin
 from jangar.transcripts.errors import InvalidInput
-from jangar.transcripts.ingest.dead_letters import Arrival
+from jangar.transcripts.ingest.arrival import Arrival
 from jangar.transcripts.store.timestamps import parse_time
 from tests.support.strategies import damaged, json_values, rough_texts, texts
 

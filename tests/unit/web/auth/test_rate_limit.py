@@ -1,6 +1,6 @@
 import pytest
 
-from jangar.web.auth.rate_limit import BURST, LONGEST_WAIT_SECONDS, PER_SECOND, CallerRateLimit
+from jangar.web.auth.rate_limit import BURST, PER_SECOND, CallerRateLimit
 
 
 def test_a_burst_passes_and_then_requests_wait_and_then_are_refused():

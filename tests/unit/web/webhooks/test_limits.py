@@ -6,9 +6,9 @@ from types import SimpleNamespace
 
 import pytest
 from aiohttp.test_utils import TestClient, TestServer
-from jangar.controllers.base.indexes import create_caches
 from prometheus_client import CollectorRegistry
 
+from jangar.controllers.registry import create_caches
 from jangar.kube.cluster import Cluster
 from jangar.kube.kinds import IMPLEMENTATION_SOURCE
 from jangar.settings.sources import SourceSettings

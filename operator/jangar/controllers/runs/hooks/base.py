@@ -1,5 +1,9 @@
 """The interface for a feature that acts around an attempt, whatever its runtime."""
 
+from jangar.planning.lifecycle import Task
+from jangar.planning.observation import RuntimeStatus
+from jangar.planning.plan import RunPlan
+
 
 class AttemptHook:
     """Override the steps that the feature needs.

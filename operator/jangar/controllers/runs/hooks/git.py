@@ -10,8 +10,13 @@ from datetime import datetime, timedelta
 from typing import Final
 
 from jangar.comms.contracts.git import Push
+from jangar.controllers.base.clients import open_tracker_client
+from jangar.controllers.base.context import Context
+from jangar.controllers.runs.hooks.base import AttemptHook
+from jangar.controllers.runs.plan_store import PlanStore
 from jangar.kube.errors import NotFound, Refused
 from jangar.kube.kinds import POD, SECRET
+from jangar.kube.workqueue import release_worker
 from jangar.planning.git import repository as outputs
 from jangar.planning.lifecycle import Task
 from jangar.planning.observation import Results, RuntimeStatus
@@ -20,10 +25,13 @@ from jangar.resources.base import GROUP, Metadata
 from jangar.resources.metadata import owned_by
 from jangar.resources.reasons import Cause, Reason, RetryPolicy, RunError
 from jangar.resources.runs.status import Phase
+from jangar.runtimes.git_state import PendingGitStep
 from jangar.runtimes.job.git_pod import PUSH, secret_name
 from jangar.runtimes.job.git_verdict import PUSHING, push_failure
 from jangar.sources.client import RateLimited, TrackerError
+from jangar.sources.forge import Forge
 from jangar.sources.issues.report import quoted
+from jangar.sources.registry import open_forge
 
 #: An outage is retried for this long. GitHub's rate limits last an hour.
 RETRY_WINDOW: Final = timedelta(minutes=70)

@@ -3,11 +3,15 @@
 import json
 from typing import Final
 
+from jangar.controllers.base.context import Context
+from jangar.controllers.runs.hooks.base import AttemptHook
 from jangar.errors import JangarError
 from jangar.kube.cluster import Cluster
 from jangar.kube.secrets import read_secret
+from jangar.kube.workqueue import release_worker
 from jangar.memory import window
 from jangar.memory.entries import MemoryStore
+from jangar.planning.lifecycle import Task
 from jangar.planning.plan import RUNNER_SPEC_KEY, RunPlan
 from jangar.resources.memory import Memory
 from jangar.resources.runs.run import AgentRun

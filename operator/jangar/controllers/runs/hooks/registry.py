@@ -3,4 +3,9 @@
 from collections.abc import Callable
 from typing import Final
 
+from jangar.controllers.base.context import Context
+from jangar.controllers.runs.hooks.base import AttemptHook
+from jangar.controllers.runs.hooks.git import GitHook
+from jangar.controllers.runs.hooks.memory import MemoryHook
+
 HOOKS: Final[tuple[Callable[[Context], AttemptHook], ...]] = (GitHook, MemoryHook)

@@ -2,10 +2,11 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from jangar.controllers.runs.hooks.git import PATIENCE, next_try
+from jangar.controllers.runs.hooks.git import next_try
 from jangar.kube.errors import Refused
 from jangar.resources.reasons import Reason, RunError
 from jangar.sources.client import RateLimited, TrackerError
+from tests.node.cluster import PATIENCE
 
 SINCE = datetime(2030, 1, 1, tzinfo=UTC)
 MINUTE = timedelta(minutes=1)
