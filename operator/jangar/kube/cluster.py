@@ -68,7 +68,7 @@ class Cluster:
         return body
 
     async def require_current(self, resource: AnyResource) -> None:
-        """Call this before an act that cannot be undone. A stale cache may hide that it was done."""
+        """Call this before an act that cannot be undone, which a stale cache may hide."""
         live = await self.refresh(kind_of(type(resource)), Key(resource.namespace, resource.name))
         if not live or live["metadata"]["resourceVersion"] != resource.metadata.resource_version:
             raise Conflict(f"{resource} has changed")

@@ -48,7 +48,7 @@ class Elector:
         return steady_time() < self._valid_until
 
     async def run(self, lead: Callable[[Fence], Awaitable[None]]) -> None:
-        """Stand by, and run `lead` whenever this replica leads. Cancelling it hands the Lease on."""
+        """Run `lead` whenever this replica holds the Lease. Cancelling this hands the Lease on."""
         try:
             while True:
                 while not await self._try(self._acquire):

@@ -2,11 +2,11 @@
 
 import shutil
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Final
 
+from jangar.clock import SYSTEM_CLOCK
 from jangar.comms.artifacts.keys import EVENTS_ARTIFACT, LOG_ARTIFACT
 from jangar.comms.contracts import podlog
 from jangar.comms.contracts.result import ArtifactResult, RunResult
@@ -81,7 +81,7 @@ class _PodHost:
 
     def finish(self, publisher: "Publisher", uploads: list[Upload]) -> None:
         limits, signals = self._launch.limits, self._launch.signals
-        latest = time.monotonic() + MAX_FINISH_SECONDS
+        latest = SYSTEM_CLOCK.monotonic() + MAX_FINISH_SECONDS
 
         def deadline() -> float:
             if signals.stopped_at is None:

@@ -8,6 +8,7 @@ from uuid import uuid4
 import pytest
 from aiohttp import web
 
+from jangar.clock import SYSTEM_CLOCK
 from jangar.controllers.registry import create_caches
 from jangar.dev.nats import NatsServer
 from jangar.kube.client import KubeClient
@@ -133,7 +134,7 @@ class JobRig(ShellRig):
         async with KubeClient.connect(kubeconfig=kubeconfig) as kube:
             cluster = Cluster(kube.fenced(host.check_lease), create_caches())
             async with watching(cluster, self.team.namespace, host, JOB, POD):
-                yield JobRuntime(cluster, RunSettings(), lambda plan: {})
+                yield JobRuntime(cluster, RunSettings(), lambda plan: {}, SYSTEM_CLOCK)
 
     def plan(self, runtime=None):
         plan = super().plan(runtime)

@@ -83,7 +83,7 @@ async def test_revoked_app_token_is_not_used_again(caller, github):
 )
 def test_unusable_secret_says_what_it_lacks(secret, cause):
     with pytest.raises(BadCredentials, match=cause):
-        credentials_in(secret).sign()
+        credentials_in(secret)
 
 
 async def test_token_goes_to_no_host_that_is_not_allowed(caller, github):

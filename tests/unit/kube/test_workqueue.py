@@ -3,6 +3,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from jangar.clock import SYSTEM_CLOCK
 from jangar.kube.cache import Key
 from jangar.kube.errors import Conflict, KubeUnavailable
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome, WorkQueue, backoff_seconds
@@ -16,7 +17,7 @@ async def started():
     tasks = []
 
     def start(reconcile, *keys, backoff=lambda _: 3600):
-        queue = WorkQueue("test", reconcile, workers=4, backoff=backoff)
+        queue = WorkQueue("test", reconcile, workers=4, clock=SYSTEM_CLOCK, backoff=backoff)
         for key in keys:
             queue.add(key)
         tasks.append(asyncio.create_task(queue.run()))

@@ -85,14 +85,14 @@ class NatsConnection(Client):
             await listener()
 
     async def publish(self, subject: str, *args: Any, **kwargs: Any) -> None:
-        if self.creds and not self.creds.is_allowed("pub", subject):
-            if not self.creds.is_allowed("pub", relayed(subject)):
+        if self.creds and not self.creds.may("pub", subject):
+            if not self.creds.may("pub", relayed(subject)):
                 raise denial(subject)
             subject = relayed(subject)
         await super().publish(subject, *args, **kwargs)
 
     async def subscribe(self, subject: str, *args: Any, **kwargs: Any) -> Interest:
-        if self.creds and not self.creds.is_allowed("sub", subject):
+        if self.creds and not self.creds.may("sub", subject):
             raise Denied(f"these credentials may not listen to {subject}")
         interest = await super().subscribe(subject, *args, **kwargs)
         interest.next_msg = cancellable(interest.next_msg)  # type: ignore[method-assign]

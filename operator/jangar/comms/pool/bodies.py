@@ -194,7 +194,7 @@ class Order:
                 },
             }:
                 return cls(
-                    spec=cast(RunnerSpec, body["spec"]),
+                    spec=cast(AttemptSpec, body["spec"]),
                     capabilities=_list_field(body, "capabilities", str),
                     pool=typed_field(body, "pool", str, ""),
                     stage=typed_field(body, "stage", str, "") or None,

@@ -41,7 +41,7 @@ class Controller(ABC):
 
     @abstractmethod
     def watches(self) -> Mapping[Kind, Listener]:
-        """Say how each kind's changes queue keys. At the start, each active object counts as new."""
+        """Say how each kind's changes queue keys. At first, each active object counts as new."""
 
     async def start(self) -> None:  # noqa: B027
         """Get ready. No controller watches or reconciles until all have returned from this."""
@@ -50,13 +50,16 @@ class Controller(ABC):
     async def process(self, key: Key) -> Outcome:
         """Bring one key up to date. If this raises, the key is tried again with a backoff."""
 
+    def enqueue(self, key: Key) -> None:
+        self.queue.add(key)
+
     async def _process_timed(self, key: Key) -> Outcome:
         with self.context.metrics.reconcile_seconds.labels(self.name).time():
             return await self.process(key)
 
 
 class ResourceController(Controller, Generic[ResourceT]):
-    """The controller of one of our kinds. It parses each object, and saves its status afterwards."""
+    """The controller of one of our kinds. It parses each object and saves its status."""
 
     model: type[ResourceT]
 

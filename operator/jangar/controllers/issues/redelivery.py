@@ -38,7 +38,7 @@ class RedeliveryController(Controller):
         self._asked: defaultdict[Key, set[str]] = defaultdict(set)
 
     def watches(self) -> Mapping[Kind, Listener]:
-        return {IMPLEMENTATION_SOURCE: on_edit(self.queue.add)}
+        return {IMPLEMENTATION_SOURCE: on_edit(self.enqueue)}
 
     async def process(self, key: Key) -> Outcome:
         body = self.cluster.caches[IMPLEMENTATION_SOURCE].get(key)

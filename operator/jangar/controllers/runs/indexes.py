@@ -18,7 +18,7 @@ def has_finished(run: Json | None) -> bool:
 
 
 def is_at_rest(run: Json) -> bool:
-    """Say whether a reconcile would find nothing to do. Only the run's deletion is still to come."""
+    """Say whether a reconcile would find nothing to do. Only its deletion is still to come."""
     metadata, status = run["metadata"], run.get("status", {})
     return (
         has_finished(run)

@@ -66,15 +66,15 @@ class JobController(Controller):
     def watches(self) -> Mapping[Kind, Listener]:
         return {
             AGENT_RUN: on_change(self._enqueue_jobs_of),
-            **on_job_change(self.cluster, lambda job: self._enqueue(Key.of(job))),
+            **on_job_change(self.cluster, lambda job: self.enqueue(Key.of(job))),
         }
 
     def _enqueue_jobs_of(self, run: Json) -> None:
         namespace, uid = Key.of(run).namespace, run["metadata"]["uid"]
         for key in self.cluster.caches[JOB].find_keys(BY_OWNER, namespace, uid):
-            self._enqueue(key)
+            self.enqueue(key)
 
-    def _enqueue(self, key: Key) -> None:
+    def enqueue(self, key: Key) -> None:
         if not self.cluster.caches[JOB].is_at_rest(key):
             self.queue.add(key)
 

@@ -1,4 +1,4 @@
-"""Relays the signals that come over NATS. Each waits in a stream until it is written onto its run."""
+"""Relays the signals that come over NATS. Each waits in a stream until its run has it."""
 
 from contextlib import suppress
 from typing import Final

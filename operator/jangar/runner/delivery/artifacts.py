@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.comms.artifacts.keys import EVENTS_ARTIFACT, LOG_ARTIFACT, artifact_key
 from jangar.comms.contracts.result import ArtifactResult
 from jangar.comms.contracts.runspec import AGENT_LOG, ArtifactSpec, CapsSpec
@@ -60,8 +61,13 @@ class UploadReader(io.BufferedIOBase):
     """An artifact up to the size that it had, masked and paced. It tells of each new part."""
 
     def __init__(
-        self, upload: Upload, rate_limiter: RateLimiter, on_progress: Callable[[], None]
+        self,
+        upload: Upload,
+        rate_limiter: RateLimiter,
+        on_progress: Callable[[], None],
+        clock: Clock = SYSTEM_CLOCK,
     ) -> None:
+        self._clock = clock
         self._upload = upload
         self._rate_limiter = rate_limiter
         self._on_progress = on_progress
@@ -73,7 +79,7 @@ class UploadReader(io.BufferedIOBase):
         buffer[: len(chunk)] = chunk
         self._position += len(chunk)
         if (new_bytes := self._position - upload.max_position) > 0:
-            time.sleep(self._rate_limiter.pause_after(new_bytes, time.monotonic()))
+            time.sleep(self._rate_limiter.pause_after(new_bytes, self._clock.monotonic()))
             upload.max_position = self._position
             self._on_progress()
         return len(chunk)

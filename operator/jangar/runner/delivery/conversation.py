@@ -4,10 +4,10 @@ import sqlite3
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields
-from datetime import UTC, datetime
 from time import monotonic
 from typing import Final
 
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.comms import subjects
 from jangar.comms.contracts.runspec import CapsSpec
 from jangar.comms.message import KINDS, Message, Origin
@@ -34,7 +34,9 @@ class ConversationWriter:
         log: Callable[[Message], None],
         events: LogFile,
         outbox: Outbox | None,
+        clock: Clock = SYSTEM_CLOCK,
     ) -> None:
+        self._clock = clock
         self.length = 0
         #: By a full outbox.
         self.dropped = 0
@@ -52,7 +54,7 @@ class ConversationWriter:
         self._by_count = RateLimiter(caps["messagesPerSecond"])
         self._by_size = RateLimiter(caps["messageBytesPerSecond"])
         self._reached: set[Cap] = set()
-        self._last_at = datetime.now(UTC)
+        self._last_at = self._clock.now()
         self._lock = threading.RLock()
 
     def record(self, messages: Iterable[AgentMessage], agent: AgentProcess) -> None:
@@ -111,7 +113,7 @@ class ConversationWriter:
 
     def _build(self, agent_message: AgentMessage) -> tuple[Message, bytes]:
         # Conversations are paged by time, so a clock that is set back must not reorder them.
-        now = self._last_at = max(datetime.now(UTC), self._last_at)
+        now = self._last_at = max(self._clock.now(), self._last_at)
         message = self._origin.message(
             self.length + 1,
             now.replace(microsecond=now.microsecond // 1000 * 1000),

@@ -3,11 +3,11 @@
 import asyncio
 import sqlite3
 import threading
-import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Final
 
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.comms.bus import BusError, BusRefused, CredentialsRefused, Denied
 from jangar.comms.circuit_breaker import CircuitBreaker
 from jangar.comms.contracts.runspec import CapsSpec
@@ -22,8 +22,14 @@ _FINISHING_RETRY_SECONDS: Final = 0.25
 
 class Publisher:
     def __init__(
-        self, outbox: Outbox, connect: Connect, caps: CapsSpec, note: Callable[[str], None]
+        self,
+        outbox: Outbox,
+        connect: Connect,
+        caps: CapsSpec,
+        note: Callable[[str], None],
+        clock: Clock = SYSTEM_CLOCK,
     ) -> None:
+        self._clock = clock
         self.sent = 0
         #: Why the last try failed.
         self.last_error: Exception | None = None
@@ -59,7 +65,7 @@ class Publisher:
         self._call_in_loop(self._finishing.set)
         self.wake()
         while not self._done.wait(0.05):
-            if time.monotonic() > min(self._progress_at + stall_seconds, deadline()):
+            if self._clock.monotonic() > min(self._progress_at + stall_seconds, deadline()):
                 self._call_in_loop(self._task.cancel)
                 self._done.wait(1)
                 return
@@ -149,7 +155,7 @@ class Publisher:
                 await self._finishing.wait()
 
     def _record_progress(self) -> None:
-        self._progress_at = time.monotonic()
+        self._progress_at = self._clock.monotonic()
 
     def _call_in_loop(self, function: Callable[[], object]) -> None:
         with suppress(RuntimeError):  # The loop has ended.

@@ -5,12 +5,12 @@ import os
 import signal
 import subprocess
 import threading
-import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from queue import Empty
 from typing import IO, TYPE_CHECKING, Final, NamedTuple
 
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.runner.errors import BinaryNotFound, CannotStart
 from jangar.runner.formats.base import StdinEncoder
 from jangar.runner.process.signals import STOP_SIGNALS, SignalQueue
@@ -44,15 +44,17 @@ class AgentProcess:
         workspace: str,
         stdin: str | None,
         stdin_encoder: StdinEncoder | None,
+        clock: Clock = SYSTEM_CLOCK,
     ) -> None:
         """Starts it, as the leader of a new process group."""
+        self._clock = clock
         #: Set once it has been told to stop, or has ended.
         self.stopping = threading.Event()
         #: Set once its whole group has been killed, so that only what the pipes hold is left.
         self.group_killed = threading.Event()
         self._process = _spawn(command, env, workspace, has_stdin=stdin is not None)
         self.pid = self._process.pid
-        self.started = time.monotonic()
+        self.started = self._clock.monotonic()
         assert self._process.stdout and self._process.stderr
         self.stdout: IO[bytes] = self._process.stdout
         self.stderr: IO[bytes] = self._process.stderr
@@ -76,8 +78,8 @@ class AgentProcess:
         kill_at, deadline_passed, stopped_by = _NEVER, None, None
         while (status := self._process.returncode) is None:
             until = kill_at if self.stopping.is_set() else watchdog.next_deadline.at
-            number = _next_signal(signals, until)
-            now, due = time.monotonic(), watchdog.next_deadline
+            number = _next_signal(signals, until - self._clock.monotonic())
+            now, due = self._clock.monotonic(), watchdog.next_deadline
             is_running = not self.stopping.is_set() and self._process.returncode is None
             if now >= kill_at or (number == stopped_by == signal.SIGINT):
                 number, kill_at = signal.SIGKILL, now + 1
@@ -93,7 +95,7 @@ class AgentProcess:
         self.stopping.set()
         self.close_stdin()
         # A shell dies of the signal at once, while the program below it still says its last words.
-        wait_for_eof(kill_at - time.monotonic() if kill_at < _NEVER else _LINGER_SECONDS)
+        wait_for_eof(kill_at - self._clock.monotonic() if kill_at < _NEVER else _LINGER_SECONDS)
         self.signal(signal.SIGKILL)
         self.group_killed.set()
         return AgentExit(status, deadline_passed, stopped_by)
@@ -116,10 +118,10 @@ class AgentProcess:
         signals.received.put(None)
 
 
-def _next_signal(signals: SignalQueue, until: float) -> int | None:
+def _next_signal(signals: SignalQueue, seconds: float) -> int | None:
     # A signal that the kernel gave to another thread is handled only when this one wakes.
     with suppress(Empty):
-        return signals.received.get(timeout=min(1.0, max(0.0, until - time.monotonic())))
+        return signals.received.get(timeout=min(1.0, max(0.0, seconds)))
     return None
 
 

@@ -2,9 +2,10 @@
 
 import signal
 import threading
-import time
 from queue import SimpleQueue
 from typing import Any, Final, Self
+
+from jangar.clock import SYSTEM_CLOCK, Clock
 
 STOP_SIGNALS: Final = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT)
 _FORWARDED_SIGNALS: Final = (signal.SIGUSR1, signal.SIGUSR2)
@@ -13,7 +14,8 @@ _FORWARDED_SIGNALS: Final = (signal.SIGUSR1, signal.SIGUSR2)
 class SignalQueue:
     """Queues them while it is entered. Only the main thread can catch any."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock = SYSTEM_CLOCK) -> None:
+        self._clock = clock
         #: None only wakes the reader.
         self.received: SimpleQueue[int | None] = SimpleQueue()
         #: When the first signal to stop came, on the monotonic clock.
@@ -32,5 +34,5 @@ class SignalQueue:
 
     def _catch(self, number: int, _frame: object) -> None:
         if number in STOP_SIGNALS and self.stopped_at is None:
-            self.stopped_at = time.monotonic()
+            self.stopped_at = self._clock.monotonic()
         self.received.put(number)

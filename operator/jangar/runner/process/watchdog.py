@@ -1,10 +1,10 @@
 """When the runner itself ends the agent: at its timeout, after a silence, or over its budget."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Final, NamedTuple
 
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.comms.contracts import result as reasons
 
 _NEVER: Final = float("inf")
@@ -21,10 +21,16 @@ class Watchdog:
     """One thread tells it what it hears, and another asks what is due."""
 
     def __init__(
-        self, started: float, timeout: int | None, idle: int | None, wake: Callable[[], None]
+        self,
+        started: float,
+        timeout: int | None,
+        idle: int | None,
+        wake: Callable[[], None],
+        clock: Clock = SYSTEM_CLOCK,
     ) -> None:
+        self._clock = clock
         self._idle, self._wake = idle, wake
-        self._read_at = self._active_at = time.monotonic()
+        self._read_at = self._active_at = self._clock.monotonic()
         message = f"The agent did not finish within {timeout} s"
         self._deadline = StopDeadline(started + (timeout or _NEVER), reasons.TIMEOUT, message)
 
@@ -35,14 +41,14 @@ class Watchdog:
         try:
             yield
         finally:
-            self._read_at = time.monotonic()
+            self._read_at = self._clock.monotonic()
 
     def record_activity(self) -> None:
         """From any thread."""
-        self._active_at = time.monotonic()
+        self._active_at = self._clock.monotonic()
 
     def budget_exceeded(self, overspending: str) -> None:
-        if (now := time.monotonic()) < self._deadline.at:
+        if (now := self._clock.monotonic()) < self._deadline.at:
             self._deadline = StopDeadline(now, reasons.BUDGET_EXCEEDED, overspending)
             self._wake()
 

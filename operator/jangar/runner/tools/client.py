@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Final, NamedTuple
 
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.runner.tools.address import SOCKET_VARIABLE
 from jangar.runner.tools.catalog import MAX_CALL_BYTES, ToolError
 
@@ -26,7 +27,8 @@ class ToolResult(NamedTuple):
 
 
 class ToolCall:
-    def __init__(self, env: Mapping[str, str]) -> None:
+    def __init__(self, env: Mapping[str, str], clock: Clock = SYSTEM_CLOCK) -> None:
+        self._clock = clock
         self._path = env.get(SOCKET_VARIABLE)
         self._socket = socket.socket(socket.AF_UNIX)
 
@@ -55,8 +57,8 @@ class ToolCall:
     def _connect(self) -> None:
         if not self._path:
             raise ToolError(f"this works only inside a run: {SOCKET_VARIABLE} is not set")
-        deadline = time.monotonic() + _START_SECONDS
-        while time.monotonic() < deadline:
+        deadline = self._clock.monotonic() + _START_SECONDS
+        while self._clock.monotonic() < deadline:
             with suppress(FileNotFoundError):
                 return self._socket.connect(self._path)
             time.sleep(0.02)

@@ -1,7 +1,6 @@
 """Handing the run's mail to its agent. It leaves the inbox only when the agent takes it."""
 
 import asyncio
-import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,6 +8,7 @@ from typing import Final
 
 from nats.aio.msg import Msg
 
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.comms.bus import BusError
 from jangar.comms.message import Origin
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
@@ -36,7 +36,9 @@ class Mailbox:
         origin: Origin,
         stdin: AgentStdin | None,
         record: Callable[[AgentMessage], None],
+        clock: Clock = SYSTEM_CLOCK,
     ) -> None:
+        self._clock = clock
         #: By id.
         self.delivered: dict[str, Mail] = {}
         self._connection, self._origin, self._stdin, self._record = (
@@ -52,16 +54,21 @@ class Mailbox:
         """For a tool. Raises `BusError` if NATS is down when the time is up."""
         if wait and self._stdin and self._stdin.is_open and self._connection.exists:
             return await self._intercept_next(wait)
-        deadline = time.monotonic() + wait
+        deadline = self._clock.monotonic() + wait
         while True:
             try:
-                if taken := await self._take(min(deadline - time.monotonic(), _POLL_SECONDS)):
+                if taken := await self._take(
+                    min(deadline - self._clock.monotonic(), _POLL_SECONDS)
+                ):
                     return self._mark_delivered(*taken, "tool")
             except BusError:
-                if not self._connection.exists or time.monotonic() + _RETRY_SECONDS >= deadline:
+                if (
+                    not self._connection.exists
+                    or self._clock.monotonic() + _RETRY_SECONDS >= deadline
+                ):
                     raise
                 await asyncio.sleep(_RETRY_SECONDS)
-            if time.monotonic() >= deadline:
+            if self._clock.monotonic() >= deadline:
                 return None
 
     async def feed_stdin(self) -> None:
@@ -104,7 +111,7 @@ class Mailbox:
             if mail and mail.id in self.delivered:  # Its confirmation was lost.
                 await inbox.settle(nats_message, mail, self._origin.sender)
                 continue
-            if mail and not (mail.expires_at and mail.expires_at < time.time()):
+            if mail and not (mail.expires_at and mail.expires_at < self._clock.now().timestamp()):
                 return nats_message, mail
             with bus_errors("discard a message"):
                 await nats_message.ack()

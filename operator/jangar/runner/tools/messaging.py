@@ -3,16 +3,15 @@
 import asyncio
 import json
 import re
-import time
 import uuid
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
-from datetime import UTC, datetime
 from typing import Any, Final
 
 from nats.aio.msg import Msg
 from nats.js.errors import NoStreamResponseError
 
+from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.comms import subjects
 from jangar.comms.bus import BusError, Denied
 from jangar.comms.message import GENERAL_CHANNEL, Message, Origin
@@ -40,7 +39,9 @@ class MessagingTools:
         origin: Origin,
         mailbox: Mailbox,
         record: Callable[[AgentMessage], None],
+        clock: Clock = SYSTEM_CLOCK,
     ) -> None:
+        self._clock = clock
         self._connection, self._origin, self._mailbox, self._record = (
             connection,
             origin,
@@ -106,7 +107,7 @@ class MessagingTools:
         check_text(text)
         if (mail := self._mailbox.delivered.get(id)) is None:
             raise ToolError(f"this attempt was given no message with the id {id[:40]!r}")
-        if mail.expires_at and mail.expires_at < time.time():
+        if mail.expires_at and mail.expires_at < self._clock.now().timestamp():
             raise ToolError(f"{mail.sender} has stopped waiting for an answer")
         if mail.reply_to and mail.via == "ask":
             await self._call("reply", id=id, to=mail.reply_to, text=text)
@@ -131,7 +132,7 @@ class MessagingTools:
         run = self._origin
         message = Message(
             id=str(uuid.uuid4()),
-            timestamp=datetime.now(UTC),
+            timestamp=self._clock.now(),
             workflow_namespace=run.namespace,
             workflow_name=run.name,
             workflow_uid=run.uid,

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 
+from jangar.clock import Clock
 from jangar.kube.cache import Key
 from jangar.kube.client import KubeClient
 from jangar.kube.errors import KubeError, NotFound
@@ -11,10 +12,10 @@ from jangar.resources.issues.source import ImplementationSource, ImplementationS
 
 
 class Receipts:
-    def __init__(self, kube: KubeClient) -> None:
+    def __init__(self, kube: KubeClient, clock: Clock) -> None:
         self._kube = kube
         self._unwritten: dict[Key, Json] = {}
-        self._queue = WorkQueue("receipts", self._write, workers=2)
+        self._queue = WorkQueue("receipts", self._write, workers=2, clock=clock)
 
     async def run(self) -> None:
         await self._queue.run()

@@ -64,7 +64,7 @@ class Webhooks:
         self._source_changed = asyncio.Event()
         cluster.caches[IMPLEMENTATION_SOURCE].listeners.append(self._on_source)
         self._bodies, self._intake = Bodies(), Intake(cluster)
-        self._receipts, self._metrics = Receipts(cluster.kube), WebhookMetrics(registry)
+        self._receipts, self._metrics = Receipts(cluster.kube, clock), WebhookMetrics(registry)
         self.app = web.Application()
         path = f"{PATH}/{{provider:{'|'.join(PROVIDERS)}}}"
         for rest in ("", "/{namespace}/{name}"):

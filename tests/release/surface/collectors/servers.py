@@ -4,11 +4,13 @@ from unittest.mock import MagicMock
 
 from prometheus_client import CollectorRegistry
 
+from jangar.clock import SYSTEM_CLOCK
 from jangar.controllers.base.metrics import ControllerMetrics
 from jangar.installation.checkup import add_checkup
 from jangar.runtimes.sdk import Report
 from jangar.server.probes import probes_app
 from jangar.settings.operator import OperatorSettings
+from jangar.supervisor import Supervisor
 from jangar.transcripts.metrics import TranscriptMetrics
 from jangar.web.app import create_app
 from jangar.web.callbacks import add_callbacks
@@ -25,7 +27,7 @@ def routes():
     ports = {
         "api": create_app(settings, MagicMock(), MagicMock()),
         "webhook": add_callbacks(_webhooks(registry).app, MagicMock()),
-        "metrics": add_checkup(probes_app(registry), settings),
+        "metrics": add_checkup(probes_app(registry, Supervisor(registry, SYSTEM_CLOCK)), settings),
     }
     for port, app in ports.items():
         for route in app.router.routes():
@@ -88,4 +90,6 @@ def metrics():
 
 
 def _webhooks(registry):
-    return Webhooks(MagicMock(), OperatorSettings.model_construct(), registry, lambda: None)
+    return Webhooks(
+        MagicMock(), OperatorSettings.model_construct(), registry, lambda: None, SYSTEM_CLOCK
+    )

@@ -45,8 +45,6 @@ def test_each_user_has_replies_of_its_own():
     signer, rights = Signer(KEY, ACCOUNT), Rights(("a.*",))
     one, other = (Creds.parse(signer.issue("x", rights, None)) for _ in range(2))
 
-    assert one.is_allowed("sub", f"{one.inbox_prefix}.1") and not one.may(
-        "sub", f"{other.inbox_prefix}.1"
-    )
-    assert one.is_allowed("pub", "a.b") and not one.may("pub", "a.b.c")
+    assert one.may("sub", f"{one.inbox_prefix}.1") and not one.may("sub", f"{other.inbox_prefix}.1")
+    assert one.may("pub", "a.b") and not one.may("pub", "a.b.c")
     assert Creds.parse(signer.issue("all", None, None)).inbox_prefix == "_INBOX"

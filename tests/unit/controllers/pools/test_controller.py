@@ -1,35 +1,40 @@
-from types import SimpleNamespace
+import pytest
 
-from prometheus_client import CollectorRegistry
-
-from jangar.controllers.base.metrics import ControllerMetrics
-from jangar.controllers.registry import create_caches
-from jangar.kube.cluster import Cluster
 from jangar.kube.errors import Refused
-from jangar.kube.kinds import AGENT, AGENT_PROVIDER
-from jangar.resources.pool import AgentPool
-from jangar.settings.operator import OperatorSettings
-from tests.support import manifests, pools
+from jangar.kube.kinds import SECRET
+from tests.support import pools
+
+NATS = "nats://nats.invalid"
 
 
-async def test_pool_says_which_secret_the_operator_may_not_read():
-    async def get(kind, namespace, name):
-        raise Refused("secrets is forbidden", 403)
+async def reconcile_pool(leader, **spec):
+    pool = pools.pool(**spec)
+    await leader.create(pool | {"kind": "AgentPool"})
+    outcome = await leader.reconcile("agentpools", pool["metadata"]["name"])
+    return outcome, pool["metadata"]["name"]
 
-    cluster = Cluster(SimpleNamespace(get=get), create_caches())
-    stored = {"namespace": "default", "uid": "u", "resourceVersion": "1"}
-    stored["creationTimestamp"] = "2030-01-01T00:00:00Z"
-    agent = manifests.agent(metadata=stored, security={"allowedSecrets": ["key"]})
-    cluster.caches[AGENT].put(agent)
-    cluster.caches[AGENT_PROVIDER].put(manifests.provider(metadata=stored))
-    settings = OperatorSettings(nats_url="nats://nats.invalid")
-    metrics = ControllerMetrics(CollectorRegistry())
-    reconciler = Pools(cluster, settings, metrics, host=None, wake_pool=None, aside=None)
-    pool = AgentPool.model_validate(pools.pool(secrets=["key"]))
 
-    outcome = await reconciler.reconcile(pool)
+async def test_pool_says_which_secret_the_operator_may_not_read(lead):
+    leader = await lead(nats_url=NATS)
+    await leader.create_agent(security={"allowedSecrets": ["key"]})
+    leader.kube.failing["get", SECRET] = Refused("secrets is forbidden", 403)
 
-    ready = pool.status.condition("Ready")
-    assert (ready.status, ready.reason) == ("False", "MissingSecret")
-    assert ready.message == 'Secret "key" cannot be read: secrets is forbidden'
+    outcome, name = await reconcile_pool(leader, secrets=["key"])
+
+    message = 'Secret "key" cannot be read: secrets is forbidden'
+    assert leader.ready("AgentPool", name) == ("False", "MissingSecret", message)
     assert outcome.back_off
+
+
+@pytest.mark.parametrize(
+    ("settings", "reason", "backs_off"),
+    [({}, "RuntimeNotAllowed", False), ({"nats_url": NATS}, "MissingAgent", True)],
+)
+async def test_pool_that_cannot_have_workers_gets_no_deployment(lead, settings, reason, backs_off):
+    leader = await lead(**settings)
+
+    outcome, name = await reconcile_pool(leader)
+
+    assert leader.ready("AgentPool", name)[:2] == ("False", reason)
+    assert outcome.back_off is backs_off
+    assert {kind for kind, _ in leader.kube.writes} == {"AgentPool"}

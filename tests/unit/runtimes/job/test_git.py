@@ -101,7 +101,7 @@ def test_failure_in_each_container_shows_its_real_cause(states, status, reason, 
 def test_waiting_for_the_credential_is_no_obstacle():
     waiting = {"waiting": {"reason": "CreateContainerConfigError", "message": NO_SECRET}}
     seen = verdict(waiting, after=6)
-    assert isinstance(seen, Due)
+    assert seen.pending_git_step.container == "clone"
     assert not seen.is_hopeless
 
 

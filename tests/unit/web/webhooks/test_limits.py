@@ -8,6 +8,7 @@ import pytest
 from aiohttp.test_utils import TestClient, TestServer
 from prometheus_client import CollectorRegistry
 
+from jangar.clock import SYSTEM_CLOCK
 from jangar.controllers.registry import create_caches
 from jangar.kube.cluster import Cluster
 from jangar.kube.kinds import IMPLEMENTATION_SOURCE
@@ -34,7 +35,7 @@ async def port(monkeypatch):
         return {"data": {"token": base64.b64encode(deliveries.SIGNING_SECRET.encode()).decode()}}
 
     cluster = Cluster(SimpleNamespace(get=get), create_caches())
-    webhooks = Webhooks(cluster, SourceSettings(), CollectorRegistry(), lambda: None)
+    webhooks = Webhooks(cluster, SourceSettings(), CollectorRegistry(), lambda: None, SYSTEM_CLOCK)
     for name in ("one", "two"):
         metadata = {"namespace": "team", "uid": name, "resourceVersion": "1", "generation": 1}
         metadata["creationTimestamp"] = "2030-01-01T00:00:00Z"
