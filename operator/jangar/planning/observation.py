@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Final
 
+from jangar.planning.git.steps import FinishedPush, PendingGitStep
 from jangar.resources.reasons import Cause, Reason
 from jangar.resources.runs.status import Artifact, MessageCounts, Phase, Usage
-from jangar.runtimes.git_state import FinishedPush, PendingGitStep
 
 STARTING: Final = Cause(Reason.SUBMITTED, "Waiting for the workload to start")
 

@@ -2,9 +2,9 @@
 
 import pytest
 
+from jangar.resources.catalog import KINDS
 from jangar.resources.issues.implementation import SOURCE_ANNOTATION, SPEC_LABEL
 from tests.support import manifests
-from tests.unit.controllers.conftest import KINDS
 
 EDIT = {"metadata": {"annotations": {"edited": "yes"}}}
 WAITING = ("agentruns", "waiting")

@@ -4,7 +4,6 @@ import sqlite3
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields
-from time import monotonic
 from typing import Final
 
 from jangar.clock import SYSTEM_CLOCK, Clock
@@ -138,7 +137,7 @@ class ConversationWriter:
         self.on_queued()
 
     def _pause_after(self, batch: list[_OutboxRow]) -> float:
-        now, size = monotonic(), sum(len(payload) for *_, payload in batch)
+        now, size = self._clock.monotonic(), sum(len(payload) for *_, payload in batch)
         if for_count := self._by_count.pause_after(len(batch), now):
             self.report_cap("messagesPerSecond")
         if for_size := self._by_size.pause_after(size, now):

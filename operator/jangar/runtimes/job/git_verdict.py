@@ -6,11 +6,11 @@ from datetime import datetime, timedelta
 from jangar.comms.contracts.git import Push
 from jangar.comms.contracts.result import RunResult
 from jangar.planning.git.repository import GIT_OUTPUTS
+from jangar.planning.git.steps import FinishedPush, PendingGitStep
 from jangar.planning.observation import STARTING, RuntimeStatus
 from jangar.resources.base import Metadata
 from jangar.resources.reasons import Cause, Reason
 from jangar.resources.runs.status import Phase
-from jangar.runtimes.git_state import FinishedPush, PendingGitStep
 from jangar.runtimes.job import verdict
 from jangar.runtimes.job.git_pod import CLONE, PUSH, secret_name
 from jangar.runtimes.job.objects import Job, Pod, Remark

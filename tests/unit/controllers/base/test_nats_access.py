@@ -8,7 +8,9 @@ from jangar.comms.auth.creds import Creds
 from jangar.controllers.base.nats_access import NatsAccess
 from jangar.resources.pool import AgentPool
 from jangar.settings.operator import OperatorSettings
+from jangar.transcripts.query.pages import START
 from tests.support import manifests
+from tests.support.clock import FakeClock
 from tests.support.planning import planned
 from tests.support.pools import pool
 
@@ -26,7 +28,9 @@ def access(tmp_path):
         for name, text in new_authority().items():
             (tmp_path / name).write_text(text)
         keys = {"nats_creds": tmp_path / CREDS, "nats_signing_key": tmp_path / SIGNING_KEY}
-        return NatsAccess(OperatorSettings(nats_url="nats://127.0.0.1:1", **keys | given), clock or FakeClock())
+        return NatsAccess(
+            OperatorSettings(nats_url="nats://127.0.0.1:1", **keys | given), clock or FakeClock()
+        )
 
     return with_settings
 
@@ -38,16 +42,15 @@ def creds_of(nats, **spec):
 
 @pytest.mark.parametrize(("spec", "work"), [({"timeoutSeconds": 60}, 60), ({}, 7 * 86_400)])
 def test_credentials_end_soon_after_the_latest_deadline(access, spec, work):
+    end = creds_of(access(), **spec).expires_at
+    assert end == START + timedelta(seconds=work, minutes=30 + 10)
 
 
 @pytest.mark.parametrize(
     ("off", "may"), [("", True), ("a", True), ("a,default", False), ("*", False)]
 )
 def test_the_general_channel_can_be_turned_off_for_a_namespace(access, off, may):
-    assert (
-        creds_of(access(general_channel_off=off)).may("pub", "workflow.general.message")
-        is may
-    )
+    assert creds_of(access(general_channel_off=off)).may("pub", "workflow.general.message") is may
 
 
 def test_with_no_key_agents_share_the_operators_credentials(access, tmp_path):

@@ -18,6 +18,7 @@ from jangar.kube.errors import NotFound, Refused
 from jangar.kube.kinds import POD, SECRET
 from jangar.kube.workqueue import release_worker
 from jangar.planning.git import repository as outputs
+from jangar.planning.git.steps import PendingGitStep
 from jangar.planning.lifecycle import Task
 from jangar.planning.observation import Results, RuntimeStatus
 from jangar.planning.plan import RunPlan
@@ -25,7 +26,6 @@ from jangar.resources.base import GROUP, Metadata
 from jangar.resources.metadata import owned_by
 from jangar.resources.reasons import Cause, Reason, RetryPolicy, RunError
 from jangar.resources.runs.status import Phase
-from jangar.runtimes.git_state import PendingGitStep
 from jangar.runtimes.job.git_pod import PUSH, secret_name
 from jangar.runtimes.job.git_verdict import PUSHING, push_failure
 from jangar.sources.client import RateLimited, TrackerError
