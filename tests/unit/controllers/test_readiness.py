@@ -9,6 +9,11 @@ TRACKER_SECRET = manifests.secret("tracker", token="t")
 QUEUES = {"Memory": "memories", "AgentPolicy": "agentpolicies"}
 
 
+@pytest.fixture
+async def leader(lead):
+    return await lead(source_hosts=["127.0.0.1"])
+
+
 async def reconcile(leader, body):
     kind, name = body["kind"], body["metadata"]["name"]
     outcome = await leader.reconcile(QUEUES.get(kind, f"{kind.lower()}s"), name)

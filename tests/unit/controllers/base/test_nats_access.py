@@ -8,9 +8,8 @@ from jangar.comms.auth.creds import Creds
 from jangar.controllers.base.nats_access import NatsAccess
 from jangar.resources.pool import AgentPool
 from jangar.settings.operator import OperatorSettings
-from jangar.transcripts.query.pages import START
 from tests.support import manifests
-from tests.support.clock import FakeClock
+from tests.support.clock import START, FakeClock
 from tests.support.planning import planned
 from tests.support.pools import pool
 

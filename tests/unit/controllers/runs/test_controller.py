@@ -14,7 +14,7 @@ from tests.support.clock import START
 
 RUNNING = RuntimeStatus(Phase.RUNNING, Cause(Reason.RUNNING, "running"), started_at=START)
 SUCCEEDED = RuntimeStatus(Phase.SUCCEEDED, Cause(Reason.COMPLETED, "done"), started_at=START)
-EVICTED = RuntimeStatus(Phase.FAILED, Cause(Reason.EVICTED, "evicted"), started_at=START)
+FAILED = RuntimeStatus(Phase.FAILED, Cause(Reason.AGENT_FAILED, "exit 1"), started_at=START)
 
 
 async def submit(leader, name="run", **spec):
@@ -87,7 +87,7 @@ async def test_run_waits_and_is_polled_only_for_what_no_watch_tells(
 async def test_retry_is_submitted_when_it_is_due_and_not_before(leader):
     await leader.create_agent(defaults={"retryLimit": 1})
     await submit(leader)
-    due = (await report(leader, EVICTED)).look_again_at
+    due = (await report(leader, FAILED)).look_again_at
     leader.runtime.status = RUNNING
 
     leader.clock.advance(seconds=(due - START).total_seconds() - 1)

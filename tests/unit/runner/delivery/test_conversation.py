@@ -1,4 +1,5 @@
 from contextlib import ExitStack, closing
+from types import SimpleNamespace
 
 import pytest
 
@@ -8,6 +9,7 @@ from jangar.comms.outbox import Outbox
 from jangar.runner.delivery.conversation import ConversationWriter
 from jangar.runner.delivery.log_files import LogFile
 from jangar.runner.formats.messages import AgentMessage
+from tests.support.clock import FakeClock
 
 ORIGIN = Origin(namespace="team", name="fix", uid="u", sender="s", agent_id="coder")
 
@@ -24,10 +26,8 @@ class Pauses(list):
 
 
 @pytest.fixture
-def pauses(monkeypatch):
-    pauses = Pauses()
-    monkeypatch.setattr("jangar.runner.delivery.conversation.monotonic", lambda: sum(pauses))
-    return pauses
+def pauses():
+    return Pauses()
 
 
 @pytest.fixture
@@ -36,7 +36,8 @@ def logged():
 
 
 @pytest.fixture
-def start(tmp_path, logged):
+def start(tmp_path, logged, pauses):
+    clock = SimpleNamespace(now=FakeClock().now, monotonic=lambda: sum(pauses))
     with ExitStack() as resources:
 
         def start(outbox_bytes=10**9, **caps):
@@ -44,7 +45,7 @@ def start(tmp_path, logged):
             events = resources.enter_context(closing(LogFile(tmp_path, 10**9)))
             prefix = "workflow.team.fix.u"
             return ConversationWriter(
-                ORIGIN, prefix, DEFAULT_CAPS | caps, logged.append, events, outbox
+                ORIGIN, prefix, DEFAULT_CAPS | caps, logged.append, events, outbox, clock
             )
 
         yield start

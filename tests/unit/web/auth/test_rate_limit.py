@@ -1,7 +1,6 @@
 import pytest
 
-from jangar.comms.outbox import MAX_DELAY_SECONDS
-from jangar.web.auth.rate_limit import BURST, PER_SECOND, CallerRateLimit
+from jangar.web.auth.rate_limit import BURST, MAX_DELAY_SECONDS, PER_SECOND, CallerRateLimit
 
 
 def test_a_burst_passes_and_then_requests_wait_and_then_are_refused():

@@ -32,7 +32,10 @@ async def port(monkeypatch):
 
     async def get(kind, namespace, name):
         reads.append(name)
-        return {"data": {"token": base64.b64encode(deliveries.SIGNING_SECRET.encode()).decode()}}
+        return {
+            "metadata": {"name": name},
+            "data": {"token": base64.b64encode(deliveries.SIGNING_SECRET.encode()).decode()},
+        }
 
     cluster = Cluster(SimpleNamespace(get=get), create_caches())
     webhooks = Webhooks(cluster, SourceSettings(), CollectorRegistry(), lambda: None, SYSTEM_CLOCK)

@@ -2,11 +2,10 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from jangar.controllers.runs.hooks.git import next_try
+from jangar.controllers.runs.hooks.git import RETRY_WINDOW, next_try
 from jangar.kube.errors import Refused
 from jangar.resources.reasons import Reason, RunError
 from jangar.sources.client import RateLimited, TrackerError
-from tests.node.cluster import PATIENCE
 
 SINCE = datetime(2030, 1, 1, tzinfo=UTC)
 MINUTE = timedelta(minutes=1)
@@ -18,7 +17,7 @@ MINUTE = timedelta(minutes=1)
         (TrackerError("no answer"), 0 * MINUTE, timedelta(seconds=5)),
         (TrackerError("away", 502), MINUTE, MINUTE),
         (TrackerError("away", 502), 30 * MINUTE, 5 * MINUTE),
-        (TrackerError("away", 502), PATIENCE, None),
+        (TrackerError("away", 502), RETRY_WINDOW, None),
         (RateLimited("github.com", SINCE + 60 * MINUTE), MINUTE, 59 * MINUTE),
         (RunError(Reason.MISSING_SECRET, "being replaced"), MINUTE, MINUTE),
         (RunError(Reason.HOST_NOT_ALLOWED, "no longer"), MINUTE, None),
