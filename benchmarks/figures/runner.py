@@ -22,7 +22,7 @@ from jangar.comms.contracts.attempt_folder import lay_out
 from jangar.comms.contracts.result import RunResult
 from jangar.comms.contracts.runspec import DEFAULT_CAPS
 from jangar.dev.nats import NatsServer
-from jangar.dev.warden import guarded
+from jangar.dev.cleanup_process import guarded
 
 ROUNDS: Final = 21
 FLOOD_BYTES: Final = 10**9

@@ -8,7 +8,7 @@ import pytest
 
 from jangar.dev.nats import NatsCluster, NatsServer
 from jangar.dev.postgres import PostgresServer
-from jangar.dev.warden import guarded
+from jangar.dev.cleanup_process import guarded
 from tests.support import forking
 from tests.support.chart import ChartStack
 

@@ -18,7 +18,7 @@ from jangar.dev.operator import Operator, Settings
 from jangar.dev.part import Part
 from jangar.dev.postgres import PostgresServer
 from jangar.dev.programs import script_folders
-from jangar.dev.warden import Warden
+from jangar.dev.cleanup_process import Warden
 
 
 class Stack(Cluster):

@@ -17,7 +17,7 @@ from jangar.kube.kinds import AGENT_RUN
 from jangar.resources.base import FINALIZER, describe
 from jangar.resources.reasons import RunError
 from jangar.runtimes.custom.adapter import CALLBACK_PATH
-from jangar.runtimes.custom.ledger import AttemptRecord
+from jangar.runtimes.custom.attempt_record import AttemptRecord
 from jangar.runtimes.protocol import Outage
 from jangar.runtimes.report import MAX_REPORT_BYTES, Report
 

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from jangar.dev.nats import NatsServer
-from jangar.dev.warden import guarded
+from jangar.dev.cleanup_process import guarded
 from tests.support.runner import pod
 
 __all__ = ["pod"]

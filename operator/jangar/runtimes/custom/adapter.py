@@ -20,8 +20,8 @@ from jangar.resources.base import describe
 from jangar.resources.reasons import Cause, Reason, RunError
 from jangar.resources.runs.status import Phase, RuntimeRef
 from jangar.runtimes.background import Background
-from jangar.runtimes.custom.calls import Calls, EndpointRequest, EndpointResponse
-from jangar.runtimes.custom.ledger import AttemptRecord
+from jangar.runtimes.custom.client import Calls, EndpointRequest, EndpointResponse
+from jangar.runtimes.custom.attempt_record import AttemptRecord
 from jangar.runtimes.preview import request_body
 from jangar.runtimes.protocol import Host
 from jangar.runtimes.report import MAX_REPORT_BYTES, Report

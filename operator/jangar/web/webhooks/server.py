@@ -24,10 +24,10 @@ from jangar.sources.provider import SourceProvider
 from jangar.sources.registry import PROVIDERS
 from jangar.supervisor import Service
 from jangar.web.webhooks.bodies import Bodies, payload_in
-from jangar.web.webhooks.intake import Intake
-from jangar.web.webhooks.keyring import Keyring
+from jangar.web.webhooks.spec_writer import Intake
+from jangar.web.webhooks.signing_secrets import Keyring
 from jangar.web.webhooks.metrics import WebhookMetrics
-from jangar.web.webhooks.rates import Rates
+from jangar.web.webhooks.rate_limits import Rates
 from jangar.web.webhooks.receipts import Receipts
 
 log = structlog.get_logger()

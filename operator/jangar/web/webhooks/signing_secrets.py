@@ -19,7 +19,7 @@ from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.issues.events import Rejected
 from jangar.sources.registry import provider_of
 from jangar.sources.trackers import BadSecret, read_signing_secret, revision_of
-from jangar.web.webhooks.rates import Rates
+from jangar.web.webhooks.rate_limits import Rates
 
 #: A larger body is hashed in a thread, so that it cannot hold up the Lease.
 _HASHED_AT_ONCE: Final = 2**18
