@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from jangar.comms.contracts.result import COMPLETED, RunResult
 from jangar.dev.node.host import NODE_NAME, now
 from jangar.dev.node.scheduler import awaits_scheduling
-from jangar.dev.node.status import PodStatus
+from jangar.dev.node.status import PodStatusWriter
 from jangar.kube.client import KubeClient
 from jangar.kube.kinds import POD, Json
 
@@ -37,7 +37,7 @@ async def _complete(kube: KubeClient, pod: Json) -> None:
     namespace, name = pod["metadata"]["namespace"], pod["metadata"]["name"]
     binding = {"metadata": {"name": name}, "target": {"kind": "Node", "name": NODE_NAME}}
     await kube.call("POST", POD.path(namespace, name, "binding"), body=binding)
-    status = PodStatus(pod)
+    status = PodStatusWriter(pod)
     ended = {"exitCode": 0, "message": _RESULT, "startedAt": now(), "finishedAt": now()}
     for container in status.containers:
         container.state = {"terminated": ended}

@@ -17,9 +17,9 @@ from pydantic_core import to_json
 
 from jangar.comms import subjects
 from jangar.comms.message import Message, Origin
+from jangar.dev.cleanup_process import guarded
 from jangar.dev.folder import StackFolder
 from jangar.dev.part import Part
-from jangar.dev.cleanup_process import guarded
 from jangar.transcripts.query.stored import TABLE
 from jangar.transcripts.store.parsing import Row
 

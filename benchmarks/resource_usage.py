@@ -10,7 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from prometheus_client.samples import Sample
 
 from benchmarks.workloads import PATIENCE_SECONDS
-from jangar.dev.operator import Operator
+from jangar.dev.operator import LocalOperator
 from jangar.dev.stack import Stack
 from jangar.kube.client import KubeClient
 
@@ -40,11 +40,11 @@ async def settle(stack: Stack) -> None:
                 return
 
 
-def backlog(operator: Operator) -> float:
+def backlog(operator: LocalOperator) -> float:
     return operator_metric(operator, "jangar_work_queue_depth") if operator.is_running else 0
 
 
-def operator_metric(operator: Operator, name: str) -> float:
+def operator_metric(operator: LocalOperator, name: str) -> float:
     with build_opener(ProxyHandler({})).open(f"{operator.metrics_url}/metrics") as response:
         return sum(each.value for each in _samples(response.read().decode(), name))
 

@@ -11,7 +11,7 @@ from yarl import URL
 from chaos.faults.network import Network
 from chaos.faults.schedule import OPERATORS, Target
 from jangar.dev import operator
-from jangar.dev.operator import Operator
+from jangar.dev.operator import LocalOperator
 from jangar.dev.part import Part
 from jangar.dev.stack import Stack
 from tests.support.team import Team
@@ -34,7 +34,7 @@ class Site:
     network: Network
     #: The namespace, reached past the relays.
     team: Team
-    replicas: list[Operator]
+    replicas: list[LocalOperator]
 
     @property
     def servers(self) -> dict[Target, Part]:
@@ -61,7 +61,7 @@ def new_site(folder: Path) -> Iterator[Site]:
         yield Site(stack, network, Team(stack, NAMESPACE), replicas)
 
 
-def _replica(stack: Stack, network: Network, name: str, pods_nats: str) -> Operator:
+def _replica(stack: Stack, network: Network, name: str, pods_nats: str) -> LocalOperator:
     api = _relayed(network, name, Target.APISERVER, stack.apiserver.url)
     kubeconfig = stack.token_kubeconfig(name, stack.user_token(operator.USER), server=api)
     settings = _SETTINGS | {
@@ -69,9 +69,9 @@ def _replica(stack: Stack, network: Network, name: str, pods_nats: str) -> Opera
         "JANGAR_DATABASE_URL": _relayed(network, name, Target.POSTGRES, stack.postgres.url),
         "JANGAR_AGENT_NATS_URL": pods_nats,
         # One for both, as in the chart, or each takeover would replace the pool's workers.
-        "JANGAR_BASE_URL": Operator(stack.folder, OPERATORS[0]).url,
+        "JANGAR_BASE_URL": LocalOperator(stack.folder, OPERATORS[0]).url,
     }
-    replica = Operator(stack.folder, name)
+    replica = LocalOperator(stack.folder, name)
     return stack.configure_operator(settings, kubeconfig=kubeconfig, replica=replica)
 
 

@@ -21,8 +21,8 @@ from benchmarks.measurements import Row, at_most, at_most_times, say, scaled
 from jangar.comms.contracts.attempt_folder import lay_out
 from jangar.comms.contracts.result import RunResult
 from jangar.comms.contracts.runspec import DEFAULT_CAPS
-from jangar.dev.nats import NatsServer
 from jangar.dev.cleanup_process import guarded
+from jangar.dev.nats import NatsServer
 
 ROUNDS: Final = 21
 FLOOD_BYTES: Final = 10**9

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
+from jangar.dev.cleanup_process import guarded
 from jangar.dev.folder import LOOPBACK
 from jangar.dev.part import Part
-from jangar.dev.cleanup_process import guarded
 from tests.support.programs import program_or_skip
 
 ROOT = Path(__file__).parents[2]

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import psycopg
 import pytest
 
+from jangar.dev.cleanup_process import guarded
 from jangar.dev.nats import NatsCluster, NatsServer
 from jangar.dev.postgres import PostgresServer
-from jangar.dev.cleanup_process import guarded
 from tests.support import forking
 from tests.support.chart import ChartStack
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import psycopg
 import pytest
 
-from jangar.dev.admin import Refused
+from jangar.dev.admin import AdminRefused
 from jangar.kube import kinds
 from tests.support import manifests
 from tests.support.forking import run_jangar
@@ -44,7 +44,7 @@ class Team:
     def call(self, method, path, body=None, media="application/json"):
         try:
             return self._admin.call(method, path, body, media)
-        except Refused as refused:
+        except AdminRefused as refused:
             raise Refusal(refused) from None
 
     def path(self, kind, name=None, sub=""):

@@ -11,7 +11,7 @@ from jangar.dev.errors import StackError
 from jangar.kube.kinds import Kind
 
 
-class Refused(StackError):
+class AdminRefused(StackError):
     def __init__(self, status: int, message: str) -> None:
         super().__init__(f"{status}: {message}")
         self.status = status
@@ -36,7 +36,7 @@ class Admin:
         if response.status >= 400:
             is_status = response.data.startswith(b"{")
             message = response.json()["message"] if is_status else response.data.decode()
-            raise Refused(response.status, message)
+            raise AdminRefused(response.status, message)
         return response.json()
 
     def apply(self, body: Mapping[str, Any], namespace: str) -> None:

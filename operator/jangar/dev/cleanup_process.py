@@ -1,6 +1,6 @@
 """Takes a stack down when the process that owns it dies, even of SIGKILL.
 
-The warden is a process that reads a pipe whose other end only the owner holds.
+A second process reads a pipe whose other end only the owner holds.
 """
 
 import subprocess
@@ -11,7 +11,7 @@ from pathlib import Path
 
 from jangar.dev.folder import StackFolder
 
-# Nearly every warden is dismissed, so it imports nothing until it has work.
+# It is nearly always dismissed, so it imports nothing until it has work.
 _WATCH = """
 import sys
 sys.stdin.buffer.read()
@@ -21,7 +21,7 @@ StackFolder(Path(sys.argv[1])).clear()
 """
 
 
-class Warden:
+class CleanupProcess:
     def __init__(self, folder: StackFolder) -> None:
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", _WATCH, str(folder.path)],
@@ -41,9 +41,9 @@ def guarded(path: Path) -> Iterator[StackFolder]:
     """A folder for parts that must not outlive the block, or this process."""
     folder = StackFolder(path)
     with folder.starting():
-        warden = Warden(folder)
+        cleanup = CleanupProcess(folder)
     try:
         yield folder
     finally:
         folder.clear()
-        warden.dismiss()
+        cleanup.dismiss()

@@ -27,7 +27,7 @@ _CONTEXT = "jangar-dev"
 _SETTLE_SECONDS = 120
 
 
-class Cluster:
+class LocalCluster:
     def __init__(self, folder: StackFolder) -> None:
         self.folder = folder
         self.authority = Authority(folder)

@@ -15,7 +15,7 @@ NAMESPACE = "jangar"
 Settings = Mapping[str, str | None]
 
 
-class Operator(Part):
+class LocalOperator(Part):
     """One replica, on ports of its own."""
 
     def __init__(self, folder: StackFolder, name: str = "operator") -> None:

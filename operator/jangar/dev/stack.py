@@ -10,18 +10,18 @@ from typing import Self
 from jangar.dev import operator as operator_module
 from jangar.dev.binaries import control_plane_binaries, helm_binary
 from jangar.dev.binaries.cache import ProgressCallback
-from jangar.dev.cluster import Cluster
+from jangar.dev.cleanup_process import CleanupProcess
+from jangar.dev.cluster import LocalCluster
 from jangar.dev.errors import StackError
 from jangar.dev.folder import StackFolder, remove_tree
 from jangar.dev.nats import NatsServer
-from jangar.dev.operator import Operator, Settings
+from jangar.dev.operator import LocalOperator, Settings
 from jangar.dev.part import Part
 from jangar.dev.postgres import PostgresServer
 from jangar.dev.programs import script_folders
-from jangar.dev.cleanup_process import Warden
 
 
-class Stack(Cluster):
+class Stack(LocalCluster):
     """Up inside a `with` block, and gone after it, even if this process is killed.
 
     `Stack(path)` alone takes up a stack that another process started in that folder. With no path
@@ -44,7 +44,7 @@ class Stack(Cluster):
         super().__init__(StackFolder(path or Path(tempfile.mkdtemp(prefix="jangar-"))))
         self.nats = NatsServer(self.folder)
         self.postgres = PostgresServer(self.folder)
-        self.operator = Operator(self.folder)
+        self.operator = LocalOperator(self.folder)
         self._is_temporary = path is None
         self._with_operator = operator
         self._with_messaging = messaging
@@ -54,7 +54,7 @@ class Stack(Cluster):
         self._settings = settings or {}
         self._users = users
         self._progress = progress
-        self._warden: Warden | None = None
+        self._cleanup: CleanupProcess | None = None
 
     @property
     def parts(self) -> dict[str, Part]:
@@ -65,7 +65,7 @@ class Stack(Cluster):
     def up(self) -> Self:
         """Build what is missing, start every part, and return when all are ready."""
         with self.folder.starting():
-            self._warden = Warden(self.folder)
+            self._cleanup = CleanupProcess(self.folder)
             try:
                 self._start()
             except BaseException as failure:
@@ -81,9 +81,9 @@ class Stack(Cluster):
 
     def detach(self) -> None:
         """Let the stack outlive this process."""
-        if self._warden:
-            self._warden.dismiss()
-            self._warden = None
+        if self._cleanup:
+            self._cleanup.dismiss()
+            self._cleanup = None
 
     def down(self) -> None:
         """End every part and pod, and remove everything but the logs."""
@@ -115,8 +115,8 @@ class Stack(Cluster):
         *,
         kubeconfig: Path | None = None,
         arguments: Sequence[str] = ("operator",),
-        replica: Operator | None = None,
-    ) -> Operator:
+        replica: LocalOperator | None = None,
+    ) -> LocalOperator:
         """Fix how the stack's own operator runs from its next start. `settings` win over ours."""
         replica = replica or self.operator
         chosen = {**self._operator_settings(), **(settings or {})}
@@ -130,11 +130,11 @@ class Stack(Cluster):
         kubeconfig: Path | None = None,
         arguments: Sequence[str] = ("operator",),
         wait: bool = True,
-    ) -> Operator:
+    ) -> LocalOperator:
         """One more replica, on ports of its own. A `with` block stops it again."""
         names = (f"operator-{number}" for number in count(2))
         name = next(name for name in names if not (self.folder.state / name).exists())
-        replica = Operator(self.folder, name)
+        replica = LocalOperator(self.folder, name)
         self.configure_operator(
             settings, kubeconfig=kubeconfig, arguments=arguments, replica=replica
         )

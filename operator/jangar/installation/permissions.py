@@ -23,7 +23,7 @@ _SELF_ACCESS_REVIEW: Final = Kind(
 _MAX_CONCURRENT_REVIEWS: Final = 16
 
 
-class Permission(NamedTuple):
+class RequiredPermission(NamedTuple):
     """The `resourceAttributes` of a SubjectAccessReview. An empty namespace means cluster-wide."""
 
     verb: str
@@ -34,7 +34,7 @@ class Permission(NamedTuple):
     name: str = ""
 
 
-def operator_permissions(settings: OperatorSettings) -> set[Permission]:
+def operator_permissions(settings: OperatorSettings) -> set[RequiredPermission]:
     permissions = {
         *_permissions("get create update", kinds.CONFIG_MAP, settings.namespace),
         *_permissions("create", kinds.LEASE, settings.namespace),
@@ -61,7 +61,7 @@ def operator_permissions(settings: OperatorSettings) -> set[Permission]:
     return permissions
 
 
-def api_permissions(settings: ServerSettings) -> set[Permission]:
+def api_permissions(settings: ServerSettings) -> set[RequiredPermission]:
     permissions = {
         *_permissions("create", kinds.TOKEN_REVIEW),
         *_permissions("create", kinds.SUBJECT_ACCESS_REVIEW),
@@ -72,7 +72,7 @@ def api_permissions(settings: ServerSettings) -> set[Permission]:
     return permissions
 
 
-async def check_permissions(kube: KubeClient, needed: set[Permission]) -> CheckResult:
+async def check_permissions(kube: KubeClient, needed: set[RequiredPermission]) -> CheckResult:
     try:
         self_review = await kube.create(kinds.SELF_SUBJECT_REVIEW, None, {})
         missing = await _find_missing(kube, sorted(needed))
@@ -92,16 +92,19 @@ async def check_permissions(kube: KubeClient, needed: set[Permission]) -> CheckR
 
 def _permissions(
     verbs: str, kind: Kind, namespace: str = "", *, sub: str = "", name: str = ""
-) -> Iterator[Permission]:
+) -> Iterator[RequiredPermission]:
     return (
-        Permission(verb, kind.group, kind.plural, sub, namespace, name) for verb in verbs.split()
+        RequiredPermission(verb, kind.group, kind.plural, sub, namespace, name)
+        for verb in verbs.split()
     )
 
 
-async def _find_missing(kube: KubeClient, needed: list[Permission]) -> list[Permission]:
+async def _find_missing(
+    kube: KubeClient, needed: list[RequiredPermission]
+) -> list[RequiredPermission]:
     semaphore = asyncio.Semaphore(_MAX_CONCURRENT_REVIEWS)
 
-    async def is_allowed(permission: Permission) -> bool:
+    async def is_allowed(permission: RequiredPermission) -> bool:
         async with semaphore:
             spec = {"resourceAttributes": permission._asdict()}
             return bool(
@@ -114,7 +117,7 @@ async def _find_missing(kube: KubeClient, needed: list[Permission]) -> list[Perm
     ]
 
 
-def _describe(permissions: Iterable[Permission]) -> Iterator[str]:
+def _describe(permissions: Iterable[RequiredPermission]) -> Iterator[str]:
     """Yields phrases such as `create, delete secrets in "team"`."""
     verbs = defaultdict(list)
     for permission in permissions:

@@ -93,7 +93,7 @@ def finish(progress: Progress, cause: Cause, now: datetime) -> None:
 
 
 def _reason_to_stop(task: Task, seen: RuntimeStatus, now: datetime) -> Stop | None:
-    if task.run.is_called_off:
+    if task.run.is_cancel_requested:
         cause = cancellation(task.run)
     elif seen.is_hopeless:
         cause = seen.cause
@@ -109,7 +109,7 @@ def _conclude(task: Task, seen: RuntimeStatus, now: datetime, backoff: timedelta
     if seen.results:
         _record(progress, seen.results)
     if seen.phase is not Phase.SUCCEEDED:
-        if task.run.is_called_off:
+        if task.run.is_cancel_requested:
             cause = cancellation(task.run)
         elif stop := progress.stopping:
             cause = Cause(Reason.parse(stop.reason, Reason.AGENT_FAILED), stop.message)

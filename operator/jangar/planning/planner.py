@@ -15,7 +15,7 @@ from jangar.planning.policy.allowlists import check_access
 from jangar.planning.policy.facts import facts_of
 from jangar.planning.policy.reserved import MASKED_SECRETS, checked_workload
 from jangar.planning.policy.rules import Policies
-from jangar.planning.references import Directory, References, resolve
+from jangar.planning.references import References, ResourceLookup, resolve
 from jangar.planning.runtimes.config import JobConfig, check_nesting
 from jangar.planning.runtimes.remote import remote_config
 from jangar.planning.templates import command
@@ -61,7 +61,7 @@ class StepScope:
 
 
 def plan_run(
-    run: AgentRun, directory: Directory, settings: RunSettings, step: StepScope | None = None
+    run: AgentRun, directory: ResourceLookup, settings: RunSettings, step: StepScope | None = None
 ) -> Planned:
     """Raises `RunError` for a run that must wait for a reference, or can never start."""
     remote = remote_config(run)

@@ -23,7 +23,7 @@ _WHEN_MISSING: dict[type[AnyResource], Reason] = {
 }
 
 
-class Directory(Protocol):
+class ResourceLookup(Protocol):
     """Where objects are looked up: the operator's cache, or a set of files."""
 
     def find(self, kind: type[ResourceT], namespace: str, name: str) -> ResourceT | None: ...
@@ -42,7 +42,7 @@ class References:
     overrides_memory: bool
 
 
-def resolve(run: AgentRun, directory: Directory, fallback_memory: str | None) -> References:
+def resolve(run: AgentRun, directory: ResourceLookup, fallback_memory: str | None) -> References:
     namespace = run.namespace
     agent = require(directory, Agent, namespace, run.spec.agent_ref.name)
     provider = require(directory, AgentProvider, namespace, agent.spec.provider_ref.name)
@@ -53,7 +53,9 @@ def resolve(run: AgentRun, directory: Directory, fallback_memory: str | None) ->
     return References(agent, provider, work, implementation_uid, memory, chosen != usual)
 
 
-def require(directory: Directory, kind: type[ResourceT], namespace: str, name: str) -> ResourceT:
+def require(
+    directory: ResourceLookup, kind: type[ResourceT], namespace: str, name: str
+) -> ResourceT:
     if found := directory.find(kind, namespace, name):
         return found
     raise RunError(
@@ -62,7 +64,7 @@ def require(directory: Directory, kind: type[ResourceT], namespace: str, name: s
     )
 
 
-def _work(run: AgentRun, directory: Directory) -> tuple[Work, str | None]:
+def _work(run: AgentRun, directory: ResourceLookup) -> tuple[Work, str | None]:
     if run.spec.implementation:
         return run.spec.implementation.inline, None
     if reference := run.spec.implementation_spec_ref:
@@ -74,7 +76,7 @@ def _work(run: AgentRun, directory: Directory) -> tuple[Work, str | None]:
     )
 
 
-def _usual_memory(agent: Agent, directory: Directory, fallback: str | None) -> str | None:
+def _usual_memory(agent: Agent, directory: ResourceLookup, fallback: str | None) -> str | None:
     if agent.spec.memory_ref:
         return agent.spec.memory_ref.name
     memories = directory.find_all(Memory, agent.namespace)

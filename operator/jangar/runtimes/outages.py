@@ -8,7 +8,7 @@ from jangar.resources.reasons import Reason, RunError
 from jangar.runtimes.protocol import Outage
 
 
-class Wait(NamedTuple):
+class OutageReason(NamedTuple):
     reason: Reason
     meaning: str
 
@@ -20,6 +20,8 @@ class Wait(NamedTuple):
             raise RunError(self.reason, f"{self.meaning}: {error}") from error
 
 
-TO_SUBMIT: Final = Wait(Reason.SUBMIT_DELAYED, "The submit will be tried again")
-TO_LOOK: Final = Wait(Reason.RUNTIME_UNREACHABLE, "How the attempt stands is not known")
-TO_CANCEL: Final = Wait(Reason.RUNTIME_UNREACHABLE, "The attempt has yet to be told to stop")
+TO_SUBMIT: Final = OutageReason(Reason.SUBMIT_DELAYED, "The submit will be tried again")
+TO_LOOK: Final = OutageReason(Reason.RUNTIME_UNREACHABLE, "How the attempt stands is not known")
+TO_CANCEL: Final = OutageReason(
+    Reason.RUNTIME_UNREACHABLE, "The attempt has yet to be told to stop"
+)

@@ -20,7 +20,7 @@ from jangar.planning.plan import RunPlan
 from jangar.resources.reasons import Reason, RetryPolicy, RunError
 from jangar.resources.runs.status import RuntimeRef
 from jangar.runtimes.custom.adapter import CustomRuntime
-from jangar.runtimes.outages import TO_CANCEL, TO_LOOK, TO_SUBMIT, Wait
+from jangar.runtimes.outages import TO_CANCEL, TO_LOOK, TO_SUBMIT, OutageReason
 from jangar.runtimes.plugins import Plugins
 from jangar.runtimes.protocol import Host, RuntimeAdapter
 from jangar.settings.remote import RemoteSettings
@@ -75,7 +75,7 @@ class RemoteRuntimes:
             log.warning("an attempt cannot be told to stop", error=str(error))
 
     @asynccontextmanager
-    async def _calling(self, ref: RuntimeRef, wait: Wait) -> AsyncIterator[RuntimeAdapter]:
+    async def _calling(self, ref: RuntimeRef, wait: OutageReason) -> AsyncIterator[RuntimeAdapter]:
         async with release_worker():
             with wait.in_an_outage():
                 yield await self._adapter(ref)

@@ -50,12 +50,12 @@ class _CallbackHandler:
         if semaphore.locked():
             return _error_response(429, "too many reports at once: send it again")
         try:
-            if (ledger := await self._authenticate(request, semaphore)) is None:
+            if (record := await self._authenticate(request, semaphore)) is None:
                 return _error_response(
                     401, "the token is not this attempt's, or its run was deleted"
                 )
             body = await request.clone(client_max_size=MAX_REPORT_BYTES).read()
-            return await _record_report(ledger, Report.model_validate_json(body))
+            return await _record_report(record, Report.model_validate_json(body))
         except web.HTTPRequestEntityTooLarge:
             return _error_response(413, f"a report may have {MAX_REPORT_BYTES // 1024} KiB at most")
         except ValidationError as error:
@@ -74,18 +74,18 @@ class _CallbackHandler:
             return None
         try:
             async with semaphore:
-                ledger = await AttemptRecord.find(self._kube, **request.match_info)
+                record = await AttemptRecord.find(self._kube, **request.match_info)
         except Refused:  # a namespace that the operator does not serve
             return None
-        return ledger if ledger and ledger.admits(bearer[1]) else None
+        return record if record and record.admits(bearer[1]) else None
 
 
-async def _record_report(ledger: AttemptRecord, report: Report) -> web.Response:
-    final_report = await ledger.record(report) if report.is_final else await ledger.result()
+async def _record_report(record: AttemptRecord, report: Report) -> web.Response:
+    final_report = await record.record(report) if report.is_final else await record.result()
     if final_report:
         # Do this for a repeated report too: the operator may have crashed just after recording the
         # first one.
-        await ledger.wake_leader()
+        await record.wake_leader()
     if final_report and final_report.to_json() != report.to_json():
         return _error_response(410, f"the attempt has ended already, as {final_report.phase}")
     return web.Response(status=204)

@@ -6,9 +6,9 @@ import nats
 import pytest
 
 from jangar.comms.auth.authority import SERVER_CONFIG
+from jangar.dev.cleanup_process import guarded
 from jangar.dev.nats import NatsServer
 from jangar.dev.programs import find_program
-from jangar.dev.cleanup_process import guarded
 from tests.support.chart import render
 
 

@@ -4,7 +4,11 @@ from itertools import product
 
 import pytest
 
-from jangar.installation.permissions import Permission, api_permissions, operator_permissions
+from jangar.installation.permissions import (
+    RequiredPermission,
+    api_permissions,
+    operator_permissions,
+)
 from jangar.settings.operator import OperatorSettings
 from jangar.web.auth.access import READ_GENERAL
 from tests.support.chart import EVERYTHING, render
@@ -18,7 +22,7 @@ def permissions_in(role):
         keys = ("verbs", "apiGroups", "resources", "resourceNames")
         for verb, group, path, name in product(*(rule.get(key, [""]) for key in keys)):
             resource, _, sub = path.partition("/")
-            yield Permission(
+            yield RequiredPermission(
                 verb, group, resource, sub, role["metadata"].get("namespace", ""), name
             )
 
@@ -90,5 +94,5 @@ def test_the_general_channel_has_a_role_though_jangars_namespace_is_not_served()
     role = render({"namespaces": ["red"]}).one("Role", "jangar-general-reader")
     verb, resource, name = READ_GENERAL
     assert list(permissions_in(role)) == [
-        Permission(verb, "agents.jangar.dev", resource, "", "jangar", name)
+        RequiredPermission(verb, "agents.jangar.dev", resource, "", "jangar", name)
     ]

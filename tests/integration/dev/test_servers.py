@@ -3,9 +3,9 @@ import psycopg
 import pytest
 from nats.js.errors import APIError
 
+from jangar.dev.cleanup_process import guarded
 from jangar.dev.errors import StackError
 from jangar.dev.nats import NatsServer
-from jangar.dev.cleanup_process import guarded
 from tests.support.waiting import await_eventually
 
 

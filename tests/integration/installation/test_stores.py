@@ -11,8 +11,8 @@ import pytest
 from nats.js import api
 
 from jangar.comms.nats.streams import STREAM
-from jangar.dev.nats import NatsServer
 from jangar.dev.cleanup_process import guarded
+from jangar.dev.nats import NatsServer
 from jangar.installation.stores import check_nats, check_postgres
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.ingest.broker import CONSUMER

@@ -20,7 +20,7 @@ from jangar.comms.message import Message
 from jangar.comms.nats.connection import NatsOptions
 from jangar.comms.nats.relay import open_relay
 from jangar.comms.nats.streams import STREAM, ensure_stream
-from jangar.comms.pool.bodies import DeadLetter, Offer, PacketKind
+from jangar.comms.pool.bodies import DeadLetterOrder, Offer, PacketKind
 from jangar.comms.pool.packets import Packet
 from jangar.comms.pool.record_store import MAX_INLINE_BYTES, RecordStore
 from jangar.comms.pool.subjects import PoolAddress
@@ -432,7 +432,7 @@ async def test_unreadable_order_fails_its_run_and_is_dead_lettered(bench):
     )
     ended = await bench.ends(plan)
     assert (ended.cause.reason, ended.results.is_fatal) == (Reason.RUNNER_FAILED, True)
-    letter = await bench.records.read(DeadLetter, plan.ref.name)
+    letter = await bench.records.read(DeadLetterOrder, plan.ref.name)
     assert (letter.trace_id, letter.body.cause) == (plan.uid, ended.cause.message)
     await bench.alerted("FatalResult")
 

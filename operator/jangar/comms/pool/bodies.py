@@ -54,7 +54,7 @@ class Body(Protocol):
 
 
 @dataclass(frozen=True)
-class Heartbeat:
+class WorkerHeartbeat:
     """A worker's whole state, so that a new leader can do without a handshake."""
 
     kind: ClassVar[PacketKind] = PacketKind.HEARTBEAT
@@ -91,7 +91,7 @@ class Heartbeat:
         )
 
 
-class Hello(Heartbeat):
+class Hello(WorkerHeartbeat):
     """A worker's handshake, which the operator answers with a `Welcome`."""
 
     kind = PacketKind.HELLO
@@ -252,7 +252,7 @@ class Result:
 
 
 @dataclass(frozen=True)
-class DeadLetter:
+class DeadLetterOrder:
     """Marks an attempt that failed in a way that no retry can mend."""
 
     kind: ClassVar[PacketKind] = PacketKind.DEAD_LETTER

@@ -73,8 +73,8 @@ class IssueRuns:
     async def _note(self, spec: ImplementationSpec, request: Request, run: AgentRun) -> None:
         assert spec.spec.issue
         triggers.give(spec, triggers.started(request, run))
-        is_stopped = run.is_finished or run.is_called_off
-        if triggers.is_called_off(spec.spec.issue, request) and not is_stopped:
+        is_stopped = run.is_finished or run.is_cancel_requested
+        if triggers.is_cancel_requested(spec.spec.issue, request) and not is_stopped:
             changes = {"metadata": {"uid": run.uid}, "spec": {"cancel": True}}
             written = await self.cluster.kube.patch(AGENT_RUN, run.namespace, run.name, changes)
             self.cluster.caches[AGENT_RUN].put(written)
@@ -85,7 +85,7 @@ class IssueRuns:
         for request in spec.spec.issue.requests:
             if request.kind == "label" and request.id in in_flight:
                 run = await self._find(spec, request)
-                return bool(run and not (run.is_finished or run.is_called_off))
+                return bool(run and not (run.is_finished or run.is_cancel_requested))
         return False
 
     async def _find(self, spec: ImplementationSpec, request: Request) -> AgentRun | None:

@@ -51,9 +51,9 @@ class Attempts:
     async def advance(self, task: Task, writer: StatusWriter) -> Outcome:
         ref = task.progress.runtime_ref
         try:
-            if ref and (ref.uid or task.run.is_called_off):
+            if ref and (ref.uid or task.run.is_cancel_requested):
                 return await self._follow(task, ref)
-            if task.run.is_called_off:
+            if task.run.is_cancel_requested:
                 raise RunError(*lifecycle.cancellation(task.run))
             if ref:
                 return await self._resume(task, writer)

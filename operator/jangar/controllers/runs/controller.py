@@ -131,7 +131,7 @@ class RunController(ResourceController[AgentRun]):
 
     async def _begin_workflow(self, run: AgentRun) -> Outcome:
         try:
-            if run.is_called_off:
+            if run.is_cancel_requested:
                 raise RunError(*lifecycle.cancellation(run))
             planned = await self._admission.admit(Task.of(run))
             await self._plans.store(planned.plan)

@@ -8,7 +8,7 @@ from pathlib import Path
 import structlog
 from aiohttp import web
 
-from jangar.dev.cluster import Cluster
+from jangar.dev.cluster import LocalCluster
 from jangar.dev.folder import LOOPBACK, StackFolder
 from jangar.dev.node.container import can_mount
 from jangar.dev.node.fork_server import ForkServer
@@ -21,7 +21,7 @@ from jangar.kube.client import KubeClient
 _OPEN_FILES = 10_240  # Each running container needs several file descriptors.
 
 
-async def serve(cluster: Cluster) -> None:
+async def serve(cluster: LocalCluster) -> None:
     node = cluster.node
     scratch = cluster.folder.data("node/root")
     fork_server = ForkServer()
@@ -59,7 +59,7 @@ def main() -> None:
     structlog.configure(logger_factory=structlog.WriteLoggerFactory())
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(_OPEN_FILES, hard)), hard))
-    asyncio.run(serve(Cluster(StackFolder(Path(sys.argv[1])))))
+    asyncio.run(serve(LocalCluster(StackFolder(Path(sys.argv[1])))))
 
 
 main()

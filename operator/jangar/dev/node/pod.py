@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import structlog
 
+from jangar.dev.admin import AdminRefused
 from jangar.dev.folder import remove_tree
 from jangar.dev.node.container import ContainerProcess
 from jangar.dev.node.environment import environment_of
@@ -16,9 +17,9 @@ from jangar.dev.node.host import NodeContext, PodSetupError, now, retry_while_un
 from jangar.dev.node.logs import ContainerLog
 from jangar.dev.node.pod_data import PodDataReader
 from jangar.dev.node.process_spec import build_process_spec
-from jangar.dev.node.status import ContainerStatusBuilder, PodStatus
+from jangar.dev.node.status import ContainerStatusBuilder, PodStatusWriter
 from jangar.dev.node.volumes import VolumeFolder, set_up_volumes
-from jangar.kube.errors import Conflict, KubeError, Refused
+from jangar.kube.errors import Conflict, KubeError
 from jangar.kube.kinds import POD, Json
 
 _MIN_GRACE_SECONDS = 2
@@ -36,7 +37,7 @@ class _Stopping(Exception):
 class PodWorker:
     def __init__(self, context: NodeContext, pod: Json) -> None:
         self.key = (pod["metadata"]["namespace"], pod["metadata"]["name"])
-        self.status = PodStatus(pod)
+        self.status = PodStatusWriter(pod)
         self._context = context
         self._pod = pod
         self._uid = pod["metadata"]["uid"]
@@ -210,5 +211,5 @@ class PodWorker:
             await self._changed.wait()
             try:
                 await retry_while_unavailable(write)
-            except (Refused, Conflict) as error:
+            except (AdminRefused, Conflict) as error:
                 log.warning("status refused", pod="/".join(self.key), cause=str(error))

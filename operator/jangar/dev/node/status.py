@@ -46,7 +46,7 @@ class ContainerStatusBuilder:
         }
 
 
-class PodStatus:
+class PodStatusWriter:
     def __init__(self, pod: Json) -> None:
         """Starts from the status that the pod has, which matters after a restart of the node."""
         spec, known = pod["spec"], pod["status"]

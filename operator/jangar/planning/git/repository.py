@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 from jangar.comms.contracts.git import COMMITTER_EMAIL, COMMITTER_NAME, GitSpec
 from jangar.comms.contracts.runspec import AGENT_LOG, WORKSPACE, RunnerSpec
 from jangar.planning.git.forges import DEFAULT_FORGE, detect_forge, parse_issue_url
-from jangar.planning.references import Directory, References, require
+from jangar.planning.references import References, ResourceLookup, require
 from jangar.planning.work import normalised
 from jangar.resources.base import Model, SecretKeyReference
 from jangar.resources.issues.implementation import ImplementationSpec, Provenance, Work
@@ -71,7 +71,7 @@ class GitPlan(Model):
 
 
 def plan_git(
-    run: AgentRun, references: References, directory: Directory, workflow: AgentRun | None
+    run: AgentRun, references: References, directory: ResourceLookup, workflow: AgentRun | None
 ) -> GitPlan | None:
     """If `run` is a step, `workflow` is the whole run, whose work names every step's branch."""
     defaults = references.agent.spec.defaults.git
@@ -133,7 +133,7 @@ def is_same_repository(one: str, other: str) -> bool:
     return canonical(one) == canonical(other)
 
 
-def _work_of(run: AgentRun, directory: Directory) -> Work | None:
+def _work_of(run: AgentRun, directory: ResourceLookup) -> Work | None:
     if reference := run.spec.implementation_spec_ref:
         return require(directory, ImplementationSpec, run.namespace, reference.name).spec
     return run.spec.implementation.inline if run.spec.implementation else None

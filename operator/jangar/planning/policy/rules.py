@@ -9,7 +9,7 @@ from typing import Final, Self, get_args
 from jangar.planning.plan import Facts, RunPlan
 from jangar.planning.policy.images import image_spellings
 from jangar.planning.policy.patterns import fits
-from jangar.planning.references import Directory
+from jangar.planning.references import ResourceLookup
 from jangar.resources.approval import AgentApproval
 from jangar.resources.policy import AgentPolicy, Decision, Match, PolicySpec, PolicyStatus, Rule
 from jangar.resources.reasons import Reason, RunError
@@ -46,7 +46,7 @@ class Policies:
     all: Sequence[Policy]
 
     @classmethod
-    def of(cls, directory: Directory, namespace: str, default: PolicySpec | None) -> Self:
+    def of(cls, directory: ResourceLookup, namespace: str, default: PolicySpec | None) -> Self:
         found = sorted(directory.find_all(AgentPolicy, namespace), key=lambda each: each.name)
         policies = [Policy(each.name, str(each.metadata.generation), each.spec) for each in found]
         if default:

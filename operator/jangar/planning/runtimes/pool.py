@@ -19,7 +19,7 @@ from jangar.planning.planner import (
 from jangar.planning.policy.allowlists import check_access
 from jangar.planning.policy.images import full_image_name
 from jangar.planning.policy.reserved import checked_workload
-from jangar.planning.references import Directory, require, resolve
+from jangar.planning.references import ResourceLookup, require, resolve
 from jangar.planning.runtimes.config import JobConfig
 from jangar.planning.runtimes.pool_config import PoolConfig
 from jangar.resources.pool import AgentPool
@@ -34,7 +34,7 @@ def is_on_pool(run: AgentRun) -> bool:
     return runtime.type == "pool" or (run.is_workflow and "pool" in runtime.config)
 
 
-def plan_workers(pool: AgentPool, directory: Directory, settings: RunSettings) -> RunPlan:
+def plan_workers(pool: AgentPool, directory: ResourceLookup, settings: RunSettings) -> RunPlan:
     """What a worker's pod holds. It has no work yet."""
     spec = {"agentRef": pool.spec.agent_ref, "implementation": {"inline": {"text": "none"}}}
     run = _in_workers_pod(AgentRun.model_validate({"metadata": pool.metadata, "spec": spec}), pool)
@@ -64,7 +64,7 @@ def plan_workers(pool: AgentPool, directory: Directory, settings: RunSettings) -
 
 
 def plan_on_pool(
-    run: AgentRun, directory: Directory, settings: RunSettings, step: StepScope | None = None
+    run: AgentRun, directory: ResourceLookup, settings: RunSettings, step: StepScope | None = None
 ) -> Planned:
     """Raises `RunError` for a run that must wait for a reference, or can never start."""
     config = PoolConfig.parse(run.spec.runtime.config)
@@ -97,7 +97,7 @@ def _in_workers_pod(run: AgentRun, pool: AgentPool) -> AgentRun:
 
 
 def _unmet_wishes(
-    run: AgentRun, workers: RunPlan, directory: Directory, settings: RunSettings
+    run: AgentRun, workers: RunPlan, directory: ResourceLookup, settings: RunSettings
 ) -> Iterator[tuple[Reason, str]]:
     spec, own, theirs = run.spec, run.spec.workload, workers.workload
     if spec.agent_ref.name != workers.agent:

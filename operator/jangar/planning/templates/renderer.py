@@ -117,7 +117,7 @@ class Renderer:
         self, template: str, where: str, *, is_script: bool = False, is_path: bool = False
     ) -> str:
         pieces = []
-        outline = shell.Outline()
+        outline = shell.PartialScript()
         for part in parse(template, where):
             text = part if isinstance(part, str) else self.value(part, is_path=is_path)
             self._size += len(text)
@@ -166,7 +166,7 @@ def _as_text(value: object) -> str:
 
 
 def _check_script_value(
-    outline: shell.Outline, placeholder: Placeholder, text: str, where: str
+    outline: shell.PartialScript, placeholder: Placeholder, text: str, where: str
 ) -> None:
     if outline.accepts(text, is_quoted=placeholder.filters[-1:] == ("quote",)):
         return

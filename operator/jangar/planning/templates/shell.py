@@ -38,7 +38,7 @@ def find_scripts(command: Sequence[str]) -> set[int]:
     return scripts
 
 
-class Outline:
+class PartialScript:
     """A script as far as it has been written."""
 
     def __init__(self) -> None:

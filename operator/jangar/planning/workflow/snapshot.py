@@ -6,7 +6,7 @@ A step is planned only when it starts, since it reads earlier outputs. It is pla
 import json
 from typing import Final, Self
 
-from jangar.planning.references import Directory, ResourceT
+from jangar.planning.references import ResourceLookup, ResourceT
 from jangar.resources.catalog import KINDS, AnyResource
 
 _MODELS = {model.__name__: model for model in KINDS}
@@ -14,9 +14,9 @@ _IDENTITY: Final = {"name", "namespace", "uid", "creation_timestamp"}
 
 
 class WorkflowSnapshot:
-    """A `Directory` of one namespace. With a `source`, it keeps all that is looked up there."""
+    """Looks up objects in one namespace. With a `source`, it keeps all that it finds there."""
 
-    def __init__(self, source: Directory | None = None) -> None:
+    def __init__(self, source: ResourceLookup | None = None) -> None:
         self._source = source
         self._kept: dict[tuple[str, str], AnyResource] = {}
 

@@ -59,7 +59,7 @@ class WorkflowProgress:
         return any(state.phase is Phase.FAILED for state in self._states.values())
 
     def _may_start(self, step: Step, state: StepStatus) -> bool:
-        if self._run.is_called_off:
+        if self._run.is_cancel_requested:
             return self._end(state, *lifecycle.cancellation(self._run))
         if self._has_failed:
             return self._end(state, Reason.SKIPPED, "Another step failed")
@@ -113,7 +113,7 @@ class WorkflowProgress:
         states = [self._states[step.name] for step in reversed(self._graph.order)]
         for state in sorted(states, key=lambda each: each.finished_at or self._now, reverse=True):
             step = self._graph.steps[state.name]
-            if step.compensate and _has_done_work(state) and not self._run.is_called_off:
+            if step.compensate and _has_done_work(state) and not self._run.is_cancel_requested:
                 state.compensation = state.compensation or Progress(phase=Phase.PENDING)
             if (undoing := state.compensation) and not undoing.is_finished:
                 yield self._task(step, undoing, Stage(step=step.name, is_compensation=True))

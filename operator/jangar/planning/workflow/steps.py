@@ -6,7 +6,7 @@ from typing import Final
 
 from jangar.planning.plan import RunPlan, Stage
 from jangar.planning.planner import Planned, StepScope, plan_run, sealed
-from jangar.planning.references import Directory, require
+from jangar.planning.references import ResourceLookup, require
 from jangar.planning.runtimes.config import JobConfig
 from jangar.planning.runtimes.pool import is_on_pool, plan_on_pool
 from jangar.planning.templates import renderer as templates
@@ -27,7 +27,7 @@ MAX_SPEC_BYTES: Final = 600_000
 Fill = Callable[[Placeholder], str]
 
 
-def plan_any(run: AgentRun, directory: Directory, settings: RunSettings) -> Planned:
+def plan_any(run: AgentRun, directory: ResourceLookup, settings: RunSettings) -> Planned:
     """Raises `RunError` for a run that must wait for a reference, or can never start."""
     if run.is_workflow:
         return _plan_workflow(run, directory, settings)
@@ -58,7 +58,7 @@ def context_of(run: AgentRun, stage: Stage) -> dict[str, object]:
     }
 
 
-def _plan_workflow(run: AgentRun, directory: Directory, settings: RunSettings) -> Planned:
+def _plan_workflow(run: AgentRun, directory: ResourceLookup, settings: RunSettings) -> Planned:
     """Every step is planned on trial, so that a fault in the last shows before the first runs."""
     if len(run.spec.model_dump_json(exclude_defaults=True).encode()) > MAX_SPEC_BYTES:
         raise RunError(
@@ -96,7 +96,12 @@ def _plan_workflow(run: AgentRun, directory: Directory, settings: RunSettings) -
 
 
 def _plan(
-    run: AgentRun, step: Step, stage: Stage, directory: Directory, settings: RunSettings, fill: Fill
+    run: AgentRun,
+    step: Step,
+    stage: Stage,
+    directory: ResourceLookup,
+    settings: RunSettings,
+    fill: Fill,
 ) -> Planned:
     spec = _assigned(run.spec, step, fill)
     if stage.is_compensation and step.compensate:

@@ -129,5 +129,5 @@ class AgentRun(Resource[AgentRunSpec, AgentRunStatus]):
         return self.spec.runtime.type == "workflow"
 
     @property
-    def is_called_off(self) -> bool:
+    def is_cancel_requested(self) -> bool:
         return self.spec.cancel or self.is_being_deleted

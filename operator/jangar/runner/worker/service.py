@@ -21,13 +21,13 @@ from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.pool.bodies import (
     Alert,
     Claim,
-    Heartbeat,
     Hello,
     Offer,
     Order,
     PacketKind,
     Result,
     Welcome,
+    WorkerHeartbeat,
 )
 from jangar.comms.pool.packets import (
     HEARTBEAT_SECONDS,
@@ -142,11 +142,11 @@ class Worker:
             self._held[attempt].set()
 
     async def _send_heartbeat(self, *, leaving: bool = False) -> None:
-        heartbeat = self._packet(replace(self._state(Heartbeat), leaving=leaving), self.name)
+        heartbeat = self._packet(replace(self._state(WorkerHeartbeat), leaving=leaving), self.name)
         subject = self._pool.from_worker(PacketKind.HEARTBEAT)
         await self._nats.publish_if_connected(subject, heartbeat.encode())
 
-    def _state(self, body_type: type[Heartbeat]) -> Heartbeat:
+    def _state(self, body_type: type[WorkerHeartbeat]) -> WorkerHeartbeat:
         return body_type(
             max_parallel=self._settings.max_parallel,
             capabilities=[*self._settings.capabilities],

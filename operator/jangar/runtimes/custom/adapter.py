@@ -20,8 +20,8 @@ from jangar.resources.base import describe
 from jangar.resources.reasons import Cause, Reason, RunError
 from jangar.resources.runs.status import Phase, RuntimeRef
 from jangar.runtimes.background import Background
-from jangar.runtimes.custom.client import Calls, EndpointRequest, EndpointResponse
 from jangar.runtimes.custom.attempt_record import AttemptRecord
+from jangar.runtimes.custom.client import EndpointClient, EndpointRequest, EndpointResponse
 from jangar.runtimes.preview import request_body
 from jangar.runtimes.protocol import Host
 from jangar.runtimes.report import MAX_REPORT_BYTES, Report
@@ -36,32 +36,32 @@ CALLBACK_PATH: Final = "/api/agents/callbacks"
 class CustomRuntime:
     def __init__(self, kube: KubeClient, settings: RemoteSettings, host: Host) -> None:
         self._kube, self._settings, self._host = kube, settings, host
-        self._calls = Calls(settings)
+        self._client = EndpointClient(settings)
         self._deadlines = Background(host.wake)
 
     async def submit(self, plan: RunPlan) -> RuntimeRef:
         assert isinstance(plan.remote, EndpointConfig)
         endpoint = plan.remote.endpoint
-        self._calls.entry_for(endpoint, plan.namespace)
-        ledger = await AttemptRecord.begin(self._kube, plan)
-        if not await ledger.accepted_at() and not await ledger.result():
+        self._client.entry_for(endpoint, plan.namespace)
+        record = await AttemptRecord.begin(self._kube, plan)
+        if not await record.accepted_at() and not await record.result():
             body = json.dumps(request_body(plan, plan.remote)).encode()
             request = EndpointRequest(
-                "POST", endpoint, plan.namespace, self._headers(plan, ledger), body
+                "POST", endpoint, plan.namespace, self._headers(plan, record), body
             )
             self._host.check_lease()
-            await ledger.record(self._answer(await self._calls.send(request), endpoint))
-        return plan.ref.model_copy(update={"uid": ledger.secret.uid})
+            await record.record(self._answer(await self._client.send(request), endpoint))
+        return plan.ref.model_copy(update={"uid": record.secret.uid})
 
     async def get_status(self, ref: RuntimeRef) -> RuntimeStatus:
-        if (ledger := await self._ledger(ref)) is None:
+        if (record := await self._ledger(ref)) is None:
             message = f'Secret "{ref.name}", which the service reports by, was deleted'
             return RuntimeStatus.failed(Reason.NOT_FOUND, message)
-        accepted_at = await ledger.accepted_at()
-        if result := await ledger.result():
+        accepted_at = await record.accepted_at()
+        if result := await record.result():
             self._deadlines.drop(ref)
             has_run = result.phase != "Cancelled"
-            asked_at = ledger.secret.creation_timestamp if has_run else None
+            asked_at = record.secret.creation_timestamp if has_run else None
             return result.to_status(accepted_at or asked_at)
         if accepted_at is None:
             return RuntimeStatus(Phase.PENDING, STARTING)
@@ -69,27 +69,27 @@ class CustomRuntime:
         return RuntimeStatus(Phase.RUNNING, cause, accepted_at)
 
     async def cancel(self, ref: RuntimeRef) -> None:
-        ledger = await self._ledger(ref)
-        if ledger is None:
+        record = await self._ledger(ref)
+        if record is None:
             if ref.uid:  # else nothing was ever sent
                 await self._ask_to_stop(ref)
-        elif not await ledger.result():
-            self._deadlines.ensure(ref, partial(self._give_up, ledger))
+        elif not await record.result():
+            self._deadlines.ensure(ref, partial(self._give_up, record))
             if report := await self._ask_to_stop(ref):
-                await ledger.record(report)
+                await record.record(report)
                 self._deadlines.drop(ref)
                 self._host.wake(ref)
 
     async def close(self) -> None:
         self._deadlines.close()
-        await self._calls.close()
+        await self._client.close()
 
     async def _ledger(self, ref: RuntimeRef) -> AttemptRecord | None:
-        ledger = await AttemptRecord.find(self._kube, ref.namespace, ref.name)
-        is_ours = ledger and ledger.run.uid == ref.run_uid and ref.uid in (None, ledger.secret.uid)
-        return ledger if is_ours else None
+        record = await AttemptRecord.find(self._kube, ref.namespace, ref.name)
+        is_ours = record and record.run.uid == ref.run_uid and ref.uid in (None, record.secret.uid)
+        return record if is_ours else None
 
-    def _headers(self, plan: RunPlan, ledger: AttemptRecord) -> dict[str, str]:
+    def _headers(self, plan: RunPlan, record: AttemptRecord) -> dict[str, str]:
         headers = {
             "Content-Type": "application/json",
             "Idempotency-Key": idempotency_key(plan.ref),
@@ -98,7 +98,7 @@ class CustomRuntime:
         if base := self._settings.callback_url:
             path = f"{CALLBACK_PATH}/{plan.namespace}/{plan.ref.name}"
             headers["Jangar-Callback-Url"] = base.rstrip("/") + path
-            headers["Jangar-Callback-Token"] = ledger.token
+            headers["Jangar-Callback-Token"] = record.token
         return headers
 
     def _answer(self, reply: EndpointResponse, endpoint: str) -> Report:
@@ -126,7 +126,7 @@ class CustomRuntime:
         request = EndpointRequest(
             "DELETE", ref.target["endpoint"], ref.namespace, headers, suffix=key
         )
-        reply = await self._calls.send(request)
+        reply = await self._client.send(request)
         if reply.status == 202:
             return None
         if reply.status >= 300 and reply.status not in (404, 410):
@@ -138,13 +138,13 @@ class CustomRuntime:
             return Report.cancelled("The service stopped the attempt")
         return report if report.is_final else None
 
-    async def _give_up(self, ledger: AttemptRecord) -> None:
+    async def _give_up(self, record: AttemptRecord) -> None:
         seconds = self._settings.remote_stop_seconds
         await asyncio.sleep(seconds)
         message = f"The service did not confirm within {seconds} s that the attempt has stopped"
-        log.warning("gave up on stopping an attempt", attempt=ledger.secret.name)
+        log.warning("gave up on stopping an attempt", attempt=record.secret.name)
         # Fatal, since the next attempt could run beside this one.
-        await ledger.record(Report.cancelled(message, fatal=True))
+        await record.record(Report.cancelled(message, fatal=True))
 
 
 def idempotency_key(ref: RuntimeRef) -> str:

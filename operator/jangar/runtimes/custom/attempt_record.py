@@ -49,15 +49,15 @@ class AttemptRecord:
             "stringData": {"token": secrets.token_urlsafe(32)},
         }
         try:
-            ledger = cls._of(kube, Secret.of(await _create_once(kube, SECRET, body)))
+            record = cls._of(kube, Secret.of(await _create_once(kube, SECRET, body)))
         except Refused as error:
             raise RunError(Reason.SUBMIT_FAILED, f'Secret "{name}" was refused: {error}') from error
-        if ledger is None or ledger.run.uid != plan.uid:
+        if record is None or record.run.uid != plan.uid:
             raise RunError(
                 Reason.SUBMIT_FAILED,
                 f'Secret "{name}" exists and does not belong to this run: start a new run',
             )
-        return ledger
+        return record
 
     @classmethod
     async def find(cls, kube: KubeClient, namespace: str, name: str) -> "AttemptRecord | None":

@@ -44,7 +44,7 @@ class EndpointResponse:
         return f"{self.status}: {text}" if text else str(self.status)
 
 
-class Calls:
+class EndpointClient:
     def __init__(self, settings: RemoteSettings) -> None:
         self._settings = settings
 

@@ -19,8 +19,8 @@ from jangar.planning.plan import RunPlan
 from jangar.resources.base import Metadata
 from jangar.resources.reasons import Reason, RunError
 from jangar.resources.runs.status import RuntimeRef
-from jangar.runtimes.job import gate, git_verdict, manifests, verdict
-from jangar.runtimes.job.objects import BY_JOB_UID, JOB_UID_LABEL, Job, Pod, Remark
+from jangar.runtimes.job import git_verdict, manifests, scheduling_gate, verdict
+from jangar.runtimes.job.objects import BY_JOB_UID, JOB_UID_LABEL, Job, Pod, StateDetail
 from jangar.settings.runs import RunSettings
 
 
@@ -63,14 +63,16 @@ class JobRuntime:
     async def get_status(self, ref: RuntimeRef) -> RuntimeStatus:
         now = self._clock.now()
         job = _owned(self._cluster.caches[JOB].get(Key(ref.namespace, ref.name)), ref)
-        pod = gate.own_pod(job, self.cached_pods(job)) if job else None
+        pod = scheduling_gate.own_pod(job, self.cached_pods(job)) if job else None
         grace = timedelta(seconds=self._settings.start_grace_seconds)
         if not pod and not (job and _awaits_its_pod(job, now, grace)):
             # The pod first: the Job says how a pod ended before that pod can vanish.
             pods = await self._live_pods(job) if job else []
             job = await self._live_job(ref)
             if job:
-                pod = gate.own_pod(job, pods) or gate.own_pod(job, await self._live_pods(job))
+                pod = scheduling_gate.own_pod(job, pods) or scheduling_gate.own_pod(
+                    job, await self._live_pods(job)
+                )
         if job is None:
             return RuntimeStatus.failed(Reason.NOT_FOUND, f'Job "{ref.name}" was deleted')
         is_stuck = _may_be_stuck(job, pod, now, grace)
@@ -79,7 +81,7 @@ class JobRuntime:
         seen = git_verdict.judge(job, pod, result, warning, now, grace)
         if pod and pod.is_gated and not (seen.is_hopeless or pod.metadata.deletion_timestamp):
             try:
-                await gate.let_start(self._cluster, job, pod)
+                await scheduling_gate.let_start(self._cluster, job, pod)
             except Refused as error:
                 message = f'Pod "{pod.metadata.name}" could not be let through its gate: {error}'
                 return RuntimeStatus.failed(Reason.SUBMIT_FAILED, message)
@@ -146,13 +148,13 @@ class JobRuntime:
         bodies = await self._kube.list(POD, job.metadata.namespace, labels=labels)
         return [Pod.model_validate(body) for body in bodies]
 
-    async def _last_warning(self, about: Metadata) -> Remark | None:
+    async def _last_warning(self, about: Metadata) -> StateDetail | None:
         fields = f"involvedObject.uid={about.uid},type=Warning,reason!=FailedScheduling"
         events = await self._kube.list(EVENT, about.namespace, fields=fields)
         newest = max(
             events, key=lambda each: int(each["metadata"]["resourceVersion"]), default=None
         )
-        return Remark.model_validate(newest) if newest else None
+        return StateDetail.model_validate(newest) if newest else None
 
     async def _delete(self, kind: Kind, metadata: Metadata) -> None:
         with suppress(Conflict):  # another object has the name by now

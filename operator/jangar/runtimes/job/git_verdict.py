@@ -13,7 +13,7 @@ from jangar.resources.reasons import Cause, Reason
 from jangar.resources.runs.status import Phase
 from jangar.runtimes.job import verdict
 from jangar.runtimes.job.git_pod import CLONE, PUSH, secret_name
-from jangar.runtimes.job.objects import Job, Pod, Remark
+from jangar.runtimes.job.objects import Job, Pod, StateDetail
 
 CLONING = Cause(Reason.CLONING, "The repository is being cloned")
 PUSHING = Cause(Reason.PUSHING, "The agent succeeded, and its changes are being pushed")
@@ -23,7 +23,7 @@ def judge(
     job: Job,
     pod: Pod | None,
     result: RunResult | None,
-    warning: Remark | None,
+    warning: StateDetail | None,
     now: datetime,
     start_grace: timedelta,
 ) -> RuntimeStatus:
@@ -83,7 +83,7 @@ def _is_going(*objects: Metadata) -> bool:
     return any(each.deletion_timestamp for each in objects)
 
 
-def _why(ended: Remark | None) -> str:
+def _why(ended: StateDetail | None) -> str:
     if ended is None:
         return "the pod ended before it"
     if ended.reason == "OOMKilled":

@@ -19,7 +19,7 @@ BY_JOB_UID: Final = by_field("metadata", "labels", JOB_UID_LABEL)
 _TTL: Final = "ttlSecondsAfterFinished"
 
 
-class Remark(Model):
+class StateDetail(Model):
     """A condition, or a container's state."""
 
     type: str = ""
@@ -32,9 +32,9 @@ class Remark(Model):
 
 
 class ContainerState(Model):
-    waiting: Remark | None = None
-    running: Remark | None = None
-    terminated: Remark | None = None
+    waiting: StateDetail | None = None
+    running: StateDetail | None = None
+    terminated: StateDetail | None = None
 
 
 class ContainerStatus(Model):
@@ -43,9 +43,9 @@ class ContainerStatus(Model):
 
 
 class Conditions(Model):
-    conditions: list[Remark] = []
+    conditions: list[StateDetail] = []
 
-    def condition(self, *types: str, status: str = "True") -> Remark | None:
+    def condition(self, *types: str, status: str = "True") -> StateDetail | None:
         return next((c for c in self.conditions if c.type in types and c.status == status), None)
 
 

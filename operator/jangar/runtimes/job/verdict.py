@@ -12,7 +12,7 @@ from jangar.planning.observation import STARTING, Results, RuntimeStatus
 from jangar.resources.reasons import Cause, Reason
 from jangar.resources.runs.status import Artifact, MessageCounts, Phase, Usage
 from jangar.runtimes.job.manifests import CONTAINER
-from jangar.runtimes.job.objects import Job, Pod, Remark
+from jangar.runtimes.job.objects import Job, Pod, StateDetail
 
 #: How long after a deleted pod's grace period its node is taken to be lost.
 NODE_SILENCE: Final = timedelta(seconds=30)
@@ -36,7 +36,7 @@ def judge(
     job: Job,
     pod: Pod | None,
     result: RunResult | None,
-    warning: Remark | None,
+    warning: StateDetail | None,
     now: datetime,
     start_grace: timedelta,
 ) -> RuntimeStatus:
@@ -136,7 +136,7 @@ def _start_failure(pod: Pod) -> Cause | None:
     return None
 
 
-def _obstacle(pod: Pod | None, warning: Remark | None) -> Cause | None:
+def _obstacle(pod: Pod | None, warning: StateDetail | None) -> Cause | None:
     if pod is None:
         if warning and warning.reason == "FailedCreate":
             return Cause(Reason.SUBMIT_FAILED, f"The pod was refused: {warning.message}")

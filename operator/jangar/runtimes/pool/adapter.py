@@ -16,7 +16,7 @@ from jangar.comms.pool.bodies import (
     Alert,
     Cancel,
     Claim,
-    DeadLetter,
+    DeadLetterOrder,
     Offer,
     Order,
     PacketKind,
@@ -33,7 +33,7 @@ from jangar.planning.plan import RunPlan
 from jangar.resources.base import describe
 from jangar.resources.reasons import Cause, Reason, RunError
 from jangar.resources.runs.status import FINAL_PHASES, Phase, RuntimeRef
-from jangar.runtimes.outages import TO_CANCEL, TO_LOOK, TO_SUBMIT, Wait
+from jangar.runtimes.outages import TO_CANCEL, TO_LOOK, TO_SUBMIT, OutageReason
 from jangar.runtimes.pool.order import order_of, origin_of
 from jangar.runtimes.pool.worker_channel import OPERATOR, WorkerChannel
 from jangar.runtimes.protocol import Host, Outage
@@ -160,7 +160,7 @@ class PoolRuntime:
         return Cause(Reason.NO_WORKER, f"{pool} has no worker{lack}: see jangar get pools")
 
     async def _dead_letter(self, records: RecordStore, ref: RuntimeRef, cause: str) -> None:
-        if await records.write(ref.name, self._packet(DeadLetter(cause), ref)):
+        if await records.write(ref.name, self._packet(DeadLetterOrder(cause), ref)):
             alert = Alert("error", "FatalResult", OPERATOR, f"{ref.name}: {cause}")
             await self._channel.alert(_address(ref), alert, ref.run_uid)
 
@@ -204,7 +204,7 @@ class PoolRuns:
                 await runtime.cancel(ref)
 
     @asynccontextmanager
-    async def _calling(self, wait: Wait) -> AsyncIterator[PoolRuntime]:
+    async def _calling(self, wait: OutageReason) -> AsyncIterator[PoolRuntime]:
         if self._runtime is None:
             raise RunError(Reason.RUNTIME_NOT_ALLOWED, NEEDS_NATS)
         async with release_worker():

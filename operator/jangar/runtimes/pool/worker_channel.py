@@ -16,7 +16,7 @@ from jangar.comms.auth.creds import REPLIES
 from jangar.comms.bus import BusError
 from jangar.comms.nats.connection import NatsOptions
 from jangar.comms.nats.reconnecting_client import ReconnectingClient
-from jangar.comms.pool.bodies import PROTOCOL, Alert, Heartbeat, Hello, Welcome
+from jangar.comms.pool.bodies import PROTOCOL, Alert, Hello, Welcome, WorkerHeartbeat
 from jangar.comms.pool.packets import (
     WORKER_LOST,
     InvalidPacket,
@@ -72,7 +72,7 @@ class WorkerChannel:
         subscriptions = {
             PoolAddress(namespace, "*").from_worker(body.kind): partial(self._receive, body)
             for namespace in namespaces or ["*"]
-            for body in (Hello, Heartbeat)
+            for body in (Hello, WorkerHeartbeat)
         }
         self.nats = ReconnectingClient(
             options, "jangar-pools", subscriptions, self._on_connect, clock
@@ -120,7 +120,7 @@ class WorkerChannel:
         self._observer.connection_changed()
         self.on_attempts_changed(None)
 
-    async def _receive(self, body_type: type[Heartbeat], message: Msg) -> None:
+    async def _receive(self, body_type: type[WorkerHeartbeat], message: Msg) -> None:
         pool = PoolAddress.in_subject(message.subject)
         if message.subject != pool.from_worker(body_type.kind):
             return  # It is the server's reply to a client that named this reply subject.
@@ -148,7 +148,7 @@ class WorkerChannel:
             await self.nats.publish_if_connected(message.reply, answer.encode())
 
 
-def _check_heartbeat(packet: Packet[Heartbeat]) -> None:
+def _check_heartbeat(packet: Packet[WorkerHeartbeat]) -> None:
     try:
         _HeartbeatLimits.model_validate(packet.body.to_json())
     except ValidationError as error:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Final
 
-from jangar.comms.pool.bodies import Heartbeat
+from jangar.comms.pool.bodies import WorkerHeartbeat
 from jangar.comms.pool.packets import HEARTBEAT_SECONDS, OFFER_SECONDS, InvalidPacket
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.resources.pool import MAX_WORKERS, WorkerStatus
@@ -16,7 +16,7 @@ _MAX_MEMBERS: Final = 2 * MAX_WORKERS
 
 @dataclass
 class _LiveWorker:
-    heartbeat: Heartbeat
+    heartbeat: WorkerHeartbeat
     last_seen_at: float
     #: The time of each offer that no heartbeat has confirmed yet, by attempt.
     offers: dict[str, float] = field(default_factory=dict)
@@ -41,7 +41,7 @@ class WorkerRegistry:
         return now - self._listening_since >= 2 * HEARTBEAT_SECONDS
 
     def record_heartbeat(
-        self, pool: PoolAddress, worker: str, heartbeat: Heartbeat, now: float
+        self, pool: PoolAddress, worker: str, heartbeat: WorkerHeartbeat, now: float
     ) -> set[str] | None:
         """Returns the attempts that began or ended since the last heartbeat, or None at first."""
         members = self._pools.setdefault(pool, {})
@@ -59,7 +59,7 @@ class WorkerRegistry:
         last = max(self._listening_since, member.last_seen_at if member else self._listening_since)
         return now - last >= self._silence_seconds
 
-    def forget_silent(self, now: float) -> list[tuple[PoolAddress, str, Heartbeat]]:
+    def forget_silent(self, now: float) -> list[tuple[PoolAddress, str, WorkerHeartbeat]]:
         silent = [
             (pool, worker, member.heartbeat)
             for pool, members in self._pools.items()

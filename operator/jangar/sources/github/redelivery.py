@@ -23,7 +23,7 @@ _KEPT_FOR: Final = timedelta(days=3)
 _MAX_LOOKED_AT: Final = 5000
 
 
-class Missed(NamedTuple):
+class MissedDelivery(NamedTuple):
     guid: str
     #: A POST to this path has it sent again.
     path: str
@@ -66,7 +66,7 @@ async def hooks_of(github: GitHub, source: ImplementationSource) -> list[str]:
     return list({each.lower(): each for each in hooks}.values())
 
 
-async def missed_by(github: GitHub, hook: str, now: datetime) -> list[Missed]:
+async def missed_by(github: GitHub, hook: str, now: datetime) -> list[MissedDelivery]:
     """Those of which no attempt succeeded, the oldest first."""
     attempts: list[_DeliveryAttempt] = []
     async for item in _if_allowed(github, f"{hook}/deliveries"):
@@ -83,7 +83,7 @@ async def missed_by(github: GitHub, hook: str, now: datetime) -> list[Missed]:
         for each in reversed(attempts)
         if each.guid not in arrived and each.event in EVENTS
     }
-    return [Missed(*each) for each in missed.items()]
+    return [MissedDelivery(*each) for each in missed.items()]
 
 
 async def ask_again(github: GitHub, hook: str, now: datetime, asked: set[str]) -> None:

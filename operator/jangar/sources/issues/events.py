@@ -105,7 +105,7 @@ class Command:
 class IssueEvent:
     issue_id: str
     snapshot: IssueSnapshot | None
-    wish: Labelling | Command | None = None
+    ask: Labelling | Command | None = None
     #: For a transfer: the issue's id before it.
     former_id: str | None = None
     #: For a transfer that its old repository tells of: where it was.

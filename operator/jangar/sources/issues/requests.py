@@ -34,18 +34,18 @@ def record(
     trigger: Trigger,
     spec_name: str,
 ) -> Request | None:
-    """Add to `work`, which is `before` with the event merged in, what is new in its wish."""
-    issue, wish = work.issue, event.wish
+    """Add to `work`, which is `before` with the event merged in, what is new in its ask."""
+    issue, ask = work.issue, event.ask
     assert issue and work.source
-    if wish is None or issue.state != "open":
+    if ask is None or issue.state != "open":
         return None
-    if isinstance(wish, Command):
-        request = _of_command(wish)
-    elif event.snapshot and _completes(wish, event.snapshot, work, trigger):
+    if isinstance(ask, Command):
+        request = _of_command(ask)
+    elif event.snapshot and _completes(ask, event.snapshot, work, trigger):
         was_labelled = bool(before and includes(before.labels, trigger.labels))
-        if any(_repeats(wish, earlier, was_labelled) for earlier in issue.requests):
+        if any(_repeats(ask, earlier, was_labelled) for earlier in issue.requests):
             return None
-        request = _of_labelling(wish, event.snapshot)
+        request = _of_labelling(ask, event.snapshot)
     else:
         return None
     is_forgotten = issue.forgotten_until and request.at <= issue.forgotten_until
@@ -76,42 +76,42 @@ def tidy(issue: Issue, answers: Sequence[Answer]) -> None:
             issue.forgotten_until = max(request.at, issue.forgotten_until or request.at)
 
 
-def _completes(wish: Labelling, seen: IssueSnapshot, work: TrackedWork, trigger: Trigger) -> bool:
+def _completes(ask: Labelling, seen: IssueSnapshot, work: TrackedWork, trigger: Trigger) -> bool:
     """Whether it added a label of the trigger, and the issue had them all then and has now."""
     return (
-        any(includes(trigger.labels, [label]) for label in wish.added)
+        any(includes(trigger.labels, [label]) for label in ask.added)
         and includes(seen.labels.value if seen.labels else [], trigger.labels)
         and includes(work.labels, trigger.labels)
     )
 
 
-def _repeats(wish: Labelling, earlier: Request, was_labelled: bool) -> bool:
+def _repeats(ask: Labelling, earlier: Request, was_labelled: bool) -> bool:
     # One that may yet be refused must not stand in for someone else's.
-    if earlier.kind != "label" or not (earlier.is_vouched_for or earlier.by == wish.by):
+    if earlier.kind != "label" or not (earlier.is_vouched_for or earlier.by == ask.by):
         return False
-    return wish.at <= earlier.at + (_ONE_GESTURE if was_labelled else timedelta())
+    return ask.at <= earlier.at + (_ONE_GESTURE if was_labelled else timedelta())
 
 
-def _of_labelling(wish: Labelling, seen: IssueSnapshot) -> Request:
+def _of_labelling(ask: Labelling, seen: IssueSnapshot) -> Request:
     return Request(
-        id=f"label/{seen.version}/{wish.by}",
+        id=f"label/{seen.version}/{ask.by}",
         kind="label",
-        at=wish.at,
-        by=wish.by,
-        is_vouched_for=wish.is_vouched_for,
+        at=ask.at,
+        by=ask.by,
+        is_vouched_for=ask.is_vouched_for,
         summary=seen.text.value.summary,
         text=seen.text.value.body,
     )
 
 
-def _of_command(wish: Command) -> Request:
+def _of_command(ask: Command) -> Request:
     return Request(
-        id=f"comment/{wish.comment_id}",
+        id=f"comment/{ask.comment_id}",
         kind="comment",
-        at=wish.at,
-        by=wish.by,
-        is_vouched_for=wish.is_vouched_for,
-        text=wish.task,
+        at=ask.at,
+        by=ask.by,
+        is_vouched_for=ask.is_vouched_for,
+        text=ask.task,
     )
 
 

@@ -64,7 +64,7 @@ def for_issue_behind(event: IssueEvent, specs: Iterable[ImplementationSpec]) -> 
         # The commenter's right will be checked in the issue's repository, so it must be the same.
         page = parse_issue_url(spec.spec.source)
         if page and page.repository_url == pull_request.repository_url:
-            return IssueEvent(spec.spec.issue.id, None, event.wish)
+            return IssueEvent(spec.spec.issue.id, None, event.ask)
     raise Ignored("the pull request is from no run of this source")
 
 

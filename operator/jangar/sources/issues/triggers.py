@@ -58,7 +58,7 @@ def is_cleared(spec: ImplementationSpec, request: Request) -> bool:
     return request.is_vouched_for or answer_to(spec, request.id) is not None
 
 
-def is_called_off(issue: Issue, request: Request) -> bool:
+def is_cancel_requested(issue: Issue, request: Request) -> bool:
     """Also if the issue is open again, so that a close counts even when no leader saw it."""
     return issue.state != "open" or bool(issue.closed_at and request.at < issue.closed_at)
 
@@ -69,7 +69,7 @@ def why_dropped(
     assert spec.spec.issue
     if stale := why_stale(spec, source):
         return stale[0]
-    if is_called_off(spec.spec.issue, request):
+    if is_cancel_requested(spec.spec.issue, request):
         return _STALE["closed"][0]
     return None if source.spec.trigger and request.text else "NoTrigger"
 

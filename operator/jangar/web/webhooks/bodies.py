@@ -28,7 +28,7 @@ class _Body:
     has_given_way: bool = False
 
 
-class Bodies:
+class BodyReader:
     def __init__(self) -> None:
         #: The oldest first.
         self._large: list[_Body] = []

@@ -12,7 +12,7 @@ from jangar.sources.issues.events import Rejected
 from jangar.web.auth.rate_limit import CallerRateLimit
 
 
-class Rates:
+class RateLimits:
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self._of_sources, self._of_strangers = CallerRateLimit(), CallerRateLimit()

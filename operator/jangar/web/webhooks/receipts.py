@@ -11,7 +11,7 @@ from jangar.kube.workqueue import DONE, Outcome, WorkQueue
 from jangar.resources.issues.source import ImplementationSource, ImplementationSourceStatus
 
 
-class Receipts:
+class ReceiptWriter:
     def __init__(self, kube: KubeClient, clock: Clock) -> None:
         self._kube = kube
         self._unwritten: dict[Key, Json] = {}

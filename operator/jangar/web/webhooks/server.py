@@ -23,12 +23,12 @@ from jangar.sources.issues.events import Ignored, Rejected
 from jangar.sources.provider import SourceProvider
 from jangar.sources.registry import PROVIDERS
 from jangar.supervisor import Service
-from jangar.web.webhooks.bodies import Bodies, payload_in
-from jangar.web.webhooks.spec_writer import Intake
-from jangar.web.webhooks.signing_secrets import Keyring
+from jangar.web.webhooks.bodies import BodyReader, payload_in
 from jangar.web.webhooks.metrics import WebhookMetrics
-from jangar.web.webhooks.rate_limits import Rates
-from jangar.web.webhooks.receipts import Receipts
+from jangar.web.webhooks.rate_limits import RateLimits
+from jangar.web.webhooks.receipts import ReceiptWriter
+from jangar.web.webhooks.signing_secrets import SigningSecrets
+from jangar.web.webhooks.spec_writer import SpecWriter
 
 log = structlog.get_logger()
 
@@ -56,22 +56,22 @@ class Webhooks:
         why_not_ready: Callable[[], str | None],
         clock: Clock,
     ) -> None:
-        self._why_not_ready, self._clock, self._rates = why_not_ready, clock, Rates(clock)
+        self._why_not_ready, self._clock, self._rates = why_not_ready, clock, RateLimits(clock)
         recheck_seconds = settings.webhook_secret_recheck_seconds
-        self._keyring = Keyring(cluster, recheck_seconds, self._rates, clock)
+        self._secrets = SigningSecrets(cluster, recheck_seconds, self._rates, clock)
         #: They are parsed as they change, and not for each request, which anyone can send.
         self._sources: dict[Key, ImplementationSource] = {}
         self._source_changed = asyncio.Event()
         cluster.caches[IMPLEMENTATION_SOURCE].listeners.append(self._on_source)
-        self._bodies, self._intake = Bodies(), Intake(cluster)
-        self._receipts, self._metrics = Receipts(cluster.kube, clock), WebhookMetrics(registry)
+        self._bodies, self._spec_writer = BodyReader(), SpecWriter(cluster)
+        self._receipts, self._metrics = ReceiptWriter(cluster.kube, clock), WebhookMetrics(registry)
         self.app = web.Application()
         path = f"{PATH}/{{provider:{'|'.join(PROVIDERS)}}}"
         for rest in ("", "/{namespace}/{name}"):
             self.app.router.add_post(path + rest, self._serve)
 
     def services(self) -> dict[str, Service]:
-        return {"signing secrets": self._keyring.run, "delivery receipts": self._receipts.run}
+        return {"signing secrets": self._secrets.run, "delivery receipts": self._receipts.run}
 
     def _on_source(self, old: Json | None, new: Json | None) -> None:
         key = Key.of(new or old or {})
@@ -131,12 +131,12 @@ class Webhooks:
     ) -> list[ImplementationSource]:
         def is_skipped(source: ImplementationSource) -> bool:
             """Among several, one that lacks its Secret must not keep the rest from a delivery."""
-            return len(sources) > 1 and self._keyring.lacks_secret(source)
+            return len(sources) > 1 and self._secrets.lacks_secret(source)
 
         verified = []
         for source in sources:
             try:
-                if not is_skipped(source) and await self._keyring.verifies(source, body, signature):
+                if not is_skipped(source) and await self._secrets.verifies(source, body, signature):
                     verified.append(source)
             except Rejected:
                 if not is_skipped(source):
@@ -156,7 +156,7 @@ class Webhooks:
         try:
             event = provider.parse(headers, payload_in(body), now)
             async with asyncio.timeout(_WRITE_SECONDS):
-                change = await self._intake.take(source, event)
+                change = await self._spec_writer.take(source, event)
             reply, status.last_synced_at = WebhookResponse(200, str(change)), now
             status.hooks = dict.fromkeys(provider.new_hooks(source, headers, event), now)
         except Ignored as reason:

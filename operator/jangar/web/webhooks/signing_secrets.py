@@ -19,7 +19,7 @@ from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.issues.events import Rejected
 from jangar.sources.registry import provider_of
 from jangar.sources.trackers import BadSecret, read_signing_secret, revision_of
-from jangar.web.webhooks.rate_limits import Rates
+from jangar.web.webhooks.rate_limits import RateLimits
 
 #: A larger body is hashed in a thread, so that it cannot hold up the Lease.
 _HASHED_AT_ONCE: Final = 2**18
@@ -38,8 +38,10 @@ class _CachedSecret:
     first_read: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
-class Keyring:
-    def __init__(self, cluster: Cluster, recheck_seconds: int, rates: Rates, clock: Clock) -> None:
+class SigningSecrets:
+    def __init__(
+        self, cluster: Cluster, recheck_seconds: int, rates: RateLimits, clock: Clock
+    ) -> None:
         self._clock = clock
         self._cluster, self._recheck_seconds, self._rates = cluster, recheck_seconds, rates
         self._entries: dict[Key, _CachedSecret] = {}

@@ -12,7 +12,7 @@ from jangar.sources.issues.events import IssueEvent
 from jangar.sources.issues.syncing import Change, for_issue_behind, issue_label, spec_name, sync
 
 
-class Intake:
+class SpecWriter:
     def __init__(self, cluster: Cluster) -> None:
         self._kube, self._specs = cluster.kube, cluster.caches[IMPLEMENTATION_SPEC]
         #: A burst takes turns here, which is cheaper than conflicts at the API server.

@@ -35,7 +35,7 @@ def envelope(kind, body, **changes):
     ("kind", "sent", "body"),
     [
         ("hello", STATE, bodies.Hello(2, ["gpu"], ["fix-1"])),
-        ("heartbeat", STATE, bodies.Heartbeat(2, ["gpu"], ["fix-1"])),
+        ("heartbeat", STATE, bodies.WorkerHeartbeat(2, ["gpu"], ["fix-1"])),
         ("welcome", {"protocol": 1}, bodies.Welcome()),
         ("welcome", {"refusal": "full"}, bodies.Welcome("full")),
         ("offer", {"attempt": "fix-1"}, bodies.Offer("fix-1")),
@@ -45,7 +45,7 @@ def envelope(kind, body, **changes):
         ("claim", {"withdrawn": True}, bodies.Claim(withdrawn=True)),
         ("cancel", {}, bodies.Cancel()),
         ("result", {"phase": "Succeeded"}, bodies.Result({"phase": "Succeeded"})),
-        ("dead", {"cause": "broken"}, bodies.DeadLetter("broken")),
+        ("dead", {"cause": "broken"}, bodies.DeadLetterOrder("broken")),
         ("renewal", {"credentials": "new"}, bodies.Renewal("new")),
     ],
 )
@@ -83,4 +83,4 @@ def test_header_of_a_split_packet_has_no_body():
 )
 def test_invalid_packet_is_refused_with_its_cause(document, cause):
     with pytest.raises(InvalidPacket, match=f"invalid heartbeat packet: .*{cause}"):
-        Packet.decode(json.dumps(document).encode(), bodies.Heartbeat)
+        Packet.decode(json.dumps(document).encode(), bodies.WorkerHeartbeat)

@@ -6,10 +6,10 @@ MONDAY, TUESDAY = date(2030, 1, 7), date(2030, 1, 8)
 
 
 def test_cost_counts_once_and_outlives_its_run():
-    ledger = DailySpend(day=MONDAY)
+    spend = DailySpend(day=MONDAY)
     for costs in ({"a": 2}, {"a": 3, "b": 1}, {"a": 2, "b": 1}, {"a": 3}, {"c": 0}):
-        ledger = ledger.entering(costs, MONDAY)
-    assert (ledger.cost_usd, ledger.entered) == (4, {})
+        spend = spend.entering(costs, MONDAY)
+    assert (spend.cost_usd, spend.entered) == (4, {})
 
 
 def test_run_that_lives_past_midnight_brings_nothing_into_the_new_day():

@@ -10,7 +10,7 @@ from jangar.resources.reasons import Reason
 from jangar.resources.runs.status import Phase
 from jangar.runtimes.job.git_verdict import judge
 from jangar.runtimes.job.manifests import build_job
-from jangar.runtimes.job.objects import Job, Pod, Remark
+from jangar.runtimes.job.objects import Job, Pod, StateDetail
 from jangar.settings.runs import RunSettings
 from tests.support import manifests
 from tests.support.planning import planned
@@ -106,7 +106,7 @@ def test_waiting_for_the_credential_is_no_obstacle():
 
 
 def test_long_clone_does_not_use_up_the_time_to_start():
-    old = Remark(reason="Failed", message=f"Error: {NO_SECRET}")
+    old = StateDetail(reason="Failed", message=f"Error: {NO_SECRET}")
     assert verdict(RUNNING, warning=old, after=19).cause.reason is Reason.CLONING
     cloned = ended(0, after=timedelta(minutes=19))
     assert not verdict(cloned, warning=old, after=25).is_hopeless

@@ -5,7 +5,7 @@ import pytest
 from jangar.resources.reasons import Reason
 from jangar.resources.runs.status import Phase
 from jangar.runtimes.job.manifests import GATE
-from jangar.runtimes.job.objects import Job, Pod, Remark, SchedulingGate
+from jangar.runtimes.job.objects import Job, Pod, SchedulingGate, StateDetail
 from jangar.runtimes.job.verdict import NODE_SILENCE, judge
 
 CREATED = datetime(2030, 1, 1, tzinfo=UTC)
@@ -81,8 +81,8 @@ def test_ended_pod_shows_its_real_cause(pod, reason):
             None,
             Reason.MISSING_SECRET,
         ),
-        (pod(waiting("ContainerCreating")), Remark(reason="FailedMount"), Reason.START_FAILED),
-        (None, Remark(reason="FailedCreate", message="exceeded quota"), Reason.SUBMIT_FAILED),
+        (pod(waiting("ContainerCreating")), StateDetail(reason="FailedMount"), Reason.START_FAILED),
+        (None, StateDetail(reason="FailedCreate", message="exceeded quota"), Reason.SUBMIT_FAILED),
     ],
 )
 def test_obstacle_shows_at_once_and_is_hopeless_after_the_grace_time(pod, warning, reason):

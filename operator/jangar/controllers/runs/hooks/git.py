@@ -55,7 +55,9 @@ class GitHook(AttemptHook):
     async def on_status(self, task: Task, seen: RuntimeStatus) -> RuntimeStatus:
         is_pushing = task.progress.reason == Reason.PUSHING
         if step := seen.pending_git_step:
-            is_wanted = not (task.run.is_called_off or task.progress.stopping or seen.is_hopeless)
+            is_wanted = not (
+                task.run.is_cancel_requested or task.progress.stopping or seen.is_hopeless
+            )
             is_allowed = is_pushing or step.container != PUSH
             return await self._start(task, seen, step) if is_wanted and is_allowed else seen
         if seen.finished_push or (is_pushing and seen.phase is Phase.SUCCEEDED):
@@ -119,7 +121,11 @@ class GitHook(AttemptHook):
         except (RunError, TrackerError) as error:
             since = seen.finished_push.finished_at if seen.finished_push else progress.started_at
             pushed = f'Branch "{plan.git.branch}" is pushed, but its pull request'
-            if not task.run.is_called_off and since and (again := next_try(error, since, now)):
+            if (
+                not task.run.is_cancel_requested
+                and since
+                and (again := next_try(error, since, now))
+            ):
                 cause = Cause(Reason.PUSHING, f"{pushed} has to wait: {error}")
                 return replace(seen, phase=Phase.RUNNING, cause=cause, look_again_at=again)
             cause = Cause(Reason.PULL_REQUEST_FAILED, f"{pushed} could not be opened: {error}")
