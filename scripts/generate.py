@@ -14,6 +14,7 @@ from pathlib import Path
 from prometheus_client import CollectorRegistry
 from values_schema import values_schema
 
+from jangar.clock import SYSTEM_CLOCK
 from jangar.controllers.base.metrics import ControllerMetrics
 from jangar.planning.runtimes.config import JobConfig, RuntimeConfig
 from jangar.planning.runtimes.pool_config import PoolConfig
@@ -23,6 +24,7 @@ from jangar.resources.catalog import KINDS
 from jangar.resources.crds import Schema, crd_of, schema_of, to_yaml
 from jangar.resources.reasons import Reason
 from jangar.settings.operator import OperatorSettings
+from jangar.supervisor import Supervisor
 from jangar.transcripts.metrics import TranscriptMetrics
 from jangar.web.webhooks.metrics import WebhookMetrics
 
@@ -89,7 +91,8 @@ def settings() -> str:
 
 def metrics() -> str:
     registry = CollectorRegistry()
-    for register in (ControllerMetrics, TranscriptMetrics, WebhookMetrics):
+    supervisor = partial(Supervisor, clock=SYSTEM_CLOCK)
+    for register in (ControllerMetrics, TranscriptMetrics, WebhookMetrics, supervisor):
         register(registry)
     rows = []
     # No public API of the registry gives the labels' names.

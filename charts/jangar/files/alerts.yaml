@@ -17,6 +17,12 @@ groups:
         annotations:
           summary: "{{ $labels.pod }} does not see changes in the cluster."
           description: Run `jangar doctor`. A CRD or a right may be missing.
+      - alert: JangarServiceKeepsCrashing
+        expr: sum by (pod, service) (increase(jangar_service_restarts_total{RELEASE}[15m])) > 2
+        labels: {severity: warning}
+        annotations:
+          summary: "A background service of {{ $labels.pod }} keeps crashing."
+          description: Its /healthz names the service, and its log has the traceback.
       - alert: JangarIsForbidden
         expr: sum by (method, resource) (rate(jangar_kubernetes_requests_total{RELEASE,code="403"}[10m])) > 0
         for: 15m

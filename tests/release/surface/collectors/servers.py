@@ -80,6 +80,7 @@ def _operation(name, operation, document):
 def metrics():
     registry = CollectorRegistry()
     ControllerMetrics(registry)
+    Supervisor(registry, SYSTEM_CLOCK)
     TranscriptMetrics(registry)
     _webhooks(registry)
     for collector in registry._collector_to_names:  # Only a collector knows its labels' names.
