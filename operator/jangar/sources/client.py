@@ -1,8 +1,8 @@
 """The HTTP client for the APIs of trackers and forges.
 
-A credential goes only to an allowed host, through the outbound guard, and follows no redirect to
-another. Nothing is retried here. An account's calls go one at a time, as GitHub asks, and none
-goes while the account was told to wait.
+A credential is sent only to an allowed host, through the outbound guard, and a redirect to another
+server is not followed. Nothing is retried here. Each account makes one call at a time, as GitHub
+asks, and makes none while it is rate limited.
 """
 
 import asyncio
@@ -26,14 +26,14 @@ from jangar.sources.hosts import HostRefused, check_url
 _CALL_SECONDS: Final = 30
 _MAX_REDIRECTS: Final = 3
 _MAX_CAUSE: Final = 300
-#: This fits a page of 100 comments, each of the greatest length.
+#: This is enough for a page of 100 comments of the maximum length.
 _MAX_REPLY_BYTES: Final = 32 * 2**20
-#: Both trackers count by the hour. A longer wait is a mistake, of their clock or ours.
+#: Both trackers have hourly rate limits. A longer wait means that their clock or ours is wrong.
 _LONGEST_WAIT: Final = timedelta(hours=1, minutes=5)
 
 
 class TrackerError(JangarError):
-    """A call failed. `status` is 0 if there was no answer, and a write may then have been made."""
+    """A call failed. If no answer came, `status` is 0 and a write may still have taken effect."""
 
     def __init__(self, message: str, status: int = 0) -> None:
         super().__init__(message)
@@ -50,7 +50,7 @@ class RateLimited(TrackerError):
 class TrackerResponse:
     status: int
     headers: Mapping[str, str]
-    #: None if it is not JSON.
+    #: The parsed JSON, or None if the body is not JSON.
     body: Any
     next_page: URL | None = None
 
@@ -61,24 +61,26 @@ class TrackerResponse:
 
 @dataclass(frozen=True)
 class TrackerClient:
-    #: From `outbound.guarded_session`.
+    #: This must come from `outbound.guarded_session`.
     session: aiohttp.ClientSession
     hosts: Collection[str]
-    #: Called before each write, and raises to forbid it.
+    #: This is called before each write. It raises an error if the write is not allowed.
     fence: Callable[[], None] = lambda: None
     clock: Clock = SYSTEM_CLOCK
     #: Short-lived tokens, which a provider keeps here between calls under keys of its choice.
     tokens: dict[tuple[str, ...], ExpiringToken] = field(default_factory=dict)
     _paused: dict[tuple[str | None, str], datetime] = field(default_factory=dict)
-    _turns: WeakValueDictionary[str, asyncio.Lock] = field(default_factory=WeakValueDictionary)
+    _account_locks: WeakValueDictionary[str, asyncio.Lock] = field(
+        default_factory=WeakValueDictionary
+    )
 
     async def send(
         self, method: str, url: URL, account: str, headers: Mapping[str, str], body: object = None
     ) -> TrackerResponse:
-        """`account` names, without giving away a credential, whose rate limit the call spends."""
-        turn = self._turns.setdefault(account, asyncio.Lock())
+        """Make one call. `account` says whose rate limit it uses, and must reveal no credential."""
+        lock = self._account_locks.setdefault(account, asyncio.Lock())
         try:
-            async with asyncio.timeout(_CALL_SECONDS), turn:
+            async with asyncio.timeout(_CALL_SECONDS), lock:
                 until = self._paused.get((url.host, account))
                 if until and until > self.clock.now():
                     raise RateLimited(url.host, until)
@@ -91,7 +93,7 @@ class TrackerClient:
             raise TrackerError(f"cannot reach {url.host}: {cause}") from None
 
     def pause(self, url: URL, account: str, seconds: float) -> RateLimited:
-        """Make no call on this account for so long, and return the error that says so."""
+        """Block this account's calls for `seconds`, and return the error that reports it."""
         now = self.clock.now()
         for key in [key for key, until in self._paused.items() if until <= now]:
             del self._paused[key]
@@ -119,7 +121,7 @@ class TrackerClient:
 
 
 def cause_of(said: str, credential: str) -> str:
-    """Make a server's error fit for a status or a comment. It may quote the credential."""
+    """Shorten a server's error for a status or a comment, and mask the credential in it."""
     return said.replace(credential, "***")[:_MAX_CAUSE] or "no reason given"
 
 

@@ -1,4 +1,4 @@
-"""The tokens that sign calls to a tracker or a forge."""
+"""The tokens that authenticate calls to a tracker or a forge."""
 
 import hashlib
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from jangar.errors import JangarError
 
 
 class BadCredentials(JangarError):
-    """Says what the Secret lacks, as the rest of a sentence that starts with the Secret's name."""
+    """A Secret lacks a credential. The message is worded to follow the Secret's name."""
 
 
 @dataclass(frozen=True)

@@ -18,11 +18,14 @@ class Forge(ABC):
     def sign_in(
         cls, client: TrackerClient, git: GitPlan, secret: Mapping[str, str], key: str
     ) -> Self:
-        """Check the plan and its Secret, without a call. Raises `BadCredentials` or `RunError`."""
+        """Check the plan and its Secret without calling the server.
+
+        Raises `BadCredentials` or `RunError`.
+        """
 
     @abstractmethod
     async def git_variables(self, *, may_write: bool) -> dict[str, str]:
-        """Return the credentials for the clone's or the push's container, by variable."""
+        """Return the environment variables with credentials for the clone or push container."""
 
     @abstractmethod
     async def ensure_pull_request(
@@ -30,8 +33,8 @@ class Forge(ABC):
     ) -> str | None:
         """Return the URL of the branch's open pull request, and open one if there is none.
 
-        This must be safe to repeat, also at the same time. Without new commits, a pull request
-        that people have closed is not replaced, and the result is None.
+        This must be safe to repeat, even concurrently. If there are no new commits, a pull request
+        that someone has closed is not replaced, and the result is None.
         """
 
 

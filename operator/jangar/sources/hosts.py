@@ -1,4 +1,4 @@
-"""Where a credential may be sent: only to the hosts that the cluster's admin has named."""
+"""Checks that a credential is sent only to the hosts that the cluster's admin has allowed."""
 
 from collections.abc import Collection
 from ipaddress import ip_address
@@ -13,7 +13,10 @@ class HostRefused(JangarError):
 
 
 def check_url(address: str | URL, hosts: Collection[str]) -> URL:
-    """Each of `hosts` is a name or an address, alone for any port or with `:port` for one."""
+    """Parse the address, and raise `HostRefused` unless a credential may be sent to it.
+
+    Each entry of `hosts` is a name or an IP address. It allows any port, unless it ends in `:port`.
+    """
     try:
         url = URL(address)
     except ValueError:

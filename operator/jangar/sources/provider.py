@@ -52,7 +52,10 @@ class SourceProvider(ABC):
         """Say what is wrong with a source's `spec.scope` for this tracker, if anything is."""
 
     def read_signature(self, headers: Mapping[str, str]) -> bytes:
-        """Raises `Rejected` if there is none. By default it is a SHA-256 HMAC in hex."""
+        """Return the delivery's signature, or raise `Rejected` if it has none.
+
+        By default the signature is a SHA-256 HMAC in hex.
+        """
         pattern = f"{re.escape(self.signature_prefix)}([0-9a-fA-F]{{64}})"
         if not (found := re.fullmatch(pattern, headers.get(self.signature_header, ""))):
             raise Rejected(401, f"{self.signature_header} holds no signature: set a secret")
@@ -73,11 +76,11 @@ class SourceProvider(ABC):
         return ()
 
     def organizations_in(self, issue_url: str) -> list[str]:
-        """Return the names of an issue's organization that only its URL tells."""
+        """Return the names of an issue's organization that appear only in its URL."""
         return []
 
     @abstractmethod
     def sign_in(
         self, client: TrackerClient, api_url: str, secret: Mapping[str, str], key: str
     ) -> Tracker:
-        """Raises `BadCredentials`. It makes no call to the tracker."""
+        """Return the tracker, signed in, without calling it. Raises `BadCredentials`."""

@@ -32,14 +32,17 @@ def provider_of(source: ImplementationSource) -> SourceProvider:
 
 
 def provider_behind(work: Work) -> SourceProvider | None:
-    """Return None for work that no source wrote, whose `source.provider` may be any name."""
+    """Return the provider that the work names, or None if it names no known provider.
+
+    Work that no ImplementationSource wrote may have any name in `source.provider`.
+    """
     return PROVIDERS.get(work.source.provider) if work.source else None
 
 
 async def open_forge(
     git: GitPlan, namespace: str, kube: KubeClient, client: TrackerClient
 ) -> Forge:
-    """Raises `RunError` unless the plan's Secret can be used, and may be sent to its server."""
+    """Sign in to the plan's forge. Raises `RunError` if its Secret or host cannot be used."""
     assert git.secret_ref
     require_allowed_host(git.url, client.hosts)
     name, key = git.secret_ref.name, git.secret_ref.key or TOKEN_KEY

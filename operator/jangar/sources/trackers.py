@@ -1,4 +1,4 @@
-"""Signs in to a source's tracker. A Secret is read for each use, so a new token counts at once."""
+"""Signs in to a source's tracker. The Secret is read each time, so a new token applies at once."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,7 +24,7 @@ class Trackers:
     client: TrackerClient
 
     async def of(self, source: ImplementationSource) -> Tracker:
-        """Raises `BadSecret`. It makes no call to the tracker."""
+        """Return the source's tracker, signed in, without calling it. Raises `BadSecret`."""
         reference, provider = source.spec.auth.secret_ref, provider_of(source)
         with _secret_errors(reference.name):
             secret = await read_secret(self.kube, source.namespace, reference.name)
@@ -36,7 +36,7 @@ def api_url_of(source: ImplementationSource) -> str:
 
 
 def revision_of(source: Json) -> object:
-    """It changes when a person changes or annotates the source, and not with its status."""
+    """Return a value that changes when the source's spec or annotations do, but not its status."""
     metadata = source["metadata"]
     return metadata["uid"], metadata["generation"], metadata.get("annotations")
 

@@ -1,4 +1,4 @@
-"""Finds the faults of a source that the CRD's schema cannot see."""
+"""Finds the errors in a source that the CRD's schema cannot catch."""
 
 from collections.abc import Collection
 

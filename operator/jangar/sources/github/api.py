@@ -13,18 +13,21 @@ from jangar.sources.credentials import ExpiringToken, Token
 from jangar.sources.github.credentials import App, Credentials
 
 PUBLIC_API: Final = "https://api.github.com"
-#: `owner/repo`. It goes into paths, so neither part may be dots alone.
+#: `owner/repo`. It is used in URL paths, so neither part may consist only of dots.
 REPOSITORY: Final = re.compile(r"(?!\.+/)[\w.-]{1,100}/(?!\.+$)[\w.-]{1,100}", re.ASCII)
 
 _MAX_PAGES: Final = 100
 _TOKEN_MARGIN: Final = timedelta(minutes=5)
-_UNSTATED_WAIT_SECONDS: Final = 60
+_DEFAULT_WAIT_SECONDS: Final = 60
 
 
 @dataclass(frozen=True)
 class GitHub:
-    """A call names its `repository`, which an App's token is then limited to. One that names none
-    is made as the App itself."""
+    """The REST API of one GitHub server.
+
+    With an App's credentials, a call that names a `repository` uses a token limited to that
+    repository. A call that names none is made as the App itself.
+    """
 
     client: TrackerClient
     credentials: Credentials
@@ -40,7 +43,7 @@ class GitHub:
     async def pages(
         self, path: str, query: Mapping[str, str] | None = None, *, repository: str | None = None
     ) -> AsyncIterator[dict[str, Any]]:
-        """The items of a list, fetched as they are needed."""
+        """Yield the items of a paginated list, fetching each page when it is needed."""
         url = self._url(path).with_query({"per_page": "100", **(query or {})})
         for _ in range(_MAX_PAGES):
             reply = await self._send("GET", url, None, repository)
@@ -56,7 +59,7 @@ class GitHub:
     async def installation_token(
         self, repository: str, permissions: Mapping[str, str] | None = None
     ) -> ExpiringToken:
-        """For an App: a new token for this repository alone, which lasts an hour."""
+        """Create an App installation token that is limited to this repository and lasts an hour."""
         installation = await self.call("GET", f"/repos/{repository}/installation")
         wanted: dict[str, object] = {"repositories": [repository.partition("/")[2]]}
         if permissions:
@@ -111,7 +114,7 @@ class GitHub:
 
 
 def api_url_of(web_url: str) -> str:
-    """The API of the server that holds this page or repository."""
+    """Return the API URL of the server that hosts this page or repository."""
     url = URL(web_url)
     if url.host == "github.com" or (url.host or "").endswith(".ghe.com"):
         return f"https://api.{url.host}"
@@ -124,9 +127,9 @@ def _wait_asked_for(reply: TrackerResponse, now: datetime) -> float | None:
         return seconds
     if reply.number("x-ratelimit-remaining") == 0 and (reset := reply.number("x-ratelimit-reset")):
         return reset - now.timestamp()
-    # A 403 is also the answer to a token that lacks a right.
+    # GitHub also answers 403 to a token that lacks a permission, so the message is checked.
     if reply.status == 429 or (is_refused and "rate limit" in _message(reply).lower()):
-        return _UNSTATED_WAIT_SECONDS
+        return _DEFAULT_WAIT_SECONDS
     return None
 
 

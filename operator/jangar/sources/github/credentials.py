@@ -25,7 +25,7 @@ class App:
         return hashlib.sha256(f"{self.id} {self.private_key}".encode()).hexdigest()
 
     def sign(self, now: datetime) -> str:
-        """Make a JWT for the App itself. GitHub allows 10 minutes, by a clock that may differ."""
+        """Make a JWT for the App itself. GitHub allows 10 minutes, and its clock may be off."""
         seconds = int(now.timestamp())
         claims = {"iss": self.id, "iat": seconds - 60, "exp": seconds + 8 * 60}
         try:
@@ -46,7 +46,6 @@ def credentials_in(secret: Mapping[str, str], key: str = "token") -> Credentials
     if not (app_id := secret.get(APP_ID_KEY, "").strip()):
         raise BadCredentials(f'has no key "{APP_ID_KEY}": add the App\'s ID')
     app = App(app_id, secret[PRIVATE_KEY_KEY])
-    app.sign(
-        datetime.fromtimestamp(0, UTC)
-    )  # A key that cannot sign is refused now, not in a call.
+    # Sign once, so that an unusable key is refused now and not during a later call.
+    app.sign(datetime.fromtimestamp(0, UTC))
     return app

@@ -1,4 +1,4 @@
-"""Reading GitHub's deliveries. Of its headers, none is signed."""
+"""Parses GitHub's webhook deliveries. The signature covers the body, but none of the headers."""
 
 from collections.abc import Mapping
 from datetime import UTC, datetime
@@ -28,8 +28,8 @@ from jangar.sources.issues.events import (
 EVENT_HEADER = "X-GitHub-Event"
 EVENTS: Final = ("issues", "issue_comment")
 
-#: Nothing comes after a deletion.
-_FOR_EVER: Final = datetime(9999, 1, 1, tzinfo=UTC)
+#: A deletion is stamped with this time, so that no other event can override it.
+_FAR_FUTURE: Final = datetime(9999, 1, 1, tzinfo=UTC)
 
 
 def _check_repository(name: str) -> str:
@@ -103,7 +103,8 @@ def read(headers: Mapping[str, str], payload: object, now: datetime) -> IssueEve
     if kind not in EVENTS:
         raise Ignored("only the events issues and issue_comment are of interest")
     event = parse(_Payload, payload)
-    # By the signed body, or a deleted comment could be passed off as a deleted issue.
+    # Decide by the signed body, not by the header. Otherwise a deleted comment could be passed off
+    # as a deleted issue.
     if event.comment:
         command = _command(event.action, event.comment)
         if event.issue.pull_request:
@@ -135,7 +136,7 @@ def _command(action: str, comment: _Comment) -> Command:
     task = task_in(comment.body)
     if comment.user.type == "Bot":
         raise Ignored("a bot cannot ask for a follow-up")
-    # A member or a collaborator may well have no more than read access.
+    # Only the owner is trusted at once, since a member or collaborator may have only read access.
     is_owner = comment.author_association == "OWNER"
     return Command(str(comment.id), task, comment.created_at, comment.user.login, is_owner)
 
@@ -145,7 +146,8 @@ def _labelling(event: _Payload) -> Labelling | None:
     added = {"labeled": [event.label], "opened": issue.labels}.get(event.action)
     if not (added and sender):
         return None
-    # An issue template labels in the name of whoever opens the issue. GitHub checks all others.
+    # An issue template adds labels in the name of whoever opens the issue. GitHub checks the
+    # permission of anyone else who adds a label.
     is_author = issue.user is None or issue.user.login == sender.login
     is_vouched_for = not is_author or sender.type == "Bot" or issue.author_association == "OWNER"
     names = [label.name for label in added if label]
@@ -155,7 +157,7 @@ def _labelling(event: _Payload) -> Labelling | None:
 def _snapshot(event: _Payload) -> IssueSnapshot:
     issue, repository = event.issue, event.repository
     at, name = issue.updated_at, repository.full_name
-    # A rename changes the repository's time, and not the issue's.
+    # Renaming a repository changes its `updated_at`, but not the issue's.
     renamed = int(repository.updated_at.timestamp()) if repository.updated_at else 0
     return IssueSnapshot(
         version=f"{at.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}",
@@ -192,7 +194,7 @@ def _labels(event: _Payload) -> IssuePart[list[str]] | None:
 
 def _state(event: _Payload) -> IssuePart[State] | None:
     if event.action == "deleted":
-        return part("deleted", _FOR_EVER)
+        return part("deleted", _FAR_FUTURE)
     if (state := event.issue.state) is None:
         return None
     rank = _rank(event, "closed", "reopened")
@@ -200,5 +202,5 @@ def _state(event: _Payload) -> IssuePart[State] | None:
 
 
 def _rank(event: _Payload, *changed_by: str) -> int:
-    """GitHub's times have steps of a second, so events often share one."""
+    """Rank events that have the same timestamp, which is common since GitHub's are in seconds."""
     return 2 if event.action in changed_by else 0 if event.action == "opened" else 1

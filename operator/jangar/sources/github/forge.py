@@ -40,7 +40,7 @@ class GitHubForge(Forge):
         return cls(client, git, credentials, username, secret.get("ca.crt", ""))
 
     async def git_variables(self, *, may_write: bool) -> dict[str, str]:
-        """An App gets a new token each time, which is good for this repository's files alone."""
+        """With an App, each call creates a token that can access only this repository's files."""
         token = self.credentials
         if isinstance(token, App):
             token = await self._token_of_app("write" if may_write else "read")

@@ -1,4 +1,4 @@
-"""What Jangar asks of GitHub about one issue."""
+"""The calls that Jangar makes to GitHub about one issue."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -13,7 +13,7 @@ from jangar.sources.github.api import REPOSITORY, GitHub
 from jangar.sources.github.redelivery import ask_again, hooks_of
 from jangar.sources.provider import Tracker
 
-#: Room for the difference between the cluster's clock and GitHub's.
+#: This allows for a difference between the cluster's clock and GitHub's.
 _CLOCK_SKEW: Final = timedelta(days=1)
 
 
@@ -29,7 +29,7 @@ class GitHubIssues(Tracker):
         except TrackerError as error:
             if error.status != 404:
                 raise
-            # That is also the answer to a token that cannot see the repository.
+            # GitHub also answers 404 if the token cannot see the repository. This call then raises.
             await self.github.call("GET", f"/repos/{repository}", repository=repository)
             return False
         access = access if isinstance(access, dict) else {}
@@ -63,7 +63,7 @@ class GitHubIssues(Tracker):
             await ask_again(self.github, hook, self.github.client.clock.now(), asked)
 
     async def _edit(self, repository: str, comment: str, body: object) -> bool:
-        """Return False if the comment is gone."""
+        """Edit a comment, and return False if it no longer exists."""
         path = f"/repos/{repository}/issues/comments/{quote(comment, safe='')}"
         try:
             await self.github.call("PATCH", path, body, repository=repository)

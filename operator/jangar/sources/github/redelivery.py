@@ -1,4 +1,4 @@
-"""Finding the deliveries that never arrived. GitHub keeps them three days, and retries none."""
+"""Finds the deliveries that never arrived. GitHub keeps them for three days but never retries."""
 
 import re
 from collections.abc import AsyncIterator, Mapping
@@ -25,7 +25,7 @@ _MAX_LOOKED_AT: Final = 5000
 
 class MissedDelivery(NamedTuple):
     guid: str
-    #: A POST to this path has it sent again.
+    #: A POST to this path makes GitHub send the delivery again.
     path: str
 
 
@@ -40,7 +40,7 @@ class _DeliveryAttempt(BaseModel):
 def new_hooks(
     source: ImplementationSource, headers: Mapping[str, str], event: IssueEvent
 ) -> list[str]:
-    """The API path of the webhook that sent a delivery, if the source should remember it."""
+    """Return the API path of the webhook that sent a delivery, if the source should remember it."""
     repository = event.snapshot.place.value.home.repository if event.snapshot else None
     hook, known = headers.get("X-GitHub-Hook-ID", ""), source.status.hooks
     if not (repository and re.fullmatch("[0-9]{1,19}", hook)) or len(known) >= _MAX_HOOKS:
@@ -53,7 +53,7 @@ def new_hooks(
 
 
 async def hooks_of(github: GitHub, source: ImplementationSource) -> list[str]:
-    """The API paths of the webhooks that feed a source."""
+    """Return the API paths of the webhooks that deliver to a source."""
     if isinstance(github.credentials, App):
         return ["/app/hook"]
     hooks, scope = list(source.status.hooks), source.spec.scope
@@ -67,7 +67,7 @@ async def hooks_of(github: GitHub, source: ImplementationSource) -> list[str]:
 
 
 async def missed_by(github: GitHub, hook: str, now: datetime) -> list[MissedDelivery]:
-    """Those of which no attempt succeeded, the oldest first."""
+    """Return the webhook's deliveries for which no attempt succeeded, oldest first."""
     attempts: list[_DeliveryAttempt] = []
     async for item in _if_allowed(github, f"{hook}/deliveries"):
         try:
@@ -87,7 +87,7 @@ async def missed_by(github: GitHub, hook: str, now: datetime) -> list[MissedDeli
 
 
 async def ask_again(github: GitHub, hook: str, now: datetime, asked: set[str]) -> None:
-    """For those that are not in `asked`, to which it adds them."""
+    """Ask GitHub to resend each missed delivery that is not in `asked`, and add it to `asked`."""
     for missed in await missed_by(github, hook, now):
         if missed.guid in asked:
             continue
@@ -97,7 +97,7 @@ async def ask_again(github: GitHub, hook: str, now: datetime, asked: set[str]) -
         except TrackerError as error:
             if isinstance(error, RateLimited) or not 400 <= error.status < 500:
                 raise
-            # One that has just become too old must not cost the newer ones their turn.
+            # A delivery may have just expired. That must not keep the newer ones from being resent.
             log.warning("GitHub will not deliver again", delivery=missed.guid, error=str(error))
             if error.status in (401, 403):
                 return
@@ -105,7 +105,7 @@ async def ask_again(github: GitHub, hook: str, now: datetime, asked: set[str]) -
 
 
 async def _if_allowed(github: GitHub, path: str) -> AsyncIterator[dict[str, Any]]:
-    """A list that is empty to a token without the right, and for a webhook that is gone."""
+    """Yield a list's items, or nothing if the token lacks permission or the webhook is gone."""
     try:
         async for item in github.pages(path):
             yield item

@@ -1,1 +1,1 @@
-"""What follows from an issue's events, whichever provider sent them."""
+"""Handles an issue's events, whichever provider sent them."""

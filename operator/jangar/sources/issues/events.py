@@ -1,4 +1,4 @@
-"""A delivery in Jangar's own terms, whichever tracker sent it."""
+"""A webhook delivery in a form that is the same for every tracker."""
 
 import hashlib
 import json
@@ -25,23 +25,25 @@ _MAX_LABEL: Final = 256
 
 
 class Ignored(JangarError):
-    """A sound delivery from which nothing follows. Its text is the reason."""
+    """A delivery is valid but needs no action. The message gives the reason."""
 
 
 class Rejected(JangarError):
-    """A delivery that is not taken, and the HTTP status that says so."""
+    """A delivery is refused, and is answered with this HTTP status."""
 
     def __init__(self, status: int, message: str) -> None:
         super().__init__(message)
         self.status = status
 
 
-#: JSON can spell NUL and half a surrogate pair, which no file, argument or object can hold.
+#: JSON can encode NUL and lone surrogates, which files, command arguments and Kubernetes objects
+#: cannot hold. They are replaced.
 Storable: TypeAlias = Annotated[
     str,
     BeforeValidator(lambda it: _UNSTORABLE.sub("\ufffd", it) if isinstance(it, str) else it),
 ]
-#: Near the ends of the calendar, a change of time zone or a sum overflows.
+#: The range is limited, because time zone conversion and arithmetic overflow near the limits of
+#: `datetime`.
 Moment: TypeAlias = Annotated[
     AwareDatetime, Field(ge=datetime(1970, 1, 1, tzinfo=UTC), lt=datetime(9000, 1, 1, tzinfo=UTC))
 ]
@@ -64,7 +66,7 @@ class IssueLocation(NamedTuple):
 
 @dataclass(frozen=True)
 class IssuePart(Generic[T]):
-    """A part of an issue as one event shows it. Each part is ordered by itself."""
+    """A part of an issue as one event shows it. Each part has its own stamp for ordering."""
 
     value: T
     stamp: Stamp
@@ -72,7 +74,7 @@ class IssuePart(Generic[T]):
 
 @dataclass(frozen=True)
 class IssueSnapshot:
-    """A part that the event leaves out is None."""
+    """An issue as one event shows it. A part that the event leaves out is None."""
 
     version: str
     place: IssuePart[IssueLocation]
@@ -80,7 +82,7 @@ class IssueSnapshot:
     url: IssuePart[str] | None
     labels: IssuePart[list[str]] | None
     state: IssuePart[State] | None
-    #: The label that this event took off.
+    #: The label that this event removed.
     lost_label: str | None = None
 
 
@@ -106,11 +108,11 @@ class IssueEvent:
     issue_id: str
     snapshot: IssueSnapshot | None
     ask: Labelling | Command | None = None
-    #: For a transfer: the issue's id before it.
+    #: The id that the issue had before it was transferred.
     former_id: str | None = None
-    #: For a transfer that its old repository tells of: where it was.
+    #: Where the issue was before a transfer. It is set only if the old repository sent the event.
     former_home: Home | None = None
-    #: For a comment on a pull request: its address. The issue is still to be found by that.
+    #: The pull request's URL, if the comment is on one. The issue must still be looked up by it.
     pull_request: str | None = None
 
 
@@ -135,7 +137,7 @@ def parse(model: type[PayloadT], payload: object) -> PayloadT:
 
 
 def label_names(names: Iterable[str]) -> list[str]:
-    """As a spec holds them. They are sorted, because trackers list them in any order."""
+    """Return label names as a spec stores them: sorted, because trackers list them in any order."""
     return sorted({name[:_MAX_LABEL] for name in names})[:_MAX_LABELS]
 
 

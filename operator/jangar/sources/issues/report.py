@@ -1,7 +1,7 @@
-"""The comment that tells how an issue's runs stand.
+"""The issue comment that reports the status of the issue's runs.
 
-It changes only when a run does. An agent's words stand in a code block, where they are neither
-markup nor a mention.
+It changes only when a run does. An agent's text is put in a code block, so that it is not rendered
+as markup and cannot mention anyone.
 """
 
 import re
@@ -21,8 +21,10 @@ _EARLIER_RUNS: Final = 20
 def report_on(
     spec: ImplementationSpec, public_url: str | None, hosts: Collection[str]
 ) -> str | None:
-    """None while there is nothing to tell. A refused request is never told, so no stranger can
-    make Jangar speak."""
+    """Return the comment's text, or None while there is nothing to report.
+
+    A refused request is never reported, so a stranger cannot make Jangar post a comment.
+    """
     answers = spec.status.answers
     runs = [each for each in answers if each.outcome == "Started"]
     if not runs or (spec.spec.issue and spec.spec.issue.state in ("deleted", "moved")):

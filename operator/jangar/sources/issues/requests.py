@@ -1,4 +1,4 @@
-"""Recording that someone asked for a run. The leader answers later, from this record alone."""
+"""Records that someone asked for a run. The leader answers later, using only this record."""
 
 import re
 from collections.abc import Sequence
@@ -20,11 +20,11 @@ from jangar.sources.issues.scope import includes
 from jangar.sources.registry import provider_behind
 
 KEPT: Final = 50
-#: For each kind of request, so that comments cannot crowd out a labelling.
+#: These limits apply to each kind of request separately, so comments cannot block a label request.
 MAX_WAITING: Final = 20
 MAX_WAITING_BYTES: Final = 256 * 2**10
-#: Labels that are set in one go come as several events, whose times may differ by this much.
-_ONE_GESTURE: Final = timedelta(seconds=2)
+#: Labels that are added together arrive as several events, whose times may differ by this much.
+_LABEL_BATCH_WINDOW: Final = timedelta(seconds=2)
 
 
 def record(
@@ -34,14 +34,17 @@ def record(
     trigger: Trigger,
     spec_name: str,
 ) -> Request | None:
-    """Add to `work`, which is `before` with the event merged in, what is new in its ask."""
+    """Add the event's request to `work` and return it, or return None if it has no new request.
+
+    `work` is `before` with the event merged in.
+    """
     issue, ask = work.issue, event.ask
     assert issue and work.source
     if ask is None or issue.state != "open":
         return None
     if isinstance(ask, Command):
         request = _of_command(ask)
-    elif event.snapshot and _completes(ask, event.snapshot, work, trigger):
+    elif event.snapshot and _completes_trigger(ask, event.snapshot, work, trigger):
         was_labelled = bool(before and includes(before.labels, trigger.labels))
         if any(_repeats(ask, earlier, was_labelled) for earlier in issue.requests):
             return None
@@ -51,7 +54,7 @@ def record(
     is_forgotten = issue.forgotten_until and request.at <= issue.forgotten_until
     if is_forgotten or any(each.id == request.id for each in issue.requests):
         return None
-    _check_room(issue, request)
+    _check_waiting_limits(issue, request)
     request.external_id = work.source.external_id or ""
     provider = provider_behind(work)
     if provider and provider.keeps_first_external_id and issue.requests:
@@ -63,7 +66,7 @@ def record(
 
 
 def tidy(issue: Issue, answers: Sequence[Answer]) -> None:
-    """Let go of what the leader no longer needs."""
+    """Remove the requests and the request texts that the leader no longer needs."""
     answered = {each.request: each for each in answers if each.outcome != "Waiting"}
     refused = {id for id, answer in answered.items() if answer.outcome == "Refused"}
     issue.requests = [each for each in issue.requests if each.id not in refused]
@@ -76,8 +79,10 @@ def tidy(issue: Issue, answers: Sequence[Answer]) -> None:
             issue.forgotten_until = max(request.at, issue.forgotten_until or request.at)
 
 
-def _completes(ask: Labelling, seen: IssueSnapshot, work: TrackedWork, trigger: Trigger) -> bool:
-    """Whether it added a label of the trigger, and the issue had them all then and has now."""
+def _completes_trigger(
+    ask: Labelling, seen: IssueSnapshot, work: TrackedWork, trigger: Trigger
+) -> bool:
+    """Return True if the event added a trigger label, and the issue had and still has them all."""
     return (
         any(includes(trigger.labels, [label]) for label in ask.added)
         and includes(seen.labels.value if seen.labels else [], trigger.labels)
@@ -86,10 +91,10 @@ def _completes(ask: Labelling, seen: IssueSnapshot, work: TrackedWork, trigger: 
 
 
 def _repeats(ask: Labelling, earlier: Request, was_labelled: bool) -> bool:
-    # One that may yet be refused must not stand in for someone else's.
+    # An earlier request that may still be refused must not hide another person's request.
     if earlier.kind != "label" or not (earlier.is_vouched_for or earlier.by == ask.by):
         return False
-    return ask.at <= earlier.at + (_ONE_GESTURE if was_labelled else timedelta())
+    return ask.at <= earlier.at + (_LABEL_BATCH_WINDOW if was_labelled else timedelta())
 
 
 def _of_labelling(ask: Labelling, seen: IssueSnapshot) -> Request:
@@ -115,7 +120,7 @@ def _of_command(ask: Command) -> Request:
     )
 
 
-def _check_room(issue: Issue, new: Request) -> None:
+def _check_waiting_limits(issue: Issue, new: Request) -> None:
     texts = [each.text for each in (*issue.requests, new) if each.text and each.kind == new.kind]
     if len(texts) > MAX_WAITING or len("".join(texts).encode()) > MAX_WAITING_BYTES:
         raise Rejected(
@@ -126,6 +131,6 @@ def _check_room(issue: Issue, new: Request) -> None:
 
 
 def _stem(external_id: str) -> str:
-    """`shop-12` for `acme/shop#12`."""
+    """Return the start of a run's name, such as `shop-12` for `acme/shop#12`."""
     words = re.findall("[a-z0-9]+", external_id.rpartition("/")[2].lower())
     return "-".join(words)[-40:].strip("-") or "issue"

@@ -1,4 +1,4 @@
-"""Whether an issue counts for a source. Letter case never matters."""
+"""Decides whether an issue is in a source's scope. All comparisons ignore case."""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,4 @@
-"""What one event does to the ImplementationSpec of its issue."""
+"""Works out how one event changes the ImplementationSpec of its issue."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ class Change:
     request: Request | None
 
     def applied_to(self, body: dict[str, Any] | None) -> dict[str, Any]:
-        """The object to write in place of `body`, or to create."""
+        """Return the object that replaces `body`, or the object to create if `body` is None."""
         issue = self.work.issue
         assert issue
         metadata: dict[str, Any] = body["metadata"] if body else {"name": self.name}
@@ -44,12 +44,12 @@ class Change:
 
 
 def spec_name(source: ImplementationSource, issue_id: str) -> str:
-    """Of nothing that can change, so that two replicas cannot each create one."""
+    """Derive the name only from fixed values, so that two replicas cannot create two specs."""
     return f"{source.name[:40].rstrip('.-')}-{_identity(source, issue_id)}"
 
 
 def issue_label(source: ImplementationSource, issue_id: str) -> str:
-    """Finds a spec that was named before its issue was transferred."""
+    """Return the label that finds a spec even if it was named before its issue was transferred."""
     return f"issue.{GROUP}/{_identity(source, issue_id)}"
 
 
@@ -61,7 +61,8 @@ def for_issue_behind(event: IssueEvent, specs: Iterable[ImplementationSpec]) -> 
         is_opener = any(each.pull_request == event.pull_request for each in spec.status.answers)
         if not (is_opener and pull_request and spec.spec.issue):
             continue
-        # The commenter's right will be checked in the issue's repository, so it must be the same.
+        # The commenter's permission will be checked in the issue's repository, so the pull request
+        # must be in that repository too.
         page = parse_issue_url(spec.spec.source)
         if page and page.repository_url == pull_request.repository_url:
             return IssueEvent(spec.spec.issue.id, None, event.ask)
@@ -71,7 +72,7 @@ def for_issue_behind(event: IssueEvent, specs: Iterable[ImplementationSpec]) -> 
 def sync(
     source: ImplementationSource, spec: ImplementationSpec | None, event: IssueEvent
 ) -> Change:
-    """Raises `Ignored` if there is nothing to write."""
+    """Return the change that the event makes. Raises `Ignored` if there is nothing to write."""
     scope, trigger = source.spec.scope, source.spec.trigger
     before = spec.spec if spec else None
     name = spec.name if spec else spec_name(source, event.issue_id)
@@ -95,7 +96,7 @@ def sync(
 
 
 def _before_leaving(work: TrackedWork, event: IssueEvent) -> TrackedWork:
-    """With the label and the home that the event took from it."""
+    """Return a copy of `work` with the label and the home that it had before the event."""
     earlier = work.model_copy(deep=True)
     assert earlier.issue
     earlier.issue.home = event.former_home or earlier.issue.home

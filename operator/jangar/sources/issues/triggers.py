@@ -1,4 +1,4 @@
-"""What follows from the requests on an ImplementationSpec: which runs start, wait or stop."""
+"""Decides, from the requests on an ImplementationSpec, which runs start, wait or stop."""
 
 from typing import Any, Final
 
@@ -23,7 +23,10 @@ _STALE: Final = {
 
 
 def why_stale(spec: ImplementationSpec, source: ImplementationSource) -> tuple[str, str] | None:
-    """A reason and its message. The scope is judged anew, since the source may have changed."""
+    """Return the reason and message for which the spec is stale, or None if it is not.
+
+    The scope is checked again each time, because the source may have changed.
+    """
     if (issue := spec.spec.issue) is None:
         return None
     if issue.state in _STALE:
@@ -37,7 +40,10 @@ def answer_to(spec: ImplementationSpec, request_id: str) -> Answer | None:
 
 
 def give(spec: ImplementationSpec, answer: Answer) -> None:
-    """Answers are kept in the order of their outcomes, and so runs in that of their starts."""
+    """Record an answer, and move it to the end of the list if its outcome has changed.
+
+    This keeps the runs in the order in which they started.
+    """
     answers = spec.status.answers
     old = answer_to(spec, answer.request)
     if old and old.outcome == answer.outcome:
@@ -47,19 +53,22 @@ def give(spec: ImplementationSpec, answer: Answer) -> None:
 
 
 def open_requests(spec: ImplementationSpec) -> list[Request]:
-    """Those that may still start a run, the oldest first."""
+    """Return the requests that may still start a run, oldest first."""
     settled = {each.request for each in spec.status.answers if each.outcome != "Waiting"}
     requests = spec.spec.issue.requests if spec.spec.issue else []
     return sorted((each for each in requests if each.id not in settled), key=lambda each: each.at)
 
 
 def is_cleared(spec: ImplementationSpec, request: Request) -> bool:
-    """Whether it is known that its maker may ask."""
+    """Return True if the requester is already known to have permission."""
     return request.is_vouched_for or answer_to(spec, request.id) is not None
 
 
 def is_cancel_requested(issue: Issue, request: Request) -> bool:
-    """Also if the issue is open again, so that a close counts even when no leader saw it."""
+    """Return True if the issue is not open, or was closed at any time after the request.
+
+    This holds even after the issue is reopened, so a close counts although no leader saw it.
+    """
     return issue.state != "open" or bool(issue.closed_at and request.at < issue.closed_at)
 
 
@@ -75,7 +84,10 @@ def why_dropped(
 
 
 def run_for(spec: ImplementationSpec, request: Request, trigger: Trigger) -> dict[str, Any]:
-    """The work is written into the run, so that no later edit of the issue reaches it."""
+    """Build the request's AgentRun.
+
+    The work is copied into the run, so later edits of the issue do not affect it.
+    """
     source = spec.spec.source or Provenance(provider="custom")
     provider = provider_behind(spec.spec)
     if provider and provider.keeps_first_external_id:
@@ -94,7 +106,7 @@ def run_for(spec: ImplementationSpec, request: Request, trigger: Trigger) -> dic
 
 
 def started(request: Request, run: AgentRun) -> Answer:
-    """What is worth telling of a run. It is kept, since the run will be deleted one day."""
+    """Summarize a run for the issue's comment. The summary is stored, so it outlives the run."""
     status = run.status
     answer = Answer(request=request.id, outcome="Started", run=run.name, uid=run.uid)
     answer.phase = status.phase or Phase.PENDING
@@ -102,7 +114,7 @@ def started(request: Request, run: AgentRun) -> Answer:
     if reason.retry_policy is RetryPolicy.WAIT and reason is not Reason.CONCURRENCY_LIMIT:
         answer.reason = reason.value
     if run.is_finished:
-        # The rest of a failure's message is the agent's stderr, which is not for a public issue.
+        # The rest of a failure's message is the agent's stderr, which must stay off public issues.
         failure = (status.message or "").partition("\n")[0]
         message = failure if status.phase is Phase.FAILED else status.outputs.get("summary", "")
         answer.reason, answer.message = status.reason, message[:_MAX_MESSAGE] or None

@@ -1,4 +1,4 @@
-"""Reading Linear's deliveries."""
+"""Parses Linear's webhook deliveries."""
 
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
@@ -26,8 +26,8 @@ from jangar.sources.issues.events import (
     task_in,
 )
 
-#: Linear tries again after a minute, an hour and six hours, perhaps with the first timestamp.
-#: Within that time a replay cannot be told from a retry, and neither has any effect twice.
+#: Linear retries after a minute, an hour and six hours, possibly with the original timestamp.
+#: Within that time a replay looks just like a retry, and neither takes effect a second time.
 _OLDEST: Final = timedelta(hours=8)
 _CLOCK_SKEW: Final = timedelta(minutes=5)
 
@@ -122,7 +122,8 @@ def _command(event: _CommentPayload) -> IssueEvent:
     if event.action != "create":
         raise Ignored("only a new comment can ask for a follow-up")
     task = task_in(comment.body)
-    # Whoever has an account and can see an issue can edit it. Others write by Slack or mail.
+    # Any user of the workspace who can see an issue can also edit it. People without an account
+    # comment through Slack or email.
     if not comment.user_id or comment.external_user_id or comment.bot_actor:
         raise Ignored("only a user of the workspace can ask for a follow-up")
     command = Command(comment.id, task, comment.created_at, comment.user_id, is_vouched_for=True)
@@ -132,7 +133,8 @@ def _command(event: _CommentPayload) -> IssueEvent:
 def _labelling(event: _IssuePayload) -> Labelling | None:
     issue, before = event.data, event.updated_from
     if event.action == "create":
-        # A template labels an issue that an outsider files by Slack, mail or an integration.
+        # A template can add labels to an issue that an outsider files through Slack, email or an
+        # integration.
         if not issue.creator_id or issue.external_user_creator_id or issue.bot_actor:
             return None
     elif "label_ids" not in before.model_fields_set:
@@ -164,7 +166,7 @@ def _snapshot(event: _IssuePayload) -> IssueSnapshot:
 
 def _state(event: _IssuePayload) -> IssuePart[State]:
     issue = event.data
-    # These two leave `updatedAt` as it was.
+    # Removing or restoring an issue does not change its `updatedAt`.
     at = event.created_at if event.action in ("remove", "restore") else issue.updated_at
     at = max(at, issue.updated_at)
     if event.action == "remove" or issue.trashed:

@@ -1,4 +1,4 @@
-"""What Jangar asks of Linear about one issue."""
+"""The calls that Jangar makes to Linear about one issue."""
 
 import hashlib
 from dataclasses import dataclass
@@ -22,11 +22,11 @@ _CREATE: Final = """mutation($id: String!, $issueId: String!, $body: String!) {
 _UPDATE: Final = """mutation($id: String!, $body: String!) {
   commentUpdate(id: $id, input: {body: $body}) { success }
 }"""
-_UNSTATED_WAIT_SECONDS: Final = 60
+_DEFAULT_WAIT_SECONDS: Final = 60
 
 
 class _Declined(TrackerError):
-    """Linear understood a mutation, and did not make it."""
+    """Linear understood a mutation but did not apply it."""
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,11 @@ class LinearIssues(Tracker):
     api_url: str = PUBLIC_API
 
     async def is_allowed(self, spec: ImplementationSpec, request: Request) -> bool:
-        """Linear's deliveries tell all that there is to know."""
+        """No call is needed, because Linear's delivery already shows whether the user may ask."""
         return request.is_vouched_for
 
     async def put_comment(self, spec: ImplementationSpec, text: str) -> str:
-        """The comment's id is ours to choose, and Linear takes no id twice."""
+        """Jangar chooses the comment's id and Linear refuses duplicates, so a retry is safe."""
         assert spec.spec.issue
         if known := spec.status.comment:
             try:
@@ -54,7 +54,7 @@ class LinearIssues(Tracker):
         try:
             await self._mutate(_CREATE, id=id, issueId=spec.spec.issue.id, body=text)
         except _Declined as refusal:
-            try:  # It may exist, from a call whose answer was lost.
+            try:  # The comment may already exist, created by a call whose answer was lost.
                 await self._mutate(_UPDATE, id=id, body=text)
             except _Declined:
                 raise refusal from None
@@ -89,4 +89,4 @@ class LinearIssues(Tracker):
 def _wait_asked_for(reply: TrackerResponse, now: datetime) -> float:
     if reset := reply.number("x-ratelimit-requests-reset"):
         return reset / 1000 - now.timestamp()
-    return reply.number("retry-after") or _UNSTATED_WAIT_SECONDS
+    return reply.number("retry-after") or _DEFAULT_WAIT_SECONDS

@@ -28,7 +28,7 @@ class LinearProvider(SourceProvider):
         return deliveries.read(headers, payload, now)
 
     def organizations_in(self, issue_url: str) -> list[str]:
-        """Linear tells a workspace's name only in URLs: https://linear.app/NAME/issue/…"""
+        """Linear gives a workspace's name only in URLs: https://linear.app/NAME/issue/…"""
         return issue_url.split("/")[3:4]
 
     def sign_in(
