@@ -1,4 +1,4 @@
-"""What an adapter waits for between calls, such as a workload's end."""
+"""Background tasks in which an adapter waits between calls, such as for a workload to end."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -14,7 +14,10 @@ _PAUSE_AFTER_FAILURE_SECONDS: Final = 2
 
 
 class Background:
-    """One task a workload. However it ends, the run is woken, and its reconcile sees what is so."""
+    """Runs at most one task for each workload.
+
+    When a task returns or fails, its run is queued, and the reconcile reads the current state.
+    """
 
     def __init__(self, wake: Callable[[RuntimeRef], None]) -> None:
         self._wake = wake

@@ -1,7 +1,8 @@
 """The tests that every runtime adapter passes, Jangar's own and those of plug-ins.
 
 Subclass `AdapterContract` in a pytest module, and give it a fixture named `rig`. No pytest plug-in
-is needed. A workload is asked about only when its adapter says so, as the operator does it.
+is needed. Like the operator, the tests read a workload's status again only when its adapter asks
+for that.
 """
 
 import asyncio
@@ -41,35 +42,35 @@ class Rig(ABC):
 
     @abstractmethod
     def open(self, host: Host) -> AbstractAsyncContextManager[RuntimeAdapter]:
-        """A new adapter that shares no memory with an earlier one, as after a restart."""
+        """Open a new adapter that shares no memory with an earlier one, as after a restart."""
 
     @abstractmethod
     def plan(self) -> RunPlan:
-        """Of a new run, whose workload goes on until `finish`. See `shell_plan`."""
+        """Return the plan of a new run whose workload runs until `finish`. See `shell_plan`."""
 
     @abstractmethod
     def refused_plan(self) -> RunPlan:
-        """Of a run that the adapter or its runtime will never take."""
+        """Return the plan of a run that the adapter or its runtime will always refuse."""
 
     @abstractmethod
     def finish(self, plan: RunPlan, *, succeed: bool) -> None:
-        """Have the workload end, now or as soon as it has started."""
+        """Make the workload end, now or as soon as it has started."""
 
     @abstractmethod
     def executions(self, plan: RunPlan) -> int:
-        """How often the work of this attempt has begun, by a count that no adapter keeps."""
+        """Return how many times this attempt's work has started. Count it outside the adapter."""
 
     @abstractmethod
     def remove(self, ref: RuntimeRef) -> None:
-        """Make the workload vanish, behind the adapter's back."""
+        """Delete the workload without going through the adapter."""
 
     @abstractmethod
     def away(self) -> AbstractContextManager[object]:
-        """Meanwhile the runtime refuses connections."""
+        """Make the runtime refuse connections for the duration of the block."""
 
     @abstractmethod
     def silent(self) -> AbstractContextManager[object]:
-        """Meanwhile the runtime answers nothing. Afterwards it answers what it was asked."""
+        """Make the runtime hold back its answers during the block, and send them afterwards."""
 
 
 def shell_plan(
@@ -80,7 +81,7 @@ def shell_plan(
     namespace: str = "default",
     uid: str | None = None,
 ) -> RunPlan:
-    """The plan of a run with this `spec.runtime`, whose agent is a shell script."""
+    """Return the plan of a run with this `spec.runtime`, whose agent is a shell script."""
     spec = {"agentRef": {"name": "shell"}, "implementation": {"inline": {"text": script}}}
     metadata = {"name": name, "namespace": namespace, "uid": uid or str(uuid4())}
     run = AgentRun.model_validate({"metadata": metadata, "spec": spec | {"runtime": runtime}})
@@ -102,7 +103,7 @@ class _ShellAgent:
 
 
 class _Leader:
-    """Uses an adapter for one term."""
+    """Uses an adapter as the operator does during one period of leadership."""
 
     adapter: RuntimeAdapter
 
@@ -119,7 +120,7 @@ class _Leader:
             raise KubeUnavailable("this replica no longer holds the Lease")
 
     async def start(self, plan: RunPlan) -> RuntimeRef:
-        """Returns once the work has begun."""
+        """Submit the plan, and return once the work has started."""
         ref = await self.adapter.submit(plan)
         seen = await self.until(ref, _RUNNING_OR_OVER)
         assert seen.phase is Phase.RUNNING, f"the workload should be running: {seen}"
@@ -148,7 +149,7 @@ class _Leader:
 
 
 @asynccontextmanager
-async def _term(rig: Rig) -> AsyncIterator[_Leader]:
+async def _leadership(rig: Rig) -> AsyncIterator[_Leader]:
     leader = _Leader(rig)
     async with rig.open(Host(leader.wake, leader.check_lease)) as leader.adapter:
         yield leader
@@ -163,7 +164,7 @@ def _in_a_loop(test: Callable[P, Coroutine[Any, Any, None]]) -> Callable[P, None
 
 
 async def _outcome(call: Coroutine[Any, Any, object]) -> object:
-    """What the call returns, or None if it says that the runtime is away."""
+    """Return the call's result, or None if it reports an outage."""
     try:
         return await call
     except OUTAGES:
@@ -174,7 +175,7 @@ def _expect(what: str, got: object, wanted: object) -> None:
     assert got == wanted, f"{what}: expected {wanted!r}, got {got!r}"
 
 
-def _verdict(seen: RuntimeStatus) -> tuple[Phase, Reason]:
+def _phase_and_reason(seen: RuntimeStatus) -> tuple[Phase, Reason]:
     return seen.phase, seen.cause.reason
 
 
@@ -186,54 +187,60 @@ class AdapterContract:
     @_in_a_loop
     async def test_submitting_twice_gives_one_execution(self, rig: Rig) -> None:
         plan = rig.plan()
-        async with _term(rig) as old, _term(rig) as new:
+        async with _leadership(rig) as old, _leadership(rig) as new:
             ref, again = await asyncio.gather(old.adapter.submit(plan), new.adapter.submit(plan))
             assert ref.uid, "submit should return a ref with a uid"
             _expect("the second submit's ref", again, ref)
             _expect("a submit while it runs", await new.start(plan), ref)
-            _expect("the end", _verdict(await new.finish(plan, ref)), _SUCCESS)
+            _expect("the end", _phase_and_reason(await new.finish(plan, ref)), _SUCCESS)
         _expect("executions", rig.executions(plan), 1)
 
     @_in_a_loop
     async def test_ended_workload_is_not_started_again(self, rig: Rig) -> None:
         plan = rig.plan()
-        async with _term(rig) as leader:
+        async with _leadership(rig) as leader:
             ref = await leader.start(plan)
             ended = await leader.finish(plan, ref, succeed=False)
-        _expect("the end", _verdict(ended), (Phase.FAILED, Reason.AGENT_FAILED))
-        async with _term(rig) as leader:
+        _expect("the end", _phase_and_reason(ended), (Phase.FAILED, Reason.AGENT_FAILED))
+        async with _leadership(rig) as leader:
             _expect("a late submit's ref", await leader.adapter.submit(plan), ref)
-            _expect("the status", _verdict(await leader.adapter.get_status(ref)), _verdict(ended))
+            _expect(
+                "the status",
+                _phase_and_reason(await leader.adapter.get_status(ref)),
+                _phase_and_reason(ended),
+            )
         _expect("executions", rig.executions(plan), 1)
 
     @_in_a_loop
     async def test_next_attempt_is_a_new_execution(self, rig: Rig) -> None:
         first = rig.plan()
         second = first.for_attempt(2)
-        async with _term(rig) as leader:
+        async with _leadership(rig) as leader:
             await leader.finish(first, await leader.start(first), succeed=False)
             ended = await leader.finish(second, await leader.start(second))
-        _expect("the second attempt's end", _verdict(ended), _SUCCESS)
+        _expect("the second attempt's end", _phase_and_reason(ended), _SUCCESS)
         _expect("executions", [rig.executions(first), rig.executions(second)], [1, 1])
 
     @_in_a_loop
     async def test_status_survives_a_restart(self, rig: Rig) -> None:
         watched, missed = rig.plan(), rig.plan()
-        async with _term(rig) as leader:
+        async with _leadership(rig) as leader:
             refs = [await leader.start(plan) for plan in (watched, missed)]
         rig.finish(missed, succeed=True)
         stored = [RuntimeRef.model_validate(ref.to_json()) for ref in refs]
-        async with _term(rig) as leader:
+        async with _leadership(rig) as leader:
             _expect("the phase", (await leader.adapter.get_status(stored[0])).phase, Phase.RUNNING)
-            _expect("the end", _verdict(await leader.finish(watched, stored[0])), _SUCCESS)
+            _expect("the end", _phase_and_reason(await leader.finish(watched, stored[0])), _SUCCESS)
             _expect(
-                "an unseen end", _verdict(await leader.until(stored[1], FINAL_PHASES)), _SUCCESS
+                "an unseen end",
+                _phase_and_reason(await leader.until(stored[1], FINAL_PHASES)),
+                _SUCCESS,
             )
 
     @_in_a_loop
     async def test_cancelling_twice_stops_the_workload(self, rig: Rig) -> None:
         plan = rig.plan()
-        async with _term(rig) as leader:
+        async with _leadership(rig) as leader:
             ref = await leader.start(plan)
             await leader.adapter.cancel(ref)
             await leader.adapter.cancel(ref)
@@ -244,9 +251,9 @@ class AdapterContract:
     @_in_a_loop
     async def test_cancel_finds_a_workload_whose_submit_was_never_saved(self, rig: Rig) -> None:
         plan = rig.plan()
-        async with _term(rig) as leader:
+        async with _leadership(rig) as leader:
             await leader.start(plan)
-        async with _term(rig) as leader:
+        async with _leadership(rig) as leader:
             _expect("the phase", (await leader.adapter.get_status(plan.ref)).phase, Phase.RUNNING)
             await leader.adapter.cancel(plan.ref)
             ended = await leader.until(plan.ref, FINAL_PHASES)
@@ -255,41 +262,47 @@ class AdapterContract:
     @_in_a_loop
     async def test_cancel_leaves_a_success_alone(self, rig: Rig) -> None:
         plan = rig.plan()
-        async with _term(rig) as leader:
+        async with _leadership(rig) as leader:
             ref = await leader.start(plan)
             await leader.finish(plan, ref)
             await leader.adapter.cancel(ref)
-            _expect("the status", _verdict(await leader.adapter.get_status(ref)), _SUCCESS)
+            _expect("the status", _phase_and_reason(await leader.adapter.get_status(ref)), _SUCCESS)
 
     @_in_a_loop
     async def test_vanished_workload_is_not_found(self, rig: Rig) -> None:
         plan = rig.plan()
-        async with _term(rig) as leader:
+        async with _leadership(rig) as leader:
             ref = await leader.start(plan)
         rig.remove(ref)
-        async with _term(rig) as leader:
-            _expect("the status", _verdict(await leader.until(ref, FINAL_PHASES)), _NOT_FOUND)
+        async with _leadership(rig) as leader:
+            _expect(
+                "the status", _phase_and_reason(await leader.until(ref, FINAL_PHASES)), _NOT_FOUND
+            )
             await leader.adapter.cancel(ref)
         _expect("executions", rig.executions(plan), 1)
 
     @_in_a_loop
     async def test_workload_that_was_never_submitted_is_not_found(self, rig: Rig) -> None:
         ref = rig.plan().ref
-        async with _term(rig) as leader:
-            _expect("the status", _verdict(await leader.adapter.get_status(ref)), _NOT_FOUND)
+        async with _leadership(rig) as leader:
+            _expect(
+                "the status", _phase_and_reason(await leader.adapter.get_status(ref)), _NOT_FOUND
+            )
             await leader.adapter.cancel(ref)
 
     @_in_a_loop
     async def test_replica_that_lost_the_lease_starts_nothing(self, rig: Rig) -> None:
         plan = rig.plan()
-        async with _term(rig) as old, _term(rig) as new:
+        async with _leadership(rig) as old, _leadership(rig) as new:
             old.holds_lease = False
             _expect("its submit", await _outcome(old.adapter.submit(plan)), None)
-            _expect("the status", _verdict(await new.adapter.get_status(plan.ref)), _NOT_FOUND)
+            _expect(
+                "the status", _phase_and_reason(await new.adapter.get_status(plan.ref)), _NOT_FOUND
+            )
 
     @_in_a_loop
     async def test_refusal_is_one_of_the_common_reasons(self, rig: Rig) -> None:
-        async with _term(rig) as leader:
+        async with _leadership(rig) as leader:
             try:
                 await leader.adapter.submit(rig.refused_plan())
             except RunError as refusal:
@@ -302,7 +315,7 @@ class AdapterContract:
     @_in_a_loop
     async def test_outage_is_no_failure(self, rig: Rig) -> None:
         running, delayed = rig.plan(), rig.plan()
-        async with _term(rig) as leader:
+        async with _leadership(rig) as leader:
             ref = await leader.start(running)
             with rig.away():
                 seen, submitted = await asyncio.gather(
@@ -316,19 +329,19 @@ class AdapterContract:
                 while not await _outcome(leader.adapter.submit(delayed)):
                     await asyncio.sleep(0.2)
             for plan, each in ((running, ref), (delayed, await leader.start(delayed))):
-                _expect("the end", _verdict(await leader.finish(plan, each)), _SUCCESS)
+                _expect("the end", _phase_and_reason(await leader.finish(plan, each)), _SUCCESS)
                 _expect("executions", rig.executions(plan), 1)
 
     @_in_a_loop
     async def test_no_call_blocks_other_runs(self, rig: Rig) -> None:
         slow, other = rig.plan(), rig.plan()
-        async with _term(rig) as leader:
+        async with _leadership(rig) as leader:
             with rig.silent():
                 waiting = asyncio.create_task(leader.adapter.submit(slow))
-                # Only this loop ends the silence, so a call that holds the loop gets no answer.
+                # Only this event loop can end the block, so a call that blocks it gets no answer.
                 await asyncio.wait([waiting], timeout=0.5)
                 assert not waiting.done(), "submit held the event loop, or asked nothing"
             ref = await waiting
             ended = await leader.finish(other, await leader.start(other))
-            _expect("the end of a run beside one that goes on", _verdict(ended), _SUCCESS)
-            _expect("the end", _verdict(await leader.finish(slow, ref)), _SUCCESS)
+            _expect("the end of a run beside one that goes on", _phase_and_reason(ended), _SUCCESS)
+            _expect("the end", _phase_and_reason(await leader.finish(slow, ref)), _SUCCESS)

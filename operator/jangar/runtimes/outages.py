@@ -1,4 +1,4 @@
-"""What an outage of its runtime means for each call, as a run's status words it."""
+"""The reason and message that a run's status shows when an outage interrupts each kind of call."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

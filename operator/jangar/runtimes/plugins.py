@@ -1,7 +1,7 @@
 """Adapters from other packages, found by the `jangar.runtimes` entry point.
 
 Each has a thread and an event loop of its own, so one that blocks, raises or exits harms only its
-own runs. Nothing that it returns reaches a run's status unchecked.
+own runs. Everything that it returns is validated before it reaches a run's status.
 """
 
 import asyncio
@@ -29,17 +29,17 @@ from jangar.runtimes.protocol import Host, Outage, RuntimeAdapter
 log = structlog.get_logger()
 
 ENTRY_POINT_GROUP: Final = "jangar.runtimes"
-#: What counts as an outage. Any other error is a bug, and fails the run.
+#: These errors count as an outage. Any other error is a bug, and fails the run.
 OUTAGES: Final = (ConnectionError, TimeoutError, aiohttp.ClientConnectionError, Unavailable)
 CALL_SECONDS: Final = 60
 _CLOSE_SECONDS: Final = 5
-_SOONEST_LOOK: Final = timedelta(seconds=1)
+_MIN_POLL_INTERVAL: Final = timedelta(seconds=1)
 
 T = TypeVar("T")
 
 
 class Plugins:
-    """Hands each call to the plug-in that its run names, which is loaded at its first."""
+    """Passes each call to the plug-in that the run names. A plug-in is loaded on first use."""
 
     def __init__(
         self, host: Host, call_seconds: float = CALL_SECONDS, clock: Clock = SYSTEM_CLOCK
@@ -100,13 +100,13 @@ class _Plugin:
         return await asyncio.wrap_future(running)
 
     def close(self) -> None:
-        """Without waiting, as the plug-in may be stuck."""
+        """Start closing the plug-in. Do not wait for it, because it may be stuck."""
         asyncio.run_coroutine_threadsafe(self._close(), self._loop)
 
     def _serve(self) -> None:
         asyncio.set_event_loop(self._loop)
         while not self._is_closed:
-            with suppress(BaseException):  # a task of the plug-in's own called sys.exit
+            with suppress(BaseException):  # one of the plug-in's tasks called sys.exit
                 self._loop.run_forever()
         self._loop.close()
 
@@ -125,8 +125,10 @@ class _Plugin:
             if (task := asyncio.current_task()) and task.cancelling():
                 raise Outage(f"the call to {title} was cancelled") from None
             log.exception("a plug-in is broken", plugin=self._entry.name)
-            # The text stays in the log: it may hold a credential of the operator's.
-            problem = error if isinstance(error, _Misreported) else f"raised {type(error).__name__}"
+            # The error's text goes only to the log, since it may hold an operator credential.
+            problem = (
+                error if isinstance(error, _InvalidResult) else f"raised {type(error).__name__}"
+            )
             raise RunError(
                 Reason.RUNTIME_FAILED, f"{title} {problem}: see the operator's log"
             ) from None
@@ -145,7 +147,7 @@ class _Plugin:
             self._loop.stop()
 
 
-class _Misreported(Exception):
+class _InvalidResult(Exception):
     pass
 
 
@@ -162,25 +164,25 @@ def _entry_point(name: str) -> EntryPoint:
 
 def _checked_ref(given: object, claimed: RuntimeRef) -> RuntimeRef:
     if not isinstance(given, RuntimeRef) or not given.uid:
-        raise _Misreported("returned no RuntimeRef with a uid from submit")
+        raise _InvalidResult("returned no RuntimeRef with a uid from submit")
     chosen = {"uid": given.uid, "target": given.target | claimed.target}
     return RuntimeRef.model_validate(claimed.model_dump() | chosen)
 
 
 def _checked_status(given: object, now: datetime) -> RuntimeStatus:
     if not isinstance(given, RuntimeStatus):
-        raise _Misreported("returned no RuntimeStatus from get_status")
+        raise _InvalidResult("returned no RuntimeStatus from get_status")
     seen = _STATUS.validate_python(asdict(given))
     _TIMES.validate_python([seen.started_at, seen.look_again_at])
     if (seen.phase is Phase.SUCCEEDED) != (seen.cause.reason is Reason.COMPLETED):
-        raise _Misreported(f"returned the phase {seen.phase} with the reason {seen.cause.reason}")
+        raise _InvalidResult(f"returned the phase {seen.phase} with the reason {seen.cause.reason}")
     if (results := seen.results) and (
         not outputs_fit(results.outputs) or len(results.artifacts) > MAX_ARTIFACTS
     ):
-        raise _Misreported("returned more outputs or artifacts than a run's status holds")
+        raise _InvalidResult("returned more outputs or artifacts than a run's status holds")
     if seen.pending_git_step or seen.finished_push:
-        raise _Misreported("returned a clone or a push, which only the job runtime has")
-    soonest = now + _SOONEST_LOOK
+        raise _InvalidResult("returned a clone or a push, which only the job runtime has")
+    soonest = now + _MIN_POLL_INTERVAL
     return replace(seen, look_again_at=seen.look_again_at and max(seen.look_again_at, soonest))
 
 

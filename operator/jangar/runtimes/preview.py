@@ -1,4 +1,7 @@
-"""What a runtime outside Kubernetes is sent. Pure, so `jangar render` shows the same."""
+"""Builds what is sent to a runtime outside Kubernetes.
+
+It does no I/O, so `jangar render` shows exactly what would be sent.
+"""
 
 import json
 
@@ -8,7 +11,7 @@ from jangar.planning.runtimes.remote import EndpointConfig, PluginConfig, Tempor
 
 
 def runner_spec(plan: RunPlan) -> Json:
-    """The runner's spec, with what a pod would learn from its environment."""
+    """Return the runner's spec, plus the values that a pod would get from its environment."""
     spec: Json = json.loads(plan.files[RUNNER_SPEC_KEY])
     if plan.allowance:
         spec["budget"] = plan.allowance.to_json()

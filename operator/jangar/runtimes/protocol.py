@@ -1,4 +1,4 @@
-"""What the controller asks of a runtime, and what it offers in return."""
+"""The interface of a runtime adapter, and the callbacks that the operator gives it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,35 +11,39 @@ from jangar.resources.runs.status import RuntimeRef
 
 
 class RuntimeAdapter(Protocol):
-    """Every call may be repeated, also by another replica, with no further effect.
+    """Starts, reports on and cancels workloads.
 
-    A refusal is a `RunError` with one of the common reasons. After an `Outage` the call is made
-    again later. `get_status` and `cancel` may get a `ref` with no `uid`, of an attempt whose
-    submit was cut short or never began.
+    Every call must be idempotent, even if another replica repeats it. To refuse a run, raise a
+    `RunError` with one of the common reasons. After an `Outage` the call is retried later.
+    `get_status` and `cancel` may get a `ref` with no `uid`, if the attempt's submit was interrupted
+    or never began.
     """
 
     async def submit(self, plan: RunPlan) -> RuntimeRef:
-        """Make sure that the workload `plan.ref` exists, and return that with its `uid` set."""
+        """Make sure that the workload `plan.ref` exists, and return the ref with its `uid` set."""
         ...
 
     async def get_status(self, ref: RuntimeRef) -> RuntimeStatus:
-        """Where the workload stands. One that does not exist has failed with `NotFound`."""
+        """Return the workload's status. A missing workload has failed with `NotFound`."""
         ...
 
     async def cancel(self, ref: RuntimeRef) -> None:
-        """Tell the workload to stop, or keep it from starting. One that has ended stays so."""
+        """Tell the workload to stop, or keep it from starting. Leave a finished one as it is."""
         ...
 
 
 class Outage(Unavailable, ConnectionError):
-    """The runtime is away, which says nothing of the workload. The run's status shows the text."""
+    """The runtime is unavailable, so the workload's state is unknown.
+
+    The run's status shows the message.
+    """
 
 
 @dataclass(frozen=True)
 class Host:
-    """What the operator gives an adapter, for one term as the leader."""
+    """The callbacks that the operator gives an adapter, valid while the replica is the leader."""
 
-    #: Have `get_status` called soon for this workload.
+    #: Asks the operator to call `get_status` for this workload soon.
     wake: Callable[[RuntimeRef], None]
-    #: Raises once this replica no longer leads. Call it just before starting a workload.
+    #: Raises once this replica is no longer the leader. Call it just before starting a workload.
     check_lease: Callable[[], None]

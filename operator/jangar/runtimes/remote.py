@@ -1,7 +1,7 @@
-"""The runtimes whose workloads are outside Kubernetes, as one adapter.
+"""One adapter for all the runtimes whose workloads are outside Kubernetes.
 
-It picks the adapter for each call, and sees to it that a slow or broken one costs only its own
-runs: a call holds no worker of the queue, and an outage shows in the run's status.
+It picks the real adapter for each call, and makes sure that a slow or broken one affects only its
+own runs: a call does not occupy a worker of the queue, and an outage shows in the run's status.
 """
 
 import asyncio
@@ -47,7 +47,7 @@ class RemoteRuntimes:
         self._temporal: _ClosingAdapter | None = None
 
     async def run(self) -> None:
-        """Until the term ends, and then close the adapters."""
+        """Wait until leadership ends, and then close the adapters."""
         try:
             await asyncio.Event().wait()
         finally:
@@ -92,7 +92,7 @@ class RemoteRuntimes:
                 "the operator knows no Temporal server: set JANGAR_TEMPORAL_ADDRESS",
             )
         try:
-            # The SDK is slow enough to import that every other run would notice.
+            # Import the SDK in a thread, because it is slow enough to delay every other run.
             module = await asyncio.to_thread(import_module, "jangar.runtimes.temporal.adapter")
         except ImportError as error:
             raise RunError(

@@ -1,4 +1,4 @@
-"""How a service or a workflow says that an attempt has ended."""
+"""The report in which a service or a workflow says how an attempt ended."""
 
 from datetime import datetime
 from typing import Annotated, Final, Literal, Self
@@ -20,7 +20,7 @@ _FAILURES: Final = (
     Reason.BINARY_NOT_FOUND,
     Reason.RUNNER_FAILED,
 )
-_WORDS: Final = {
+_DEFAULT_MESSAGES: Final = {
     "Running": "The agent is running",
     "Succeeded": "The agent succeeded",
     "Failed": "The agent failed",
@@ -83,7 +83,7 @@ class Report(Model):
             messages=counts if counts.to_json() else None,
             is_fatal=self.fatal,
         )
-        cause = Cause(self._reason(), self.message or _WORDS[self.phase])
+        cause = Cause(self._reason(), self.message or _DEFAULT_MESSAGES[self.phase])
         return RuntimeStatus(Phase(self.phase), cause, started_at, results)
 
     def _reason(self) -> Reason:

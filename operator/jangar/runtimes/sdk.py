@@ -1,4 +1,4 @@
-"""All that a plug-in needs of Jangar. These names stay, wherever the code behind them moves."""
+"""Everything that a plug-in needs from Jangar. These names are stable, even if their code moves."""
 
 from typing import Any
 
@@ -19,5 +19,5 @@ __all__ = [
 
 
 def options_of(plan: RunPlan) -> dict[str, Any]:
-    """The run's `spec.runtime.config`, without `adapter` and the keys of every runtime."""
+    """Return the run's `spec.runtime.config`, without `adapter` and the keys all runtimes share."""
     return plan.remote.options if isinstance(plan.remote, PluginConfig) else {}

@@ -1,4 +1,4 @@
-"""For the far side of a runtime, such as a Temporal worker: run an agent as a pod would."""
+"""Runs an agent as a pod would, for use inside a remote runtime such as a Temporal worker."""
 
 import asyncio
 import os
@@ -15,10 +15,11 @@ from jangar.comms.contracts.attempt_folder import lay_out, read_result, report_o
 async def run_agent(
     spec: Mapping[str, Any], runtime: str, env: Mapping[str, str] = os.environ
 ) -> dict[str, Any]:
-    """Run `spec`, as Jangar sent it, under `agent-runner` in a temporary folder. Returns a report.
+    """Run `spec`, as Jangar sent it, under `agent-runner` in a temporary folder. Return a report.
 
-    The agent gets all of `env`, where `NATS_URL` says where its conversation goes. A cancellation
-    stops the agent as SIGTERM would, and is raised again once its last words are sent.
+    The agent gets all of `env`, in which `NATS_URL` says where its conversation is published. A
+    cancellation stops the agent as SIGTERM would, and is raised again once the agent's last
+    messages have been sent.
     """
     with tempfile.TemporaryDirectory(prefix="jangar-", ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch)

@@ -1,7 +1,8 @@
 """The adapter of the `custom` runtime.
 
-A request is sent again only while no answer to it is on record, and always with the same
-`Idempotency-Key`. The service runs each key once at most, and never one that it was told to cancel.
+A request is resent only while no answer to it has been recorded, and always with the same
+`Idempotency-Key`. The service runs each key at most once, and never runs a key that it was told to
+cancel.
 """
 
 import asyncio
@@ -29,7 +30,7 @@ from jangar.settings.remote import RemoteSettings
 
 log = structlog.get_logger()
 
-#: On the webhook port. The attempt's namespace and name follow.
+#: This path is served on the webhook port. The attempt's namespace and name are appended to it.
 CALLBACK_PATH: Final = "/api/agents/callbacks"
 
 
@@ -54,7 +55,7 @@ class CustomRuntime:
         return plan.ref.model_copy(update={"uid": record.secret.uid})
 
     async def get_status(self, ref: RuntimeRef) -> RuntimeStatus:
-        if (record := await self._ledger(ref)) is None:
+        if (record := await self._find_record(ref)) is None:
             message = f'Secret "{ref.name}", which the service reports by, was deleted'
             return RuntimeStatus.failed(Reason.NOT_FOUND, message)
         accepted_at = await record.accepted_at()
@@ -69,9 +70,9 @@ class CustomRuntime:
         return RuntimeStatus(Phase.RUNNING, cause, accepted_at)
 
     async def cancel(self, ref: RuntimeRef) -> None:
-        record = await self._ledger(ref)
+        record = await self._find_record(ref)
         if record is None:
-            if ref.uid:  # else nothing was ever sent
+            if ref.uid:  # without a uid, nothing was ever sent
                 await self._ask_to_stop(ref)
         elif not await record.result():
             self._deadlines.ensure(ref, partial(self._give_up, record))
@@ -84,7 +85,7 @@ class CustomRuntime:
         self._deadlines.close()
         await self._client.close()
 
-    async def _ledger(self, ref: RuntimeRef) -> AttemptRecord | None:
+    async def _find_record(self, ref: RuntimeRef) -> AttemptRecord | None:
         record = await AttemptRecord.find(self._kube, ref.namespace, ref.name)
         is_ours = record and record.run.uid == ref.run_uid and ref.uid in (None, record.secret.uid)
         return record if is_ours else None
@@ -120,7 +121,7 @@ class CustomRuntime:
         return report
 
     async def _ask_to_stop(self, ref: RuntimeRef) -> Report | None:
-        """How the attempt ended, if the service says that it has."""
+        """Ask the service to stop the attempt. Return a report if it says that it has ended."""
         key = idempotency_key(ref)
         headers = {"Idempotency-Key": key}
         request = EndpointRequest(
@@ -143,7 +144,7 @@ class CustomRuntime:
         await asyncio.sleep(seconds)
         message = f"The service did not confirm within {seconds} s that the attempt has stopped"
         log.warning("gave up on stopping an attempt", attempt=record.secret.name)
-        # Fatal, since the next attempt could run beside this one.
+        # The result is fatal, because a retry could run while this attempt is still running.
         await record.record(Report.cancelled(message, fatal=True))
 
 

@@ -1,8 +1,8 @@
-"""What Kubernetes keeps of an attempt that a service runs, so that any replica can take it up.
+"""Stores the state of a service's attempt in Kubernetes, so that any replica can continue it.
 
-A Secret holds the callback's token, and is made before the service is called. One ConfigMap says
-that the service took the attempt, and another how it ended. None is ever changed, so the first
-result stands, and all go when the run goes.
+A Secret holds the callback's token, and is created before the service is called. One ConfigMap
+records that the service accepted the attempt, and another records how it ended. All three are
+immutable, so the first result wins, and all are deleted with the run.
 """
 
 import hmac
@@ -23,16 +23,17 @@ from jangar.resources.reasons import Reason, RunError
 from jangar.runtimes.protocol import Outage
 from jangar.runtimes.report import Report
 
-#: No Secret of another type is ever compared with what a caller presents.
+#: A caller's token is only ever compared with a Secret of this type.
 SECRET_TYPE: Final = f"{GROUP}/callback"
-#: On a run: the attempt that last reported its end. The change wakes the leader.
+#: This annotation of a run names the attempt that last reported its end. Changing it makes the
+#: leader reconcile the run.
 REPORTED_ANNOTATION: Final = f"{GROUP}/reported"
 _REPORT_KEY: Final = "report.json"
 
 
 @dataclass(frozen=True)
 class AttemptRecord:
-    """Of one attempt."""
+    """The Secret and the ConfigMaps of one attempt."""
 
     kube: KubeClient
     secret: Metadata
@@ -75,15 +76,19 @@ class AttemptRecord:
         return hmac.compare_digest(token.encode(errors="replace"), self.token.encode())
 
     async def accepted_at(self) -> datetime | None:
-        note = await self._read("accepted")
-        return Metadata.model_validate(note["metadata"]).creation_timestamp if note else None
+        config_map = await self._read("accepted")
+        return (
+            Metadata.model_validate(config_map["metadata"]).creation_timestamp
+            if config_map
+            else None
+        )
 
     async def result(self) -> Report | None:
-        note = await self._read("result")
-        return _report_in(note) if note else None
+        config_map = await self._read("result")
+        return _report_in(config_map) if config_map else None
 
     async def record(self, report: Report) -> Report:
-        """Returns the report that stands, which is an earlier one if there was one."""
+        """Store the report and return it. If one was stored earlier, return that one instead."""
         name = self._name("result" if report.is_final else "accepted")
         metadata = {"name": name, "namespace": self.secret.namespace, "labels": self.secret.labels}
         body = {
@@ -92,10 +97,10 @@ class AttemptRecord:
             "data": {_REPORT_KEY: report.model_dump_json(by_alias=True, exclude_defaults=True)},
         }
         try:
-            note = await _create_once(self.kube, CONFIG_MAP, body)
+            config_map = await _create_once(self.kube, CONFIG_MAP, body)
         except Refused as error:
             raise Outage(f'ConfigMap "{name}" was refused: {error}') from error
-        return _report_in(self._ours(note))
+        return _report_in(self._require_owned(config_map))
 
     async def wake_leader(self) -> None:
         changes = {"uid": self.run.uid, "annotations": {REPORTED_ANNOTATION: self.secret.name}}
@@ -108,28 +113,28 @@ class AttemptRecord:
         return f"{self.secret.name}-{subject}"
 
     async def _read(self, subject: str) -> Json | None:
-        note = await self.kube.get(CONFIG_MAP, self.secret.namespace, self._name(subject))
-        return note and self._ours(note)
+        config_map = await self.kube.get(CONFIG_MAP, self.secret.namespace, self._name(subject))
+        return config_map and self._require_owned(config_map)
 
-    def _ours(self, note: Json) -> Json:
-        metadata = Metadata.model_validate(note["metadata"])
+    def _require_owned(self, config_map: Json) -> Json:
+        metadata = Metadata.model_validate(config_map["metadata"])
         if not metadata.is_owned_by(self.run.uid):
             raise RunError(
                 Reason.RUNTIME_FAILED,
                 f'ConfigMap "{metadata.name}" exists and does not belong to this run',
             )
-        return note
+        return config_map
 
 
-def _report_in(note: Json) -> Report:
-    return Report.model_validate_json(note["data"][_REPORT_KEY])
+def _report_in(config_map: Json) -> Report:
+    return Report.model_validate_json(config_map["data"][_REPORT_KEY])
 
 
 async def _create_once(kube: KubeClient, kind: Kind, body: Json) -> Json:
     namespace, name = body["metadata"]["namespace"], body["metadata"]["name"]
     try:
         return await kube.create(kind, namespace, body)
-    except (Conflict, Refused):  # a full quota is reported before a name that is taken
+    except (Conflict, Refused):  # the API server reports a full quota before a name conflict
         if (existing := await kube.get(kind, namespace, name)) is None:
             raise
         return existing

@@ -1,4 +1,4 @@
-"""HTTP calls that never leave the allowlist, and carry no credential but their own entry's."""
+"""Calls only endpoints on the allowlist, and sends each one only its own entry's credential."""
 
 import ssl
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ from jangar.settings.endpoints import Endpoint, plain_url
 from jangar.settings.remote import RemoteSettings
 
 MAX_REDIRECTS: Final = 5
-#: 409 is how a service says that it is still at work on the first request with this key.
+#: A service answers 409 while it is still working on the first request with the same key.
 _TRY_AGAIN: Final = (408, 409, 425, 429)
 
 
@@ -28,14 +28,14 @@ class EndpointRequest:
     namespace: str
     headers: Mapping[str, str]
     body: bytes | None = None
-    #: Added to the endpoint's path. Jangar chooses it, never a run.
+    #: This is appended to the endpoint's path. Jangar chooses it, and a run never does.
     suffix: str = ""
 
 
 @dataclass(frozen=True)
 class EndpointResponse:
     status: int
-    #: One byte longer than a report may be, if there was more.
+    #: A body that is too long for a report is cut off one byte past the limit.
     body: bytes
     location: str | None
 
@@ -58,13 +58,13 @@ class EndpointClient:
         )
 
     async def send(self, request: EndpointRequest) -> EndpointResponse:
-        """Raises `Outage` where the same request may fare better later."""
+        """Send the request and follow redirects. Raises `Outage` if a retry may succeed."""
         address = request.endpoint
         for _ in range(MAX_REDIRECTS + 1):
             url = _with_suffix(address, request.suffix)
             reply = await self._send_to(url, self.entry_for(address, request.namespace), request)
             if reply.status >= 500 or reply.status in _TRY_AGAIN:
-                # Not its text: one that differs each time would have the status written each time.
+                # Leave the body out. If it differed each time, each retry would write the status.
                 raise Outage(f"{url} answered {reply.status}")
             if not (300 <= reply.status < 400 and reply.location):
                 return reply
@@ -86,8 +86,9 @@ class EndpointClient:
 
     @cached_property
     def _session(self) -> aiohttp.ClientSession:
-        # With a limit on connections one silent service could take them all, and a cookie is a
-        # credential that would pass from one team's call to another's.
+        # Connections are unlimited, because one unresponsive service could otherwise use them all.
+        # Cookies are dropped, because they would pass a credential from one team's call to
+        # another's.
         connector = aiohttp.TCPConnector(socket_factory=guarded_socket, limit=0)
         return aiohttp.ClientSession(connector=connector, cookie_jar=aiohttp.DummyCookieJar())
 
@@ -107,7 +108,8 @@ class EndpointClient:
                 timeout=aiohttp.ClientTimeout(total=entry.timeout_seconds),
             ) as response:
                 body = await _start_of(response.content, MAX_REPORT_BYTES + 1)
-                if token and not response.ok:  # A refusal may quote it, and goes into the status.
+                # An error response may quote the token, and is copied into the run's status.
+                if token and not response.ok:
                     body = body.replace(token.encode(), b"***")
                 return EndpointResponse(response.status, body, response.headers.get("Location"))
         except AddressRefused as error:
@@ -124,7 +126,7 @@ def _with_suffix(address: str, suffix: str) -> URL:
 
 
 def _redirected(url: URL, location: str, suffix: str) -> str:
-    """The endpoint that a redirect leads to."""
+    """Return the endpoint that a redirect leads to."""
     try:
         path, mark, query = plain_url(str(url.join(URL(location)))).partition("?")
         return plain_url(f"{path.removesuffix(f'/{suffix}') if suffix else path}{mark}{query}")

@@ -1,1 +1,1 @@
-"""The `job` runtime: one Kubernetes Job an attempt."""
+"""The `job` runtime: one Kubernetes Job for each attempt."""

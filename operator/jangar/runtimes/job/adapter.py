@@ -66,7 +66,7 @@ class JobRuntime:
         pod = scheduling_gate.own_pod(job, self.cached_pods(job)) if job else None
         grace = timedelta(seconds=self._settings.start_grace_seconds)
         if not pod and not (job and _awaits_its_pod(job, now, grace)):
-            # The pod first: the Job says how a pod ended before that pod can vanish.
+            # Read the pods before the Job, which records how a pod ended before the pod can vanish.
             pods = await self._live_pods(job) if job else []
             job = await self._live_job(ref)
             if job:
@@ -113,7 +113,7 @@ class JobRuntime:
         return [Pod.model_validate(body) for body in bodies]
 
     async def read_log(self, pod: Pod) -> bytes | None:
-        """None when the log is gone, or was never written."""
+        """Return the agent container's log, or None if it is gone or was never written."""
         try:
             where = pod.metadata
             return await self._kube.read_log(where.namespace, where.name, manifests.CONTAINER)
@@ -124,7 +124,8 @@ class JobRuntime:
         if not pod.has_started:
             await self._delete(POD, pod.metadata)
             return
-        # A passed deadline stops the pod as gracefully as a deletion, but keeps its log and result.
+        # An expired deadline stops the pod as gracefully as a deletion, but keeps its log and
+        # result.
         changes = {"metadata": {"uid": pod.metadata.uid}, "spec": {"activeDeadlineSeconds": 1}}
         with suppress(NotFound):
             await self._kube.patch(POD, pod.metadata.namespace, pod.metadata.name, changes)
@@ -135,7 +136,7 @@ class JobRuntime:
             try:
                 return with_overflow(result, await self.read_log(pod) or b"")
             except KubeError:
-                # A node that never answers again takes its pods along, which ends these tries.
+                # If the node never answers again, its pods get deleted, which ends the retries.
                 if not pod.metadata.deletion_timestamp:
                     raise
         return result
@@ -168,15 +169,16 @@ def _owned(body: Json | None, ref: RuntimeRef) -> Job | None:
 
 
 def _awaits_its_pod(job: Job, now: datetime, grace: timedelta) -> bool:
-    """Whether nothing is decided by the lack of a pod, so that the cache may be believed."""
+    """Return True if the Job is new and a missing pod is normal, so the cache can be trusted."""
     is_untouched = not (job.chosen_pod or job.has_used_its_pod or job.metadata.deletion_timestamp)
     return is_untouched and now - job.metadata.creation_timestamp < grace
 
 
 def _may_be_stuck(job: Job, pod: Pod | None, now: datetime, grace: timedelta) -> bool:
-    """Whether to ask Events why nothing runs.
+    """Return True if Events should be read to learn why nothing is running.
 
-    The API server reads all of a namespace's to answer, so a cluster that is only slow is spared.
+    The API server scans all of a namespace's Events to answer, so a cluster that is merely slow is
+    not asked.
     """
     if pod and (pod.has_started or pod.has_ended):
         return False

@@ -1,8 +1,8 @@
 """The pod of a run that has a repository: the clone, the agent and the push, one after another.
 
-An agent whose work is pushed runs as an init container. So the kubelet itself sees to it that the
-push starts only after a success, and when no process of the agent is left. The clone and the push
-each wait for a Secret of their own, which the operator makes only when their turn has come.
+An agent whose work is pushed runs as an init container. The kubelet then guarantees that the push
+starts only after the agent has succeeded and all of its processes are gone. The clone and the push
+each wait for a Secret of their own, which the operator creates only when that step is due.
 """
 
 from typing import Final
@@ -26,7 +26,7 @@ def secret_name(attempt: str, container: str) -> str:
 
 
 def with_git(template: Json, plan: RunPlan, image: str) -> Json:
-    """The pod's template with the containers for git, if the plan has a repository."""
+    """Return the pod template with the git containers added, if the plan has a repository."""
     if plan.git is None:
         return template
     pod = template["spec"]
@@ -53,7 +53,11 @@ def with_git(template: Json, plan: RunPlan, image: str) -> Json:
 
 
 def _container(name: str, agent: Json, plan: RunPlan, image: str) -> Json:
-    """Of the agent's volumes it has the workspace alone, which the push can only read."""
+    """Build the clone or push container.
+
+    The workspace is the only one of the agent's writable volumes that it mounts, and the push
+    mounts it read-only.
+    """
     mounts = {mount["mountPath"].rstrip("/"): mount for mount in agent["volumeMounts"]}
     return {
         "name": name,
@@ -78,7 +82,7 @@ def _env(container: str, plan: RunPlan) -> list[Json]:
         git.FOLDER_VARIABLE: _FOLDER,
         "JANGAR_TERMINATION_LOG": "/dev/termination-log",
     }
-    # Neither can start once the attempt's own Secret has been deleted.
+    # Neither container can start once the attempt's own Secret has been deleted.
     secrets = {SENDER_VARIABLE: plan.ref.name}
     if plan.git and plan.git.secret_ref:
         credential = (git.USERNAME_VARIABLE, git.TOKEN_VARIABLE, git.CA_VARIABLE)

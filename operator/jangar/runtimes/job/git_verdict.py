@@ -27,7 +27,7 @@ def judge(
     now: datetime,
     start_grace: timedelta,
 ) -> RuntimeStatus:
-    """For a pod that does not clone, this is the same as `verdict.judge`."""
+    """Return the attempt's status. For a pod that does not clone, this equals `verdict.judge`."""
     if pod is None or (clone := pod.state_of(CLONE)) is None:
         return verdict.judge(job, pod, result, warning, now, start_grace)
     awaited = f'"{secret_name(job.metadata.name, CLONE)}"'
@@ -42,10 +42,10 @@ def judge(
         has_failed = clone.terminated.exit_code and seen.cause.reason is Reason.RUNNER_FAILED
         cause = Cause(Reason.CLONE_FAILED, f"The clone failed: {_why(clone.terminated)}")
         return replace(seen, cause=cause) if has_failed else seen
-    if seen.phase is not Phase.PENDING or _is_going(job.metadata, pod.metadata):
+    if seen.phase is not Phase.PENDING or _is_terminating(job.metadata, pod.metadata):
         return seen
     if clone.running:
-        return RuntimeStatus(Phase.PENDING, CLONING)  # It has a time limit of its own.
+        return RuntimeStatus(Phase.PENDING, CLONING)  # The clone has its own time limit.
     if awaited in seen.cause.message:
         seen = RuntimeStatus(Phase.PENDING, STARTING)
     since = pod.metadata.creation_timestamp
@@ -79,7 +79,7 @@ def push_failure(why: str) -> Cause:
     return Cause(Reason.PUSH_FAILED, f"The agent succeeded, but the push failed: {why}")
 
 
-def _is_going(*objects: Metadata) -> bool:
+def _is_terminating(*objects: Metadata) -> bool:
     return any(each.deletion_timestamp for each in objects)
 
 

@@ -1,4 +1,7 @@
-"""The Job and the Secret of one attempt. Pure, so `jangar render` shows just what would run."""
+"""Builds the Job and the Secret of one attempt.
+
+It does no I/O, so `jangar render` shows exactly what would run.
+"""
 
 from collections.abc import Mapping
 from typing import Final
@@ -49,7 +52,7 @@ _PLACEMENT: Final = {
 
 
 def build_secret(plan: RunPlan, nats: Mapping[str, str]) -> Json:
-    """The attempt's own Secret. Its pod cannot start without it."""
+    """Build the attempt's own Secret. Its pod cannot start without it."""
     window = {CONTEXT_VARIABLE: plan.memory_window} if plan.memory_window else {}
     return {
         "apiVersion": "v1",
@@ -61,7 +64,7 @@ def build_secret(plan: RunPlan, nats: Mapping[str, str]) -> Json:
 
 
 def build_job(plan: RunPlan, settings: RunSettings, nats: Mapping[str, str]) -> Json:
-    """`nats` holds the attempt Secret's NATS settings, by the variables that name them."""
+    """Build the attempt's Job. `nats` holds the NATS settings in its Secret, by variable name."""
     config = plan.config
     ttls = (config.ttl_seconds_after_finished, config.log_retention_seconds)
     annotations = {
@@ -88,7 +91,7 @@ def build_job(plan: RunPlan, settings: RunSettings, nats: Mapping[str, str]) -> 
         "spec": {
             "backoffLimit": 0,
             "podReplacementPolicy": "Failed",
-            # Leaves word of an eviction on the Job, for an operator that missed the pod's end.
+            # This records an eviction on the Job, in case the operator misses the pod's end.
             "podFailurePolicy": {
                 "rules": [
                     {
@@ -105,7 +108,7 @@ def build_job(plan: RunPlan, settings: RunSettings, nats: Mapping[str, str]) -> 
 def build_pod(
     plan: RunPlan, settings: RunSettings, env: list[Json], mounts: list[tuple[Json, Json]]
 ) -> Json:
-    """Of an attempt, or of a pool's worker."""
+    """Build the pod spec of an attempt or of a pool's worker."""
     config = plan.config
     image = plan.workload.image or settings.runner_image
     injects = image != settings.runner_image and plan.workload.inject_runner is not False
@@ -154,7 +157,10 @@ def _injector(plan: RunPlan, settings: RunSettings) -> Json:
 
 
 def _confinement(plan: RunPlan) -> Json:
-    """The same for both containers, so that injection changes neither quota nor QoS class."""
+    """Return the resources and security context of the agent and injector containers.
+
+    Both get the same, so that injecting the runner changes neither quota usage nor the QoS class.
+    """
     return {
         "resources": plan.workload.resources.to_json(),
         "securityContext": {"allowPrivilegeEscalation": False, "capabilities": {"drop": ["ALL"]}},
@@ -202,7 +208,7 @@ def _env(plan: RunPlan, settings: RunSettings, nats: Mapping[str, str]) -> list[
 
 
 def workload_mounts(plan: RunPlan) -> list[tuple[Json, Json]]:
-    """Each volume with its mount."""
+    """Return the workload's volumes, each paired with its mount."""
     own = plan.workload.volumes
     taken = {volume.mount_path.rstrip("/") for volume in own}
     scratch = {"workspace": WORKSPACE, "home": HOME, "tmp": "/tmp", "state": _STATE}

@@ -1,4 +1,4 @@
-"""The parts of a Job and a Pod that say how an attempt stands."""
+"""The parts of a Job and a Pod that show an attempt's state."""
 
 from datetime import datetime
 from typing import Final
@@ -92,7 +92,7 @@ class Pod(Model):
 
     @property
     def has_ended(self) -> bool:
-        """A push follows only an agent that has succeeded."""
+        """True once the agent has ended and, if it succeeded, any push has ended too."""
         last = self.agent
         if last.terminated and last.terminated.exit_code == 0:
             last = self.state_of(PUSH) or last
@@ -117,7 +117,7 @@ class Job(Model):
 
     @property
     def chosen_pod(self) -> str | None:
-        """Its uid."""
+        """The uid of the one pod that may start, or None until it is chosen."""
         return self.metadata.annotations.get(POD_ANNOTATION) or None
 
     @property
@@ -127,13 +127,13 @@ class Job(Model):
 
 
 def trim_job(job: Json) -> Json:
-    """Without the pod's template, which is most of a Job and is never read back."""
+    """Trim a Job for the cache. Its pod template is most of its size and is never read."""
     spec = {_TTL: job["spec"][_TTL]} if _TTL in job["spec"] else {}
     return {"metadata": job["metadata"], "spec": spec, "status": job.get("status", {})}
 
 
 def trim_pod(pod: Json) -> Json:
-    """Only what `Pod` reads."""
+    """Trim a pod for the cache, keeping only the fields that `Pod` reads."""
     status = pod.get("status", {})
     kept = {
         key: status[key] for key in ("phase", "reason", "message", "conditions") if key in status
@@ -147,7 +147,7 @@ def trim_pod(pod: Json) -> Json:
 
 
 def is_released(job: Json) -> bool:
-    """Whether the operator has let go of a Job, or never held it."""
+    """Return True if the operator has finished with a Job, or never managed it."""
     metadata = job["metadata"]
     if FINALIZER in metadata.get("finalizers", []):
         return False

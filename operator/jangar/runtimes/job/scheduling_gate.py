@@ -1,8 +1,9 @@
-"""Lets one pod of a Job start, however many the Job controller makes.
+"""Lets only one pod of a Job start, however many the Job controller creates.
 
-The controller makes another when it misses the answer to its create, whatever `backoffLimit` says.
-So each pod is made behind a scheduling gate. One is named on the Job, by a write that can succeed
-only once, and only that pod's gate is opened. The controller deletes the others in time.
+The controller creates another pod when it misses the response to its create request, whatever
+`backoffLimit` says. So each pod is created with a scheduling gate. One pod is named on the Job, by
+a write that can succeed only once, and only that pod's gate is removed. The controller eventually
+deletes the others.
 """
 
 from contextlib import suppress
@@ -18,7 +19,7 @@ _POD_POINTER = "/metadata/annotations/" + POD_ANNOTATION.replace("/", "~1")
 
 
 def own_pod(job: Job, pods: list[Pod]) -> Pod | None:
-    """The chosen pod, or until there is one, the pod that the controller would delete last."""
+    """Return the chosen pod or, until there is one, the pod the controller would delete last."""
     if job.chosen_pod:
         return next((pod for pod in pods if pod.metadata.uid == job.chosen_pod), None)
     return min(
@@ -33,10 +34,10 @@ def own_pod(job: Job, pods: list[Pod]) -> Pod | None:
 
 
 async def let_start(cluster: Cluster, job: Job, pod: Pod) -> None:
-    """Unless another pod has been chosen, or this one has gone."""
+    """Remove the pod's scheduling gate, unless another pod was chosen or this one is gone."""
     if (job.chosen_pod or await _choose(cluster, job, pod)) != pod.metadata.uid:
         return
-    # Strategic, so that a gate which another controller has added stays.
+    # A strategic merge patch keeps any gate that another controller has added.
     changes = {"spec": {"schedulingGates": [{"$patch": "delete", "name": GATE}]}}
     key = Key(pod.metadata.namespace, pod.metadata.name)
     with suppress(NotFound):
@@ -44,9 +45,10 @@ async def let_start(cluster: Cluster, job: Job, pod: Pod) -> None:
 
 
 async def _choose(cluster: Cluster, job: Job, pod: Pod) -> str | None:
-    """Returns the uid that the Job names afterwards, or None if the Job has gone.
+    """Try to name this pod on the Job. Return the uid named there, or None if the Job is gone.
 
-    A condition on the Job's version would lose to its controller's writes of the status.
+    The patch does not test the Job's resourceVersion, because that would conflict with the Job
+    controller's status writes.
     """
     key = Key(job.metadata.namespace, job.metadata.name)
     steps = [

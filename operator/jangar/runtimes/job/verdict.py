@@ -1,4 +1,4 @@
-"""From the state of a Job and its pod to the real cause. Pure."""
+"""Derives an attempt's status and its cause from the Job and its pod. It does no I/O."""
 
 import re
 from dataclasses import replace
@@ -14,12 +14,13 @@ from jangar.resources.runs.status import Artifact, MessageCounts, Phase, Usage
 from jangar.runtimes.job.manifests import CONTAINER
 from jangar.runtimes.job.objects import Job, Pod, StateDetail
 
-#: How long after a deleted pod's grace period its node is taken to be lost.
+#: If a deleted pod still exists this long after its grace period, its node counts as lost.
 NODE_SILENCE: Final = timedelta(seconds=30)
-#: A Job that has no pod after this long is looked into, and after `SLOW_START` a pod that waits.
+#: Events are read for a Job that has no pod after `USUAL_START`, and for a pod that is still
+#: waiting after `SLOW_START`.
 USUAL_START: Final = timedelta(seconds=2)
 SLOW_START: Final = 4 * USUAL_START
-_PATIENCE_WITHOUT_CAUSE: Final = 6
+_GRACE_FACTOR_WITHOUT_CAUSE: Final = 6
 
 _NODE_LOSSES: Final = ("DeletionByTaintManager", "DeletionByPodGC", "NodeLost", "NodeShutdown")
 _IMAGE_FAULTS: Final = re.compile("ErrImage.*|ImagePullBackOff|InvalidImageName|ImageInspectError")
@@ -40,7 +41,10 @@ def judge(
     now: datetime,
     start_grace: timedelta,
 ) -> RuntimeStatus:
-    """`warning` is the newest Warning Event on a workload that has not started."""
+    """Return the attempt's status.
+
+    `warning` is the newest Warning Event of a workload that has not started.
+    """
     seen = _judge_pod(pod, result, now) if pod else _judge_job(job)
     if job.metadata.deletion_timestamp and seen.phase is not Phase.SUCCEEDED:
         deleted = Cause(Reason.NOT_FOUND, f'Job "{job.metadata.name}" was deleted')
@@ -56,7 +60,7 @@ def judge(
 
 
 def _judge_job(job: Job) -> RuntimeStatus:
-    """With no pod to ask: it is gone, or not yet made."""
+    """Derive the status from the Job alone, when its pod is gone or not yet created."""
     name = job.metadata.name
     if job.status.condition("Complete", "SuccessCriteriaMet"):
         message = "The agent succeeded, but its pod was deleted before its outputs were read"
@@ -115,7 +119,7 @@ def _disruption(pod: Pod) -> Cause | None:
     message = pod.status.message or (target.message if target else "")
     if reason in _NODE_LOSSES or "node shutdown" in message:
         return Cause(Reason.NODE_LOST, f"The pod's node was lost: {message}")
-    # A kubelet that refuses a pod at the door gives reasons such as OutOfcpu.
+    # A kubelet that rejects a pod at admission gives reasons such as OutOfcpu.
     if target or reason in ("Evicted", "Preempting", "NodeAffinity") or reason.startswith("OutOf"):
         return Cause(Reason.EVICTED, f"The pod was evicted: {message}")
     return None
@@ -142,7 +146,7 @@ def _obstacle(pod: Pod | None, warning: StateDetail | None) -> Cause | None:
             return Cause(Reason.SUBMIT_FAILED, f"The pod was refused: {warning.message}")
         return None
     refusal = pod.status.condition("PodScheduled", status="False")
-    # The word of our own gate stays on a pod until the scheduler has looked at it.
+    # The `SchedulingGated` condition from our own gate stays until the scheduler sees the pod.
     if refusal and (refusal.reason != "SchedulingGated" or pod.is_gated_by_others):
         return Cause(Reason.UNSCHEDULABLE, f"No node takes the pod: {refusal.message}")
     containers = (*pod.status.init_container_statuses, *pod.status.container_statuses)
@@ -161,17 +165,17 @@ def _obstacle(pod: Pod | None, warning: StateDetail | None) -> Cause | None:
 
 
 def longest_start(grace: timedelta, *, clones: bool) -> timedelta:
-    """From a Job's creation until its agent has started or it has been given up."""
-    patience = grace * _PATIENCE_WITHOUT_CAUSE
-    return 2 * patience + timedelta(seconds=TIME_LIMIT_SECONDS) if clones else patience
+    """Return the longest time from a Job's creation until its agent starts or it is given up."""
+    limit = grace * _GRACE_FACTOR_WITHOUT_CAUSE
+    return 2 * limit + timedelta(seconds=TIME_LIMIT_SECONDS) if clones else limit
 
 
 def _judge_start(job: Job, cause: Cause, now: datetime, grace: timedelta) -> RuntimeStatus:
     created = job.metadata.creation_timestamp
     if cause.reason is Reason.SUBMITTED:
-        grace *= _PATIENCE_WITHOUT_CAUSE
+        grace *= _GRACE_FACTOR_WITHOUT_CAUSE
     if now < created + grace:
-        # Some obstacles show only in Events, which are not watched: look ever more rarely.
+        # Some obstacles show only in Events, which are not watched, so poll with a backoff.
         again = min(now + max(now - created, USUAL_START), created + grace)
         return RuntimeStatus(Phase.PENDING, cause, look_again_at=again)
     if cause.reason is Reason.SUBMITTED:

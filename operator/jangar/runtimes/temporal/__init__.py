@@ -1,1 +1,1 @@
-"""The `temporal` runtime. Its SDK is an extra, so only a run that needs it imports these."""
+"""The `temporal` runtime. Its SDK is optional, so it is imported only when a run needs it."""

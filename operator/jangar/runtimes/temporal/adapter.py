@@ -1,7 +1,8 @@
 """The adapter of the `temporal` runtime.
 
-Each attempt has a workflow id of its own, which Temporal is told never to use twice. A workflow is
-taken for the attempt's only if its memo says so, and is from then on known by its first run's id.
+Each attempt has a workflow id of its own, which Temporal is told never to use twice. A workflow
+belongs to the attempt only if its memo says so. From then on it is identified by the id of its
+first run.
 """
 
 import asyncio
@@ -38,7 +39,7 @@ Handle: TypeAlias = WorkflowHandle[Any, Any]
 T = TypeVar("T")
 
 OWNER_MEMO: Final = "jangarAttempt"
-#: The type and task queue of a workflow that only uses up the id of an attempt that was called off.
+#: The type and task queue of a placeholder workflow, which uses up a cancelled attempt's id.
 WITHDRAWN: Final = "jangar-withdrawn"
 _REFUSALS: Final = (
     *(RPCStatusCode.INVALID_ARGUMENT, RPCStatusCode.FAILED_PRECONDITION),
@@ -97,7 +98,8 @@ class TemporalRuntime:
         async with self._connection.to(ref.target["namespace"]) as client:
             workflow = await _find(client, ref)
             if workflow is None and ref.uid is None:
-                # A former leader's start may still be on its way. It must find the id taken.
+                # A former leader's start request may still be in flight. Use up the id, so that the
+                # request fails.
                 timeout = timedelta(seconds=1)
                 await self._start(
                     client, ref, WITHDRAWN, task_queue=WITHDRAWN, execution_timeout=timeout
@@ -115,7 +117,10 @@ class TemporalRuntime:
         self._deadlines.close()
 
     def _check_grant(self, ref: RuntimeRef) -> None:
-        """A workflow that has started is followed to its end, also if its grant is taken back."""
+        """Raise `RunError` if the run's namespace may not use the task queue.
+
+        A workflow that has started is tracked until it ends, even if its grant is revoked.
+        """
         namespace, queue = ref.target["namespace"], ref.target["taskQueue"]
         if ref.uid is None and not self._settings.allows_queue(ref.namespace, namespace, queue):
             raise RunError(
@@ -128,7 +133,10 @@ class TemporalRuntime:
     async def _start(
         self, client: Client, ref: RuntimeRef, workflow_type: str, **options: Any
     ) -> str | None:
-        """The id of the attempt's first run, new or not. None if another has the workflow id."""
+        """Start the workflow unless it exists, and return the id of its first run.
+
+        Returns None if a workflow that is not the attempt's has the workflow id.
+        """
         self._host.check_lease()
         try:
             handle = await client.start_workflow(
@@ -149,7 +157,10 @@ class TemporalRuntime:
         return handle.result_run_id
 
     async def _terminate_later(self, chain: Handle) -> None:
-        """A workflow can ignore a cancellation, and one with no worker never hears of it."""
+        """Terminate the workflow if it has not stopped in time.
+
+        A workflow can ignore a cancellation, and one with no worker never receives it.
+        """
         seconds = self._settings.remote_stop_seconds
         await asyncio.sleep(seconds)
         await _unless_gone(chain.terminate(reason=f"it did not stop within {seconds} s"))
@@ -161,7 +172,7 @@ def workflow_id(ref: RuntimeRef) -> str:
 
 
 async def _find(client: Client, ref: RuntimeRef) -> WorkflowExecutionDescription | None:
-    """The newest run that is known to be the attempt's."""
+    """Return the newest workflow run that is known to belong to the attempt."""
 
     async def describe(run_id: str | None) -> WorkflowExecutionDescription | None:
         handle = client.get_workflow_handle(workflow_id(ref), run_id=run_id)
@@ -170,7 +181,7 @@ async def _find(client: Client, ref: RuntimeRef) -> WorkflowExecutionDescription
     if (newest := await describe(None)) is None:
         return None
     if ref.uid:
-        # Once ours has closed, someone else may have used its id.
+        # Once our workflow has closed, someone else may have used its id.
         return newest if _first_run(newest) == ref.uid else await describe(ref.uid)
     first = newest if _first_run(newest) == newest.run_id else await describe(_first_run(newest))
     owner = (first or newest).raw_info.memo.fields.get(OWNER_MEMO)
@@ -178,7 +189,7 @@ async def _find(client: Client, ref: RuntimeRef) -> WorkflowExecutionDescription
 
 
 async def _until_closed(run: Handle) -> None:
-    """A long poll, which the server answers when the run closes or continues as a new one."""
+    """Wait, in a long poll, until the run closes or continues as a new one."""
     closing = WorkflowHistoryEventFilterType.CLOSE_EVENT
     async for _ in run.fetch_history_events(wait_new_event=True, event_filter_type=closing):
         return

@@ -1,4 +1,4 @@
-"""Reaching the one Temporal server that the operator's settings name."""
+"""Connects to the one Temporal server that the operator's settings name."""
 
 import asyncio
 from collections.abc import AsyncIterator, Sequence
@@ -14,12 +14,12 @@ from temporalio.service import RPCError, RPCStatusCode, TLSConfig
 from jangar.runtimes.protocol import Outage
 from jangar.settings.remote import RemoteSettings
 
-#: For all that one call of the adapter asks of the server.
+#: The total time limit for the requests that one adapter call makes to the server.
 CALL_SECONDS: Final = 15
 
 
-class _Forgiving(DefaultPayloadConverter):
-    """A result that is encrypted, or of a type that only the worker knows, is no result."""
+class _LenientConverter(DefaultPayloadConverter):
+    """Decodes a result as None if it is encrypted, or has a type that only the worker knows."""
 
     def from_payloads(
         self, payloads: Sequence[Payload], type_hints: list[type] | None = None
@@ -37,12 +37,12 @@ class TemporalConnection:
 
     @asynccontextmanager
     async def to(self, namespace: str) -> AsyncIterator[Client]:
-        """Any failure that the block does not deal with is an `Outage`."""
+        """Yield a client. An unhandled RPC or network error in the block becomes an `Outage`."""
         try:
             async with asyncio.timeout(CALL_SECONDS):
                 yield self._clients.get(namespace) or await self._connect(namespace)
         except (RPCError, OSError) as error:
-            self._clients.pop(namespace, None)  # the next reads the certificates again
+            self._clients.pop(namespace, None)  # the next client reads the certificates again
             address = self._settings.temporal_address
             raise Outage(f"Temporal at {address} {_problem(error)}") from error
 
@@ -55,7 +55,7 @@ class TemporalConnection:
                 api_key=key.get_secret_value().strip() if key else None,
                 tls=self._tls(),
                 identity="jangar",
-                data_converter=DataConverter(payload_converter_class=_Forgiving),
+                data_converter=DataConverter(payload_converter_class=_LenientConverter),
             )
         except (RuntimeError, ValueError) as error:
             raise ConnectionError(error) from error

@@ -1,4 +1,4 @@
-"""From how a workflow closed to the common reasons. Pure."""
+"""Maps the way that a workflow closed to the common reasons. It does no I/O."""
 
 from collections.abc import Iterator
 from dataclasses import replace
