@@ -1,4 +1,4 @@
-"""Calls to a stack's API server as its admin, on a connection that is kept."""
+"""Calls to a stack's API server as its admin, over a persistent connection."""
 
 import json
 from collections.abc import Mapping
@@ -40,7 +40,7 @@ class Admin:
         return response.json()
 
     def apply(self, body: Mapping[str, Any], namespace: str) -> None:
-        """As `kubectl apply --server-side`. `namespace` is for an object that names none."""
+        """Apply like `kubectl apply --server-side`. `namespace` is the default namespace."""
         kind, is_namespaced = self._find(body["apiVersion"], body["kind"])
         metadata = body["metadata"]
         scope = metadata.get("namespace", namespace) if is_namespaced else None

@@ -1,4 +1,4 @@
-"""The stack's own certificate authority, by which the control plane's parts know each other."""
+"""The stack's own certificate authority, which the control plane uses for mutual TLS."""
 
 import ssl
 from pathlib import Path
@@ -20,12 +20,12 @@ class Authority:
 
     @property
     def signing_key(self) -> Path:
-        """Signs service account tokens."""
+        """The key that signs service account tokens."""
         return self._files / "service-accounts.key"
 
     @property
     def identity(self) -> Path:
-        """The key and certificate that the parts show, as servers and as clients."""
+        """The key and certificate that the parts present, both as servers and as clients."""
         return self._files / "control-plane.pem"
 
     def create(self) -> None:

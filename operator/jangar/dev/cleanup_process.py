@@ -1,6 +1,6 @@
-"""Takes a stack down when the process that owns it dies, even of SIGKILL.
+"""Takes a stack down when the process that owns it dies, even from SIGKILL.
 
-A second process reads a pipe whose other end only the owner holds.
+A second process reads a pipe whose other end only the owner holds, and cleans up when it closes.
 """
 
 import subprocess
@@ -11,8 +11,8 @@ from pathlib import Path
 
 from jangar.dev.folder import StackFolder
 
-# It is nearly always dismissed, so it imports nothing until it has work.
-_WATCH = """
+# This script is nearly always killed before it has work, so it delays its imports until then.
+_CLEANUP_SCRIPT = """
 import sys
 sys.stdin.buffer.read()
 from pathlib import Path
@@ -24,7 +24,7 @@ StackFolder(Path(sys.argv[1])).clear()
 class CleanupProcess:
     def __init__(self, folder: StackFolder) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _WATCH, str(folder.path)],
+            [sys.executable, "-P", "-c", _CLEANUP_SCRIPT, str(folder.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -38,7 +38,7 @@ class CleanupProcess:
 
 @contextmanager
 def guarded(path: Path) -> Iterator[StackFolder]:
-    """A folder for parts that must not outlive the block, or this process."""
+    """Yield a stack folder whose parts are stopped when the block ends or this process dies."""
     folder = StackFolder(path)
     with folder.starting():
         cleanup = CleanupProcess(folder)

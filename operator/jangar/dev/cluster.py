@@ -115,7 +115,7 @@ class LocalCluster:
         return self._write_kubeconfig(f"{user}-certificate", credentials, namespace, None)
 
     def audit_events(self, user: str | None = None) -> list[Any]:
-        """The requests so far, each once and oldest first. Open watches are included."""
+        """Return one audit event for each request so far, oldest first, including open watches."""
         if not self.apiserver.audit_log.exists():
             raise StackError("this stack keeps no audit log: start it with audit=True")
         requests: dict[str, Any] = {}

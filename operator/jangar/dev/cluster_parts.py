@@ -84,7 +84,7 @@ class Etcd(ClusterPart):
 
     def compact(self) -> None:
         """Drop every revision but the newest."""
-        # A write first, as etcd refuses to compact the same revision twice.
+        # Write a key first, because etcd refuses to compact the same revision twice.
         written = self._call("kv/put", {"key": base64.b64encode(b"/compacted").decode()})
         self._call("kv/compaction", {"revision": written["header"]["revision"]})
 
@@ -225,7 +225,7 @@ class Node(ClusterPart):
             self.start()
 
     def claim_folder(self, namespace: str, claim: str) -> Path:
-        """The folder that holds the files of a PersistentVolumeClaim."""
+        """Return the folder that holds the files of a PersistentVolumeClaim."""
         return self.folder.data(f"claims/{namespace}/{claim}")
 
     def command(self) -> Sequence[str | Path]:

@@ -34,6 +34,6 @@ def run_demo(progress: ProgressCallback) -> None:
 
 
 def _examples_parent() -> Path:
-    """The folder that holds `examples`: the package in a wheel, or the root of a checkout."""
+    """Return the folder that holds `examples`: the package in a wheel, or a checkout's root."""
     package = Path(__file__).parents[1]
     return package if (package / "examples").is_dir() else package.parents[1]

@@ -30,7 +30,7 @@ def requires_dev_extra() -> Iterator[None]:
 
 
 def last_words(log: Path, lines: int = 12) -> str:
-    """The last lines of a log, formatted for the end of an error message."""
+    """Return the last lines of a log, formatted for the end of an error message."""
     with log.open("rb") as file:
         file.seek(max(0, log.stat().st_size - 4096))
         tail = file.read().decode(errors="replace").splitlines()[-lines:]

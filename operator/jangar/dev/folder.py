@@ -1,6 +1,6 @@
 """The one folder that holds a stack: its logs, data, ports, passwords and process records.
 
-Whatever a part needs to know is kept here, so any process can take up a stack by its folder.
+Whatever a part needs to know is kept here, so any process can attach to a stack through its folder.
 """
 
 import fcntl
@@ -25,7 +25,7 @@ class StackFolder:
         self.path = path.expanduser().resolve()
         self.state = self.path / "state"
         self.logs = self.path / "logs"
-        #: What starts each part. It may be replaced by a quicker way.
+        #: The function that starts each part. It may be replaced with a faster one.
         self.popen: Callable[..., subprocess.Popen[bytes]] = subprocess.Popen
         self._marker = self.path / ".jangar-stack"
         self._children: list[subprocess.Popen[bytes]] = []
@@ -35,7 +35,7 @@ class StackFolder:
         return self._marker.is_file()
 
     def claim(self) -> None:
-        """Make the folder a stack's. One that holds anything else is refused."""
+        """Mark the folder as a stack's folder. Refuse a folder that holds other files."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             if any(self.path.iterdir()) and not self.is_stack:
@@ -46,7 +46,7 @@ class StackFolder:
 
     @contextmanager
     def starting(self) -> Iterator[None]:
-        """Hold the folder, emptied of an earlier stack, against a second start."""
+        """Lock the folder against a second start, and remove what an earlier stack left in it."""
         self.claim()
         with self._marker.open() as lock:
             try:
@@ -63,7 +63,7 @@ class StackFolder:
             yield
 
     def data(self, name: str) -> Path:
-        """A folder within the state, made on first use."""
+        """Return a subfolder of the state folder, creating it on first use."""
         path = self.state / name
         if not self.state.is_dir():
             raise StackError(f"no stack is up in {self.path}: start one with `jangar dev up`")
@@ -71,7 +71,7 @@ class StackFolder:
         return path
 
     def port(self, name: str) -> int:
-        """A port that was free when first asked for, and is this stack's until it is cleared."""
+        """Return the port for `name`. A free one is reserved on first use, until `clear`."""
         return int(self._remember("ports", name, lambda: str(ports.reserve(LOOPBACK, self.state))))
 
     def secret(self, name: str) -> str:
@@ -85,12 +85,12 @@ class StackFolder:
         return ProcessRecord.load(self.state / "processes" / name)
 
     def running(self) -> list[str]:
-        """The parts that run, by name."""
+        """Return the names of the parts that are running."""
         names = sorted(path.name for path in self.state.glob("processes/*"))
         return [name for name in names if (record := self.recorded(name)) and record.find()]
 
     def reap(self) -> None:
-        """Collect the ended processes that this one started."""
+        """Reap the child processes that have exited."""
         self._children = [child for child in self._children if child.poll() is None]
 
     def clear(self) -> None:
@@ -99,7 +99,7 @@ class StackFolder:
             return
         records = filter(None, map(self.recorded, self.running()))
         halts = {process: each.halt_signal for each in records if (process := each.find())}
-        # All stand still first, so that no log ends with one part's complaints about another.
+        # Freeze them all first, so that no part logs errors about another one going away.
         for process in halts:
             processes.freeze(process)
         for process, signal in halts.items():
@@ -109,19 +109,22 @@ class StackFolder:
         ports.forget_lapsed()
 
     def _remember(self, group: str, name: str, make: Callable[[], str]) -> str:
-        """Of two processes that ask at once, both get the first one's whole answer."""
+        """Return a stored value, and create it with `make` on first use.
+
+        If two processes ask at once, both get the complete value that was stored first.
+        """
         path = self.data(group) / name
         if not path.exists():
-            draft = self.data("drafts") / secrets.token_hex(8)
-            draft.write_text(make())
+            temporary = self.data("drafts") / secrets.token_hex(8)
+            temporary.write_text(make())
             with suppress(FileExistsError):
-                path.hardlink_to(draft)
-            draft.unlink()
+                path.hardlink_to(temporary)
+            temporary.unlink()
         return path.read_text()
 
 
 def remove_tree(path: Path) -> None:
-    """Remove a folder, also where a pod left read-only folders in it, as Go's module cache is."""
+    """Remove a folder, even if a pod left read-only folders in it, such as Go's module cache."""
     shutil.rmtree(path, ignore_errors=True)
     if not path.exists():
         return

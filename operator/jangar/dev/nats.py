@@ -13,12 +13,12 @@ from jangar.dev.programs import find_program
 if TYPE_CHECKING:
     from nats.aio.client import Client
 
-# JetStream reserves a stream's whole size limit, and by default has only what the disk has free.
+# JetStream reserves a stream's whole size limit, and by default may use only the free disk space.
 _MAX_FILE_STORE = 1 << 40
 
 
 class NatsServer(Part):
-    """It lets anyone in, unless `make_keys` comes before its start."""
+    """One NATS server. It requires credentials only if `make_keys` is called before it starts."""
 
     def __init__(self, folder: StackFolder, name: str = "nats", peers: Sequence[str] = ()) -> None:
         super().__init__(folder, name)
@@ -38,7 +38,7 @@ class NatsServer(Part):
 
     @property
     def creds(self) -> Path | None:
-        """The credentials with all rights, if the server asks for any."""
+        """The credentials file with full permissions, or None if the server requires none."""
         return self._key(CREDS)
 
     @property
@@ -46,7 +46,7 @@ class NatsServer(Part):
         return self._key(SIGNING_KEY)
 
     def make_keys(self) -> Self:
-        """Keys that exist are kept."""
+        """Create the server's keys and credentials, unless they already exist."""
         if not self.creds:
             for name, text in new_authority().items():
                 path = self.folder.data(self.name) / name
@@ -55,11 +55,11 @@ class NatsServer(Part):
         return self
 
     def client_env(self) -> dict[str, str]:
-        """The variables by which a runner, or NATS' own tools, connect with all rights."""
+        """Return the variables that connect a runner or a NATS tool with full permissions."""
         return _present(NATS_URL=self.url, NATS_CREDS=self.creds)
 
     def settings_env(self) -> dict[str, str]:
-        """The same for Jangar's servers, with the key that signs for agents."""
+        """Return the variables for Jangar's servers, including the key that signs agents' JWTs."""
         return _present(
             JANGAR_NATS_URL=self.url,
             JANGAR_NATS_CREDS=self.creds,
@@ -67,7 +67,7 @@ class NatsServer(Part):
         )
 
     async def connect(self) -> "Client":
-        """A plain client with all rights."""
+        """Connect a plain client that has full permissions."""
         import nats  # Slow to import.
 
         return await nats.connect(self.url, user_credentials=self.creds)
@@ -115,15 +115,15 @@ class NatsCluster:
 
     @property
     def url(self) -> str:
-        """Every server, with commas between, as NATS tools take them."""
+        """The URLs of all the servers, separated by commas, as NATS tools expect them."""
         return ",".join(self.urls)
 
     def server(self, name: str) -> NatsServer:
-        """The server that JetStream calls `name`, as in a stream's `cluster.leader`."""
+        """Return the server that JetStream calls `name`, as in a stream's `cluster.leader`."""
         return {server.name: server for server in self.servers}[name]
 
     def start(self) -> "NatsCluster":
-        # None is ready until a majority has elected a leader.
+        # No server is ready until a majority has elected a leader.
         for server in self.servers:
             server.start(wait=False)
         for server in self.servers:

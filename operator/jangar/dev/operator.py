@@ -11,12 +11,12 @@ from jangar.dev.part import Part, answers
 USER = "jangar-operator"
 NAMESPACE = "jangar"
 
-#: Variables by name. One that is None is left unset.
+#: Environment variables by name. A variable whose value is None is left unset.
 Settings = Mapping[str, str | None]
 
 
 class LocalOperator(Part):
-    """One replica, on ports of its own."""
+    """One replica of the operator, with its own ports."""
 
     def __init__(self, folder: StackFolder, name: str = "operator") -> None:
         super().__init__(folder, name)
@@ -34,7 +34,7 @@ class LocalOperator(Part):
         return self._url("metrics")
 
     def configure(self, kubeconfig: Path, settings: Settings, arguments: Sequence[str]) -> None:
-        """Fix what each start gets. `arguments` are those of the `jangar` command."""
+        """Save the configuration for later starts. `arguments` go to the `jangar` command."""
         from jangar.settings.sources import PUBLIC_HOSTS  # Slow to import.
 
         wanted = {

@@ -18,7 +18,7 @@ from jangar.dev.errors import StackError, last_words
 from jangar.dev.folder import LOOPBACK, StackFolder
 
 _START_SECONDS = 120
-# A proxy, a KUBECONFIG or a PGHOST of the user's must not reach a part.
+# A part inherits only these variables, so the user's proxy, KUBECONFIG or PGHOST cannot affect it.
 _INHERITED = (
     *("PATH", "HOME", "LANG", "LC_ALL", "TMPDIR", "TZ", "LD_LIBRARY_PATH", "PYTHONPATH"),
     *("GOGC", "GOMAXPROCS", "GOMEMLIMIT"),
@@ -35,7 +35,7 @@ class Part(ABC):
 
     @abstractmethod
     def command(self) -> Sequence[str | Path]:
-        """Prepare what the server needs, and say how to run it."""
+        """Prepare what the server needs, and return its command line."""
 
     @abstractmethod
     def is_ready(self) -> bool: ...
@@ -57,7 +57,7 @@ class Part(ABC):
         return self.process is not None
 
     def start(self, *, wait: bool = True) -> Self:
-        """Start it, on the ports and data that it had. One that runs is thawed."""
+        """Start the server with the ports and data that it had before, or resume it if frozen."""
         if (process := self.process) is None:
             self._spawn()
         elif processes.is_frozen(process):
@@ -78,7 +78,7 @@ class Part(ABC):
             time.sleep(min(0.02 + waited / 30, 0.25))
 
     def stop(self, kill: bool = False) -> None:
-        """Shut it down cleanly, or as `kill -9` does, and wait until it is gone."""
+        """Stop the server cleanly, or with SIGKILL if `kill` is set, and wait until it is gone."""
         if process := self.process:
             processes.end(process, signal.SIGKILL if kill else self.stop_signal)
         self.folder.reap()
@@ -87,7 +87,7 @@ class Part(ABC):
         self.stop(kill=True)
 
     def freeze(self) -> None:
-        """SIGSTOP: its connections stay open, and nothing answers."""
+        """Pause the server with SIGSTOP. Its connections stay open, but it answers nothing."""
         processes.freeze(process := self._running_process())
         processes.await_frozen(process)
 
@@ -138,7 +138,7 @@ def inherited_environment() -> dict[str, str]:
 
 
 def answers(port: int, path: str, tls: ssl.SSLContext | None = None) -> bool:
-    """Whether a GET on loopback is answered with 200."""
+    """Return True if a GET on loopback is answered with 200."""
     connection = (
         HTTPSConnection(LOOPBACK, port, timeout=5, context=tls)
         if tls

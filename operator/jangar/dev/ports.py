@@ -1,7 +1,7 @@
-"""Loopback ports that no other stack of this user takes, even while their server is stopped.
+"""Reserves loopback ports, so that no other stack of this user takes a stopped server's port.
 
-A reservation is a link in the cache, named for the port, that leads to a stack's state folder.
-It lapses when that folder is gone.
+A reservation is a symlink in the cache. It is named after the port and points to a stack's state
+folder. It expires when that folder is removed.
 """
 
 import errno
@@ -15,8 +15,8 @@ from pathlib import Path
 from jangar.dev.binaries.cache import cache_folder
 from jangar.dev.errors import StackError
 
-# Below the ports that systems give to outgoing connections: one of those could otherwise take the
-# port of a part while it is stopped.
+# This range is below the ephemeral ports. An outgoing connection could otherwise take the port of a
+# part while it is stopped.
 PORTS = range(10_000, 32_768)
 
 

@@ -48,7 +48,8 @@ class PostgresServer(Part):
         data = self.folder.data(self.name) / "data"
         if not data.exists():
             self._initialize(data)
-        # No server runs, but Postgres would take a zombie or a reused pid in this file for one.
+        # No server is running, but Postgres would mistake a zombie or a reused pid in this file for
+        # one.
         (data / "postmaster.pid").unlink(missing_ok=True)
         own = (f"port={self.port}", f"fsync={self._fsync}")
         settings = [f"--{setting}" for setting in (*_SETTINGS, *own)]
@@ -100,8 +101,11 @@ def _program(name: str) -> Path:
 
 
 def _unprivileged() -> list[str]:
-    """Postgres refuses to run as root. For root it runs as nobody, keeping the right to enter
-    root's folders, so that no user is added to the machine and no folder's mode is changed."""
+    """Return the command prefix that runs Postgres as `nobody` if the current user is root.
+
+    Postgres refuses to run as root. The process keeps the capability to enter root's folders, so no
+    user has to be added to the machine and no folder's mode has to change.
+    """
     if os.geteuid() != 0:
         return []
     setpriv = shutil.which("setpriv")

@@ -1,7 +1,7 @@
-"""Finding and ending processes that another process may have started.
+"""Finds and stops processes, including those that another process started.
 
-A pid is only ever signalled together with its birthmark, so a pid that the system has given to
-someone else is left alone.
+A process is signalled only if its start time (`birthmark`) matches the record, so a pid that the
+system has reused is left alone.
 """
 
 import json
@@ -25,11 +25,11 @@ class ProcessRecord:
     pid: int
     birthmark: str
     halt_signal: int
-    """The quickest way to end it that leaks nothing."""
+    """The signal that ends the process fastest without leaking anything."""
 
     @classmethod
     def of(cls, pid: int, halt_signal: int = signal.SIGKILL) -> "ProcessRecord":
-        return cls(pid, _birthmark(psutil.Process(pid)), halt_signal)
+        return cls(pid, _start_time_id(psutil.Process(pid)), halt_signal)
 
     @classmethod
     def load(cls, path: Path) -> "ProcessRecord | None":
@@ -42,18 +42,18 @@ class ProcessRecord:
         path.write_text(json.dumps(asdict(self)))
 
     def find(self) -> psutil.Process | None:
-        """The process, if it still runs."""
+        """Return the process, or None if it is no longer running."""
         with suppress(psutil.Error):
             process = psutil.Process(self.pid)
-            if _birthmark(process) == self.birthmark and _is_alive(process):
+            if _start_time_id(process) == self.birthmark and _is_alive(process):
                 return process
         return None
 
 
 def freeze(process: psutil.Process) -> set[psutil.Process]:
-    """Stop a process and all below it, and look again until none has forked meanwhile."""
+    """Send SIGSTOP to a process and its descendants, repeating until no new child appears."""
     frozen: set[psutil.Process] = set()
-    while fresh := _family(process) - frozen:
+    while fresh := _process_tree(process) - frozen:
         _send(fresh, signal.SIGSTOP)
         frozen |= fresh
     return frozen
@@ -66,7 +66,7 @@ def is_frozen(process: psutil.Process) -> bool:
 
 
 def await_frozen(process: psutil.Process) -> None:
-    """A process stops only when it next gets a core."""
+    """Wait until SIGSTOP takes effect, which happens only when the process is next scheduled."""
     deadline = time.monotonic() + _GRACE_SECONDS
     while _is_alive(process) and not is_frozen(process):
         if time.monotonic() > deadline:
@@ -75,23 +75,26 @@ def await_frozen(process: psutil.Process) -> None:
 
 
 def thaw(process: psutil.Process) -> None:
-    _send(_family(process), signal.SIGCONT)
+    _send(_process_tree(process), signal.SIGCONT)
 
 
 def end(process: psutil.Process, first_signal: int) -> None:
-    """Return once a process and all below it are gone. What outlasts `first_signal` is killed."""
-    family = _family(process)
+    """End a process and its descendants, and return once they are gone.
+
+    Any that survive `first_signal` are killed.
+    """
+    tree = _process_tree(process)
     if first_signal != signal.SIGKILL:
         _send([process], first_signal)
-        _send(family, signal.SIGCONT)
+        _send(tree, signal.SIGCONT)
         _await_exit([process], _GRACE_SECONDS)
-    family |= freeze(process)
-    _send(family, signal.SIGKILL)
-    if not _await_exit(family, _GRACE_SECONDS):
+    tree |= freeze(process)
+    _send(tree, signal.SIGKILL)
+    if not _await_exit(tree, _GRACE_SECONDS):
         raise StackError(f"process {process.pid}, or one that it started, outlived SIGKILL")
 
 
-def _birthmark(process: psutil.Process) -> str:
+def _start_time_id(process: psutil.Process) -> str:
     if sys.platform != "linux":
         return f"{process.create_time():.2f}"
     # On Linux the creation time moves when the clock is set. The time since boot does not.
@@ -109,7 +112,7 @@ def _is_alive(process: psutil.Process) -> bool:
         return False
 
 
-def _family(process: psutil.Process) -> set[psutil.Process]:
+def _process_tree(process: psutil.Process) -> set[psutil.Process]:
     try:
         return {process, *process.children(recursive=True)}
     except psutil.NoSuchProcess:

@@ -10,12 +10,12 @@ from jangar.dev.errors import NotInstalled
 
 
 def script_folders() -> list[str]:
-    """Where this Python's packages put their commands."""
+    """Return the folders in which this Python's packages install their commands."""
     return list(dict.fromkeys([str(Path(sys.executable).parent), sysconfig.get_path("scripts")]))
 
 
 def find_program(name: str) -> Path:
-    """Look beside this Python first, where the version is pinned, and then on the PATH."""
+    """Find a program next to this Python, where its version is pinned, or else on the PATH."""
     found = shutil.which(name, path=os.pathsep.join([*script_folders(), *os.get_exec_path()]))
     if found is None:
         raise NotInstalled(name)

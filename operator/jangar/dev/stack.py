@@ -22,10 +22,11 @@ from jangar.dev.programs import script_folders
 
 
 class Stack(LocalCluster):
-    """Up inside a `with` block, and gone after it, even if this process is killed.
+    """A stack that runs during a `with` block and is removed after it, even if this process dies.
 
-    `Stack(path)` alone takes up a stack that another process started in that folder. With no path
-    it lives in a temporary folder, which is kept only after a failure, for its logs.
+    Without `with`, `Stack(path)` attaches to a stack that another process started in that folder.
+    With no path, the stack lives in a temporary folder, which is kept only after a failure, for its
+    logs.
     """
 
     def __init__(
@@ -58,7 +59,7 @@ class Stack(LocalCluster):
 
     @property
     def parts(self) -> dict[str, Part]:
-        """By name, in the order in which they start."""
+        """The parts by name, in the order in which they start."""
         cluster = (self.etcd, self.apiserver, self.controller_manager, self.node)
         return {part.name: part for part in (*cluster, self.nats, self.postgres, self.operator)}
 
@@ -74,7 +75,7 @@ class Stack(LocalCluster):
         return self
 
     def resume(self) -> None:
-        """Start or thaw every part that has run before, and return when all are ready."""
+        """Start or unfreeze every part that has run before, and return when all are ready."""
         for part in self.parts.values():
             if self.folder.recorded(part.name):
                 part.start()
@@ -91,7 +92,7 @@ class Stack(LocalCluster):
         self.detach()
 
     def env(self) -> dict[str, str]:
-        """The variables that point kubectl, `jangar` and other tools at this stack."""
+        """Return the variables that point kubectl, `jangar` and other tools at this stack."""
         path = [str(self.folder.data("bin")), *script_folders(), *os.get_exec_path()]
         env = {"PATH": os.pathsep.join(dict.fromkeys(path)), "KUBECONFIG": str(self.kubeconfig)}
         if self.folder.recorded(self.nats.name):
@@ -106,7 +107,7 @@ class Stack(LocalCluster):
         }
 
     def tool_env(self) -> dict[str, str]:
-        """The whole environment of a tool that must see none of the user's own settings."""
+        """Return the complete environment for a tool that must not see the user's own settings."""
         return self._kubectl_env() | self.env()
 
     def configure_operator(
@@ -117,7 +118,10 @@ class Stack(LocalCluster):
         arguments: Sequence[str] = ("operator",),
         replica: LocalOperator | None = None,
     ) -> LocalOperator:
-        """Fix how the stack's own operator runs from its next start. `settings` win over ours."""
+        """Configure a replica, by default the stack's own operator, for its next start.
+
+        `settings` override the stack's settings.
+        """
         replica = replica or self.operator
         chosen = {**self._operator_settings(), **(settings or {})}
         replica.configure(kubeconfig or self.operator_kubeconfig, chosen, arguments)
@@ -131,7 +135,7 @@ class Stack(LocalCluster):
         arguments: Sequence[str] = ("operator",),
         wait: bool = True,
     ) -> LocalOperator:
-        """One more replica, on ports of its own. A `with` block stops it again."""
+        """Start another replica on its own ports. Use it in a `with` block to stop it again."""
         names = (f"operator-{number}" for number in count(2))
         name = next(name for name in names if not (self.folder.state / name).exists())
         replica = LocalOperator(self.folder, name)
@@ -169,7 +173,8 @@ class Stack(LocalCluster):
             self.nats.start()
             self.postgres.start()
         self.apiserver.wait_until_ready()
-        # Before the controller manager, whose garbage collector looks for new kinds every 30 s.
+        # Install the CRDs before the controller manager starts, because its garbage collector looks
+        # for new kinds only every 30 s.
         self._install_crds()
 
         self.configure_operator()
@@ -185,14 +190,14 @@ class Stack(LocalCluster):
             self.operator.wait_until_ready()
 
     def _install_crds(self) -> None:
-        # Slow to import, and only a start needs them.
+        # These are slow to import, and are needed only when a stack starts.
         from jangar.resources.approval import approver_policy
         from jangar.resources.crds import all_crds
 
         namespace = {"name": operator_module.NAMESPACE}
         self.apply(*approver_policy())
         self.apply(*all_crds(), {"apiVersion": "v1", "kind": "Namespace", "metadata": namespace})
-        # kubectl does not wait, but fails, for a CRD that has no conditions yet.
+        # `kubectl wait` fails instead of waiting if a CRD has no conditions yet, so retry it.
         established = ("wait", "crd", "--all", "--for=condition=Established")
         self._insist(established, "the CRDs were not established", self.apiserver.log)
 
