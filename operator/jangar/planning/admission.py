@@ -1,7 +1,8 @@
 """The queue of runs that wait for a slot.
 
-Within a namespace the order is priority, then age. Between namespaces the next slot goes to the one
-that holds the fewest, then to the one served longest ago, so no priority starves another team.
+Within a namespace, runs are ordered by priority and then by age. Between namespaces, the next slot
+goes to the one that holds the fewest slots, and then to the one that was served longest ago. So one
+team's priorities cannot starve another team.
 """
 
 from bisect import insort
@@ -33,11 +34,11 @@ class AdmissionQueue:
     namespace_limit: int
     _holding: dict[str, Ticket] = field(default_factory=dict)
     _waiting: dict[str, Ticket] = field(default_factory=dict)
-    #: The waiting runs of each Agent, first in line first.
-    _lanes: dict[tuple[str, str], list[Ticket]] = field(default_factory=dict)
+    #: The waiting runs of each Agent, in the order in which they will be admitted.
+    _waiting_by_agent: dict[tuple[str, str], list[Ticket]] = field(default_factory=dict)
     _agent_limits: dict[tuple[str, str], int] = field(default_factory=dict)
     _in_namespace: Counter[str] = field(default_factory=Counter)
-    _in_lane: Counter[tuple[str, str]] = field(default_factory=Counter)
+    _in_agent: Counter[tuple[str, str]] = field(default_factory=Counter)
     _arrival: dict[str, int] = field(default_factory=dict)
     _served: dict[str, int] = field(default_factory=dict)
     _clock: int = 0
@@ -51,46 +52,50 @@ class AdmissionQueue:
         return len(self._holding)
 
     def join(self, ticket: Ticket) -> None:
-        """Get in line, or move within it if the priority or the Agent's limit has changed."""
+        """Add a run to the queue, or move it if its priority or the Agent's limit has changed."""
         if ticket.uid in self._holding:
             return
-        self._step_out(ticket.uid)
-        # Creation times have steps of a second, so the order of arrival settles a tie.
-        self._arrival.setdefault(ticket.uid, self._tick())
+        self._dequeue(ticket.uid)
+        # Creation times are whole seconds, so the order of arrival breaks a tie.
+        self._arrival.setdefault(ticket.uid, self._next_sequence())
         self._waiting[ticket.uid] = ticket
         self._agent_limits[ticket.lane] = ticket.agent_limit
-        insort(self._lanes.setdefault(ticket.lane, []), ticket, key=self._rank)
+        insort(self._waiting_by_agent.setdefault(ticket.lane, []), ticket, key=self._rank)
 
     def occupy(self, ticket: Ticket) -> None:
-        """Take a slot whatever the limits, as a run does that is in flight already."""
+        """Give a run a slot without checking the limits, as for one that is already in flight."""
         self.leave(ticket.uid)
         self._holding[ticket.uid] = ticket
         self._in_namespace[ticket.namespace] += 1
-        self._in_lane[ticket.lane] += 1
+        self._in_agent[ticket.lane] += 1
 
     def leave(self, uid: str) -> None:
-        """Give up a slot or a place in line."""
-        self._step_out(uid)
+        """Free the run's slot, or remove it from the queue."""
+        self._dequeue(uid)
         self._arrival.pop(uid, None)
         if ticket := self._holding.pop(uid, None):
             self._in_namespace -= Counter([ticket.namespace])
-            self._in_lane -= Counter([ticket.lane])
+            self._in_agent -= Counter([ticket.lane])
 
     def admit(self) -> list[Ticket]:
         """Fill the free slots, and return the runs that got one."""
         admitted = []
         while self.in_flight < self.total_limit:
-            heads = [lane[0] for lane in self._lanes.values() if not self._local_limit(lane[0])]
+            heads = [
+                lane[0]
+                for lane in self._waiting_by_agent.values()
+                if not self._local_limit(lane[0])
+            ]
             if not heads:
                 break
             ticket = min(heads, key=lambda head: (*self._share(head.namespace), *self._rank(head)))
             self.occupy(ticket)
-            self._served[ticket.namespace] = self._tick()
+            self._served[ticket.namespace] = self._next_sequence()
             admitted.append(ticket)
         return admitted
 
     def obstacle(self, uid: str) -> Cause | None:
-        """The limit that keeps a run waiting; none if it is not in line."""
+        """Return the limit that keeps a run waiting, or None if the run is not in the queue."""
         if (ticket := self._waiting.get(uid)) is None:
             return None
         limit = self._local_limit(ticket) or (
@@ -100,7 +105,7 @@ class AdmissionQueue:
 
     def _local_limit(self, ticket: Ticket) -> str | None:
         agent_limit = self._agent_limits[ticket.lane]
-        if self._in_lane[ticket.lane] >= agent_limit:
+        if self._in_agent[ticket.lane] >= agent_limit:
             return (
                 f'Agent "{ticket.agent}" is at its limit of {agent_limit} runs in flight '
                 "(spec.maxConcurrentRuns)"
@@ -118,12 +123,12 @@ class AdmissionQueue:
     def _rank(self, ticket: Ticket) -> tuple[int, datetime, int]:
         return -ticket.priority, ticket.created, self._arrival[ticket.uid]
 
-    def _step_out(self, uid: str) -> None:
+    def _dequeue(self, uid: str) -> None:
         if ticket := self._waiting.pop(uid, None):
-            self._lanes[ticket.lane].remove(ticket)
-            if not self._lanes[ticket.lane]:
-                del self._lanes[ticket.lane], self._agent_limits[ticket.lane]
+            self._waiting_by_agent[ticket.lane].remove(ticket)
+            if not self._waiting_by_agent[ticket.lane]:
+                del self._waiting_by_agent[ticket.lane], self._agent_limits[ticket.lane]
 
-    def _tick(self) -> int:
+    def _next_sequence(self) -> int:
         self._clock += 1
         return self._clock

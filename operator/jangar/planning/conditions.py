@@ -1,4 +1,4 @@
-"""A run's conditions. They follow from the rest of its status, so they cannot contradict it."""
+"""A run's conditions, which are derived from the rest of its status and so never contradict it."""
 
 from datetime import datetime
 

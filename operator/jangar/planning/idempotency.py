@@ -7,10 +7,13 @@ from jangar.resources.runs.run import AgentRun
 
 
 def check_key(run: AgentRun, with_same_key: Sequence[AgentRun]) -> None:
-    """Refuse a run whose key another holds. `with_same_key` is in the order of arrival."""
-    rivals = [each for each in with_same_key if each.status.reason != Reason.DUPLICATE]
+    """Raise `RunError` if another run holds this run's key.
+
+    `with_same_key` must be in the order of arrival.
+    """
+    candidates = [each for each in with_same_key if each.status.reason != Reason.DUPLICATE]
     # A run that has got further has passed this check already, perhaps under another leader.
-    holder = max(rivals, key=_progress, default=run)
+    holder = max(candidates, key=_progress, default=run)
     if holder.uid != run.uid:
         raise RunError(
             Reason.DUPLICATE,

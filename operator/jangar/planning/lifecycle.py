@@ -16,11 +16,12 @@ from jangar.resources.reasons import Cause, Reason, RetryPolicy, RunError
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import FINAL_PHASES, Phase, Progress, RuntimeRef, Stop, Usage
 
-#: The runner ends an attempt at its timeout. The operator steps in only if that has not worked.
+#: The runner stops an attempt at its timeout. The operator does so only if the attempt is still
+#: running this much later.
 TIMEOUT_MARGIN: Final = timedelta(seconds=10)
 MAX_RETRY_DELAY: Final = timedelta(minutes=5)
 
-_ENDINGS: Final = {
+_FINAL_PHASE_OF: Final = {
     Reason.COMPLETED: Phase.SUCCEEDED,
     Reason.CANCELLED: Phase.CANCELLED,
     Reason.SKIPPED: Phase.SKIPPED,
@@ -29,10 +30,10 @@ _ENDINGS: Final = {
 
 @dataclass(frozen=True)
 class Task:
-    """What has attempts: a run, or in a workflow one iteration of a step, or its compensation."""
+    """Something that has attempts: a run, one iteration of a workflow step, or a compensation."""
 
     run: AgentRun
-    #: Its part of the run's status.
+    #: The part of the run's status that describes this task.
     progress: Progress
     stage: Stage | None = None
     retry_backoff_seconds: int | None = None
@@ -59,7 +60,7 @@ def submitted(progress: Progress, ref: RuntimeRef) -> None:
 
 
 def follow(task: Task, seen: RuntimeStatus, now: datetime, backoff: timedelta) -> None:
-    """Take in what the runtime reports on the current attempt."""
+    """Update the task's progress from the runtime's report on the current attempt."""
     progress = task.progress
     if seen.started_at:
         progress.phase, progress.started_at = Phase.RUNNING, progress.started_at or seen.started_at
@@ -68,14 +69,15 @@ def follow(task: Task, seen: RuntimeStatus, now: datetime, backoff: timedelta) -
     elif stop := progress.stopping or _reason_to_stop(task, seen, now):
         progress.stopping = stop
         explain(progress, Cause(Reason.STOPPING, stop.message))
-    elif not (seen.cause == STARTING and progress.reason == Reason.RUNNING):  # that is old news
+    # A STARTING report is out of date once the attempt is running.
+    elif not (seen.cause == STARTING and progress.reason == Reason.RUNNING):
         explain(progress, seen.cause)
 
 
 def deadline(progress: Progress, seen: RuntimeStatus) -> datetime | None:
-    """When the operator stops an attempt that is still running."""
+    """Return the time at which the operator stops the attempt if it is still running."""
     timeout = progress.plan and progress.plan.timeout_seconds
-    is_pushing = seen.cause.reason is Reason.PUSHING  # which has limits of its own
+    is_pushing = seen.cause.reason is Reason.PUSHING  # A push has its own time limits.
     if not timeout or not seen.started_at or progress.stopping or is_pushing:
         return None
     return seen.started_at + timedelta(seconds=timeout) + TIMEOUT_MARGIN
@@ -87,8 +89,8 @@ def cancellation(run: AgentRun) -> Cause:
 
 def finish(progress: Progress, cause: Cause, now: datetime) -> None:
     explain(progress, cause)
-    progress.phase = _ENDINGS.get(cause.reason, Phase.FAILED)
-    progress.finished_at = now.replace(microsecond=0)  # as it will be read back
+    progress.phase = _FINAL_PHASE_OF.get(cause.reason, Phase.FAILED)
+    progress.finished_at = now.replace(microsecond=0)  # The API server stores whole seconds.
     progress.stopping = progress.retry_at = progress.allowance = None
 
 
@@ -124,9 +126,10 @@ def _conclude(task: Task, seen: RuntimeStatus, now: datetime, backoff: timedelta
         message = f"{error} for another attempt, after {cause.reason}: {cause.message}"
         finish(progress, Cause(error.cause.reason, message), now)
         return
-    # Another node is there at once; whatever failed the agent itself needs time to pass.
+    # An infrastructure failure is retried at once, since another node can take the attempt. A
+    # failure of the agent itself may need time to clear, so it is retried after a delay.
     if cause.reason.retry_policy is RetryPolicy.RETRY_IF_ASKED:
-        progress.retry_at = now + _pause(task, backoff)
+        progress.retry_at = now + _retry_delay(task, backoff)
     _claim_next(task, cause)
 
 
@@ -137,7 +140,7 @@ def _retries(progress: Progress, reason: Reason) -> int:
     return (limit or 0) if reason.retry_policy is RetryPolicy.RETRY_IF_ASKED else 0
 
 
-def _pause(task: Task, usual: timedelta) -> timedelta:
+def _retry_delay(task: Task, usual: timedelta) -> timedelta:
     own = task.retry_backoff_seconds
     first = usual if own is None else timedelta(seconds=own)
     return min(first * (1 << min(task.progress.attempt - 1, 9)), max(first, MAX_RETRY_DELAY))
@@ -159,4 +162,5 @@ def _claim_next(task: Task, failure: Cause) -> None:
 def _record(progress: Progress, results: Results) -> None:
     progress.exit_code, progress.messages = results.exit_code, results.messages
     progress.artifacts, progress.outputs = results.artifacts, results.outputs
-    progress.usage = Usage.total([progress.usage, results.usage])  # every attempt was paid for
+    # Usage adds up over the attempts, because failed attempts cost money too.
+    progress.usage = Usage.total([progress.usage, results.usage])

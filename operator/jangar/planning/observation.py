@@ -24,14 +24,14 @@ class Results:
 
 @dataclass(frozen=True)
 class RuntimeStatus:
-    #: A final phase promises that the agent is no longer running, as far as can be known.
+    #: A final phase means that the agent is no longer running, as far as the runtime can tell.
     phase: Phase
     cause: Cause
     started_at: datetime | None = None
     results: Results | None = None
-    #: The workload can never succeed: the controller stops it, and ends it with `cause`.
+    #: True if the workload can never succeed. The controller stops it and reports `cause`.
     is_hopeless: bool = False
-    #: When to ask again, if nothing wakes the controller before.
+    #: When to ask the runtime again, unless a watch event triggers a reconcile first.
     look_again_at: datetime | None = None
     #: Only a runtime that clones and pushes for the agent sets these two.
     pending_git_step: PendingGitStep | None = None

@@ -19,7 +19,8 @@ from jangar.resources.runs.budget import Budget
 from jangar.resources.runs.status import COMPENSATION, PlanSummary, RuntimeRef
 from jangar.resources.runs.workload import Workload
 
-#: On every object that a run owns. The operator watches no Job or Pod without it.
+#: Every object that a run owns has this label. The operator watches only the Jobs and Pods that
+#: have it.
 RUN_UID_LABEL: Final = f"{GROUP}/run-uid"
 RUN_NAME_LABEL: Final = f"{GROUP}/agent-run"
 
@@ -28,7 +29,7 @@ RUNNER_SPEC_KEY: Final = "run.json"
 SYSTEM_PROMPT_KEY: Final = "system-prompt"
 
 
-#: For each list of a policy rule's `match`, the values that it is held against.
+#: The values that a policy rule's `match` is compared with, by the name of each of its fields.
 Facts: TypeAlias = dict[str, list[str]]
 
 
@@ -61,9 +62,9 @@ class RunPlan(Model):
     stage: Stage | None = None
     runtime: str
     config: JobConfig
-    #: The config of a runtime whose workload is no Job.
+    #: The config of a runtime that does not use a Job.
     remote: RemoteConfig | None = None
-    #: Where a run on a pool goes. The rest of its plan describes the workers' pod.
+    #: The pool that the run goes to, if any. The rest of the plan then describes the workers' pod.
     pool: PoolConfig | None = None
     workload: Workload
     git: GitPlan | None = None
@@ -72,7 +73,7 @@ class RunPlan(Model):
     system_prompt_ref: PromptReference | None = None
     timeout_seconds: int | None = None
     retry_limit: int | None = None
-    #: What policies know of each workload: one, or those of a workflow's steps.
+    #: What policy rules are matched against. A workflow has an entry for each of its steps.
     facts: list[Facts] = []
     budget: Budget | None = None
     #: The Memory that the operator reads and writes for the agent.
@@ -84,13 +85,13 @@ class RunPlan(Model):
     attempt: int = 1
     #: What this attempt may spend of the budget.
     allowance: Budget | None = None
-    #: This attempt's `memory.context`.
+    #: The value of `memory.context` for this attempt.
     memory_window: str | None = None
 
     def to_data(self) -> dict[str, str]:
-        """The plan as its ConfigMap holds it."""
-        of_an_attempt = {"attempt": 1, "allowance": None, "memory_window": None}
-        fixed = self.model_copy(update={"files": {}, "hash": "", **of_an_attempt})
+        """Return the data of the plan's ConfigMap, which is the same for every attempt."""
+        per_attempt_fields = {"attempt": 1, "allowance": None, "memory_window": None}
+        fixed = self.model_copy(update={"files": {}, "hash": "", **per_attempt_fields})
         return {PLAN_KEY: json.dumps(fixed.to_json(), sort_keys=True), **self.files}
 
     @classmethod
@@ -112,7 +113,7 @@ class RunPlan(Model):
 
     @property
     def ref(self) -> RuntimeRef:
-        """Where this attempt's workload will be."""
+        """A reference to this attempt's workload, which may not exist yet."""
         return RuntimeRef(
             type=self.runtime,
             namespace=self.namespace,
@@ -139,7 +140,7 @@ class RunPlan(Model):
         return {**MANAGED_BY, RUN_UID_LABEL: self.uid, RUN_NAME_LABEL: label_value(self.name)}
 
     def owned(self, name: str) -> dict[str, object]:
-        """Metadata for an object that goes when the run goes."""
+        """Return the metadata for an object that is deleted together with the run."""
         return {
             "name": name,
             "namespace": self.namespace,
@@ -163,7 +164,7 @@ class RunPlan(Model):
 
     def agents_needs(self) -> Iterator[Dependency]:
         if self.remote:
-            return  # no Secret leaves the cluster
+            return  # A remote runtime gets no Secrets, because they never leave the cluster.
         for name in (*self.secrets, *self.workload.secret_names):
             yield Dependency("Secret", name)
         for variable in self.secret_env:
@@ -189,6 +190,6 @@ def plan_name(run_name: str, run_uid: str, plan_hash: str) -> str:
 
 
 def _derived_name(run_name: str, identity: str) -> str:
-    # 57 characters at most, so that a pod's name shows all of it before its own suffix.
+    # The name has at most 57 characters, so Kubernetes does not cut it when it names a pod.
     prefix = re.sub("[^a-z0-9]+", "-", run_name)[:44].rstrip("-")
     return f"{prefix}-{hashlib.sha256(identity.encode()).hexdigest()[:12]}"

@@ -1,4 +1,4 @@
-"""From a run and what it refers to, to the plan that every attempt follows."""
+"""Building the plan that every attempt follows, from a run and the objects that it refers to."""
 
 import json
 from collections.abc import Mapping
@@ -42,7 +42,7 @@ MEMORY_VARIABLE: Final = "JANGAR_MEMORY_URL"
 class Planned:
     plan: RunPlan
     warnings: list[str]
-    #: Of a workflow: its steps, with the name of each output in place of its value.
+    #: The plans of a workflow's steps. They hold the name of each output in place of its value.
     steps: list[RunPlan] | None = None
 
     @property
@@ -63,7 +63,7 @@ class StepScope:
 def plan_run(
     run: AgentRun, directory: ResourceLookup, settings: RunSettings, step: StepScope | None = None
 ) -> Planned:
-    """Raises `RunError` for a run that must wait for a reference, or can never start."""
+    """Plan a run. Raises `RunError` if it must wait for a missing object, or can never start."""
     remote = remote_config(run)
     if run.spec.workflow.steps:
         raise RunError(

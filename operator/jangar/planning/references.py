@@ -38,7 +38,7 @@ class References:
     work: Work
     implementation_uid: str | None
     memory: Memory | None
-    #: The run chose a Memory other than the one that it would have got anyway.
+    #: True if the run chose a Memory other than the one that it would get by default.
     overrides_memory: bool
 
 
@@ -47,7 +47,7 @@ def resolve(run: AgentRun, directory: ResourceLookup, fallback_memory: str | Non
     agent = require(directory, Agent, namespace, run.spec.agent_ref.name)
     provider = require(directory, AgentProvider, namespace, agent.spec.provider_ref.name)
     work, implementation_uid = _work(run, directory)
-    usual = _usual_memory(agent, directory, fallback_memory)
+    usual = _default_memory(agent, directory, fallback_memory)
     chosen = run.spec.memory_ref.name if run.spec.memory_ref else usual
     memory = require(directory, Memory, namespace, chosen) if chosen else None
     return References(agent, provider, work, implementation_uid, memory, chosen != usual)
@@ -76,7 +76,7 @@ def _work(run: AgentRun, directory: ResourceLookup) -> tuple[Work, str | None]:
     )
 
 
-def _usual_memory(agent: Agent, directory: ResourceLookup, fallback: str | None) -> str | None:
+def _default_memory(agent: Agent, directory: ResourceLookup, fallback: str | None) -> str | None:
     if agent.spec.memory_ref:
         return agent.spec.memory_ref.name
     memories = directory.find_all(Memory, agent.namespace)

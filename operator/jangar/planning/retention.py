@@ -6,7 +6,7 @@ from typing import Final
 from jangar.resources.base import Metadata
 from jangar.resources.runs.run import AgentRun
 
-#: Labels and annotations by which Argo CD, Flux and Helm know an object as theirs.
+#: The labels and annotations with which Argo CD, Flux and Helm mark the objects that they manage.
 _GITOPS_MARKS: Final = (
     "argocd.argoproj.io/",
     "app.kubernetes.io/instance",  # Argo CD's tracking label before version 3
@@ -22,7 +22,11 @@ def is_gitops_mark(key: str, value: str) -> bool:
 
 
 def expiry(run: AgentRun, default_ttl_seconds: int) -> datetime | None:
-    """None for a run that stays. GitOps would create a deleted run again, and so run it again."""
+    """Return the time at which the run is deleted, or None if it is kept.
+
+    The default TTL does not apply to a run that a GitOps tool manages. The tool would create the
+    deleted run again, and the agent would run a second time.
+    """
     ttl = run.spec.ttl_seconds_after_finished
     if ttl is None and not _is_managed(run.metadata):
         ttl = default_ttl_seconds

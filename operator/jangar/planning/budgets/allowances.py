@@ -1,8 +1,8 @@
 """How much of a run's budget one attempt may spend.
 
-A runner knows only its own attempt, and the operator learns what that spent only when it ends. So
-each attempt is given an allowance with its claim, and the allowances of attempts in flight never
-come to more than what is left of the budget.
+A runner knows only its own attempt, and the operator learns what an attempt spent only when it
+ends. So each attempt is given an allowance when it is claimed. The allowances of the attempts in
+flight never add up to more than what is left of the budget.
 """
 
 from collections.abc import Iterable
@@ -33,12 +33,12 @@ class _Amount(NamedTuple):
 
 
 def allowance_for(run: AgentRun, progress: Progress, budget: Budget | None) -> Budget | None:
-    """For the next attempt of `progress`, whose own attempts may spend `budget` together.
+    """Return what the next attempt of `progress` may spend.
 
-    Raises `RunError` when nothing is left. A compensation starts even then, since undoing may
-    well cost nothing.
+    `budget` is the limit for all the attempts of `progress` together. Raises `RunError` if nothing
+    is left. A compensation starts even then, because undoing a step may cost nothing.
     """
-    limits = [_left(budget, [_Amount.spent(progress.usage)])]
+    limits = [_remaining(budget, [_Amount.spent(progress.usage)])]
     if run.is_workflow and run.status.plan:
         limits.append(_share(run, progress, run.status.plan.budget))
     allowance = Budget.tightest(limits)
@@ -54,31 +54,31 @@ def _share(run: AgentRun, progress: Progress, budget: Budget | None) -> Budget |
     parts = run.status.workflow.parts().values()
     taken = [_Amount.spent(part.usage) for part in parts]
     taken += [_Amount.held(part.allowance) for part in parts if part is not progress]
-    return _left(budget, taken, among=1 + _rivals(run, progress))
+    return _remaining(budget, taken, among=1 + _count_competing_steps(run, progress))
 
 
-def _rivals(run: AgentRun, progress: Progress) -> int:
-    """The other steps that may need an allowance before any attempt gives one back."""
+def _count_competing_steps(run: AgentRun, progress: Progress) -> int:
+    """Count the other steps that may need an allowance before any attempt releases one."""
     graph = Graph(run)
     states = {state.name: state for state in run.status.workflow.steps}
-    rivals = 0
-    #: Steps with work ahead of them, and those that come after one.
-    behind_work: set[str] = set()
+    competing = 0
+    #: The steps that still have work to do, and the steps that depend on one of those.
+    unfinished_or_blocked: set[str] = set()
     for step in graph.order:
         state = states[step.name]
         needs = graph.needs[step.name]
         is_due = not state.iteration and all(states[name].is_finished for name in needs)
         if is_due and not when_of(step).holds(context_of(run, Stage(step=step.name))):
             continue
-        if behind_work.intersection(needs):
-            behind_work.add(step.name)
+        if unfinished_or_blocked.intersection(needs):
+            unfinished_or_blocked.add(step.name)
         elif not (state.is_finished or step.only_waits):
-            behind_work.add(step.name)
-            rivals += state is not progress and state.allowance is None
-    return rivals
+            unfinished_or_blocked.add(step.name)
+            competing += state is not progress and state.allowance is None
+    return competing
 
 
-def _left(budget: Budget | None, taken: Iterable[_Amount], among: int = 1) -> Budget | None:
+def _remaining(budget: Budget | None, taken: Iterable[_Amount], among: int = 1) -> Budget | None:
     if budget is None:
         return None
     dollars, tokens = map(sum, zip(_Amount(), *taken, strict=True))

@@ -16,7 +16,10 @@ def price_specs(table: PriceTable) -> dict[str, Price]:
 
 
 def allowance_variables(allowance: Budget | None) -> dict[str, str]:
-    """The runner's spec is the same for every attempt, so a pod gets its allowance by these."""
+    """Return the environment variables that give a pod its allowance.
+
+    The allowance cannot go in the runner's spec, which is the same for every attempt.
+    """
     allowance = allowance or Budget()
     limits = {MAX_COST_VARIABLE: allowance.max_cost_usd, MAX_TOKENS_VARIABLE: allowance.max_tokens}
     return {name: str(limit) for name, limit in limits.items() if limit is not None}

@@ -17,7 +17,8 @@ from jangar.resources.issues.implementation import Provenance
 class ForgeProfile:
     #: Matches the hosts that are known to run this forge.
     public_hosts: re.Pattern[str]
-    #: Both match a web page. Group 1 is the repository's URL, and group 2 the number.
+    #: These two patterns match the URL of a web page. Group 1 is the repository's URL, and group 2
+    #: is the number of the issue or pull request.
     issue_url: re.Pattern[str]
     pull_request_url: re.Pattern[str]
     #: The keys of a git Secret, other than the token, that an agent must never get.
@@ -33,8 +34,8 @@ FORGE_PROFILES: Final[Mapping[str, ForgeProfile]] = {
     ),
 }
 
-#: The forge of a server that is not recognised, and of a stored plan that names none. Its API is
-#: called only if the run asks for a pull request or uses an App, so any git server works.
+#: The forge that is assumed for an unrecognised server, and for a stored plan that names none. Its
+#: API is called only if the run asks for a pull request or uses an App, so any git server works.
 DEFAULT_FORGE: Final = "github"
 
 
@@ -47,7 +48,7 @@ class ForgePage(NamedTuple):
 
 
 def parse_issue_url(source: Provenance | None) -> ForgePage | None:
-    """Returns None unless the work comes from an issue in a forge's repository."""
+    """Returns the page of the work's issue, or None if it is not an issue on a forge."""
     if not (source and (profile := FORGE_PROFILES.get(source.provider))):
         return None
     match = profile.issue_url.fullmatch(source.url or "")
@@ -62,7 +63,7 @@ def parse_pull_request_url(url: str) -> ForgePage | None:
 
 
 def detect_forge(repository_url: str, issue: ForgePage | None) -> str | None:
-    """A server is recognised by a public host name, or by hosting the work's issue."""
+    """Recognises a server's forge by its public host name, or because it hosts the work's issue."""
     server = _server_of(repository_url)
     for forge, profile in FORGE_PROFILES.items():
         if profile.public_hosts.fullmatch(server):

@@ -27,7 +27,7 @@ BRANCH_OUTPUT: Final = "branch"
 COMMIT_OUTPUT: Final = "commit"
 CHANGED_OUTPUT: Final = "changed"
 PULL_REQUEST_OUTPUT: Final = "pullRequestUrl"
-#: The agent of a run that pushes cannot set these.
+#: In a run that pushes, the agent cannot set these outputs itself.
 GIT_OUTPUTS: Final = (BRANCH_OUTPUT, COMMIT_OUTPUT, CHANGED_OUTPUT, PULL_REQUEST_OUTPUT)
 
 _URL: Final = re.compile(r"https?://[\w.-]+(:\d{1,5})?(/(?!\.+(/|$))[\w.~%+-]+)+/?", re.ASCII)
@@ -73,7 +73,11 @@ class GitPlan(Model):
 def plan_git(
     run: AgentRun, references: References, directory: ResourceLookup, workflow: AgentRun | None
 ) -> GitPlan | None:
-    """If `run` is a step, `workflow` is the whole run, whose work names every step's branch."""
+    """Returns what to clone and push, or None if the run uses no repository.
+
+    If `run` is a step, `workflow` is the whole run. The branch of every step is then named after
+    the workflow's work.
+    """
     defaults = references.agent.spec.defaults.git
     if run.spec.runtime.type != "job":
         if run.spec.git:
@@ -143,7 +147,7 @@ def _checked_url(url: str | None) -> str:
     if not url:
         raise _invalid("the work does not come from an issue in a repository: set git.url")
     if not _URL.fullmatch(url):
-        # The address is left out, because it may hold a password.
+        # The error does not repeat the URL, because it may contain a password.
         raise _invalid(
             "git.url is not like https://github.com/OWNER/REPO.git: it cannot use SSH, or hold "
             "a user, a password or a query"

@@ -1,4 +1,4 @@
-"""What a runtime reports of the clone before an agent and of the push after it."""
+"""What a runtime reports about the clone before the agent runs, and the push afterwards."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -9,7 +9,7 @@ from jangar.resources.base import Metadata
 
 @dataclass(frozen=True)
 class PendingGitStep:
-    """The clone or the push is next, and cannot start without its Secret."""
+    """A clone or push that is due next, and cannot start until its Secret exists."""
 
     container: str
     pod: Metadata
@@ -18,6 +18,6 @@ class PendingGitStep:
 
 @dataclass(frozen=True)
 class FinishedPush:
-    #: None if the container left no report that can be read.
+    #: The container's report, or None if it left none that can be read.
     report: Push | None
     finished_at: datetime

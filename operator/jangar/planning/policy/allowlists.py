@@ -1,4 +1,4 @@
-"""The Agent's allowlists: whoever may only create runs gets what the Agent allows, and no more."""
+"""The Agent's allowlists, which limit what a user who can only create runs may ask for."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -14,7 +14,7 @@ from jangar.resources.runs.workload import Workload
 from jangar.settings.runs import RunSettings
 
 _CONFIG: Final = "spec.runtime.config"
-#: By the allowlist: what it lists, and the reason of a run that goes beyond it.
+#: For each allowlist, the noun for its entries and the reason that is reported for a violation.
 _ALLOWLISTS: Final = {
     "allowedSecrets": ("Secret", Reason.SECRET_NOT_ALLOWED),
     "allowedServiceAccounts": ("service account", Reason.SERVICE_ACCOUNT_NOT_ALLOWED),
@@ -27,8 +27,8 @@ _ALLOWLISTS: Final = {
 }
 
 
-class _Excess(NamedTuple):
-    """Something that a field names, and that an allowlist lacks."""
+class _Violation(NamedTuple):
+    """A value that a field of the run names, but that is not in the allowlist."""
 
     allowlist: str
     name: str
@@ -47,21 +47,21 @@ def check_access(
     run: AgentRun, references: References, config: JobConfig, settings: RunSettings
 ) -> None:
     agent, workload, own = references.agent, run.spec.workload, references.provider.spec.workload
-    for excess in chain(
+    for violation in chain(
         _secrets(run, references, config),
         _image(agent, workload.image, own.image or settings.runner_image),
         _claims(agent, workload, own),
         _account_and_classes(agent, config, settings.runner_service_account),
         _placement(agent, config),
     ):
-        raise excess.refusal(agent)
+        raise violation.refusal(agent)
 
 
 def allows(allowlist: list[str], name: str) -> bool:
     return "*" in allowlist or name in allowlist
 
 
-def _secrets(run: AgentRun, references: References, config: JobConfig) -> Iterator[_Excess]:
+def _secrets(run: AgentRun, references: References, config: JobConfig) -> Iterator[_Violation]:
     named = {
         "spec.secrets": run.spec.secrets,
         "spec.workload.volumes": run.spec.workload.secret_names,
@@ -72,41 +72,45 @@ def _secrets(run: AgentRun, references: References, config: JobConfig) -> Iterat
     for field, names in named.items():
         for name in names:
             if not allows(references.agent.spec.security.allowed_secrets, name):
-                yield _Excess("allowedSecrets", name, field)
+                yield _Violation("allowedSecrets", name, field)
 
 
-def _image(agent: Agent, image: str | None, own: str) -> Iterator[_Excess]:
+def _image(agent: Agent, image: str | None, own: str) -> Iterator[_Violation]:
     allowed = agent.spec.security.allowed_images
     if image and allowed is not None:
         is_own = images.full_image_name(image) == images.full_image_name(own)
         if not (is_own or images.is_among(image, allowed)):
-            yield _Excess("allowedImages", image, "spec.workload.image")
+            yield _Violation("allowedImages", image, "spec.workload.image")
 
 
-def _claims(agent: Agent, workload: Workload, own: Workload) -> Iterator[_Excess]:
-    """A claim that the provider only lets its runs read is not the Agent's own to write to."""
+def _claims(agent: Agent, workload: Workload, own: Workload) -> Iterator[_Violation]:
+    """Yield the volume claims that the run may not mount.
+
+    The run may mount the provider's claims without an allowlist entry. If the provider mounts a
+    claim read-only, however, the run needs an entry to write to it.
+    """
     for volume in workload.volumes:
         if volume.type == "pvc" and (claim := volume.claim_name):
             mounts = [v for v in own.volumes if v.type == "pvc" and v.claim_name == claim]
             is_own = any(volume.read_only or not each.read_only for each in mounts)
             if not (is_own or allows(agent.spec.security.allowed_claims, claim)):
-                yield _Excess("allowedClaims", claim, "spec.workload.volumes")
+                yield _Violation("allowedClaims", claim, "spec.workload.volumes")
 
 
-def _account_and_classes(agent: Agent, config: JobConfig, own_account: str) -> Iterator[_Excess]:
+def _account_and_classes(agent: Agent, config: JobConfig, own_account: str) -> Iterator[_Violation]:
     security, defaults = agent.spec.security, agent.spec.defaults
     name = config.service_account
     if name and name != own_account and not allows(security.allowed_service_accounts, name):
-        yield _Excess("allowedServiceAccounts", name, _CONFIG)
+        yield _Violation("allowedServiceAccounts", name, _CONFIG)
     name, own = config.priority_class_name, defaults.priority_class_name
     if name and name != own and not allows(security.allowed_priority_classes, name):
-        yield _Excess("allowedPriorityClasses", name, f"{_CONFIG}.priorityClassName")
+        yield _Violation("allowedPriorityClasses", name, f"{_CONFIG}.priorityClassName")
     name, own = config.runtime_class_name, defaults.runtime_class_name
     if name and name != own and not allows(security.allowed_runtime_classes, name):
-        yield _Excess("allowedRuntimeClasses", name, f"{_CONFIG}.runtimeClassName")
+        yield _Violation("allowedRuntimeClasses", name, f"{_CONFIG}.runtimeClassName")
 
 
-def _placement(agent: Agent, config: JobConfig) -> Iterator[_Excess]:
+def _placement(agent: Agent, config: JobConfig) -> Iterator[_Violation]:
     security = agent.spec.security
     for allowlist, allowed, choices in (
         ("allowedNodeLabels", security.allowed_node_labels, placement.chosen_labels(config)),
@@ -114,4 +118,4 @@ def _placement(agent: Agent, config: JobConfig) -> Iterator[_Excess]:
     ):
         for choice in choices:
             if allowed is not None and not choice.is_among(allowed):
-                yield _Excess(allowlist, str(choice), f"{_CONFIG}.{choice.field}")
+                yield _Violation(allowlist, str(choice), f"{_CONFIG}.{choice.field}")

@@ -1,4 +1,7 @@
-"""What a policy can know of a workload. It is fixed in the plan, so a retry is judged the same."""
+"""The facts about a workload that policy rules are matched against.
+
+They are stored in the plan, so a retry is checked against the same facts.
+"""
 
 from jangar.planning.plan import Facts, RunPlan
 from jangar.planning.policy.images import full_image_name

@@ -10,7 +10,10 @@ _TAG_BEFORE_DIGEST: Final = re.compile(":[^/:@]+@")
 
 
 def full_image_name(image: str) -> str:
-    """`ubuntu` is `docker.io/library/ubuntu:latest`, and no other spelling may slip past a rule."""
+    """Expand an image name, so that another spelling of it cannot bypass a rule.
+
+    For example, `ubuntu` becomes `docker.io/library/ubuntu:latest`.
+    """
     first, _, rest = image.partition("/")
     has_registry = _has_registry(image)
     registry, path = (first.lower().removesuffix(":443"), rest) if has_registry else (_HUB, image)
@@ -20,7 +23,10 @@ def full_image_name(image: str) -> str:
 
 
 def image_spellings(full_name: str) -> set[str]:
-    """A pattern may leave out Docker Hub, its `library/`, and the tag or digest."""
+    """Return the spellings of an image that a pattern may match.
+
+    A pattern may leave out Docker Hub, its `library/` prefix, and the tag or digest.
+    """
     registry, _, path = full_name.partition("/")
     names = {full_name}
     for tail in (path.partition("@")[0], path.partition("@")[0].partition(":")[0], path):
@@ -32,7 +38,11 @@ def image_spellings(full_name: str) -> set[str]:
 
 
 def is_among(image: str, patterns: list[str]) -> bool:
-    """A node ignores the tag beside a digest, so an allowed tag vouches for no digest."""
+    """Return True if the image matches the patterns.
+
+    A node ignores the tag of an image that also has a digest, so the tag is ignored here too.
+    Allowing a tag therefore does not allow any digest.
+    """
     pulled = _TAG_BEFORE_DIGEST.sub("@", full_image_name(image))
     allowed = [_TAG_BEFORE_DIGEST.sub("@", pattern) for pattern in patterns]
     return bool(allowed) and fits(image_spellings(pulled), allowed)

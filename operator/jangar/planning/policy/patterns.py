@@ -1,11 +1,11 @@
-"""Lists of patterns, as policies and an Agent's `allowedImages` have them."""
+"""Matching the lists of patterns in policies and in an Agent's `allowedImages`."""
 
 from collections.abc import Collection
 from fnmatch import fnmatchcase
 
 
 def fits(spellings: Collection[str], patterns: Collection[str]) -> bool:
-    """A pattern that starts with `!` takes values out of what the others match."""
+    """Return True if a spelling matches. A pattern that starts with `!` excludes its matches."""
 
     def found(pattern: str) -> bool:
         return any(fnmatchcase(spelling.lower(), pattern.lower()) for spelling in spellings)

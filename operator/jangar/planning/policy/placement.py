@@ -11,7 +11,7 @@ ANY: Final = "*"
 class Choice(NamedTuple):
     field: str
     key: str
-    #: `ANY` where the field names no value, or reaches values that it does not name.
+    #: This is `ANY` if the field names no value, or also matches values that it does not name.
     value: str = ANY
 
     def __str__(self) -> str:
@@ -51,7 +51,10 @@ def _topologies(field: str, terms: object) -> Iterator[Choice]:
 
 
 def _objects_with(key: str, value: object) -> Iterator[dict[str, Any]]:
-    """At any depth, so that a kind of term that Kubernetes adds later is judged too."""
+    """Yield each object in `value` that has `key`.
+
+    The search goes to any depth, so that it also covers affinity terms that Kubernetes adds later.
+    """
     if isinstance(value, dict):
         if key in value:
             yield value

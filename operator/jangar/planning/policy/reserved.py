@@ -1,4 +1,4 @@
-"""What is Jangar's own in a run's pod and namespace. No allowlist opens it to a run."""
+"""The paths, variables and Secrets that Jangar reserves. No allowlist lets a run use them."""
 
 import re
 from collections.abc import Mapping
@@ -15,23 +15,24 @@ JANGAR_MOUNTS: Final = "/var/run/jangar"
 PLAN_MOUNT: Final = f"{JANGAR_MOUNTS}/plan"
 #: Each of `spec.secrets` is mounted under here too, so that the runner knows what to mask.
 MASKED_SECRETS: Final = f"{JANGAR_MOUNTS}/secrets"
-#: No volume may hide these.
+#: No volume may be mounted at, above or below these paths.
 _PATHS: Final = (
     *(JANGAR_MOUNTS, "/run/jangar"),  # In many images /var/run is a link to /run.
     *("/jangar", "/usr/local/bin/agent-runner", "/dev/termination-log"),
     *("/etc/ld.so.preload", "/etc/hosts", "/etc/resolv.conf", "/proc"),
 )
 
-#: Those that tell the runner who it is, where it speaks and what it may spend.
+#: The variables that give the runner its identity, its NATS connection and its budget.
 RUNNERS_VARIABLES: Final = re.compile("NATS_.*|JANGAR_.*|AGENT_RUN_SPEC")
-#: A Secret's keys go to the whole container, so these would reach the runner's process too.
+#: Variables that change how the runner's process behaves. A Secret's keys become variables of the
+#: whole container, so they would reach the runner too.
 _PROCESS_VARIABLES: Final = re.compile(
     "WORKFLOW_(NAME|UID|NAMESPACE|STAGE|RUNTIME)|STEP_ID|AGENT_ID|PATH|HOME|TMPDIR|PYTHON[A-Z]+"
     "|LD_.*|GLIBC_TUNABLES|GCONV_PATH|LOCPATH|HOSTALIASES|LOCALDOMAIN|RES_OPTIONS"
     "|OPENSSL_.*|SSL_CERT_(FILE|DIR)|SSLKEYLOGFILE"
 )
 
-#: On the Secrets of attempts and pools, and on those of the chart's NATS and Postgres.
+#: The labels on the Secrets of attempts, of pools, and of the chart's NATS and Postgres.
 _OWN_LABELS: Final = frozenset({*MANAGED_BY.items(), ("app.kubernetes.io/name", "jangar")})
 
 
@@ -52,7 +53,10 @@ def checked_workload(workload: Workload) -> Workload:
 
 
 def check_secret(plan: RunPlan, secret: Mapping[str, Any]) -> None:
-    """Judges a Secret that the plan needs, as the API server has it."""
+    """Raises `RunError` if a Secret that the plan needs is Jangar's, or sets a reserved variable.
+
+    `secret` is the object as the API server returns it.
+    """
     metadata = secret["metadata"]
     name = metadata["name"]
     chosen = [*plan.secrets, *plan.workload.secret_names]

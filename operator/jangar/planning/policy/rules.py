@@ -1,4 +1,4 @@
-"""What the policies of a namespace decide of a run."""
+"""Applying the policies of a namespace to a run."""
 
 import hashlib
 from collections.abc import Iterable, Sequence
@@ -41,7 +41,7 @@ class PolicyDecision:
 
 @dataclass(frozen=True)
 class Policies:
-    """Those of one namespace, and the operator's default."""
+    """The policies of one namespace, together with the operator's default policy."""
 
     all: Sequence[Policy]
 
@@ -64,7 +64,7 @@ class Policies:
         return min(filter(None, (timeout, *caps)), default=None)
 
     def verdict(self, plan: RunPlan) -> PolicyDecision | None:
-        """The strictest rule that matches any of the plan's workloads; the first of equals."""
+        """Return the first of the strictest rules that match any of the plan's workloads."""
         matching = (
             PolicyDecision(policy, rule)
             for facts in plan.facts
@@ -81,7 +81,7 @@ class Policies:
         approvals: Iterable[AgentApproval],
         now: datetime,
     ) -> None:
-        """Record the decision in the run's status, and raise `RunError` unless it may go on."""
+        """Record the decision in the run's status. Raises `RunError` unless the run may proceed."""
         before, verdict = run.status.policy, self.verdict(plan)
         if verdict is None:
             run.status.policy = PolicyStatus(decision="allow") if self.all else None

@@ -77,7 +77,7 @@ class JobConfig(RuntimeConfig):
     """Secrets to pull the image with. The Agent must allow them."""
 
     def with_classes_of(self, agent: Agent) -> Self:
-        """Where the run names none."""
+        """Return a copy with the Agent's priority and runtime classes where the run sets none."""
         own = agent.spec.defaults
         classes = {
             "priority_class_name": self.priority_class_name or own.priority_class_name,

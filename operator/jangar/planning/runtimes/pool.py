@@ -1,7 +1,7 @@
 """Planning a pool's workers, and the runs that go to them.
 
-A run on a pool is planned as a Job with the workers' pod would be. So allowlists and policies judge
-the image and the Secrets that its agent really gets, whatever the run itself names.
+A run on a pool is planned as if it were a Job with the workers' pod. So allowlists and policies are
+checked against the image and the Secrets that its agent really gets, whatever the run itself names.
 """
 
 from collections.abc import Iterator
@@ -35,10 +35,10 @@ def is_on_pool(run: AgentRun) -> bool:
 
 
 def plan_workers(pool: AgentPool, directory: ResourceLookup, settings: RunSettings) -> RunPlan:
-    """What a worker's pod holds. It has no work yet."""
+    """Return the plan of a worker's pod. The plan contains no work, which each run brings."""
     spec = {"agentRef": pool.spec.agent_ref, "implementation": {"inline": {"text": "none"}}}
     run = _in_workers_pod(AgentRun.model_validate({"metadata": pool.metadata, "spec": spec}), pool)
-    with _blaming(pool):
+    with _errors_attributed_to(pool):
         references = resolve(run, directory, settings.default_memory)
         agent, provider = references.agent, references.provider
         config = JobConfig.parse(pool.spec.pod)
@@ -66,13 +66,14 @@ def plan_workers(pool: AgentPool, directory: ResourceLookup, settings: RunSettin
 def plan_on_pool(
     run: AgentRun, directory: ResourceLookup, settings: RunSettings, step: StepScope | None = None
 ) -> Planned:
-    """Raises `RunError` for a run that must wait for a reference, or can never start."""
+    """Plan a run. Raises `RunError` if it must wait for a missing object, or can never start."""
     config = PoolConfig.parse(run.spec.runtime.config)
     pool = require(directory, AgentPool, run.namespace, config.pool)
     workers = plan_workers(pool, directory, settings)
-    for reason, wish in _unmet_wishes(run, workers, directory, settings):
+    for reason, unmet in _unmet_requirements(run, workers, directory, settings):
         raise RunError(
-            reason, f"the workers of {pool} do not have {wish}: ask for less, or use another pool"
+            reason,
+            f"the workers of {pool} do not have {unmet}: ask for less, or use another pool",
         )
     as_job = _in_workers_pod(run, pool)
     as_job.spec.runtime.config["artifactRetentionSeconds"] = (
@@ -96,7 +97,7 @@ def _in_workers_pod(run: AgentRun, pool: AgentPool) -> AgentRun:
     return run.model_copy(update={"spec": run.spec.model_copy(update=pod)})
 
 
-def _unmet_wishes(
+def _unmet_requirements(
     run: AgentRun, workers: RunPlan, directory: ResourceLookup, settings: RunSettings
 ) -> Iterator[tuple[Reason, str]]:
     spec, own, theirs = run.spec, run.spec.workload, workers.workload
@@ -122,7 +123,7 @@ def _unmet_wishes(
 
 
 @contextmanager
-def _blaming(pool: AgentPool) -> Iterator[None]:
+def _errors_attributed_to(pool: AgentPool) -> Iterator[None]:
     try:
         yield
     except RunError as error:

@@ -1,4 +1,4 @@
-"""`spec.runtime.config` of the runtimes whose workload is no Job: `temporal` and `custom`."""
+"""`spec.runtime.config` of the runtimes that do not use a Job: `temporal` and `custom`."""
 
 import hashlib
 import re
@@ -15,7 +15,7 @@ from jangar.resources.runs.run import AgentRun
 from jangar.settings.endpoints import EndpointUrl
 
 REMOTE_RUNTIMES: Final = ("temporal", "custom")
-#: Every workflow id that Jangar derives starts so, and no run may choose one that does.
+#: Every workflow id that Jangar derives has this prefix, and an id that a run chooses must not.
 DERIVED_ID_PREFIX: Final = "jangar/"
 
 _Word: TypeAlias = Annotated[str, Field(max_length=200, pattern=r"^[^\p{C}]+$")]
@@ -100,7 +100,7 @@ RemoteConfig: TypeAlias = TemporalConfig | EndpointConfig | PluginConfig
 
 
 def remote_config(run: AgentRun) -> RemoteConfig | None:
-    """None for a run whose workloads are Jobs."""
+    """Parse the config of a `temporal` or `custom` run. Returns None for any other runtime."""
     runtime = run.spec.runtime
     if runtime.type == "temporal":
         return TemporalConfig.parse(runtime.config)
@@ -111,7 +111,10 @@ def remote_config(run: AgentRun) -> RemoteConfig | None:
 
 
 def _derived_id(run: AgentRun) -> str:
-    """From the run's de-duplication key, and short enough for any of Temporal's databases."""
+    """Derive a workflow id from the run's idempotency key, or from its uid if it has no key.
+
+    The id is short enough for any of Temporal's databases.
+    """
     key = run.spec.idempotency_key
     if not key:
         return f"{DERIVED_ID_PREFIX}{run.namespace}/{run.uid}"

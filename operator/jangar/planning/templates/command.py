@@ -20,12 +20,12 @@ MAX_ARGUMENT_BYTES: Final = 131_072
 class ProviderTemplate(NamedTuple):
     text: str
     field: str
-    #: Whether it names a file or an artifact, rather than holding text for the agent.
+    #: True if the template names a file or an artifact, rather than holding text for the agent.
     is_path: bool = False
 
 
 def check_provider(provider: AgentProvider) -> None:
-    """Refuse a provider that no run could use."""
+    """Raises `RunError` for a provider that no run could use."""
     _program(provider)
     for template in templates_of(provider):
         for _ in templates.parse(template.text, f"{template.field} of {provider}"):
@@ -46,12 +46,13 @@ def check_provider(provider: AgentProvider) -> None:
 def render_command(provider: AgentProvider, renderer: Renderer) -> list[str]:
     program = [(each.text, f"{each.field} of {provider}") for each in _program(provider)]
     # A placeholder can name the shell or its options, so scripts are also looked for in the
-    # rendered command. A copy renders it, so that it counts only once towards the size limit.
+    # rendered command. A copy of the renderer does this, so that the command counts only once
+    # towards the size limit.
     preview = replace(renderer)
     scripts = shell.find_scripts([template for template, _ in program])
     scripts |= shell.find_scripts([preview.render(template, where) for template, where in program])
     return [
-        _fit(renderer.render(template, where, is_script=at in scripts), where)
+        _checked_argument(renderer.render(template, where, is_script=at in scripts), where)
         for at, (template, where) in enumerate(program)
     ]
 
@@ -61,7 +62,7 @@ def render_env(provider: AgentProvider, renderer: Renderer) -> dict[str, str]:
     for name, template in provider.spec.env_template.items():
         where = f"envTemplate.{name} of {provider}"
         env[name] = renderer.render(template, where)
-        _fit(f"{name}={env[name]}", where)
+        _checked_argument(f"{name}={env[name]}", where)
     return env
 
 
@@ -93,7 +94,7 @@ def render_artifacts(provider: AgentProvider, renderer: Renderer) -> list[Artifa
 
 
 def _program(provider: AgentProvider) -> list[ProviderTemplate]:
-    """The templates of the program and its arguments, each with the field that holds it."""
+    """Return the templates of the program and its arguments, each with the name of its field."""
     binary, arguments = provider.spec.binary, provider.spec.args_template
     words = [ProviderTemplate(text, f"argsTemplate[{at}]") for at, text in enumerate(arguments)]
     if PurePosixPath(binary).name != "agent-runner":
@@ -120,7 +121,7 @@ def templates_of(provider: AgentProvider) -> Iterator[ProviderTemplate]:
             yield ProviderTemplate(part or "", f"outputArtifacts[{at}]", is_path=True)
 
 
-def _fit(word: str, where: str) -> str:
+def _checked_argument(word: str, where: str) -> str:
     if "\0" in word:
         problem = "holds a NUL"
     elif len(word.encode()) >= MAX_ARGUMENT_BYTES:

@@ -14,7 +14,7 @@ from jangar.resources.reasons import Reason, RunError
 ROOTS: Final = ("steps", "step", "parameters", "agentRun")
 
 _TOKEN = re.compile(rf""""[^"]*"|'[^']*'|==|!=|&&|\|\||\{{\{{|\}}\}}|{PATH}(?![\w.-])|[\w.-]+|\S""")
-#: The words that are taken as constants wherever they stand, with no quotes.
+#: The words that always count as constants, even without quotes.
 _CONSTANT = re.compile(r"true|false|yes|no|-?\d+(\.\d+)?", re.IGNORECASE)
 _NAME = re.compile(r"[\w-]+")
 _IN_BRACES = re.compile(rf"\{{\{{\s*({PATH})\s*\}}\}}")
@@ -36,7 +36,7 @@ class _Literal:
 
     @property
     def is_name(self) -> bool:
-        """Whether it looks like a variable, although it is never looked up."""
+        """True if it looks like a variable's name, although it is never looked up."""
         return not self.is_quoted and not _CONSTANT.fullmatch(self.text)
 
 
@@ -46,7 +46,7 @@ Operand = _Literal | Placeholder
 @dataclass(frozen=True)
 class _Test:
     left: Operand
-    #: Without one, the test is whether `left` is true.
+    #: If this is None, the test checks whether `left` is true.
     right: Operand | None
     is_negated: bool
 
@@ -76,12 +76,12 @@ class _Test:
 
 @dataclass(frozen=True)
 class Expression:
-    #: It holds when all the tests of any one of these do.
+    #: The expression is true if all the tests in any one of these lists are true.
     _alternatives: list[list[_Test]]
 
     @classmethod
     def parse(cls, text: str, where: str) -> Self:
-        # People write paths with and without a template's braces, and mean the same.
+        # A path means the same with or without a template's braces, and people write both.
         words = [_SYNONYMS.get(w, w) for w in _TOKEN.findall(text) if w not in ("{{", "}}")]
         try:
             return cls([list(map(_test, _split(part, "and"))) for part in _split(words, "or")])
@@ -92,7 +92,8 @@ class Expression:
     def check(cls, text: str, where: str) -> None:
         """Raises `RunError` for an expression that parses, but cannot mean what its author meant.
 
-        `parse` accepts those, because a workflow that is already running may hold one.
+        `parse` accepts such expressions, because a workflow that is already running may contain
+        one.
         """
         tests = [test for tests in cls.parse(text, where)._alternatives for test in tests]
         mistakes = [mistake for test in tests for mistake in test.mistakes()]
@@ -146,7 +147,10 @@ def _is_path(word: str) -> bool:
 
 
 def _can_vary(path: tuple[str, ...], *, is_compared: bool) -> bool:
-    """False for a path that never exists, and for a map used as a condition: it is always true."""
+    """Return True if the value at `path` can change the result of a test.
+
+    It cannot if the path never exists, or if it is a map used as a condition, which is always true.
+    """
     match path:
         case ["steps", _, "outputs", _] | ["steps", _, "phase"] | ["parameters", _]:
             return True

@@ -25,7 +25,7 @@ _SUPPORTED_FILTERS: Final[Mapping[tuple[str, ...], tuple[tuple[str, ...], ...]]]
 
 
 def needs_memory_context(provider: AgentProvider) -> bool:
-    """Whether the operator must query the Memory for each attempt that uses this provider."""
+    """Return True if the operator must query the Memory for each attempt with this provider."""
     # Release 0.1.0 also counts a mention outside a placeholder. The answer is part of the plan's
     # hash, so it must stay the same for an approval of such a plan to remain valid.
     if "memory.context" in provider.spec.model_dump_json():
@@ -34,7 +34,7 @@ def needs_memory_context(provider: AgentProvider) -> bool:
 
 
 def memory_context_warnings(provider: AgentProvider) -> list[str]:
-    """One warning for each field that reads the context in a way that the runner cannot fill in."""
+    """Return a warning for each field that reads the context in a form the runner cannot fill."""
     fields = [field for field, is_supported in _uses(provider) if not is_supported]
     return [
         f"memory.context is left out of {field} of {provider}: it works in arguments, variables, "
@@ -66,7 +66,7 @@ class MemoryContextRenderer(Renderer):
 
 
 def _uses(provider: AgentProvider) -> Iterator[tuple[str, bool]]:
-    """For each placeholder that includes the context: its field, and whether it is supported."""
+    """Yield `(field, is_supported)` for each placeholder that includes the context."""
     for template in templates_of(provider):
         for part in parse(template.text, template.field):
             if isinstance(part, Placeholder) and part.path in _SUPPORTED_FILTERS:

@@ -18,7 +18,7 @@ ROOTS: Final = (
     *("agentRun", "agent", "implementation", "parameters"),
     *("memory", "prompt", "step", "steps"),
 )
-#: What all of a run's templates may come to, in characters. It is what a ConfigMap holds.
+#: The maximum total length of a run's rendered templates, which is the size limit of a ConfigMap.
 MAX_RENDERED: Final = 2**20
 
 _STRING = r"""(?:"[^"]*"|'[^']*')"""
@@ -52,10 +52,11 @@ class Placeholder:
 
 
 def parse(template: str, where: str) -> Iterator[str | Placeholder]:
-    """The template's text and placeholders, in order. `where` names it in an error."""
+    """Yield the template's text and placeholders in order. `where` names the template in errors."""
     at = 0
     while (start := template.find("{{", at)) >= 0:
-        if template.startswith("{{{", start):  # JSON's own brace, just before a placeholder
+        # The first brace is JSON's, and a placeholder follows it.
+        if template.startswith("{{{", start):
             start += 1
         yield template[at:start]
         found = _EXPRESSION.match(template, start)
@@ -81,17 +82,17 @@ def parse(template: str, where: str) -> Iterator[str | Placeholder]:
 
 
 def placeholders_in(text: str) -> list[Placeholder]:
-    """In text that is not a template, only the placeholders of a workflow's steps count."""
-    return [each for found in _EXPRESSION.finditer(text) if (each := _of_steps(found))]
+    """Return the `step` and `steps` placeholders in a text that is not otherwise a template."""
+    return [each for found in _EXPRESSION.finditer(text) if (each := _step_placeholder(found))]
 
 
 def fill(text: str, value_of: Callable[[Placeholder], str]) -> str:
-    """`text` with those placeholders filled in, and all else as it was."""
+    """Replace the `step` and `steps` placeholders in `text`, and leave the rest unchanged."""
     size = len(text)
 
     def filled(found: re.Match[str]) -> str:
         nonlocal size
-        value = value_of(placeholder) if (placeholder := _of_steps(found)) else found[0]
+        value = value_of(placeholder) if (placeholder := _step_placeholder(found)) else found[0]
         if (size := size + len(value)) > MAX_RENDERED:
             raise RunError(Reason.INVALID_SPEC, "with the outputs filled in, it is over 1 MiB")
         return value
@@ -99,17 +100,17 @@ def fill(text: str, value_of: Callable[[Placeholder], str]) -> str:
     return _EXPRESSION.sub(filled, text)
 
 
-def _of_steps(found: re.Match[str]) -> Placeholder | None:
+def _step_placeholder(found: re.Match[str]) -> Placeholder | None:
     placeholder = Placeholder.parse(found["path"], found["filters"]) if found["path"] else None
     return placeholder if placeholder and placeholder.path[0] in ("step", "steps") else None
 
 
 @dataclass
 class Renderer:
-    """Renders the templates of one run, within one budget of size."""
+    """Renders the templates of one run, and limits their total size."""
 
     context: Mapping[str, object]
-    #: Paths that were not there and rendered empty.
+    #: The paths that were not found, and so were rendered as empty.
     missing: set[str] = field(default_factory=set)
     _size: int = 0
 
@@ -117,7 +118,7 @@ class Renderer:
         self, template: str, where: str, *, is_script: bool = False, is_path: bool = False
     ) -> str:
         pieces = []
-        outline = shell.PartialScript()
+        script = shell.PartialScript()
         for part in parse(template, where):
             text = part if isinstance(part, str) else self.value(part, is_path=is_path)
             self._size += len(text)
@@ -127,15 +128,15 @@ class Renderer:
                     f"the templates come to over 1 MiB at {where}: repeat the task less often",
                 )
             if is_script and isinstance(part, str):
-                outline.add(text)
+                script.add(text)
             elif is_script and isinstance(part, Placeholder):
-                _check_script_value(outline, part, text, where)
-                outline.add("value")
+                _check_script_value(script, part, text, where)
+                script.add("value")
             pieces.append(text)
         return "".join(pieces)
 
     def value(self, placeholder: Placeholder, *, is_path: bool = False) -> str:
-        """The placeholder's text. `is_path` is for subclasses with values that no path may hold."""
+        """Return the placeholder's text. A subclass uses `is_path` to keep a value out of paths."""
         value = _look_up(self.context, placeholder.path)
         if placeholder.default is not None and value in (_MISSING, None, ""):
             value = placeholder.default
@@ -166,9 +167,9 @@ def _as_text(value: object) -> str:
 
 
 def _check_script_value(
-    outline: shell.PartialScript, placeholder: Placeholder, text: str, where: str
+    script: shell.PartialScript, placeholder: Placeholder, text: str, where: str
 ) -> None:
-    if outline.accepts(text, is_quoted=placeholder.filters[-1:] == ("quote",)):
+    if script.accepts(text, is_quoted=placeholder.filters[-1:] == ("quote",)):
         return
     raise RunError(
         Reason.UNSAFE_TEMPLATE,

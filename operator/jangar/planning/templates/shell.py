@@ -24,7 +24,10 @@ _CLOSED = re.compile(
 
 
 def find_scripts(command: Sequence[str]) -> set[int]:
-    """The positions of arguments that a shell runs with `-c`, also behind `env` or `timeout`."""
+    """Return the indexes of the arguments that a shell runs as scripts with `-c`.
+
+    The shell is also found when it comes after a wrapper such as `env` or `timeout`.
+    """
     scripts = set()
     for start, word in enumerate(command):
         if PurePosixPath(word).name not in SHELLS:
@@ -39,7 +42,7 @@ def find_scripts(command: Sequence[str]) -> set[int]:
 
 
 class PartialScript:
-    """A script as far as it has been written."""
+    """The part of a shell script that has been rendered so far."""
 
     def __init__(self) -> None:
         self._text = ""
@@ -49,10 +52,10 @@ class PartialScript:
         self._text += text
 
     def accepts(self, value: str, *, is_quoted: bool) -> bool:
-        """Whether `value`, written next, stays data.
+        """Return True if `value` can be appended without the shell reading it as code.
 
-        Quoting protects only at the top level: inside quotes, a comment or a here-document its
-        own quote marks are plain characters. Spaces are harmless only inside quotes.
+        Quoting a value protects it only at the top level. Inside quotes, a comment or a
+        here-document, its quote marks are plain characters. Spaces are harmless only inside quotes.
         """
         if _WORD.fullmatch(value):
             return True

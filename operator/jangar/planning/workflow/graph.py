@@ -1,4 +1,4 @@
-"""Which steps of a workflow come before which."""
+"""The dependencies between the steps of a workflow."""
 
 from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
@@ -14,7 +14,7 @@ from jangar.resources.runs.steps import Assignment, Step
 
 class Graph:
     def __init__(self, run: AgentRun) -> None:
-        """Raises `RunError` for steps that have no order."""
+        """Raises `RunError` for a duplicate step name, an unknown dependency or a cycle."""
         listed = run.spec.workflow.steps or [Step(name="main")]
         self.steps = {step.name: step for step in listed}
         if len(self.steps) < len(listed):
@@ -28,13 +28,13 @@ class Graph:
             if unknown := set(needs) - self.steps.keys():
                 raise _invalid(f'step "{name}" dependsOn "{min(unknown)}", which is not a step')
         try:
-            #: Each step comes after all that it needs.
+            #: The steps, sorted so that each comes after its dependencies.
             self.order = [self.steps[name] for name in TopologicalSorter(self.needs).static_order()]
         except CycleError as error:
             raise _invalid(f"the steps form a cycle: {' -> '.join(error.args[1])}") from None
 
     def check_conditions(self) -> None:
-        """Raises `RunError` for a `when` or `until` that has a name which is never looked up."""
+        """Raises `RunError` if a `when` or `until` uses a name that would never be looked up."""
         for step in self.order:
             if step.when:
                 Expression.check(step.when, _field_name("when", step))
@@ -42,7 +42,7 @@ class Graph:
                 Expression.check(step.loop.until, _field_name("until", step))
 
     def check_references(self) -> None:
-        """Refuse a step that reads another which may not have ended by then."""
+        """Raises `RunError` if a step reads from another step that may not have finished yet."""
         earlier: dict[str, set[str]] = {}
         for step in self.order:
             needs = self.needs[step.name]

@@ -1,4 +1,4 @@
-"""Signals to a workflow. Each is an annotation on its run, so one that comes early is kept."""
+"""Signals to a workflow. Each is an annotation on the run, so an early signal is not lost."""
 
 import json
 from typing import Final
@@ -7,7 +7,8 @@ from jangar.errors import JangarError
 from jangar.resources.base import GROUP
 from jangar.resources.runs.run import AgentRun
 
-MAX_DATA_BYTES: Final = 4096  # for each of 50 steps, within the 256 KiB of a run's annotations
+# This lets 50 steps each get a signal within the 256 KiB limit on a run's annotations.
+MAX_DATA_BYTES: Final = 4096
 
 
 class SignalRefused(JangarError):
@@ -19,7 +20,10 @@ def annotation(signal: str) -> str:
 
 
 def patch_for(run: AgentRun, signal: str, data: str) -> dict[str, object]:
-    """What gives the run this signal, if it takes it. The same signal twice is harmless."""
+    """Return the patch that sends a signal to the run. Sending the same signal twice is harmless.
+
+    Raises `SignalRefused` if the run cannot accept the signal.
+    """
     awaited = sorted({step.wait_for.signal for step in run.spec.workflow.steps if step.wait_for})
     if signal not in awaited:
         known = f"it waits for {', '.join(awaited)}" if awaited else "no step has a waitFor"
@@ -33,10 +37,13 @@ def patch_for(run: AgentRun, signal: str, data: str) -> dict[str, object]:
 
 
 def received(run: AgentRun, signal: str) -> dict[str, str] | None:
-    """The signal's data as outputs: the keys of a JSON object, or else all of it under `data`."""
+    """Return the signal's data as outputs, or None if the signal has not arrived.
+
+    Each key of a JSON object becomes an output. Any other data becomes one output named `data`.
+    """
     if (text := run.metadata.annotations.get(annotation(signal))) is None:
         return None
-    _check_size(text)  # kubectl can write the annotation too
+    _check_size(text)  # The size is checked again, because kubectl can write the annotation too.
     try:
         data = json.loads(text or "{}")
     except (ValueError, RecursionError):
@@ -52,4 +59,5 @@ def _check_size(data: str) -> None:
 
 def _text(value: object) -> str:
     text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-    return text.encode(errors="replace").decode()  # JSON can spell half a character
+    # JSON can contain a lone surrogate, which UTF-8 cannot encode.
+    return text.encode(errors="replace").decode()

@@ -1,6 +1,7 @@
 """The objects that a workflow refers to, as they were when it was submitted.
 
-A step is planned only when it starts, since it reads earlier outputs. It is planned from these.
+A step is planned only when it starts, because it reads the outputs of earlier steps. It is planned
+from this snapshot, not from the current objects.
 """
 
 import json
@@ -14,7 +15,7 @@ _IDENTITY: Final = {"name", "namespace", "uid", "creation_timestamp"}
 
 
 class WorkflowSnapshot:
-    """Looks up objects in one namespace. With a `source`, it keeps all that it finds there."""
+    """Looks up objects in one namespace. If it has a `source`, it stores what it finds there."""
 
     def __init__(self, source: ResourceLookup | None = None) -> None:
         self._source = source

@@ -19,7 +19,7 @@ from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import Phase, Progress, StepStatus, WorkflowStatus
 from jangar.resources.runs.steps import Loop, Step, WaitFor
 
-#: etcd holds 1.5 MiB an object, and a status that cannot be saved would hold the run for ever.
+#: etcd limits an object to 1.5 MiB, and a run whose status cannot be saved would never finish.
 MAX_STEPS_BYTES: Final = 300_000
 AT_WORK: Final = Cause(Reason.RUNNING, "A step is starting")
 
@@ -32,17 +32,21 @@ def begin(run: AgentRun, plan: RunPlan) -> None:
 
 
 class WorkflowProgress:
-    """One pass over a workflow that has begun."""
+    """One reconcile pass over a workflow that has started."""
 
     def __init__(self, run: AgentRun, now: datetime) -> None:
         self._run, self._now = run, now.replace(microsecond=0)
         self._graph = Graph(run)
         self._states = {state.name: state for state in run.status.workflow.steps}
-        #: When a step that waits for a signal gives up.
+        #: The times at which the steps that wait for a signal time out.
         self.deadlines: list[datetime] = []
 
     def tasks(self) -> Iterator[Task]:
-        """Each task that needs its runtime. What the caller makes of one decides the next."""
+        """Yield each task that needs its runtime.
+
+        The caller updates a task's progress before it takes the next, and that decides what
+        follows.
+        """
         for step in self._graph.order:
             state = self._states[step.name]
             if not state.is_finished and (state.runtime_ref or self._may_start(step, state)):
@@ -108,8 +112,8 @@ class WorkflowProgress:
             self._end(state, Reason.LOOP_EXHAUSTED, message)
 
     def _compensations(self) -> Iterator[Task]:
-        """One at a time, the step that ended last first."""
-        # Times have steps of a second, so the graph settles a tie.
+        """Yield the compensations one at a time, starting with the step that finished last."""
+        # Finish times are whole seconds, so the order of the graph breaks a tie.
         states = [self._states[step.name] for step in reversed(self._graph.order)]
         for state in sorted(states, key=lambda each: each.finished_at or self._now, reverse=True):
             step = self._graph.steps[state.name]
@@ -132,12 +136,12 @@ class WorkflowProgress:
             self._end(progress, Reason.RESULTS_TOO_LARGE, message)
 
     def _end(self, progress: Progress, reason: Reason, message: str) -> bool:
-        """False, for the guards of a step that does not start."""
+        """Finish `progress` and return False, which the checks in `_may_start` pass on."""
         lifecycle.finish(progress, Cause(reason, message), self._now)
         return False
 
 
 def _has_done_work(state: StepStatus) -> bool:
-    """Whether an iteration of it has succeeded."""
+    """Return True if at least one iteration of the step has succeeded."""
     is_exhausted = state.reason == Reason.LOOP_EXHAUSTED
     return state.phase is Phase.SUCCEEDED or state.iteration > 1 or is_exhausted

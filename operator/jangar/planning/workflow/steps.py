@@ -1,4 +1,4 @@
-"""Planning a workflow. Each step is planned as a run of its own would be."""
+"""Planning a workflow. Each step is planned as if it were a separate run."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -21,14 +21,17 @@ from jangar.resources.runs.steps import Assignment, Step, Workflow
 from jangar.settings.runs import RunSettings
 
 SNAPSHOT_KEY: Final = "references.json"
-#: etcd holds 1.5 MiB an object, and the rest of that is for the status and the annotations.
+#: etcd limits an object to 1.5 MiB. The remainder is left for the status and the annotations.
 MAX_SPEC_BYTES: Final = 600_000
 
 Fill = Callable[[Placeholder], str]
 
 
 def plan_any(run: AgentRun, directory: ResourceLookup, settings: RunSettings) -> Planned:
-    """Raises `RunError` for a run that must wait for a reference, or can never start."""
+    """Plan a run of any runtime, including a workflow.
+
+    Raises `RunError` if the run must wait for a missing object, or can never start.
+    """
     if run.is_workflow:
         return _plan_workflow(run, directory, settings)
     return (plan_on_pool if is_on_pool(run) else plan_run)(run, directory, settings)
@@ -39,14 +42,14 @@ def plan_step(run: AgentRun, stage: Stage, workflow: RunPlan, settings: RunSetti
     snapshot = WorkflowSnapshot.from_text(workflow.files[SNAPSHOT_KEY])
     step = Graph(run).steps[stage.step]
     planned = _plan(run, step, stage, snapshot, settings, values.value)
-    # A loop's first iteration has no outputs of its own to read, and that is no mistake.
+    # A loop's first iteration has no outputs of its own to read yet, so those get no warning.
     missing = sorted(path for path in values.missing if not path.startswith(f"steps.{stage.step}."))
     unset = [f'step "{stage}" reads {path}, which is not set: it is empty' for path in missing]
     return replace(planned, warnings=planned.warnings + unset)
 
 
 def context_of(run: AgentRun, stage: Stage) -> dict[str, object]:
-    """What a step can read of its workflow."""
+    """Return the values that a step's templates and expressions can read from its workflow."""
     return {
         "agentRun": {"name": run.name, "uid": run.uid, "namespace": run.namespace},
         "parameters": run.spec.parameters,
@@ -59,7 +62,7 @@ def context_of(run: AgentRun, stage: Stage) -> dict[str, object]:
 
 
 def _plan_workflow(run: AgentRun, directory: ResourceLookup, settings: RunSettings) -> Planned:
-    """Every step is planned on trial, so that a fault in the last shows before the first runs."""
+    """Plan every step in advance, so that an error in the last is found before the first runs."""
     if len(run.spec.model_dump_json(exclude_defaults=True).encode()) > MAX_SPEC_BYTES:
         raise RunError(
             Reason.INVALID_SPEC,
@@ -103,9 +106,9 @@ def _plan(
     settings: RunSettings,
     fill: Fill,
 ) -> Planned:
-    spec = _assigned(run.spec, step, fill)
+    spec = _with_assignment(run.spec, step, fill)
     if stage.is_compensation and step.compensate:
-        spec = _assigned(spec, step.compensate, fill)
+        spec = _with_assignment(spec, step.compensate, fill)
     spec.runtime = spec.runtime.model_copy(update={"type": "job"})
     spec.workflow = Workflow()
     spec.agent_ref = step.agent_ref or spec.agent_ref
@@ -119,7 +122,7 @@ def _plan(
     return plan(run.model_copy(update={"spec": spec}), directory, settings, scope)
 
 
-def _assigned(inherited: AgentRunSpec, own: Assignment, fill: Fill) -> AgentRunSpec:
+def _with_assignment(inherited: AgentRunSpec, own: Assignment, fill: Fill) -> AgentRunSpec:
     parameters = {key: templates.fill(value, fill) for key, value in own.parameters.items()}
     spec = inherited.model_copy(update={"parameters": inherited.parameters | parameters})
     if own.has_work:

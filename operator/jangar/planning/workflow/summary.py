@@ -1,4 +1,4 @@
-"""A workflow's own status, from those of its steps."""
+"""Deriving a workflow's status from the statuses of its steps."""
 
 from datetime import datetime
 
@@ -35,7 +35,10 @@ def _gather(status: AgentRunStatus, parts: dict[str, Progress], now: datetime) -
 
 
 def _activity(unfinished: dict[str, Progress]) -> Cause:
-    """Only a run with no workload and nothing else to wait for is parked."""
+    """Return the reason and message of a workflow that has not finished.
+
+    The reason is one of `PARKED` only if no step has a workload or waits for anything else.
+    """
     causes = {
         name: Cause(Reason.parse(part.reason, Reason.RUNNING), part.message or "")
         for name, part in unfinished.items()
