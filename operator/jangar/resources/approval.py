@@ -1,4 +1,4 @@
-"""AgentApproval: one person's answer to a run that waits for one."""
+"""AgentApproval: one person's decision on a run that is waiting for approval."""
 
 from typing import Annotated, Any, Literal
 
@@ -58,7 +58,10 @@ class AgentApproval(Resource[ApprovalSpec, Status]):
 
 
 def approver_policy() -> list[dict[str, Any]]:
-    """The ValidatingAdmissionPolicy, and its binding, by which nobody signs as someone else."""
+    """Return the ValidatingAdmissionPolicy and its binding, which check `spec.approver`.
+
+    They prevent a user from creating an approval in someone else's name.
+    """
     name = f"approver.{GROUP}"
     head = {"apiVersion": "admissionregistration.k8s.io/v1", "metadata": {"name": name}}
     created = {

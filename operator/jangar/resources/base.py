@@ -1,4 +1,4 @@
-"""What every kind shares: metadata, references, conditions, and how a model reads and writes."""
+"""What every kind shares: metadata, references, conditions, and conversion to and from JSON."""
 
 from datetime import UTC, datetime
 from typing import Annotated, Any, ClassVar, Final, Generic, Literal, Self, TypeAlias, TypeVar
@@ -9,7 +9,7 @@ from pydantic.alias_generators import to_camel
 GROUP: Final = "agents.jangar.dev"
 VERSION: Final = "v1alpha1"
 API_VERSION: Final = f"{GROUP}/{VERSION}"
-#: On a run until it has ended, and on a Job until its result is saved.
+#: A run has this finalizer until it has finished, and a Job until its result is saved.
 FINALIZER: Final = f"{GROUP}/finalizer"
 MAX_MESSAGE: Final = 4096
 
@@ -35,12 +35,12 @@ Time: TypeAlias = Annotated[
 
 
 def rules(*checks: tuple[str, str]) -> dict[str, Any]:
-    """Schema for checks that the API server makes: each a CEL rule and its message."""
+    """Return the schema of CEL validations, given as pairs of a rule and its error message."""
     return {"x-kubernetes-validations": [{"rule": rule, "message": text} for rule, text in checks]}
 
 
 def describe(error: ValidationError) -> str:
-    """One line that names each wrong field. It leaves out the values, which may be huge."""
+    """Name the invalid fields in one line. The values are left out, because they may be huge."""
     return "; ".join(
         ": ".join(filter(None, [field_path(fault["loc"]), fault["msg"]])).replace(
             "Value error, ", ""
@@ -130,7 +130,7 @@ class Status(Model):
         return next((each for each in self.conditions if each.type == type), None)
 
     def mark(self, type: str, holds: bool, reason: str, message: str, now: datetime) -> None:
-        """Set a condition. Its transition time moves only when `holds` changes."""
+        """Set a condition. Its `lastTransitionTime` changes only when `holds` does."""
         old = self.condition(type)
         status: Literal["True", "False"] = "True" if holds else "False"
         new = Condition(

@@ -88,7 +88,7 @@ def _immutable(field: str) -> Schema:
 
 
 def _structural(node: Schema, definitions: Schema, *, defaults: bool) -> Schema:
-    """Turn pydantic's JSON Schema into the subset that Kubernetes takes: no references or nulls."""
+    """Convert pydantic's JSON Schema to a structural schema, which has no references or nulls."""
     node = deepcopy(node)
     if choices := node.pop("anyOf", None):
         (choice,) = (choice for choice in choices if choice.get("type") != "null")

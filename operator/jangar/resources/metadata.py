@@ -1,4 +1,4 @@
-"""The metadata of objects that Jangar makes for another: whose they are, and their names."""
+"""The owner references, names and labels of the objects that Jangar creates."""
 
 from typing import Final
 
@@ -10,13 +10,13 @@ MANAGED_BY: Final = {"app.kubernetes.io/managed-by": "jangar"}
 def owned_by(
     kind: str, name: str, uid: str, *, api_version: str = API_VERSION, controller: bool = True
 ) -> dict[str, object]:
-    """The part of an object's metadata that makes it go when its owner goes."""
+    """Return the metadata that makes Kubernetes delete an object together with its owner."""
     owner = {"apiVersion": api_version, "kind": kind, "name": name, "uid": uid}
     return {"ownerReferences": [{**owner, "controller": controller}]}
 
 
 def named_after(name: str, suffix: str = "") -> dict[str, object]:
-    """The part that has the API server make up a name, of 63 characters at most."""
+    """Return the metadata that makes the API server generate a name of at most 63 characters."""
     return {"generateName": f"{_cut(name, 50)}{suffix}-"}
 
 

@@ -22,7 +22,7 @@ Patterns: TypeAlias = Annotated[list[Annotated[str, Field(max_length=512)]], Fie
 
 
 class Strict(Model):
-    # A key that is misspelt, or from a later version, must not be passed over.
+    # A key that is misspelt, or from a later version, must not be silently ignored.
     model_config = ConfigDict(extra="forbid")
 
 
@@ -119,5 +119,5 @@ class PolicyStatus(Model):
 
     @property
     def awaited_plan(self) -> str | None:
-        """The hash of the plan, while the run waits for an approval of it."""
+        """The hash of the plan that is waiting for approval, or None if the run is not waiting."""
         return self.plan_hash if self.waiting_since else None

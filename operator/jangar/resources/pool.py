@@ -1,4 +1,4 @@
-"""AgentPool: workers that are already running when a run comes."""
+"""AgentPool: workers that are started in advance, and wait for runs."""
 
 from typing import Annotated, Any, Final, TypeAlias
 
@@ -24,7 +24,8 @@ Capabilities: TypeAlias = Annotated[list[Capability], Field(max_length=32)]
 
 
 class AgentPoolSpec(Model):
-    # Otherwise, during the rollout, one Agent's runs would reach workers with another's Secrets.
+    # The Agent cannot be changed. During the rollout, one Agent's runs would otherwise reach
+    # workers that have another Agent's Secrets.
     model_config = ConfigDict(
         json_schema_extra=rules(
             ("self.agentRef == oldSelf.agentRef", "a pool keeps its Agent: create another pool")

@@ -1,4 +1,4 @@
-"""Why a run is where it is, and what follows from each reason."""
+"""The reasons in a run's status, and whether each means that the run waits, retries or ends."""
 
 from datetime import datetime
 from enum import Enum, StrEnum
@@ -117,10 +117,10 @@ class Cause(NamedTuple):
 
 
 class RunError(JangarError):
-    """A run cannot go on. Its reason says whether it waits or fails."""
+    """A run cannot proceed. The reason decides whether it waits or fails."""
 
     def __init__(self, reason: Reason, message: str, until: datetime | None = None) -> None:
         super().__init__(message)
         self.cause = Cause(reason, message)
-        #: When a wait ends by itself.
+        #: The time at which the wait ends by itself, if there is one.
         self.until = until

@@ -4,7 +4,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 
 class Settings(BaseSettings):
-    # An address may hold a password, so no error repeats what it was given.
+    # An address may contain a password, so validation errors do not show the input.
     model_config = SettingsConfigDict(
         env_prefix="JANGAR_", env_ignore_empty=True, hide_input_in_errors=True
     )

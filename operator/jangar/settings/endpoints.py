@@ -10,12 +10,15 @@ from yarl import URL
 
 from jangar.resources.base import Label, Model, Url
 
-#: What some servers read as a step up or across, once they have decoded the path.
-_DETOUR: Final = re.compile(r"(^|/)\.\.?($|[/;])|[\\%\x00-\x1f]")
+#: Matches what some servers treat as path traversal once they have decoded the path.
+_PATH_TRAVERSAL: Final = re.compile(r"(^|/)\.\.?($|[/;])|[\\%\x00-\x1f]")
 
 
 def plain_url(text: str) -> str:
-    """In the form in which it is requested, so that what is judged is what is sent."""
+    """Validate a URL and return the form in which it will be requested.
+
+    The allowlist is thus checked against exactly the URL that is sent.
+    """
     try:
         url = URL(text)
     except ValueError:
@@ -24,7 +27,7 @@ def plain_url(text: str) -> str:
         raise ValueError("expected an http:// or https:// address")
     if url.raw_user or url.raw_password or url.fragment:
         raise ValueError("an address may have no user, password or #fragment")
-    if _DETOUR.search(unquote(url.raw_path)):
+    if _PATH_TRAVERSAL.search(unquote(url.raw_path)):
         raise ValueError("the path hides a .., a backslash, a % or a control character")
     return f"{url.origin()}{url.raw_path_qs}"
 
@@ -47,7 +50,7 @@ class Endpoint(Model):
     """How long one call may take."""
 
     @model_validator(mode="after")
-    def _keeps_its_token_to_one_address(self) -> Self:
+    def _check_token_has_exact_url(self) -> Self:
         if self.token_file and self.is_prefix:
             raise ValueError(
                 f"{self.url} has a token, which a run could send to a path of its own choice: "
@@ -60,7 +63,10 @@ class Endpoint(Model):
         return self.url.endswith("/*")
 
     def covers(self, address: str, namespace: str) -> bool:
-        """`address` has been through `plain_url`."""
+        """Return True if this entry lets runs in `namespace` call `address`.
+
+        `address` must already have been normalised by `plain_url`.
+        """
         if self.namespaces and namespace not in self.namespaces:
             return False
         return address.startswith(self.url[:-1]) if self.is_prefix else address == self.url

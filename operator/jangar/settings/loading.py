@@ -14,7 +14,11 @@ SettingsT = TypeVar("SettingsT", bound=BaseSettings)
 def load_settings(
     kind: type[SettingsT], flags: Sequence[str] | None = None, program: str = "jangar"
 ) -> SettingsT:
-    """`--max-runs 5` wins over `JANGAR_MAX_RUNS`. `--help` prints the flags and exits."""
+    """Read the settings from the environment and from `flags`.
+
+    A flag such as `--max-runs 5` overrides its variable, `JANGAR_MAX_RUNS`. `--help` prints the
+    flags and exits.
+    """
     try:
         return kind(
             _cli_parse_args=None if flags is None else list(flags),

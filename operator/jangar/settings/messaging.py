@@ -1,4 +1,4 @@
-"""Where messages travel and are kept: the settings of the ingester and the API."""
+"""The settings of the ingester and the API: how messages are transported and stored."""
 
 import re
 from typing import Annotated, Self

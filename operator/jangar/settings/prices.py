@@ -1,4 +1,4 @@
-"""What models cost, for the CLIs that report tokens and no cost."""
+"""Model prices, for the agent CLIs that report tokens but no cost."""
 
 from typing import Annotated, TypeAlias
 
@@ -22,5 +22,5 @@ class ModelPrice(Model):
     """Of tokens written to the cache. The price of `input` when absent."""
 
 
-#: Every run's plan holds a copy.
+#: The table's size is limited, because every run's plan holds a copy of it.
 PriceTable: TypeAlias = Annotated[dict[str, ModelPrice], Field(max_length=500)]

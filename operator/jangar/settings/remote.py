@@ -10,7 +10,7 @@ from pydantic_settings import NoDecode
 from jangar.settings.base import Settings, split_at_commas
 from jangar.settings.endpoints import Endpoint, EndpointUrl
 
-#: KUBERNETES_NAMESPACE:TEMPORAL_NAMESPACE/TASK_QUEUE
+#: An entry of `temporal_queues`, in the form KUBERNETES_NAMESPACE:TEMPORAL_NAMESPACE/TASK_QUEUE.
 Grant = Annotated[str, Field(pattern=r"^[^:/]+:[^/]+/.+$")]
 
 
@@ -85,7 +85,7 @@ class RemoteSettings(Settings):
         return False
 
     def endpoint_for(self, address: str, namespace: str) -> Endpoint | None:
-        """The narrowest entry that covers the address."""
+        """Return the most specific entry that covers the address, or None if none does."""
         covering = (each for each in self.custom_endpoints if each.covers(address, namespace))
         return max(covering, key=_narrowness, default=None)
 

@@ -20,9 +20,9 @@ from jangar.resources.base import (
 from jangar.resources.issues.issue import Answer, Comment, Issue, Setback
 from jangar.resources.issues.providers import SourceProviderName
 
-#: On an ImplementationSpec: the ImplementationSource that wrote it.
+#: This annotation on an ImplementationSpec names the ImplementationSource that wrote it.
 SOURCE_ANNOTATION: Final = f"{GROUP}/source"
-#: On an AgentRun that a trigger started: the ImplementationSpec of its issue.
+#: This label on an AgentRun that a trigger started names the ImplementationSpec of its issue.
 SPEC_LABEL: Final = f"{GROUP}/spec"
 
 MAX_TEXT_BYTES: Final = 131_072

@@ -16,8 +16,8 @@ class ExternalIdFormat(NamedTuple):
     example: str
 
 
-#: For the providers whose issues a pull request can close by their id. Any `externalId` is valid
-#: for a provider that has no entry, and its pull requests close nothing.
+#: The id formats of the providers whose issues a pull request can close by their id. If a provider
+#: has no entry, any `externalId` is valid, and its pull requests close nothing.
 EXTERNAL_ID_FORMATS: Final[Mapping[str, ExternalIdFormat]] = {
     "github": ExternalIdFormat(re.compile(r"[\w.-]+/[\w.-]+#\d+"), "owner/repo#12"),
     "linear": ExternalIdFormat(re.compile(r"\w+-\d+"), "LIN-123"),

@@ -16,7 +16,7 @@ class Budget(Model):
 
     @classmethod
     def tightest(cls, budgets: Iterable[Self | None]) -> Self | None:
-        """Of each limit, the lowest. None if nothing is limited."""
+        """Combine budgets by taking the lowest of each limit. Returns None if there is no limit."""
         limits = [budget.model_dump(exclude_none=True) for budget in budgets if budget]
         names = {name for each in limits for name in each}
         lowest = {name: min(each[name] for each in limits if name in each) for name in names}

@@ -27,7 +27,7 @@ _NO_WORK = "a run needs work: set implementationSpecRef.name or implementation.i
 
 
 class RunTemplate(Model):
-    # What a source's trigger can say of a run: all but its work and its identity.
+    # The fields of a run that a source's trigger can set: all except its work and its identity.
 
     agent_ref: Reference
     """The Agent to run."""

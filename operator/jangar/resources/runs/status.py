@@ -18,12 +18,12 @@ class Phase(StrEnum):
     SUCCEEDED = "Succeeded"
     FAILED = "Failed"
     CANCELLED = "Cancelled"
-    #: Only of a workflow's step.
+    #: Only a workflow's step can have this phase.
     SKIPPED = "Skipped"
 
 
 FINAL_PHASES: Final = (Phase.SUCCEEDED, Phase.FAILED, Phase.CANCELLED)
-#: Follows a step's name in the name of its compensation.
+#: The name of a step's compensation is the step's name with this suffix.
 COMPENSATION: Final = ".compensate"
 
 
@@ -166,9 +166,11 @@ class WorkflowStatus(Model):
     """The steps, in the order of the spec."""
 
     def parts(self) -> dict[str, Progress]:
-        """The steps and then their compensations, by the `stage` of their messages."""
-        undone = {f"{s.name}{COMPENSATION}": s.compensation for s in self.steps if s.compensation}
-        return {step.name: step for step in self.steps} | undone
+        """Return the steps and then their compensations, keyed by the `stage` in their messages."""
+        compensations = {
+            f"{s.name}{COMPENSATION}": s.compensation for s in self.steps if s.compensation
+        }
+        return {step.name: step for step in self.steps} | compensations
 
 
 class AgentRunStatus(Progress, Status):
@@ -182,11 +184,11 @@ class AgentRunStatus(Progress, Status):
     """The progress of a workflow."""
 
     def parts(self) -> list[Progress]:
-        """Whatever has attempts of its own: the run, its steps and their compensations."""
+        """Return everything that has attempts: the run, its steps and their compensations."""
         return [self, *self.workflow.parts().values()]
 
     @property
     def claimed(self) -> set[str]:
-        """The names of the workloads whose attempts are not over."""
+        """The names of the workloads whose attempts have not finished."""
         unfinished = [] if self.is_finished else [p for p in self.parts() if not p.is_finished]
         return {part.runtime_ref.name for part in unfinished if part.runtime_ref}

@@ -75,10 +75,14 @@ class Workload(Model):
         return [v.secret_name for v in self.volumes if v.type == "secret" and v.secret_name]
 
     def over(self, defaults: "Workload") -> "Workload":
-        """This workload, filled in from `defaults`. A volume replaces one of its name or path."""
+        """Return this workload, with what it leaves unset taken from `defaults`.
+
+        A volume replaces any default volume that has the same name or mount path.
+        """
         taken = {part for volume in self.volumes for part in (volume.name, volume.mount_path)}
         inherited = [v for v in defaults.volumes if taken.isdisjoint((v.name, v.mount_path))]
-        # What the defaults say of their image's runner does not hold for another image.
+        # The default `injectRunner` describes the default image, so another image does not inherit
+        # it.
         inherits_runner = self.inject_runner is None and self.image in (None, "", defaults.image)
         return Workload.model_construct(
             image=self.image or defaults.image,
