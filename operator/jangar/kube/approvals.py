@@ -1,4 +1,4 @@
-"""Answering a run that waits for an approval, in the name of whoever the client signs in as."""
+"""Approving or denying a run, as the user that the client is authenticated as."""
 
 from jangar.errors import JangarError
 from jangar.kube.client import KubeClient
@@ -15,7 +15,11 @@ class NotAwaited(JangarError):
 async def answer(
     kube: KubeClient, run: AgentRun, *, deny: bool, comment: str | None, plan_hash: str | None
 ) -> None:
-    """`plan_hash` is the plan that the person has looked at, if they name one."""
+    """Create an AgentApproval for the run. Raises `NotAwaited` if the run is not waiting for one.
+
+    `plan_hash`, if given, is the plan that the person reviewed. It must be the plan that is
+    waiting.
+    """
     awaited = run.status.policy.awaited_plan if run.status.policy else None
     if run.is_finished or not awaited:
         raise NotAwaited(f"{run} does not wait for an approval")

@@ -1,11 +1,12 @@
 """The newest known state of watched objects.
 
 Watch events, lists and the replies to our own writes all arrive here, in any order. An event or a
-reply never takes the cache back to an older version, and never revives a deleted object. A list can
-do both, because that is how the cache learns that etcd was restored from a backup.
+reply never takes the cache back to an older version, and never restores a deleted object. A list
+can do both, because that is how the cache learns that etcd was restored from a backup.
 
-Nearly all objects are at rest: finished runs, and their Jobs and pods. Those are kept as JSON text,
-which takes a fifth of the room and gives Python's collector nothing to walk through.
+Nearly all objects are finished runs, and their Jobs and pods. The cache calls these "at rest" and
+keeps them as JSON text, which takes a fifth of the memory and gives Python's garbage collector
+nothing to traverse.
 """
 
 import json
@@ -15,7 +16,8 @@ from typing import Any, Final, NamedTuple, Self, TypeAlias
 
 from jangar.kube.kinds import Json
 
-#: A reply or event can trail a deletion by a request's timeout, never by this many more deletions.
+#: How many deleted UIDs are remembered. A reply or event can arrive up to a request's timeout after
+#: a deletion, but never after this many further deletions.
 _TOMBSTONES: Final = 20_000
 
 
@@ -28,12 +30,13 @@ class Key(NamedTuple):
         return cls(body["metadata"].get("namespace", ""), body["metadata"]["name"])
 
 
-#: Told of each change, with the object before and after it. None stands for absent.
+#: A function that is called with the object before and after each change. None means that the
+#: object did not exist before, or no longer exists.
 Listener: TypeAlias = Callable[[Json | None, Json | None], None]
 
 
 class Index(NamedTuple):
-    """A way to look objects up within a namespace. `values` says what one object is found by."""
+    """A way to look up objects in a namespace. `values` returns the values that find an object."""
 
     name: str
     values: Callable[[Json], Iterable[str]]
@@ -60,7 +63,7 @@ class CacheEntry(NamedTuple):
 
 
 class Cache:
-    """The objects of one kind. `trim` returns the parts of one that are ever read."""
+    """The cached objects of one kind. `trim` reduces an object to the parts that are ever read."""
 
     def __init__(
         self,
@@ -74,7 +77,7 @@ class Cache:
         self._found_by: defaultdict[tuple[str, str, str], dict[Key, None]] = defaultdict(dict)
         self._deleted: dict[str, None] = {}
         self._listed_at: dict[str | None, int] = {}
-        #: For each list that is under way, the UIDs that have changed since it began.
+        #: For each list request in progress, the UIDs of the objects that changed since it began.
         self._changed_during_list: dict[str | None, set[str]] = {}
 
     def get(self, key: Key) -> Json | None:
@@ -85,7 +88,7 @@ class Cache:
         return [entry.body for entry in self._entries.values()]
 
     def active(self) -> list[Json]:
-        """All but those at rest, of which there can be too many to unpack at once."""
+        """Return the objects that are not at rest. The others can be too many to parse at once."""
         return [entry.body for entry in self._entries.values() if not entry.is_at_rest]
 
     def at_rest(self) -> list[Key]:
@@ -95,7 +98,7 @@ class Cache:
         return key in self._entries and self._entries[key].is_at_rest
 
     def keys_in(self, namespace: str) -> list[Key]:
-        """Scan the whole cache. For a kind with many objects, use an index."""
+        """Return a namespace's keys by a full scan. For a kind with many objects, use an index."""
         return [key for key in self._entries if key.namespace == namespace]
 
     def all_in(self, namespace: str) -> list[Json]:
@@ -126,15 +129,15 @@ class Cache:
         self._remove(Key.of(body), body["metadata"]["uid"])
 
     def apply(self, event: Mapping[str, Any]) -> None:
-        """Take one event of a watch."""
+        """Apply one watch event to the cache."""
         (self.remove if event["type"] == "DELETED" else self.put)(dict(event["object"]))
 
     def begin_list(self, namespace: str | None) -> None:
-        """Call this before asking for a list. Only what arrives from now on can be newer."""
+        """Call this before requesting a list. Only changes that arrive later can be newer."""
         self._changed_during_list[namespace] = set()
 
     def pack(self, body: Json) -> CacheEntry:
-        """Shrink an object for `replace`, so that a long list is never in memory as it came."""
+        """Shrink an object for `replace`, so that a long list is never in memory at full size."""
         metadata = body["metadata"]
         metadata.pop("managedFields", None)
         kept = self._trim(body)
@@ -150,7 +153,7 @@ class Cache:
     def replace(
         self, namespace: str | None, items: Sequence[Json | CacheEntry], version: str
     ) -> None:
-        """Take a complete list. It wins over all that was known before `begin_list`."""
+        """Apply a complete list. It overrides everything that was known before `begin_list`."""
         entries = [item if isinstance(item, CacheEntry) else self.pack(item) for item in items]
         changed = self._changed_during_list.pop(namespace, set())
         listed = {entry.uid for entry in entries}
@@ -175,12 +178,18 @@ class Cache:
             changed.add(uid)
 
     def _holds(self, entry: CacheEntry) -> bool:
-        """A restored etcd gives out the same versions again, so the content is compared too."""
+        """Return True if the cache already has exactly this entry.
+
+        A restored etcd reuses resource versions, so the content is compared too.
+        """
         known = self._entries.get(entry.key)
         return (
             known is not None
             and (known.uid, known.version) == (entry.uid, entry.version)
-            and (known.content == entry.content or _untyped(known.body) == _untyped(entry.body))
+            and (
+                known.content == entry.content
+                or _without_type_meta(known.body) == _without_type_meta(entry.body)
+            )
         )
 
     def _is_newer(self, key: Key, uid: str, version: int) -> bool:
@@ -219,6 +228,6 @@ class Cache:
                 listener(old_body, new_body)
 
 
-def _untyped(body: Json) -> Json:
-    """The items of a built-in kind's list lack the two fields that its watch events have."""
+def _without_type_meta(body: Json) -> Json:
+    """Drop `apiVersion` and `kind`, which a built-in kind has in watch events but not in lists."""
     return {field: value for field, value in body.items() if field not in ("apiVersion", "kind")}

@@ -39,7 +39,7 @@ class KubeClient:
     credentials: Credentials
     session: aiohttp.ClientSession
     timeout: float = 15
-    #: Called before each write, and raises to forbid it.
+    #: This is called before each write, and raises an error to prevent the write.
     fence: Callable[[], None] = lambda: None
 
     @classmethod
@@ -50,7 +50,7 @@ class KubeClient:
         kubeconfig: Path | None = None,
         context: str | None = None,
     ) -> AsyncIterator[Self]:
-        """`async with KubeClient.connect(context=…) as kube`. It makes no call by itself."""
+        """Open a client for use in `async with`. This makes no call to the API server."""
         credentials = await Credentials.load(kubeconfig, context)
         async with open_session(credentials, *middlewares) as session:
             yield cls(credentials, session)
@@ -81,7 +81,7 @@ class KubeClient:
     async def snapshot(
         self, kind: Kind, namespace: str | None = None, *, labels: str = "", fields: str = ""
     ) -> tuple[list[Json], str]:
-        """Every matching object, and the resourceVersion from which to watch them."""
+        """Return every matching object, and the resourceVersion from which to watch them."""
         query = {"labelSelector": labels, "fieldSelector": fields, "limit": str(PAGE_SIZE)}
         items: list[Json] = []
         while True:
@@ -98,7 +98,7 @@ class KubeClient:
         return items
 
     async def table(self, kind: Kind, namespace: str | None, name: str | None = None) -> Json:
-        """The rows and columns that `kubectl get` shows."""
+        """Return the rows and columns that `kubectl get` shows."""
         media = "application/json;as=Table;v=v1;g=meta.k8s.io"
         path = kind.path(namespace, name)
         async with self._open("GET", path, {}, self.timeout, headers={"Accept": media}) as response:
@@ -109,21 +109,24 @@ class KubeClient:
         return await self.call("POST", kind.path(namespace), body=_typed(kind, body))
 
     async def replace(self, kind: Kind, body: Json, sub: str = "") -> Json:
-        """Compare and swap: `Conflict` unless the body's resourceVersion is still the newest."""
+        """Replace an object. Raises `Conflict` if the body's resourceVersion is out of date."""
         path = kind.path(body["metadata"].get("namespace"), body["metadata"]["name"], sub)
         return await self.call("PUT", path, body=_typed(kind, body))
 
     async def patch(
         self, kind: Kind, namespace: str | None, name: str, changes: Json, sub: str = ""
     ) -> Json:
-        """A JSON merge patch. A `uid` or `resourceVersion` in its metadata is a precondition."""
+        """Send a JSON merge patch. A `uid` or `resourceVersion` in it is a precondition."""
         path = kind.path(namespace, name, sub)
         return await self.call("PATCH", path, body=changes, media="application/merge-patch+json")
 
     async def patch_strategically(
         self, kind: Kind, namespace: str | None, name: str, changes: Json, sub: str = ""
     ) -> Json:
-        """For built-in kinds. Unlike `patch`, it merges a list and keeps the others' entries."""
+        """Send a strategic merge patch, which only built-in kinds support.
+
+        Unlike `patch`, it merges lists, and so keeps the entries that others have added.
+        """
         path, media = kind.path(namespace, name, sub), "application/strategic-merge-patch+json"
         return await self.call("PATCH", path, body=changes, media=media)
 
@@ -147,7 +150,10 @@ class KubeClient:
         version: str | None = None,
         grace_seconds: int | None = None,
     ) -> bool:
-        """Whether it was there. `Conflict` if it has another `uid` or `version` than given."""
+        """Delete an object, and return True if it existed.
+
+        Raises `Conflict` if `uid` or `version` is given and the object has a different one.
+        """
         options = {
             "propagationPolicy": "Background",
             "preconditions": {"uid": uid, "resourceVersion": version},
@@ -162,7 +168,10 @@ class KubeClient:
     async def watch(
         self, kind: Kind, namespace: str | None, since: str, *, labels: str = "", fields: str = ""
     ) -> AsyncIterator[tuple[str, Json]]:
-        """Yield (`ADDED`, `MODIFIED` or `DELETED`, object) for ever, or raise: then list again."""
+        """Yield pairs of an event type (`ADDED`, `MODIFIED` or `DELETED`) and an object.
+
+        The watch ends only by raising an error. The caller must then list the objects again.
+        """
         query = {"watch": "true", "allowWatchBookmarks": "true", "resourceVersion": since}
         query |= {"labelSelector": labels, "fieldSelector": fields}
         query["timeoutSeconds"] = str(_WATCH_SECONDS)

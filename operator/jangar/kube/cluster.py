@@ -58,7 +58,7 @@ class Cluster:
         return runs[0] if runs else None
 
     async def refresh(self, kind: Kind, key: Key) -> Json | None:
-        """Read an object from the API itself, for a decision that a stale cache must not sway."""
+        """Read an object from the API server, for a decision that must not use a stale cache."""
         known = self.caches[kind].get(key)
         body = await self.kube.get(kind, *key)
         if body:
@@ -68,17 +68,21 @@ class Cluster:
         return body
 
     async def require_current(self, resource: AnyResource) -> None:
-        """Call this before an act that cannot be undone, which a stale cache may hide."""
+        """Raise `Conflict` if the object has changed or been deleted since it was read.
+
+        Call this before an action that cannot be undone, because the cache may be stale.
+        """
         live = await self.refresh(kind_of(type(resource)), Key(resource.namespace, resource.name))
         if not live or live["metadata"]["resourceVersion"] != resource.metadata.resource_version:
             raise Conflict(f"{resource} has changed")
 
     async def create(self, kind: Kind, body: Json) -> Json:
-        """Create an object, or return the one that has its name already."""
+        """Create an object. If one with that name already exists, return that one instead."""
         key = Key.of(body)
         try:
             created = await self.kube.create(kind, key.namespace, body)
-        except (Conflict, Refused):  # A full quota is reported before a name that is taken.
+        # The API server reports an exceeded quota before it reports that the name is taken.
+        except (Conflict, Refused):
             if (existing := await self.kube.get(kind, *key)) is None:
                 raise
             return existing
@@ -89,7 +93,7 @@ class Cluster:
     async def write_status(self, kind: Kind, metadata: Metadata, status: Json) -> Json:
         """Write by compare-and-swap. Raises `Conflict` if the object changed since it was read."""
         identity = {"name": metadata.name, "namespace": metadata.namespace}
-        body = {"metadata": identity | _unchanged(metadata), "status": status}
+        body = {"metadata": identity | _preconditions(metadata), "status": status}
         return await self._write(kind, metadata, self.kube.replace(kind, body, "status"))
 
     async def set_finalizer(self, kind: Kind, metadata: Metadata, *, present: bool) -> Json:
@@ -97,7 +101,7 @@ class Cluster:
         finalizers = [each for each in metadata.finalizers if each != FINALIZER]
         if present:
             finalizers.append(FINALIZER)
-        changes = {"metadata": _unchanged(metadata) | {"finalizers": finalizers}}
+        changes = {"metadata": _preconditions(metadata) | {"finalizers": finalizers}}
         patch = self.kube.patch(kind, metadata.namespace, metadata.name, changes)
         written = await self._write(kind, metadata, patch)
         if metadata.deletion_timestamp and not finalizers:
@@ -105,9 +109,10 @@ class Cluster:
         return written
 
     async def release(self, kind: Kind, metadata: Metadata, spec: Json) -> None:
-        """Take our finalizer from a built-in object, and patch its spec in the same write.
+        """Remove our finalizer from a built-in object, and patch its spec in the same write.
 
-        This is no compare-and-swap, which would lose to its controller's writes of the status.
+        This does not use compare-and-swap, which would conflict with the status updates of the
+        object's own controller.
         """
         ours = {"uid": metadata.uid, "$deleteFromPrimitiveList/finalizers": [FINALIZER]}
         changes = {"metadata": ours, "spec": spec}
@@ -139,5 +144,5 @@ def parse_all(kind: type[ResourceT], bodies: list[Json]) -> list[ResourceT]:
     return [parsed for body in bodies if (parsed := parse_one(kind, body))]
 
 
-def _unchanged(metadata: Metadata) -> Json:
+def _preconditions(metadata: Metadata) -> Json:
     return {"uid": metadata.uid, "resourceVersion": metadata.resource_version}

@@ -1,4 +1,4 @@
-"""Where the API server is and who we are there: from a kubeconfig, else from the pod."""
+"""The API server's address and our credentials, from a kubeconfig or else from the pod."""
 
 import os
 import ssl
@@ -43,21 +43,21 @@ class Credentials:
             ) from error
 
     def of_bearer(self, token: str) -> Self:
-        """For the same server, with this token and nothing of our own identity."""
+        """Return credentials for the same server that use only this token, and none of our own."""
         theirs = Configuration(host=self.server, api_key={"BearerToken": f"Bearer {token}"})
         for name in ("proxy", "ssl_ca_cert", "verify_ssl", "tls_server_name"):
             setattr(theirs, name, getattr(self._configuration, name))
         return type(self)(theirs, self.namespace)
 
     async def authorization(self) -> str | None:
-        """The `Authorization` header; none for a client certificate."""
+        """Return the `Authorization` header, or None if a client certificate is used instead."""
         header: str | None = await self._configuration.get_api_key_with_prefix("BearerToken")
         return header
 
     async def sign(
         self, request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType
     ) -> aiohttp.ClientResponse:
-        """aiohttp middleware: authenticate a request, with a new token if ours has expired."""
+        """Authenticate a request, and renew an expired token. This is an aiohttp middleware."""
         request.server_hostname = self._configuration.tls_server_name
         if (header := await self.authorization()) is None:
             return await send(request)
@@ -74,7 +74,7 @@ class Credentials:
 
 def _tls_context(configuration: Configuration) -> ssl.SSLContext:
     context = ssl.create_default_context(cafile=configuration.ssl_ca_cert)
-    # Many clusters' own authorities lack extensions that Python 3.13 began to insist on.
+    # Many cluster CA certificates lack extensions that Python requires since 3.13.
     context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     if configuration.cert_file:
         context.load_cert_chain(configuration.cert_file, configuration.key_file)

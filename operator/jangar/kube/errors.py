@@ -1,4 +1,4 @@
-"""How an API call fails, by what the caller can do about it."""
+"""The errors of Kubernetes API calls, grouped by what the caller can do about them."""
 
 import json
 
@@ -14,11 +14,11 @@ class KubeError(JangarError):
 
 
 class KubeUnavailable(KubeError, Unavailable):
-    """The API server is away, or this replica may not write to it at the moment."""
+    """The API server is unavailable, or this replica may not write to it at the moment."""
 
 
 class Refused(KubeError):
-    """The server understood and said no: RBAC, admission, quota or validation."""
+    """The server rejected the request because of RBAC, admission, quota or validation."""
 
 
 class NotFound(Refused):

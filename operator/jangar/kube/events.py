@@ -1,4 +1,4 @@
-"""Kubernetes Events. They are posted in the background, and a lost one holds nothing up."""
+"""Kubernetes Events. They are posted in the background, so a failed post blocks nothing."""
 
 import asyncio
 import secrets
@@ -27,7 +27,7 @@ class Recorder:
 
     def record(self, about: AnyResource, reason: str, message: str, *, warning: bool) -> None:
         """Log what happened to an object, and post it as an Event."""
-        # Only the first line: the rest may be the agent's own stderr.
+        # Only the first line is logged, because the rest may be the agent's own stderr.
         log.info(reason, kind=type(about).__name__, message=message.partition("\n")[0])
         now = self._clock.now().strftime("%Y-%m-%dT%H:%M:%SZ")
         with suppress(asyncio.QueueFull):

@@ -1,4 +1,4 @@
-"""The indexes that fit any kind. A controller defines the ones that only its own kind has."""
+"""The indexes that work for any kind. Each controller defines those specific to its own kind."""
 
 from typing import Final
 

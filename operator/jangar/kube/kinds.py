@@ -18,7 +18,7 @@ class Kind(NamedTuple):
         return f"{self.group}/{self.version}" if self.group else self.version
 
     def path(self, namespace: str | None = None, name: str | None = None, sub: str = "") -> str:
-        """The URL path of a collection, an object or its subresource."""
+        """Return the URL path of a collection, an object or its subresource."""
         parts = ["apis" if self.group else "api", self.api_version]
         if namespace:
             parts += ["namespaces", _segment(namespace)]
@@ -31,7 +31,7 @@ class Kind(NamedTuple):
 
 
 def _segment(name: str) -> str:
-    # An empty name would address the whole collection, and dots its parent.
+    # An empty name would address the whole collection, and `..` would address its parent.
     return quote(name if name.strip(".") else f"<{name}>", safe="", errors="replace")
 
 

@@ -1,8 +1,9 @@
 """Leader election on a Lease.
 
-No clock is compared with another machine's. A standby takes over once it has itself seen the Lease
-unchanged for its whole duration. A leader counts two thirds of that from before it sent its last
-renewal, so it has stopped writing by then, even if it was frozen in between.
+Clocks of different machines are never compared. A standby takes over once it has itself seen the
+Lease unchanged for the Lease's whole duration. The leader writes for only two thirds of that
+duration, counted from just before it sent its last renewal. So it has stopped writing before a
+standby takes over, even if its process was frozen in between.
 """
 
 import asyncio
@@ -20,14 +21,14 @@ from jangar.kube.kinds import LEASE, Json
 
 log = structlog.get_logger()
 
-#: Raises once the leadership that it was made for has ended.
+#: A check that raises an error once the period of leadership that it was made for has ended.
 Fence: TypeAlias = Callable[[], None]
 
 _STANDBY_SECONDS: Final = 1.0
 
 
 def steady_time() -> float:
-    """Read a clock that, unlike `Clock.monotonic`, goes on while a Linux machine is suspended."""
+    """Read a clock that, unlike `Clock.monotonic`, keeps running while Linux is suspended."""
     return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
 
 
@@ -48,7 +49,7 @@ class Elector:
         return steady_time() < self._valid_until
 
     async def run(self, lead: Callable[[Fence], Awaitable[None]]) -> None:
-        """Run `lead` whenever this replica holds the Lease. Cancelling this hands the Lease on."""
+        """Run `lead` whenever this replica holds the Lease. Cancelling this releases the Lease."""
         try:
             while True:
                 while not await self._try(self._acquire):
@@ -95,7 +96,8 @@ class Elector:
         spec = await self._read()
         held_for = spec.get("leaseDurationSeconds", self._seconds)
         is_held = spec.get("holderIdentity") not in (None, "", self._identity)
-        # A deleted Lease may have had a holder, who finds that out only at its next renewal.
+        # A deleted Lease may have had a holder, which notices the deletion only at its next
+        # renewal.
         was_deleted = self._lease is None and self._unchanged_since > 0
         if (is_held or was_deleted) and steady_time() < self._unchanged_since + held_for:
             return False
@@ -103,7 +105,8 @@ class Elector:
         return await self._hold({"acquireTime": self._timestamp(), "leaseTransitions": transitions})
 
     async def _renew(self) -> bool:
-        # Read first: a renewal whose reply was lost has moved the resourceVersion on.
+        # Read the Lease first, because a renewal whose reply was lost has changed its
+        # resourceVersion.
         if (await self._read()).get("holderIdentity") != self._identity:
             self._valid_until = 0
         return self.is_leader and await self._hold({})

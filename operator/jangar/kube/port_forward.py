@@ -1,4 +1,4 @@
-"""A port on loopback that leads through the Kubernetes API to a port of a pod.
+"""Forwarding a loopback port to a port of a pod, through the Kubernetes API.
 
 The service proxy would be simpler, but it drops the `Authorization` header.
 """
@@ -25,7 +25,7 @@ class Target(NamedTuple):
 
 
 class PortForward:
-    """When its pod goes, the next connection finds another."""
+    """Forwards a local port to a pod. If the pod is gone, the next connection finds another."""
 
     url: str
 
@@ -93,7 +93,11 @@ async def _send(reader: asyncio.StreamReader, socket: aiohttp.ClientWebSocketRes
 
 
 async def _receive(socket: aiohttp.ClientWebSocketResponse, writer: asyncio.StreamWriter) -> None:
-    """A frame starts with its channel, and each channel's first frame with the port's two bytes."""
+    """Copy the data that the pod sends to `writer`.
+
+    Each frame starts with a byte that names its channel. In a channel's first frame, two bytes with
+    the port number come next.
+    """
     unopened = {_DATA, _ERRORS}
     with suppress(ConnectionError):
         async for frame in socket:

@@ -17,7 +17,7 @@ from jangar.kube.kinds import Json, Kind
 
 
 class ResumedWatch(NamedTuple):
-    """A watch that went on from `version` after the API server had been away."""
+    """A watch that resumed from `version` after the API server had been unavailable."""
 
     kind: Kind
     namespace: str | None
@@ -33,7 +33,7 @@ class WatchTap:
         self._pages: dict[str, list[CacheEntry]] = {}
         self._down_since: dict[str, float] = {}
         self._failed: set[str] = set()
-        #: It is set once every cache has had a complete list.
+        #: This event is set once every cache has received a complete list.
         self.listed = asyncio.Event()
         self.resumed: asyncio.Queue[ResumedWatch] = asyncio.Queue()
         self.mark_all_down()
@@ -58,7 +58,7 @@ class WatchTap:
         if "watch" not in query and "continue" not in query:
             self._caches[kind].begin_list(namespace)
         had_failed = path in self._failed
-        self._failed.add(path)  # It stays there if `send` raises.
+        self._failed.add(path)  # The path stays in the set if `send` raises.
         response = await send(request)
         # A server that is behind a watch's version either accepts the watch, or answers 504.
         if "watch" in query and had_failed and response.status in (200, 504):

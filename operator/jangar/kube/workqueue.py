@@ -1,4 +1,4 @@
-"""A queue of keys to reconcile: each is in it once, and is worked on by one worker at a time."""
+"""A queue of keys to reconcile. Each key is queued once, and handled by one worker at a time."""
 
 import asyncio
 import random
@@ -21,7 +21,7 @@ log = structlog.get_logger()
 #: A conflict is retried at once this many times in a row, and then with a backoff.
 _IMMEDIATE_RETRIES: Final = 20
 
-#: The workers of the queue whose reconcile is running.
+#: The semaphore that limits the workers of the queue whose reconcile is running.
 _current_workers: ContextVar[asyncio.Semaphore | None] = ContextVar("workers", default=None)
 
 
@@ -59,14 +59,15 @@ def backoff_seconds(failures: int) -> float:
 
 @asynccontextmanager
 async def release_worker() -> AsyncIterator[None]:
-    """Wrap a slow part of a reconcile. Its key stays busy, while its worker takes another key."""
+    """Free this worker for another key during a slow part of a reconcile. The key stays busy."""
     if (workers := _current_workers.get()) is None:
         yield
         return
     workers.release()
     try:
         yield
-    except Exception:  # A cancellation is left out, because no worker may come free after it.
+    # A cancelled task does not wait for a worker, because none may become free again.
+    except Exception:
         await workers.acquire()
         raise
     await workers.acquire()
