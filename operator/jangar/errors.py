@@ -1,13 +1,16 @@
-"""The errors that every part shares."""
+"""The base errors that all of Jangar's packages share."""
 
 
 class JangarError(Exception):
-    """Names the object, the cause and the fix. The CLI prints it as one line, with no traceback."""
+    """An error whose message names the object, the cause and the fix.
+
+    The CLI prints it as one line, with no traceback.
+    """
 
 
 class Unavailable(JangarError):
-    """A dependency is away, so the same call may work later. A write may have been made anyway.
+    """A dependency is unavailable, so the same call may work later.
 
-    Catch this class, whichever dependency it is. A client whose errors have a base class of their
-    own raises a subclass of both.
+    A write that raised this may still have been applied. Catch this class, whichever dependency it
+    is. A client whose errors have a base class of their own raises a subclass of both.
     """

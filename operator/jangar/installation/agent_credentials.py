@@ -30,7 +30,8 @@ _SIGNING_KEY_FIX: Final = (
 )
 _CONSEQUENCE: Final = "so each can read and forge the messages of every other"
 _LIFETIME: Final = timedelta(minutes=5)
-#: In a NATS cluster, a subscription takes a moment to reach the other servers.
+#: The test is repeated, because in a NATS cluster a subscription takes a moment to reach the other
+#: servers.
 _TRIES: Final = 10
 
 

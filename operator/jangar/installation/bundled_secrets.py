@@ -9,7 +9,7 @@ from jangar.kube.client import KubeClient
 from jangar.kube.errors import Conflict
 from jangar.kube.kinds import SECRET
 
-# Letters need no escape in a URL or in SQL.
+# Passwords have only letters, which need no escaping in a URL or in SQL.
 _ALPHABET: Final = string.ascii_letters
 _LENGTH: Final = 40
 
@@ -19,7 +19,7 @@ def new_password() -> dict[str, str]:
 
 
 async def make_secret(kube: KubeClient, namespace: str, name: str, data: Mapping[str, str]) -> bool:
-    """Creates the Secret unless it exists, and returns whether it did. It never reads a Secret."""
+    """Creates the Secret if it is missing, and returns True if it did. No Secret is read."""
     secret = {
         "metadata": {"name": name, "labels": {"app.kubernetes.io/name": "jangar"}},
         "stringData": dict(data),

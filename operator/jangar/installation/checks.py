@@ -101,5 +101,5 @@ def abbreviate_list(names: Iterable[str], separator: str = ", ") -> str:
 
 
 def fix_for(cause: str, fixes: dict[str, str], default_fix: str) -> str:
-    """Returns the fix whose key is the first to occur in `cause`, for errors that have no code."""
+    """Returns the first fix whose key occurs in `cause`. This is for errors that have no code."""
     return next((fix for words, fix in fixes.items() if words in cause.lower()), default_fix)

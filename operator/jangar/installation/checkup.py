@@ -1,6 +1,6 @@
 """The `/checkup` route, at which a server runs the checks of `jangar doctor` on itself.
 
-The checks run in the server because only it has its token, its passwords and its view of the
+The checks run in the server, because only the server has its own token, passwords and view of the
 network. The route accepts only loopback connections, so a caller needs permission to forward a port
 to the pod.
 """

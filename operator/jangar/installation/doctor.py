@@ -1,4 +1,4 @@
-"""`jangar doctor`: runs the checks that need only a kubeconfig, and collects each server's own."""
+"""`jangar doctor`: runs the checks that need only a kubeconfig, and gets each server's report."""
 
 import asyncio
 from contextlib import suppress
@@ -27,7 +27,7 @@ from jangar.kube.client import KubeClient
 from jangar.kube.errors import KubeError, Refused
 from jangar.kube.port_forward import PortForward, Target
 
-#: Longer than a server's own checks can take.
+#: This is longer than a server's own checks can take.
 _CHECKUP_TIMEOUT_SECONDS: Final = 90
 _DEFAULT_METRICS_PORT: Final = 9090
 

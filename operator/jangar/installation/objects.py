@@ -24,7 +24,7 @@ class ChartPod:
     has_running_container: bool
     #: The container ports that have a name.
     ports: Mapping[str, int]
-    #: Meaningful only while `is_ready` is false.
+    #: The explanation is meaningful only while `is_ready` is false.
     why_not_ready: str
 
     @classmethod
@@ -50,7 +50,7 @@ class ChartPod:
 
     @property
     def is_active(self) -> bool:
-        """False for a pod that is being deleted or has ended, as an evicted one has."""
+        """True unless the pod is being deleted or has ended, for example by eviction."""
         return not self.is_being_deleted and self.phase not in ("Succeeded", "Failed")
 
 

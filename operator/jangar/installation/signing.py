@@ -20,7 +20,7 @@ class InstalledOperator:
 
     kube: KubeClient
     namespace: str
-    #: The environment variables. One that is set by `valueFrom` is None.
+    #: The environment variables. The value is None for one that is set by `valueFrom`.
     env: Mapping[str, str | None]
     #: The Secret and the key behind each mounted file, by the file's path.
     files: Mapping[str, tuple[str, str]]

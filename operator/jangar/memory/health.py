@@ -22,7 +22,8 @@ from jangar.errors import JangarError, Unavailable
 
 TIMEOUT_SECONDS: Final = 5
 
-#: The other parameters could point libpq at the operator's own files and credentials.
+#: Only these parameters are passed on. Others could point libpq at the operator's own files and
+#: credentials.
 _ALLOWED_POSTGRES_PARAMETERS: Final = frozenset(
     {"dbname", "user", "password", "sslmode", "options"}
 )

@@ -70,7 +70,7 @@ class ChatMessage(BaseModel):
 
 @dataclass(frozen=True)
 class RpcHandlers:
-    """A handler raises `JangarError` or `ValidationError`, whose text is sent to the caller."""
+    """The request handlers. The text of a `JangarError` or `ValidationError` goes to the caller."""
 
     cluster: Cluster
     client: Client
@@ -152,7 +152,7 @@ class RpcHandlers:
     async def _deliver(
         self, mail: Mail, namespace: str, names: list[str], exclude_uid: str = ""
     ) -> AskReply:
-        """Delivers the mail to each active run that has one of the names, or whose Agent has."""
+        """Delivers the mail to each active run whose name, or whose Agent's name, is in `names`."""
         check_text(mail.text)
         others = [run for run in self._active_runs(namespace) if run.uid != exclude_uid]
         runs = [run for run in others if _names_of(run) & set(names)]
@@ -195,7 +195,7 @@ def _names_of(run: AgentRun) -> set[str]:
 
 
 def _memory_of(run: AgentRun, attempt: str) -> str:
-    """The Memory in the attempt's plan. Planning has checked that the Agent may use it."""
+    """Returns the name of the attempt's Memory. Planning has checked that the Agent may use it."""
     for part in run.status.parts():
         if part.runtime_ref and part.runtime_ref.name == attempt and part.plan and part.plan.memory:
             return part.plan.memory

@@ -38,7 +38,7 @@ from jangar.transcripts.ingest.broker import nats_options
 
 log = structlog.get_logger()
 
-#: The limit is per namespace, so that one whose Memory hangs cannot hold up the others.
+#: The limit is per namespace, so a namespace whose Memory hangs cannot block the others.
 MAX_CONCURRENT_REQUESTS: Final = 32
 
 
@@ -70,7 +70,9 @@ class RpcServer:
 
         async def accept(pattern: str, request: Msg) -> None:
             if not subjects.matches(pattern, request.subject) or is_server_reply(request.data):
-                return  # It is the server's reply to a client that named this reply subject.
+                # Ignore what the NATS server itself sends here because a client named this subject
+                # as its reply subject.
+                return
             tasks.add(task := asyncio.create_task(self._respond(client, handlers, request)))
             task.add_done_callback(tasks.remove)
 
@@ -92,7 +94,8 @@ class RpcServer:
     async def _create_buckets(self, artifacts: ArtifactStore) -> None:
         """Creates the bucket of each namespace that has an Agent, ahead of its first run.
 
-        A run cannot create a bucket itself, and no operator may be up to ask when it ends.
+        A run cannot create a bucket itself, and the operator may be down when the run ends and asks
+        for one.
         """
         tried, changed = set[str](), asyncio.Event()
         with self._cluster.listening({AGENT: lambda _old, _new: changed.set()}):
@@ -109,7 +112,8 @@ class RpcServer:
 
     async def _respond(self, client: Client, handlers: RpcHandlers, request: Msg) -> None:
         reply = await self._handle(handlers, request)
-        # The caller chooses the reply subject, and must not reach others with our permissions.
+        # The caller chooses the reply subject. It is checked so that a caller cannot use the
+        # operator's permissions to publish to other subjects.
         if request.reply.startswith(f"{REPLIES}."):
             with suppress(BusError), bus_errors("reply"):
                 await client.publish(request.reply, reply.encode())
