@@ -1,4 +1,4 @@
-"""The bus: publish in order and learn what was kept; subscribe with NATS's wildcards."""
+"""The message bus: ordered, acknowledged publishing, and subscriptions with NATS wildcards."""
 
 import asyncio
 import logging
@@ -11,7 +11,7 @@ from jangar.errors import JangarError, Unavailable
 
 #: NATS's default limit on a message with its headers.
 MAX_PAYLOAD_BYTES: Final = 1024 * 1024
-#: Well below the 4 KiB protocol line at which a server closes the connection.
+#: This is well below the 4 KiB limit on a protocol line, at which a server closes the connection.
 MAX_SUBJECT_BYTES: Final = 2048
 SUBSCRIBER_LIMIT: Final = 1000
 
@@ -19,35 +19,35 @@ _HEADER_BYTES: Final = len("NATS/1.0\r\nNats-Msg-Id: \r\n\r\n")
 
 
 class BusError(JangarError):
-    """Something was not stored or read."""
+    """A message or an object could not be stored or read."""
 
 
 class BusUnavailable(BusError, Unavailable):
-    """NATS is away, or has no room at the moment."""
+    """NATS is unreachable, or has no room at the moment."""
 
 
 class CredentialsRefused(BusUnavailable):
-    """NATS is up, and refuses the credentials. Others, or the same later, may be let in."""
+    """NATS is up but refuses the credentials. It may accept them later, or accept other ones."""
 
 
 class BusRefused(BusError):
-    """The server, or a limit, said no to this very thing."""
+    """This particular request was rejected, by the server or by a limit."""
 
 
 class Denied(BusRefused):
-    """The credentials do not allow it."""
+    """The credentials do not allow the operation."""
 
 
 @dataclass(frozen=True, slots=True)
 class Envelope:
     subject: str
     payload: bytes
-    #: The stream keeps one message for each id that it sees within two minutes.
+    #: The stream drops a message as a duplicate if it saw the same id in the last two minutes.
     id: str | None = None
 
 
 class Subscription:
-    """Envelopes in order of arrival. A reader that falls `limit` behind loses the newest ones."""
+    """Yields envelopes in order of arrival. While `limit` are unread, new ones are dropped."""
 
     def __init__(self, pattern: str, limit: int, on_close: Callable[[], Awaitable[None]]) -> None:
         self.pattern = pattern
@@ -60,7 +60,7 @@ class Subscription:
         self._closed = False
 
     def offer(self, envelope: Envelope) -> None:
-        """For the bus to call. It never waits, so a slow reader holds up nobody."""
+        """Queues an envelope from the bus. It never waits, so a slow reader blocks nobody."""
         if self._closed:
             return
         if len(self._waiting) < self._limit:
@@ -77,7 +77,7 @@ class Subscription:
             )
 
     async def close(self) -> None:
-        """Ends the iteration, after what has already arrived."""
+        """Ends the iteration once the envelopes that have already arrived have been read."""
         if not self._closed:
             self._closed = True
             self._changed.set()
@@ -98,17 +98,26 @@ class Subscription:
 
 class Bus(Protocol):
     async def publish(self, envelopes: Sequence[Envelope]) -> list[BusError | None]:
-        """Sends them in order. For each: None when it was kept, else why not. Never raises."""
+        """Sends the envelopes in order, and never raises.
+
+        Returns one result for each envelope: None if it was stored, or else the error.
+        """
 
     async def subscribe(self, pattern: str, limit: int = SUBSCRIBER_LIMIT) -> Subscription:
-        """What is published from now on. It may see a repeated id, which only the stream drops."""
+        """Subscribes to the messages that are published from now on.
+
+        The subscriber may see an id twice, because only the stream drops duplicates.
+        """
 
     async def close(self) -> None:
-        """Ends every subscription too."""
+        """Closes the bus and all of its subscriptions."""
 
 
 def refusal(envelope: Envelope, max_payload: int) -> BusRefused | None:
-    """Why this must not be sent. NATS answers some of these by closing the connection for good."""
+    """Returns the reason that the envelope must not be sent, or None if it may be.
+
+    NATS would respond to some of these envelopes by closing the connection permanently.
+    """
     subject = envelope.subject
     if len(subject.encode(errors="replace")) > MAX_SUBJECT_BYTES:
         return BusRefused(f"the subject is longer than {MAX_SUBJECT_BYTES} bytes")

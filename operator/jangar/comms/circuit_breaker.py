@@ -1,4 +1,4 @@
-"""A circuit breaker: after a failure it leaves the server alone, then allows one probe."""
+"""A circuit breaker: after a failure, it pauses calls to the server and then allows one probe."""
 
 import random
 from typing import Final
@@ -14,11 +14,14 @@ class CircuitBreaker:
 
     @property
     def is_open(self) -> bool:
-        """The last call failed, so the next is only a probe."""
+        """True if the last call failed, in which case the next call is only a probe."""
         return self._pause > 0
 
     def failed(self) -> float:
-        """Returns the pause before the probe. Jitter keeps many runners from returning at once."""
+        """Records a failure, and returns the seconds to wait before the next probe.
+
+        The jitter keeps many runners from retrying at the same moment.
+        """
         self._pause = min(self._max_pause, max(FIRST_PAUSE_SECONDS, 2 * self._pause))
         return self._pause * random.uniform(0.8, 1.0)
 

@@ -1,4 +1,4 @@
-"""The bus inside one process, for runs that have no server. It keeps nothing."""
+"""An in-process bus, for runs that have no NATS server. It does not store messages."""
 
 import asyncio
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ class MemoryBus(Bus):
 
     async def publish(self, envelopes: Sequence[Envelope]) -> list[BusError | None]:
         outcomes = [self._deliver(envelope) for envelope in envelopes]
-        await asyncio.sleep(0)  # Subscribers get their turn, as they do during a round trip.
+        await asyncio.sleep(0)  # Let subscribers run, as they would during a round trip.
         return outcomes
 
     async def subscribe(self, pattern: str, limit: int = SUBSCRIBER_LIMIT) -> Subscription:

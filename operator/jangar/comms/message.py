@@ -1,4 +1,4 @@
-"""One thing that was said, and its form on the wire: one JSON object."""
+"""A message in a conversation, and its wire format, which is one JSON object."""
 
 import json
 import uuid
@@ -17,27 +17,27 @@ GENERAL_CHANNEL: Final = "general"
 FINAL: Final = "final"
 #: The attribute that holds a `ContentRef`.
 CONTENT_REF: Final = "contentRef"
-#: A message that is larger on the wire leaves its content in the object store.
+#: If an encoded message is larger than this, its content is moved to the object store.
 MAX_INLINE_BYTES: Final = 512 * 1024
 PREVIEW_CHARS: Final = 16 * 1024
 
-_ID_SPACE: Final = uuid.UUID("7d0c5a52-6f0e-4b53-9a0e-3f1c6b1e8a47")
+_UUID_NAMESPACE: Final = uuid.UUID("7d0c5a52-6f0e-4b53-9a0e-3f1c6b1e8a47")
 
 
 def message_id(namespace: str, uid: str, sender: str, seq: int) -> str:
-    """The same for a message however it arrives: live, replayed or backfilled."""
-    return str(uuid.uuid5(_ID_SPACE, json.dumps([namespace, uid, sender, seq])))
+    """Returns an id that is the same whether the message arrives live, replayed or backfilled."""
+    return str(uuid.uuid5(_UUID_NAMESPACE, json.dumps([namespace, uid, sender, seq])))
 
 
 def format_time(moment: datetime) -> str:
-    """RFC 3339 in UTC, with no more digits than it needs."""
+    """Formats a time as RFC 3339 in UTC, in milliseconds unless it needs microseconds."""
     digits = "microseconds" if moment.microsecond % 1000 else "milliseconds"
     return moment.astimezone(UTC).isoformat(timespec=digits).replace("+00:00", "Z")
 
 
 @dataclass(frozen=True, slots=True)
 class ContentRef:
-    """Where the whole content is: an object of `size` bytes in the message's own namespace."""
+    """Points to a message's full content: an object of `size` bytes in the message's namespace."""
 
     key: str
     size: int
@@ -78,12 +78,12 @@ class Message:
         return None
 
     def pointing_to(self, ref: ContentRef) -> Self:
-        """This message with only the start of its content, and a pointer to all of it."""
+        """Returns a copy with only the start of the content, and a reference to all of it."""
         attrs = self.attrs | {CONTENT_REF: {"key": ref.key, "size": ref.size}}
         return replace(self, content=self.content[:PREVIEW_CHARS], attrs=attrs)
 
     def to_dict(self) -> dict[str, Any]:
-        """The wire form, without the fields that are not set."""
+        """Returns the wire format, without the fields that are not set."""
         body = {name: value for name in _FIELDS if (value := getattr(self, name)) is not None}
         body["timestamp"] = format_time(self.timestamp)
         if not self.attrs:
@@ -91,18 +91,21 @@ class Message:
         return body
 
     def encode(self) -> bytes:
-        """One line of JSON, with no line end."""
+        """Returns one line of JSON, with no trailing newline."""
         text = json.dumps(self.to_dict(), ensure_ascii=False, separators=(",", ":"))
         return text.encode(errors="replace")
 
     @classmethod
     def from_dict(cls, body: object) -> Self:
-        """The strict reverse of `to_dict`. Skips unknown keys; raises ValueError on a wrong one."""
+        """Parses the output of `to_dict`.
+
+        Unknown keys are ignored. Raises `ValueError` if a field is missing or invalid.
+        """
         if not isinstance(body, dict):
             raise ValueError("a message must be a JSON object")
         known = {name: body[name] for name in _FIELDS if body.get(name) is not None}
         for name, value in known.items():
-            if type(value) is not (expected := _NOT_TEXT.get(name, str)):
+            if type(value) is not (expected := _NON_STRING_TYPES.get(name, str)):
                 raise ValueError(f'"{name}" must be of type {expected.__name__}')
         for name in ("id", "timestamp"):
             if name not in known:
@@ -117,7 +120,7 @@ class Message:
 
     @classmethod
     def decode(cls, data: bytes | str) -> Self:
-        """The strict reverse of `encode`. Raises ValueError."""
+        """Parses the output of `encode`. Raises `ValueError` if it is not a valid message."""
         try:
             return cls.from_dict(json.loads(data))
         except RecursionError:
@@ -125,12 +128,12 @@ class Message:
 
 
 _FIELDS: Final = tuple(each.name for each in fields(Message))
-_NOT_TEXT: Final[dict[str, type]] = {"seq": int, "attrs": dict}
+_NON_STRING_TYPES: Final[dict[str, type]] = {"seq": int, "attrs": dict}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Origin:
-    """What all the messages of one attempt share."""
+    """The fields that all the messages of one attempt share."""
 
     namespace: str
     name: str
@@ -138,13 +141,13 @@ class Origin:
     sender: str
     agent_id: str
     step_id: str | None = None
-    #: The AgentRun's uid. An outside workflow has none.
+    #: The AgentRun's uid, or None for a workflow that runs outside Jangar.
     run_id: str | None = None
     stage: str | None = None
     runtime: str = "native"
 
-    def message(self, seq: int, timestamp: datetime, **said: Any) -> Message:
-        """The attempt's message number `seq`. `said` is its role, kind, content and the like."""
+    def message(self, seq: int, timestamp: datetime, **values: Any) -> Message:
+        """Builds the attempt's message number `seq`. `values` sets its role, kind, content, etc."""
         return Message(
             id=message_id(self.namespace, self.uid, self.sender, seq),
             timestamp=timestamp,
@@ -158,5 +161,5 @@ class Origin:
             seq=seq,
             stage=self.stage,
             runtime=self.runtime,
-            **said,
+            **values,
         )

@@ -1,4 +1,4 @@
-"""Messages that the stream has not acknowledged yet, in order, in SQLite.
+"""A SQLite queue of the messages that the stream has not acknowledged yet.
 
 It is safe to use from several threads, and from `agent-runner dlq` while the runner is alive.
 """
@@ -19,7 +19,7 @@ MAX_REFUSALS: Final = 3
 MAX_DELAY_SECONDS: Final = 0.5
 
 _DAMAGED: Final = "it cannot be read back"
-# The file has to outlive the process, not the machine: it lies on the pod's own emptyDir.
+# The file is on the pod's emptyDir, so it must survive a crash of the process but not of the node.
 _SCHEMA: Final = """
 PRAGMA journal_mode = WAL;
 PRAGMA synchronous = OFF;
@@ -48,19 +48,19 @@ class OutboxEntry:
     number: int
     id: str
     subject: str
-    #: What the stream knows a repeat by. It keeps the first message with each, whoever sent that,
-    #: so `id` will not do: another run could work it out.
+    #: The stream detects duplicates by this value, and keeps the first message that has it, whoever
+    #: sent that. `id` cannot be used, because another run could compute it and send it first.
     nonce: str
     payload: bytes
-    #: False when it is not what was written.
+    #: False if the entry no longer matches its checksum.
     intact: bool
-    #: Why it was last refused.
+    #: The reason that the entry was last refused.
     cause: str | None
 
 
 class Outbox:
     def __init__(self, path: Path | None, max_bytes: int) -> None:
-        """With no path, it is in memory."""
+        """If `path` is None, the outbox is kept in memory."""
         self._max_bytes = max_bytes
         self._lock = threading.Lock()
         self._db = sqlite3.connect(path or ":memory:", check_same_thread=False)
@@ -68,11 +68,11 @@ class Outbox:
         self._db.executescript(_SCHEMA)
         self._page_bytes: int = self._db.execute("PRAGMA page_size").fetchone()[0]
 
-    def add(self, letters: Sequence[tuple[str, str, bytes]], *, make_room: bool = True) -> int:
-        """Appends each (id, subject, payload). Returns how many were dropped for want of room."""
-        fitting = [each for each in letters if not make_room or len(each[2]) < self._max_bytes]
-        rows = [(*letter, _checksum(*letter)) for letter in fitting]
-        dropped = len(letters) - len(fitting)
+    def add(self, entries: Sequence[tuple[str, str, bytes]], *, make_room: bool = True) -> int:
+        """Appends each (id, subject, payload). Returns how many were dropped for lack of space."""
+        fitting = [each for each in entries if not make_room or len(each[2]) < self._max_bytes]
+        rows = [(*entry, _checksum(*entry)) for entry in fitting]
+        dropped = len(entries) - len(fitting)
         with self._transaction() as db:
             db.executemany(
                 "INSERT INTO letters (id, subject, payload, checksum) VALUES (?, ?, ?, ?)", rows
@@ -82,13 +82,16 @@ class Outbox:
         return dropped
 
     def delay(self) -> float:
-        """How long the producer should pause: nothing up to half of the cap, then in proportion."""
+        """Returns how many seconds the producer should pause.
+
+        This is 0 until the outbox is half full, and then grows linearly.
+        """
         with self._lock:
             fullness = self._used_bytes() / self._max_bytes
         return MAX_DELAY_SECONDS * min(1.0, max(0.0, 2 * fullness - 1))
 
     def next_batch(self, limit: int = BATCH_MESSAGES) -> list[OutboxEntry]:
-        """The oldest that wait. One that cannot be read back becomes a dead letter instead."""
+        """Returns the oldest pending entries. A damaged entry becomes a dead letter instead."""
         while True:
             batch = self._select(dead=False, after=0, limit=limit)
             if not (damaged := [(_DAMAGED, each.number) for each in batch if not each.intact]):
@@ -96,21 +99,21 @@ class Outbox:
             with self._transaction() as db:
                 db.executemany("UPDATE letters SET dead = 1, cause = ? WHERE number = ?", damaged)
 
-    def remove(self, letters: Sequence[OutboxEntry]) -> int:
-        """Returns how many of them were still here."""
-        numbers = [(letter.number,) for letter in letters]
+    def remove(self, entries: Sequence[OutboxEntry]) -> int:
+        """Deletes the entries, and returns how many of them were still in the outbox."""
+        numbers = [(entry.number,) for entry in entries]
         with self._transaction() as db:
             return max(0, db.executemany("DELETE FROM letters WHERE number = ?", numbers).rowcount)
 
-    def refuse(self, letter: OutboxEntry, cause: str) -> bool:
-        """Counts one refusal. True when that makes it a dead letter."""
+    def refuse(self, entry: OutboxEntry, cause: str) -> bool:
+        """Records one refusal of the entry. Returns True if that makes it a dead letter."""
         with self._transaction() as db:
             db.execute(
                 "UPDATE letters SET refusals = refusals + 1, dead = refusals + 1 >= ?, cause = ?"
                 " WHERE number = ?",
-                (MAX_REFUSALS, cause, letter.number),
+                (MAX_REFUSALS, cause, entry.number),
             )
-            found = db.execute("SELECT dead FROM letters WHERE number = ?", (letter.number,))
+            found = db.execute("SELECT dead FROM letters WHERE number = ?", (entry.number,))
             return found.fetchall() == [(1,)]
 
     def dead_letters(self) -> Iterator[OutboxEntry]:

@@ -11,15 +11,16 @@ from typing import Final
 ALL: Final = "workflow.>"
 ALL_ARGO: Final = "argo.workflow.>"
 GENERAL: Final = "workflow.general"
-#: Then come the run's namespace and uid, and the signal's name.
+#: This prefix is followed by the run's namespace, its uid and the signal's name.
 SIGNALS: Final = "jangar.signal"
-#: The longest Kubernetes name. It keeps a subject far below the length that closes a connection.
+#: The length of the longest Kubernetes name. It keeps subjects far below the length at which NATS
+#: closes the connection.
 MAX_TOKEN_BYTES: Final = 253
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Address:
-    """What a subject says of its message. The parts are tokens, which may differ from names."""
+    """The parts of a subject. They are subject tokens, so they may differ from the real names."""
 
     namespace: str | None = None
     name: str | None = None
@@ -31,7 +32,7 @@ class Address:
 
 
 def token(name: str) -> str:
-    """`name` as exactly one token: a dot, a wildcard or what does not show becomes `_`."""
+    """Converts a name to one token. Dots, wildcards, spaces and unprintables become `_`."""
     safe = "".join(
         c if c.isprintable() and c not in ".*> " else "_" for c in name[:MAX_TOKEN_BYTES]
     )
@@ -39,7 +40,7 @@ def token(name: str) -> str:
 
 
 def run_prefix(namespace: str, name: str, uid: str, *, argo: bool = False) -> str:
-    """What every subject of one run starts with: the value of `NATS_SUBJECT_PREFIX`."""
+    """Returns the prefix of all of a run's subjects, which is its `NATS_SUBJECT_PREFIX`."""
     return f"{_root(argo)}.{token(namespace)}.{token(name)}.{token(uid)}"
 
 
@@ -52,7 +53,7 @@ def general(kind: str, *, argo: bool = False) -> str:
 
 
 def parse(subject: str) -> Address | None:
-    """Reads as much as the subject holds. None when it is not a conversation's at all."""
+    """Returns the parts that the subject has, or None if it is not a conversation's subject."""
     argo = subject.startswith("argo.")
     match subject.removeprefix("argo.").split("."):
         # A run's subject is longer, so a namespace may be called "general".
@@ -64,7 +65,7 @@ def parse(subject: str) -> Address | None:
 
 
 def matches(pattern: str, subject: str) -> bool:
-    """NATS's wildcards: `*` is one token, and a last `>` is one or more."""
+    """Matches as NATS does: `*` matches one token, and a final `>` matches one or more."""
     wanted, tokens = pattern.split("."), subject.split(".")
     if wanted[-1] == ">" and len(tokens) >= len(wanted):
         wanted = wanted[:-1]
@@ -79,11 +80,12 @@ def _root(argo: bool) -> str:
 
 
 def _run_address(namespace: str, rest: list[str], argo: bool) -> Address:
-    # Outside publishers leave dots in names, so the word "agent" is the landmark. The first one
-    # counts: whoever may publish below one run's "agent" cannot name another run after it.
+    # External publishers leave dots in names, so the subject is split at the token "agent". The
+    # first one is used, so that a client that may publish below one run's "agent" token cannot name
+    # another run after it.
     if "agent" in rest[2:]:
-        landmark = rest.index("agent", 2)
-        run, tail = rest[:landmark], rest[landmark + 1 :]
+        agent_index = rest.index("agent", 2)
+        run, tail = rest[:agent_index], rest[agent_index + 1 :]
     else:
         run, tail = rest[:2], rest[2:][-1:]
     name, uid = (run[:-1], run[-1]) if len(run) > 1 else (run, None)

@@ -3,9 +3,10 @@
 $O.<bucket>.C.<uid>    the chunks of all of a run's objects
 $O.<bucket>.M.<uid>    an entry for each object, written after its last chunk
 
-NATS's clients give each object subjects of its own, which no credential can name in advance. With
-two subjects a run, its credentials reach no other's objects, and the server caps what it stores.
-Each object expires by itself, which needs NATS 2.11, so runs of any retention share a bucket.
+NATS's own object store gives each object its own subjects, which credentials cannot list in
+advance. Here each run has two subjects, so its credentials cannot reach another run's objects, and
+the server can limit how much it stores. Each object has its own TTL, which needs NATS 2.11, so runs
+with different retention can share a bucket.
 """
 
 import hashlib
@@ -33,7 +34,7 @@ from jangar.comms.nats.streams import create_if_absent
 from jangar.errors import Unavailable
 
 CHUNK_BYTES: Final = 128 * 1024
-#: For each run, which makes 1 GiB.
+#: The limit for each run, which adds up to 1 GiB.
 MAX_CHUNKS: Final = 8192
 
 _OBJECT_HEADER: Final = "Jangar-Object"
@@ -50,7 +51,7 @@ def bucket_name(namespace: str) -> str:
 
 
 class ObjectAddress(NamedTuple):
-    """Where one run's objects are."""
+    """The stream and the subjects that hold one run's objects."""
 
     bucket: str
     owner: str
@@ -75,7 +76,7 @@ class ObjectAddress(NamedTuple):
 
 class _ObjectInfo(NamedTuple):
     name: str
-    #: What marks its chunks.
+    #: The id in the header of each of the object's chunks.
     nuid: str
     first_seq: int
     size: int
@@ -104,38 +105,38 @@ class JetStreamArtifactStore(ArtifactStore):
     ) -> int:
         if len(key.encode(errors="replace")) > MAX_KEY_BYTES:
             raise BusRefused(f"an object's key may have {MAX_KEY_BYTES} bytes at most")
-        place, nuid = ObjectAddress.of(namespace, key), secrets.token_hex(8)
+        address, nuid = ObjectAddress.of(namespace, key), secrets.token_hex(8)
         headers = {_OBJECT_HEADER: nuid, _TTL_HEADER: str(retention_seconds or "never")}
         source = io.BytesIO(data) if isinstance(data, bytes) else data
         buffer = bytearray(min(CHUNK_BYTES, self._client.max_payload // 2))
         digest, size, first_seq = hashlib.sha256(), 0, 0
         with self._errors(f"store {key}"):
             while chunk := bytes(buffer[: source.readinto(buffer)]):
-                seq = await self._append(namespace, place, place.chunks, chunk, headers)
+                seq = await self._append(namespace, address, address.chunks, chunk, headers)
                 digest.update(chunk)
                 size, first_seq = size + len(chunk), first_seq or seq
             entry = json.dumps(
                 _ObjectInfo(key, nuid, first_seq, size, digest.hexdigest())._asdict()
             )
-            await self._append(namespace, place, place.entries, entry.encode(), headers)
+            await self._append(namespace, address, address.entries, entry.encode(), headers)
         return size
 
     async def size(self, namespace: str, key: str) -> int:
         return (await self._entry(ObjectAddress.of(namespace, key), key)).size
 
     async def sizes(self, namespace: str, uid: str) -> dict[str, int]:
-        place = ObjectAddress.of(namespace, uid)
-        listed = self._scan(place, place.entries, 1, f"the objects of {uid}")
+        address = ObjectAddress.of(namespace, uid)
+        listed = self._scan(address, address.entries, 1, f"the objects of {uid}")
         entries = [_ObjectInfo.decode(message.data) async for message in listed]
         return {
             each.name: each.size for each in entries if each and each.name.startswith(f"{uid}/")
         }
 
     async def read(self, namespace: str, key: str) -> AsyncGenerator[bytes]:
-        place = ObjectAddress.of(namespace, key)
-        entry = await self._entry(place, key)
+        address = ObjectAddress.of(namespace, key)
+        entry = await self._entry(address, key)
         digest, left = hashlib.sha256(), entry.size
-        async with aclosing(self._scan(place, place.chunks, entry.first_seq, key)) as chunks:
+        async with aclosing(self._scan(address, address.chunks, entry.first_seq, key)) as chunks:
             while left > 0:
                 if (chunk := await anext(chunks, None)) is None:
                     raise ObjectMissing(f"{key} has expired")
@@ -149,7 +150,7 @@ class JetStreamArtifactStore(ArtifactStore):
     async def _append(
         self,
         namespace: str,
-        place: ObjectAddress,
+        address: ObjectAddress,
         subject: str,
         data: bytes,
         headers: dict[str, str],
@@ -159,17 +160,17 @@ class JetStreamArtifactStore(ArtifactStore):
                 return (await self._js.publish(subject, data, headers=headers)).seq
             try:
                 await self.create_bucket(namespace)
-            except Denied:  # A run's own credentials make no stream.
-                await rpc.call(self._client, namespace, place.owner, rpc.BUCKET)
+            except Denied:  # A run's own credentials cannot create a stream.
+                await rpc.call(self._client, namespace, address.owner, rpc.BUCKET)
             return (await self._js.publish(subject, data, headers=headers)).seq
         except APIError as error:
             if error.err_code == _FULL and "per subject" in (error.description or ""):
                 raise BusRefused("the run has stored as much as one run may") from error
             raise
 
-    async def _entry(self, place: ObjectAddress, key: str) -> _ObjectInfo:
+    async def _entry(self, address: ObjectAddress, key: str) -> _ObjectInfo:
         found = None
-        async for message in self._scan(place, place.entries, 1, key):
+        async for message in self._scan(address, address.entries, 1, key):
             if (entry := _ObjectInfo.decode(message.data)) and entry.name == key:
                 found = entry
         if found is None:
@@ -177,33 +178,39 @@ class JetStreamArtifactStore(ArtifactStore):
         return found
 
     async def _scan(
-        self, place: ObjectAddress, subject: str, seq: int, key: str
+        self, address: ObjectAddress, subject: str, seq: int, key: str
     ) -> AsyncGenerator[Msg]:
-        """The subject's messages from `seq` on, with no more than a batch in memory."""
+        """Yields the subject's messages from `seq` on, with at most one batch in memory."""
         is_more = True
         while is_more:
             with self._errors(f"read {key}"):
-                batch, is_more = await self._batch(place, subject, seq)
+                batch, is_more = await self._batch(address, subject, seq)
             for message in batch:
                 seq = int((message.headers or {})["Nats-Sequence"]) + 1
                 yield message
 
-    async def _batch(self, place: ObjectAddress, subject: str, seq: int) -> tuple[list[Msg], bool]:
-        asked = json.dumps({"seq": seq, "next_by_subj": subject, **_BATCH}).encode()
+    async def _batch(
+        self, address: ObjectAddress, subject: str, seq: int
+    ) -> tuple[list[Msg], bool]:
+        request = json.dumps({"seq": seq, "next_by_subj": subject, **_BATCH}).encode()
         replies, batch = await self._client.subscribe(self._client.new_inbox()), []
         next_reply = partial(replies.next_msg, ACK_SECONDS)
         try:
-            await self._client.publish(f"$JS.API.DIRECT.GET.{place.stream}", asked, replies.subject)
-            while "Status" not in (said := (reply := await next_reply()).headers or {}):
+            await self._client.publish(
+                f"$JS.API.DIRECT.GET.{address.stream}", request, replies.subject
+            )
+            while "Status" not in (reply_headers := (reply := await next_reply()).headers or {}):
                 batch.append(reply)
         finally:
             if self._client.is_connected:
                 await replies.unsubscribe()
-        if said["Status"] not in ("204", "404"):
-            with suppress(NotFoundError):  # With no bucket, nobody answers.
-                await self._js.stream_info(place.stream)
-                raise BusUnavailable(f"cannot read {place.bucket}: NATS answered {said['Status']}")
-        return batch, bool(batch) and said.get("Nats-Num-Pending", "0") != "0"
+        if reply_headers["Status"] not in ("204", "404"):
+            with suppress(NotFoundError):  # If the bucket does not exist, nothing responds.
+                await self._js.stream_info(address.stream)
+                raise BusUnavailable(
+                    f"cannot read {address.bucket}: NATS answered {reply_headers['Status']}"
+                )
+        return batch, bool(batch) and reply_headers.get("Nats-Num-Pending", "0") != "0"
 
     @contextmanager
     def _errors(self, doing: str) -> Iterator[None]:
@@ -218,12 +225,12 @@ class JetStreamArtifactStore(ArtifactStore):
             raise
 
 
-def _bucket_config(place: ObjectAddress) -> api.StreamConfig:
-    # No rollup headers: with those, whoever may add to a bucket may empty it.
+def _bucket_config(address: ObjectAddress) -> api.StreamConfig:
+    # Rollup headers stay disabled, because they would let any writer empty the bucket.
     return api.StreamConfig(
-        name=place.stream,
+        name=address.stream,
         description="Jangar's artifacts and large messages",
-        subjects=[f"$O.{place.bucket}.C.>", f"$O.{place.bucket}.M.>"],
+        subjects=[f"$O.{address.bucket}.C.>", f"$O.{address.bucket}.M.>"],
         storage=api.StorageType.FILE,
         discard=api.DiscardPolicy.NEW,
         discard_new_per_subject=True,

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Final
 
-#: The artifact with the agent's stdout and stderr as they came, with secrets masked.
+#: The artifact with the agent's raw stdout and stderr, with secrets masked.
 LOG_ARTIFACT: Final = "agent-log"
-#: The artifact with every message of the attempt, one a line, as `Message.encode` writes it.
+#: The artifact with every message of the attempt, one per line, as `Message.encode` writes it.
 EVENTS_ARTIFACT: Final = "agent-events"
 
 
@@ -19,7 +19,10 @@ def content_key(uid: str, message_id: str) -> str:
 
 
 def artifact_names(keys: Iterable[str]) -> dict[str, str]:
-    """Those of a run's keys that are artifacts. A name in use twice has its sender in front."""
+    """Maps each of a run's keys that belongs to an artifact to that artifact's name.
+
+    A name that is used more than once is prefixed with its sender.
+    """
     paths = {key: key.partition("/")[2] for key in keys}
     names = {key: p.partition("/")[2] for key, p in paths.items() if not p.startswith("content/")}
     uses = Counter(names.values())

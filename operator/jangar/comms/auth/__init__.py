@@ -1,1 +1,1 @@
-"""Who may do what on NATS: keys, the tokens that they sign, and the rights in those."""
+"""NATS authorization: keys, the JWTs that they sign, and the permissions in those JWTs."""

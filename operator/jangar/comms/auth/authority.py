@@ -1,4 +1,4 @@
-"""The keys of a new NATS that asks for credentials: the chart's, or the local stack's."""
+"""Generates the keys for a new NATS server with authentication, in the chart or the local stack."""
 
 import base64
 import hashlib
@@ -9,9 +9,9 @@ import nkeys
 from jangar.comms.auth.keys import KeyPair, KeyRole
 from jangar.comms.auth.signer import UNLIMITED, Signer
 
-#: For the server to include. It holds no seed.
+#: The file that the NATS server's configuration includes. It contains no seed.
 SERVER_CONFIG: Final = "auth.conf"
-#: For Jangar's servers, with all rights.
+#: The credentials of Jangar's servers, which have all permissions.
 CREDS: Final = "jangar.creds"
 SIGNING_KEY: Final = "signing.key"
 
@@ -20,7 +20,10 @@ _JETSTREAM_LIMITS: Final = ("mem_storage", "disk_storage", "streams", "consumer"
 
 
 def new_authority() -> dict[str, str]:
-    """The three files, by name. The root keys are not kept, so nobody can add an account."""
+    """Returns the contents of the three files, by file name.
+
+    The root keys are discarded, so nobody can add an account later.
+    """
     operator, signing = KeyPair.new(KeyRole.OPERATOR), KeyPair.new(KeyRole.ACCOUNT)
     system, account = _keyless_account("system"), _keyless_account("jangar")
     root = {"type": "operator", "system_account": system}
@@ -39,9 +42,10 @@ resolver_preload: {{
 
 
 def _keyless_account(name: str) -> str:
-    """A public key that is a hash, so that nobody has its seed.
+    """Returns an account's public key that is a hash of its name, so that nobody has its seed.
 
-    JetStream files its data under it. As it never changes, new keys find the old streams.
+    JetStream stores its data under this key. The key never changes, so the existing streams are
+    still found after the other keys are replaced.
     """
     raw = bytes([KeyRole.ACCOUNT]) + hashlib.sha256(name.encode()).digest()
     return base64.b32encode(raw + nkeys.crc16(raw).to_bytes(2, "little")).decode()

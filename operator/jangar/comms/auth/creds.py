@@ -1,4 +1,4 @@
-"""A NATS credentials file: a user's JWT, and the seed that proves it. Reading one needs no key."""
+"""A NATS credentials file, which holds a user's JWT and seed. It can be read without any key."""
 
 import base64
 import json
@@ -17,7 +17,7 @@ REPLIES: Final = "_INBOX"
 
 
 def replies_of(user: str) -> str:
-    """The prefix of the reply subjects that only the holder of this public key may listen to."""
+    """Returns the prefix of the reply subjects that only this public key may subscribe to."""
     return f"{REPLIES}.{user}"
 
 
@@ -28,7 +28,7 @@ class Creds:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """Raises `ValueError`."""
+        """Raises `ValueError` if the text is not a credentials file."""
         if not (found := _FILE.search(text)):
             raise ValueError("not a NATS credentials file with a user JWT and a seed")
         return cls(*found.groups())
@@ -51,24 +51,25 @@ class Creds:
 
     @property
     def inbox_prefix(self) -> str:
-        """Where answers can reach a client with these credentials."""
+        """The prefix of the reply subjects that a client with these credentials can receive on."""
         own = replies_of(self._claims.get("sub", ""))
         return own if f"{own}.>" in self._allowed("sub") else REPLIES
 
     def may(self, verb: Literal["pub", "sub"], subject: str) -> bool:
-        """False only where the server is sure to refuse."""
+        """Returns False only if the server is certain to refuse the publish or subscribe."""
         allowed = self._allowed(verb)
-        # A right to subscribe can name a queue after a space.
+        # A subscribe permission can name a queue group after a space.
         return not allowed or any(matches(each.partition(" ")[0], subject) for each in allowed)
 
     def _allowed(self, verb: str) -> list[str]:
         rights = self._claims.get("nats", {})
-        may_answer = verb == "pub" and rights.get("resp")  # on subjects that no list has
-        return [] if may_answer else rights.get(verb, {}).get("allow") or []
+        # The `resp` permission allows replies on subjects that are not in the allow list.
+        may_reply = verb == "pub" and rights.get("resp")
+        return [] if may_reply else rights.get(verb, {}).get("allow") or []
 
     @cached_property
     def _claims(self) -> dict[str, Any]:
-        """Unchecked. It is for the server to refuse a token that cannot be read."""
+        """Decodes the JWT without verifying it. The server will refuse an unreadable one."""
         try:
             return dict(json.loads(base64.urlsafe_b64decode(self.jwt.split(".")[1] + "==")))
         except (ValueError, IndexError, TypeError):

@@ -41,7 +41,7 @@ class KeyPair:
             pair = cls._of(KeyRole(role), raw)
         except (nkeys.NkeysError, ValueError):
             raise InvalidKey("it is not the seed of a NATS key") from None
-        if pair.seed != seed:  # The library reads past a wrong checksum.
+        if pair.seed != seed:  # The library ignores a wrong checksum.
             raise InvalidKey("it is a seed with a wrong character")
         return pair
 
@@ -53,7 +53,7 @@ class KeyPair:
         expires_at: int | None = None,
         clock: Clock = SYSTEM_CLOCK,
     ) -> str:
-        """A JWT in which this key says `claims` of the key `public`."""
+        """Returns a JWT, signed by this key, that makes `claims` about the key `public`."""
         body = {
             "iat": int(clock.now().timestamp()),
             "iss": self.public,
@@ -75,7 +75,7 @@ class KeyPair:
 
 
 def _compact(value: object) -> bytes:
-    """A user's JWT must fit the server's line of 4 KiB."""
+    """Encodes without spaces, because a user's JWT must fit in a 4 KiB NATS protocol line."""
     return json.dumps(value, separators=(",", ":")).encode()
 
 

@@ -1,7 +1,7 @@
-"""What each kind of client may do. Beside these, it may listen to its own replies.
+"""The NATS permissions of each kind of client. Each may also subscribe to its own replies.
 
-No JetStream call is allowed that names a shared stream alone: those read, purge or change it.
-Nor is any that reaches a consumer, but by way of the relay.
+No client may make a JetStream API call that names only a shared stream, because such calls read,
+purge or change the whole stream. Calls to a consumer are allowed only through the relay.
 """
 
 from dataclasses import dataclass
@@ -30,12 +30,12 @@ _GENERAL = Rights((f"{subjects.GENERAL}.*",), (f"{subjects.GENERAL}.*",))
 
 def of_attempt(run: RunIdentity, *, general: bool) -> Rights:
     namespace, uid = run["namespace"], run["uid"]
-    address, place = rpc.run_address(namespace, uid), ObjectAddress.of(namespace, uid)
+    address, objects = rpc.run_address(namespace, uid), ObjectAddress.of(namespace, uid)
     conversation = f"{subjects.run_prefix(namespace, run['name'], uid)}.agent.>"
     own = Rights(
         publish=(
             conversation,
-            *(place.chunks, place.entries),
+            *(objects.chunks, objects.entries),
             f"{rpc.REQUESTS}.{address}.*",
             f"{rpc.OUTBOUND}.{token(namespace)}.>",
             f"{subjects.SIGNALS}.{address}.*",
@@ -44,12 +44,12 @@ def of_attempt(run: RunIdentity, *, general: bool) -> Rights:
         ),
         subscribe=(conversation, f"{rpc.ANSWERS}.{address}.*"),
     )
-    mail = _consuming(inbox.STREAM_NAME, token(uid), f"{inbox.MAIL}.{address}")
+    mail = _consumer_rights(inbox.STREAM_NAME, token(uid), f"{inbox.MAIL}.{address}")
     return own | mail | (_GENERAL if general else Rights())
 
 
 def of_worker(namespace: str, pool: str) -> Rights:
-    """To take one pool's orders, each of which brings its attempt's credentials."""
+    """Allows taking one pool's orders. Each order carries the credentials for its attempt."""
     address = PoolAddress.of(namespace, pool)
     own = Rights(
         publish=(
@@ -64,11 +64,13 @@ def of_worker(namespace: str, pool: str) -> Rights:
             address.record(PacketKind.CANCEL, "*"),
         ),
     )
-    return own | _consuming(address.stream, address.pool, address.record(PacketKind.ORDER, "*"))
+    return own | _consumer_rights(
+        address.stream, address.pool, address.record(PacketKind.ORDER, "*")
+    )
 
 
 def of_publisher(namespace: str, workflow: str | None = None, general: bool = False) -> Rights:
-    """To write the conversations of a namespace, or of the workflows of one name in it."""
+    """Allows publishing to a namespace's conversations, or only to those of one workflow name."""
     name, bucket = token(workflow) if workflow else "*", bucket_name(namespace)
     conversations = f"workflow.{token(namespace)}.{name}.*.agent.>"
     own = Rights(
@@ -90,8 +92,12 @@ def of_bridge(namespace: str, channel: str) -> Rights:
     return Rights(both(rpc.INBOUND), both(rpc.OUTBOUND))
 
 
-def _consuming(stream: str, consumer: str, subject: str) -> Rights:
-    """The server holds a new consumer to the filter that ends the subject of its request."""
+def _consumer_rights(stream: str, consumer: str, subject: str) -> Rights:
+    """Allows creating a consumer and reading from it, through the relay.
+
+    The subject of the create request ends with a filter, and the server enforces that the new
+    consumer has that filter.
+    """
     calls = (
         f"{relay.CREATE}.{stream}.{consumer}.{subject}",
         f"{relay.NEXT}.{stream}.{consumer}",

@@ -1,4 +1,4 @@
-"""Making credentials with an account's signing key. It takes no call to NATS."""
+"""Issues credentials with an account's signing key, without any call to NATS."""
 
 import re
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from jangar.comms.auth.creds import Creds, replies_of
 from jangar.comms.auth.keys import InvalidKey, KeyPair, KeyRole
 from jangar.comms.auth.rights import Rights
 
-#: For each connection. Jangar's own clients use a handful.
+#: The limit for each connection. Jangar's own clients use only a few subscriptions.
 MAX_SUBSCRIPTIONS: Final = 1000
 UNLIMITED: Final = -1
 _SEED: Final = re.compile(r"\bS[A-Z2-7]{57}\b")
@@ -20,12 +20,12 @@ _ACCOUNT: Final = re.compile(r"A[A-Z2-7]{55}")
 @dataclass(frozen=True)
 class Signer:
     key: KeyPair
-    #: The public key of the account that lists `key` among its signing keys, or that `key` is.
+    #: The account's public key. `key` is either that account's own key or one of its signing keys.
     account: str
 
     @classmethod
     def load(cls, key_file: Path, account: str | None, creds_file: Path | None) -> Self:
-        """Raises `InvalidKey`."""
+        """Raises `InvalidKey` if a file cannot be read, or if the key or the account is invalid."""
         try:
             creds = creds_file.read_text(errors="replace") if creds_file and not account else None
             return cls.parse(key_file.read_text(errors="replace"), account, creds)
@@ -34,7 +34,7 @@ class Signer:
 
     @classmethod
     def parse(cls, key_text: str, account: str | None, creds_text: str | None) -> Self:
-        """With no `account` it is that of the credentials, and with neither the key's own."""
+        """`account` defaults to the account of the credentials, or else to the key's own."""
         if not (seed := _SEED.search(key_text)):
             raise InvalidKey("it holds no seed: an account's starts with SA")
         key = KeyPair.from_seed(seed[0])
@@ -49,7 +49,7 @@ class Signer:
         return cls(key, account)
 
     def issue(self, name: str, rights: Rights | None, expires_at: datetime | None) -> str:
-        """The text of a credentials file for a new user. No `rights` means all."""
+        """Returns a credentials file for a new user, who may do anything if `rights` is None."""
         user = KeyPair.new(KeyRole.USER)
         claims: dict[str, object] = {"type": "user"}
         claims |= dict.fromkeys(("subs", "data", "payload"), UNLIMITED)

@@ -1,1 +1,1 @@
-"""What the operator and the runner tell each other."""
+"""The data formats that the operator and the runner exchange."""

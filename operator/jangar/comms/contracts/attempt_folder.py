@@ -1,4 +1,4 @@
-"""A folder that stands in for a pod: what a runner finds there, and what it leaves.
+"""The folder that holds a runner's input and output files when it runs without a pod.
 
 The runner starts in `workspace`, and its stdout goes to `log`.
 """
@@ -15,7 +15,7 @@ from jangar.comms.contracts.runspec import SENDER_VARIABLE, SPEC_VARIABLE
 
 
 def lay_out(folder: Path, spec: Mapping[str, Any]) -> dict[str, str]:
-    """Lay out what a pod would have mounted, and return the variables that a pod would have."""
+    """Creates the files that a pod would mount, and returns the pod's environment variables."""
     run, attempt = spec["agentRun"], spec["attempt"]
     for name in ("workspace", "home"):
         (folder / name).mkdir()
@@ -42,7 +42,8 @@ def lay_out(folder: Path, spec: Mapping[str, Any]) -> dict[str, str]:
 def read_result(folder: Path) -> RunResult:
     result = RunResult.parse((folder / "result").read_bytes())
     if result is None or result.undelivered or result.dropped:
-        # No operator reads this log. From our own, `jangar import` can load what NATS missed.
+        # The operator does not read this log, so copy it to our own stdout. From there, `jangar
+        # import` can load the messages that did not reach NATS.
         with (folder / "log").open("rb") as log:
             shutil.copyfileobj(log, sys.stdout.buffer)
         sys.stdout.flush()

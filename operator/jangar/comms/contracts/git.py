@@ -1,4 +1,4 @@
-"""What the operator and the containers that clone and push tell each other."""
+"""The data that the operator exchanges with the containers that clone and push."""
 
 import json
 from dataclasses import asdict, dataclass
@@ -6,11 +6,11 @@ from typing import Final, Self, TypedDict
 
 #: Names the file that holds a `GitSpec`.
 SPEC_VARIABLE: Final = "JANGAR_GIT_SPEC"
-#: Names a folder that both containers share, and that the agent's does not have.
+#: Names a folder that both containers share, and that the agent's container does not mount.
 FOLDER_VARIABLE: Final = "JANGAR_GIT_FOLDER"
 USERNAME_VARIABLE: Final = "JANGAR_GIT_USERNAME"
 TOKEN_VARIABLE: Final = "JANGAR_GIT_TOKEN"
-#: The authorities of the server's certificate, as PEM.
+#: Holds the CA certificates for the git server, as PEM.
 CA_VARIABLE: Final = "JANGAR_GIT_CA"
 
 COMMITTER_NAME: Final = "Jangar"
@@ -25,22 +25,23 @@ class GitSpec(TypedDict):
     branch: str
     push: bool
     depth: int | None
-    #: The branch must differ from the one that the run starts from.
+    #: If true, `branch` must differ from the branch that the run starts from.
     pullRequest: bool
     runUid: str
     author: str
     message: str
-    #: Paths in the workspace. The first stay as they were cloned; the second are never added.
+    #: Paths in the workspace. Changes to input files are not committed, and artifacts are never
+    #: added.
     inputFiles: list[str]
     artifacts: list[str]
 
 
 @dataclass(frozen=True)
 class Push:
-    """The termination message of a push that succeeded. That of a failure is its cause."""
+    """The termination message of a successful push. A failed push writes its error instead."""
 
     changed: bool
-    #: The branch's tip. None if there is no such branch, because nothing has ever changed.
+    #: The branch's tip, or None if the branch does not exist because nothing has ever changed.
     commit: str | None
     #: The branch that a pull request would be merged into.
     base: str | None

@@ -1,6 +1,6 @@
-"""`{{ memory.context }}`: a mark in the plan, which the runner replaces as an attempt starts.
+"""The placeholder for `{{ memory.context }}`, which the runner replaces when an attempt starts.
 
-So a plan, and the hash that was approved, stay the same whatever the Memory holds.
+This keeps a plan, and its approved hash, the same whatever the Memory contains.
 """
 
 import json
@@ -8,9 +8,9 @@ import shlex
 from collections.abc import Callable
 from typing import Final
 
-#: It names the file with the attempt's window.
+#: Names the file with the text that the Memory recalled for the attempt.
 CONTEXT_VARIABLE: Final = "JANGAR_MEMORY_CONTEXT"
-#: What a template's filters can have made of a value, with `quote` outermost first.
+#: The ways in which a template's filters can transform a value. The first has `quote` outermost.
 _FILTERS: Final[tuple[Callable[[str], str], ...]] = (
     lambda text: shlex.quote(json.dumps(text, ensure_ascii=False)),
     lambda text: json.dumps(shlex.quote(text), ensure_ascii=False),
@@ -21,12 +21,16 @@ _FILTERS: Final[tuple[Callable[[str], str], ...]] = (
 
 
 def mark(run_uid: str) -> str:
-    """Each filter changes it, and a shell script may hold it only quoted. No task knows the uid."""
+    """Returns the run's placeholder.
+
+    It contains characters that every filter changes, and that are valid in a shell script only when
+    quoted. It contains the run's uid, which the text of a task cannot know in advance.
+    """
     return f"""<the "window" of the run's Memory, {run_uid}>"""
 
 
 def filled(text: str, run_uid: str, window: str) -> str:
-    """Each mark becomes the window, through the filters that the mark went through."""
+    """Replaces each placeholder with `window`, applying the filters that were applied to it."""
     return _filled(text, [(each(mark(run_uid)), each(window)) for each in _FILTERS])
 
 

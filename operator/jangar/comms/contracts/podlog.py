@@ -8,8 +8,8 @@
     agent-runner: a note from the runner itself
     @overflow {"outputs": {...}, "artifacts": [...]}
 
-What an agent says never starts a line, so it cannot pass for a record. Text with control
-characters is written as a JSON string, so it cannot reach a terminal either.
+An agent's output never starts a line, so it cannot be mistaken for a record. Text with control
+characters is written as a JSON string, so those characters never reach a terminal.
 """
 
 import json
@@ -25,8 +25,8 @@ _ORIGIN: Final = b"@origin "
 _OVERFLOW: Final = b"@overflow "
 _CONTINUED: Final = "\n  | "
 _EXTRAS: Final = ("channel", "tool", "correlation_id", "trace_id", "attrs")
-#: A pipe takes this many characters in one piece. A longer record states its length, so that one
-#: that a kill cut short is known.
+#: A write of up to this many characters to a pipe is atomic. A longer record includes its length,
+#: so that a reader can tell if it was cut short when the runner was killed.
 _ATOMIC_CHARS: Final = 1000
 
 _CONTROL: Final = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
@@ -52,20 +52,20 @@ def message_record(message: Message) -> bytes:
 
 
 def overflow_record(overflow: Mapping[str, object]) -> bytes:
-    """The part of a result that does not fit the termination message."""
+    """Formats the part of a result that does not fit in the termination message."""
     return _OVERFLOW + _line(_json(overflow))
 
 
 def note_record(text: str) -> bytes:
-    """A line for people only."""
+    """Formats a note for people to read. The operator ignores it."""
     return _line("agent-runner: " + _CONTROL.sub(" ", text).replace("\n", " "))
 
 
 def read_messages(log: bytes, attempt: Origin | None = None) -> Generator[Message]:
-    """The whole messages in one attempt's log, in order. Damaged and other lines are skipped.
+    """Yields the complete messages in one attempt's log, in order, and skips all other lines.
 
-    Give `attempt` when it is known: then the log cannot name another run or sender, and one whose
-    start was rotated away can still be read.
+    Pass `attempt` if it is known. The log then cannot claim to be from another run or sender, and
+    it can be read even if its start was lost to log rotation.
     """
     origin = read_origin(log)
     if attempt and origin:
@@ -77,7 +77,7 @@ def read_messages(log: bytes, attempt: Origin | None = None) -> Generator[Messag
 
 
 def read_origin(log: bytes) -> Origin | None:
-    """Whose log this is. None when it is not a runner's."""
+    """Returns the attempt that wrote the log, or None if it is not a runner's log."""
     for body in _objects_after(_ORIGIN, log):
         if all(isinstance(value, str) for value in body.values() if value is not None):
             with suppress(TypeError):
@@ -106,15 +106,15 @@ def _parse_message(record: str, origin: Origin) -> Message | None:
             content = rest[2:].replace(_CONTINUED, "\n")
         else:
             return None
-        said = {name: extras.get(name) for name in _EXTRAS}
-        said |= {"role": role, "kind": kind, "content": content}
-        checked = Message.from_dict(said | {"id": "", "timestamp": timestamp})
+        fields = {name: extras.get(name) for name in _EXTRAS}
+        fields |= {"role": role, "kind": kind, "content": content}
+        checked = Message.from_dict(fields | {"id": "", "timestamp": timestamp})
     except (ValueError, RecursionError):
         return None
     if extras.get("length", len(checked.content)) != len(checked.content):
         return None
     return origin.message(
-        int(seq), checked.timestamp, **{name: getattr(checked, name) for name in said}
+        int(seq), checked.timestamp, **{name: getattr(checked, name) for name in fields}
     )
 
 

@@ -1,6 +1,6 @@
-"""How an attempt ended: what the runner leaves in the container's termination message.
+"""The result of an attempt, which the runner writes to the container's termination message.
 
-The agent can write that file too, so reading it never raises and believes only the right types.
+The agent can write that file too, so parsing never raises and ignores values of the wrong type.
 """
 
 import json
@@ -23,10 +23,10 @@ REASONS: Final = (
 #: The output that holds a coding agent's final answer.
 ANSWER_OUTPUT: Final = "result"
 
-#: What the kubelet keeps of a termination message.
+#: The kubelet truncates a termination message to this size.
 MAX_TERMINATION_BYTES: Final = 4096
 MAX_OUTPUTS: Final = 100
-#: For all names and values together, as JSON.
+#: The limit on all output names and values together, encoded as JSON.
 MAX_OUTPUT_BYTES: Final = 256 * 1024
 MAX_ARTIFACTS: Final = 200
 
@@ -37,7 +37,7 @@ _MAX_COUNT: Final = 2**53
 @dataclass(frozen=True, slots=True)
 class ArtifactResult:
     name: str
-    #: Its key in the namespace's bucket. None when it was not stored.
+    #: The artifact's key in the namespace's bucket, or None if it was not stored.
     key: str | None = None
     size: int | None = None
     url: str | None = None
@@ -53,17 +53,18 @@ class RunResult:
     reason: str
     #: The cause on the first line, then the last lines of stderr when the attempt failed.
     message: str = ""
-    #: Another attempt would fail in the same way.
+    #: True if another attempt would fail in the same way.
     fatal: bool = False
     outputs: dict[str, str] = field(default_factory=dict)
     usage: dict[str, float] | None = None
     artifacts: list[ArtifactResult] = field(default_factory=list)
-    #: Messages that the stream acknowledged, that it did not, and that the full outbox dropped.
-    #: With NATS configured, their sum is the `seq` of the attempt's last message.
+    #: How many messages the stream acknowledged, how many it did not, and how many were dropped
+    #: because the outbox was full. If NATS is configured, their sum is the `seq` of the attempt's
+    #: last message.
     sent: int = 0
     undelivered: int = 0
     dropped: int = 0
-    #: The outputs and artifacts are in the pod's log: see `with_overflow`.
+    #: True if the outputs and artifacts are in the pod's log instead. See `with_overflow`.
     overflow: bool = False
 
     @property
@@ -72,7 +73,7 @@ class RunResult:
 
     @classmethod
     def parse(cls, termination_message: str | bytes | None) -> Self | None:
-        """None when the text is not a result."""
+        """Returns None if the text is not a valid result."""
         try:
             body = json.loads(termination_message or "")
         except (ValueError, RecursionError):
@@ -96,7 +97,7 @@ class RunResult:
         )
 
     def encode(self) -> tuple[bytes, bytes | None]:
-        """The termination message, and a record for the pod's log when that cannot hold it all."""
+        """Returns the termination message, and a record for the pod's log if not all of it fits."""
         if fitted := self._fitted():
             return fitted, None
         artifacts = [artifact.to_dict() for artifact in self.artifacts]
@@ -132,7 +133,10 @@ class RunResult:
 
 
 def with_overflow(result: RunResult, log: bytes) -> RunResult:
-    """Fills in what moved to the pod's log. `overflow` stays true when the log does not hold it."""
+    """Restores the outputs and artifacts that were moved to the pod's log.
+
+    `overflow` stays true if the log does not contain them.
+    """
     if not result.overflow or (moved := podlog.read_overflow(log)) is None:
         return result
     outputs, artifacts = _outputs(moved.get("outputs")), _artifacts(moved.get("artifacts"))
@@ -145,7 +149,7 @@ def outputs_fit(outputs: dict[str, str]) -> bool:
 
 
 def read_usage(value: object) -> dict[str, float] | None:
-    """The known figures in `value` that are sound: whole tokens, and a finite cost."""
+    """Returns the valid usage fields of `value`: integer token counts and a finite cost."""
     if not isinstance(value, dict):
         return None
     usage: dict[str, float] = {
@@ -160,7 +164,7 @@ def read_usage(value: object) -> dict[str, float] | None:
 
 
 def _shortened(message: str, keep: int) -> str:
-    """Cuts the middle: the cause comes first, and the newest stderr last."""
+    """Removes the middle, to keep the cause at the start and the newest stderr at the end."""
     if len(message) <= keep:
         return message
     cause = message.partition("\n")[0][: keep // 2]

@@ -1,7 +1,7 @@
-"""What the operator tells `agent-runner`: the file that `AGENT_RUN_SPEC` names.
+"""The spec that the operator gives to `agent-runner`, in the file that `AGENT_RUN_SPEC` names.
 
-It is the same for every attempt of a run; what differs arrives in the environment. A reader skips
-keys that it does not know, so that an older runner can serve a newer operator.
+It is the same for every attempt of a run. Values that differ between attempts are passed in the
+environment. A reader ignores unknown keys, so that an older runner works with a newer operator.
 """
 
 from typing import Final, NotRequired, TypedDict
@@ -9,7 +9,7 @@ from typing import Final, NotRequired, TypedDict
 SPEC_VARIABLE: Final = "AGENT_RUN_SPEC"
 #: Names the attempt. It is the `sender` of the attempt's messages.
 SENDER_VARIABLE: Final = "JANGAR_SENDER"
-#: What the run's budget leaves for this attempt.
+#: These two hold the part of the run's budget that remains for this attempt.
 MAX_COST_VARIABLE: Final = "JANGAR_MAX_COST_USD"
 MAX_TOKENS_VARIABLE: Final = "JANGAR_MAX_TOKENS"
 WORKSPACE: Final = "/workspace"
@@ -53,7 +53,7 @@ class BudgetSpec(TypedDict, total=False):
 
 
 class Price(TypedDict):
-    """US dollars for a million tokens."""
+    """Prices in US dollars per million tokens."""
 
     input: float
     output: float
@@ -62,7 +62,7 @@ class Price(TypedDict):
 
 
 class CapsSpec(TypedDict):
-    """The most that one attempt may say and store. Only the admin sets it."""
+    """The limits on one attempt's messages and artifacts. Only the admin can set them."""
 
     messageBytes: int
     messagesPerSecond: int
@@ -85,12 +85,13 @@ class RunnerSpec(TypedDict):
     implementation: WorkSpec
     parameters: dict[str, str]
     memory: MemoryLink | None
-    #: The templates read `memory.context`, and hold a mark in its place.
+    #: True if the templates use `memory.context`, and so contain a placeholder for it.
     recalls: NotRequired[bool]
     artifacts: list[ArtifactSpec]
     #: The program and its arguments, already rendered.
     command: list[str]
-    #: Added to the agent's environment. It travels here so that Kubernetes expands no `$(VAR)`.
+    #: These are added to the agent's environment. They are passed here so that Kubernetes does not
+    #: expand `$(VAR)` in them.
     env: dict[str, str]
     stdin: str | None
     inputFiles: list[InputFileSpec]
@@ -98,11 +99,11 @@ class RunnerSpec(TypedDict):
     timeoutSeconds: int | None
     idleTimeoutSeconds: NotRequired[int]
     budget: NotRequired[BudgetSpec]
-    #: By the model's name.
+    #: Prices by model name.
     prices: NotRequired[dict[str, Price]]
     artifactRetentionSeconds: int
     caps: NotRequired[CapsSpec]
-    #: Variables, and folders of mounted Secrets, whose values are masked in all that is said.
+    #: The variables, and the folders of mounted Secrets, whose values are masked in all output.
     maskEnv: list[str]
     maskPaths: list[str]
     #: Where the run's own volumes are mounted. Input files and artifacts may be there too.

@@ -1,7 +1,8 @@
-"""Making sure that a cancelled task ends.
+"""Makes sure that a cancelled task really ends.
 
-Python 3.11's `wait_for` drops a cancellation that comes just as its result does, and nats-py drops
-some of its own accord. A loop would then run on, and whoever cancelled it would wait for ever.
+Python 3.11's `wait_for` swallows a cancellation that arrives at the same time as its result, and
+nats-py swallows some too. A loop would then keep running, and the code that cancelled it would wait
+forever.
 """
 
 import asyncio
@@ -14,7 +15,10 @@ T = TypeVar("T")
 
 
 def cancellable(call: Callable[P, Coroutine[Any, Any, T]]) -> Callable[P, Coroutine[Any, Any, T]]:
-    """For a call into such a library. It must hold no TaskGroup, which miscounts cancellations."""
+    """Wraps a library call so that it raises `CancelledError` if it swallowed a cancellation.
+
+    The call must not use a TaskGroup, because a TaskGroup miscounts cancellations.
+    """
 
     @wraps(call)
     async def checked(*args: P.args, **kwargs: P.kwargs) -> T:

@@ -1,4 +1,4 @@
-"""Connecting to NATS, and what its failures mean."""
+"""Connects to NATS, and translates the client's errors into bus errors."""
 
 import asyncio
 import re
@@ -42,7 +42,7 @@ class NatsOptions:
     ca: Path | None = None
     cert: Path | None = None
     key: Path | None = None
-    #: By default the one that the credentials allow.
+    #: Defaults to the prefix that the credentials allow.
     inbox_prefix: str | None = None
 
     @classmethod
@@ -106,17 +106,18 @@ async def connect(
     reconnect: bool = True,
     clock: Clock = SYSTEM_CLOCK,
 ) -> NatsConnection:
-    """Tries each server briefly, and raises `Unavailable` with the cause when none lets it in.
+    """Tries each server briefly, and raises `Unavailable` with the cause if it cannot connect.
 
-    With `reconnect`, the client then reconnects for ever. A fatal error from the server still
-    closes it, so connect again when `is_closed`. A dead link is noticed within 15 s.
+    With `reconnect`, the client then keeps reconnecting forever. A fatal error from the server
+    still closes it, so connect again if `is_closed`. A dead connection is detected within 15 s.
     """
     client = NatsConnection()
     causes: list[Exception] = []
 
     async def report(error: Exception) -> None:
-        # Nothing may hide a refusal: not the reset as NATS hangs up, nor a server that is down.
-        if not any(map(_is_refusal, causes)):
+        # Keep an authorization error as the cause. A later error, such as the reset when NATS
+        # closes the connection or another server being down, must not replace it.
+        if not any(map(_is_authorization_error, causes)):
             causes[:] = [error]
         for listener in client.error_listeners:
             listener(error)
@@ -134,7 +135,7 @@ async def connect(
             user_credentials=credentials,
             inbox_prefix=options.inbox_prefix or allowed_prefix,
             connect_timeout=CONNECT_SECONDS,
-            # These govern the first connect too, so they get their real values afterwards.
+            # These also apply to the first connect, so their real values are set afterwards.
             allow_reconnect=reconnect or len(servers) > 1,
             max_reconnect_attempts=1,
             reconnect_time_wait=0,
@@ -148,7 +149,7 @@ async def connect(
             raise
         cause = causes[0] if causes and isinstance(error, nats.errors.NoServersError) else error
         where = ", ".join(server.rpartition("@")[2] for server in servers)
-        raise _not_let_in(where, cause, client.creds, clock.now()) from error
+        raise _connect_error(where, cause, client.creds, clock.now()) from error
     client.options.update(
         allow_reconnect=reconnect, max_reconnect_attempts=-1, reconnect_time_wait=0.5
     )
@@ -177,7 +178,7 @@ def bus_errors(doing: str) -> Iterator[None]:
 
 
 def denied_subject(error: Exception | None) -> str | None:
-    """The subject, in lower case, that `error` says the credentials may not publish to."""
+    """If `error` reports a denied publish, returns its subject in lower case."""
     denied = _DENIED.search(str(error).lower())
     return denied[1] if denied else None
 
@@ -191,18 +192,18 @@ def denial(subject: str) -> Denied:
     return Denied(f"these credentials may not publish to {subject}")
 
 
-def _is_refusal(cause: BaseException) -> bool:
+def _is_authorization_error(cause: BaseException) -> bool:
     return "authorization violation" in str(cause).lower()
 
 
-def _not_let_in(
+def _connect_error(
     where: str, cause: BaseException, creds: Creds | None, now: datetime
 ) -> BusUnavailable:
-    if not _is_refusal(cause):
+    if not _is_authorization_error(cause):
         return BusUnavailable(f"cannot connect to NATS at {where}: {_describe(cause)}")
     end = creds and creds.expires_at
-    is_over = end and end <= now
-    why = f"they expired at {end:%Y-%m-%dT%H:%M:%SZ}" if is_over else _describe(cause)
+    has_expired = end and end <= now
+    why = f"they expired at {end:%Y-%m-%dT%H:%M:%SZ}" if has_expired else _describe(cause)
     return CredentialsRefused(f"NATS at {where} refused the credentials: {why}")
 
 
@@ -224,7 +225,7 @@ def _tls(options: NatsOptions) -> ssl.SSLContext | None:
 
 
 def _read_creds(path: Path | None) -> tuple[Creds | None, Path | RawCredentials | None]:
-    """The library loops for ever on a file that has no JWT in it, and misreads CRLF."""
+    """Validates the file first, because the library hangs if it has no JWT, and misreads CRLF."""
     if path is None:
         return None, None
     saved = path.read_bytes().decode(errors="replace")
@@ -232,6 +233,6 @@ def _read_creds(path: Path | None) -> tuple[Creds | None, Path | RawCredentials 
         creds = Creds.parse(saved)
     except ValueError as error:
         raise ValueError(f"{path} is {error}") from None
-    # A path is read again at each reconnect, so it follows a rotation.
-    is_tidy = f"\n{creds.jwt}\n" in saved and f"-\n{creds.seed}\n" in saved
-    return creds, path if is_tidy else RawCredentials(creds.text)
+    # The library reads a path again at each reconnect, which picks up rotated credentials.
+    is_well_formed = f"\n{creds.jwt}\n" in saved and f"-\n{creds.seed}\n" in saved
+    return creds, path if is_well_formed else RawCredentials(creds.text)

@@ -1,4 +1,4 @@
-"""A runner's sign of life. A stream keeps the newest of each run."""
+"""Runner heartbeats. A stream keeps the newest heartbeat of each run."""
 
 import json
 from contextlib import suppress
@@ -30,7 +30,7 @@ STREAM: Final = api.StreamConfig(
 
 @dataclass(frozen=True, slots=True)
 class Beat:
-    #: By the server's clock.
+    #: When the heartbeat was stored, by the NATS server's clock.
     at: datetime
     progress: str | None
     percent: int | None
@@ -49,8 +49,8 @@ async def last(
 ) -> Beat | None:
     js = client.jetstream(timeout=ACK_SECONDS)
     with bus_errors("read a heartbeat"), suppress(NotFoundError):
-        kept = await js.get_last_msg(STREAM.name or "", _subject(namespace, uid))
-        return _read(kept.data or b"", kept.time or clock.now())
+        stored = await js.get_last_msg(STREAM.name or "", _subject(namespace, uid))
+        return _read(stored.data or b"", stored.time or clock.now())
     return None
 
 
@@ -59,7 +59,7 @@ def _subject(namespace: str, uid: str) -> str:
 
 
 def _read(data: bytes, at: datetime) -> Beat:
-    """The agent can publish these too, so only the right types are believed."""
+    """Ignores values of the wrong type, because the agent can publish heartbeats too."""
     with suppress(ValueError, RecursionError):
         match json.loads(data):
             case {"progress": str(text), "percent": percent}:

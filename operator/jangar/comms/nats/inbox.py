@@ -1,7 +1,7 @@
 """A run's inbox: mail waits in a stream until an attempt has handed it to the agent.
 
-jangar.inbox.<namespace>.<uid>           what waits
-jangar.receipt.<namespace>.<uid>.<id>    which attempt took it
+jangar.inbox.<namespace>.<uid>           the mail that is waiting
+jangar.receipt.<namespace>.<uid>.<id>    which attempt delivered a mail
 """
 
 import asyncio
@@ -28,7 +28,8 @@ from jangar.comms.nats.streams import create_if_absent, ensure_stream
 
 MAX_TEXT_BYTES: Final = 32 * 1024
 MAX_WAITING: Final = 100
-#: In a conversation, the attribute that says who sent a message, and the one on its receipt.
+#: Attributes of conversation messages: `FROM` names a mail's sender, and `DELIVERED` is set on its
+#: delivery receipt.
 FROM: Final = "from"
 DELIVERED: Final = "delivered"
 
@@ -49,8 +50,9 @@ STREAM: Final = api.StreamConfig(
     duplicate_window=120,
 )
 _FULL: Final = 10077
-#: Mail that a killed attempt held is offered again after this long.
+#: How long to wait for the operator's relay before trying once more.
 _RELAY_SECONDS: Final = 3
+#: Mail that a killed attempt did not acknowledge is redelivered after this long.
 _ACK_WAIT_SECONDS: Final = 15
 
 
@@ -70,7 +72,7 @@ class Mail:
     via: Literal["api", "comment", "ask", "bridge"] = "api"
     #: Where a reply goes: the asking run's uid, or a bridge's channel.
     reply_to: str | None = None
-    #: A bridge's own mark, which a reply carries back.
+    #: An id that a bridge chose, which is sent back with the reply.
     thread: str | None = None
     #: When the asker stops waiting, in seconds since 1970.
     expires_at: float | None = None
@@ -80,7 +82,7 @@ class Mail:
 
     @classmethod
     def decode(cls, data: bytes) -> Self | None:
-        """None for what is no mail."""
+        """Returns None if the data is not a valid mail."""
         with suppress(ValueError, TypeError, LookupError, RecursionError):
             body = json.loads(data)
             mail = cls(**{name: body[name] for name in cls.__slots__ if name in body})
@@ -99,7 +101,7 @@ def check_text(text: str) -> str:
 
 
 class Inbox:
-    """Each call raises `BusError` when NATS fails it."""
+    """One run's inbox. Each method raises `BusError` if a call to NATS fails."""
 
     def __init__(self, client: Client, run: RunIdentity, clock: Clock = SYSTEM_CLOCK) -> None:
         self._client, self._run, self._clock = client, run, clock
@@ -107,42 +109,56 @@ class Inbox:
         self._address = run_address(run["namespace"], run["uid"])
 
     async def post(self, mail: Mail) -> None:
-        """It is shown in the conversation first, so that no agent is told anything unseen."""
+        """Adds mail to the inbox.
+
+        It is published to the conversation first, so that no agent gets a message that people
+        cannot see.
+        """
         check_text(mail.text)
         await ensure_stream(self._js)
         attrs = {FROM: mail.sender, "via": mail.via}
-        await self._show(mail, role="user", kind="message", content=mail.text, attrs=attrs)
+        await self._publish_to_conversation(
+            mail, role="user", kind="message", content=mail.text, attrs=attrs
+        )
         try:
-            await self._keep(mail)
+            await self._enqueue(mail)
         except InboxFull as error:
             with suppress(BusError):
-                await self._show(mail, role="system", kind="error", content=f"Not sent: {error}")
+                await self._publish_to_conversation(
+                    mail, role="system", kind="error", content=f"Not sent: {error}"
+                )
             raise
 
     async def take(self, wait: float) -> Msg | None:
-        """The oldest mail, which is offered again unless it is settled."""
+        """Returns the oldest mail, if any. It is redelivered unless it is passed to `settle`."""
         consumer = await self._consumer()
-        asked = {"batch": 1} | ({"expires": int(wait * 1e9)} if wait > 0.01 else {"no_wait": True})
-        # The library's `fetch` keeps what comes late, where no other attempt could take it.
+        pull_options = {"batch": 1} | (
+            {"expires": int(wait * 1e9)} if wait > 0.01 else {"no_wait": True}
+        )
+        # The library's `fetch` would buffer a late message, where no other attempt could get it.
         with bus_errors("read the inbox"):
-            offers = await self._client.subscribe(self._client.new_inbox())
+            replies = await self._client.subscribe(self._client.new_inbox())
             try:
                 request = f"$JS.API.CONSUMER.MSG.NEXT.{STREAM_NAME}.{consumer}"
-                await self._client.publish(request, json.dumps(asked).encode(), offers.subject)
-                offer = await offers.next_msg(max(wait, 0) + ACK_SECONDS)
+                await self._client.publish(
+                    request, json.dumps(pull_options).encode(), replies.subject
+                )
+                offer = await replies.next_msg(max(wait, 0) + ACK_SECONDS)
             finally:
                 if self._client.is_connected:
-                    await offers.unsubscribe()
-        return offer if offer.reply else None  # A status has nothing to acknowledge.
+                    await replies.unsubscribe()
+        return offer if offer.reply else None  # A status message has no reply subject.
 
     async def settle(self, offer: Msg, mail: Mail, taker: str) -> None:
         with bus_errors("confirm a delivery"):
-            with suppress(APIError):  # A stream with no room for a receipt must still empty.
+            # Acknowledge the mail even if there is no room for a receipt, so that a full stream
+            # drains.
+            with suppress(APIError):
                 await self._js.publish(self._receipt(mail.id), taker.encode())
             await offer.ack_sync(ACK_SECONDS)
 
     async def taker_of(self, mail_id: str) -> str | None:
-        """The attempt that delivered the mail, if one did."""
+        """Returns the name of the attempt that delivered the mail, or None if none did."""
         with bus_errors("read a receipt"), suppress(NotFoundError):
             receipt = await self._js.get_last_msg(STREAM_NAME, self._receipt(mail_id))
             if receipt.data and not is_server_reply(receipt.data):
@@ -152,7 +168,7 @@ class Inbox:
     def _receipt(self, mail_id: str) -> str:
         return f"{RECEIPTS}.{self._address}.{subjects.token(mail_id)}"
 
-    async def _keep(self, mail: Mail) -> None:
+    async def _enqueue(self, mail: Mail) -> None:
         headers = {"Nats-Msg-Id": f"{self._address}.{subjects.token(mail.id)}"}
         with bus_errors("post to the inbox"):
             await create_if_absent(self._js, STREAM)
@@ -165,7 +181,7 @@ class Inbox:
                     raise InboxFull(unread) from error
                 raise
 
-    async def _show(self, mail: Mail, **said: Any) -> None:
+    async def _publish_to_conversation(self, mail: Mail, **said: Any) -> None:
         namespace, name, uid = self._run["namespace"], self._run["name"], self._run["uid"]
         message = Message(
             id=message_id(namespace, uid, f"inbox {mail.id} {said['kind']}", 1),
@@ -181,11 +197,15 @@ class Inbox:
         prefix = subjects.run_prefix(namespace, name, uid)
         subject = subjects.conversation(prefix, "inbox", message.kind)
         with bus_errors("write to the conversation"):
-            # With no `Nats-Msg-Id`, which another run could send first. Postgres keeps an id once.
+            # No `Nats-Msg-Id` is set, because another run could send the same one first. Postgres
+            # drops duplicates by the message's id instead.
             await self._js.publish(subject, message.encode())
 
     async def _consumer(self) -> str:
-        """One for all the run's attempts. It goes when idle, and what waits stays in the stream."""
+        """Creates the consumer that all of the run's attempts share, and returns its name.
+
+        NATS deletes it when it is idle. Mail that is waiting stays in the stream.
+        """
         name = subjects.token(self._run["uid"])
         config = api.ConsumerConfig(
             name=name,
@@ -197,11 +217,12 @@ class Inbox:
         with bus_errors("open the inbox"):
             try:
                 await self._js.add_consumer(STREAM_NAME, config)
-            except ServiceUnavailableError:  # After an outage, the relay may be back after us.
+            # After an outage, the relay may reconnect later than this client.
+            except ServiceUnavailableError:
                 await asyncio.sleep(_RELAY_SECONDS)
                 await self._js.add_consumer(STREAM_NAME, config)
             except NotFoundError:
-                with suppress(Denied):  # A run's own credentials make no stream.
+                with suppress(Denied):  # A run's own credentials cannot create a stream.
                     await create_if_absent(self._js, STREAM)
                 await self._js.add_consumer(STREAM_NAME, config)
         return name

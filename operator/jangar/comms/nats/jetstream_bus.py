@@ -55,7 +55,7 @@ class NatsBus(Bus):
 
     @classmethod
     async def attach(cls, client: NatsConnection) -> Self:
-        """The bus takes over the connection: closing the bus disconnects it."""
+        """Builds a bus that owns the connection, so closing the bus also disconnects it."""
         bus = cls(client)
         client.error_listeners.append(bus._on_error)
         client.close_listeners.append(bus._on_close)
@@ -89,11 +89,11 @@ class NatsBus(Bus):
         async def forget() -> None:
             self._subscriptions.remove(subscription)
             with suppress(OSError, nats.errors.Error):
-                await interest.unsubscribe()
+                await nats_subscription.unsubscribe()
 
         subscription = Subscription(pattern, limit, forget)
         with bus_errors(f"subscribe to {pattern}"):
-            interest = await self.client.subscribe(pattern, cb=receive)
+            nats_subscription = await self.client.subscribe(pattern, cb=receive)
             await self.client.flush(CONNECT_SECONDS)
         self._subscriptions.append(subscription)
         return subscription

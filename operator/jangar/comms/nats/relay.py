@@ -1,10 +1,10 @@
-"""Calls to a JetStream consumer, passed on by the operator for clients with limited credentials.
+"""The operator's relay, which forwards JetStream consumer calls for clients with few permissions.
 
 jangar.relay.<the call's own subject>
 
 NATS answers a pull or an acknowledgement with an empty message, on whatever subject the caller
 names for the reply. An empty message is also a valid request to delete a stream. So such a client
-may not reach a consumer itself, and the relay has the answers sent only to reply subjects.
+may not call a consumer directly, and the relay refuses any reply subject outside `_INBOX`.
 """
 
 import json
@@ -23,8 +23,9 @@ NEXT: Final = "$JS.API.CONSUMER.MSG.NEXT"
 ACK: Final = "$JS.ACK"
 
 _CALLS: Final = (CREATE, INFO, NEXT, ACK)
-#: A consumer that pushes would send its heartbeats to a subject of the caller's choice too.
-_OF_A_PULL_CONSUMER: Final = (
+#: Only these settings are forwarded, because a push consumer would also send its heartbeats to a
+#: subject that the caller chooses.
+_PULL_CONSUMER_SETTINGS: Final = (
     *("name", "durable_name", "filter_subject", "deliver_policy", "inactive_threshold"),
     *("ack_policy", "ack_wait", "max_ack_pending"),
 )
@@ -35,23 +36,31 @@ def relayed(subject: str) -> str:
 
 
 async def open_relay(client: Client) -> None:
-    """For as long as `client` is connected. Whose consumer a call is for, NATS has checked."""
+    """Forwards calls for as long as `client` is connected.
 
-    async def pass_on(message: Msg) -> None:
+    NATS has already checked that the caller may use the consumer that a call names.
+    """
+
+    async def forward(message: Msg) -> None:
         subject, reply = message.subject.removeprefix(f"{PREFIX}."), message.reply
         call = next((each for each in _CALLS if subject.startswith(f"{each}.")), None)
         if call and (reply.startswith(f"{REPLIES}.") or (call == ACK and not reply)):
-            body = _for_pulling(message.data) if call == CREATE else message.data
+            body = _as_pull_consumer_request(message.data) if call == CREATE else message.data
             await client.publish(subject, body, reply)
 
-    await client.subscribe(relayed(">"), queue="jangar", cb=pass_on)
+    await client.subscribe(relayed(">"), queue="jangar", cb=forward)
 
 
-def _for_pulling(request: bytes) -> bytes:
-    """A request for a consumer, with only what is safe. NATS refuses `{}`."""
+def _as_pull_consumer_request(request: bytes) -> bytes:
+    """Removes the unsafe settings from a request to create a consumer.
+
+    An invalid request becomes `{}`, which NATS refuses.
+    """
     with suppress(ValueError, RecursionError):
         match json.loads(request):
-            case {"stream_name": str(stream), "config": dict(asked)}:
-                config = {name: asked[name] for name in _OF_A_PULL_CONSUMER if name in asked}
+            case {"stream_name": str(stream), "config": dict(requested)}:
+                config = {
+                    name: requested[name] for name in _PULL_CONSUMER_SETTINGS if name in requested
+                }
                 return json.dumps({"stream_name": stream, "config": config}).encode()
     return b"{}"

@@ -31,7 +31,7 @@ def run_address(namespace: str, uid: str) -> str:
 
 
 def request_subjects(namespace: str) -> list[str]:
-    """The subject patterns that the operator serves for a namespace, or for `*`."""
+    """Returns the subject patterns that the operator serves for a namespace, or for `*`."""
     inbound = f"{INBOUND}.{namespace}.*"
     return [f"{REQUESTS}.{namespace}.*.*", inbound, f"{inbound}.*"]
 
@@ -41,7 +41,7 @@ def answers(namespace: str, uid: str, key: str) -> str:
 
 
 def outbound(namespace: str, channel: str) -> str:
-    """`channel` may have an instance after a dot."""
+    """Returns the subject for messages to a bridge. `channel` may end in `.<instance>`."""
     tokens = map(subjects.token, (namespace, *channel.split(".", 1)))
     return f"{OUTBOUND}.{'.'.join(tokens)}"
 

@@ -1,14 +1,15 @@
-"""Telling NATS's own answers from what a client has sent.
+"""Tells the NATS server's own replies apart from the messages that clients publish.
 
-The server checks a publisher's right to a subject, but not to the subject that it names for the
-reply. So whoever may publish at all can have an acknowledgement sent to any subject, where a stream
-may keep it. Its text is the server's, and every reader of a stream passes over it.
+The server checks that a client may publish to a subject, but it does not check the reply subject.
+So any client that can publish can have an acknowledgement sent to any subject, where a stream may
+store it. The server writes the body of such a message, so every reader of a stream can recognize
+and skip it.
 """
 
 import re
 from typing import Final
 
-_ANSWER: Final = re.compile(
+_SERVER_REPLY: Final = re.compile(
     rb'\{"stream":"[^"]*","(?:domain|seq)":'
     rb'|\{"error":\{"code":\d+,'
     rb'|\{"type":"io\.nats\.jetstream\.'
@@ -16,5 +17,5 @@ _ANSWER: Final = re.compile(
 
 
 def is_server_reply(body: bytes | None) -> bool:
-    """An empty body is one too: that is how the server confirms, and reports a status."""
-    return not body or _ANSWER.match(body) is not None
+    """An empty body counts too, because the server's confirmations and statuses are empty."""
+    return not body or _SERVER_REPLY.match(body) is not None

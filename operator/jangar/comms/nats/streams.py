@@ -1,4 +1,4 @@
-"""The stream of conversations, and making any stream that is absent."""
+"""Configures the stream of conversations, and creates any stream that does not exist yet."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -31,7 +31,7 @@ def stream_config(*, argo: bool = False) -> api.StreamConfig:
 
 
 async def ensure_stream(js: JetStreamContext, *, argo: bool = False) -> None:
-    """Creates the stream when it is absent. Of one that exists, only Argo's subject is changed."""
+    """Creates the stream if it is absent. If it exists, at most Argo's subject is added to it."""
     with bus_errors(f'set up the stream "{STREAM}"'):
         config = await create_if_absent(js, stream_config(argo=argo))
         if argo and subjects.ALL_ARGO not in (present := config.subjects or []):
@@ -39,7 +39,10 @@ async def ensure_stream(js: JetStreamContext, *, argo: bool = False) -> None:
 
 
 async def create_if_absent(js: JetStreamContext, config: api.StreamConfig) -> api.StreamConfig:
-    """The stream as it is now. A new one has three replicas where the cluster has the servers."""
+    """Creates the stream if it is absent, and returns its current configuration.
+
+    A new stream gets three replicas if the cluster has enough servers, and otherwise one.
+    """
     name = config.name or ""
     with suppress(NotFoundError):
         return (await js.stream_info(name)).config

@@ -1,1 +1,1 @@
-"""What the operator and a pool's workers say to each other, and where."""
+"""The packets and subjects that the operator and a pool's workers use to communicate."""

@@ -8,7 +8,7 @@ from jangar.comms.message import FINAL, Message, Origin
 
 
 def closing_message(origin: Origin, cause: str, now: datetime) -> Message:
-    """Both the worker and the operator may publish it. Its fixed id makes one a duplicate."""
+    """Both the worker and the operator may publish this. Its id is fixed, so it is stored once."""
     note = origin.message(
         0,
         now,

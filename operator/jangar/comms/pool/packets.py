@@ -41,7 +41,7 @@ class Packet(Generic[B_co]):
         return json.dumps(self._envelope(self.body.to_json())).encode()
 
     def encode_header(self, parts: int) -> bytes:
-        """What is stored in place of a packet that was split into `parts`."""
+        """Returns the header that is stored in place of a packet that was split into `parts`."""
         return json.dumps(self._envelope({}) | {"parts": parts}).encode()
 
     @staticmethod
@@ -70,7 +70,7 @@ class Packet(Generic[B_co]):
 
 
 class PacketHeader(NamedTuple):
-    """What can be read of a stored packet before its body has been put together."""
+    """The fields of a stored packet that can be read before its parts are joined."""
 
     id: str
     #: How many parts the packet was split into, or 0 if it was stored whole.

@@ -78,7 +78,7 @@ class RecordStore:
         return Packet.decode(b"".join(parts) or record, body_type)
 
     async def is_still_claimed(self, attempt: str) -> bool:
-        """Whether nothing has come after the claim: no cancel, and no result."""
+        """Returns whether the attempt has a claim, but no cancel and no result."""
         kinds = (PacketKind.CLAIM, PacketKind.CANCEL, PacketKind.RESULT)
         return [await self.has(kind, attempt) for kind in kinds] == [True, False, False]
 
@@ -153,15 +153,15 @@ class RecordStore:
         return True
 
     async def _first(self, subject: str) -> tuple[bytes | None, int]:
-        """The subject's record, and the sequence of the last server reply stored before it."""
-        passed = 0
+        """Returns the subject's record, and the sequence of the last server reply before it."""
+        skipped_seq = 0
         with bus_errors(f"read {subject}"), suppress(NotFoundError):
             while True:
-                found = await self._js.get_msg(self._stream, passed + 1, subject, next=True)
+                found = await self._js.get_msg(self._stream, skipped_seq + 1, subject, next=True)
                 if not is_server_reply(found.data):
-                    return found.data, passed
-                passed = found.seq or 0
-        return None, passed
+                    return found.data, skipped_seq
+                skipped_seq = found.seq or 0
+        return None, skipped_seq
 
     async def _last(self, subject: str) -> bytes:
         with bus_errors(f"read {subject}"), suppress(NotFoundError):

@@ -20,7 +20,8 @@ class PoolAddress(NamedTuple):
 
     @classmethod
     def of(cls, namespace: str, pool: str) -> Self:
-        # A long name is cut, as a worker's credentials repeat it and must fit one line of 4 KiB.
+        # A long name is shortened, because a worker's credentials repeat it many times and must fit
+        # in a 4 KiB NATS protocol line.
         digest = hashlib.sha256(pool.encode()).hexdigest()[:16]
         return cls(token(namespace), token(pool if len(pool) <= 40 else f"{pool[:23]}_{digest}"))
 
