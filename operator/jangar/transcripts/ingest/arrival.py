@@ -1,4 +1,4 @@
-"""A message as NATS delivered it, and whose it is by its subject."""
+"""A message as NATS delivered it. Its subject determines which run it belongs to."""
 
 from collections.abc import Mapping
 from datetime import datetime
@@ -20,10 +20,10 @@ class Arrival(NamedTuple):
     subject: str
     headers: Mapping[str, str] | None
     payload: bytes
-    #: Its place in the stream.
+    #: Identifies the message's position in the stream.
     origin: str
     received_at: datetime
-    #: The bytes of its subject, headers and payload.
+    #: The total size of the subject, headers and payload, in bytes.
     size: int = 0
 
     @property
@@ -32,14 +32,14 @@ class Arrival(NamedTuple):
 
     @property
     def is_echo(self) -> bool:
-        """Whether it is an answer of NATS's own, which anyone can steer onto any subject."""
+        """True for a reply from the NATS server itself, which anyone can direct to any subject."""
         if self.payload:
             return is_server_reply(self.payload)
         return all(name == "Status" or name.startswith("Nats-") for name in self.headers or ())
 
     @property
     def source(self) -> str | None:
-        """A filter for what its run, or the general channel, publishes, and for nothing else."""
+        """A subject filter that matches only this message's run, or only the general channel."""
         return _source(self.subject)
 
     def read(self) -> Row:
@@ -67,7 +67,7 @@ def _source(subject: str) -> str | None:
     if address.general:
         return f"{root}.general.*"
     run = f"{root}.{address.namespace}.{address.name}.{address.uid}.agent"
-    # NATS stores a wildcard as it was typed, and in a filter it would stand for other runs.
+    # NATS stores a published wildcard literally, but in a filter it would match other runs.
     if subject.startswith(f"{run}.") and not {"*", ">"} & set(run.split(".")):
         return f"{run}.>"
     return None

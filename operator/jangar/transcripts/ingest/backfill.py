@@ -1,4 +1,4 @@
-"""Stores, from the pod's log or else the event artifact, what an attempt could not deliver."""
+"""Recovers an attempt's undelivered messages from the pod's log or the event artifact."""
 
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
@@ -23,7 +23,7 @@ from jangar.transcripts.store.database import Database
 from jangar.transcripts.store.parsing import Row, read_message
 from jangar.transcripts.store.writing import write_rows
 
-_STEP = 500
+_BATCH_MESSAGES = 500
 _LONGEST_EVENT = 8 * 2**20
 _CATCH_UP_CHECKS = 50
 _CATCH_UP_PAUSE_SECONDS = 0.1
@@ -31,15 +31,15 @@ _CATCH_UP_PAUSE_SECONDS = 0.1
 
 @dataclass(frozen=True)
 class Recovery:
-    #: Messages that this call stored.
+    #: The number of messages that this call stored.
     recovered: int = 0
-    #: Messages that are known to have been said, and are not in the store.
+    #: The number of messages that the attempt is known to have produced, but that are not stored.
     lost: int = 0
 
 
 @dataclass(frozen=True)
-class _Held:
-    """What the store has of one attempt."""
+class _StoredSummary:
+    """A summary of the messages that Postgres has for one attempt."""
 
     count: int
     last_seq: int
@@ -52,7 +52,7 @@ class _Held:
 
 
 class Backfill:
-    """One attempt's recovery. Running it twice is the same as once."""
+    """Recovers the messages of one attempt. It is safe to run more than once."""
 
     def __init__(
         self, database: Database, broker: Broker, attempt: Origin, clock: Clock = SYSTEM_CLOCK
@@ -66,33 +66,33 @@ class Backfill:
     async def run(
         self, result: RunResult | None, read_log: Callable[[], Awaitable[bytes | None]]
     ) -> Recovery:
-        said = result.sent + result.undelivered + result.dropped if result else 0
-        # That NATS took every message is not enough: its stream can overflow, or be lost.
-        if not self._database.configured or (await self._held()).is_complete:
+        produced = result.sent + result.undelivered + result.dropped if result else 0
+        # Check Postgres even if NATS acknowledged everything: the stream can overflow or be lost.
+        if not self._database.configured or (await self._stored_summary()).is_complete:
             return Recovery()
         recovered = await self._store(podlog.read_messages(await read_log() or b"", self._attempt))
-        held = await self._held()
-        if not held.is_complete:
+        summary = await self._stored_summary()
+        if not summary.is_complete:
             recovered += await self._store_event_artifact()
-            held = await self._held()
-        if not held.is_complete:
-            if await self._may_be_on_their_way():
+            summary = await self._stored_summary()
+        if not summary.is_complete:
+            if await self._is_ingester_behind():
                 raise Unavailable("the ingester has not yet stored all that the stream holds")
-            held = await self._held()
-        said = max(said, held.last_seq)
-        if (said or result is None) and not held.is_closed:
-            await write_rows(self._database, [self._closing_note(held, said, result)])
-        return Recovery(recovered, lost=said - held.count)
+            summary = await self._stored_summary()
+        produced = max(produced, summary.last_seq)
+        if (produced or result is None) and not summary.is_closed:
+            await write_rows(self._database, [self._closing_note(summary, produced, result)])
+        return Recovery(recovered, lost=produced - summary.count)
 
     async def _store(self, messages: Iterable[Message]) -> int:
         stored, remaining = 0, iter(messages)
-        while step := list(islice(remaining, _STEP)):
-            rows = [self._row(message.to_dict(), message.timestamp) for message in step]
+        while batch := list(islice(remaining, _BATCH_MESSAGES)):
+            rows = [self._row(message.to_dict(), message.timestamp) for message in batch]
             stored += (await write_rows(self._database, rows)).stored
         return stored
 
     async def _store_event_artifact(self) -> int:
-        """The kubelet keeps only the end of a long log. The artifact has it from its start."""
+        """The kubelet keeps only the end of a long log, but the artifact has the start too."""
         attempt, stored, rest = self._attempt, 0, b""
         key = artifact_key(attempt.uid, attempt.sender, EVENTS_ARTIFACT)
         async for chunk in self._chunks(key):
@@ -105,7 +105,7 @@ class Backfill:
             async for chunk in self._broker.artifacts.read(self._attempt.namespace, key):
                 yield chunk
 
-    async def _held(self) -> _Held:
+    async def _stored_summary(self) -> _StoredSummary:
         scope = MessageScope(namespaces=frozenset([self._attempt.namespace]), uid=self._attempt.uid)
         (row,) = await self._database.fetch(
             f"""
@@ -117,10 +117,14 @@ class Backfill:
             """,
             scope.values | {"sender": self._attempt.sender},
         )
-        return _Held(**row)
+        return _StoredSummary(**row)
 
-    async def _may_be_on_their_way(self) -> bool:
-        """Give the ingester a moment. With NATS down there is no knowing, and a gap heals later."""
+    async def _is_ingester_behind(self) -> bool:
+        """Waits briefly for the ingester to catch up, and returns True if it is still behind.
+
+        If NATS is down this cannot be known, so it returns False. Messages that arrive later still
+        fill the gap.
+        """
         try:
             last = await self._broker.last_sequence()
             for _ in range(_CATCH_UP_CHECKS):
@@ -131,18 +135,22 @@ class Backfill:
             return False
         return True
 
-    def _closing_note(self, held: _Held, said: int, result: RunResult | None) -> Row:
-        """It has no `seq`, which could be that of a message that is still to come."""
+    def _closing_note(
+        self, summary: _StoredSummary, produced: int, result: RunResult | None
+    ) -> Row:
+        """Builds the final message. It has no `seq`, which a late message might still need."""
         content = "The runner was killed. Anything that it had not yet sent or logged is missing."
         if result:
-            content = f"The attempt ended after {said} messages."
-        elif not said:  # It starts the agent before it logs anything.
+            content = f"The attempt ended after {produced} messages."
+        elif not produced:  # The runner starts the agent before it logs anything.
             content = "The runner left no message. If its agent had started, its words are missing."
         attempt = self._attempt
         note: dict[str, Any] = {"kind": "status", "content": content}
-        note["attrs"] = {FINAL: True, "sent": said}
+        note["attrs"] = {FINAL: True, "sent": produced}
         note |= {"sender": attempt.sender, "agent_id": attempt.agent_id, "stage": attempt.stage}
-        moment = held.last_at + timedelta(microseconds=1) if held.last_at else self._clock.now()
+        moment = (
+            summary.last_at + timedelta(microseconds=1) if summary.last_at else self._clock.now()
+        )
         return self._row(note | {"run_id": attempt.run_id, "step_id": attempt.step_id}, moment)
 
     def _row(self, body: dict[str, Any], moment: datetime) -> Row:

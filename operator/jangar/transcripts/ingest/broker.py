@@ -1,4 +1,4 @@
-"""NATS as the store uses it: the consumer's set-up, its backlog, and the object store."""
+"""The NATS calls of this package: consumer setup, the consumer's backlog and the object store."""
 
 import asyncio
 from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterator
@@ -24,7 +24,7 @@ from jangar.transcripts.store.outage_log import OutageLog, describe
 
 CONSUMER: Final = "jangar-agent-comms"
 MAX_ACK_PENDING: Final = 20_000
-#: What a killed ingester held is delivered again after this long.
+#: Messages that a killed ingester did not acknowledge are redelivered after this long.
 _ACK_WAIT_SECONDS = 10
 _STREAM_CHECK_SECONDS = 2
 
@@ -67,7 +67,7 @@ async def ensure_consumer(js: JetStreamContext, settings: MessagingSettings) -> 
 
 
 class Broker:
-    """A connection for occasional calls, made when the first of them comes."""
+    """A NATS connection for occasional calls. It connects on first use."""
 
     def __init__(self, settings: MessagingSettings) -> None:
         self._settings = settings
@@ -79,7 +79,10 @@ class Broker:
             await self._nats.disconnect()
 
     async def keep_stream(self) -> None:
-        """In the ingester's place, until cancelled. A runner would make one of the default size."""
+        """Makes sure that the stream exists when there is no ingester. Runs until cancelled.
+
+        Otherwise a runner would create the stream, with the default size.
+        """
         outage = OutageLog("nats")
         while True:
             try:
@@ -91,13 +94,13 @@ class Broker:
             await asyncio.sleep(_STREAM_CHECK_SECONDS)
 
     async def last_sequence(self) -> int:
-        """The place in the stream of the newest message."""
+        """Returns the stream sequence of the newest message."""
         with _outages(), bus_errors("read the stream's state"), suppress(NotFoundError):
             return (await (await self._jetstream()).stream_info(STREAM)).state.last_seq
         return 0
 
     async def has_ingested(self, sequence: int) -> bool:
-        """Whether all that the stream holds up to that place is in Postgres."""
+        """Returns whether every message in the stream up to `sequence` is in Postgres."""
         with _outages(), bus_errors("read the consumer's state"), suppress(NotFoundError):
             info = await (await self._jetstream()).consumer_info(STREAM, CONSUMER)
             floor = info.ack_floor.stream_seq if info.ack_floor else 0
@@ -106,7 +109,7 @@ class Broker:
 
     @asynccontextmanager
     async def connection(self) -> AsyncIterator[Client]:
-        """What NATS fails within it is raised as `Unavailable`."""
+        """Yields the connection. A NATS failure inside the block is raised as `Unavailable`."""
         with _outages():
             yield await self._connected()
 

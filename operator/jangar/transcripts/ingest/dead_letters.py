@@ -1,4 +1,4 @@
-"""What arrived and could not be read as a message: kept whole, with its cause."""
+"""Dead letters: deliveries that could not be read as messages, stored in full with the cause."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,12 +17,13 @@ from jangar.transcripts.store.parsing import MAX_NAME_CHARACTERS
 from jangar.transcripts.store.storable import storable_json, storable_text
 from jangar.transcripts.store.writing import StoredAmount, write_rows
 
-#: What is kept for one run, and for a namespace's letters that name no run. The oldest go first.
+#: The limit for each run, and for a namespace's dead letters that name no run. The oldest are
+#: deleted first.
 KEPT: Final = StoredAmount(10_000, 64 * 2**20)
 _PREVIEW_BYTES = 200
 _REPLAY_STEP = 20
 
-_KEEP = """
+_INSERT = """
     INSERT INTO workflow_comms.dead_letters
         (origin, namespace, uid, subject, headers, payload, size, cause, received_at)
     SELECT * FROM unnest(
@@ -32,7 +33,7 @@ _KEEP = """
     )
     ON CONFLICT (origin) DO NOTHING RETURNING id
 """
-_MAKE_ROOM = """
+_DELETE_OVER_LIMIT = """
     DELETE FROM workflow_comms.dead_letters WHERE id IN (
         SELECT id FROM (
             SELECT id, row_number() OVER newer AS messages, sum(size) OVER newer AS bytes
@@ -60,11 +61,11 @@ class DeadLetter(BaseModel):
 
 @dataclass(frozen=True)
 class Selection:
-    #: None means all.
+    #: None selects all namespaces.
     namespaces: Sequence[str] | None
-    #: Also the letters whose subject names no namespace.
+    #: If true, dead letters whose subject names no namespace are selected too.
     with_unaddressed: bool = False
-    #: Empty means all.
+    #: If this is empty, all ids are selected.
     ids: Sequence[int] = ()
 
     @property
@@ -84,13 +85,13 @@ class DeadLetters:
         self._database = database
 
     async def keep(self, *letters: tuple[Arrival, str]) -> int:
-        """Each is an arrival and its cause. Returns how many were new."""
+        """Stores each (arrival, cause) as a dead letter, and returns how many were new."""
         if not (rows := [_columns(*letter) for letter in letters]):
             return 0
-        kept = await self._database.fetch(_KEEP, {key: [r[key] for r in rows] for key in rows[0]})
+        kept = await self._database.fetch(_INSERT, {key: [r[key] for r in rows] for key in rows[0]})
         for namespace, uid in {(row["namespace"], row["uid"]) for row in rows}:
             owner = {"namespace": namespace, "uid": uid}
-            await self._database.fetch(_MAKE_ROOM, KEPT._asdict() | owner)
+            await self._database.fetch(_DELETE_OVER_LIMIT, KEPT._asdict() | owner)
         return len(kept)
 
     async def newest(
@@ -120,7 +121,10 @@ class DeadLetters:
         return int(row["purged"])
 
     async def replay(self, selection: Selection, subject: str | None = None) -> tuple[int, int]:
-        """Read them again, oldest first. Returns how many were stored, and how many remain."""
+        """Parses the dead letters again, oldest first.
+
+        Returns how many were stored as messages, and how many remain dead letters.
+        """
         replayed = failed = after = 0
         while rows := await self._database.fetch(
             f"SELECT * FROM workflow_comms.dead_letters WHERE {selection.where}"

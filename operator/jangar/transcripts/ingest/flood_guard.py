@@ -1,8 +1,9 @@
 """Keeps one run's flood from pushing other runs' unread messages out of the stream.
 
-A full stream drops its oldest messages, which is harmless while those have been read. When it is
-filling and the ingesters are behind, as they are while Postgres is down, the unread messages are
-weighed, and a source that has more there than it could ever store is purged.
+A full stream drops its oldest messages, which is harmless if they have been read. When the stream
+is filling up and the ingesters are behind, as they are while Postgres is down, the unread messages
+of each run and of the general channel are counted. Any of these that has more unread than it would
+be allowed to store is purged.
 """
 
 import asyncio
@@ -29,7 +30,7 @@ from jangar.transcripts.ingest.pull_consumer import PulledMessage, Puller, passi
 from jangar.transcripts.metrics import TranscriptMetrics
 from jangar.transcripts.store.outage_log import OutageLog
 
-_LOOK_SECONDS = 1
+_CHECK_SECONDS = 1
 _PURGE_SECONDS = 30
 
 
@@ -37,25 +38,28 @@ async def guard_stream(
     client: Client, settings: MessagingSettings, metrics: TranscriptMetrics, clock: Clock
 ) -> None:
     """Runs until cancelled. It needs no Postgres."""
-    pressure, outage = _Pressure(client), OutageLog("nats")
+    monitor, outage = _BacklogMonitor(client), OutageLog("nats")
     while True:
-        await asyncio.sleep(_LOOK_SECONDS)
+        await asyncio.sleep(_CHECK_SECONDS)
         try:
             with bus_errors("weigh the stream's unread messages"):
-                if consumer := await pressure.look():
-                    await _Census(settings, metrics, clock).run(consumer, pressure)
+                if consumer := await monitor.check():
+                    await _BacklogScan(settings, metrics, clock).run(consumer, monitor)
             outage.recovered()
         except BusError as error:
             outage.failed(str(error))
 
 
-class _Pressure:
+class _BacklogMonitor:
     def __init__(self, client: Client) -> None:
         self._js = client.jetstream()
         self._newest = 0
 
-    async def look(self) -> api.ConsumerInfo | None:
-        """The consumer, if the stream is half full and what the last look saw is not all read."""
+    async def check(self) -> api.ConsumerInfo | None:
+        """Returns the consumer if the stream is over half full and the ingesters are behind.
+
+        They are behind if they have not acknowledged all that the stream held at the last check.
+        """
         stream = await self._js.stream_info(STREAM)
         newest_before, self._newest = self._newest, stream.state.last_seq
         if not 0 < (stream.config.max_bytes or 0) < 2 * stream.state.bytes:
@@ -66,15 +70,15 @@ class _Pressure:
 
 
 @dataclass
-class _Tally:
+class _Count:
     messages: int = 0
     bytes: int = 0
-    #: Where in the stream it starts.
+    #: The stream sequence of the first message that was counted.
     since: int = 0
 
 
-class _Census:
-    """One reading of the unread messages, for as long as the pressure lasts."""
+class _BacklogScan:
+    """Reads through the unread messages once, for as long as the ingesters stay behind."""
 
     def __init__(
         self, settings: MessagingSettings, metrics: TranscriptMetrics, clock: Clock
@@ -82,80 +86,83 @@ class _Census:
         self._clock = clock
         self._settings = settings
         self._metrics = metrics
-        self._of_run, self._of_general = run_limit(settings), general_limit(settings)
-        self._tallies = defaultdict[str, _Tally](_Tally)
-        #: The sources that are over their limit, and where each one's tally started.
-        self._due: dict[str, tuple[Address, int]] = {}
-        self._strays: list[int] = []
+        self._run_limit, self._general_limit = run_limit(settings), general_limit(settings)
+        self._counts = defaultdict[str, _Count](_Count)
+        #: The sources that are over their limit, each with the sequence at which its count started.
+        self._over_limit: dict[str, tuple[Address, int]] = {}
+        self._misdirected: list[int] = []
         self._stream_subjects: list[str] = []
-        self._told: set[str] = set()
+        self._notified: set[str] = set()
 
-    async def run(self, of: api.ConsumerInfo, pressure: _Pressure) -> None:
-        # A connection of its own, so that the ingester's deliveries never wait behind these.
+    async def run(self, of: api.ConsumerInfo, monitor: _BacklogMonitor) -> None:
+        # Use a separate connection, so that the ingester's deliveries never wait behind these.
         async with ReconnectingClient(nats_options(self._settings), "jangar-census") as nats:
             client = await nats.client()
             stream = await client.jetstream().stream_info(STREAM)
             self._stream_subjects = stream.config.subjects or []
             reader = await passing_consumer(client, of)
-            puller = Puller(client, reader.name, self._count, patience=_LOOK_SECONDS)
+            puller = Puller(client, reader.name, self._count, patience=_CHECK_SECONDS)
             await puller.subscribe()
             while True:
-                next_look = self._clock.monotonic() + _LOOK_SECONDS
-                while self._clock.monotonic() < next_look:
+                next_check = self._clock.monotonic() + _CHECK_SECONDS
+                while self._clock.monotonic() < next_check:
                     await puller.pull()
-                    await self._delete_strays(client)
-                    while self._due:
-                        source, (address, since) = self._due.popitem()
+                    await self._delete_misdirected(client)
+                    while self._over_limit:
+                        source, (address, since) = self._over_limit.popitem()
                         await self._purge(client, source, address, since)
-                if not await pressure.look():
+                if not await monitor.check():
                     return
 
     def _count(self, delivery: PulledMessage) -> None:
         arrival = delivery.arrival
         source, address = arrival.source, arrival.address
-        if self._is_stray(arrival):
-            self._strays.append(delivery.stream_seq)
+        if self._is_misdirected(arrival):
+            self._misdirected.append(delivery.stream_seq)
             return
         if source is None or address is None:
             return
-        tally = self._tallies[source]
-        tally.since = tally.since or delivery.stream_seq
-        tally.messages += 1
-        tally.bytes += arrival.size
-        most = self._of_general if address.general else self._of_run
-        if tally.messages > most.messages or tally.bytes > most.bytes:
-            self._due[source] = (address, tally.since)
-            del self._tallies[source]
+        count = self._counts[source]
+        count.since = count.since or delivery.stream_seq
+        count.messages += 1
+        count.bytes += arrival.size
+        limit = self._general_limit if address.general else self._run_limit
+        if count.messages > limit.messages or count.bytes > limit.bytes:
+            self._over_limit[source] = (address, count.since)
+            del self._counts[source]
 
-    def _is_stray(self, arrival: Arrival) -> bool:
-        """Somebody had NATS send it here, so its subject does not say whose it is."""
+    def _is_misdirected(self, arrival: Arrival) -> bool:
+        """Returns whether a client had NATS send this here, so its subject names no real sender."""
         if arrival.address:
             return arrival.is_echo
         return not any(subjects.matches(each, arrival.subject) for each in self._stream_subjects)
 
-    async def _delete_strays(self, client: Client) -> None:
-        strays, self._strays = self._strays, []
+    async def _delete_misdirected(self, client: Client) -> None:
+        sequences, self._misdirected = self._misdirected, []
         delete = f"$JS.API.STREAM.MSG.DELETE.{STREAM}"
-        bodies = (json.dumps({"seq": place, "no_erase": True}).encode() for place in strays)
+        bodies = (
+            json.dumps({"seq": sequence, "no_erase": True}).encode() for sequence in sequences
+        )
         await asyncio.gather(*(client.request(delete, body, _PURGE_SECONDS) for body in bodies))
 
     async def _purge(self, client: Client, source: str, address: Address, since: int) -> None:
         js = client.jetstream(timeout=_PURGE_SECONDS)
-        if address.general:  # It would keep only its newest, which are those just counted.
-            if since > 1:  # To NATS, "before 1" is no bound at all.
+        # Keep the messages just counted, because the channel stores only its newest ones anyway.
+        if address.general:
+            if since > 1:  # NATS treats a purge up to sequence 1 as having no bound.
                 await js.purge_stream(STREAM, seq=since, subject=source)
             return
         await js.purge_stream(STREAM, subject=source)
         self._metrics.floods_purged.inc()
-        if source not in self._told:
-            self._told.add(source)
+        if source not in self._notified:
+            self._notified.add(source)
             structlog.get_logger().warning("a run's flood was purged unread", subjects=source)
             content = (
-                f"This run published over its limit of {self._of_run} while the store was behind. "
-                "Its unread messages were dropped, to leave room for those of other runs."
+                f"This run published over its limit of {self._run_limit} while the store was "
+                "behind. Its unread messages were dropped, to leave room for those of other runs."
             )
             note = {"content": content, "attrs": {LIMIT_REACHED: True}}
-            # Beside the run's own subjects, so that the next purge leaves it.
+            # Publish outside the run's `agent` subjects, so that the next purge keeps this note.
             run = (address.namespace or "", address.name or "", address.uid or "")
             subject = f"{subjects.run_prefix(*run, argo=address.argo)}.status"
             await js.publish(subject, json.dumps(note).encode())

@@ -1,4 +1,4 @@
-"""Stores the messages of a log, read as leniently as those from NATS."""
+"""Imports the messages of a log. They are parsed as leniently as messages from NATS."""
 
 import hashlib
 import json
@@ -13,7 +13,7 @@ from jangar.transcripts.store.database import Database
 from jangar.transcripts.store.parsing import Row, read_message
 from jangar.transcripts.store.writing import Written, write_rows
 
-#: What the API adds to a message, so that an export can be imported.
+#: The fields that the API adds to a message. They are removed so that an export can be imported.
 _DERIVED = ("position", "gap", "truncated")
 
 
@@ -24,10 +24,10 @@ async def import_messages(
     after: str,
     clock: Clock = SYSTEM_CLOCK,
 ) -> tuple[Written, str]:
-    """Returns the outcome, and the `after` for the rest of the same log.
+    """Returns what was written, and the `after` to pass with the next part of the same log.
 
-    A message with no id is known by a hash of the log up to it. So a repeat stores nothing, and a
-    log that has grown stores only what is new.
+    A message with no id is identified by a hash of the log up to that message. So importing a log
+    again stores nothing, and importing a log that has grown stores only the new messages.
     """
     rows: dict[int, Row] = {}
     unreadable: dict[int, str] = {}
@@ -51,7 +51,7 @@ async def import_messages(
 
 
 def _date_by_neighbours(rows: Iterable[Row], undated: datetime) -> None:
-    """A line of text among old events stays where it was, and does not move to today."""
+    """Dates each undated row by its neighbours, so that it does not move to the present."""
     moment = next((row["timestamp"] for row in rows if row["timestamp"] is not undated), undated)
     for row in rows:
         if row["timestamp"] is undated:

@@ -1,8 +1,8 @@
 """Moves messages from the stream to Postgres, and acknowledges each only after its commit.
 
-The next batch arrives and is parsed while the last is being written, and a batch is whatever has
-arrived, so a lone message waits for nothing. Any failure of NATS ends the session; the next one
-connects again and makes whatever has been deleted.
+The next batch is received and parsed while the previous one is written. A batch is whatever has
+arrived so far, so a single message is not delayed. Any NATS failure ends the session. The next
+session reconnects, and recreates the stream and the consumer if they were deleted.
 """
 
 import asyncio
@@ -37,7 +37,7 @@ from jangar.transcripts.store.parsing import Row
 
 _RETRY_SECONDS = 0.5
 _REPORT_SECONDS = 2
-_ACK, _STILL_WORKING, _GIVE_BACK = "", "+WPI", "-NAK"
+_ACK, _IN_PROGRESS, _NAK = "", "+WPI", "-NAK"
 
 
 async def ingest(
@@ -46,7 +46,7 @@ async def ingest(
     metrics: TranscriptMetrics,
     clock: Clock = SYSTEM_CLOCK,
 ) -> None:
-    """Runs until cancelled, through any outage."""
+    """Ingests messages until it is cancelled, and retries through any outage."""
     outage = OutageLog("nats")
     nats = ReconnectingClient(nats_options(settings), "jangar-ingester", clock=clock)
 
@@ -80,12 +80,12 @@ class _Batch:
                 self.read.append((arrival, arrival.read()))
         except InvalidInput as error:
             self.unreadable.append((arrival, str(error)))
-        except Exception as error:  # A fault of ours must not stop the stream at this message.
+        except Exception as error:  # A bug in our parser must not block the stream at this message.
             self.unreadable.append((arrival, f"it could not be read: {describe(error)}"))
 
 
 class _IngestSession:
-    """One connection to NATS, from set-up to its first failure."""
+    """Ingestion over one NATS connection, from setup until the first failure."""
 
     def __init__(
         self,
@@ -123,7 +123,7 @@ class _IngestSession:
                 tasks.create_task(self._write())
                 tasks.create_task(self._limits.keep_tidy(self._client.jetstream(), losses))
         finally:
-            await self._hand_over()
+            await self._release_uncommitted()
 
     def _on_error(self, error: Exception) -> None:
         if self._puller:
@@ -155,12 +155,12 @@ class _IngestSession:
                 batch = _Batch(self._limits)
                 for delivery in deliveries:
                     batch.add(delivery)
-                await self._commit_patiently(batch)
-            puller = self._puller = Puller(self._client, CONSUMER, self._take)
+                await self._commit_with_retry(batch)
+            puller = self._puller = Puller(self._client, CONSUMER, self._on_delivery)
             await puller.subscribe()
             return losses, puller
 
-    def _take(self, delivery: PulledMessage) -> None:
+    def _on_delivery(self, delivery: PulledMessage) -> None:
         if self._losses:
             self._losses.see(delivery)
         self._arriving.add(delivery)
@@ -172,11 +172,11 @@ class _IngestSession:
             self._arrived.clear()
             self._writing, self._arriving = self._arriving, _Batch(self._limits)
             self._taken.set()
-            await self._commit_patiently(self._writing)
+            await self._commit_with_retry(self._writing)
             committed, self._writing = self._writing, _Batch(self._limits)
             await self._answer(committed.replies, _ACK)
 
-    async def _commit_patiently(self, batch: _Batch) -> None:
+    async def _commit_with_retry(self, batch: _Batch) -> None:
         while not await self._commit(batch):
             await asyncio.sleep(_RETRY_SECONDS)
 
@@ -198,32 +198,32 @@ class _IngestSession:
         return True
 
     async def _report(self) -> None:
-        """Measure the lag, and keep what we hold from being delivered again meanwhile."""
-        held_before = None
+        """Updates the lag metric, and keeps NATS from redelivering messages during a slow write."""
+        previous_batch = None
         while True:
             with bus_errors(f'read the state of the consumer "{CONSUMER}"'):
                 info = await self._client.jetstream().consumer_info(STREAM, CONSUMER)
             self._metrics.lag.set((info.num_pending or 0) + (info.num_ack_pending or 0))
-            if self._writing is held_before and self._writing.replies:
-                await self._answer(self._held(), _STILL_WORKING)
+            if self._writing is previous_batch and self._writing.replies:
+                await self._answer(self._uncommitted_replies(), _IN_PROGRESS)
             else:
                 await self._save_progress()
-            held_before = self._writing
+            previous_batch = self._writing
             await asyncio.sleep(_REPORT_SECONDS)
 
-    async def _hand_over(self) -> None:
-        """Give back what was not committed, so that another replica need not wait for it."""
+    async def _release_uncommitted(self) -> None:
+        """Naks the uncommitted messages, so that another replica gets them without waiting."""
         with suppress(BusError, TimeoutError):
             async with asyncio.timeout(1):
                 await self._save_progress()
-                await self._answer(self._held(), _GIVE_BACK)
+                await self._answer(self._uncommitted_replies(), _NAK)
 
     async def _save_progress(self) -> None:
         if self._losses:
             with suppress(Unavailable):
                 await self._losses.save()
 
-    def _held(self) -> list[str]:
+    def _uncommitted_replies(self) -> list[str]:
         return self._writing.replies + self._arriving.replies
 
     async def _answer(self, replies: list[str], answer: str) -> None:

@@ -1,8 +1,8 @@
-"""How much one run may store, and how much the general channel keeps.
+"""The limits on how much one run may store, and on how much the general channel keeps.
 
-Postgres holds each run's totals and applies its limit within the commit, so that the limit holds
-across replicas and restarts. What is here follows from that: the note in the conversation, dropping
-the excess unread, and taking it out of the stream.
+Postgres holds each run's totals and applies the limit within the commit, so the limit holds across
+replicas and restarts. This module acts once a run has reached it: it adds a note to the
+conversation, drops further messages without parsing them, and purges them from the stream.
 """
 
 import asyncio
@@ -30,9 +30,9 @@ from jangar.transcripts.store.writing import RunKey, StoredAmount, Written, writ
 
 #: The attribute that is true on a note about a limit.
 LIMIT_REACHED: Final = "limitReached"
-_TIDY_SECONDS = 1
+_CLEANUP_SECONDS = 1
 #: The general channel is trimmed each time that it has grown by this share of what it keeps.
-_SLACK = 0.01
+_TRIM_AFTER_GROWTH = 0.01
 
 
 def run_limit(settings: MessagingSettings) -> StoredAmount:
@@ -54,20 +54,20 @@ class StorageLimits:
         self._clock = clock
         self._database = database
         self._metrics = metrics
-        self._of_run, self._of_general = run_limit(settings), general_limit(settings)
+        self._run_limit, self._general_limit = run_limit(settings), general_limit(settings)
         self._full: set[tuple[str | None, str | None]] = set()
         self._to_purge: set[str] = set()
         self._general_growth = 0.0
         self._has_trimmed = False
 
     def admits(self, arrival: Arrival) -> bool:
-        """False for what is nobody's message, or that of a run known to be at its limit."""
+        """Returns False if it belongs to no conversation, or if its run is known to be full."""
         if (address := arrival.address) is None or arrival.is_echo:
             self._metrics.passed_over.inc()
             return False
         if address.general:
-            most = self._of_general
-            self._general_growth += max(1 / most.messages, arrival.size / most.bytes)
+            limit = self._general_limit
+            self._general_growth += max(1 / limit.messages, arrival.size / limit.bytes)
         elif self._full and (address.namespace, address.uid) in self._full:
             self._metrics.over_limit.inc()
             if source := arrival.source:
@@ -76,8 +76,8 @@ class StorageLimits:
         return True
 
     async def write(self, rows: Sequence[Row]) -> Written:
-        """Store what fits its run's limit. After `Unavailable`, call it again."""
-        written = await write_rows(self._database, rows, self._of_run)
+        """Stores the rows that fit within their run's limit. Retry it after `Unavailable`."""
+        written = await write_rows(self._database, rows, self._run_limit)
         for run in written.full:
             if (await write_rows(self._database, [self._note(run)])).stored:
                 self._metrics.runs_at_limit.inc()
@@ -88,23 +88,23 @@ class StorageLimits:
         return written
 
     async def keep_tidy(self, js: JetStreamContext, losses: Losses) -> None:
-        """Runs until cancelled."""
+        """Trims the general channel and purges full runs from the stream, until cancelled."""
         while True:
-            await asyncio.sleep(_TIDY_SECONDS)
+            await asyncio.sleep(_CLEANUP_SECONDS)
             with suppress(Unavailable):
                 await self._trim_general_channel()
                 await self._purge_excess(js, losses)
 
     async def _trim_general_channel(self) -> None:
         growth = self._general_growth
-        if growth >= _SLACK or (growth and not self._has_trimmed):
-            trimmed = await trim_general_channel(self._database, self._of_general)
+        if growth >= _TRIM_AFTER_GROWTH or (growth and not self._has_trimmed):
+            trimmed = await trim_general_channel(self._database, self._general_limit)
             self._metrics.general_trimmed.inc(trimmed)
             self._general_growth -= growth
             self._has_trimmed = True
 
     async def _purge_excess(self, js: JetStreamContext, losses: Losses) -> None:
-        """All that such a run may store is stored, so the stream need hold nothing of it."""
+        """Purges the runs that are at their limit, as no more of their messages can be stored."""
         for source in list(self._to_purge):
             try:
                 with bus_errors(f"purge {source}"):
@@ -113,11 +113,12 @@ class StorageLimits:
                     await js.purge_stream(STREAM, seq=last + 1, subject=source)
             except BusError as error:
                 structlog.get_logger().warning("the excess stays in the stream", cause=str(error))
-            self._to_purge.discard(source)  # Not before, or an outage of Postgres would lose it.
+            # Do this last, so that the purge is retried after an outage of Postgres.
+            self._to_purge.discard(source)
 
     def _note(self, run: RunKey) -> Row:
         content = (
-            f"This run reached its limit of {self._of_run}. What it publishes from here on is "
+            f"This run reached its limit of {self._run_limit}. What it publishes from here on is "
             "dropped. An admin can raise JANGAR_RUN_MAX_MESSAGES and JANGAR_RUN_MAX_BYTES."
         )
         note = {"kind": "status", "content": content, "attrs": {LIMIT_REACHED: True}}

@@ -1,7 +1,8 @@
 """Counts the messages that the stream dropped before any ingester read them.
 
-It is a lower bound: a hole that falls between two replicas' deliveries is seen by neither, and one
-in a part of the stream from which a run's excess was purged is taken for that excess.
+The count is a lower bound. A gap in the sequence that falls between two replicas' deliveries is
+seen by neither. A gap in a part of the stream from which a run's excess messages were purged is
+attributed to that purge.
 """
 
 import structlog
@@ -23,20 +24,22 @@ class Losses:
         self._database = database
         self._counter = counter
         self._stream = f"{stream.config.name} {stream.created}"
-        self._gone = max(stream.state.first_seq - 1, 0)
+        self._last_removed_seq = max(stream.state.first_seq - 1, 0)
         delivered = consumer.delivered or api.SequenceInfo(0, 0)
         self._consumer_seq = delivered.consumer_seq
-        #: The newest message delivered to anyone, while we are sure of it.
-        self._newest: int | None = max(delivered.stream_seq, self._gone)
+        #: The sequence of the newest message delivered to any replica, or None if it is unknown.
+        self._newest: int | None = max(delivered.stream_seq, self._last_removed_seq)
         self._filtered = bool(consumer.config.filter_subject or consumer.config.filter_subjects)
         self._seen = self._saved = 0
         self._holes: list[range] = []
 
     async def count_while_away(self) -> None:
-        self._count(self._gone - await self._advance(self._stream, self._gone))
+        self._count(
+            self._last_removed_seq - await self._advance(self._stream, self._last_removed_seq)
+        )
 
     async def expect_holes(self, up_to: int) -> None:
-        """Tell every replica that messages up to this place are about to be purged on purpose."""
+        """Tells every replica that messages up to this sequence will be purged on purpose."""
         await self._advance(f"{self._stream} purged", up_to)
         await self._advance(self._stream, up_to)
 
@@ -50,7 +53,7 @@ class Losses:
             self._newest = self._seen = delivery.stream_seq
 
     async def save(self) -> None:
-        """Note how far the stream has been read, and count what it lost since the last call."""
+        """Records how far the stream has been read, and counts the losses since the last call."""
         if self._holes:
             purged = await self._advance(f"{self._stream} purged", 0)
             holes, self._holes = self._holes, []
@@ -65,7 +68,7 @@ class Losses:
             structlog.get_logger().error("the stream dropped unread messages", count=lost)
 
     async def _advance(self, mark: str, sequence: int) -> int:
-        """Returns where the mark was, so that of two replicas only one counts a loss."""
+        """Advances a stored sequence. Returns its old value, so only one replica counts a loss."""
         (row,) = await self._database.fetch(
             """
             INSERT INTO workflow_comms.stream_progress AS mark VALUES (%(stream)s, %(sequence)s, 0)

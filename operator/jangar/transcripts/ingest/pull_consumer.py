@@ -1,9 +1,11 @@
-"""Pulls from a consumer, handing over each message the moment that it arrives.
+"""Pulls from a consumer, and passes on each message as soon as it arrives.
 
-The library's `fetch` can stall, spends more on its timers than on the messages, and takes a
-publisher's own `Status` header for the server's. So the pull requests are made here. Deliveries are
-taken straight from the library's parser: past it, a subject that is not UTF-8 or an odd header
-block would end its read loop for good, and the stream would send the same again at each reconnect.
+The library's `fetch` can stall, spends more time on its timers than on the messages, and mistakes a
+publisher's own `Status` header for the server's. So the pull requests are made here.
+
+Deliveries are taken directly from the library's parser. If they went further, a subject that is not
+UTF-8 or a malformed header block would end the library's read loop permanently, and the stream
+would redeliver the same message after each reconnect.
 """
 
 import asyncio
@@ -26,7 +28,7 @@ from jangar.transcripts.ingest.arrival import Arrival
 BATCH = 1_000
 BATCH_BYTES = 16 * 2**20
 _EXPIRES_SECONDS = 5
-_ORDINARY_ENDS = ("Request Timeout", "No Messages", "Batch Completed", "Message Size Exceeds")
+_NORMAL_END_STATUSES = ("Request Timeout", "No Messages", "Batch Completed", "Message Size Exceeds")
 
 
 class PulledMessage(NamedTuple):
@@ -55,25 +57,27 @@ class Puller:
         self._inbox = client.new_inbox()
         self._requests = count()
         self._reply = ""
-        self._owed = 0
+        self._remaining = 0
         self._ended = asyncio.Event()
         self._failure: str | None = None
 
     async def subscribe(self) -> None:
-        await self._learn_limits()
+        await self._read_limits()
         subscription = await self._client.subscribe(f"{self._inbox}.*", cb=self._on_status)
-        ours, pass_on = subscription._id, self._client._process_msg
+        our_sid, process_normally = subscription._id, self._client._process_msg
 
-        async def take(sid: int, subject: bytes, reply: bytes, data: bytes, headers: bytes) -> None:
-            if sid != ours or not reply.startswith(b"$JS.ACK."):
-                await pass_on(sid, subject, reply, data, headers)
+        async def intercept(
+            sid: int, subject: bytes, reply: bytes, data: bytes, headers: bytes
+        ) -> None:
+            if sid != our_sid or not reply.startswith(b"$JS.ACK."):
+                await process_normally(sid, subject, reply, data, headers)
                 return
             self._deliver(_delivery(subject, reply.decode(), headers or b"", data))
-            self._owed -= 1
-            if self._owed <= 0:
+            self._remaining -= 1
+            if self._remaining <= 0:
                 self._ended.set()
 
-        self._client._process_msg = take  # type: ignore[method-assign]
+        self._client._process_msg = intercept  # type: ignore[method-assign]
 
     def fail(self, cause: str) -> None:
         self._failure = cause
@@ -83,23 +87,26 @@ class Puller:
         """Return when a batch has come or the request has expired. Raises `Unavailable`."""
         if self._failure is None:
             self._ended.clear()
-            self._owed = min(most, self._batch)
+            self._remaining = min(most, self._batch)
             self._reply = f"{self._inbox}.{next(self._requests)}"
-            request = {"batch": self._owed, "max_bytes": self._bytes}
+            request = {"batch": self._remaining, "max_bytes": self._bytes}
             request["expires"] = int(self._expires * 1e9)
             await self._client.publish(
                 f"$JS.API.CONSUMER.MSG.NEXT.{STREAM}.{self._name}",
                 json.dumps(request).encode(),
                 self._reply,
             )
-            with suppress(TimeoutError):  # A request dies with the server that held it.
+            with suppress(TimeoutError):  # A pull request is lost if the server that held it stops.
                 async with asyncio.timeout(self._expires + 1):
                     await self._ended.wait()
         if self._failure is not None:
             raise BusUnavailable(self._failure)
 
-    async def _learn_limits(self) -> None:
-        """A consumer that somebody else made may have some. The library does not read them."""
+    async def _read_limits(self) -> None:
+        """Reads the consumer's limits on pulls, which the library does not expose.
+
+        A consumer that somebody else created may have such limits.
+        """
         info = await self._client.request(f"$JS.API.CONSUMER.INFO.{STREAM}.{self._name}", timeout=5)
         config = json.loads(info.data).get("config", {})
         self._batch = min(self._batch, config.get("max_batch") or self._batch)
@@ -109,14 +116,17 @@ class Puller:
     async def _on_status(self, message: Msg) -> None:
         if message.subject == self._reply:
             status = (message.headers or {}).get(api.Header.DESCRIPTION) or "it does not answer"
-            if status.startswith(_ORDINARY_ENDS):
+            if status.startswith(_NORMAL_END_STATUSES):
                 self._ended.set()
             else:
                 self.fail(f'cannot read the consumer "{self._name}": {status}')
 
 
 async def passing_consumer(client: Client, of: api.ConsumerInfo) -> api.ConsumerInfo:
-    """A reader of all that `of` has not acknowledged, which NATS removes once it is left idle."""
+    """Creates an ephemeral consumer that starts at the first message `of` has not acknowledged.
+
+    NATS deletes it once it is idle.
+    """
     config = api.ConsumerConfig(
         deliver_policy=api.DeliverPolicy.BY_START_SEQUENCE,
         opt_start_seq=(of.ack_floor.stream_seq if of.ack_floor else 0) + 1,
@@ -131,7 +141,7 @@ async def passing_consumer(client: Client, of: api.ConsumerInfo) -> api.Consumer
 
 
 async def answer_all(client: Client, replies: Sequence[str], answer: str) -> None:
-    """Publish the same answer to each, in one write. The library's way is ten times as dear."""
+    """Publishes `answer` to each reply subject in one write, ten times as fast as the library."""
     if not client.is_connected:
         raise BusUnavailable(CONNECTION_LOST)
     rest = f" {len(answer)}\r\n{answer}\r\n"
@@ -147,7 +157,7 @@ def _delivery(subject: bytes, reply: str, header_block: bytes, payload: bytes) -
         subject.decode(errors="replace"),
         _headers(header_block) if header_block else None,
         payload,
-        # With its time, because a stream that is made again counts from 1 again.
+        # The time is included because a recreated stream starts again at sequence 1.
         f"{stream_seq}@{stored}",
         datetime.fromtimestamp(int(stored) / 1e9, UTC),
         len(subject) + len(header_block) + len(payload),

@@ -1,7 +1,7 @@
-"""Reads again what was delivered to an ingester and never acknowledged.
+"""Rereads the messages that were delivered to an ingester but never acknowledged.
 
-NATS would deliver it only after its acknowledgement wait, and newer messages meanwhile. Reading it
-first keeps the order of commits that of the stream through a crash. Nothing else depends on it.
+NATS would redeliver them only after the ack wait, and would deliver newer messages in the meantime.
+Reading them first keeps commits in stream order after a crash. Nothing else depends on this.
 """
 
 from collections.abc import AsyncIterator
@@ -19,7 +19,7 @@ from jangar.transcripts.ingest.pull_consumer import PulledMessage, Puller, passi
 async def unacknowledged(
     client: Client, of: api.ConsumerInfo
 ) -> AsyncIterator[list[PulledMessage]]:
-    """In batches. They may hold messages that another replica is storing, or has stored."""
+    """Yields the messages in batches. Another replica may be storing some, or have stored them."""
     floor = of.ack_floor.stream_seq if of.ack_floor else 0
     last = of.delivered.stream_seq if of.delivered else 0
     if not of.num_ack_pending or last - floor > 2 * MAX_ACK_PENDING:
@@ -29,11 +29,11 @@ async def unacknowledged(
         batch: list[PulledMessage] = []
         puller = Puller(client, reader.name, batch.append)
         await puller.subscribe()
-        owed = min(last - floor, reader.num_pending or 0)
-        while owed > 0:
-            await puller.pull(owed)
+        remaining = min(last - floor, reader.num_pending or 0)
+        while remaining > 0:
+            await puller.pull(remaining)
             if not batch:
                 return
             arrived, batch[:] = batch[:], []
-            owed -= len(arrived)
+            remaining -= len(arrived)
             yield arrived

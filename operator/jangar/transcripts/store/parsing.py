@@ -180,7 +180,7 @@ def read_message(
 
 
 def _is_own_content(content_ref: object, address: Address, uid: str) -> bool:
-    """Whether the reference points to this run's own content.
+    """Returns whether the reference points to this run's own content.
 
     The API follows it with Jangar's credentials, so it must not lead to another run's objects.
     """
