@@ -75,7 +75,7 @@ class _CallbackHandler:
         try:
             async with semaphore:
                 record = await AttemptRecord.find(self._kube, **request.match_info)
-        except Refused:  # a namespace that the operator does not serve
+        except Refused:  # The operator does not serve this namespace.
             return None
         return record if record and record.admits(bearer[1]) else None
 

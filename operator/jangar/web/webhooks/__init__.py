@@ -1,1 +1,1 @@
-"""The port at which GitHub and Linear deliver. Every replica serves it."""
+"""The port that receives webhooks from GitHub and Linear. Every replica serves it."""

@@ -1,4 +1,4 @@
-"""Reading a delivery's body, which anyone can send, within bounds."""
+"""Reads a delivery's body with limits on size, time and memory, because anyone can send one."""
 
 import asyncio
 import json
@@ -14,7 +14,8 @@ from aiohttp.http import HttpProcessingError
 from jangar.sources.issues.events import Rejected
 
 MAX_BYTES: Final = 25 * 2**20
-#: Nearly every real delivery is smaller, and is read however many large ones are under way.
+#: Nearly every real delivery is smaller than this. Such a body is always read, however many large
+#: ones are in progress.
 _SMALL_BYTES: Final = 256 * 2**10
 _LARGE_BYTES_AT_ONCE: Final = 4 * MAX_BYTES
 _READ_SECONDS: Final = 10
@@ -23,14 +24,14 @@ _READ_SECONDS: Final = 10
 @dataclass(eq=False)
 class _Body:
     data: bytearray = field(default_factory=bytearray)
-    #: Ends the reading. None once the body has arrived.
+    #: The timeout of the read, or None once the body has arrived.
     deadline: asyncio.Timeout | None = None
-    has_given_way: bool = False
+    is_evicted: bool = False
 
 
 class BodyReader:
     def __init__(self) -> None:
-        #: The oldest first.
+        #: The large bodies that are in memory, oldest first.
         self._large: list[_Body] = []
 
     @asynccontextmanager
@@ -47,16 +48,16 @@ class BodyReader:
     async def _fill(self, body: _Body, content: StreamReader) -> None:
         try:
             async with asyncio.timeout(_READ_SECONDS) as body.deadline:
-                while not body.has_given_way and (chunk := await content.readany()):
+                while not body.is_evicted and (chunk := await content.readany()):
                     self._add(body, chunk)
         except TimeoutError:
-            if not body.has_given_way:
+            if not body.is_evicted:
                 raise Rejected(408, f"the body did not arrive in {_READ_SECONDS} seconds") from None
         except (HttpProcessingError, web.RequestPayloadError):
             raise Rejected(400, "the body is cut short or wrongly encoded") from None
         finally:
             body.deadline = None
-        if body.has_given_way:
+        if body.is_evicted:
             raise Rejected(503, "too many large deliveries at once")
 
     def _add(self, body: _Body, chunk: bytes) -> None:
@@ -69,17 +70,20 @@ class BodyReader:
             self._make_room()
 
     def _make_room(self) -> None:
-        """The oldest gives way, so nobody keeps others out by sending slowly."""
+        """Evicts the oldest unfinished bodies, so that a slow sender cannot block others."""
         while sum(len(each.data) for each in self._large) > _LARGE_BYTES_AT_ONCE:
             oldest, deadline = next((each, each.deadline) for each in self._large if each.deadline)
             self._large.remove(oldest)
-            oldest.has_given_way = True
+            oldest.is_evicted = True
             if not deadline.expired():
                 deadline.reschedule(0)
 
 
 def payload_in(body: bytearray) -> object:
-    """JSON, or a form with JSON in `payload`. The body tells which, since no header is signed."""
+    """Parses JSON, or a form with JSON in `payload`.
+
+    The format is detected from the body, because the headers are not signed.
+    """
     try:
         text = body.decode("utf-8-sig")
         if not text.lstrip().startswith(("{", "[")):

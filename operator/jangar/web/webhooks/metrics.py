@@ -1,4 +1,4 @@
-"""What the webhook port tells Prometheus. No label names a source."""
+"""The Prometheus metrics of the webhook port. No label contains a source's name."""
 
 from prometheus_client import CollectorRegistry, Counter
 

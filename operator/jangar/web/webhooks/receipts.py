@@ -1,4 +1,4 @@
-"""Noting deliveries in their source's status, after the reply, with one write for a burst."""
+"""Records deliveries in their source's status after the response. A burst shares one write."""
 
 from contextlib import suppress
 
@@ -20,18 +20,18 @@ class ReceiptWriter:
     async def run(self) -> None:
         await self._queue.run()
 
-    def note(self, source: ImplementationSource, news: ImplementationSourceStatus) -> None:
+    def note(self, source: ImplementationSource, update: ImplementationSourceStatus) -> None:
         key = Key(source.namespace, source.name)
-        self._unwritten[key] = self._unwritten.get(key, {}) | news.to_json()
+        self._unwritten[key] = self._unwritten.get(key, {}) | update.to_json()
         self._queue.add(key)
 
     async def _write(self, key: Key) -> Outcome:
-        if (news := self._unwritten.pop(key, None)) is None:
+        if (update := self._unwritten.pop(key, None)) is None:
             return DONE
         try:
             with suppress(NotFound):
-                await self._kube.patch(IMPLEMENTATION_SOURCE, *key, {"status": news}, "status")
+                await self._kube.patch(IMPLEMENTATION_SOURCE, *key, {"status": update}, "status")
         except KubeError:
-            self._unwritten[key] = news | self._unwritten.get(key, {})
+            self._unwritten[key] = update | self._unwritten.get(key, {})
             raise
         return DONE

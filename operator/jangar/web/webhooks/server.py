@@ -1,4 +1,4 @@
-"""From a request to its reply. Nothing in a delivery is believed before its signature is."""
+"""Handles webhook requests. Nothing in a delivery is trusted until its signature is verified."""
 
 import asyncio
 import re
@@ -33,7 +33,7 @@ from jangar.web.webhooks.spec_writer import SpecWriter
 log = structlog.get_logger()
 
 PATH: Final = "/api/agents/implementation-sources/webhooks"
-#: GitHub waits 10 seconds.
+#: This is less than the 10 seconds that GitHub waits for a response.
 _WRITE_SECONDS: Final = 8
 #: How long a source that was just applied may take to reach this replica's cache.
 _WATCH_LAG_SECONDS: Final = 3
@@ -59,7 +59,8 @@ class Webhooks:
         self._why_not_ready, self._clock, self._rates = why_not_ready, clock, RateLimits(clock)
         recheck_seconds = settings.webhook_secret_recheck_seconds
         self._secrets = SigningSecrets(cluster, recheck_seconds, self._rates, clock)
-        #: They are parsed as they change, and not for each request, which anyone can send.
+        #: Sources are parsed when they change and not for each request, because anyone can send
+        #: requests.
         self._sources: dict[Key, ImplementationSource] = {}
         self._source_changed = asyncio.Event()
         cluster.caches[IMPLEMENTATION_SOURCE].listeners.append(self._on_source)
@@ -97,25 +98,28 @@ class Webhooks:
             raise Rejected(503, "this replica is not ready")
         if "name" in (path := request.match_info):
             await self._wait_for_source(Key(path["namespace"], path["name"]))
-        provider, addressed = PROVIDERS[request.match_info["provider"]], self._addressed(request)
+        provider, candidates = PROVIDERS[request.match_info["provider"]], self._candidates(request)
         async with self._bodies.read(request) as body:
-            sources = await self._verified(
-                addressed, body, provider.read_signature(request.headers)
+            sources = await self._verified_sources(
+                candidates, body, provider.read_signature(request.headers)
             )
-            takes = (self._take(each, provider, request.headers, body) for each in sources)
-            replies = await asyncio.gather(*takes)
+            calls = (self._process(each, provider, request.headers, body) for each in sources)
+            replies = await asyncio.gather(*calls)
         messages = dict.fromkeys(each.message for each in replies)
         return WebhookResponse(max(each.status for each in replies), "; ".join(messages))
 
     async def _wait_for_source(self, key: Key) -> None:
-        """Asking Kubernetes instead would let anyone cause a call."""
+        """Waits briefly for a source to appear in the cache.
+
+        Reading it from Kubernetes instead would let anyone cause an API call.
+        """
         with suppress(TimeoutError):
             async with asyncio.timeout(_WATCH_LAG_SECONDS):
                 while not self._sources.get(key):
                     self._source_changed.clear()
                     await self._source_changed.wait()
 
-    def _addressed(self, request: web.Request) -> list[ImplementationSource]:
+    def _candidate_sources(self, request: web.Request) -> list[ImplementationSource]:
         path = request.match_info
         named = self._sources.get(Key(path["namespace"], path["name"])) if "name" in path else None
         known = self._sources.values() if "name" not in path else [named] if named else []
@@ -126,11 +130,11 @@ class Webhooks:
             raise Rejected(403, f"{sources[0]} takes no deliveries: set spec.webhook.enabled")
         return [each for each in sources if each.spec.webhook.enabled]
 
-    async def _verified(
+    async def _verified_sources(
         self, sources: list[ImplementationSource], body: bytearray, signature: bytes
     ) -> list[ImplementationSource]:
         def is_skipped(source: ImplementationSource) -> bool:
-            """Among several, one that lacks its Secret must not keep the rest from a delivery."""
+            """One source with a missing Secret must not block the delivery to the others."""
             return len(sources) > 1 and self._secrets.lacks_secret(source)
 
         verified = []
@@ -145,7 +149,7 @@ class Webhooks:
             raise Rejected(401, _WRONG_SIGNATURE)
         return verified
 
-    async def _take(
+    async def _process(
         self,
         source: ImplementationSource,
         provider: SourceProvider,
@@ -170,8 +174,8 @@ class Webhooks:
             )
         status.last_delivery = Receipt(
             at=now,
-            id=_word(headers.get(provider.delivery_header)),
-            event=_word(headers.get(provider.event_header)),
+            id=_safe_header(headers.get(provider.delivery_header)),
+            event=_safe_header(headers.get(provider.event_header)),
             message=reply.message[:1024],
         )
         status.last_error = None if reply.status == 200 else status.last_delivery
@@ -181,6 +185,6 @@ class Webhooks:
         return reply
 
 
-def _word(header: str | None) -> str:
+def _safe_header(header: str | None) -> str:
     """Keep a header only if it is a plain word, because headers are not signed."""
     return header if header and re.fullmatch(r"[-\w]{1,64}", header, re.ASCII) else "unknown"

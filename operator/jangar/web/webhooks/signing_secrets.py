@@ -1,8 +1,8 @@
 """The sources' signing secrets, held in memory so that a wrong signature costs no API call.
 
-Secrets are not watched. One is read when its source appears or changes, and again for each
-delivery that it verifies, so a secret that was replaced opens nothing from that moment. One that
-is missing is looked for when a delivery needs it, since GitHub would not try again.
+Secrets are not watched. A secret is read when its source appears or changes, and again for each
+delivery that it verifies, so a replaced secret stops being accepted at once. A missing secret is
+looked up when a delivery needs it, because GitHub does not retry a failed delivery.
 """
 
 import asyncio
@@ -21,10 +21,10 @@ from jangar.sources.registry import provider_of
 from jangar.sources.trackers import BadSecret, read_signing_secret, revision_of
 from jangar.web.webhooks.rate_limits import RateLimits
 
-#: A larger body is hashed in a thread, so that it cannot hold up the Lease.
-_HASHED_AT_ONCE: Final = 2**18
-#: Anyone can send the delivery that has a missing secret looked for.
-_SECONDS_BETWEEN_LOOKS: Final = 1
+#: A larger body is hashed in a thread, so that it cannot delay the renewal of the Lease.
+_MAX_INLINE_HASH_BYTES: Final = 2**18
+#: Lookups of a missing secret are rate limited, because anyone can cause one with a delivery.
+_SECONDS_BETWEEN_LOOKUPS: Final = 1
 
 
 @dataclass
@@ -32,8 +32,8 @@ class _CachedSecret:
     secret: bytes | None = field(default=None, repr=False)
     #: When a read last began, by the monotonic clock.
     read_at: float | None = None
-    #: When a delivery last had it looked for.
-    looked_at: float = 0
+    #: When a delivery last caused a lookup of the secret.
+    looked_up_at: float = 0
     is_missing: bool = False
     first_read: asyncio.Lock = field(default_factory=asyncio.Lock)
 
@@ -56,7 +56,7 @@ class SigningSecrets:
     ) -> bool:
         if (entry := self._entries.get(Key(source.namespace, source.name))) is None:
             return False
-        await self._look_for_secret(source, entry)
+        await self._read_if_missing(source, entry)
         age = self._clock.monotonic() - (entry.read_at or 0)
         if not 0 < self._recheck_seconds < age:
             if not await _is_signed(source, body, signature, entry.secret):
@@ -69,22 +69,22 @@ class SigningSecrets:
         entry = self._entries.get(Key(source.namespace, source.name))
         return bool(entry and entry.is_missing)
 
-    async def _look_for_secret(self, source: ImplementationSource, entry: _CachedSecret) -> None:
+    async def _read_if_missing(self, source: ImplementationSource, entry: _CachedSecret) -> None:
         """Read the secret if none is held. The deliveries that are waiting share one read."""
         arrived_at = self._clock.monotonic()
         async with entry.first_read:
             if entry.secret is None and (entry.read_at or 0) <= arrived_at:
                 await asyncio.sleep(
-                    entry.looked_at + _SECONDS_BETWEEN_LOOKS - self._clock.monotonic()
+                    entry.looked_up_at + _SECONDS_BETWEEN_LOOKUPS - self._clock.monotonic()
                 )
-                entry.looked_at = self._clock.monotonic()
+                entry.looked_up_at = self._clock.monotonic()
                 await self._read(source, entry)
 
     def _on_source(self, old: Json | None, new: Json | None) -> None:
         key = Key.of(new or old or {})
         if new is None:
             self._entries.pop(key, None)
-        elif old is None or _inputs(old) != _inputs(new):
+        elif old is None or _reload_triggers(old) != _reload_triggers(new):
             self._entries[key] = _CachedSecret()
             self._queue.add(key)
 
@@ -122,12 +122,16 @@ async def _is_signed(
     if secret is None:
         raise Rejected(503, "the signing secret cannot be read: see the source's conditions")
     verify = provider_of(source).verify
-    if len(body) > _HASHED_AT_ONCE:
+    if len(body) > _MAX_INLINE_HASH_BYTES:
         return await asyncio.to_thread(verify, body, signature, secret)
     return verify(body, signature, secret)
 
 
-def _inputs(source: Json) -> object:
-    """The leader may be the first to find that a missing Secret has come."""
+def _reload_triggers(source: Json) -> object:
+    """Returns the values whose change causes the secret to be read again.
+
+    They include the InvalidSpec condition, because the leader may be the first to notice that a
+    missing Secret has been created.
+    """
     conditions = source.get("status", {}).get("conditions", [])
     return revision_of(source), any(each["type"] == "InvalidSpec" for each in conditions)

@@ -1,4 +1,4 @@
-"""Writing an event into its ImplementationSpec, by compare-and-swap, beside any other replica."""
+"""Writes an event to its ImplementationSpec by compare-and-swap, so any replica can do it."""
 
 import asyncio
 from weakref import WeakValueDictionary
@@ -15,15 +15,16 @@ from jangar.sources.issues.syncing import Change, for_issue_behind, issue_label,
 class SpecWriter:
     def __init__(self, cluster: Cluster) -> None:
         self._kube, self._specs = cluster.kube, cluster.caches[IMPLEMENTATION_SPEC]
-        #: A burst takes turns here, which is cheaper than conflicts at the API server.
-        self._turns: WeakValueDictionary[tuple[str, str], asyncio.Lock] = WeakValueDictionary()
+        #: Events for the same issue wait on a lock, which is cheaper than conflicts at the API
+        #: server.
+        self._locks: WeakValueDictionary[tuple[str, str], asyncio.Lock] = WeakValueDictionary()
 
     async def take(self, source: ImplementationSource, event: IssueEvent) -> Change:
-        """It tries until the write is made, so the caller sets a deadline."""
+        """Retries on conflict until the write succeeds, so the caller must set a timeout."""
         if event.pull_request:
             event = for_issue_behind(event, self._with_runs(source))
-        turn = self._turns.setdefault((source.uid, event.issue_id), asyncio.Lock())
-        async with turn:
+        lock = self._locks.setdefault((source.uid, event.issue_id), asyncio.Lock())
+        async with lock:
             while True:
                 try:
                     return await self._write(source, event)
@@ -34,7 +35,7 @@ class SpecWriter:
         body = await self._find(source, event.issue_id)
         if event.former_id and (former := await self._find(source, event.former_id)):
             if body and body["metadata"]["uid"] != former["metadata"]["uid"]:
-                await self._retire(former)
+                await self._mark_moved(former)
             body = body or former
         change = sync(source, ImplementationSpec.model_validate(body) if body else None, event)
         if body:
@@ -62,8 +63,12 @@ class SpecWriter:
         ]
         return parse_all(ImplementationSpec, bodies)
 
-    async def _retire(self, body: Json) -> None:
-        """An event about the issue at its new place outran the news of its transfer."""
+    async def _mark_moved(self, body: Json) -> None:
+        """Marks the old spec of a transferred issue as moved.
+
+        This is needed when an event from the issue's new location arrived before the transfer
+        event, and so created a second spec.
+        """
         if "issue" in body["spec"]:
             body["spec"]["issue"]["state"] = "moved"
             await self._kube.replace(IMPLEMENTATION_SPEC, body)
