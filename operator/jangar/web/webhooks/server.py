@@ -119,7 +119,7 @@ class Webhooks:
                     self._source_changed.clear()
                     await self._source_changed.wait()
 
-    def _candidate_sources(self, request: web.Request) -> list[ImplementationSource]:
+    def _candidates(self, request: web.Request) -> list[ImplementationSource]:
         path = request.match_info
         named = self._sources.get(Key(path["namespace"], path["name"])) if "name" in path else None
         known = self._sources.values() if "name" not in path else [named] if named else []
