@@ -65,12 +65,12 @@ class Trial:
             await psycopg.AsyncConnection.connect(self._postgres.url, autocommit=True) as plain,
             Transcripts(settings, registry) as store,
         ):
-            last_words = await self._fill_stream()
+            log_tail = await self._fill_stream()
             await store.database.fetch("SELECT")  # Migrates.
             await self._consume("fetch", self._count, None)
             await self._insert_each(PlainInserts(plain))
             await self._ingest(store, registry)
-            await self._check(store, last_words)
+            await self._check(store, log_tail)
         return self._rates
 
     async def _fill_stream(self) -> str:
@@ -119,8 +119,8 @@ class Trial:
         ingesting.cancel()
         await asyncio.wait([ingesting])
 
-    async def _check(self, store: Transcripts, last_words: str) -> None:
-        found = await search(store.database, MessageScope(), WordQuery.parse(last_words), 1)
+    async def _check(self, store: Transcripts, log_tail: str) -> None:
+        found = await search(store.database, MessageScope(), WordQuery.parse(log_tail), 1)
         assert found.hits, "the last message cannot be searched"
         (row,) = await store.database.fetch(
             f"SELECT count(*), pg_table_size('{TABLE}') AS rows,"

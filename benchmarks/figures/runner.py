@@ -18,7 +18,7 @@ from typing import Final
 from uuid import uuid4
 
 from benchmarks.measurements import Row, at_most, at_most_times, say, scaled
-from jangar.comms.contracts.attempt_folder import lay_out
+from jangar.comms.contracts.attempt_folder import create_files
 from jangar.comms.contracts.result import RunResult
 from jangar.comms.contracts.runspec import DEFAULT_CAPS
 from jangar.dev.cleanup_process import guarded
@@ -44,7 +44,7 @@ class Attempt:
             "caps": _LIFTED,
         }
         self.workspace, self._result = folder / "workspace", folder / "result"
-        env = lay_out(folder, spec) | nats.client_env()
+        env = create_files(folder, spec) | nats.client_env()
         env |= {"PATH": os.defpath, "TOKEN": uuid4().hex, "JANGAR_STATE_DIR": str(folder)}
         self.started = time.time()
         self.runner = subprocess.Popen(

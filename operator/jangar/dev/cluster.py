@@ -13,7 +13,7 @@ from jangar.dev import operator
 from jangar.dev.binaries import kubectl_binary
 from jangar.dev.certificates import ADMINS, Authority
 from jangar.dev.cluster_parts import ApiServer, ControllerManager, Etcd, Node
-from jangar.dev.errors import StackError, last_words
+from jangar.dev.errors import StackError, log_tail
 from jangar.dev.folder import StackFolder
 from jangar.dev.part import inherited_environment
 from jangar.kube.kinds import SERVICE_ACCOUNT
@@ -83,7 +83,7 @@ class LocalCluster:
         deadline = time.monotonic() + _SETTLE_SECONDS
         while not self.admin.call("GET", accounts)["items"]:
             if time.monotonic() > deadline:
-                log = last_words(self.controller_manager.log)
+                log = log_tail(self.controller_manager.log)
                 raise StackError(f"namespace {name} got no default ServiceAccount; {log}")
             time.sleep(0.02)
 
@@ -150,7 +150,7 @@ class LocalCluster:
         deadline = time.monotonic() + _SETTLE_SECONDS
         while self.kubectl(*arguments, check=False).returncode:
             if time.monotonic() > deadline:
-                raise StackError(f"{failure}; {last_words(log)}")
+                raise StackError(f"{failure}; {log_tail(log)}")
             time.sleep(0.05)
 
     def _prepare_cluster(

@@ -29,7 +29,7 @@ def requires_dev_extra() -> Iterator[None]:
         raise NotInstalled(error.name) from error
 
 
-def last_words(log: Path, lines: int = 12) -> str:
+def log_tail(log: Path, lines: int = 12) -> str:
     """Return the last lines of a log, formatted for the end of an error message."""
     with log.open("rb") as file:
         file.seek(max(0, log.stat().st_size - 4096))

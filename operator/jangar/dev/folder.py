@@ -106,7 +106,7 @@ class StackFolder:
             processes.end(process, signal)
         self.reap()
         remove_tree(self.state)
-        ports.forget_lapsed()
+        ports.drop_expired()
 
     def _remember(self, group: str, name: str, make: Callable[[], str]) -> str:
         """Return a stored value, and create it with `make` on first use.

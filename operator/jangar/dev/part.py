@@ -14,7 +14,7 @@ from typing import Self
 import psutil
 
 from jangar.dev import processes
-from jangar.dev.errors import StackError, last_words
+from jangar.dev.errors import StackError, log_tail
 from jangar.dev.folder import LOOPBACK, StackFolder
 
 _START_SECONDS = 120
@@ -70,10 +70,10 @@ class Part(ABC):
         started = time.monotonic()
         while not self.is_ready():
             if not self.is_running:
-                raise StackError(f"{self.name} ended before it was ready; {last_words(self.log)}")
+                raise StackError(f"{self.name} ended before it was ready; {log_tail(self.log)}")
             if (waited := time.monotonic() - started) > _START_SECONDS:
                 raise StackError(
-                    f"{self.name} was not ready after {_START_SECONDS} s; {last_words(self.log)}"
+                    f"{self.name} was not ready after {_START_SECONDS} s; {log_tail(self.log)}"
                 )
             time.sleep(min(0.02 + waited / 30, 0.25))
 

@@ -31,7 +31,7 @@ def reserve(address: str, holder: Path) -> int:
     raise StackError(f"found no free port from {PORTS.start} to {PORTS.stop - 1}")
 
 
-def forget_lapsed() -> None:
+def drop_expired() -> None:
     with _reservations() as folder:
         for link in folder.iterdir():
             if not link.exists():

@@ -8,7 +8,7 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
-from jangar.dev.errors import NotInstalled, StackError, last_words
+from jangar.dev.errors import NotInstalled, StackError, log_tail
 from jangar.dev.folder import LOOPBACK, StackFolder, remove_tree
 from jangar.dev.part import Part, inherited_environment
 
@@ -89,7 +89,7 @@ class PostgresServer(Part):
                 stderr=log,
             )
         if initdb.returncode:
-            raise StackError(f"initdb failed; {last_words(self.log)}")
+            raise StackError(f"initdb failed; {log_tail(self.log)}")
         draft.rename(data)
 
 

@@ -4,27 +4,27 @@ from jangar.errors import JangarError
 from jangar.kube.client import KubeClient
 from jangar.kube.kinds import AGENT_APPROVAL, SELF_SUBJECT_REVIEW
 from jangar.resources.approval import ApprovalSpec, RunReference
-from jangar.resources.metadata import named_after, owned_by
+from jangar.resources.metadata import generate_name, owned_by
 from jangar.resources.runs.run import AgentRun
 
 
-class NotAwaited(JangarError):
+class NoPendingApproval(JangarError):
     pass
 
 
 async def answer(
     kube: KubeClient, run: AgentRun, *, deny: bool, comment: str | None, plan_hash: str | None
 ) -> None:
-    """Create an AgentApproval for the run. Raises `NotAwaited` if the run is not waiting for one.
+    """Create an AgentApproval for the run. Raises `NoPendingApproval` if the run is not waiting for one.
 
     `plan_hash`, if given, is the plan that the person reviewed. It must be the plan that is
     waiting.
     """
     awaited = run.status.policy.awaited_plan if run.status.policy else None
     if run.is_finished or not awaited:
-        raise NotAwaited(f"{run} does not wait for an approval")
+        raise NoPendingApproval(f"{run} does not wait for an approval")
     if plan_hash not in (None, awaited):
-        raise NotAwaited(f"the plan of {run} has changed: look at it again")
+        raise NoPendingApproval(f"the plan of {run} has changed: look at it again")
     me = await kube.create(SELF_SUBJECT_REVIEW, None, {})
     spec = ApprovalSpec.model_construct(
         run_ref=RunReference(name=run.name, uid=run.uid),
@@ -33,5 +33,5 @@ async def answer(
         approver=me["status"]["userInfo"]["username"],
         comment=comment,
     )
-    metadata = named_after(run.name) | owned_by("AgentRun", run.name, run.uid, controller=False)
+    metadata = generate_name(run.name) | owned_by("AgentRun", run.name, run.uid, controller=False)
     await kube.create(AGENT_APPROVAL, run.namespace, {"metadata": metadata, "spec": spec.to_json()})

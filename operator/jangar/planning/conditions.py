@@ -8,7 +8,7 @@ from jangar.resources.runs.status import AgentRunStatus, Phase
 _REFUSALS = (Reason.SECRET_NOT_ALLOWED, Reason.SERVICE_ACCOUNT_NOT_ALLOWED)
 
 
-def show_conditions(status: AgentRunStatus, now: datetime) -> None:
+def update_conditions(status: AgentRunStatus, now: datetime) -> None:
     if not status.phase:
         return
     reason, message = Reason.parse(status.reason, Reason.RUNNING), status.message or ""

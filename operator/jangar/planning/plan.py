@@ -158,11 +158,11 @@ class RunPlan(Model):
         }
 
     def needs(self) -> Iterator[Dependency]:
-        yield from self.agents_needs()
+        yield from self.agent_dependencies()
         if self.git and self.git.secret_ref:
             yield Dependency("Secret", self.git.secret_ref.name)
 
-    def agents_needs(self) -> Iterator[Dependency]:
+    def agent_dependencies(self) -> Iterator[Dependency]:
         if self.remote:
             return  # A remote runtime gets no Secrets, because they never leave the cluster.
         for name in (*self.secrets, *self.workload.secret_names):

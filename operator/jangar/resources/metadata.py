@@ -15,7 +15,7 @@ def owned_by(
     return {"ownerReferences": [{**owner, "controller": controller}]}
 
 
-def named_after(name: str, suffix: str = "") -> dict[str, object]:
+def generate_name(name: str, suffix: str = "") -> dict[str, object]:
     """Return the metadata that makes the API server generate a name of at most 63 characters."""
     return {"generateName": f"{_cut(name, 50)}{suffix}-"}
 

@@ -21,7 +21,9 @@ class OutageReason(NamedTuple):
 
 
 TO_SUBMIT: Final = OutageReason(Reason.SUBMIT_DELAYED, "The submit will be tried again")
-TO_LOOK: Final = OutageReason(Reason.RUNTIME_UNREACHABLE, "How the attempt stands is not known")
+TO_GET_STATUS: Final = OutageReason(
+    Reason.RUNTIME_UNREACHABLE, "How the attempt stands is not known"
+)
 TO_CANCEL: Final = OutageReason(
     Reason.RUNTIME_UNREACHABLE, "The attempt has yet to be told to stop"
 )

@@ -20,7 +20,7 @@ from jangar.planning.plan import RunPlan
 from jangar.resources.reasons import Reason, RetryPolicy, RunError
 from jangar.resources.runs.status import RuntimeRef
 from jangar.runtimes.custom.adapter import CustomRuntime
-from jangar.runtimes.outages import TO_CANCEL, TO_LOOK, TO_SUBMIT, OutageReason
+from jangar.runtimes.outages import TO_CANCEL, TO_GET_STATUS, TO_SUBMIT, OutageReason
 from jangar.runtimes.plugins import Plugins
 from jangar.runtimes.protocol import Host, RuntimeAdapter
 from jangar.settings.remote import RemoteSettings
@@ -61,7 +61,7 @@ class RemoteRuntimes:
             return await adapter.submit(plan)
 
     async def get_status(self, ref: RuntimeRef) -> RuntimeStatus:
-        async with self._calling(ref, TO_LOOK) as adapter:
+        async with self._calling(ref, TO_GET_STATUS) as adapter:
             return await adapter.get_status(ref)
 
     async def cancel(self, ref: RuntimeRef) -> None:

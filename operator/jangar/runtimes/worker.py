@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from jangar.comms.contracts.attempt_folder import lay_out, read_result, report_of
+from jangar.comms.contracts.attempt_folder import create_files, read_result, report_of
 
 
 async def run_agent(
@@ -23,7 +23,7 @@ async def run_agent(
     """
     with tempfile.TemporaryDirectory(prefix="jangar-", ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch)
-        variables = {**env, **lay_out(folder, spec), "WORKFLOW_RUNTIME": runtime}
+        variables = {**env, **create_files(folder, spec), "WORKFLOW_RUNTIME": runtime}
         with (folder / "log").open("wb") as log:
             runner = await asyncio.create_subprocess_exec(
                 *(sys.executable, "-P", "-m", "jangar.runner"),

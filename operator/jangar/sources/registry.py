@@ -31,7 +31,7 @@ def provider_of(source: ImplementationSource) -> SourceProvider:
     return PROVIDERS[source.spec.provider]
 
 
-def provider_behind(work: Work) -> SourceProvider | None:
+def provider_of_work(work: Work) -> SourceProvider | None:
     """Return the provider that the work names, or None if it names no known provider.
 
     Work that no ImplementationSource wrote may have any name in `source.provider`.

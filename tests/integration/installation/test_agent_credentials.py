@@ -79,13 +79,13 @@ async def test_a_key_of_another_account_fails(tmp_path, monkeypatch):
     limits = dict.fromkeys(("subs", "data", "payload", "conn"), UNLIMITED)
     system = KeyPair.new(KeyRole.ACCOUNT)
     accounts = {
-        each.public: operator.vouch(each.public, "a", {"type": "account", "limits": limits})
+        each.public: operator.sign_jwt(each.public, "a", {"type": "account", "limits": limits})
         for each in (system, ours, other)
     }
     with guarded(tmp_path / "stack") as folder:
         server = NatsServer(folder).make_keys()
         server.creds.with_name("auth.conf").write_text(
-            f"operator: {operator.vouch(operator.public, 'o', {'type': 'operator'})!r}\n"
+            f"operator: {operator.sign_jwt(operator.public, 'o', {'type': 'operator'})!r}\n"
             f"system_account: {system.public}\nresolver: MEMORY\nresolver_preload: {accounts}\n"
         )
         server.creds.write_text(Signer(ours, ours.public).issue("jangar", None, None))

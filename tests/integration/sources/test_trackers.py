@@ -14,7 +14,7 @@ from jangar.sources.credentials import BadCredentials, Token
 from jangar.sources.github.api import GitHub
 from jangar.sources.github.credentials import credentials_in
 from jangar.sources.github.issues import GitHubIssues
-from jangar.sources.github.redelivery import ask_again, hooks_of, missed_by
+from jangar.sources.github.redelivery import hooks_of, missed_by, redeliver_missed
 from jangar.sources.linear.issues import LinearIssues
 from tests.support import deliveries
 from tests.support import linear as linear_double
@@ -264,7 +264,7 @@ async def test_refused_redelivery_stops_the_rest_only_for_want_of_the_right(
         for id in (3, 2, 1)
     ]
     github.refuse = lambda call: failure(status, "no") if "/1/" in call.path else None
-    await ask_again(api, hook, now, set())
+    await redeliver_missed(api, hook, now, set())
     assert [call.path.split("/")[-2] for call in github.calls if call.method == "POST"] == tried
 
 

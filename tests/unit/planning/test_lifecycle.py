@@ -3,7 +3,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from jangar.planning import lifecycle
-from jangar.planning.conditions import show_conditions
+from jangar.planning.conditions import update_conditions
 from jangar.planning.idempotency import check_key
 from jangar.planning.lifecycle import Task
 from jangar.planning.observation import STARTING, Results, RuntimeStatus
@@ -36,7 +36,7 @@ def failed(reason, **results):
 def follow(run, *observations, at=NOW):
     for seen in observations:
         lifecycle.follow(Task.of(run), seen, at, BACKOFF)
-        show_conditions(run.status, at)
+        update_conditions(run.status, at)
     return run.status
 
 

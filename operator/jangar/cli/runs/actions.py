@@ -15,7 +15,7 @@ from jangar.planning.git.repository import PULL_REQUEST_OUTPUT
 from jangar.planning.retention import is_gitops_mark
 from jangar.planning.workflow import signals
 from jangar.resources.base import GROUP
-from jangar.resources.metadata import named_after
+from jangar.resources.metadata import generate_name
 from jangar.resources.policy import Remediation
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.runtime import Runtime
@@ -111,7 +111,7 @@ async def build_retry(kube: KubeClient, namespace: str, name: str, remediation: 
     original_name = re.sub(r"-retry-\w{5}$", "", name)
     annotations = {RETRY_OF_ANNOTATION: name}
     metadata = {
-        **named_after(original_name, "-retry"),
+        **generate_name(original_name, "-retry"),
         "labels": labels,
         "annotations": annotations,
     }

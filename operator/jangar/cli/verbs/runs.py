@@ -112,9 +112,9 @@ def run(
     if task:
         given["implementation"] = {"inline": {"text": _task_text(task[0])}}
 
-    from jangar.resources.metadata import named_after
+    from jangar.resources.metadata import generate_name
 
-    metadata = {"name": name} if name else named_after(agent)
+    metadata = {"name": name} if name else generate_name(agent)
     body = {"metadata": metadata, "spec": {"agentRef": {"name": agent}, **given}}
 
     async def start(kube: "KubeClient", namespace: str) -> None:

@@ -29,12 +29,12 @@ def new_authority() -> dict[str, str]:
     root = {"type": "operator", "system_account": system}
     ours = _account(*_LIMITS, *_JETSTREAM_LIMITS) | {"signing_keys": [signing.public]}
     config = f"""\
-operator: "{operator.vouch(operator.public, "jangar", root)}"
+operator: "{operator.sign_jwt(operator.public, "jangar", root)}"
 system_account: "{system}"
 resolver: MEMORY
 resolver_preload: {{
-  {system}: "{operator.vouch(system, "system", _account(*_LIMITS))}"
-  {account}: "{operator.vouch(account, "jangar", ours)}"
+  {system}: "{operator.sign_jwt(system, "system", _account(*_LIMITS))}"
+  {account}: "{operator.sign_jwt(account, "jangar", ours)}"
 }}
 """
     creds = Signer(signing, account).issue("jangar", None, None)

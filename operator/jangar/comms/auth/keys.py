@@ -45,7 +45,7 @@ class KeyPair:
             raise InvalidKey("it is a seed with a wrong character")
         return pair
 
-    def vouch(
+    def sign_jwt(
         self,
         public: str,
         name: str,

@@ -60,5 +60,5 @@ class Signer:
         if self.account != self.key.public:
             claims["issuer_account"] = self.account
         end = int(expires_at.timestamp()) if expires_at else None
-        jwt = self.key.vouch(user.public, name, claims, end)
+        jwt = self.key.sign_jwt(user.public, name, claims, end)
         return Creds(jwt, user.seed).text

@@ -14,7 +14,7 @@ from jangar.comms.contracts.result import RUNNER_FAILED, RunResult, with_overflo
 from jangar.comms.contracts.runspec import SENDER_VARIABLE, SPEC_VARIABLE
 
 
-def lay_out(folder: Path, spec: Mapping[str, Any]) -> dict[str, str]:
+def create_files(folder: Path, spec: Mapping[str, Any]) -> dict[str, str]:
     """Creates the files that a pod would mount, and returns the pod's environment variables."""
     run, attempt = spec["agentRun"], spec["attempt"]
     for name in ("workspace", "home"):

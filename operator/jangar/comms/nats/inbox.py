@@ -157,7 +157,7 @@ class Inbox:
                 await self._js.publish(self._receipt(mail.id), taker.encode())
             await offer.ack_sync(ACK_SECONDS)
 
-    async def taker_of(self, mail_id: str) -> str | None:
+    async def recipient_of(self, mail_id: str) -> str | None:
         """Returns the name of the attempt that delivered the mail, or None if none did."""
         with bus_errors("read a receipt"), suppress(NotFoundError):
             receipt = await self._js.get_last_msg(STREAM_NAME, self._receipt(mail_id))

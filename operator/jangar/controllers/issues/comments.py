@@ -64,7 +64,7 @@ class Comments:
         successes = {part.runtime_ref.name for part in parts if part.runtime_ref}
         with suppress(BusError):
             async with self._inbox(run) as inbox:
-                if await inbox.taker_of(_id_of(request)) in successes:
+                if await inbox.recipient_of(_id_of(request)) in successes:
                     return answer.model_copy(update={"outcome": "Delivered"})
         return None
 

@@ -41,19 +41,23 @@ class IssueRuns:
     async def answer(self, spec: ImplementationSpec, source: ImplementationSource) -> None:
         for request in triggers.open_requests(spec):
             if reason := triggers.why_dropped(spec, source, request):
-                triggers.give(spec, Answer(request=request.id, outcome="Dropped", reason=reason))
+                triggers.record_answer(
+                    spec, Answer(request=request.id, outcome="Dropped", reason=reason)
+                )
             elif not triggers.is_cleared(spec, request):
                 continue
             elif delivered := await self.comments.answer_if_delivered(spec, request):
-                triggers.give(spec, delivered)
+                triggers.record_answer(spec, delivered)
             elif not _in_flight(spec):
                 await self._start(spec, source, request)
             elif request.kind == "label" and await self._is_labelled_run_active(spec):
-                triggers.give(
+                triggers.record_answer(
                     spec, Answer(request=request.id, outcome="Dropped", reason="InFlight")
                 )
             else:
-                triggers.give(spec, await self.comments.forward(spec, request, _in_flight(spec)[0]))
+                triggers.record_answer(
+                    spec, await self.comments.forward(spec, request, _in_flight(spec)[0])
+                )
 
     async def _adopt(self, spec: ImplementationSpec) -> None:
         """Take up a run that was created just before a crash."""
@@ -68,11 +72,11 @@ class IssueRuns:
         await self.cluster.require_current(spec)
         body = triggers.run_for(spec, request, source.spec.trigger)
         run = AgentRun.model_validate(await self.cluster.create(AGENT_RUN, body))
-        triggers.give(spec, triggers.started(request, run))
+        triggers.record_answer(spec, triggers.started(request, run))
 
     async def _note(self, spec: ImplementationSpec, request: Request, run: AgentRun) -> None:
         assert spec.spec.issue
-        triggers.give(spec, triggers.started(request, run))
+        triggers.record_answer(spec, triggers.started(request, run))
         is_stopped = run.is_finished or run.is_cancel_requested
         if triggers.is_cancel_requested(spec.spec.issue, request) and not is_stopped:
             changes = {"metadata": {"uid": run.uid}, "spec": {"cancel": True}}

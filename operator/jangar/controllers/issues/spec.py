@@ -158,11 +158,11 @@ async def _check_permission(
     spec: ImplementationSpec, request: Request, writer: StatusWriter, tracker: Tracker
 ) -> None:
     if await tracker.is_allowed(spec, request):
-        triggers.give(spec, Answer(request=request.id, outcome="Waiting"))
+        triggers.record_answer(spec, Answer(request=request.id, outcome="Waiting"))
         return
     right = "label issues" if request.kind == "label" else "write to the repository"
     writer.warn("NotAllowed", f'No run is started for "{request.by}", who may not {right}')
-    triggers.give(spec, Answer(request=request.id, outcome="Refused", reason="NotAllowed"))
+    triggers.record_answer(spec, Answer(request=request.id, outcome="Refused", reason="NotAllowed"))
 
 
 async def _report(spec: ImplementationSpec, text: str, tracker: Tracker) -> None:

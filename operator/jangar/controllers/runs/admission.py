@@ -35,7 +35,7 @@ class Admission:
             return await self._admit_run(task.run)
         whole = await self._plans.of_run(task.run)
         await self.admit_again(task.run, whole)
-        lifecycle.explain(task.run.status, workflow.AT_WORK)
+        lifecycle.explain(task.run.status, workflow.STEPS_RUNNING)
         return await self._planner.plan_step(task, whole)
 
     async def admit_again(self, run: AgentRun, plan: RunPlan | None = None) -> None:

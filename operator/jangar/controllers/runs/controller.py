@@ -34,7 +34,7 @@ from jangar.kube.indexes import BY_FINALIZER, BY_UID, text_at
 from jangar.kube.kinds import AGENT_RUN, Json, Kind
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.planning import lifecycle
-from jangar.planning.conditions import show_conditions
+from jangar.planning.conditions import update_conditions
 from jangar.planning.lifecycle import Task
 from jangar.planning.workflow import state_machine as workflow
 from jangar.planning.workflow.summary import summarize
@@ -103,7 +103,7 @@ class RunController(ResourceController[AgentRun]):
             return None
         status = AgentRunStatus()
         lifecycle.finish(status, cause, self.clock.now())
-        show_conditions(status, self.clock.now())
+        update_conditions(status, self.clock.now())
         return status
 
     async def reconcile(self, run: AgentRun, writer: StatusWriter) -> Outcome:

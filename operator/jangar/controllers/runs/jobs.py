@@ -36,7 +36,7 @@ from jangar.runtimes.job.objects import (
     trim_job,
     trim_pod,
 )
-from jangar.runtimes.job.verdict import NODE_SILENCE
+from jangar.runtimes.job.verdict import NODE_TIMEOUT
 
 log = structlog.get_logger()
 
@@ -164,6 +164,6 @@ def _wait_for(pods: list[Pod], now: datetime) -> Outcome | None:
     for pod in pods:
         if pod.agent.running:
             deleted_at = pod.metadata.deletion_timestamp
-            if deleted_at is None or now < deleted_at + NODE_SILENCE:
-                return Outcome(look_again_at=deleted_at and deleted_at + NODE_SILENCE)
+            if deleted_at is None or now < deleted_at + NODE_TIMEOUT:
+                return Outcome(look_again_at=deleted_at and deleted_at + NODE_TIMEOUT)
     return None

@@ -5,7 +5,7 @@ from typing import Final
 
 from jangar.controllers.base.context import Context
 from jangar.controllers.base.status_writer import StatusEvent, StatusWriter
-from jangar.planning.conditions import show_conditions
+from jangar.planning.conditions import update_conditions
 from jangar.resources.reasons import Reason, RetryPolicy
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import AgentRunStatus, Phase, Progress
@@ -25,7 +25,7 @@ class RunStatusWriter(StatusWriter):
         self._run = run
 
     async def save(self) -> None:
-        show_conditions(self._run.status, self._context.clock.now())
+        update_conditions(self._run.status, self._context.clock.now())
         await super().save()
 
     def _after_save(self, before: AgentRunStatus) -> Iterable[StatusEvent]:

@@ -37,7 +37,7 @@ def check_git(plan: RunPlan, agent: Agent) -> None:
         )
     # A key of None stands for the whole Secret.
     private_keys = (None, secret.key or TOKEN_KEY, *FORGE_PROFILES[plan.git.forge].private_keys)
-    exposed = [(need.name, need.key) for need in plan.agents_needs() if need.kind == "Secret"]
+    exposed = [(need.name, need.key) for need in plan.agent_dependencies() if need.kind == "Secret"]
     exposed += [(variable.secret_name, variable.key) for variable in plan.secret_env]
     if any(name == secret.name and key in private_keys for name, key in exposed):
         raise RunError(

@@ -21,7 +21,7 @@ from jangar.resources.runs.steps import Loop, Step, WaitFor
 
 #: etcd limits an object to 1.5 MiB, and a run whose status cannot be saved would never finish.
 MAX_STEPS_BYTES: Final = 300_000
-AT_WORK: Final = Cause(Reason.RUNNING, "A step is starting")
+STEPS_RUNNING: Final = Cause(Reason.RUNNING, "A step is starting")
 
 
 def begin(run: AgentRun, plan: RunPlan) -> None:

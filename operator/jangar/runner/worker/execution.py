@@ -10,7 +10,7 @@ from typing import Final
 from jangar.clock import Clock
 from jangar.comms import subjects
 from jangar.comms.contracts import podlog
-from jangar.comms.contracts.attempt_folder import lay_out, read_result
+from jangar.comms.contracts.attempt_folder import create_files, read_result
 from jangar.comms.contracts.memory_placeholder import CONTEXT_VARIABLE
 from jangar.comms.contracts.result import RUNNER_FAILED, RunResult
 from jangar.comms.pool.bodies import Order
@@ -96,7 +96,7 @@ def _prepare(folder: Path, order: Order, settings: WorkerSettings) -> dict[str, 
     return {
         **_PATIENCE,
         **{name: value for name, value in settings.env.items() if name != INSIDE_VARIABLE},
-        **lay_out(folder, spec | workers_own),
+        **create_files(folder, spec | workers_own),
         **log_recovery.credentials_in(folder),
         parent_pipe.AGENT_VARIABLE: str(folder / "agent.pid"),
         CONTEXT_VARIABLE: str(context),

@@ -81,7 +81,7 @@ class JobRuntime:
         seen = git_verdict.judge(job, pod, result, warning, now, grace)
         if pod and pod.is_gated and not (seen.is_hopeless or pod.metadata.deletion_timestamp):
             try:
-                await scheduling_gate.let_start(self._cluster, job, pod)
+                await scheduling_gate.open_gate(self._cluster, job, pod)
             except Refused as error:
                 message = f'Pod "{pod.metadata.name}" could not be let through its gate: {error}'
                 return RuntimeStatus.failed(Reason.SUBMIT_FAILED, message)

@@ -63,7 +63,7 @@ def _after_the_agent(seen: RuntimeStatus, pod: Pod, now: datetime) -> RuntimeSta
         report = Push.parse(push.terminated.message)
         return replace(seen, finished_push=FinishedPush(report, push.terminated.finished_at or now))
     deleted_at = pod.metadata.deletion_timestamp
-    lost_at = deleted_at and deleted_at + verdict.NODE_SILENCE
+    lost_at = deleted_at and deleted_at + verdict.NODE_TIMEOUT
     if pod.has_ended or (lost_at and now >= lost_at):
         interruption = verdict.interruption(pod)
         why = interruption.message if interruption else _why(push.terminated)

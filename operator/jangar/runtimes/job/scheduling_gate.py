@@ -33,7 +33,7 @@ def own_pod(job: Job, pods: list[Pod]) -> Pod | None:
     )
 
 
-async def let_start(cluster: Cluster, job: Job, pod: Pod) -> None:
+async def open_gate(cluster: Cluster, job: Job, pod: Pod) -> None:
     """Remove the pod's scheduling gate, unless another pod was chosen or this one is gone."""
     if (job.chosen_pod or await _choose(cluster, job, pod)) != pod.metadata.uid:
         return

@@ -15,7 +15,7 @@ from jangar.runtimes.job.manifests import CONTAINER
 from jangar.runtimes.job.objects import Job, Pod, StateDetail
 
 #: If a deleted pod still exists this long after its grace period, its node counts as lost.
-NODE_SILENCE: Final = timedelta(seconds=30)
+NODE_TIMEOUT: Final = timedelta(seconds=30)
 #: Events are read for a Job that has no pod after `USUAL_START`, and for a pod that is still
 #: waiting after `SLOW_START`.
 USUAL_START: Final = timedelta(seconds=2)
@@ -82,7 +82,7 @@ def _judge_pod(pod: Pod, result: RunResult | None, now: datetime) -> RuntimeStat
         phase = Phase.SUCCEEDED if cause.reason is Reason.COMPLETED else Phase.FAILED
         return RuntimeStatus(phase, cause, started_at, _results(pod, result))
     # A pod's deletionTimestamp is the end of its grace period.
-    lost_at = pod.metadata.deletion_timestamp and pod.metadata.deletion_timestamp + NODE_SILENCE
+    lost_at = pod.metadata.deletion_timestamp and pod.metadata.deletion_timestamp + NODE_TIMEOUT
     if lost_at and now >= lost_at:
         return RuntimeStatus(Phase.FAILED, _disruption(pod) or _deleted(pod), started_at)
     if not pod.agent.running:

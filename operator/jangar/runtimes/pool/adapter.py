@@ -33,7 +33,7 @@ from jangar.planning.plan import RunPlan
 from jangar.resources.base import describe
 from jangar.resources.reasons import Cause, Reason, RunError
 from jangar.resources.runs.status import FINAL_PHASES, Phase, RuntimeRef
-from jangar.runtimes.outages import TO_CANCEL, TO_LOOK, TO_SUBMIT, OutageReason
+from jangar.runtimes.outages import TO_CANCEL, TO_GET_STATUS, TO_SUBMIT, OutageReason
 from jangar.runtimes.pool.order import order_of, origin_of
 from jangar.runtimes.pool.worker_channel import OPERATOR, WorkerChannel
 from jangar.runtimes.protocol import Host, Outage
@@ -195,7 +195,7 @@ class PoolRuns:
             return await runtime.submit(plan)
 
     async def get_status(self, ref: RuntimeRef) -> RuntimeStatus:
-        async with self._calling(TO_LOOK) as runtime:
+        async with self._calling(TO_GET_STATUS) as runtime:
             return await runtime.get_status(ref)
 
     async def cancel(self, ref: RuntimeRef) -> None:

@@ -10,7 +10,7 @@ from jangar.resources.issues.issue import Request
 from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.client import TrackerError
 from jangar.sources.github.api import REPOSITORY, GitHub
-from jangar.sources.github.redelivery import ask_again, hooks_of
+from jangar.sources.github.redelivery import hooks_of, redeliver_missed
 from jangar.sources.provider import Tracker
 
 #: This allows for a difference between the cluster's clock and GitHub's.
@@ -60,7 +60,7 @@ class GitHubIssues(Tracker):
 
     async def request_redelivery(self, source: ImplementationSource, asked: set[str]) -> None:
         for hook in await hooks_of(self.github, source):
-            await ask_again(self.github, hook, self.github.client.clock.now(), asked)
+            await redeliver_missed(self.github, hook, self.github.client.clock.now(), asked)
 
     async def _edit(self, repository: str, comment: str, body: object) -> bool:
         """Edit a comment, and return False if it no longer exists."""

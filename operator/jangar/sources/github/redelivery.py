@@ -86,7 +86,7 @@ async def missed_by(github: GitHub, hook: str, now: datetime) -> list[MissedDeli
     return [MissedDelivery(*each) for each in missed.items()]
 
 
-async def ask_again(github: GitHub, hook: str, now: datetime, asked: set[str]) -> None:
+async def redeliver_missed(github: GitHub, hook: str, now: datetime, asked: set[str]) -> None:
     """Ask GitHub to resend each missed delivery that is not in `asked`, and add it to `asked`."""
     for missed in await missed_by(github, hook, now):
         if missed.guid in asked:

@@ -17,7 +17,7 @@ from jangar.sources.issues.events import (
     digest,
 )
 from jangar.sources.issues.scope import includes
-from jangar.sources.registry import provider_behind
+from jangar.sources.registry import provider_of_work
 
 KEPT: Final = 50
 #: These limits apply to each kind of request separately, so comments cannot block a label request.
@@ -56,7 +56,7 @@ def record(
         return None
     _check_waiting_limits(issue, request)
     request.external_id = work.source.external_id or ""
-    provider = provider_behind(work)
+    provider = provider_of_work(work)
     if provider and provider.keeps_first_external_id and issue.requests:
         # The branch is named after this, and must stay when the issue moves to another team.
         request.external_id = issue.requests[-1].external_id

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from jangar.resources.issues.implementation import TrackedWork
 from jangar.resources.issues.source import Scope
-from jangar.sources.registry import provider_behind
+from jangar.sources.registry import provider_of_work
 
 
 def why_out_of_scope(scope: Scope, work: TrackedWork) -> str | None:
@@ -28,5 +28,5 @@ def includes(names: Iterable[str], wanted: Iterable[str]) -> bool:
 
 
 def _organizations_in_url(work: TrackedWork) -> list[str]:
-    provider, url = provider_behind(work), work.source and work.source.url
+    provider, url = provider_of_work(work), work.source and work.source.url
     return provider.organizations_in(url) if provider and url else []

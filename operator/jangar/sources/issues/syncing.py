@@ -53,7 +53,7 @@ def issue_label(source: ImplementationSource, issue_id: str) -> str:
     return f"issue.{GROUP}/{_identity(source, issue_id)}"
 
 
-def for_issue_behind(event: IssueEvent, specs: Iterable[ImplementationSpec]) -> IssueEvent:
+def as_issue_comment(event: IssueEvent, specs: Iterable[ImplementationSpec]) -> IssueEvent:
     """Turn a comment on a pull request into one on the issue whose run opened it."""
     assert event.pull_request
     pull_request = parse_pull_request_url(event.pull_request)

@@ -11,7 +11,7 @@ from jangar.resources.reasons import Reason, RetryPolicy
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import Phase
 from jangar.sources.issues.scope import why_out_of_scope
-from jangar.sources.registry import provider_behind
+from jangar.sources.registry import provider_of_work
 
 REQUESTED_BY_ANNOTATION: Final = f"{GROUP}/requested-by"
 _MAX_MESSAGE: Final = 2000
@@ -39,7 +39,7 @@ def answer_to(spec: ImplementationSpec, request_id: str) -> Answer | None:
     return next((each for each in spec.status.answers if each.request == request_id), None)
 
 
-def give(spec: ImplementationSpec, answer: Answer) -> None:
+def record_answer(spec: ImplementationSpec, answer: Answer) -> None:
     """Record an answer, and move it to the end of the list if its outcome has changed.
 
     This keeps the runs in the order in which they started.
@@ -89,7 +89,7 @@ def run_for(spec: ImplementationSpec, request: Request, trigger: Trigger) -> dic
     The work is copied into the run, so later edits of the issue do not affect it.
     """
     source = spec.spec.source or Provenance(provider="custom")
-    provider = provider_behind(spec.spec)
+    provider = provider_of_work(spec.spec)
     if provider and provider.keeps_first_external_id:
         source = source.model_copy(update={"external_id": request.external_id})
     work = Work.model_validate(

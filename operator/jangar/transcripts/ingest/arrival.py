@@ -31,7 +31,7 @@ class Arrival(NamedTuple):
         return _parse(self.subject)
 
     @property
-    def is_echo(self) -> bool:
+    def is_reply_of_server(self) -> bool:
         """True for a reply from the NATS server itself, which anyone can direct to any subject."""
         if self.payload:
             return is_server_reply(self.payload)

@@ -26,7 +26,7 @@ from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.ingest.arrival import Arrival
 from jangar.transcripts.ingest.broker import CONSUMER, nats_options
 from jangar.transcripts.ingest.limits import LIMIT_REACHED, general_limit, run_limit
-from jangar.transcripts.ingest.pull_consumer import PulledMessage, Puller, passing_consumer
+from jangar.transcripts.ingest.pull_consumer import PulledMessage, Puller, ephemeral_consumer
 from jangar.transcripts.metrics import TranscriptMetrics
 from jangar.transcripts.store.outage_log import OutageLog
 
@@ -100,7 +100,7 @@ class _BacklogScan:
             client = await nats.client()
             stream = await client.jetstream().stream_info(STREAM)
             self._stream_subjects = stream.config.subjects or []
-            reader = await passing_consumer(client, of)
+            reader = await ephemeral_consumer(client, of)
             puller = Puller(client, reader.name, self._count, patience=_CHECK_SECONDS)
             await puller.subscribe()
             while True:
@@ -134,7 +134,7 @@ class _BacklogScan:
     def _is_misdirected(self, arrival: Arrival) -> bool:
         """Returns whether a client had NATS send this here, so its subject names no real sender."""
         if arrival.address:
-            return arrival.is_echo
+            return arrival.is_reply_of_server
         return not any(subjects.matches(each, arrival.subject) for each in self._stream_subjects)
 
     async def _delete_misdirected(self, client: Client) -> None:

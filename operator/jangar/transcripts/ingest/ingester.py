@@ -121,7 +121,7 @@ class _IngestSession:
                     losses, puller = await self._start_when_postgres_is_up()
                 tasks.create_task(self._pull(puller))
                 tasks.create_task(self._write())
-                tasks.create_task(self._limits.keep_tidy(self._client.jetstream(), losses))
+                tasks.create_task(self._limits.trim_periodically(self._client.jetstream(), losses))
         finally:
             await self._release_uncommitted()
 
@@ -146,7 +146,7 @@ class _IngestSession:
             stream = await js.stream_info(STREAM)
             losses = Losses(self._database, self._metrics.dropped, stream, consumer)
             try:
-                await losses.count_while_away()
+                await losses.count_dropped_offline()
             except Unavailable:
                 await asyncio.sleep(_RETRY_SECONDS)
                 continue

@@ -62,7 +62,7 @@ class StorageLimits:
 
     def admits(self, arrival: Arrival) -> bool:
         """Returns False if it belongs to no conversation, or if its run is known to be full."""
-        if (address := arrival.address) is None or arrival.is_echo:
+        if (address := arrival.address) is None or arrival.is_reply_of_server:
             self._metrics.passed_over.inc()
             return False
         if address.general:
@@ -87,7 +87,7 @@ class StorageLimits:
         self._metrics.over_limit.inc(written.over_limit)
         return written
 
-    async def keep_tidy(self, js: JetStreamContext, losses: Losses) -> None:
+    async def trim_periodically(self, js: JetStreamContext, losses: Losses) -> None:
         """Trims the general channel and purges full runs from the stream, until cancelled."""
         while True:
             await asyncio.sleep(_CLEANUP_SECONDS)
@@ -109,7 +109,7 @@ class StorageLimits:
             try:
                 with bus_errors(f"purge {source}"):
                     last = (await js.stream_info(STREAM)).state.last_seq
-                    await losses.expect_holes(up_to=last)
+                    await losses.expect_gaps(up_to=last)
                     await js.purge_stream(STREAM, seq=last + 1, subject=source)
             except BusError as error:
                 structlog.get_logger().warning("the excess stays in the stream", cause=str(error))

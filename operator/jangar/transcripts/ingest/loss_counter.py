@@ -33,12 +33,12 @@ class Losses:
         self._seen = self._saved = 0
         self._holes: list[range] = []
 
-    async def count_while_away(self) -> None:
+    async def count_dropped_offline(self) -> None:
         self._count(
             self._last_removed_seq - await self._advance(self._stream, self._last_removed_seq)
         )
 
-    async def expect_holes(self, up_to: int) -> None:
+    async def expect_gaps(self, up_to: int) -> None:
         """Tells every replica that messages up to this sequence will be purged on purpose."""
         await self._advance(f"{self._stream} purged", up_to)
         await self._advance(self._stream, up_to)

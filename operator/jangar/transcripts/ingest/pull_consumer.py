@@ -122,7 +122,7 @@ class Puller:
                 self.fail(f'cannot read the consumer "{self._name}": {status}')
 
 
-async def passing_consumer(client: Client, of: api.ConsumerInfo) -> api.ConsumerInfo:
+async def ephemeral_consumer(client: Client, of: api.ConsumerInfo) -> api.ConsumerInfo:
     """Creates an ephemeral consumer that starts at the first message `of` has not acknowledged.
 
     NATS deletes it once it is idle.

@@ -41,7 +41,7 @@ async def answer_run(context: RequestContext, query: RunQuery, body: Verdict) ->
             await approvals.answer(
                 caller_client, run, deny=body.deny, comment=body.comment, plan_hash=body.plan_hash
             )
-    except approvals.NotAwaited as error:
+    except approvals.NoPendingApproval as error:
         raise ApiError(409, str(error)) from None
     except KubeError as error:
         if error.status in (403, 422):

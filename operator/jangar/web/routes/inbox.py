@@ -71,7 +71,7 @@ async def get_delivery(context: RequestContext, query: DeliveryQuery) -> Deliver
     """Report whether a message has reached the agent."""
     run = await context.get_readable_run(query)
     async with context.transcripts.broker.connection() as client:
-        attempt = await Inbox(client, run.identity).taker_of(query.id)
+        attempt = await Inbox(client, run.identity).recipient_of(query.id)
     return Delivery(delivered_by=attempt, run_has_ended=run.is_finished)
 
 

@@ -23,7 +23,7 @@ class RateLimits:
         if not await self._wait_for_slot(self._by_source, source.uid):
             raise Rejected(429, f"{source} gets too many deliveries: send it again later")
 
-    async def slowed(self, address: str | None, refusal: Rejected) -> Rejected:
+    async def throttle_refusal(self, address: str | None, refusal: Rejected) -> Rejected:
         """Delays an unverified request by its address's limit, and returns the refusal to send."""
         if await self._wait_for_slot(self._by_address, address or ""):
             return refusal

@@ -87,7 +87,9 @@ class Webhooks:
         except Rejected as error:
             # Only a source's own limit gives a 429 here, and that delivery was verified.
             refusal = (
-                error if error.status == 429 else await self._rates.slowed(request.remote, error)
+                error
+                if error.status == 429
+                else await self._rates.throttle_refusal(request.remote, error)
             )
             reply = WebhookResponse(refusal.status, str(refusal))
         self._metrics.deliveries.labels(request.match_info["provider"], reply.status).inc()

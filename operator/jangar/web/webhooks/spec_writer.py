@@ -9,7 +9,7 @@ from jangar.kube.kinds import IMPLEMENTATION_SPEC, Json
 from jangar.resources.issues.implementation import SOURCE_ANNOTATION, ImplementationSpec
 from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.issues.events import IssueEvent
-from jangar.sources.issues.syncing import Change, for_issue_behind, issue_label, spec_name, sync
+from jangar.sources.issues.syncing import Change, as_issue_comment, issue_label, spec_name, sync
 
 
 class SpecWriter:
@@ -22,7 +22,7 @@ class SpecWriter:
     async def take(self, source: ImplementationSource, event: IssueEvent) -> Change:
         """Retries on conflict until the write succeeds, so the caller must set a timeout."""
         if event.pull_request:
-            event = for_issue_behind(event, self._with_runs(source))
+            event = as_issue_comment(event, self._with_runs(source))
         lock = self._locks.setdefault((source.uid, event.issue_id), asyncio.Lock())
         async with lock:
             while True:

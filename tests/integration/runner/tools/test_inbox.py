@@ -38,7 +38,7 @@ async def test_mail_outlasts_a_restart_of_nats_and_is_read_once_in_order(office)
     await run.end()
 
     assert await office.start().data("inbox") == []
-    assert await inbox.taker_of(first.id) == "fix-1"
+    assert await inbox.recipient_of(first.id) == "fix-1"
     told = {each.id: each for each in await office.published()}.values()
     assert [m.attrs for m in told if m.correlation_id == first.id] == [
         {"from": "alice", "via": "api"},
@@ -51,7 +51,7 @@ async def test_what_an_attempt_did_not_read_waits_for_the_next(office):
     assert "nothing came" in (await run.tool("listen", "--timeout=1", code=124)).stderr
     key = await run.send("Late.")
     await run.end()
-    assert await run.inbox.taker_of(key) is None
+    assert await run.inbox.recipient_of(key) is None
 
     assert await office.start().data("listen") == [{"id": key, "from": "alice", "text": "Late."}]
 
@@ -68,7 +68,7 @@ async def test_mail_goes_on_stdin_until_the_turn_ends(office):
     heard = [json.loads(each[6:]) for each in run.pod.said if each.startswith("heard")]
     assert heard == ['"Do"\nit.', "Message from alice:\nStop."]
     assert "The message from alice was delivered on stdin" in run.pod.said
-    assert [await run.inbox.taker_of(key) for key in (early, late)] == ["fix-1", None]
+    assert [await run.inbox.recipient_of(key) for key in (early, late)] == ["fix-1", None]
 
 
 async def test_full_inbox_refuses_more_and_holds_up_no_other(office):

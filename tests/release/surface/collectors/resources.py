@@ -5,7 +5,7 @@ import re
 from datetime import UTC, datetime
 from itertools import product
 
-from jangar.planning.conditions import show_conditions
+from jangar.planning.conditions import update_conditions
 from jangar.planning.runtimes.config import JobConfig
 from jangar.planning.runtimes.pool_config import PoolConfig
 from jangar.planning.runtimes.remote import EndpointConfig, TemporalConfig
@@ -66,7 +66,7 @@ def reasons():
     yield from (Entry(f"run reason {reason}") for reason in run_reasons)
     for phase, reason in product(Phase, Reason):
         status = AgentRunStatus(phase=phase, reason=reason, attempt=1)
-        show_conditions(status, datetime(2025, 1, 1, tzinfo=UTC))
+        update_conditions(status, datetime(2025, 1, 1, tzinfo=UTC))
         yield from (Entry(f"run condition {each.type}") for each in status.conditions)
     # The other kinds' conditions and reasons, and those of Events, are written where they are set.
     written = literals(_PACKAGES_THAT_SET_STATUSES, skip=_sets_no_reason) - _NOT_REASONS

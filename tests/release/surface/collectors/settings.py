@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 import yaml
 
-from jangar.comms.contracts.attempt_folder import lay_out
+from jangar.comms.contracts.attempt_folder import create_files
 from jangar.runner.delivery.caps import read_caps
 from jangar.runner.settings import read_limits
 from jangar.runtimes.contract import shell_plan
@@ -68,7 +68,7 @@ def _given_to_every_agent():
     job = build_job(plan, OperatorSettings.model_construct(base_url="http://127.0.0.1"), {})
     [container] = job["spec"]["template"]["spec"]["containers"]
     with TemporaryDirectory() as folder:
-        outside = lay_out(Path(folder), runner_spec(plan) | {"systemPrompt": "Be brief."})
+        outside = create_files(Path(folder), runner_spec(plan) | {"systemPrompt": "Be brief."})
     return {
         "agent in a pod": [each["name"] for each in container["env"]],
         "agent outside a pod": outside,

@@ -6,7 +6,7 @@ from jangar.resources.reasons import Reason
 from jangar.resources.runs.status import Phase
 from jangar.runtimes.job.manifests import GATE
 from jangar.runtimes.job.objects import Job, Pod, SchedulingGate, StateDetail
-from jangar.runtimes.job.verdict import NODE_SILENCE, judge
+from jangar.runtimes.job.verdict import NODE_TIMEOUT, judge
 
 CREATED = datetime(2030, 1, 1, tzinfo=UTC)
 GRACE = timedelta(minutes=5)
@@ -128,6 +128,6 @@ def test_deleted_job_is_not_over_while_its_agent_runs():
 
 def test_pod_on_a_silent_node_is_given_up_only_after_its_grace_period():
     lost = pod(RUNNING, CREATED, conditions=having("DisruptionTarget", "DeletionByTaintManager"))
-    assert verdict(job(), lost).look_again_at == CREATED + NODE_SILENCE
+    assert verdict(job(), lost).look_again_at == CREATED + NODE_TIMEOUT
     assert verdict(job(), lost).phase is Phase.RUNNING
-    assert verdict(job(), lost, after=NODE_SILENCE).cause.reason is Reason.NODE_LOST
+    assert verdict(job(), lost, after=NODE_TIMEOUT).cause.reason is Reason.NODE_LOST

@@ -4,7 +4,7 @@ import pytest
 
 from jangar.sources.issues.events import Ignored, Rejected
 from jangar.sources.issues.requests import KEPT, MAX_WAITING
-from jangar.sources.issues.syncing import for_issue_behind
+from jangar.sources.issues.syncing import as_issue_comment
 from jangar.sources.issues.triggers import run_for, why_dropped
 from tests.support.deliveries import (
     github,
@@ -129,7 +129,7 @@ def test_comment_on_a_pull_request_counts_for_the_issue_that_opened_it_in_its_re
 
     def on(address):
         comment = github_comment("/jangar go", number=13, html_url=address, pull_request={"a": 1})
-        return for_issue_behind(event_of(comment), [issue.spec])
+        return as_issue_comment(event_of(comment), [issue.spec])
 
     [answer] = issue.spec.status.answers
     answer.pull_request = "https://github.example/acme/shop/pull/13"
