@@ -15,7 +15,7 @@ class NoPendingApproval(JangarError):
 async def answer(
     kube: KubeClient, run: AgentRun, *, deny: bool, comment: str | None, plan_hash: str | None
 ) -> None:
-    """Create an AgentApproval for the run. Raises `NoPendingApproval` if the run is not waiting for one.
+    """Create an AgentApproval for the run. Raises `NoPendingApproval` if it awaits none.
 
     `plan_hash`, if given, is the plan that the person reviewed. It must be the plan that is
     waiting.

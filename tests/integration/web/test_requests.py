@@ -52,7 +52,7 @@ async def test_a_bad_body_is_refused_with_its_cause(api):
 
 
 async def test_a_caller_over_the_rate_is_refused_and_holds_up_nobody_else(api, monkeypatch):
-    monkeypatch.setattr(kube_auth, "MEMORY_SECONDS", 3_600)
+    monkeypatch.setattr(kube_auth, "CACHE_SECONDS", 3_600)
     for user in ("admin", "alice"):
         await api.get("/ingestion", user=user)
     monkeypatch.setattr(rate_limit, "PER_SECOND", 0.001)

@@ -72,5 +72,5 @@ async def test_a_download_that_breaks_leaves_the_file_as_it_was(api, publisher, 
     done = await api.jangar("artifacts", "fix", "../report", f"--to={file}", check=False)
 
     assert done.returncode == 1
-    assert "broke off" in done.stderr
+    assert "was cut off" in done.stderr
     assert [each.read_text() for each in tmp_path.iterdir()] == ["mine"]

@@ -160,7 +160,7 @@ async def test_following_a_run_without_a_runner_ends_with_what_is_stored(api):
 
 async def test_following_gives_up_on_an_end_that_never_comes(api, monkeypatch, capsys):
     use(api, monkeypatch)
-    monkeypatch.setattr(messages, "LAST_WORDS_SECONDS", 1)
+    monkeypatch.setattr(messages, "FINAL_MESSAGE_WAIT_SECONDS", 1)
     await api.put(*numbered([1, 4]), uid=start(api))
     printed = []
 

@@ -21,7 +21,7 @@ from jangar.comms.pool.bodies import Claim, PacketKind
 from jangar.comms.pool.packets import Packet
 from jangar.comms.pool.record_store import RecordStore
 from jangar.comms.pool.subjects import PoolAddress
-from jangar.transcripts.query.pages import START
+from tests.support.clock import START
 from tests.support.credentials import holding, issue
 from tests.support.waiting import await_eventually
 

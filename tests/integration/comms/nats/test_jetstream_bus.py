@@ -104,11 +104,8 @@ async def test_one_silent_server_of_several_does_not_fail_a_connect(nats_cluster
 
 async def test_a_reconnecting_client_outlasts_an_outage(nats_server):
     errors = []
-
-    async def note(error):
-        errors.append(error)
-
-    client = await connect(NatsOptions(nats_server.url), name="test", on_error=note)
+    client = await connect(NatsOptions(nats_server.url), name="test")
+    client.error_listeners.append(errors.append)
     nats_server.kill()
     await await_eventually(lambda: len(errors) > 4)
     nats_server.start()

@@ -39,7 +39,7 @@ async def test_what_is_thirty_days_old_goes_in_the_background(store):
 async def test_an_imported_message_is_kept_from_when_it_was_stored(store):
     await store.put({"content": "said long ago", "timestamp": "2001-01-01T00:00:00Z"})
 
-    await delete_expired(store.database, datetime.now(UTC) - timedelta(days=1))
+    await delete_expired(store.database, timedelta(days=1), datetime.now(UTC))
 
     assert await store.contents() == ["said long ago"]
 
@@ -50,7 +50,7 @@ async def test_messages_are_stored_while_a_deletion_is_stuck(store, postgres):
     with psycopg.connect(postgres.url) as other:
         other.execute("SELECT 1 FROM workflow_comms.agent_messages FOR UPDATE")
         deleting = asyncio.create_task(
-            delete_expired(store.database, datetime.now(UTC) - timedelta(days=30))
+            delete_expired(store.database, timedelta(days=30), datetime.now(UTC))
         )
         await await_eventually(
             lambda: other.execute("SELECT 1 FROM pg_locks WHERE NOT granted").fetchone()

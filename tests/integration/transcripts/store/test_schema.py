@@ -78,7 +78,7 @@ async def test_a_server_that_has_frozen_is_an_outage_that_ends(store, postgres, 
     postgres.freeze()
 
     with monkeypatch.context() as patch, pytest.raises(Unavailable, match="no answer"):
-        patch.setattr(database, "ANSWER_SECONDS", 0.1)
+        patch.setattr(database, "RESPONSE_TIMEOUT_SECONDS", 0.1)
         await store.rows()
 
     postgres.thaw()

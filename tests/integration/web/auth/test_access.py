@@ -108,7 +108,7 @@ async def test_the_general_channel_is_no_way_into_a_namespaces_objects(api):
 
 
 async def test_a_stream_ends_when_its_right_is_revoked(api, monkeypatch):
-    monkeypatch.setattr(kube_auth, "MEMORY_SECONDS", 0.1)
+    monkeypatch.setattr(kube_auth, "CACHE_SECONDS", 0.1)
     monkeypatch.setattr(streams, "KEEP_ALIVE_SECONDS", 0.1)
     revoke = grant(api.team, "alice", "get", "agentruns")
 
