@@ -57,5 +57,15 @@ def configure_logging(level: str) -> None:
             processor=render, foreign_pre_chain=[*enrichers, structlog.stdlib.add_logger_name]
         )
     )
+    library_handler.addFilter(_throttle_kopf_retries)
     logging.basicConfig(handlers=[library_handler], level=logging.WARNING, force=True)
     logging.captureWarnings(True)
+
+
+def _throttle_kopf_retries(record: logging.LogRecord) -> bool:
+    """Kopf logs each retry of each watch in other words. As one warning, they can be throttled."""
+    _, is_retry, request = record.getMessage().partition(" failed; will retry: ")
+    if not (is_retry and record.name.startswith("kopf")):
+        return True
+    structlog.get_logger().warning("cannot watch, and will try again", error=request)
+    return False

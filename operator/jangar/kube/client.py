@@ -24,13 +24,16 @@ _LARGEST_OBJECT: Final = 16 * 2**20
 
 
 def open_session(
-    credentials: Credentials, *middlewares: aiohttp.ClientMiddlewareType
+    credentials: Credentials,
+    *middlewares: aiohttp.ClientMiddlewareType,
+    response_class: type[aiohttp.ClientResponse] = aiohttp.ClientResponse,
 ) -> aiohttp.ClientSession:
     return aiohttp.ClientSession(
         connector=aiohttp.TCPConnector(ssl=credentials.tls, limit=0),
         middlewares=(*middlewares, credentials.sign),
         headers={"User-Agent": "jangar"},
         proxy=credentials.proxy,
+        response_class=response_class,
     )
 
 

@@ -1,19 +1,32 @@
 """Observes Kopf's requests, to learn what Kopf does not tell its handlers.
 
 Kopf marks neither the end of a list nor what was deleted while a watch was down, and it gives no
-sign of a dead watch. This middleware on its session changes no request and no response.
+sign of a dead watch. This middleware on its session changes nothing but `ListResponse`.
 """
 
 import asyncio
 import json
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import aiohttp
 
 from jangar.clock import Clock
 from jangar.kube.cache import Cache, CacheEntry
 from jangar.kube.kinds import Json, Kind
+
+
+class ListResponse(aiohttp.ClientResponse):
+    """Gives Kopf a list without its items, which the tap has put in the cache already.
+
+    Kopf would start a task and keep a record for each. The `history` benchmark shows what that
+    costs, and docs/architecture.md has the figures.
+    """
+
+    without_items: Json | None = None
+
+    async def json(self, **options: Any) -> Any:
+        return self.without_items or await super().json(**options)
 
 
 class ResumedWatch(NamedTuple):
@@ -69,7 +82,10 @@ class WatchTap:
         if "watch" in query:
             self._down_since.pop(path, None)
         else:
-            self._take_page(path, json.loads(await response.read()), "continue" in query)
+            page = json.loads(await response.read())
+            self._take_page(path, page, "continue" in query)
+            assert isinstance(response, ListResponse)
+            response.without_items = page | {"items": []}
         self._failed.discard(path)
         return response
 

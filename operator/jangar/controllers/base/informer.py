@@ -18,7 +18,7 @@ from jangar.kube.cache import Cache
 from jangar.kube.client import PAGE_SIZE, KubeClient, open_session
 from jangar.kube.errors import KubeError
 from jangar.kube.kinds import AGENT_RUN, JOB, POD, Kind
-from jangar.kube.watch_tap import WatchTap
+from jangar.kube.watch_tap import ListResponse, WatchTap
 from jangar.planning.plan import RUN_UID_LABEL
 
 log = structlog.get_logger()
@@ -73,8 +73,9 @@ class Informer:
         return not missing
 
     async def _run_kopf(self, reclaim_signals: Callable[[], None]) -> None:
-        middlewares = (self.tap.observe, self._count_call)
-        async with open_session(self._kube.credentials, *middlewares) as self._session:
+        async with open_session(
+            self._kube.credentials, self.tap.observe, self._count_call, response_class=ListResponse
+        ) as self._session:
             tasks = await kopf.spawn_tasks(
                 registry=self._registry,
                 settings=_kopf_settings(),
