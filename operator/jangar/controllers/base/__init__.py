@@ -1,1 +1,1 @@
-"""What every controller is built from: the interface, queues, indexes and status writes."""
+"""What every controller is built from: its interface, its context and its status writes."""

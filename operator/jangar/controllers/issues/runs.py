@@ -93,7 +93,7 @@ class IssueRuns:
         return False
 
     async def _find(self, spec: ImplementationSpec, request: Request) -> AgentRun | None:
-        """Only the API itself can tell that there is none."""
+        """Ask the API server for a run that is not in the cache, which may only be late."""
         key = Key(spec.namespace, request.run)
         body = self.cluster.caches[AGENT_RUN].get(key) or await self.cluster.refresh(AGENT_RUN, key)
         return parse_one(AgentRun, body)

@@ -54,7 +54,7 @@ class RpcServer:
         """Runs until cancelled, through any outage. Returns at once if NATS is not configured."""
         if self._settings.nats_url:
             options = nats_options(self._settings)
-            nats = ReconnectingClient(options, "jangar-desk", clock=self._clock)
+            nats = ReconnectingClient(options, "jangar-rpc", clock=self._clock)
             await nats.run_sessions(self._serve, self._log_failure)
 
     def _log_failure(self, error: BusError) -> None:

@@ -14,6 +14,7 @@ from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster
 from jangar.kube.errors import Conflict, KubeError, NotFound, Refused
 from jangar.kube.kinds import EVENT, JOB, POD, SECRET, Json, Kind
+from jangar.kube.secrets import find_secret
 from jangar.planning.observation import RuntimeStatus
 from jangar.planning.plan import RunPlan
 from jangar.resources.base import Metadata
@@ -101,10 +102,9 @@ class JobRuntime:
 
     async def revoke(self, ref: RuntimeRef) -> None:
         """Delete the attempt's Secret. From here on, no pod of the attempt can start."""
-        if secret := await self._kube.get(SECRET, ref.namespace, ref.name):
-            metadata = Metadata.model_validate(secret["metadata"])
-            if metadata.is_owned_by(ref.run_uid):
-                await self._delete(SECRET, metadata)
+        secret = await find_secret(self._kube, ref.namespace, ref.name)
+        if secret and secret.metadata.is_owned_by(ref.run_uid):
+            await self._delete(SECRET, secret.metadata)
 
     def cached_pods(self, job: Job) -> list[Pod]:
         bodies = self._cluster.caches[POD].find(

@@ -16,13 +16,14 @@ from jangar.controllers.runs.hooks.base import AttemptHook
 from jangar.controllers.runs.plan_store import PlanStore
 from jangar.kube.errors import NotFound, Refused
 from jangar.kube.kinds import POD, SECRET
+from jangar.kube.secrets import find_secret
 from jangar.kube.workqueue import release_worker
 from jangar.planning.git import repository as outputs
 from jangar.planning.git.steps import PendingGitStep
 from jangar.planning.lifecycle import Task
 from jangar.planning.observation import Results, RuntimeStatus
 from jangar.planning.plan import RunPlan
-from jangar.resources.base import GROUP, Metadata
+from jangar.resources.base import GROUP
 from jangar.resources.metadata import owned_by
 from jangar.resources.reasons import Cause, Reason, RetryPolicy, RunError
 from jangar.resources.runs.status import Phase
@@ -74,8 +75,8 @@ class GitHook(AttemptHook):
             return seen
         name = secret_name(plan.ref.name, step.container)
         try:
-            if secret := await self._kube.get(SECRET, plan.namespace, name):
-                granted_at = Metadata.model_validate(secret["metadata"]).creation_timestamp
+            if secret := await find_secret(self._kube, plan.namespace, name):
+                granted_at = secret.metadata.creation_timestamp
             else:
                 await self._create_secret(plan, name, step)
                 granted_at = now
@@ -91,12 +92,12 @@ class GitHook(AttemptHook):
 
     async def _create_secret(self, plan: RunPlan, name: str, step: PendingGitStep) -> None:
         """The attempt's own Secret owns this one, so it is deleted when the attempt ends."""
-        if (attempt := await self._kube.get(SECRET, plan.namespace, plan.ref.name)) is None:
+        if (attempt := await find_secret(self._kube, plan.namespace, plan.ref.name)) is None:
             raise RunError(Reason.NOT_FOUND, f'Secret "{plan.ref.name}" was deleted')
         forge = await self._forge(plan)
         async with release_worker():
             variables = await forge.git_variables(may_write=step.container == PUSH)
-        owners = owned_by("Secret", plan.ref.name, attempt["metadata"]["uid"], api_version="v1")
+        owners = owned_by("Secret", plan.ref.name, attempt.metadata.uid, api_version="v1")
         body = {"metadata": plan.owned(name) | owners, "immutable": True, "stringData": variables}
         await self._cluster.create(SECRET, body)
         # A kubelet looks at a pod that has changed at once, and at one that waits only after 10 s.
