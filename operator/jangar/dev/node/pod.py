@@ -9,7 +9,6 @@ from typing import TypeVar
 
 import structlog
 
-from jangar.dev.admin import AdminRefused
 from jangar.dev.folder import remove_tree
 from jangar.dev.node.container import ContainerProcess
 from jangar.dev.node.environment import environment_of
@@ -19,7 +18,7 @@ from jangar.dev.node.pod_data import PodDataReader
 from jangar.dev.node.process_spec import build_process_spec
 from jangar.dev.node.status import ContainerStatusBuilder, PodStatusWriter
 from jangar.dev.node.volumes import VolumeFolder, set_up_volumes
-from jangar.kube.errors import Conflict, KubeError
+from jangar.kube.errors import Conflict, KubeError, Refused
 from jangar.kube.kinds import POD, Json
 
 _MIN_GRACE_SECONDS = 2
@@ -211,5 +210,5 @@ class PodWorker:
             await self._changed.wait()
             try:
                 await retry_while_unavailable(write)
-            except (AdminRefused, Conflict) as error:
+            except (Refused, Conflict) as error:
                 log.warning("status refused", pod="/".join(self.key), cause=str(error))
