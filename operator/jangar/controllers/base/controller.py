@@ -58,21 +58,16 @@ class Controller(ABC):
             return await self.process(key)
 
 
-class ResourceController(Controller, Generic[ResourceT]):
-    """The controller of one of our kinds. It parses each object and saves its status."""
-
-    model: type[ResourceT]
+class KindController(Controller):
+    """A controller whose keys are the objects of one kind. It never queues one that is at rest."""
 
     @property
-    def kind(self) -> Kind:
-        return kind_of(self.model)
+    @abstractmethod
+    def kind(self) -> Kind: ...
 
     @property
     def cache(self) -> Cache:
         return self.cluster.caches[self.kind]
-
-    def watches(self) -> Mapping[Kind, Listener]:
-        return {self.kind: on_edit(self.enqueue)}
 
     def enqueue(self, key: Key) -> None:
         if not self.cache.is_at_rest(key):
@@ -85,6 +80,19 @@ class ResourceController(Controller, Generic[ResourceT]):
     def enqueue_referrers(self, index: Index) -> Listener:
         """Make a listener that queues the objects that `index` has for an edited object's name."""
         return on_edit(lambda key: self.enqueue_found(index, key.namespace, key.name))
+
+
+class ResourceController(KindController, Generic[ResourceT]):
+    """The controller of one of our kinds. It parses each object and saves its status."""
+
+    model: type[ResourceT]
+
+    @property
+    def kind(self) -> Kind:
+        return kind_of(self.model)
+
+    def watches(self) -> Mapping[Kind, Listener]:
+        return {self.kind: on_edit(self.enqueue)}
 
     @abstractmethod
     async def reconcile(self, resource: ResourceT, writer: StatusWriter) -> Outcome:

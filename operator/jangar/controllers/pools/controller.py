@@ -111,8 +111,7 @@ class PoolController(ResourceController[AgentPool]):
                 await self.cluster.kube.replace(DEPLOYMENT, found | {"spec": wanted["spec"]})
         except Refused as error:
             raise RunError(Reason.SUBMIT_FAILED, f"The workers were refused: {error}") from error
-        pools = self.cluster.caches[AGENT_POOL]
-        self._applied = {each: was for each, was in self._applied.items() if pools.get(each)}
+        self._applied = {each: was for each, was in self._applied.items() if self.cache.get(each)}
         self._applied[key] = (wanted, now)
 
     async def _get_or_create(self, kind: Kind, body: Json, pool: AgentPool) -> Json:

@@ -14,7 +14,7 @@ import structlog
 
 from jangar.comms.message import Origin
 from jangar.controllers.base.context import Context
-from jangar.controllers.base.controller import Controller
+from jangar.controllers.base.controller import KindController
 from jangar.controllers.base.listeners import on_change
 from jangar.controllers.runs.runtimes import job_runtime
 from jangar.errors import Unavailable
@@ -41,8 +41,8 @@ from jangar.runtimes.job.verdict import NODE_TIMEOUT
 log = structlog.get_logger()
 
 
-class JobController(Controller):
-    name = "jobs"
+class JobController(KindController):
+    kind, name = JOB, "jobs"
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -70,16 +70,10 @@ class JobController(Controller):
         }
 
     def _enqueue_jobs_of(self, run: Json) -> None:
-        namespace, uid = Key.of(run).namespace, run["metadata"]["uid"]
-        for key in self.cluster.caches[JOB].find_keys(BY_OWNER, namespace, uid):
-            self.enqueue(key)
-
-    def enqueue(self, key: Key) -> None:
-        if not self.cluster.caches[JOB].is_at_rest(key):
-            self.queue.add(key)
+        self.enqueue_found(BY_OWNER, Key.of(run).namespace, run["metadata"]["uid"])
 
     async def process(self, key: Key) -> Outcome:
-        body = self.cluster.caches[JOB].get(key)
+        body = self.cache.get(key)
         if not body or is_released(body):
             return DONE
         job = Job.model_validate(body)

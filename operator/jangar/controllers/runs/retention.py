@@ -1,17 +1,16 @@
 """Deletes finished runs when their TTL is up, slowly enough not to hold up the live ones."""
 
 import asyncio
-from collections.abc import Mapping
 from typing import Final
 
 import structlog
 
 from jangar.controllers.base.context import Context
-from jangar.controllers.base.controller import Controller
+from jangar.controllers.runs.finished import FinishedRunController
 from jangar.controllers.runs.indexes import has_finished
-from jangar.kube.cache import Key, Listener
+from jangar.kube.cache import Key
 from jangar.kube.cluster import parse_one
-from jangar.kube.kinds import AGENT_RUN, Json, Kind
+from jangar.kube.kinds import AGENT_RUN, Json
 from jangar.kube.workqueue import DONE, Outcome
 from jangar.planning.retention import expiry
 from jangar.resources.runs.run import AgentRun
@@ -22,7 +21,7 @@ BATCH: Final = 25
 PAUSE_SECONDS: Final = 1
 
 
-class RetentionController(Controller):
+class RetentionController(FinishedRunController):
     name = "retention"
     #: With one worker, a pause holds up the whole next batch.
     workers = 1
@@ -30,13 +29,6 @@ class RetentionController(Controller):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._deleted = 0
-
-    async def start(self) -> None:
-        for key in self.cluster.caches[AGENT_RUN].at_rest():
-            self.queue.add(key)
-
-    def watches(self) -> Mapping[Kind, Listener]:
-        return {AGENT_RUN: self._on_run}
 
     def _on_run(self, old: Json | None, new: Json | None) -> None:
         # A deleted run is queued too, so that its timer is dropped.

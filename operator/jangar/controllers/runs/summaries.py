@@ -1,17 +1,16 @@
 """Stores a summary of each finished run in its Memory."""
 
-from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import Final
 
 from jangar.comms.contracts.result import ANSWER_OUTPUT
-from jangar.controllers.base.controller import Controller
+from jangar.controllers.runs.finished import FinishedRunController
 from jangar.controllers.runs.hooks.memory import MEMORY_UNAVAILABLE, memory_store_of
 from jangar.controllers.runs.indexes import has_finished
 from jangar.errors import JangarError
-from jangar.kube.cache import Key, Listener
+from jangar.kube.cache import Key
 from jangar.kube.cluster import parse_one
-from jangar.kube.kinds import AGENT_RUN, Json, Kind
+from jangar.kube.kinds import AGENT_RUN, Json
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.planning.git.repository import PULL_REQUEST_OUTPUT
 from jangar.resources.issues.implementation import ImplementationSpec
@@ -24,15 +23,8 @@ _MAX_TASK_CHARS: Final = 300
 _MAX_RESULT_CHARS: Final = 1500
 
 
-class SummaryController(Controller):
+class SummaryController(FinishedRunController):
     name, workers = "summaries", 8
-
-    async def start(self) -> None:
-        for key in self.cluster.caches[AGENT_RUN].at_rest():
-            self.queue.add(key)
-
-    def watches(self) -> Mapping[Kind, Listener]:
-        return {AGENT_RUN: self._on_run}
 
     def _on_run(self, old: Json | None, new: Json | None) -> None:
         if new and has_finished(new) and not has_finished(old):
