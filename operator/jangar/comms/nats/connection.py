@@ -98,6 +98,16 @@ class NatsConnection(Client):
         interest.next_msg = cancellable(interest.next_msg)  # type: ignore[method-assign]
         return interest
 
+    async def _send_ping(self, future: asyncio.Future[Any] | None = None) -> None:
+        """Send the buffered commands first, so that the answer to a `flush` confirms them.
+
+        nats-py writes its ping ahead of them.
+        """
+        if self._transport and self._pending and self.is_connected:
+            self._transport.writelines(self._pending)
+            self._pending, self._pending_data_size = [], 0
+        await super()._send_ping(future)
+
 
 async def connect(
     options: NatsOptions,
