@@ -1,4 +1,4 @@
-"""Why an agent was never started."""
+"""The errors that keep an agent from starting."""
 
 from jangar.errors import JangarError
 

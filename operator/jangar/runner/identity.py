@@ -1,4 +1,4 @@
-"""Who is speaking: the attempt's identity, from its spec and its environment."""
+"""Derives the identity that an attempt's messages carry from its spec and its environment."""
 
 import os
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ def origin_of(spec: RunnerSpec, env: Mapping[str, str], *, standalone: bool) -> 
         namespace=run["namespace"],
         name=run["name"],
         uid=run["uid"],
-        # A second runner under the same sender would have its messages taken for repeats.
+        # The sender must be unique, or a second runner's messages would be dropped as duplicates.
         sender=env.get(SENDER_VARIABLE) or f"{step or 'runner'}-{os.urandom(6).hex()}",
         agent_id=env.get("AGENT_ID") or "agent",
         step_id=step,

@@ -1,4 +1,4 @@
-"""Importing is most of what a short attempt costs, so the runner does no more than it must."""
+"""Keeps imports cheap, because they take most of the time of a short attempt."""
 
 import gc
 import sys
@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 
 def skip_optional_nats_imports(env: Mapping[str, str]) -> None:
-    """nats-py tries one for WebSockets and one to look up its own version, and needs neither."""
+    """Blocks the modules that nats-py imports only for WebSockets and to look up its version."""
     if "ws" not in env.get("NATS_URL", "").partition("://")[0]:
         for name in ("aiohttp", "importlib.metadata"):
             sys.modules.setdefault(name, None)  # type: ignore[arg-type]
@@ -15,7 +15,7 @@ def skip_optional_nats_imports(env: Mapping[str, str]) -> None:
 
 @contextmanager
 def importing() -> Iterator[None]:
-    """Modules stay for good, so the garbage collector need not search them, now or later."""
+    """Keeps the garbage collector from scanning the imported modules, which are never freed."""
     gc.disable()
     try:
         yield

@@ -1,4 +1,4 @@
-"""Everything that happens before the agent runs. It imports as little as it can."""
+"""Prepares and starts the agent. It imports as little as it can, so that the agent starts soon."""
 
 import os
 from collections.abc import Mapping
@@ -32,7 +32,7 @@ class Launch(NamedTuple):
     format: Format = TextFormat()
     budget: AttemptBudget = AttemptBudget()
     caps: CapsSpec = DEFAULT_CAPS
-    #: Where the agent looks for its tools.
+    #: The path of the socket on which the runner serves the agent's tools.
     socket: str = ""
 
 
@@ -45,7 +45,7 @@ def launch(
     try:
         budget, caps = AttemptBudget.read(spec, env), read_caps(spec, env)
         agent_env = {**env, "PWD": workspace, **spec["env"], INSIDE_VARIABLE: "true"}
-        limits = read_limits(agent_env)  # So an Agent's `env` can set them.
+        limits = read_limits(agent_env)  # An Agent's `env` may set the limits too.
         for file in (*instruction_files(format_, env), *spec["inputFiles"]):
             paths.write(file)
         command = spec["command"]

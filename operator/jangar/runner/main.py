@@ -51,7 +51,9 @@ def main() -> NoReturn:
             from jangar.runner.worker import main as worker
 
             sys.exit(worker.main(arguments))
-        case ["tethered"]:  # How a worker starts the runner of an attempt.
+        # A worker starts each attempt's runner with this command. It cannot be renamed, because
+        # `WorkerSettings.runner` may name the runner of another release.
+        case ["tethered"]:
             from jangar.runner.worker import parent_pipe
 
             _run([], parent_pipe.await_attempt(), on_launch=parent_pipe.record_agent_pid)
@@ -83,12 +85,15 @@ def _run(
 
             from jangar.runner.pod import run_in_pod
 
-        # A thread may still wait for a dead server or its name, and must not hold the pod open.
+        # Exit at once: a thread that still waits for NATS or DNS must not keep the pod running.
         os._exit(run_in_pod(launch).exit_code)
 
 
 def _exec_directly(command: list[str]) -> NoReturn:
-    """A second runner would start the agent again, and number its messages as the first does."""
+    """Runs the command without a runner, because this process is already inside one.
+
+    A second runner would start the agent again, and would reuse the first one's message numbers.
+    """
     if not command:
         sys.exit("agent-runner: this run has a runner already: name the agent's program after --")
     for ignored_by_python in (signal.SIGPIPE, signal.SIGXFSZ):

@@ -1,4 +1,4 @@
-"""An attempt in a pod: the log on stdout, NATS if there is one, and the termination message."""
+"""Runs an attempt in a pod. It logs to stdout, publishes to NATS and writes the result."""
 
 import shutil
 import tempfile
@@ -26,9 +26,10 @@ from jangar.runner.settings import STATE_VARIABLE
 if TYPE_CHECKING:
     from jangar.runner.delivery.publisher import Publisher
 
-#: However much is left to send, and however well it goes.
+#: The longest that the runner keeps sending after the agent has ended, even if it makes progress.
 MAX_FINISH_SECONDS: Final = 300
-#: After the agent's SIGKILL. By default that ends the runner 25 s into the grace period of 30 s.
+#: How long the runner keeps sending after the agent's SIGKILL is due. By default the runner then
+#: ends 25 s into the pod's grace period of 30 s.
 _FLUSH_AFTER_KILL_SECONDS: Final = 15
 _TERMINATION_LOG: Final = Path("/dev/termination-log")
 _STDOUT: Final = 1
@@ -71,12 +72,13 @@ class _PodHost:
         self._log.write(podlog.note_record(self.masker.text(text)))
 
     def start_publisher(self, outbox: Outbox) -> "Publisher":
-        with importing():  # Late: by now the agent's output is being read and logged.
-            from jangar.runner.delivery.nats_transport import nats_link
+        # These imports are slow, so they wait until the agent's output is being read and logged.
+        with importing():
+            from jangar.runner.delivery.nats_transport import open_nats_transport
             from jangar.runner.delivery.publisher import Publisher
 
         retention = self._launch.spec["artifactRetentionSeconds"]
-        connect = partial(nats_link, self._launch.env, self._origin.namespace, retention)
+        connect = partial(open_nats_transport, self._launch.env, self._origin.namespace, retention)
         return Publisher(outbox, connect, self._launch.caps, self.note)
 
     def finish(self, publisher: "Publisher", uploads: list[Upload]) -> None:

@@ -6,15 +6,16 @@ from typing import Final, NamedTuple
 from jangar.runner.errors import CannotStart
 
 STATE_VARIABLE: Final = "JANGAR_STATE_DIR"
-#: Set for the agent, so that a runner that it starts knows that there is one already.
+#: This is set in the agent's environment, so that a nested `agent-runner` detects the outer one.
 INSIDE_VARIABLE: Final = "JANGAR_INSIDE_RUNNER"
 _MIB: Final = 1024 * 1024
 
 
 class RunnerLimits(NamedTuple):
-    #: From the signal to stop until SIGKILL. The rest of the pod's 30 s is for the last words.
+    #: The time from the stop signal to SIGKILL. The rest of the pod's grace period of 30 s is left
+    #: for sending the last messages.
     kill_after_seconds: int = 10
-    #: How long to wait at the end for a NATS that takes nothing.
+    #: How long the runner waits at the end while NATS acknowledges nothing.
     nats_wait_seconds: int = 5
     outbox_max_bytes: int = 64 * _MIB
     artifact_max_bytes: int = 256 * _MIB

@@ -1,4 +1,4 @@
-"""One attempt, from a launched agent to its result. It is the same in a pod and on a laptop."""
+"""Takes one attempt from a launched agent to its result, both in a pod and in a local run."""
 
 import signal
 import sqlite3
@@ -39,24 +39,24 @@ class AttemptHost(Protocol):
     can_publish: bool
 
     def log(self, message: Message) -> None:
-        """Sees each message before the outbox does."""
+        """Logs a message. This is called before the message is added to the outbox."""
 
     def start_publisher(self, outbox: Outbox) -> "Publisher": ...
 
     def finish(self, publisher: "Publisher", uploads: list[Upload]) -> None:
-        """Waits for the courier as long as is right here."""
+        """Waits until the publisher has sent everything, or until this host's time limit."""
 
     def describe(self, upload: Upload, last_error: str) -> ArtifactResult | None:
-        """The entry in the result, if it gets one."""
+        """Returns the artifact's entry in the result, or None to leave it out."""
 
     def report(self, result: RunResult) -> None:
-        """Sees the result as soon as the agent has ended, and again when all is sent."""
+        """Records the result. This is called when the agent ends, and again when all is sent."""
 
 
 def run_attempt(
     launch: Launch, origin: Origin, masker: Masker, host: AttemptHost, state: Callable[[], Path]
 ) -> RunResult:
-    """Never raises, and never leaves the agent running."""
+    """Returns the attempt's result. It never raises, and never leaves the agent running."""
     try:
         with ExitStack() as resources:
             result = _Attempt(launch, origin, masker, host, state(), resources).run()
@@ -91,7 +91,7 @@ class _Attempt:
         self._host = host
         self._resources = resources
         limits, caps = launch.limits, launch.caps
-        # A flood of output leaves half of the cap to the artifacts that the provider declares.
+        # The log may use only half of the cap, so that the declared artifacts still have room.
         log_max_bytes = min(limits.artifact_max_bytes, caps["artifactBytes"] // 2)
         self._log = resources.enter_context(closing(LogFile(state, log_max_bytes)))
         self._events = resources.enter_context(closing(LogFile(state, limits.artifact_max_bytes)))
@@ -124,9 +124,8 @@ class _Attempt:
         for upload in uploads:
             self._resources.enter_context(upload.file)
         if self._publisher:
-            self._host.report(
-                self._with_delivery_status(result, collected)
-            )  # In case the wait is cut short.
+            # Report once now, because the runner may be killed while it waits for NATS.
+            self._host.report(self._with_delivery_status(result, collected))
             self._host.finish(self._publisher, uploads)
         return self._with_delivery_status(result, collected)
 
@@ -168,7 +167,8 @@ class _Attempt:
         return collected
 
     def _start_tools(self, agent: AgentProcess, meter: UsageMeter) -> "ToolService":
-        from jangar.runner.tools.service import ToolService  # late, as the courier is
+        # This import is slow, so it waits until the agent is running.
+        from jangar.runner.tools.service import ToolService
 
         return ToolService(
             self._launch.socket,

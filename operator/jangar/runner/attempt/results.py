@@ -15,9 +15,9 @@ from jangar.runner.formats.messages import AgentMessage, AgentReport
 from jangar.runner.masking.masker import Masker
 from jangar.runner.process.agent import AgentExit
 
-#: As timeout(1) has it.
+#: This is the exit code of timeout(1).
 TIMEOUT_EXIT_CODE: Final = 124
-#: Of the answer in the outputs. The conversation has all of it.
+#: A longer answer is truncated in the outputs. The conversation has all of it.
 MAX_ANSWER_BYTES: Final = 16 * 1024
 _MAX_CAUSE_CHARS: Final = 1000
 
@@ -30,15 +30,12 @@ def result_of(
     masker: Masker,
 ) -> RunResult:
     code = exit_.status if exit_.status >= 0 else 128 - exit_.status
-    # The same whether the agent was stopped, or ended by itself just before.
+    # An exceeded budget fails the attempt even if the agent ended before it could be stopped.
     if overspending := _overspending(report, budget):
         reason, code, cause, stderr = reasons.BUDGET_EXCEEDED, code or 1, overspending, ()
     elif exit_.deadline_passed:
-        reason, code, cause = (
-            exit_.deadline_passed.reason,
-            TIMEOUT_EXIT_CODE,
-            exit_.deadline_passed.message,
-        )
+        reason, code = exit_.deadline_passed.reason, TIMEOUT_EXIT_CODE
+        cause = exit_.deadline_passed.message
     elif exit_.stopped_by:
         reason, code = reasons.TERMINATED, code or 128 + exit_.stopped_by
         cause = f"The run was stopped by {_signal_name(exit_.stopped_by)}"
@@ -121,7 +118,7 @@ def _answer(report: AgentReport, masker: Masker) -> dict[str, str]:
 
 
 def _one_line(text: str, masker: Masker) -> str:
-    # Masked before it is cut, or a part of a secret could be left.
+    # Mask before truncating, because the masker would not recognise half of a secret.
     return " ".join(masker.text(text).split())[:_MAX_CAUSE_CHARS]
 
 

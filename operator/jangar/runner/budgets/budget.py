@@ -1,4 +1,4 @@
-"""What this attempt may spend, and whether it has."""
+"""An attempt's budget, and the check of its usage against that budget."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple, Self
@@ -16,7 +16,7 @@ class AttemptBudget(NamedTuple):
 
     @classmethod
     def read(cls, spec: RunnerSpec, env: Mapping[str, str]) -> Self:
-        """The spec has the whole budget, and the environment what is left for this attempt."""
+        """Takes the lower of the spec's whole budget and the environment's remaining budget."""
         total = spec.get("budget", {})
         cost = _lowest(total.get("maxCostUsd"), _number_from(env, MAX_COST_VARIABLE))
         tokens = _lowest(total.get("maxTokens"), _number_from(env, MAX_TOKENS_VARIABLE))
@@ -24,12 +24,12 @@ class AttemptBudget(NamedTuple):
 
     @property
     def variables(self) -> dict[str, str]:
-        """For the agent, so that a script can pass them to its CLI."""
+        """The budget as variables for the agent, so that a script can pass it to its CLI."""
         cost = {} if self.cost_usd is None else {MAX_COST_VARIABLE: format_usd(self.cost_usd)}
         return cost | ({} if self.tokens is None else {MAX_TOKENS_VARIABLE: str(self.tokens)})
 
     def overspending(self, usage: Mapping[str, float] | None) -> str | None:
-        """What was overspent, in words."""
+        """Returns a message that names the exceeded limit, or None if there is none."""
         usage = usage or {}
         if self.cost_usd is not None and (cost := usage.get("costUsd", 0)) > self.cost_usd:
             allowed = format_usd(self.cost_usd)
@@ -40,7 +40,7 @@ class AttemptBudget(NamedTuple):
         return None
 
     def unchecked_limits(self, report: "AgentReport") -> list[str]:
-        """The limits that the output gave no figure for, though it ran to its end, in words."""
+        """Returns a message for each limit that the agent's complete output gave no usage for."""
         if report.is_unfinished or report.failure is not None:
             return []
         known = (report.usage or {}).keys()

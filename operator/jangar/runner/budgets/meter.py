@@ -1,4 +1,4 @@
-"""Reading off what the agent has spent, each time that it prints something."""
+"""Checks the agent's usage against its budget after each read of its output."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,4 +1,4 @@
-"""The cost of tokens that their CLI did not price. With no price there is no cost, not a guess."""
+"""Prices the tokens for which the CLI reported no cost. An unknown price is never guessed."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,7 +9,7 @@ from jangar.runner.formats.base import Format
 from jangar.runner.formats.messages import AgentReport
 from jangar.runner.formats.tokens import TokenCounts, dollars
 
-#: Names the model where neither the stream nor the command does.
+#: This variable names the model when the stream does not. It overrides the command's model.
 MODEL_VARIABLE: Final = "JANGAR_MODEL"
 _TOKENS_PER_PRICE: Final = 1_000_000
 
@@ -17,11 +17,11 @@ _TOKENS_PER_PRICE: Final = 1_000_000
 @dataclass(frozen=True)
 class Prices:
     table: Mapping[str, Price] = field(default_factory=dict)
-    #: Of the tokens whose model the stream does not name.
+    #: The model that is assumed when the stream names none.
     model: str | None = None
 
     def apply_to(self, report: AgentReport) -> AgentReport:
-        """A cost that would leave out one model's tokens is no cost."""
+        """Adds the cost of the unpriced tokens, unless one of their models has no price."""
         costs = []
         for model, tokens in report.unpriced.items():
             if price := self.table.get(model or self.model or ""):

@@ -1,4 +1,4 @@
-"""Finding an attempt's artifacts, and saying what became of each."""
+"""Collects an attempt's artifacts, and records whether each one was stored."""
 
 import io
 import os
@@ -28,15 +28,15 @@ class Upload:
     key: str
     file: io.BufferedReader
     size: int
-    #: Where the file is on this machine, if it has a name.
+    #: The file's path on this machine, or None for an unnamed temporary file.
     path: str | None = None
     url: str | None = None
-    #: How it differs from what was written.
+    #: Says how the stored artifact differs from the file, if it was truncated or masked.
     warning: str | None = None
-    #: For a file that may hold secrets. The runner's own are masked as they are written.
+    #: This is None for the runner's own files, which are masked as they are written.
     masker: Masker | None = None
     tries: int = 0
-    #: How far the best try came.
+    #: The most bytes that any try has read.
     max_position: int = 0
     stored: bool = False
     failure: str | None = None
@@ -58,7 +58,10 @@ class Upload:
 
 
 class UploadReader(io.BufferedIOBase):
-    """An artifact up to the size that it had, masked and paced. It tells of each new part."""
+    """Reads an artifact, masked and rate limited, up to the size at which it was collected.
+
+    It calls `on_progress` whenever it gets further than any earlier try.
+    """
 
     def __init__(
         self,
@@ -93,17 +96,18 @@ class UploadReader(io.BufferedIOBase):
             upload.file.fileno(), before + size + margin, self._position - before
         )
         if masker and (masked := masker.overwrite(with_margins)) != with_margins:
-            upload.warning, with_margins = (
-                "the values of Secrets in it were overwritten with *",
-                masked,
-            )
+            upload.warning = "the values of Secrets in it were overwritten with *"
+            with_margins = masked
         return with_margins[before : before + size]
 
 
 def collect(
     launch: Launch, origin: Origin, log: LogFile, masker: Masker
 ) -> list[Upload | ArtifactResult]:
-    """The agent's log and the declared artifacts. An `ArtifactResult` has nothing to upload."""
+    """Returns the agent's log and the declared artifacts.
+
+    An artifact that has nothing to upload is returned as its final `ArtifactResult`.
+    """
     collected: list[Upload | ArtifactResult] = []
     keys = {EVENTS_ARTIFACT}
     for artifact in launch.spec["artifacts"]:
@@ -129,7 +133,7 @@ def collect(
 def within_caps(
     collected: list[Upload | ArtifactResult], caps: CapsSpec, on_reached: Callable[[Cap], None]
 ) -> list[Upload | ArtifactResult]:
-    """The log has its room first, and then each of the others that still fits, in order."""
+    """Keeps the log, and then, in order, each other artifact that still fits under the cap."""
     kept: list[Upload | ArtifactResult] = []
     size = sum(each.size for each in collected if isinstance(each, Upload) and each.is_builtin)
     for each in collected:
@@ -175,7 +179,8 @@ def _declared_artifact(
 
 
 def _copy_to_workspace(log: Upload, path: Path) -> None:
-    # Only now, because `git clone URL .` needs an empty folder and `git add .` takes everything.
+    # The log is copied only after the agent has ended. Otherwise the agent's `git clone URL .`
+    # would not find an empty folder, and its `git add .` would add the log.
     with suppress(OSError), path.open("xb") as copy:
         shutil.copyfileobj(log.file, copy)
         log.path = str(path)

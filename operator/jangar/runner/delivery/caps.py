@@ -27,7 +27,7 @@ _UNIT_AND_EFFECT: Final[dict[Cap, tuple[str, str]]] = {
 
 
 def read_caps(spec: RunnerSpec, env: Mapping[str, str]) -> CapsSpec:
-    """The operator puts them in each spec. Only where there is none does the environment count."""
+    """Returns the caps that the operator put in the spec, or else those in the environment."""
     if "caps" in spec:
         return spec["caps"]
     caps = DEFAULT_CAPS.copy()

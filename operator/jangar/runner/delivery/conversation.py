@@ -1,4 +1,4 @@
-"""One attempt's messages: numbered, then written to the log, the event artifact and the outbox."""
+"""Numbers an attempt's messages, and writes them to the log, the event artifact and the outbox."""
 
 import sqlite3
 import threading
@@ -23,7 +23,7 @@ _OutboxRow = tuple[str, str, bytes]
 
 
 class ConversationWriter:
-    """The listener and the agent's tools take turns at it."""
+    """Writes the messages of both the pipe reader's thread and the tools' thread, under a lock."""
 
     def __init__(
         self,
@@ -37,9 +37,9 @@ class ConversationWriter:
     ) -> None:
         self._clock = clock
         self.length = 0
-        #: By a full outbox.
+        #: How many messages were dropped because the outbox was full.
         self.dropped = 0
-        #: For the cap on size. They have no number, so they leave no gap.
+        #: How many messages were over the size cap. They get no `seq`, so they leave no gap.
         self.omitted = 0
         #: Called when the outbox has something new.
         self.on_queued: Callable[[], None] = lambda: None
@@ -57,7 +57,10 @@ class ConversationWriter:
         self._lock = threading.RLock()
 
     def record(self, messages: Iterable[AgentMessage], agent: AgentProcess) -> None:
-        """The agent's words. The caps and a filling outbox slow this down, and so the agent."""
+        """Writes the agent's messages.
+
+        It pauses at a rate cap and while the outbox is filling up, which slows the agent down.
+        """
         remaining = iter(messages)
         while True:
             with self._lock:
@@ -71,15 +74,15 @@ class ConversationWriter:
             if pause:
                 agent.group_killed.wait(pause)
             if self._outbox and (delay := self._outbox.delay()):
-                agent.stopping.wait(delay)  # Last words do not wait for room.
+                agent.stopping.wait(delay)  # There is no pause once the agent is stopping.
 
     def write(self, agent_message: AgentMessage) -> None:
-        """The runner's own words, which no cap holds back."""
+        """Writes a message from the runner itself. No cap applies to it."""
         with self._lock:
             self._queue([self._append(*self._build(agent_message))])
 
     def report_cap(self, cap: Cap) -> None:
-        """Says that it was reached, the first time."""
+        """Writes a status message the first time that the cap is reached."""
         if cap not in self._reached:
             self._reached.add(cap)
             self.write(
@@ -89,7 +92,7 @@ class ConversationWriter:
             )
 
     def write_last(self, agent_message: AgentMessage) -> None:
-        """The last message. It pushes out no other, so the count of drops in it stays true."""
+        """Writes the final message. It evicts no other, so its count of drops stays correct."""
         self._queue([self._append(*self._build(agent_message))], make_room=False)
 
     def _next_batch(self, messages: Iterator[AgentMessage]) -> list[_OutboxRow]:
@@ -104,7 +107,8 @@ class ConversationWriter:
         return batch
 
     def _append_if_within_cap(self, agent_message: AgentMessage) -> _OutboxRow | None:
-        if self.omitted:  # Even one that would fit: what is kept is the start, with no holes.
+        # Once one message is omitted, so are all later ones, or the conversation would have holes.
+        if self.omitted:
             return None
         message, payload = self._build(agent_message)
         fits = self._size + len(payload) <= self._caps["messageBytes"]

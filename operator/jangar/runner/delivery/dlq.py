@@ -12,7 +12,7 @@ from pathlib import Path
 from jangar.comms.contracts.runspec import SPEC_VARIABLE
 from jangar.comms.outbox import FILE_NAME, Outbox, OutboxEntry
 from jangar.errors import JangarError, Unavailable
-from jangar.runner.delivery.nats_transport import nats_link
+from jangar.runner.delivery.nats_transport import open_nats_transport
 from jangar.runner.settings import STATE_VARIABLE, read_limits
 from jangar.runner.spec.loading import load_spec, standalone_spec
 
@@ -68,7 +68,7 @@ async def _replay(outbox: Outbox, entries: Iterable[OutboxEntry], env: Mapping[s
         spec = load_spec(path, defaults=spec)
     replayed, causes = 0, []
     namespace, retention = spec["agentRun"]["namespace"], spec["artifactRetentionSeconds"]
-    async with nats_link(env, namespace, retention) as transport:
+    async with open_nats_transport(env, namespace, retention) as transport:
         for entry in entries:
             if not entry.intact:
                 causes.append(entry.cause)

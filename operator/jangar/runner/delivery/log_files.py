@@ -12,16 +12,16 @@ from typing import Final
 from jangar.comms.contracts import podlog
 from jangar.comms.message import Message, Origin
 
-#: The kubelet rotates the log at 10 MiB, and each part should say whose it is.
+#: The origin record is repeated this often, because the kubelet rotates the log at 10 MiB.
 _ORIGIN_EVERY_BYTES: Final = 1024 * 1024
 
 
 class LogFile:
-    """One of the runner's own artifacts. It has no name, so the agent cannot remove it."""
+    """One of the runner's own artifacts. The file has no path, so the agent cannot remove it."""
 
     def __init__(self, folder: Path, max_bytes: int) -> None:
         self.size = 0
-        #: Why it ends early.
+        #: Why the file was truncated, if it was.
         self.error: str | None = None
         self._max_bytes = max_bytes
         self._file = tempfile.TemporaryFile(dir=folder, buffering=0)  # noqa: SIM115
@@ -38,7 +38,7 @@ class LogFile:
             self.error = f"only the start was kept: {error.strerror}"
 
     def open(self) -> BufferedReader:
-        """For reading, after the last write."""
+        """Opens the file for reading. Call this after the last write."""
         reader = os.fdopen(os.dup(self._file.fileno()), "rb")
         reader.seek(0)
         return reader
@@ -48,7 +48,7 @@ class LogFile:
 
 
 class PodLog:
-    """Each record is one write, with no buffer, so it is out before a kill can lose it."""
+    """Writes each record at once, with no buffer, so that a kill cannot lose it."""
 
     def __init__(self, descriptor: int, origin: Origin) -> None:
         self._descriptor = descriptor

@@ -1,4 +1,4 @@
-"""The runner's connection to NATS: messages to the stream, and what is large to the bucket."""
+"""Sends a runner's messages to the stream, and its artifacts and large content to the bucket."""
 
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
@@ -25,14 +25,15 @@ class NatsTransport:
         self._namespace = namespace
         self._retention = retention_seconds
 
-    async def send(self, letters: Sequence[OutboxEntry]) -> list[BusError | None]:
-        prepared = [await self._envelope(letter) for letter in letters]
+    async def send(self, entries: Sequence[OutboxEntry]) -> list[BusError | None]:
+        prepared = [await self._envelope(entry) for entry in entries]
         envelopes = [each for each in prepared if isinstance(each, Envelope)]
         outcomes = await self._bus.publish(envelopes)
         if outcomes and all(isinstance(outcome, NoStream) for outcome in outcomes):
             # The first run may come before the first ingester.
             argo = envelopes[0].subject.startswith("argo.")
-            with suppress(Denied):  # A run's own credentials make no stream, so it waits for one.
+            # A run's own credentials cannot create the stream, so such a run waits for it.
+            with suppress(Denied):
                 await ensure_stream(self._bus.client.jetstream(timeout=ACK_SECONDS), argo=argo)
             outcomes = await self._bus.publish(envelopes)
         published = iter(outcomes)
@@ -41,10 +42,10 @@ class NatsTransport:
     async def store(self, key: str, data: BufferedIOBase) -> None:
         await self._objects.put(self._namespace, key, data, self._retention)
 
-    async def _envelope(self, letter: OutboxEntry) -> Envelope | BusRefused:
-        if len(letter.payload) <= min(MAX_INLINE_BYTES, self._bus.client.max_payload // 2):
-            return Envelope(letter.subject, letter.payload, letter.nonce)
-        message = Message.decode(letter.payload)
+    async def _envelope(self, entry: OutboxEntry) -> Envelope | BusRefused:
+        if len(entry.payload) <= min(MAX_INLINE_BYTES, self._bus.client.max_payload // 2):
+            return Envelope(entry.subject, entry.payload, entry.nonce)
+        message = Message.decode(entry.payload)
         key = content_key(message.workflow_uid or "", message.id)
         try:
             size = await self._objects.put(
@@ -53,11 +54,11 @@ class NatsTransport:
         except BusRefused as refused:
             return refused
         pointer = message.pointing_to(ContentRef(key, size))
-        return Envelope(letter.subject, pointer.encode(), letter.nonce)
+        return Envelope(entry.subject, pointer.encode(), entry.nonce)
 
 
 def runner_client(env: Mapping[str, str]) -> ReconnectingClient:
-    """A client for the NATS that a runner's environment names."""
+    """Returns a client for the NATS server that the runner's environment names."""
     return ReconnectingClient(NatsOptions.from_env(env), "agent-runner")
 
 
@@ -65,7 +66,7 @@ def runner_client(env: Mapping[str, str]) -> ReconnectingClient:
 async def transport_on(
     client: NatsConnection, namespace: str, retention_seconds: int
 ) -> AsyncIterator[NatsTransport]:
-    """A transport that takes over `client`, and disconnects it at the end."""
+    """Yields a transport that owns `client`, and disconnects it at the end."""
     bus = await NatsBus.attach(client)
     try:
         yield NatsTransport(bus, JetStreamArtifactStore(client), namespace, retention_seconds)
@@ -74,10 +75,10 @@ async def transport_on(
 
 
 @asynccontextmanager
-async def nats_link(
+async def open_nats_transport(
     env: Mapping[str, str], namespace: str, retention_seconds: int
 ) -> AsyncIterator[NatsTransport]:
-    """A transport on a new connection. Raises `Unavailable` if NATS cannot be reached."""
+    """Yields a transport on a new connection. Raises `Unavailable` if NATS cannot be reached."""
     async with (
         runner_client(env) as nats,
         transport_on(await nats.client(), namespace, retention_seconds) as transport,

@@ -50,7 +50,7 @@ class Publisher:
 
     @property
     def credentials_error(self) -> BusError | None:
-        """Set when messages were held up by the credentials, which no waiting for NATS mends."""
+        """The error if NATS refused the credentials or denied a publish. Waiting will not help."""
         return self.last_error if isinstance(self.last_error, CredentialsRefused) else self._denied
 
     def wake(self) -> None:
@@ -59,7 +59,7 @@ class Publisher:
     def finish(
         self, uploads: Sequence[Upload], stall_seconds: float, deadline: Callable[[], float]
     ) -> None:
-        """Waits for the rest to be sent, until `deadline` or `patience` seconds of no progress."""
+        """Waits until all is sent, `deadline` passes, or there is no progress for too long."""
         self._record_progress()
         self._uploads = uploads
         self._call_in_loop(self._finishing.set)
@@ -100,7 +100,8 @@ class Publisher:
     async def _publish_all(self, transport: Transport) -> None:
         while True:
             self._has_work.clear()
-            uploads = self._uploads  # Read first: once it is set, the outbox has every message.
+            # Read this before the outbox. Once it is set, the outbox has every message.
+            uploads = self._uploads
             # Until one message gets through, no later one is sent that could overtake it.
             probing = self._breaker.is_open or not self.sent
             if batch := self._outbox.next_batch(1 if probing else BATCH_MESSAGES):
@@ -108,7 +109,7 @@ class Publisher:
             elif uploads is None:
                 await self._has_work.wait()
             else:
-                # One that keeps failing goes to the back, and holds up no other.
+                # An upload that keeps failing is tried last, so that it blocks no other.
                 for upload in sorted(uploads, key=lambda each: each.tries):
                     await self._store(transport, upload)
                 return

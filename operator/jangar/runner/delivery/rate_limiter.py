@@ -1,8 +1,8 @@
-"""Keeping to a rate by waiting."""
+"""A rate limiter that tells its caller how long to pause."""
 
 from typing import Final
 
-#: How much of its rate a quiet attempt saves up, to use at once.
+#: After an idle period, a burst may use this many seconds' worth of the rate at once.
 BURST_SECONDS: Final = 10
 
 
@@ -12,6 +12,6 @@ class RateLimiter:
         self._used_until = float("-inf")
 
     def pause_after(self, amount: int, now: float) -> float:
-        """How long to wait, now that `amount` more has gone out."""
+        """Records that `amount` was sent, and returns how many seconds to wait."""
         self._used_until = max(self._used_until, now - BURST_SECONDS) + amount / self._per_second
         return max(0.0, self._used_until - now)

@@ -1,4 +1,4 @@
-"""What the courier needs of the other end, whether that is NATS or this process."""
+"""The interface through which the publisher sends to NATS, or to a reader in this process."""
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractAsyncContextManager
@@ -10,12 +10,12 @@ from jangar.comms.outbox import OutboxEntry
 
 
 class Transport(Protocol):
-    async def send(self, letters: Sequence[OutboxEntry]) -> list[BusError | None]:
-        """As `Bus.publish`, but it may also raise `Unavailable`."""
+    async def send(self, entries: Sequence[OutboxEntry]) -> list[BusError | None]:
+        """Works like `Bus.publish`, but may also raise `Unavailable`."""
 
     async def store(self, key: str, data: BufferedIOBase) -> None:
-        """Keeps an artifact, or raises `BusError`."""
+        """Stores an artifact, or raises `BusError`."""
 
 
-#: Opens a link, or raises `Unavailable`.
+#: A function that opens a transport, or raises `Unavailable`.
 Connect = Callable[[], AbstractAsyncContextManager[Transport]]

@@ -10,7 +10,8 @@ from jangar.runner.formats.parser import StreamParser
 
 StreamEvent: TypeAlias = dict[str, Any]
 
-#: Calls that await their results. Beyond this, the oldest one's result does not name its tool.
+#: How many calls without a result are remembered. The result of an older one does not name its
+#: tool.
 MAX_OPEN_CALLS: Final = 1000
 
 
@@ -29,7 +30,7 @@ class EventParser(StreamParser, ABC):
 
     @abstractmethod
     def read(self, event: StreamEvent) -> list[AgentMessage] | None:
-        """None for an event of a type or shape that is not known."""
+        """Returns the event's messages, or None if its type or shape is unknown."""
 
 
 class ToolCalls:
@@ -99,7 +100,7 @@ def error_text(error: object) -> str:
 
 
 def content_text(content: object) -> str:
-    """Of a text, or of the blocks in which MCP and Anthropic's API give a tool's output."""
+    """Returns the text of a string, or of the content blocks of MCP and Anthropic's API."""
     return "\n".join(map(_block_text, content)) if isinstance(content, list) else as_text(content)
 
 

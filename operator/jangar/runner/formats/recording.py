@@ -1,4 +1,4 @@
-"""What the runner would have made of an agent's output that was saved to a file."""
+"""Parses an agent's saved output into the messages that the runner would have published."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,7 +17,7 @@ _READ_BYTES: Final = 64 * 1024
 
 
 def replay(recording: bytes, format_: Format, prices: Prices) -> Iterator[AgentMessage]:
-    """The last is the closing status. A recording has no exit code, so that is taken to be 0."""
+    """Yields the messages, and then the final status. The exit code is assumed to be 0."""
     masker, parser = Masker(()), format_.new_parser()
     output = output_for(parser, masker, copy=lambda _: None)
     for at in range(0, len(recording), _READ_BYTES):

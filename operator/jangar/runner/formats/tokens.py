@@ -1,4 +1,4 @@
-"""Counts of tokens, in one convention. Each CLI has another of its own."""
+"""Token counts in one convention, to which each format converts those of its CLI."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ _MAX_NUMBER: Final = 10**12
 
 @dataclass(frozen=True, slots=True)
 class TokenCounts:
-    #: All that the model read, with `cached` and `cache_written`.
+    #: All input tokens, including `cached` and `cache_written`.
     input: int = 0
     cached: int = 0
     cache_written: int = 0
@@ -41,7 +41,7 @@ TokensByModel: TypeAlias = dict[str | None, TokenCounts]
 
 
 def usage_of(parts: Iterable[TokenCounts], costs: Iterable[float | None] = ()) -> dict[str, float]:
-    """As `status.usage` has it. With no cost among `costs`, it has none."""
+    """Returns the totals as in `status.usage`. It has no cost if none of `costs` is known."""
     total = sum(parts, TokenCounts())
     usage: dict[str, float] = {
         "inputTokens": total.input,
@@ -54,12 +54,12 @@ def usage_of(parts: Iterable[TokenCounts], costs: Iterable[float | None] = ()) -
 
 
 def dollars(amount: float) -> float:
-    """Without the noise that sums of floats gather."""
+    """Rounds away the error that adding floats introduces."""
     return round(amount, 9)
 
 
 def count_in(fields: object, name: str) -> int:
-    """0 for a figure that is missing or makes no sense."""
+    """Returns the count under `name`, or 0 if it is missing or invalid."""
     value = fields.get(name) if isinstance(fields, Mapping) else None
     return value if type(value) is int and 0 <= value < _MAX_NUMBER else 0
 

@@ -1,4 +1,4 @@
-"""The workspace as a git tree.
+"""Writes the workspace's files as a git tree.
 
 `git add` is not used: it runs `git status` in each submodule, and that obeys the settings which the
 agent left there. Of the commands here, none starts a program that the workspace could name.
@@ -19,7 +19,7 @@ _SUBMODULE: Final = "160000 "
 def tree_of_workspace(
     repository: Repository, unchanged: Collection[str], never_added: Collection[str]
 ) -> str:
-    """Submodules and the `unchanged` paths stay as they were cloned."""
+    """Returns the tree's id. Submodules and the `unchanged` paths stay as they were cloned."""
     tracked = {
         entry.partition("\t")[2]
         for entry in repository.run_in_workspace("ls-files", "-z", "--stage")
@@ -35,7 +35,7 @@ def tree_of_workspace(
 
 
 def _is_file(workspace: Path, path: str) -> bool:
-    """A file or a link, which is reached through no link."""
+    """Returns whether the path is a file or a symlink, with no symlink among its parents."""
     file = workspace / path
     try:
         mode = file.lstat().st_mode
@@ -46,8 +46,11 @@ def _is_file(workspace: Path, path: str) -> bool:
 
 
 def _untracked(repository: Repository) -> set[str]:
-    """Git lists a repository within the workspace as a folder, unless the index has a path in it.
-    So each gets such a path for a moment, and its files count as any others."""
+    """Returns the untracked files, including those of nested repositories.
+
+    Git lists a nested repository as one folder, unless the index has a path inside it. So a
+    placeholder path is added for each, and removed again afterwards.
+    """
     empty = repository.git("hash-object", "-w", "--stdin")
     placeholders: list[str] = []
     for _ in range(MAX_NESTED_REPOSITORIES + 1):

@@ -1,4 +1,4 @@
-"""The clone: into the git directory that the push will trust, and a copy of it for the agent."""
+"""Clones into the git directory that the push will trust, and gives the agent a copy of it."""
 
 import os
 import re
@@ -14,20 +14,20 @@ ORIGIN: Final = "refs/remotes/origin/"
 #: A setting that holds the branch into which a pull request would be merged.
 BASE_SETTING: Final = "jangar.base"
 
-#: In the workspace's .git: the uid of the run that cloned it.
+#: This file in the workspace's .git holds the uid of the run that cloned it.
 _MARKER_FILE: Final = "jangar-run"
 
 
 class _StartPoint(NamedTuple):
     #: A full ref of the server, or a commit.
     source: str
-    #: The branch that it is, or else the default branch.
+    #: The name of `source` if that is a branch, or else the default branch.
     base: str
     branch_exists: bool
 
 
 def clone(repository: Repository, spec: GitSpec) -> str:
-    """Returns what was done, for the log."""
+    """Clones the repository, and returns a line for the log."""
     earlier_run = _earlier_run(repository.workspace)
     if earlier_run == spec["runUid"] and not spec["push"]:
         return "An earlier step or attempt has cloned the workspace, which stays as it is"
@@ -39,7 +39,10 @@ def clone(repository: Repository, spec: GitSpec) -> str:
 
 
 def _earlier_run(workspace: Path) -> str | None:
-    """A volume may hold an earlier clone, which can be replaced, but nobody else's files."""
+    """Returns the uid of the run that cloned into this workspace earlier, if any.
+
+    Raises `GitError` if the workspace holds other files, because a clone would delete them.
+    """
     if (marker := workspace / ".git" / _MARKER_FILE).is_file():
         with marker.open(errors="replace") as file:
             return file.read(100)
@@ -98,14 +101,14 @@ def _fetch(repository: Repository, spec: GitSpec, start: _StartPoint) -> str:
 
 
 def _check_out(repository: Repository, run_uid: str) -> None:
-    """What an earlier clone's agent left goes, but for the files that git ignores."""
+    """Checks out HEAD, and deletes what an earlier agent left, except for ignored files."""
     copy = repository.workspace / ".git"
     if copy.is_symlink():
         copy.unlink()
     elif copy.exists():
         shutil.rmtree(copy)
     copy.mkdir()
-    (copy / _MARKER_FILE).touch()  # A clone that is cut short can be replaced too.
+    (copy / _MARKER_FILE).touch()  # This lets the next clone replace an interrupted one.
     repository.run_in_workspace("read-tree", "--reset", "-u", "HEAD")
     repository.run_in_workspace("clean", "-ffdq", "--exclude=/lost+found")
     shutil.copytree(repository.folder, copy, dirs_exist_ok=True)

@@ -14,7 +14,7 @@ from jangar.runner.git.repository import GitError, Repository
 
 
 class _Interrupted(Exception):
-    """No `GitError`, so that nothing is tried again after it."""
+    """A signal arrived. This is not a `GitError`, so that nothing is retried after it."""
 
 
 def main(action: str, env: Mapping[str, str]) -> int:

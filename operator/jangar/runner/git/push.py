@@ -1,4 +1,4 @@
-"""The push: one commit that holds the workspace's files. It never overwrites a commit."""
+"""Pushes the workspace's files as one commit. It never overwrites a commit."""
 
 from typing import Final
 
@@ -7,7 +7,7 @@ from jangar.runner.git.changes import tree_of_workspace
 from jangar.runner.git.clone import BASE_SETTING, HEADS, ORIGIN
 from jangar.runner.git.repository import GitError, Repository
 
-#: How often the branch may move under a push.
+#: A push is retried when someone else has moved the branch, up to this many tries in all.
 MAX_PUSH_TRIES: Final = 5
 
 
@@ -48,7 +48,7 @@ class _Pusher:
         )
 
     def _fetch_tip(self, push_error: GitError) -> str | None:
-        """Raises `refusal` if the server does not tell."""
+        """Returns the branch's tip, or None if it is absent. Raises `push_error` on a failure."""
         head, tracking = HEADS + self._branch, ORIGIN + self._branch
         try:
             if not self._repository.remote_refs(head):
@@ -62,7 +62,7 @@ class _Pusher:
         return self._repository.git("rev-parse", f"{commit}^{{tree}}")
 
     def _cherry_pick_onto(self, tip: str) -> str:
-        """As a cherry-pick: whatever the history of `tip`, the merge is from where work began."""
+        """Returns the merged tree. The merge base is the start commit, whatever `tip`'s history."""
         theirs = self._commit(self._tree_of(tip), self._start)
         try:
             return self._repository.git("merge-tree", "--write-tree", theirs, self._work)
@@ -77,7 +77,7 @@ class _Pusher:
         return GitError(f'branch "{self._branch}" {what_happened}, so they are on "{fallback}"')
 
     def _push_with_lease(self, commit: str, branch: str, tip: str | None) -> None:
-        """Compare and swap. A plain push would bring back commits that someone has taken off."""
+        """Pushes only if the branch is at `tip`. A plain push could restore removed commits."""
         lease = f"--force-with-lease={HEADS}{branch}:{tip or ''}"
         self._repository.run_on_remote("push", ["--quiet", lease], f"{commit}:{HEADS}{branch}")
 

@@ -1,7 +1,7 @@
 """The git directory that the clone and the push share, and that the agent never sees.
 
 Every git command runs on this directory, with no settings from anywhere else. To those commands
-the workspace is only files, and the ones that have the credential do not know of it at all.
+the workspace is only files. The commands that have the credential never read the workspace.
 """
 
 import base64
@@ -65,20 +65,20 @@ class Repository:
         return self._run(arguments, self._home, stdin, {}, variables).removesuffix("\n")
 
     def resolve(self, name: str) -> str | None:
-        """The commit of a full ref, if there is one."""
+        """Returns the commit of a full ref, or None if there is none."""
         try:
             return self.git("rev-parse", "--verify", "--quiet", f"{name}^{{commit}}")
         except GitError:
             return None
 
     def run_in_workspace(self, *arguments: str, paths: Iterable[str] = ()) -> list[str]:
-        """A command on the workspace, which reads and writes lists as `-z` has them."""
+        """Runs a command on the workspace. Its input and output are lists separated by NUL."""
         stdin = "".join(f"{path}\0" for path in paths)
         tree = {"GIT_WORK_TREE": str(self.workspace)}
         return self._run(arguments, self.workspace, stdin, {}, tree).split("\0")[:-1]
 
     def run_on_remote(self, command: str, options: Iterable[str], *refs: str) -> str:
-        """A command that has the credential. It is tried again while the server is away."""
+        """Runs a command with the credential, and retries it after a transient error."""
         settings = {}
         if self._token:
             settings[f"http.{self.url}.extraHeader"] = f"Authorization: Basic {self._basic_auth}"
@@ -97,7 +97,7 @@ class Repository:
         return self._run(arguments, self._home, "", settings, {})
 
     def remote_refs(self, *names: str) -> dict[str, str]:
-        """What each of these refs holds, of those that exist. HEAD holds the name of a branch."""
+        """Returns the value of each of these refs that exists. HEAD's value is a branch's ref."""
         found: dict[str, str] = {}
         for line in self.run_on_remote("ls-remote", ["--symref"], *names).splitlines():
             value, _, name = line.removeprefix("ref: ").partition("\t")
@@ -117,7 +117,7 @@ class Repository:
         settings: Mapping[str, str],
         variables: Mapping[str, str],
     ) -> str:
-        # In the environment, a setting is in no file and no list of processes.
+        # Settings are passed as variables, so the credential is in no file or process list.
         pairs = {**_SETTINGS, **settings}
         env = {**self._env, **variables, "GIT_CONFIG_COUNT": str(len(pairs))}
         for at, (key, value) in enumerate(pairs.items()):
@@ -133,7 +133,7 @@ class Repository:
         return os.fsdecode(done.stdout)
 
     def _cause(self, stderr: bytes) -> str:
-        """On one line, and without the credential, which a server could send back."""
+        """Returns git's error as one line. The credential is masked, as a server may quote it."""
         text = stderr.decode(errors="replace")
         if self._token:
             text = text.replace(self._basic_auth, "***").replace(self._token, "***")

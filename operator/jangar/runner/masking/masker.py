@@ -8,9 +8,10 @@ from typing import Any, Final
 from urllib.parse import quote, unquote
 
 MASK: Final = b"***"
-#: Masking shorter values would garble the conversation, and give them away by where they were.
+#: Shorter values are not masked. That would garble the conversation, and the places of the masks
+#: would reveal the value.
 MIN_SECRET_BYTES: Final = 4
-#: One line of a longer secret is masked by itself from this length on.
+#: A single line of a secret is masked too, if it has at least this many bytes.
 MIN_LINE_BYTES: Final = 8
 
 _URL_PASSWORD: Final = re.compile(rb"://[^/\s:@]*:([^/\s]+)@")
@@ -22,7 +23,7 @@ class Masker:
     def __init__(self, secrets: Iterable[bytes]) -> None:
         parts = {part for secret in secrets for part in _variants(secret)}
         self._encodings = {encoding for part in parts for encoding in _encodings(part)}
-        #: No secret, however it is written, has more bytes.
+        #: The length of the longest encoding of any secret.
         self.max_secret_bytes = max(map(len, self._encodings), default=0)
 
     def mask(self, data: bytes) -> bytes:
@@ -32,7 +33,7 @@ class Masker:
         return self.mask(text.encode(errors="replace")).decode(errors="replace")
 
     def value(self, value: Any) -> Any:
-        """A JSON value with every key, string and number in it masked."""
+        """Returns a JSON value with every key, string and number in it masked."""
         match value:
             case str():
                 return self.text(value)
@@ -45,20 +46,20 @@ class Masker:
         return value if (masked := self.text(str(value))) == str(value) else masked
 
     def overwrite(self, data: bytes) -> bytes:
-        """Stars in place of each byte of a secret, so that an archive stays readable."""
+        """Replaces each byte of a secret with `*`. The size stays, so archives stay readable."""
         result = bytearray(data)
         for start, end in self.spans(data):
             result[start:end] = b"*" * (end - start)
         return bytes(result)
 
     def spans(self, data: bytes) -> list[tuple[int, int]]:
-        """Where secrets are, in order. Those of different secrets may overlap."""
+        """Returns the start and end of each secret, in order. The spans may overlap."""
         spans = []
         for encoding in self._encodings:
             start = data.find(encoding)
             while start >= 0:
                 end = start + len(encoding)
-                # It may repeat, or overlap itself: one span then covers the whole run.
+                # If the secret repeats or overlaps itself, one span covers all the repeats.
                 while (
                     again := data.rfind(encoding, end - len(encoding) + 1, end + len(encoding))
                 ) >= 0:
@@ -68,7 +69,7 @@ class Masker:
         return sorted(spans)
 
     def partial_match_start(self, data: bytes) -> int:
-        """Where the longest end of `data` begins that could be the start of a secret."""
+        """Returns the index of the longest suffix of `data` that could begin a secret."""
         earliest, view, last = len(data), memoryview(data), data[-1:]
         for encoding in self._encodings:
             if last in encoding:
@@ -80,12 +81,12 @@ class Masker:
 
 
 class MaskedStream:
-    """Masks across reads. It holds back only an end that may turn out to be a secret."""
+    """Masks secrets that span several reads. It holds back only bytes that could begin one."""
 
     def __init__(self, masker: Masker) -> None:
         self._masker = masker
         self._held = b""
-        #: This much of what is held belongs to a secret whose mask has gone out already.
+        #: This many of the held bytes belong to a secret whose mask has already been returned.
         self._covered = 0
 
     def feed(self, data: bytes) -> bytes:
@@ -128,14 +129,17 @@ def _variants(secret: bytes) -> Iterator[bytes]:
 
 
 def _within_base64(secret: bytes) -> Iterator[bytes]:
-    """The characters that depend on it alone, wherever it starts, as in a Basic header."""
+    """Yields the secret's own characters inside a longer base64 text, such as a Basic header.
+
+    They differ for each of the three offsets at which the secret can start.
+    """
     for offset, shared in enumerate((0, 2, 3)):
         padded = bytes(offset) + secret
         yield base64.b64encode(padded)[shared : len(padded) * 4 // 3]
 
 
 def _encodings(part: bytes) -> Iterator[bytes]:
-    """As it is, and as the usual JSON encoders write it, also for JSON inside JSON."""
+    """Yields the value itself, and its escapes by common JSON encoders and in nested JSON."""
     yield part
     text = part.decode(errors="replace")
     for escaped in {json.dumps(text)[1:-1], json.dumps(text, ensure_ascii=False)[1:-1]}:

@@ -7,7 +7,7 @@ from typing import Final
 
 from jangar.runner.launch import Launch
 
-#: A Secret holds no more.
+#: This is Kubernetes' limit on the size of a Secret.
 _MAX_SECRET_BYTES: Final = 1024 * 1024
 
 

@@ -1,4 +1,4 @@
-"""The agent's process group: starting it, passing signals to it and seeing it end."""
+"""Starts the agent's process group, forwards signals to it and waits for it to end."""
 
 import errno
 import os
@@ -30,9 +30,9 @@ _TOO_LARGE_HINT: Final = "pass long text through stdinTemplate or inputFiles"
 class AgentExit(NamedTuple):
     #: The exit code, or minus the signal that ended it.
     status: int
-    #: Why the runner stopped it.
+    #: The deadline at which the runner stopped the agent, if it did.
     deadline_passed: "StopDeadline | None"
-    #: The signal from outside that stopped it.
+    #: The signal from outside the runner that stopped the agent, if any.
     stopped_by: int | None
 
 
@@ -46,11 +46,11 @@ class AgentProcess:
         stdin_encoder: StdinEncoder | None,
         clock: Clock = SYSTEM_CLOCK,
     ) -> None:
-        """Starts it, as the leader of a new process group."""
+        """Starts the agent as the leader of a new process group."""
         self._clock = clock
-        #: Set once it has been told to stop, or has ended.
+        #: This is set once the agent has been told to stop, or has ended.
         self.stopping = threading.Event()
-        #: Set once its whole group has been killed, so that only what the pipes hold is left.
+        #: This is set once the process group is killed. Only the output in the pipes is left.
         self.group_killed = threading.Event()
         self._process = _spawn(command, env, workspace, has_stdin=stdin is not None)
         self.pid = self._process.pid
@@ -94,7 +94,7 @@ class AgentProcess:
                 self.signal(number)
         self.stopping.set()
         self.close_stdin()
-        # A shell dies of the signal at once, while the program below it still says its last words.
+        # A shell exits on the signal at once, while its child may still be writing output.
         wait_for_eof(kill_at - self._clock.monotonic() if kill_at < _NEVER else _LINGER_SECONDS)
         self.signal(signal.SIGKILL)
         self.group_killed.set()
@@ -119,7 +119,8 @@ class AgentProcess:
 
 
 def _next_signal(signals: SignalQueue, seconds: float) -> int | None:
-    # A signal that the kernel gave to another thread is handled only when this one wakes.
+    # Wake up each second, because Python handles a signal that the kernel delivered to another
+    # thread only when the main thread runs.
     with suppress(Empty):
         return signals.received.get(timeout=min(1.0, max(0.0, seconds)))
     return None

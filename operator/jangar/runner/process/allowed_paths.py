@@ -16,7 +16,7 @@ TMP: Final = "/tmp"
 
 
 class AllowedPaths:
-    """The workspace, HOME, /tmp and the run's volumes, but no mounted Secret."""
+    """Allows the workspace, HOME, /tmp and the run's volumes, but no mounted Secret."""
 
     def __init__(self, spec: RunnerSpec, workspace: str, env: Mapping[str, str]) -> None:
         self.workspace = workspace
@@ -32,7 +32,7 @@ class AllowedPaths:
         return self._log_mtime() not in (None, self._earlier_log_mtime)
 
     def locate(self, path: str) -> str:
-        """Where a path of the spec is here, as `/workspace` is not always at `/workspace`."""
+        """Maps a path of the spec to this machine. Outside a pod, `/workspace` is elsewhere."""
         if not _is_within(path, self.workspace) or self.workspace == "/":
             for prefix, folder in (
                 (WORKSPACE, self.workspace),
@@ -44,7 +44,7 @@ class AllowedPaths:
         return os.path.join(self.workspace, path)
 
     def resolve(self, path: str) -> str:
-        """The real path, after `..` and links. Raises OSError when it is not an allowed one."""
+        """Resolves `..` and links. Raises `OSError` if the real path is not allowed."""
         try:
             real = os.path.realpath(self.locate(path))
         except ValueError:

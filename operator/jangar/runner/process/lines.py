@@ -1,10 +1,10 @@
-"""Cutting a stream of bytes into lines, in bounded memory."""
+"""Splits a stream of bytes into lines, in bounded memory."""
 
 from collections.abc import Iterator
 
 
 class LineSplitter:
-    """A line keeps its line feed. One over `limit` comes in pieces, cut between characters."""
+    """Yields lines with their line feeds. A line over `limit` is split between characters."""
 
     def __init__(self, limit: int) -> None:
         self._limit = limit
@@ -22,7 +22,7 @@ class LineSplitter:
                 yield self.flush()
 
     def flush(self) -> bytes:
-        """What is left of a line that has not ended."""
+        """Returns the buffered start of an unfinished line."""
         return self._take(len(self._rest))
 
     def _boundary(self) -> int:

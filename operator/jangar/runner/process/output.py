@@ -1,4 +1,4 @@
-"""Turning the bytes of stdout or stderr into what was said, with secrets masked."""
+"""Turns the bytes of stdout or stderr into messages, with secrets masked."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -20,7 +20,7 @@ _TAIL_CHARS: Final = 1000
 
 
 class TextOutput:
-    """One message for each line that is not blank."""
+    """Makes one message of each line that is not blank."""
 
     def __init__(
         self, parser: StreamParser, masker: Masker, copy: Callable[[bytes], None], *, stderr: bool
@@ -102,7 +102,7 @@ OutputReader = TextOutput | FormattedOutput
 
 
 def output_for(parser: StreamParser, masker: Masker, copy: Callable[[bytes], None]) -> OutputReader:
-    """What reads stdout. Plain text need not wait for the end of a long line."""
+    """Returns the reader for stdout. Plain text is not buffered up to the end of a long line."""
     if isinstance(parser, TextParser):
         return TextOutput(parser, masker, copy, stderr=False)
     return FormattedOutput(parser, masker, copy)

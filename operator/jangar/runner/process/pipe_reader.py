@@ -27,7 +27,7 @@ class PipeReader:
         conversation: ConversationWriter,
         while_reading: Callable[[], AbstractContextManager[None]],
     ) -> None:
-        """Each read is recorded within `hearing()`."""
+        """Starts the thread. It handles each read inside a `while_reading()` block."""
         self._while_reading = while_reading
         self._agent = agent
         self._conversation = conversation
@@ -39,7 +39,7 @@ class PipeReader:
 
     @property
     def is_at_eof(self) -> bool:
-        """No process is left that could write to the pipes."""
+        """True once no process is left that could write to the pipes."""
         return not self._thread.is_alive()
 
     def wait_for_eof(self, seconds: float) -> None:
@@ -60,7 +60,8 @@ class PipeReader:
             self._read_pipes()
         except Exception as error:
             self._error = error
-            self._agent.signal(signal.SIGKILL)  # Or it would block on a pipe that nobody reads.
+            # The agent would otherwise block on a pipe that nobody reads.
+            self._agent.signal(signal.SIGKILL)
 
     def _read_pipes(self) -> None:
         with selectors.DefaultSelector() as selector:
@@ -87,5 +88,5 @@ class PipeReader:
 
     def _close_stdin_at_turn_end(self, message: AgentMessage) -> AgentMessage:
         if message.attrs.get(TURN_ENDED):
-            self._agent.close_stdin()  # Or it would wait for ever for another message.
+            self._agent.close_stdin()  # The agent would otherwise wait for another message.
         return message

@@ -12,11 +12,11 @@ _FORWARDED_SIGNALS: Final = (signal.SIGUSR1, signal.SIGUSR2)
 
 
 class SignalQueue:
-    """Queues them while it is entered. Only the main thread can catch any."""
+    """Queues signals inside a `with` block. Outside the main thread it catches none."""
 
     def __init__(self, clock: Clock = SYSTEM_CLOCK) -> None:
         self._clock = clock
-        #: None only wakes the reader.
+        #: The numbers of the signals. None is put here to interrupt the wait without a signal.
         self.received: SimpleQueue[int | None] = SimpleQueue()
         #: When the first signal to stop came, on the monotonic clock.
         self.stopped_at: float | None = None

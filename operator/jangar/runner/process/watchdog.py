@@ -1,4 +1,4 @@
-"""When the runner itself ends the agent: at its timeout, after a silence, or over its budget."""
+"""Decides when the runner stops the agent: at its timeout, when idle, or over its budget."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,7 +18,7 @@ class StopDeadline(NamedTuple):
 
 
 class Watchdog:
-    """One thread tells it what it hears, and another asks what is due."""
+    """Other threads report the agent's activity, and the main thread reads `next_deadline`."""
 
     def __init__(
         self,
@@ -36,7 +36,7 @@ class Watchdog:
 
     @contextmanager
     def while_reading(self) -> Iterator[None]:
-        """The agent is not silent while the runner is busy with it, or keeps it waiting."""
+        """Suspends the idle timeout while the runner handles output or slows the agent down."""
         self._read_at = _NEVER
         try:
             yield
@@ -44,7 +44,7 @@ class Watchdog:
             self._read_at = self._clock.monotonic()
 
     def record_activity(self) -> None:
-        """From any thread."""
+        """Restarts the idle timeout. Any thread may call this."""
         self._active_at = self._clock.monotonic()
 
     def budget_exceeded(self, overspending: str) -> None:

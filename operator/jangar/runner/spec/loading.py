@@ -8,13 +8,13 @@ from typing import Any, Final, cast
 from jangar.comms.contracts.runspec import DEFAULT_CAPS, RunnerSpec
 from jangar.runner.errors import CannotStart
 
-#: A ConfigMap holds 1 MiB.
+#: This is well above the 1 MiB that the spec's ConfigMap can hold.
 MAX_SPEC_BYTES: Final = 8 * 1024 * 1024
 MAX_DECLARED_ARTIFACTS: Final = 100
 _WEEK: Final = 7 * 24 * 3600
 
-# A list stands for a list of its one item, `{str: str}` for a map and a range for a number in it.
-# "?" marks an optional key.
+# In this schema, `[x]` is a list of x, `{str: x}` is a map, and a range is a number in that range.
+# A key that ends in "?" is optional.
 _SHAPE: Final = {
     "agentRun": {"name": str, "uid": str, "namespace": str},
     "implementation": {"text": str, "summary?": str, "acceptanceCriteria?": [str]},

@@ -1,4 +1,4 @@
-"""Putting the Memory's window where the provider's templates asked for it."""
+"""Replaces the placeholders of `memory.context` with what the Memory recalled."""
 
 from collections.abc import Mapping
 from contextlib import suppress

@@ -1,4 +1,4 @@
-"""How the agent finds its runner. It is settled before the agent starts, so it imports little."""
+"""How the agent finds its runner. This runs before the agent starts, so it imports little."""
 
 import os
 import sys
@@ -8,7 +8,7 @@ from typing import Final
 from jangar.runner.settings import STATE_VARIABLE
 
 SOCKET_VARIABLE: Final = "JANGAR_RUNNER_SOCKET"
-#: With the name, within the 104 bytes of a socket's address.
+#: This leaves room for the file's name within the 104 bytes of a Unix socket's address.
 _MAX_FOLDER_BYTES: Final = 64
 
 
@@ -19,7 +19,7 @@ def new_socket_path(env: Mapping[str, str]) -> str:
 
 
 def path_with_runner(env: Mapping[str, str]) -> str:
-    """The agent's PATH, with the runner's own folder last if the command is not on it."""
+    """Returns the agent's PATH, with the runner's folder added if `agent-runner` is not on it."""
     path = env.get("PATH", os.defpath)
     folders = (*path.split(os.pathsep), own := sys.executable.rpartition("/")[0])
     found = next((each for each in folders if os.access(f"{each}/agent-runner", os.X_OK)), None)

@@ -99,7 +99,7 @@ TOOLS: Final = {
 
 
 def validate_call(name: object, arguments: object) -> dict[str, Any]:
-    """The arguments that were given, if the tool takes them."""
+    """Returns the arguments that are not null. Raises `ToolError` if the call is invalid."""
     if not isinstance(name, str) or name not in TOOLS:
         raise ToolError(f"there is no such tool: use one of {', '.join(TOOLS)}")
     if not isinstance(arguments, Mapping):

@@ -11,17 +11,17 @@ from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.runner.tools.address import SOCKET_VARIABLE
 from jangar.runner.tools.catalog import MAX_CALL_BYTES, ToolError
 
-#: The agent starts before its runner listens.
+#: How long a call waits for the socket, because the agent starts before its runner listens.
 _START_SECONDS: Final = 60
 _RUN_ENDED: Final = "the run has ended"
 
 
 class ToolResult(NamedTuple):
-    #: For a model or a person.
+    #: The result as text, for a model or a person.
     text: str = ""
-    #: The same for a script.
+    #: The result as JSON, for a script.
     data: object = None
-    #: What was waited for did not come, or not all of it.
+    #: True if the call's timeout passed before all that it waited for had arrived.
     timed_out: bool = False
     warning: str | None = None
 
@@ -50,7 +50,7 @@ class ToolCall:
         return ToolResult(**reply)
 
     def cancel(self) -> None:
-        """From another thread. The runner stops waiting, and takes no mail for this call."""
+        """Cancels the call from another thread. The runner then takes no mail for it."""
         with suppress(OSError):
             self._socket.shutdown(socket.SHUT_RDWR)
 

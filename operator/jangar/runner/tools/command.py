@@ -9,7 +9,7 @@ from typing import Final
 from jangar.runner.tools.catalog import MAX_CALL_BYTES, TOOLS, ToolError
 from jangar.runner.tools.client import ToolCall
 
-#: As timeout(1) has it.
+#: This is the exit code of timeout(1).
 _TIMED_OUT: Final = 124
 
 

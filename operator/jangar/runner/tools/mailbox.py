@@ -1,4 +1,4 @@
-"""Handing the run's mail to its agent. It leaves the inbox only when the agent takes it."""
+"""Delivers the run's mail to its agent. A mail leaves the inbox only once it is delivered."""
 
 import asyncio
 from collections import deque
@@ -23,7 +23,7 @@ _DELIVERY_METHODS: Final = {"stdin": "on stdin", "tool": "through a tool"}
 
 
 def format_mail(mail: Mail) -> str:
-    """As the agent reads it."""
+    """Returns the text that the agent is given."""
     what = "Question" if mail.via == "ask" else "Message"
     how = f" (to answer: agent-runner reply {mail.id} TEXT)" if mail.reply_to else ""
     return f"{what} from {mail.sender}{how}:\n{mail.text}"
@@ -39,19 +39,15 @@ class Mailbox:
         clock: Clock = SYSTEM_CLOCK,
     ) -> None:
         self._clock = clock
-        #: By id.
+        #: The mail that this attempt has delivered, by id.
         self.delivered: dict[str, Mail] = {}
-        self._connection, self._origin, self._stdin, self._record = (
-            connection,
-            origin,
-            stdin,
-            record,
-        )
+        self._connection, self._origin = connection, origin
+        self._stdin, self._record = stdin, record
         self._waiting_calls: deque[asyncio.Future[Mail]] = deque()
         self._pending_acks: set[asyncio.Task[None]] = set()
 
     async def next(self, wait: float) -> Mail | None:
-        """For a tool. Raises `BusError` if NATS is down when the time is up."""
+        """Returns the next mail for a tool call. Raises `BusError` if NATS is down after `wait`."""
         if wait and self._stdin and self._stdin.is_open and self._connection.exists:
             return await self._intercept_next(wait)
         deadline = self._clock.monotonic() + wait
@@ -84,7 +80,7 @@ class Mailbox:
             await asyncio.wait(self._pending_acks, timeout=ACK_SECONDS)
 
     async def _intercept_next(self, wait: float) -> Mail | None:
-        """An agent that waits in a tool would not read its stdin."""
+        """Diverts the next mail from stdin, which an agent does not read during a tool call."""
         self._waiting_calls.append(call := asyncio.Future[Mail]())
         try:
             await asyncio.wait([call], timeout=wait)
@@ -108,7 +104,7 @@ class Mailbox:
         inbox = await self._inbox()
         while nats_message := await inbox.take(wait):
             mail, wait = Mail.decode(nats_message.data), 0
-            if mail and mail.id in self.delivered:  # Its confirmation was lost.
+            if mail and mail.id in self.delivered:  # Its acknowledgement was lost.
                 await inbox.settle(nats_message, mail, self._origin.sender)
                 continue
             if mail and not (mail.expires_at and mail.expires_at < self._clock.now().timestamp()):
@@ -133,7 +129,7 @@ class Mailbox:
         return mail
 
     async def _acknowledge(self, nats_message: Msg, mail: Mail) -> None:
-        with suppress(BusError):  # It is offered again, and settled then.
+        with suppress(BusError):  # NATS then redelivers it, and `_take` settles it.
             await (await self._inbox()).settle(nats_message, mail, self._origin.sender)
 
     async def _inbox(self) -> Inbox:

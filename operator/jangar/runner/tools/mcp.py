@@ -10,7 +10,7 @@ from typing import Any, Final
 from jangar.runner.tools.catalog import MAX_CALL_BYTES, TOOLS, Tool, ToolError
 from jangar.runner.tools.client import ToolCall
 
-#: The newest first. What is used here is the same in all of them.
+#: The supported MCP versions, newest first. The parts that are used here are the same in all.
 _VERSIONS: Final = ("2025-11-25", "2025-06-18", "2025-03-26", "2024-11-05")
 _INSTRUCTIONS: Final = (
     "You are at work in a Jangar run. People and other agents may write to you: read your inbox "
@@ -26,7 +26,7 @@ class McpServer:
         self._stdout_lock = threading.Lock()
 
     def serve(self) -> None:
-        """Until stdin ends. Calls that are under way then still finish."""
+        """Serves until stdin is closed. The calls that are in progress then still finish."""
         while line := sys.stdin.buffer.readline(2 * MAX_CALL_BYTES):
             try:
                 if line.strip():

@@ -27,7 +27,7 @@ from jangar.runner.tools.client import ToolResult
 from jangar.runner.tools.connection import ToolConnection
 from jangar.runner.tools.mailbox import Mailbox, format_mail
 
-#: Under the minute after which some MCP clients give up.
+#: This is less than the minute after which some MCP clients give up.
 _WAIT_SECONDS: Final = 50
 _CHANNEL: Final = re.compile(r"[\w-]{1,63}(\.[\w-]{1,63})?", re.ASCII)
 
@@ -42,12 +42,8 @@ class MessagingTools:
         clock: Clock = SYSTEM_CLOCK,
     ) -> None:
         self._clock = clock
-        self._connection, self._origin, self._mailbox, self._record = (
-            connection,
-            origin,
-            mailbox,
-            record,
-        )
+        self._connection, self._origin = connection, origin
+        self._mailbox, self._record = mailbox, record
 
     async def say(self, text: str, general: bool = False, channel: str | None = None) -> ToolResult:
         if channel is not None and not _CHANNEL.fullmatch(channel):
@@ -71,7 +67,7 @@ class MessagingTools:
             while len(found) < MAX_WAITING and (mail := await self._mailbox.next(0)):
                 found.append(mail)
         except BusError:
-            if not found:  # What was taken must reach the agent.
+            if not found:  # Mail that has left the inbox must still reach the agent.
                 raise
         return _as_result(found)
 

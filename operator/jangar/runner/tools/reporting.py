@@ -1,4 +1,4 @@
-"""The tools with which an agent leaves word of its work: progress, outputs and memories."""
+"""The tools with which an agent reports on its work: progress, outputs and memories."""
 
 import asyncio
 from collections.abc import Callable
@@ -29,7 +29,7 @@ class ReportingTools:
         self._progress_changed = asyncio.Event()
 
     async def send_heartbeats(self) -> None:
-        """Until cancelled. One that is missed is not made up for."""
+        """Sends heartbeats until it is cancelled. A failed heartbeat is not retried."""
         run = self._origin
         while self._connection.exists:
             self._progress_changed.clear()

@@ -23,7 +23,7 @@ from jangar.runner.tools.reporting import ReportingTools
 
 _ACTIVITY_SECONDS: Final = 0.5
 _CLOSING_SECONDS: Final = 5
-#: What an agent writes to others. It is masked before it leaves the pod.
+#: These arguments hold text that leaves the pod, so secrets in them are masked.
 _MASKED_ARGUMENTS: Final = ("text", "value", "query")
 
 
@@ -52,7 +52,7 @@ class ToolService:
         threading.Thread(target=self._run_loop, name="tools", daemon=True).start()
 
     def stop(self) -> dict[str, str]:
-        """The outputs that the agent set. Nothing is recorded after this."""
+        """Stops serving, and returns the outputs that the agent set. Nothing is recorded later."""
         with suppress(RuntimeError):  # The loop has ended.
             self._loop.call_soon_threadsafe(self._stopping.set)
         self._mailbox_closed.wait(_CLOSING_SECONDS)
@@ -90,7 +90,7 @@ class ToolService:
         await self._connection.close()
 
     async def _listen(self) -> asyncio.Server | None:
-        """The socket gets its name only once it listens, and is its owner's alone."""
+        """Moves the socket to its path only once it is listening and private to its owner."""
         listener, temp_path = socket.socket(socket.AF_UNIX), self._path.with_suffix(".new")
         try:
             listener.bind(str(temp_path))

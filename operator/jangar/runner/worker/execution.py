@@ -20,10 +20,11 @@ from jangar.runner.worker import log_recovery, parent_pipe
 from jangar.runner.worker.settings import WorkerSettings
 from jangar.runner.worker.spare_runner import SpareRunner
 
-#: No operator reads this runner's log, and its result has to wait for NATS anyway.
-_PATIENCE: Final = {"JANGAR_NATS_WAIT_SECONDS": str(log_recovery.NATS_WAIT_SECONDS)}
+#: A worker's runner waits longer for NATS than a Job's. No operator recovers messages from its log,
+#: and its result has to wait for NATS anyway.
+_DEFAULT_ENV: Final = {"JANGAR_NATS_WAIT_SECONDS": str(log_recovery.NATS_WAIT_SECONDS)}
 #: The next runner's imports should not take the CPU from this one's first messages.
-_HEAD_START_SECONDS: Final = 0.25
+_REFILL_DELAY_SECONDS: Final = 0.25
 
 
 async def execute(
@@ -71,7 +72,9 @@ async def _supervise(runner: Process, spare: SpareRunner, stop: asyncio.Event) -
     """Returns the runner's exit code, or minus the signal that ended it."""
     waits = [asyncio.create_task(each) for each in (runner.wait(), stop.wait())]
     try:
-        await asyncio.wait(waits, timeout=_HEAD_START_SECONDS, return_when=asyncio.FIRST_COMPLETED)
+        await asyncio.wait(
+            waits, timeout=_REFILL_DELAY_SECONDS, return_when=asyncio.FIRST_COMPLETED
+        )
         await spare.refill()
         await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
     finally:
@@ -94,7 +97,7 @@ def _prepare(folder: Path, order: Order, settings: WorkerSettings) -> dict[str, 
     if order.credentials:
         (folder / log_recovery.CREDS_FILE).write_text(order.credentials)
     return {
-        **_PATIENCE,
+        **_DEFAULT_ENV,
         **{name: value for name, value in settings.env.items() if name != INSIDE_VARIABLE},
         **create_files(folder, spec | workers_own),
         **log_recovery.credentials_in(folder),

@@ -1,4 +1,4 @@
-"""Saving what a killed runner had logged. For a Job, the operator does this from the pod's log."""
+"""Resends the messages in a killed runner's log. For a Job, the operator does this instead."""
 
 import asyncio
 import fcntl
@@ -30,18 +30,18 @@ from jangar.runner.worker.settings import WorkerSettings
 
 log = logging.getLogger("jangar.worker")
 
-#: How long what an attempt has said may wait for NATS.
+#: How long an attempt's messages may wait for NATS.
 NATS_WAIT_SECONDS: Final = 300
 CREDS_FILE: Final = "nats.creds"
 
 
 def folder_prefix(settings: WorkerSettings) -> str:
-    """With the host's name, since a lock may not reach the other hosts of a shared volume."""
+    """The prefix includes the host's name, as locks on a shared volume may not span hosts."""
     return f"jangar-{socket.gethostname()[:63]}-{settings.namespace}-{settings.pool[:63]}-"
 
 
 def credentials_in(folder: Path) -> dict[str, str]:
-    """The variables that name an attempt's own credentials, if it has any."""
+    """Returns the variables that name an attempt's own credentials, if it has any."""
     if not (file := folder / CREDS_FILE).exists():
         return {}
     prefix = Creds.parse(file.read_text()).inbox_prefix

@@ -18,14 +18,13 @@ from jangar.runner.process.agent import AgentProcess
 
 #: Names the file in which a runner tells its worker of the agent's process group.
 AGENT_VARIABLE: Final = "JANGAR_AGENT_PID_FILE"
-#: What a runner with an attempt in hand imports only once its agent runs.
+#: A Job's runner imports these only once its agent runs. A spare runner imports them in advance.
 _LATE_MODULES: Final = (
-    *(
-        "jangar.runner.pod",
-        "jangar.runner.delivery.publisher",
-        "jangar.runner.delivery.nats_transport",
-    ),
-    *("jangar.runner.tools.service", "nkeys"),
+    "jangar.runner.pod",
+    "jangar.runner.delivery.publisher",
+    "jangar.runner.delivery.nats_transport",
+    "jangar.runner.tools.service",
+    "nkeys",
 )
 
 
@@ -64,6 +63,6 @@ def kill_agent(env: Mapping[str, str]) -> None:
 
 
 def _stop_with_the_worker() -> None:
-    """However the worker dies, its agents must not go on beside the attempts that replace them."""
+    """Stops this runner when the worker dies, so that its agent cannot run beside a retry."""
     os.read(0, 1)
     os.kill(os.getpid(), signal.SIGTERM)

@@ -1,4 +1,4 @@
-"""What a worker is told when it starts."""
+"""The settings of a pool's worker."""
 
 import os
 import re
@@ -20,14 +20,14 @@ class WorkerSettings:
     drain_seconds: float = 3600
     #: Where each attempt gets its folder. The system's temporary folder by default.
     folder: Path | None = None
-    #: Every agent gets all of it. `NATS_URL` and its kin say where the pool is.
+    #: The environment of every agent. Its `NATS_*` variables also connect the worker to the pool.
     env: Mapping[str, str] = field(default_factory=lambda: dict(os.environ), repr=False)
     #: Variables, and files or folders, whose values are masked in all that agents say.
     mask_env: Sequence[str] = ()
     mask_paths: Sequence[str] = ()
     #: Folders beside the workspace that input files and artifacts may be in.
     volumes: Sequence[str] = ()
-    #: What starts `agent-runner`.
+    #: The command that starts `agent-runner`.
     runner: Sequence[str] = (sys.executable, "-P", "-m", "jangar.runner")
 
     def __post_init__(self) -> None:

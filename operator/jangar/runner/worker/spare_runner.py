@@ -14,24 +14,24 @@ class SpareRunner:
     def __init__(self, settings: WorkerSettings) -> None:
         self._settings = settings
         self._waiting: Process | None = None
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
 
     async def refill(self) -> None:
-        async with self._turn:
+        async with self._lock:
             with suppress(OSError):  # `assign` tries again, and its run is told why it failed.
                 self._waiting = await self._ready()
 
     async def assign(self, env: Mapping[str, str], workspace: Path, log: Path) -> Process:
-        """The runner of one attempt. It stops its agent if its stdin is closed."""
+        """Gives an attempt to a runner, and returns it. Closing its stdin stops its agent."""
         assignment = json.dumps([dict(env), str(workspace), str(log)]).encode() + b"\n"
-        async with self._turn:
+        async with self._lock:
             runner, self._waiting = await self._ready(), None
         assert runner.stdin
         runner.stdin.write(assignment)
         return runner
 
     async def close(self) -> None:
-        async with self._turn:
+        async with self._lock:
             if runner := self._waiting:
                 with suppress(ProcessLookupError):
                     runner.kill()

@@ -17,7 +17,7 @@ from jangar.runner.formats.events import (
 )
 from jangar.runner.formats.messages import TURN_ENDED, AgentMessage, AgentReport
 
-#: They only repeat what other events say, or show that the agent is alive.
+#: These events are skipped. They only repeat other events, or show that the agent is alive.
 _PROGRESS_EVENTS: Final = ("keep_alive", "tool_progress")
 _PROGRESS_SUBTYPES: Final = ("status", "thinking_tokens", "task_progress", "task_updated")
 
@@ -36,7 +36,7 @@ class ClaudeParser(EventParser):
                 self._usage.add_message(message)
                 self._report.is_unfinished |= parent is None
                 messages = [each for block in blocks for each in self._read_assistant_block(block)]
-                if event.get("error"):  # The CLI's own words, in the model's place.
+                if event.get("error"):  # The text is the CLI's error, not the model's reply.
                     messages = [error_message(each.content) for each in messages]
             case {"type": "user", "message": {"content": list(blocks)}}:
                 messages = [self._read_user_block(block) for block in blocks]
@@ -93,7 +93,8 @@ class ClaudeParser(EventParser):
     def _read_system_event(self, event: StreamEvent) -> list[AgentMessage] | None:
         match event:
             case {"type": "system", "subtype": "init", "model": str(model)}:
-                is_first, self._has_started = not self._has_started, True  # Each turn has one.
+                # Each turn starts with this event, and only the first is reported.
+                is_first, self._has_started = not self._has_started, True
                 session = event.get("session_id")
                 started = status_message(
                     f"Claude Code started with {model}", model=model, session=session
@@ -119,6 +120,6 @@ class ClaudeParser(EventParser):
         return [] if event.get("type") in _PROGRESS_EVENTS else None
 
 
-def _with_parent(parent: str | None, messages: AgentMessage) -> AgentMessage:
-    """A subagent's messages name the call that started it."""
-    return replace(messages, attrs=messages.attrs | {"parent": parent}) if parent else messages
+def _with_parent(parent: str | None, message: AgentMessage) -> AgentMessage:
+    """Adds to a subagent's message the id of the tool call that started the subagent."""
+    return replace(message, attrs=message.attrs | {"parent": parent}) if parent else message

@@ -11,17 +11,17 @@ from typing import Final
 from jangar.runner.formats.events import StreamEvent, as_label
 from jangar.runner.formats.tokens import TokenCounts, TokensByModel, cost_in, count_in, usage_of
 
-#: The lines of one message lie close together, also with subagents at work.
+#: This is enough, because the lines of one message arrive close together even with subagents.
 _MAX_TRACKED_MESSAGES: Final = 1000
 
 
 class ClaudeUsage:
     def __init__(self) -> None:
-        #: Of the messages since the last result.
+        #: The tokens of the messages since the last result.
         self.unpriced: TokensByModel = {}
         self._sessions: dict[str | None, tuple[TokenCounts, float | None]] = {}
         self._messages: dict[str | None, tuple[str | None, TokenCounts]] = {}
-        #: The message that each speaker is in the middle of.
+        #: The id of the message that the agent, and each subagent, is streaming.
         self._streaming: dict[str | None, str | None] = {}
 
     def add_message(self, message: StreamEvent) -> None:
@@ -60,7 +60,7 @@ class ClaudeUsage:
         return usage_of(parts, (cost for _, cost in sessions)) if parts else None
 
     def _count(self, message_id: str | None, model: str | None, tokens: TokenCounts) -> None:
-        """Each line of a message repeats its usage."""
+        """Counts a message's tokens once, although each of its lines repeats them."""
         _, before = self._messages.get(message_id, (model, TokenCounts()))
         if tokens.input < before.input or tokens.output < before.output:
             return

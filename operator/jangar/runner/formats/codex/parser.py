@@ -51,7 +51,7 @@ class CodexParser(EventParser):
             case {"type": "turn.failed"}:
                 report.failure = error_text(event.get("error"))
                 return [status_message(f"The turn failed: {report.failure}")]
-            case {"type": "error", "message": str(text)}:  # Also before a retry that works.
+            case {"type": "error", "message": str(text)}:  # Codex may retry, so this is not fatal.
                 return [error_message(text)]
             case {"type": "item.started" | "item.updated", "item": dict(item)}:
                 return self._item(item, is_complete=False)

@@ -16,10 +16,10 @@ from jangar.runner.formats.events import (
 from jangar.runner.formats.messages import AgentMessage, AgentReport
 from jangar.runner.formats.tokens import TokenCounts, TokensByModel, count_in, usage_of
 
-#: A longer speech becomes several messages.
+#: A longer reply becomes several messages.
 MAX_MESSAGE_CHARS: Final = 1024 * 1024
 
-#: As Node.js prints an exception: "TerminalQuotaError: You exceeded…".
+#: Matches an exception as Node.js prints it, such as "TerminalQuotaError: You exceeded…".
 _EXCEPTION: Final = re.compile(r"(?<!\S)\w{0,60}Error: \S.*")
 
 
@@ -27,7 +27,7 @@ class GeminiParser(EventParser):
     def __init__(self) -> None:
         super().__init__()
         self._report = AgentReport(is_unfinished=True)
-        #: Text comes in pieces, which are one message when any other event follows.
+        #: Text arrives in pieces, which are joined into one message when another event follows.
         self._deltas: list[str] = []
         self._delta_chars = 0
         self._last_error = ""

@@ -21,16 +21,18 @@ class JangarParser(StreamParser):
         self._report = AgentReport()
 
     def parse(self, line: bytes) -> list[AgentMessage] | None:
-        if (body := _message_in(line)) is None:
+        if (body := _parse_body(line)) is None:
             return None
-        said = [_said(body)]
+        messages = [_to_message(body)]
         if "outputs" in body and (problem := self._set_outputs(body["outputs"])):
-            said.append(AgentMessage("system", "error", f"These outputs were not set: {problem}."))
+            messages.append(
+                AgentMessage("system", "error", f"These outputs were not set: {problem}.")
+            )
         if usage := read_usage(body.get("usage")):
             self._report.usage = (self._report.usage or {}) | usage
         if body.get("fatal"):
-            self._report.failure, self._report.fatal = said[0].content, True
-        return said
+            self._report.failure, self._report.fatal = messages[0].content, True
+        return messages
 
     def report(self) -> AgentReport:
         return self._report
@@ -45,7 +47,7 @@ class JangarParser(StreamParser):
         return None
 
 
-def _message_in(line: bytes) -> dict[str, Any] | None:
+def _parse_body(line: bytes) -> dict[str, Any] | None:
     line = line.removeprefix(BOM_UTF8)
     if not line.lstrip().startswith(b"{"):
         return None
@@ -63,13 +65,13 @@ def _message_in(line: bytes) -> dict[str, Any] | None:
         and body.get("kind", "message") in KINDS
         and len(attrs.encode(errors="replace")) <= MAX_ATTRS_BYTES
         and _is_shallow([body.get("attrs"), body.get("outputs")], MAX_ATTRS_DEPTH + 1)
-        # Without content, other keys are what the line has to say, and they would be lost.
+        # A line with unknown keys and no content stays text, or those keys would be lost.
         and ("content" in body or body.keys() <= {"role", "kind", *_FIELDS, *_LABELS})
     )
     return body if is_message else None
 
 
-def _said(body: dict[str, Any]) -> AgentMessage:
+def _to_message(body: dict[str, Any]) -> AgentMessage:
     default = "error" if body.get("fatal") else "message" if "content" in body else "status"
     kind = body.get("kind", default)
     attrs = body.get("attrs", {})
