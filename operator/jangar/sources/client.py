@@ -17,7 +17,7 @@ import aiohttp
 from yarl import URL
 
 from jangar.clock import SYSTEM_CLOCK, Clock
-from jangar.errors import JangarError
+from jangar.errors import JangarError, Unavailable
 from jangar.outbound import AddressRefused
 from jangar.sources.credentials import ExpiringToken
 from jangar.sources.hosts import HostRefused, check_url
@@ -40,7 +40,11 @@ class TrackerError(JangarError):
         self.status = status
 
 
-class RateLimited(TrackerError):
+class TrackerUnavailable(TrackerError, Unavailable):
+    """The server did not answer, or answered that it cannot serve the call at the moment."""
+
+
+class RateLimited(TrackerUnavailable):
     def __init__(self, host: str | None, until: datetime) -> None:
         super().__init__(f"the rate limit of {host} is used up until {until:%H:%M:%S} UTC", 429)
         self.until = until
@@ -57,6 +61,10 @@ class TrackerResponse:
     def number(self, header: str) -> int | None:
         value = self.headers.get(header, "")
         return int(value) if value.isdecimal() and len(value) < 16 else None
+
+    def error(self, message: str) -> TrackerError:
+        """Return the error to raise for this response, which is an outage if its status is 5xx."""
+        return (TrackerUnavailable if self.status >= 500 else TrackerError)(message, self.status)
 
 
 @dataclass(frozen=True)
@@ -90,7 +98,7 @@ class TrackerClient:
         except (aiohttp.ClientError, TimeoutError, ValueError) as error:
             # Some of these errors print the request's headers, so only a cause is passed on.
             cause = getattr(error, "strerror", None) or type(error).__name__
-            raise TrackerError(f"cannot reach {url.host}: {cause}") from None
+            raise TrackerUnavailable(f"cannot reach {url.host}: {cause}") from None
 
     def pause(self, url: URL, account: str, seconds: float) -> RateLimited:
         """Block this account's calls for `seconds`, and return the error that reports it."""

@@ -8,6 +8,7 @@ import pytest
 from aiohttp import web
 
 from jangar import outbound
+from jangar.errors import Unavailable
 from jangar.resources.issues.issue import Comment, Request
 from jangar.sources.client import RateLimited, TrackerClient, TrackerError
 from jangar.sources.credentials import BadCredentials, Token
@@ -159,6 +160,26 @@ async def test_no_call_is_made_until_githubs_rate_limit_has_passed(api, github, 
 
 def in_(seconds):
     return int(time.time() + seconds)
+
+
+@pytest.mark.parametrize(
+    ("status", "is_outage"), [(401, False), (404, False), (429, True), (500, True), (503, True)]
+)
+async def test_only_an_outage_is_unavailable(api, github, caller, linear, spec, status, is_outage):
+    github.refuse = lambda _: failure(status, "no")
+    linear.refuse = lambda _: linear_double.failure("BAD", "no", status)
+    issues = LinearIssues(caller, Token(linear_double.API_KEY), linear.api_url)
+    for call in (lambda: get_shop(api), lambda: issues.put_comment(spec, "hello")):
+        with pytest.raises(TrackerError) as caught:
+            await call()
+        assert (isinstance(caught.value, Unavailable), caught.value.status) == (is_outage, status)
+
+
+async def test_tracker_that_is_down_is_unavailable(caller):
+    with GitHubDouble() as stopped:
+        api = GitHub(caller, Token(TOKEN), stopped.api_url)
+    with pytest.raises(Unavailable, match="cannot reach"):
+        await get_shop(api)
 
 
 async def test_missing_right_is_no_rate_limit(api, github):

@@ -92,8 +92,7 @@ class GitHub:
             self.tokens.pop(self._token_key(repository), None)
         if reply.status >= 300:
             cause = cause_of(_message(reply), bearer)
-            said = f"{url.host} answered {reply.status} to {method} {url.path}: {cause}"
-            raise TrackerError(said, reply.status)
+            raise reply.error(f"{url.host} answered {reply.status} to {method} {url.path}: {cause}")
         return reply
 
     async def _bearer(self, repository: str | None) -> str:

@@ -82,8 +82,10 @@ class LinearIssues(Tracker):
             return
         said = "; ".join(str(each.get("message")) for each in errors)
         cause = cause_of(said, token.value.removeprefix("Bearer "))
-        kind = _Declined if errors and reply.status in (200, 400) else TrackerError
-        raise kind(f"{url.host} answered {reply.status}: {cause}", reply.status)
+        message = f"{url.host} answered {reply.status}: {cause}"
+        if errors and reply.status in (200, 400):
+            raise _Declined(message, reply.status)
+        raise reply.error(message)
 
 
 def _wait_asked_for(reply: TrackerResponse, now: datetime) -> float:
