@@ -14,8 +14,8 @@ from tests.support.project import TRIGGER
 
 
 def event_of(delivery):
-    dialect = {"github": github, "linear": linear}[delivery.provider]
-    return dialect.read(delivery.headers(b""), delivery.payload, datetime.now(UTC))
+    parser = {"github": github, "linear": linear}[delivery.provider]
+    return parser.read(delivery.headers(b""), delivery.payload, datetime.now(UTC))
 
 
 class OneIssue:

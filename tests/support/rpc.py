@@ -1,4 +1,4 @@
-"""Runners and the operator's desk on real NATS, each with its own credentials.
+"""Runners and the operator's RPC server on real NATS, each with its own credentials.
 
 A cache that the test fills stands for the cluster.
 """
@@ -28,7 +28,7 @@ from tests.support.runner import AGENT_RUNNER, PATIENT, Pod, published, shell
 from tests.support.waiting import await_eventually
 
 #: An agent that leaves the calling of its tools to the test.
-_PUPPET = f'echo "${SOCKET_VARIABLE}" > s; mv s socket; until [ -e go ]; do sleep 0.1; done'
+_IDLE_AGENT = f'echo "${SOCKET_VARIABLE}" > s; mv s socket; until [ -e go ]; do sleep 0.1; done'
 
 
 class _Secrets(dict):
@@ -68,7 +68,7 @@ class Run:
         return await asyncio.to_thread(self.pod.wait)
 
 
-class Office:
+class Runs:
     def __init__(self, server, client, folder):
         self.server, self.client, self.pods = server, client, []
         #: Whether the runs that start from now on may use the general channel.
@@ -102,7 +102,7 @@ class Office:
         creds.write_text(issue(self.server, rights.of_attempt(run, general=self.general)))
         nats = {"NATS_URL": self.server.url, "NATS_CREDS": creds}
         pod.start(
-            command or shell(_PUPPET),
+            command or shell(_IDLE_AGENT),
             variables={**nats, "JANGAR_SENDER": f"{name}-1", **PATIENT},
             agentRun=run,
             **spec,
@@ -124,22 +124,22 @@ class Office:
 
 
 @pytest.fixture
-async def office(locked_nats, tmp_path):
+async def runs(locked_nats, tmp_path):
     url, creds = locked_nats.url, locked_nats.creds
     client = await connect(NatsOptions(url, creds), name="test")
     await ensure_stream(client.jetstream())
-    office = Office(locked_nats, client, tmp_path)
+    runs = Runs(locked_nats, client, tmp_path)
     settings = MessagingSettings(nats_url=url, nats_creds=creds)
-    desk = asyncio.create_task(RpcServer(office.cluster, settings).run())
+    server = asyncio.create_task(RpcServer(runs.cluster, settings).run())
 
-    async def desk_is_open():
+    async def server_answers():
         with suppress(Exception):
             return await client.request("jangar.inbound.team.test", b"{}")
 
-    await await_eventually(desk_is_open)
-    yield office
-    for pod in office.pods:
+    await await_eventually(server_answers)
+    yield runs
+    for pod in runs.pods:
         pod.remove()
-    desk.cancel()
-    await asyncio.wait([desk])
+    server.cancel()
+    await asyncio.wait([server])
     await disconnect(client)

@@ -1,1 +1,1 @@
-"""Kopf handlers, and one reconciler a kind."""
+"""The controllers, each with its Kopf handler and its reconcile function."""

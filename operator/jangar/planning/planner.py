@@ -116,7 +116,7 @@ def plan_run(
     warnings = [f"{provider} reads {path}, which is not set: it is empty" for path in missing]
     if plan.memory:
         warnings += memory_context_warnings(provider)
-    return Planned(sealed(plan), warnings)
+    return Planned(with_hash(plan), warnings)
 
 
 def check_agent(agent: Agent) -> None:
@@ -199,7 +199,8 @@ def memory_variables(memory: Memory | None) -> list[SecretVariable]:
     return [SecretVariable(name=MEMORY_VARIABLE, secret_name=secret, key=connection.key)]
 
 
-def sealed(plan: RunPlan) -> RunPlan:
+def with_hash(plan: RunPlan) -> RunPlan:
+    """Return the plan as it will be stored, with its hash. Raises `RunError` if it is too large."""
     data = plan.to_data()
     if sum(len(value.encode()) for value in data.values()) > MAX_PLAN_BYTES:
         raise RunError(

@@ -34,7 +34,7 @@ class _ReportedArtifact(Artifact):
 
 
 class Report(Model):
-    """With a `phase` added, the runner's own result is one. Unknown fields are skipped."""
+    """The runner's own result, with a `phase`, is a valid report. Unknown fields are ignored."""
 
     phase: Literal["Running", "Succeeded", "Failed", "Cancelled"]
     reason: str | None = None

@@ -29,7 +29,7 @@ STREAM: Final = api.StreamConfig(
 
 
 @dataclass(frozen=True, slots=True)
-class Beat:
+class StoredHeartbeat:
     #: When the heartbeat was stored, by the NATS server's clock.
     at: datetime
     progress: str | None
@@ -46,7 +46,7 @@ async def send(
 
 async def last(
     client: Client, namespace: str, uid: str, clock: Clock = SYSTEM_CLOCK
-) -> Beat | None:
+) -> StoredHeartbeat | None:
     js = client.jetstream(timeout=ACK_SECONDS)
     with bus_errors("read a heartbeat"), suppress(NotFoundError):
         stored = await js.get_last_msg(STREAM.name or "", _subject(namespace, uid))
@@ -58,11 +58,11 @@ def _subject(namespace: str, uid: str) -> str:
     return f"{PREFIX}.{run_address(namespace, uid)}"
 
 
-def _read(data: bytes, at: datetime) -> Beat:
+def _read(data: bytes, at: datetime) -> StoredHeartbeat:
     """Ignores values of the wrong type, because the agent can publish heartbeats too."""
     with suppress(ValueError, RecursionError):
         match json.loads(data):
             case {"progress": str(text), "percent": percent}:
                 text = text[:MAX_PROGRESS_CHARS].encode(errors="replace").decode()
-                return Beat(at, text, int(percent) if percent in range(101) else None)
-    return Beat(at, None, None)
+                return StoredHeartbeat(at, text, int(percent) if percent in range(101) else None)
+    return StoredHeartbeat(at, None, None)

@@ -26,7 +26,7 @@ from jangar.resources.reasons import PARKED, Reason, RetryPolicy, RunError
 from jangar.resources.runs.status import Progress, RuntimeRef
 from jangar.runtimes.protocol import RuntimeAdapter
 
-#: No watch tells when these reasons pass, so a run that has one is retried with a backoff.
+#: No watch reports the end of these waits, so they are retried with a backoff.
 _UNWATCHED = (
     *(Reason.MISSING_SECRET, Reason.MISSING_CONFIG_MAP),
     *(Reason.SUBMIT_DELAYED, Reason.RUNTIME_UNREACHABLE),

@@ -14,7 +14,7 @@ from jangar.planning.planner import (
     StepScope,
     memory_variables,
     plan_run,
-    sealed,
+    with_hash,
 )
 from jangar.planning.policy.allowlists import check_access
 from jangar.planning.policy.images import full_image_name
@@ -85,7 +85,7 @@ def plan_on_pool(
     for facts in plan.facts:
         facts["runtimes"] = ["pool" if each == "job" else each for each in facts["runtimes"]]
         facts["pools"] = [pool.name]
-    return replace(planned, plan=sealed(plan))
+    return replace(planned, plan=with_hash(plan))
 
 
 def _in_workers_pod(run: AgentRun, pool: AgentPool) -> AgentRun:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Final
 
 from jangar.planning.plan import RunPlan, Stage
-from jangar.planning.planner import Planned, StepScope, plan_run, sealed
+from jangar.planning.planner import Planned, StepScope, plan_run, with_hash
 from jangar.planning.references import ResourceLookup, require
 from jangar.planning.runtimes.config import JobConfig
 from jangar.planning.runtimes.pool import is_on_pool, plan_on_pool
@@ -95,7 +95,7 @@ def _plan_workflow(run: AgentRun, directory: ResourceLookup, settings: RunSettin
         facts=[facts for trial in trials for facts in trial.facts],
         files={SNAPSHOT_KEY: snapshot.to_text()},
     )
-    return Planned(sealed(plan), warnings=[], steps=trials)
+    return Planned(with_hash(plan), warnings=[], steps=trials)
 
 
 def _plan(

@@ -1,4 +1,4 @@
-"""The Deployment and the Secret of a pool's workers. Pure, so `jangar render` shows the same."""
+"""Builds the Deployment and Secret of a pool's workers, with no I/O, also for `jangar render`."""
 
 import hashlib
 import json
@@ -18,7 +18,7 @@ from jangar.settings.runs import RunSettings
 
 POOL_LABEL: Final = f"{GROUP}/pool"
 POOL_UID_LABEL: Final = f"{GROUP}/pool-uid"
-#: Of the Deployment's spec as it was built, which the API server's defaults then add to.
+#: This holds a hash of the Deployment's spec as it was built, without the API server's defaults.
 DIGEST_ANNOTATION: Final = f"{GROUP}/digest"
 
 _NATS: Final = f"{JANGAR_MOUNTS}/nats"
@@ -27,15 +27,18 @@ _NATS: Final = f"{JANGAR_MOUNTS}/nats"
 class WorkerAccess(NamedTuple):
     """How a pool's workers reach NATS."""
 
-    #: Values and the contents of files, by variable.
+    #: Each variable's value, or the contents of the file that it names.
     variables: Mapping[str, str]
-    #: Of credentials that are signed for them: by which key, and when to replace them.
+    #: For signed credentials: the key that signed them, and when to replace them.
     signed_by: str | None = None
     renew_at: datetime | None = None
 
     @property
-    def edition(self) -> object:
-        """What sets these apart from the last. No two signed credentials are the same text."""
+    def revision(self) -> object:
+        """A value that changes only when the workers must be replaced.
+
+        The text of signed credentials cannot serve, because it differs at each signing.
+        """
         if not self.signed_by:
             return dict(self.variables)
         signed = {"NATS_CREDS": self.signed_by, "NATS_INBOX_PREFIX": str(self.renew_at)}
@@ -43,7 +46,7 @@ class WorkerAccess(NamedTuple):
 
 
 def build_secret(pool: AgentPool, workers: RunPlan, nats: WorkerAccess) -> Json:
-    """It is named for what it holds, so new credentials replace the workers."""
+    """Its name depends on the credentials' revision, so new ones cause a rolling update."""
     return {
         "apiVersion": "v1",
         "kind": "Secret",
@@ -124,7 +127,7 @@ def _labels(pool: AgentPool) -> dict[str, str]:
 
 
 def _secret_name(workers: RunPlan, nats: WorkerAccess) -> str:
-    return f"{workers.ref.name}-{_digest([workers.uid, nats.edition])[:5]}"
+    return f"{workers.ref.name}-{_digest([workers.uid, nats.revision])[:5]}"
 
 
 def _digest(value: object) -> str:

@@ -65,7 +65,7 @@ def record(
     return request
 
 
-def tidy(issue: Issue, answers: Sequence[Answer]) -> None:
+def prune(issue: Issue, answers: Sequence[Answer]) -> None:
     """Remove the requests and the request texts that the leader no longer needs."""
     answered = {each.request: each for each in answers if each.outcome != "Waiting"}
     refused = {id for id, answer in answered.items() if answer.outcome == "Refused"}

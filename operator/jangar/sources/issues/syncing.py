@@ -86,7 +86,7 @@ def sync(
     ):
         raise Ignored(reason)
     is_changed = work != before
-    requests.tidy(work.issue, spec.status.answers if spec else [])
+    requests.prune(work.issue, spec.status.answers if spec else [])
     request = None
     if trigger and not why_out_of_scope(scope, work):
         request = requests.record(work, before, event, trigger, name)

@@ -17,7 +17,7 @@ _IDENTITY: Final = ("namespace", "name", "uid", "resourceVersion", "creationTime
 
 
 class Changes:
-    """What one reader has not yet taken. A run is in it once, however slow the reader is."""
+    """The changed runs that one reader has not taken yet. Each run is in it at most once."""
 
     def __init__(self) -> None:
         self.any = asyncio.Event()
@@ -52,7 +52,7 @@ class RunIndex:
         await asyncio.gather(*self._watches, return_exceptions=True)
 
     async def all(self) -> Mapping[str, RunDetail]:
-        """By uid. Raises `KubeError` while the runs cannot be listed."""
+        """Returns the runs by uid. Raises `KubeError` while the runs cannot be listed."""
         if not self._watches:
             self._watches = [asyncio.create_task(self._watch(scope)) for scope in self._scopes]
         for tried in self._tried.values():
@@ -62,7 +62,7 @@ class RunIndex:
         return self._runs
 
     async def fetch(self, namespace: str, name: str) -> RunDetail | None:
-        """From the API server, so that a run that was created a moment ago is found."""
+        """Reads the run from the API server, because the cache may lack a new one."""
         if (body := await self._kube.get(AGENT_RUN, namespace, name)) is None:
             return None
         entry = _entry(body)
@@ -76,7 +76,7 @@ class RunIndex:
 
     @property
     def positions(self) -> Mapping[str, int]:
-        """The place of each queued run in its namespace, by uid."""
+        """Returns each queued run's position in its namespace's queue, by uid."""
         if self._positions is None:
             queued = (run for run in self._runs.values() if run.is_queued)
             ahead = Counter[str]()
@@ -134,7 +134,7 @@ class RunIndex:
 
 
 def _entry(body: Json) -> Json:
-    """What the cache needs to order versions, and the view. A task's 128 KiB are left behind."""
+    """Keeps only the run's view and its version, because a task can take 128 KiB."""
     metadata = {key: body["metadata"][key] for key in _IDENTITY}
     return {"metadata": metadata, "view": RunDetail.of(body)}
 

@@ -247,7 +247,7 @@ async def test_no_reply_subject_turns_an_answer_into_a_call(locked_nats, admin):
     assert (after.delivered, after.num_pending) == (before.delivered, 3)
 
 
-async def test_echoes_are_no_records_of_a_pool(locked_nats, admin):
+async def test_server_replies_are_no_records_of_a_pool(locked_nats, admin):
     records = RecordStore(admin, pool := PoolAddress("blue", "warm"))
     await records.create_stream()
     async with holding(locked_nats.url, issue(locked_nats, ATTEMPT)) as holder:

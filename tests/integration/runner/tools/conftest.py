@@ -1,1 +1,1 @@
-from tests.support.rpc import office  # noqa: F401
+from tests.support.rpc import runs  # noqa: F401

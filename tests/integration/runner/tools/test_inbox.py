@@ -23,42 +23,42 @@ CLAUDE_LIKE = """
 """
 
 
-async def test_mail_outlasts_a_restart_of_nats_and_is_read_once_in_order(office):
-    inbox = office.admit()
+async def test_mail_outlasts_a_restart_of_nats_and_is_read_once_in_order(runs):
+    inbox = runs.admit()
     first, second = Mail(sender="alice", text="Use tabs.\nAlways."), Mail(sender="bob", text="é")
     for mail in (first, second, first):
         await inbox.post(mail)
-    await asyncio.to_thread(office.server.stop)
-    run = office.start()
+    await asyncio.to_thread(runs.server.stop)
+    run = runs.start()
     assert "cannot connect to NATS" in (await run.tool("inbox", code=1)).stderr
-    await asyncio.to_thread(office.server.start)
+    await asyncio.to_thread(runs.server.start)
 
     read = await run.tool("inbox")
     assert read.stdout == "Message from alice:\nUse tabs.\nAlways.\n\nMessage from bob:\né\n"
     await run.end()
 
-    assert await office.start().data("inbox") == []
+    assert await runs.start().data("inbox") == []
     assert await inbox.recipient_of(first.id) == "fix-1"
-    told = {each.id: each for each in await office.published()}.values()
+    told = {each.id: each for each in await runs.published()}.values()
     assert [m.attrs for m in told if m.correlation_id == first.id] == [
         {"from": "alice", "via": "api"},
         {"delivered": "tool"},
     ]
 
 
-async def test_what_an_attempt_did_not_read_waits_for_the_next(office):
-    run = office.start()
+async def test_what_an_attempt_did_not_read_waits_for_the_next(runs):
+    run = runs.start()
     assert "nothing came" in (await run.tool("listen", "--timeout=1", code=124)).stderr
     key = await run.send("Late.")
     await run.end()
     assert await run.inbox.recipient_of(key) is None
 
-    assert await office.start().data("listen") == [{"id": key, "from": "alice", "text": "Late."}]
+    assert await runs.start().data("listen") == [{"id": key, "from": "alice", "text": "Late."}]
 
 
-async def test_mail_goes_on_stdin_until_the_turn_ends(office):
+async def test_mail_goes_on_stdin_until_the_turn_ends(runs):
     command = [*python(CLAUDE_LIKE), "--input-format", "stream-json"]
-    run = office.start(command=command, stdin='"Do"\nit.', outputFormat="claude")
+    run = runs.start(command=command, stdin='"Do"\nit.', outputFormat="claude")
     await asyncio.to_thread(run.pod.wait_until_logged, "heard")
     early = await run.send("Stop.")
     await asyncio.to_thread(run.pod.wait_until_logged, "stdin ended")
@@ -71,34 +71,34 @@ async def test_mail_goes_on_stdin_until_the_turn_ends(office):
     assert [await run.inbox.recipient_of(key) for key in (early, late)] == ["fix-1", None]
 
 
-async def test_full_inbox_refuses_more_and_holds_up_no_other(office):
-    inbox = office.admit()
+async def test_full_inbox_refuses_more_and_holds_up_no_other(runs):
+    inbox = runs.admit()
     for number in range(MAX_WAITING):
         await inbox.post(Mail(sender="alice", text=str(number)))
     with pytest.raises(InboxFull, match='"fix" has 100 unread'):
         await inbox.post(Mail(sender="alice", text="One more."))
-    await office.admit("other").post(Mail(sender="alice", text="Hello."))
+    await runs.admit("other").post(Mail(sender="alice", text="Hello."))
 
-    assert [each["text"] for each in await office.start().data("inbox")] == [*map(str, range(100))]
+    assert [each["text"] for each in await runs.start().data("inbox")] == [*map(str, range(100))]
 
 
-async def test_what_is_no_mail_is_passed_over(office):
-    run = office.start()
+async def test_what_is_no_mail_is_passed_over(runs):
+    run = runs.start()
     for junk in (b"", b"[]", b'{"sender": "a", "text": 1}', b"\xff", b"[" * 9999):
-        await office.client.jetstream().publish("jangar.inbox.team.uid-fix", junk)
+        await runs.client.jetstream().publish("jangar.inbox.team.uid-fix", junk)
     await run.send("Real.")
 
     assert [each["text"] for each in await run.data("inbox")] == ["Real."]
 
 
-async def test_heartbeats_carry_the_progress_without_secrets(office):
-    run = office.start(env={"KEY": "hunter2hunter2"}, maskEnv=["KEY"])
+async def test_heartbeats_carry_the_progress_without_secrets(runs):
+    run = runs.start(env={"KEY": "hunter2hunter2"}, maskEnv=["KEY"])
     await run.tool("progress", "Trying hunter2hunter2", "--percent=40")
 
     async def has_progressed():
-        beat = await heartbeat.last(office.client, "team", "uid-fix")
+        beat = await heartbeat.last(runs.client, "team", "uid-fix")
         return beat and beat.progress and beat
 
     beat = await await_eventually(has_progressed)
     assert (beat.progress, beat.percent) == ("Trying ***", 40)
-    assert await heartbeat.last(office.client, "other", "uid-fix") is None
+    assert await heartbeat.last(runs.client, "other", "uid-fix") is None

@@ -1,4 +1,4 @@
-"""`remember` and `recall`, through the desk, in real Postgres."""
+"""`remember` and `recall`, through the RPC server, in real Postgres."""
 
 import asyncio
 import socket
@@ -14,27 +14,27 @@ from jangar.memory.window import as_text
 NOTE = "The shop's tests need LANG=C; 100% of 'them' & \\ more."
 
 
-async def test_later_run_recalls_only_its_own_memory_and_namespace(office, postgres):
+async def test_later_run_recalls_only_its_own_memory_and_namespace(runs, postgres):
     for name, namespace in [("notes", "team"), ("diary", "team"), ("notes", "other")]:
-        office.memory(name, postgres.url, namespace)
-    first = office.start(memory="notes", env={"KEY": "hunter2hunter2"}, maskEnv=["KEY"])
+        runs.memory(name, postgres.url, namespace)
+    first = runs.start(memory="notes", env={"KEY": "hunter2hunter2"}, maskEnv=["KEY"])
     for note in (NOTE, NOTE, "The key is hunter2hunter2"):
         await first.tool("remember", note)
 
-    found = await office.start("later", memory="notes").data("recall", "testing & (shops")
+    found = await runs.start("later", memory="notes").data("recall", "testing & (shops")
     assert [(each["run"], each["text"]) for each in found] == [
         ("fix", NOTE),
         ("fix", "The key is ***"),
     ]
-    assert await office.start("aside", memory="diary").data("recall") == []
-    assert await office.start("far", namespace="other", memory="notes").data("recall") == []
+    assert await runs.start("aside", memory="diary").data("recall") == []
+    assert await runs.start("far", namespace="other", memory="notes").data("recall") == []
 
 
-async def test_memory_that_is_down_gives_an_empty_window_and_a_warning(office):
+async def test_memory_that_is_down_gives_an_empty_window_and_a_warning(runs):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        office.memory("notes", f"postgresql://u:s3cret@127.0.0.1:{closed.getsockname()[1]}/db")
-        run = office.start(memory="notes")
+        runs.memory("notes", f"postgresql://u:s3cret@127.0.0.1:{closed.getsockname()[1]}/db")
+        run = runs.start(memory="notes")
         recalled, refused = await run.tool("recall"), await run.tool("remember", "x", code=1)
 
     cause = 'Memory "notes": the connection was refused'
@@ -42,17 +42,17 @@ async def test_memory_that_is_down_gives_an_empty_window_and_a_warning(office):
     assert f"Nothing was recalled: {cause}" in run.pod.said
 
 
-async def test_run_without_a_memory_is_told_so(office):
-    assert "has no Memory" in (await office.start().tool("remember", "x", code=1)).stderr
+async def test_run_without_a_memory_is_told_so(runs):
+    assert "has no Memory" in (await runs.start().tool("remember", "x", code=1)).stderr
 
 
 async def test_window_has_the_relevant_old_entry_and_the_newest_within_its_budget(postgres):
-    shelf = MemoryStore(postgres.url, "team", "notes")
-    await asyncio.gather(*(shelf.add(r, r, "note", f"Zebras \0 migrate {r}") for r in "abc"))
+    store = MemoryStore(postgres.url, "team", "notes")
+    await asyncio.gather(*(store.add(r, r, "note", f"Zebras \0 migrate {r}") for r in "abc"))
     for number in range(20):
-        await shelf.add("run", "uid", "note", f"Filler number {number}")
+        await store.add("run", "uid", "note", f"Filler number {number}")
 
-    window = as_text(await shelf.window("Where is the zebra's migration to?", 80))
+    window = as_text(await store.window("Where is the zebra's migration to?", 80))
 
     assert window.count("Zebras") == 3 and "number 19" in window and "number 0" not in window
     assert len(window.encode()) <= 80 * 4

@@ -19,9 +19,9 @@ async def answer(run, text):
     return question
 
 
-async def test_question_fans_out_and_both_sides_show_it(office):
-    asker, one, two = office.start(), office.start("a", "tester"), office.start("b", "tester")
-    stranger = office.admit("c", "tester", namespace="other")
+async def test_question_fans_out_and_both_sides_show_it(runs):
+    asker, one, two = runs.start(), runs.start("a", "tester"), runs.start("b", "tester")
+    stranger = runs.admit("c", "tester", namespace="other")
 
     answers, question, _ = await asyncio.gather(
         asker.data("ask", "tester", "Green?", "--timeout=100"),
@@ -36,28 +36,28 @@ async def test_question_fans_out_and_both_sides_show_it(office):
     assert (question["from"], question["text"]) == ("coder/fix", "Green?")
     assert await stranger.take(0) is None
     await asyncio.gather(asker.end(), one.end())
-    told = await office.published()
+    told = await runs.published()
     said = [m for m in told if m.correlation_id == question["id"] and m.kind == "message"]
     assert sorted(m.content for m in said if m.workflow_name == "fix") == ["Green?", "No.", "Yes."]
     assert [m.content for m in said if m.workflow_name == "a"] == ["Green?", "Yes."]
 
 
-async def test_question_that_times_out_is_not_delivered_later(office):
-    asker = office.start()
-    office.admit("slow", "tester")
-    office.admit("far", "auditor", namespace="other")
+async def test_question_that_times_out_is_not_delivered_later(runs):
+    asker = runs.start()
+    runs.admit("slow", "tester")
+    runs.admit("far", "auditor", namespace="other")
 
     late = await asker.tool("ask", "tester,nobody", "Green?", "--timeout=1", code=124)
     assert "no answer from tester/slow within 1 s" in late.stderr and '"nobody"' in late.stderr
     assert "is in flight here" in (await asker.tool("ask", "auditor", "Hi", code=1)).stderr
-    slow = office.start("slow", "tester")
+    slow = runs.start("slow", "tester")
     assert await slow.data("inbox") == []
     assert "coder/fix had stopped waiting" in slow.pod.said[-1]
     assert "given no message" in (await slow.tool("reply", "123", "Yes.", code=1)).stderr
 
 
-async def test_general_channel_is_heard_by_other_runs(office):
-    speaker, hearer = office.start(), office.start("ear", namespace="other")
+async def test_general_channel_is_heard_by_other_runs(runs):
+    speaker, hearer = runs.start(), runs.start("ear", namespace="other")
     hearing = asyncio.create_task(hearer.data("listen", "--general", "--timeout=100"))
     while not hearing.done():
         await speaker.tool("say", "--general", "Main is red.")
@@ -65,29 +65,29 @@ async def test_general_channel_is_heard_by_other_runs(office):
     assert [(m["from"], m["text"]) for m in await hearing] == [("team/fix", "Main is red.")]
 
 
-async def test_with_the_general_channel_off_a_run_is_told_so(office):
-    office.general = False
-    run = office.start()
+async def test_with_the_general_channel_off_a_run_is_told_so(runs):
+    runs.general = False
+    run = runs.start()
 
     for words in (("say", "Hello."), ("listen",)):
         assert "the general channel is off" in (await run.tool(*words, "--general", code=1)).stderr
 
 
-async def test_desk_answers_on_no_subject_but_a_reply(office):
-    office.admit()
-    heard = await office.client.subscribe("workflow.>")
-    await office.client.publish("jangar.desk.team.uid-fix.recall", b"{}", "workflow.a.b.c.agent.d")
+async def test_rpc_server_answers_on_no_subject_but_a_reply(runs):
+    runs.admit()
+    heard = await runs.client.subscribe("workflow.>")
+    await runs.client.publish("jangar.desk.team.uid-fix.recall", b"{}", "workflow.a.b.c.agent.d")
 
     assert (
-        b"error" in (await office.client.request("jangar.desk.team.uid-fix.recall", b"{}", 60)).data
+        b"error" in (await runs.client.request("jangar.desk.team.uid-fix.recall", b"{}", 60)).data
     )
     assert heard.pending_msgs == 0
 
 
-async def test_example_bridge_carries_a_chat_both_ways(office, tmp_path):
-    run = office.start()
-    (creds := tmp_path / "creds").write_text(issue(office.server, of_bridge("team", "terminal")))
-    env = {"NATS_URL": office.server.url, "NATS_CREDS": str(creds), "USER": "carol"}
+async def test_example_bridge_carries_a_chat_both_ways(runs, tmp_path):
+    run = runs.start()
+    (creds := tmp_path / "creds").write_text(issue(runs.server, of_bridge("team", "terminal")))
+    env = {"NATS_URL": runs.server.url, "NATS_CREDS": str(creds), "USER": "carol"}
     bridge = await asyncio.create_subprocess_exec(
         sys.executable, BRIDGE, "team", env=env, stdin=PIPE, stdout=PIPE
     )
@@ -106,16 +106,16 @@ async def test_example_bridge_carries_a_chat_both_ways(office, tmp_path):
         await bridge.wait()
 
 
-async def test_outputs_reach_the_result_and_waiting_in_a_tool_is_not_idling(office):
+async def test_outputs_reach_the_result_and_waiting_in_a_tool_is_not_idling(runs):
     script = "agent-runner listen --timeout 12; echo 'a b' | agent-runner output words -"
-    run = office.start(command=shell(script), idleTimeoutSeconds=10)
+    run = runs.start(command=shell(script), idleTimeoutSeconds=10)
 
     result = await run.end()
     assert (result.reason, result.outputs) == ("Completed", {"words": "a b\n"})
 
 
-async def test_mcp_server_serves_on_while_a_call_waits_and_after_bad_input(office):
-    run = office.start()
+async def test_mcp_server_serves_on_while_a_call_waits_and_after_bad_input(runs):
+    run = runs.start()
     server = await asyncio.create_subprocess_exec(
         AGENT_RUNNER, "mcp", env=await run.env(), stdin=PIPE, stdout=PIPE
     )

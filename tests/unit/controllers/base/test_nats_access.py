@@ -65,10 +65,10 @@ def test_workers_are_replaced_once_a_period_and_for_a_new_key(access):
     clock.advance(days=1)
     later = nats.of_workers(POOL)
 
-    assert first.edition == same.edition != later.edition
+    assert first.revision == same.revision != later.revision
     assert first.renew_at == BORN + timedelta(days=30)
     assert Creds.parse(first.variables["NATS_CREDS"]).expires_at > later.renew_at
-    assert access(FakeClock(BORN)).of_workers(POOL).edition != first.edition
+    assert access(FakeClock(BORN)).of_workers(POOL).revision != first.revision
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import { fill, h } from "../dom/elements.js";
 import { runPath } from "../links.js";
 import { sentence } from "../text/figures.js";
 
-/** It is made once for a page, so that news of the run leaves a draft alone. */
+/** It is created once for each page, so that an update of the run keeps the typed text. */
 export function composer(run) {
   const label = "Message to the agent";
   const text = h("textarea", { rows: 1, "aria-label": label, placeholder: label, onkeydown });

@@ -9,7 +9,7 @@ import { needsExplaining, phaseBadge } from "../runs/phase.js";
 import { bytes, dollars, number } from "../text/figures.js";
 import { outsideLink } from "../text/outside-link.js";
 
-/** How a condition that holds looks, unless it is good news. */
+/** How each condition is styled while it is true, unless it reports success. */
 const LOOKS = new Map([
   ["Blocked", ["clock", "waiting"]],
   ["Failed", ["failed", "bad"]],
