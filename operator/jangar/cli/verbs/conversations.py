@@ -8,9 +8,14 @@ import typer
 
 from jangar.cli.connection import with_api
 from jangar.cli.options import AllNamespaces, Context, Namespace
+from jangar.runner.formats import FORMATS
 
 if TYPE_CHECKING:
     from jangar.cli.api.client import Api
+
+    FormatName = str
+else:  # Typer reads an option's choices from its type, and mypy cannot follow a computed one.
+    FormatName = Literal[*FORMATS]
 
 app = typer.Typer()
 
@@ -106,7 +111,7 @@ def import_(
         str | None, typer.Option(help="The file's encoding. Invalid bytes become U+FFFD.")
     ] = None,
     output_format: Annotated[
-        Literal["text", "jangar", "claude", "codex", "gemini", "opencode"] | None,
+        FormatName | None,
         typer.Option("--format", help="FILE is what an agent with this outputFormat printed."),
     ] = None,
     model: Annotated[
