@@ -173,7 +173,7 @@ StatusT = TypeVar("StatusT", bound=Status)
 
 class Resource(Model, Generic[SpecT, StatusT]):
     plural: ClassVar[str]
-    short_names: ClassVar[tuple[str, ...]]
+    short_names: ClassVar[tuple[str, ...]] = ()
     columns: ClassVar[tuple[Column, ...]]
     selectable: ClassVar[tuple[str, ...]] = ()
 
