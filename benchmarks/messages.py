@@ -19,7 +19,7 @@ from jangar.comms import subjects
 from jangar.comms.message import Message, Origin
 from jangar.dev.cleanup_process import guarded
 from jangar.dev.folder import StackFolder
-from jangar.dev.part import Part
+from jangar.dev.parts.base import Part
 from jangar.transcripts.query.stored import TABLE
 from jangar.transcripts.store.parsing import Row
 

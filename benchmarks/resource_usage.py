@@ -10,7 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from prometheus_client.samples import Sample
 
 from benchmarks.workloads import PATIENCE_SECONDS
-from jangar.dev.operator import LocalOperator
+from jangar.dev.parts.operator import LocalOperator
 from jangar.dev.stack import Stack
 from jangar.kube.client import KubeClient
 

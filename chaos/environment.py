@@ -10,9 +10,9 @@ from yarl import URL
 
 from chaos.faults.network import Network
 from chaos.faults.schedule import OPERATORS, Target
-from jangar.dev import operator
-from jangar.dev.operator import LocalOperator
-from jangar.dev.part import Part
+from jangar.dev.parts import operator
+from jangar.dev.parts.base import Part
+from jangar.dev.parts.operator import LocalOperator
 from jangar.dev.stack import Stack
 from tests.support.team import Team
 

@@ -17,8 +17,8 @@ from pydantic import SecretStr
 from benchmarks.measurements import Row, at_least_times, say, scaled
 from benchmarks.messages import MESSAGE_BYTES, Chatter, PlainInserts, cpu_seconds, scratch_folder
 from jangar.comms.nats.streams import STREAM, ensure_stream
-from jangar.dev.nats import NatsServer
-from jangar.dev.postgres import PostgresServer
+from jangar.dev.parts.nats import NatsServer
+from jangar.dev.parts.postgres import PostgresServer
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.ingest.arrival import Arrival
 from jangar.transcripts.ingest.broker import CONSUMER, MAX_ACK_PENDING

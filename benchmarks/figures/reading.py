@@ -13,7 +13,7 @@ from pydantic import SecretStr
 
 from benchmarks.measurements import Row, at_most_times, say, scaled
 from benchmarks.messages import Chatter, scratch_folder
-from jangar.dev.postgres import PostgresServer
+from jangar.dev.parts.postgres import PostgresServer
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.ingest.arrival import Arrival
 from jangar.transcripts.query.pages import Pages

@@ -22,7 +22,7 @@ from jangar.comms.contracts.attempt_folder import create_files
 from jangar.comms.contracts.result import RunResult
 from jangar.comms.contracts.runspec import DEFAULT_CAPS
 from jangar.dev.cleanup_process import guarded
-from jangar.dev.nats import NatsServer
+from jangar.dev.parts.nats import NatsServer
 
 ROUNDS: Final = 21
 FLOOD_BYTES: Final = 10**9

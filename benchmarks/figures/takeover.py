@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterator
 
 from benchmarks.measurements import Row, at_most_times, say, scaled
-from jangar.dev.operator import NAMESPACE
+from jangar.dev.parts.operator import NAMESPACE
 from jangar.dev.stack import Stack
 
 ON_REQUEST = True

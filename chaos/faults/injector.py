@@ -17,7 +17,7 @@ from chaos.faults.network import Connection
 from chaos.faults.schedule import IN_PODS, Action, Fault, Target
 from chaos.load.schedule import Way
 from jangar.dev import processes
-from jangar.dev.part import Part
+from jangar.dev.parts.base import Part
 
 log = logging.getLogger(__name__)
 

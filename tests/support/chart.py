@@ -11,8 +11,8 @@ from pathlib import Path
 import yaml
 
 from jangar.dev.binaries import helm_binary
-from jangar.dev.operator import NAMESPACE
-from jangar.dev.part import inherited_environment
+from jangar.dev.parts.base import inherited_environment
+from jangar.dev.parts.operator import NAMESPACE
 from jangar.dev.stack import Stack
 from jangar.installation.signing import secret_files
 

@@ -10,7 +10,7 @@ from nats.aio.client import RawCredentials
 from jangar.comms.auth.creds import Creds
 from jangar.comms.auth.signer import Signer
 from jangar.dev.cleanup_process import guarded
-from jangar.dev.nats import NatsServer
+from jangar.dev.parts.nats import NatsServer
 
 
 @pytest.fixture

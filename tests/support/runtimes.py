@@ -12,7 +12,7 @@ import pytest
 
 from jangar.dev.cleanup_process import guarded
 from jangar.dev.folder import LOOPBACK
-from jangar.dev.part import Part
+from jangar.dev.parts.base import Part
 from tests.support.programs import program_or_skip
 
 ROOT = Path(__file__).parents[2]

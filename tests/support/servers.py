@@ -7,8 +7,8 @@ import psycopg
 import pytest
 
 from jangar.dev.cleanup_process import guarded
-from jangar.dev.nats import NatsCluster, NatsServer
-from jangar.dev.postgres import PostgresServer
+from jangar.dev.parts.nats import NatsCluster, NatsServer
+from jangar.dev.parts.postgres import PostgresServer
 from tests.support import forking
 from tests.support.chart import ChartStack
 

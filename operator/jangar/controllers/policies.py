@@ -1,6 +1,6 @@
 """The controllers of AgentPolicies and AgentApprovals, each of which is ready if it parses.
 
-Both kinds take effect when a run is admitted, in `runs/policy_check.py`.
+Both kinds take effect when a run is admitted, in `runs/admission/policy_check.py`.
 """
 
 from collections.abc import Mapping

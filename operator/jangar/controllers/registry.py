@@ -13,9 +13,9 @@ from jangar.controllers.memories import MemoryController
 from jangar.controllers.policies import ApprovalController, PolicyController
 from jangar.controllers.pools.controller import PoolController
 from jangar.controllers.runs.controller import RunController
+from jangar.controllers.runs.finished.retention import RetentionController
+from jangar.controllers.runs.finished.summaries import SummaryController
 from jangar.controllers.runs.jobs import JobController
-from jangar.controllers.runs.retention import RetentionController
-from jangar.controllers.runs.summaries import SummaryController
 from jangar.kube.cache import Cache
 from jangar.kube.kinds import Kind
 

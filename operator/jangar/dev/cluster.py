@@ -9,13 +9,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jangar.dev import operator
 from jangar.dev.binaries import kubectl_binary
 from jangar.dev.certificates import ADMINS, Authority
-from jangar.dev.cluster_parts import ApiServer, ControllerManager, Etcd, Node
 from jangar.dev.errors import StackError, log_tail
 from jangar.dev.folder import StackFolder
-from jangar.dev.part import inherited_environment
+from jangar.dev.parts import operator
+from jangar.dev.parts.base import inherited_environment
+from jangar.dev.parts.cluster import ApiServer, ControllerManager, Etcd, Node
 from jangar.kube.kinds import SERVICE_ACCOUNT
 
 if TYPE_CHECKING:

@@ -7,17 +7,17 @@ from itertools import count
 from pathlib import Path
 from typing import Self
 
-from jangar.dev import operator as operator_module
 from jangar.dev.binaries import control_plane_binaries, helm_binary
 from jangar.dev.binaries.cache import ProgressCallback
 from jangar.dev.cleanup_process import CleanupProcess
 from jangar.dev.cluster import LocalCluster
 from jangar.dev.errors import StackError
 from jangar.dev.folder import StackFolder, remove_tree
-from jangar.dev.nats import NatsServer
-from jangar.dev.operator import LocalOperator, Settings
-from jangar.dev.part import Part
-from jangar.dev.postgres import PostgresServer
+from jangar.dev.parts import operator as operator_module
+from jangar.dev.parts.base import Part
+from jangar.dev.parts.nats import NatsServer
+from jangar.dev.parts.operator import LocalOperator, Settings
+from jangar.dev.parts.postgres import PostgresServer
 from jangar.dev.programs import script_folders
 
 

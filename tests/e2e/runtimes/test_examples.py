@@ -6,7 +6,7 @@ import re
 import pytest
 import yaml
 
-from jangar.dev.nats import NatsServer
+from jangar.dev.parts.nats import NatsServer
 from tests.support import manifests
 from tests.support.runtimes import (
     EXAMPLES,

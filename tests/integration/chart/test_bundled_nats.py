@@ -7,7 +7,7 @@ import pytest
 
 from jangar.comms.auth.authority import SERVER_CONFIG
 from jangar.dev.cleanup_process import guarded
-from jangar.dev.nats import NatsServer
+from jangar.dev.parts.nats import NatsServer
 from jangar.dev.programs import find_program
 from tests.support.chart import render
 

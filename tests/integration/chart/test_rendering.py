@@ -9,7 +9,7 @@ import yaml
 
 from jangar.comms.auth.keys import KeyPair, KeyRole
 from jangar.comms.nats.streams import stream_config
-from jangar.dev.node.environment import expand
+from jangar.dev.node.container.environment import expand
 from jangar.installation.crds import OLDEST_KUBERNETES
 from jangar.planning.plan import RUN_UID_LABEL
 from jangar.resources.crds import all_crds

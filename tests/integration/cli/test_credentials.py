@@ -9,7 +9,7 @@ import pytest
 
 from jangar.comms.auth.creds import Creds
 from jangar.dev.cleanup_process import guarded
-from jangar.dev.nats import NatsServer
+from jangar.dev.parts.nats import NatsServer
 from tests.support.credentials import holding
 from tests.support.releases import NOWHERE, UNSCHEDULED, jangar
 

@@ -6,7 +6,7 @@ from jangar.comms.auth.creds import Creds
 from jangar.comms.auth.keys import KeyPair, KeyRole
 from jangar.comms.auth.signer import UNLIMITED, Signer
 from jangar.dev.cleanup_process import guarded
-from jangar.dev.nats import NatsServer
+from jangar.dev.parts.nats import NatsServer
 from jangar.installation.agent_credentials import check_agent_credentials
 from jangar.settings.operator import OperatorSettings
 

@@ -12,7 +12,7 @@ from nats.js import api
 
 from jangar.comms.nats.streams import STREAM
 from jangar.dev.cleanup_process import guarded
-from jangar.dev.nats import NatsServer
+from jangar.dev.parts.nats import NatsServer
 from jangar.installation.stores import check_nats, check_postgres
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.ingest.broker import CONSUMER

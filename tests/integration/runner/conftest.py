@@ -3,7 +3,7 @@ import json
 import pytest
 
 from jangar.dev.cleanup_process import guarded
-from jangar.dev.nats import NatsServer
+from jangar.dev.parts.nats import NatsServer
 from tests.support.runner import pod
 
 __all__ = ["pod"]

@@ -10,7 +10,7 @@ from aiohttp import web
 
 from jangar.clock import SYSTEM_CLOCK
 from jangar.controllers.registry import create_caches
-from jangar.dev.nats import NatsServer
+from jangar.dev.parts.nats import NatsServer
 from jangar.kube.client import KubeClient
 from jangar.kube.cluster import Cluster
 from jangar.kube.errors import KubeError

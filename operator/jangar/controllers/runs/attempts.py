@@ -11,10 +11,10 @@ import structlog
 
 from jangar.controllers.base.context import Context
 from jangar.controllers.base.status_writer import StatusWriter
-from jangar.controllers.runs.admission import Admission
+from jangar.controllers.runs.admission.admit import Admission
+from jangar.controllers.runs.admission.policy_check import PolicyCheck
 from jangar.controllers.runs.hooks.base import AttemptHook
 from jangar.controllers.runs.plan_store import PlanStore
-from jangar.controllers.runs.policy_check import PolicyCheck
 from jangar.errors import Unavailable
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.planning import lifecycle

@@ -10,7 +10,8 @@ from jangar.controllers.base.context import Context
 from jangar.controllers.base.controller import ResourceController
 from jangar.controllers.base.listeners import configuration_kinds, on_edit
 from jangar.controllers.base.status_writer import StatusWriter
-from jangar.controllers.runs.admission import Admission
+from jangar.controllers.runs.admission.admit import Admission
+from jangar.controllers.runs.admission.slots import Slots
 from jangar.controllers.runs.attempts import Attempts, wait_or_fail
 from jangar.controllers.runs.hooks.registry import HOOKS
 from jangar.controllers.runs.indexes import (
@@ -24,7 +25,6 @@ from jangar.controllers.runs.jobs import on_job_change
 from jangar.controllers.runs.plan_store import PlanStore
 from jangar.controllers.runs.runtimes import runtime_adapters
 from jangar.controllers.runs.signals import SignalRelay
-from jangar.controllers.runs.slots import Slots
 from jangar.controllers.runs.status import RECONCILE_FAILED, RunStatusWriter
 from jangar.controllers.runs.waker import RunWaker
 from jangar.errors import Unavailable

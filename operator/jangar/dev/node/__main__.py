@@ -10,8 +10,8 @@ from aiohttp import web
 
 from jangar.dev.cluster import LocalCluster
 from jangar.dev.folder import LOOPBACK, StackFolder
-from jangar.dev.node.container import can_mount
-from jangar.dev.node.fork_server import ForkServer
+from jangar.dev.node.container.fork_server import ForkServer
+from jangar.dev.node.container.process import can_mount
 from jangar.dev.node.host import NodeContext
 from jangar.dev.node.kubelet import Kubelet
 from jangar.dev.node.server import create_app

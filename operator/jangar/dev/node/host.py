@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TypeVar
 
-from jangar.dev.node.fork_server import ForkServer
+from jangar.dev.node.container.fork_server import ForkServer
 from jangar.errors import Unavailable
 from jangar.kube.client import KubeClient
 from jangar.kube.errors import KubeError

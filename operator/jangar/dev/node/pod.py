@@ -10,12 +10,12 @@ from typing import TypeVar
 import structlog
 
 from jangar.dev.folder import remove_tree
-from jangar.dev.node.container import ContainerProcess
-from jangar.dev.node.environment import environment_of
+from jangar.dev.node.container.environment import environment_of
+from jangar.dev.node.container.logs import ContainerLog
+from jangar.dev.node.container.process import ContainerProcess
+from jangar.dev.node.container.process_spec import build_process_spec
 from jangar.dev.node.host import NodeContext, PodSetupError, now, retry_while_unavailable
-from jangar.dev.node.logs import ContainerLog
 from jangar.dev.node.pod_data import PodDataReader
-from jangar.dev.node.process_spec import build_process_spec
 from jangar.dev.node.status import ContainerStatusBuilder, PodStatusWriter
 from jangar.dev.node.volumes import VolumeFolder, set_up_volumes
 from jangar.kube.errors import Conflict, KubeError, Refused

@@ -5,8 +5,8 @@ import pytest
 
 PROBE = """
 import asyncio, pathlib, sys
-from jangar.dev.node.container import can_mount
-from jangar.dev.node.fork_server import ForkServer
+from jangar.dev.node.container.process import can_mount
+from jangar.dev.node.container.fork_server import ForkServer
 print(asyncio.run(can_mount(ForkServer(), pathlib.Path(sys.argv[1]))))
 """
 

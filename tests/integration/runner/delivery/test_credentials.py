@@ -11,7 +11,7 @@ from jangar.comms.auth.rights import Rights, of_attempt
 from jangar.comms.auth.signer import Signer
 from jangar.comms.nats.streams import ensure_stream
 from jangar.dev.cleanup_process import guarded
-from jangar.dev.nats import NatsServer
+from jangar.dev.parts.nats import NatsServer
 from tests.support.runner import PATIENT, RUN, published, python, shell, stored_object, with_nats
 
 CHATTY = shell("until [ -e go ]; do echo more; sleep 0.2; done")

@@ -13,7 +13,7 @@ from nats.js.errors import NotFoundError
 from jangar.comms.nats.connection import NatsOptions, connect, disconnect
 from jangar.comms.nats.streams import STREAM
 from jangar.dev.cleanup_process import guarded
-from jangar.dev.nats import NatsServer
+from jangar.dev.parts.nats import NatsServer
 from jangar.transcripts.ingest.broker import CONSUMER, ensure_consumer
 from jangar.transcripts.ingest.dead_letters import Selection
 from tests.support.store import NOON, ORIGIN, SUBJECT, Store, numbered, publishing

@@ -5,7 +5,7 @@ from nats.js.errors import APIError
 
 from jangar.dev.cleanup_process import guarded
 from jangar.dev.errors import StackError
-from jangar.dev.nats import NatsServer
+from jangar.dev.parts.nats import NatsServer
 from tests.support.waiting import await_eventually
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from jangar.dev.folder import LOOPBACK, StackFolder
-from jangar.dev.part import Part, answers
+from jangar.dev.parts.base import Part, answers
 
 USER = "jangar-operator"
 NAMESPACE = "jangar"

@@ -6,7 +6,7 @@ from typing import Final
 import structlog
 
 from jangar.controllers.base.context import Context
-from jangar.controllers.runs.finished import FinishedRunController
+from jangar.controllers.runs.finished.base import FinishedRunController
 from jangar.controllers.runs.indexes import has_finished
 from jangar.kube.cache import Key
 from jangar.kube.cluster import parse_one

@@ -17,7 +17,7 @@ import signal
 import sys
 from contextlib import suppress
 
-from jangar.dev.node import mounts
+from jangar.dev.node.container import mounts
 
 _NODE_SOCKET = 0
 _SET_PARENT_DEATH_SIGNAL, _SET_CHILD_SUBREAPER = 1, 36

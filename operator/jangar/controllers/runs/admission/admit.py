@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from jangar.controllers.base.context import Context
+from jangar.controllers.runs.admission.planner import Planner
+from jangar.controllers.runs.admission.policy_check import PolicyCheck
+from jangar.controllers.runs.admission.slots import Slots
 from jangar.controllers.runs.hooks.base import AttemptHook
 from jangar.controllers.runs.plan_store import PlanStore
-from jangar.controllers.runs.planner import Planner
-from jangar.controllers.runs.policy_check import PolicyCheck
-from jangar.controllers.runs.slots import Slots
 from jangar.kube.kinds import AGENT_RUN
 from jangar.planning import lifecycle
 from jangar.planning.lifecycle import Task

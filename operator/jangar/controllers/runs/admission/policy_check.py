@@ -2,7 +2,7 @@
 
 from jangar.controllers.base.context import Context
 from jangar.controllers.policies import BY_RUN_UID
-from jangar.controllers.runs.spending import Spending
+from jangar.controllers.runs.admission.spending import Spending
 from jangar.kube.cluster import parse_all
 from jangar.kube.kinds import AGENT_APPROVAL, AGENT_POLICY
 from jangar.planning.plan import RunPlan

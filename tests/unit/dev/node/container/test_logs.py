@@ -1,7 +1,7 @@
 import asyncio
 
-from jangar.dev.node import logs
-from jangar.dev.node.logs import ContainerLog
+from jangar.dev.node.container import logs
+from jangar.dev.node.container.logs import ContainerLog
 
 
 async def write(log, data):

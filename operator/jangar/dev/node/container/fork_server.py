@@ -11,7 +11,7 @@ import sys
 import traceback
 from contextlib import suppress
 
-from jangar.dev.node import supervisor
+from jangar.dev.node.container import supervisor
 
 
 class ForkServer:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from jangar.dev.errors import NotInstalled, StackError, log_tail
 from jangar.dev.folder import LOOPBACK, StackFolder, remove_tree
-from jangar.dev.part import Part, inherited_environment
+from jangar.dev.parts.base import Part, inherited_environment
 
 _USER = "jangar"
 _NOBODY = 65534

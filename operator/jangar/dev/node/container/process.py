@@ -11,11 +11,11 @@ from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from pathlib import Path
 
-from jangar.dev.node.fork_server import ForkServer
+from jangar.dev.node.container.fork_server import ForkServer
+from jangar.dev.node.container.logs import ContainerLog
+from jangar.dev.node.container.mounts import Mount
+from jangar.dev.node.container.process_spec import ProcessSpec
 from jangar.dev.node.host import now
-from jangar.dev.node.logs import ContainerLog
-from jangar.dev.node.mounts import Mount
-from jangar.dev.node.process_spec import ProcessSpec
 from jangar.kube.kinds import Json
 
 _EPOCH = "1970-01-01T00:00:00Z"

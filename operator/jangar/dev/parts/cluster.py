@@ -12,7 +12,7 @@ from typing import Any
 from jangar.dev.certificates import Authority
 from jangar.dev.errors import StackError
 from jangar.dev.folder import LOOPBACK, StackFolder
-from jangar.dev.part import Part, answers
+from jangar.dev.parts.base import Part, answers
 
 _CONTROLLERS = (
     "job,ttl-after-finished,garbagecollector,namespace,serviceaccount,deployment,replicaset,"

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 from jangar.comms.auth.authority import CREDS, SERVER_CONFIG, SIGNING_KEY, new_authority
 from jangar.dev.folder import LOOPBACK, StackFolder
-from jangar.dev.part import Part, answers
+from jangar.dev.parts.base import Part, answers
 from jangar.dev.programs import find_program
 
 if TYPE_CHECKING:

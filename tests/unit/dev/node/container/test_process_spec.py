@@ -1,8 +1,8 @@
 import pytest
 
-from jangar.dev.node.environment import expand
-from jangar.dev.node.mounts import Mount
-from jangar.dev.node.process_spec import to_host_path
+from jangar.dev.node.container.environment import expand
+from jangar.dev.node.container.mounts import Mount
+from jangar.dev.node.container.process_spec import to_host_path
 
 
 @pytest.mark.parametrize(

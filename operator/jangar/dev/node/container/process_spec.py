@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 import jangar
-from jangar.dev.node.environment import expand
+from jangar.dev.node.container.environment import expand
+from jangar.dev.node.container.mounts import Mount, is_within
 from jangar.dev.node.host import NodeContext, PodSetupError
-from jangar.dev.node.mounts import Mount, is_within
 from jangar.dev.node.volumes import VolumeFolder
 from jangar.dev.programs import script_folders
 from jangar.kube.kinds import Json

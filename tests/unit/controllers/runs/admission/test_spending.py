@@ -1,6 +1,6 @@
 from datetime import date
 
-from jangar.controllers.runs.spending import DailySpend
+from jangar.controllers.runs.admission.spending import DailySpend
 
 MONDAY, TUESDAY = date(2030, 1, 7), date(2030, 1, 8)
 

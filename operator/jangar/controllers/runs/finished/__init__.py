@@ -1,0 +1,1 @@
+"""The controllers whose work begins when a run has finished."""
