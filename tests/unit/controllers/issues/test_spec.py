@@ -1,0 +1,187 @@
+"""The decisions of the controller that starts an issue's runs and reports on the issue."""
+
+from datetime import timedelta
+
+import pytest
+
+from jangar.kube.workqueue import DONE
+from jangar.sources.client import RateLimited, TrackerUnavailable
+from jangar.sources.provider import Tracker
+from jangar.sources.trackers import Trackers
+from tests.support import deliveries, manifests
+from tests.support.issues import OneIssue
+from tests.support.project import TRIGGER
+
+LABELLED = deliveries.github("labeled", 1, label="jangar")
+COMMENTED = deliveries.github_comment("/jangar Add a test too.", 2, labels=["jangar"])
+CLOSED = deliveries.github("closed", 3, labels=["jangar"])
+SOURCE = {"trigger": TRIGGER, "report": {"enabled": True}}
+
+
+class ScriptedTracker(Tracker):
+    def __init__(self):
+        self.allows, self.error = True, None
+        self.calls, self.comments = 0, []
+
+    async def is_allowed(self, spec, request):
+        self._count_call()
+        return self.allows
+
+    async def put_comment(self, spec, text):
+        self._count_call()
+        self.comments.append(text)
+        return "1"
+
+    def _count_call(self):
+        self.calls += 1
+        if self.error:
+            raise self.error
+
+
+class Issue:
+    """One issue's spec under a leader, written as the webhook server would write it."""
+
+    def __init__(self, leader):
+        self._leader, self._known = leader, OneIssue(**SOURCE)
+
+    @property
+    def name(self):
+        return self._known.spec.name
+
+    @property
+    def status(self):
+        return self._leader.status("ImplementationSpec", self.name)
+
+    @property
+    def answers(self):
+        return [(each["outcome"], each.get("reason")) for each in self.status.get("answers", [])]
+
+    @property
+    def runs(self):
+        objects = self._leader.kube.objects
+        return [body for (kind, *_), body in objects.items() if kind.name == "AgentRun"]
+
+    async def deliver(self, *events):
+        spec = self._known.take(*events).spec
+        body = spec.to_json()
+        body["spec"]["issue"] = spec.spec.issue.to_json()  # The model does not serialize it.
+        if self._leader.get("ImplementationSpec", self.name):
+            await self._leader.patch("ImplementationSpec", self.name, spec=body["spec"])
+        else:
+            await self._leader.create(body | {"kind": "ImplementationSpec"})
+
+    async def reconcile(self):
+        return await self._leader.reconcile("implementationspecs", self.name)
+
+    async def end_run(self, phase):
+        name = self.runs[-1]["metadata"]["name"]
+        await self._leader.patch("AgentRun", name, status={"phase": phase})
+
+
+@pytest.fixture
+def tracker(monkeypatch):
+    async def sign_in(self, source):
+        return tracker
+
+    tracker = ScriptedTracker()
+    monkeypatch.setattr(Trackers, "of", sign_in)
+    return tracker
+
+
+@pytest.fixture
+async def issue(leader, tracker):
+    await leader.create(manifests.source(**SOURCE))
+    return Issue(leader)
+
+
+@pytest.mark.parametrize(
+    ("events", "is_allowed", "answers", "runs"),
+    [
+        ([LABELLED], True, [("Started", None)], 1),
+        ([COMMENTED], True, [("Started", None)], 1),
+        ([COMMENTED], False, [("Refused", "NotAllowed")], 0),
+        ([LABELLED, COMMENTED], True, [("Started", None), ("Waiting", None)], 1),
+        ([LABELLED, CLOSED], True, [("Dropped", "IssueClosed")], 0),
+    ],
+)
+async def test_each_request_gets_an_answer(issue, tracker, events, is_allowed, answers, runs):
+    tracker.allows = is_allowed
+    await issue.deliver(*events)
+
+    assert await issue.reconcile() == DONE
+
+    assert (issue.answers, len(issue.runs)) == (answers, runs)
+    assert bool(tracker.comments) == bool(runs)
+
+
+async def test_waiting_comment_gets_its_run_when_the_one_in_flight_has_ended(issue):
+    await issue.deliver(LABELLED, COMMENTED)
+    await issue.reconcile()
+
+    await issue.end_run("Failed")
+    await issue.reconcile()
+
+    assert [outcome for outcome, _ in issue.answers] == ["Started", "Started"]
+    assert len(issue.runs) == 2
+
+
+async def test_closing_the_issue_cancels_its_run(issue):
+    await issue.deliver(LABELLED)
+    await issue.reconcile()
+    assert not issue.runs[0]["spec"].get("cancel")
+
+    await issue.deliver(CLOSED)
+    await issue.reconcile()
+
+    assert issue.runs[0]["spec"]["cancel"]
+
+
+async def test_deleted_run_is_not_made_again_by_a_new_leader(issue, leader):
+    await issue.deliver(LABELLED)
+    await issue.reconcile()
+
+    await leader.delete("AgentRun", issue.runs[0]["metadata"]["name"])
+    await leader.take_over()
+    await issue.reconcile()
+
+    assert (issue.answers, issue.runs) == ([("Started", "NotFound")], [])
+
+
+async def test_comment_is_written_only_when_its_text_changes(issue, tracker):
+    await issue.deliver(LABELLED)
+    await issue.reconcile()
+    await issue.reconcile()
+    assert len(tracker.comments) == 1
+
+    await issue.end_run("Succeeded")
+    await issue.reconcile()
+
+    assert ["succeeded" in text for text in tracker.comments] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("error_at", "waits"),
+    [
+        (lambda now: TrackerUnavailable("it is down"), [(4, 7), (8, 13), (16, 25)]),
+        (lambda now: RateLimited("host", now + timedelta(seconds=600)), [(600, 601)] * 3),
+    ],
+    ids=["outage", "rate limit"],
+)
+async def test_failed_call_is_retried_when_it_is_due_and_not_before(
+    issue, tracker, leader, error_at, waits
+):
+    await issue.deliver(COMMENTED)
+    for calls, (least, most) in enumerate(waits, start=1):
+        tracker.error = error_at(leader.clock.now())
+        wait = ((await issue.reconcile()).look_again_at - leader.clock.now()).total_seconds()
+        assert least <= wait <= most
+        leader.clock.advance(seconds=wait - 1)
+        await leader.take_over()
+        await issue.reconcile()
+        assert (tracker.calls, issue.runs) == (calls, [])
+        leader.clock.advance(seconds=1)
+
+    tracker.error = None
+    assert await issue.reconcile() == DONE
+
+    assert (len(issue.runs), issue.status.get("setback")) == (1, None)
