@@ -4,7 +4,7 @@ ARG BASE=python:3.11-slim-bookworm
 FROM ${BASE} AS build
 ENV PATH=/tools/bin:$PATH UV_COMPILE_BYTECODE=1 UV_NO_CACHE=1 UV_PYTHON_DOWNLOADS=never UV_SYSTEM_CERTS=1
 RUN apt-get update -qq \
- && apt-get install -qq --no-install-recommends patchelf \
+ && apt-get install -qq --no-install-recommends git patchelf \
  && python3 -m venv /opt/jangar --without-pip \
  && python3 -m venv /tools \
  && pip install --quiet --no-cache-dir 'uv>=0.13,<0.14'
@@ -24,7 +24,7 @@ RUN uv pip install --quiet --python /opt/jangar --no-deps . \
 FROM ${BASE}
 # A run's repository is cloned and pushed in this image.
 RUN apt-get update -qq \
- && apt-get install -qq --no-install-recommends ca-certificates git \
+ && apt-get install -qq --no-install-recommends ca-certificates git git-lfs \
  && rm -rf /var/lib/apt/lists/* /var/cache/apt/*
 # The base image has no bytecode for the standard library, and a read-only root could keep none.
 RUN python3 -c "import compileall, re, sysconfig; \

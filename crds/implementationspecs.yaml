@@ -368,6 +368,13 @@ spec:
                     pullRequest:
                       description: The address of its pull request.
                       type: string
+                    work:
+                      description: What became of the unpushed work of a run that did not succeed.
+                      enum:
+                      - Kept
+                      - PartlyKept
+                      - Lost
+                      type: string
                   required:
                   - request
                   - outcome

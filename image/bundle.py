@@ -1,8 +1,8 @@
 """Builds an agent-runner that needs nothing of the image that it runs in: bundle.py FOLDER
 
-The folder gets this Python, its standard library, the runner's packages, and every shared library
-that they load, down to libc and the loader. An executable names its loader by an absolute path, so
-the folder works only at /jangar/runner. Needs ldd and patchelf.
+The folder gets this Python, its standard library, the runner's packages, a git for checkpoints, and
+every shared library that they load, down to libc and the loader. An executable names its loader by
+an absolute path, so the folder works only at /jangar/runner. Needs git, ldd and patchelf.
 """
 
 import py_compile
@@ -39,10 +39,11 @@ def bundle(folder: Path) -> None:
             _copy(source, modules / name)
         else:
             _compile(source, modules, name)
-    python = _copy(Path(sys.executable), folder / "python")
     # With this file Python takes its path from nowhere else: no variable, and no site-packages.
     (folder / "python._pth").write_text("modules\n")
-    _link(python, sorted(modules.rglob("*.so")), folder / "lib")
+    git = shutil.which("git") or sys.exit("git was not found: install it")
+    programs = {"python": Path(sys.executable).resolve(), "git": Path(git)}
+    _link(programs, sorted(modules.rglob("*.so")), folder)
     _copy(_ca_bundle(), folder / "ca-certificates.crt")
 
     entry = folder / "agent-runner"
@@ -87,11 +88,12 @@ def _compile(source: Path, modules: Path, name: Path) -> None:
     py_compile.compile(str(source), str(target), str(name), True, invalidation_mode=unchecked)
 
 
-def _link(python: Path, extensions: list[Path], lib: Path) -> None:
-    """Copy the shared libraries to `lib`, and make the interpreter look there first."""
-    loader = Path(_run("patchelf", "--print-interpreter", python).strip())
-    # The original interpreter, as it may find libpython by a path relative to itself.
-    listing = _run("ldd", Path(sys.executable).resolve(), *extensions)
+def _link(programs: dict[str, Path], extensions: list[Path], folder: Path) -> None:
+    """Copy the programs and their shared libraries, and make the copies look there first."""
+    lib = folder / "lib"
+    loader = Path(_run("patchelf", "--print-interpreter", programs["python"]).strip())
+    # The originals are asked, as Python may find libpython by a path relative to itself.
+    listing = _run("ldd", *programs.values(), *extensions)
     if missing := re.findall(r"(\S+) => not found", listing):
         sys.exit(f"these shared libraries are missing: {', '.join(sorted(set(missing)))}")
     found = {name: Path(path) for name, path in re.findall(r"(\S+) => (/\S+)", listing)}
@@ -105,8 +107,10 @@ def _link(python: Path, extensions: list[Path], lib: Path) -> None:
     for each in (*libraries, *extensions):
         if _run("patchelf", "--print-rpath", each).strip():
             _run("patchelf", "--remove-rpath", each)
-    _run("patchelf", "--force-rpath", "--set-rpath", f"{RUNNER_FOLDER}/lib", python)
-    _run("patchelf", "--set-interpreter", f"{RUNNER_FOLDER}/lib/{loader.name}", python)
+    for name, source in programs.items():
+        program = _copy(source, folder / name)
+        _run("patchelf", "--force-rpath", "--set-rpath", f"{RUNNER_FOLDER}/lib", program)
+        _run("patchelf", "--set-interpreter", f"{RUNNER_FOLDER}/lib/{loader.name}", program)
 
 
 def _ca_bundle() -> Path:

@@ -33,6 +33,7 @@ TESTS: Wanted = {
     "temporal": (["temporal"], ["temporalio-cli >=1.7,<2"]),
     "valkey-server": (["valkey-server"], ["valkey-server 9.*"]),
     "patchelf": (["patchelf"], ["patchelf 0.19.*"]),
+    "gitea": (["gitea"], ["gitea 1.25.*"]),
 }
 FILES = {PINS: STACK, Path(__file__).parents[1] / "tests/support/pins.json": TESTS}
 

@@ -4,4 +4,5 @@ ARG BASE=node:22-bookworm
 FROM ${BASE}
 ARG CLI
 RUN npm install --global "${CLI:?name an npm package with --build-arg CLI=}" && npm cache clean --force
-# Add your project's compilers and test tools here: a pod's user cannot install any.
+# Add your project's compilers and test tools here, and git-lfs if its runs set `git.lfs`. A pod's
+# user cannot install any.

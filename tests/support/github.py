@@ -46,7 +46,8 @@ def failure(status, message, **headers):
 
 
 class Grant(NamedTuple):
-    repositories: list
+    #: None stands for all of the installation's.
+    repositories: list | None
     permissions: dict | None
     expires_at: datetime
 
@@ -100,7 +101,7 @@ class GitHubDouble(LoopbackServer):
         if (grant := self.grants.get(token)) is None:
             return token == TOKEN
         return grant.expires_at > datetime.now(UTC) and (
-            repository.partition("/")[2] in grant.repositories
+            grant.repositories is None or repository.partition("/")[2] in grant.repositories
         )
 
     def _signed_in(self, handler):
@@ -123,7 +124,9 @@ class GitHubDouble(LoopbackServer):
     async def _grant(self, request):
         wanted, token = await request.json(), f"ghs_{secrets.token_hex(18)}"
         expires_at = datetime.now(UTC) + self.token_lifetime
-        self.grants[token] = Grant(wanted["repositories"], wanted.get("permissions"), expires_at)
+        self.grants[token] = Grant(
+            wanted.get("repositories"), wanted.get("permissions"), expires_at
+        )
         body = {"token": token, "expires_at": f"{expires_at:%Y-%m-%dT%H:%M:%SZ}"}
         return web.json_response(body, status=201)
 

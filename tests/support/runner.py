@@ -82,13 +82,13 @@ class Pod:
     def run(self, command, **options):
         return self.start(command, **options).wait()
 
-    def wait(self):
-        """The result, as the operator reads it."""
+    def wait(self, container_code=None):
+        """The result, as the operator reads it. Its exit code is the container's, unless given."""
         code = self.process.wait(240)
         message = self.termination_log.read_bytes()
         assert len(message) <= 4096
         result = with_overflow(RunResult.parse(message), self.log)
-        assert result.exit_code == code
+        assert code == (result.exit_code if container_code is None else container_code)
         assert b"Traceback" not in self.log
         return result
 

@@ -77,7 +77,8 @@ def follow(task: Task, seen: RuntimeStatus, now: datetime, backoff: timedelta) -
 def deadline(progress: Progress, seen: RuntimeStatus) -> datetime | None:
     """Return the time at which the operator stops the attempt if it is still running."""
     timeout = progress.plan and progress.plan.timeout_seconds
-    is_pushing = seen.cause.reason is Reason.PUSHING  # A push has its own time limits.
+    # A push has its own time limits.
+    is_pushing = seen.cause.reason in (Reason.PUSHING, Reason.PUSHING_UNFINISHED)
     if not timeout or not seen.started_at or progress.stopping or is_pushing:
         return None
     return seen.started_at + timedelta(seconds=timeout) + TIMEOUT_MARGIN
@@ -88,6 +89,11 @@ def cancellation(run: AgentRun) -> Cause:
 
 
 def finish(progress: Progress, cause: Cause, now: datetime) -> None:
+    kept = progress.checkpoint.message if progress.checkpoint else None
+    if kept and cause.reason is not Reason.COMPLETED and kept not in cause.message:
+        # The cause stays the first line, and the agent's stderr the last.
+        first, newline, rest = cause.message.partition("\n")
+        cause = Cause(cause.reason, f"{first}\n{kept}{newline}{rest}")
     explain(progress, cause)
     progress.phase = _FINAL_PHASE_OF.get(cause.reason, Phase.FAILED)
     progress.finished_at = now.replace(microsecond=0)  # The API server stores whole seconds.

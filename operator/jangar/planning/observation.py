@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Final
 
+from jangar.comms.contracts.result import CheckpointResult
 from jangar.planning.git.steps import FinishedPush, PendingGitStep
 from jangar.resources.reasons import Cause, Reason
 from jangar.resources.runs.status import Artifact, MessageCounts, Phase, Usage
@@ -20,6 +21,8 @@ class Results:
     messages: MessageCounts | None = None
     #: The agent said that another attempt would not help.
     is_fatal: bool = False
+    session: str | None = None
+    checkpoint: CheckpointResult | None = None
 
 
 @dataclass(frozen=True)

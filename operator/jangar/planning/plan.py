@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Final, Literal, NamedTuple, Self, TypeAlias
 
 from jangar.comms.contracts.runspec import RunIdentity
+from jangar.planning.checkpoints.resume import ResumePlan
 from jangar.planning.git.repository import GitPlan
 from jangar.planning.runtimes.config import JobConfig
 from jangar.planning.runtimes.pool_config import PoolConfig
@@ -16,6 +17,7 @@ from jangar.resources.base import GROUP, Model
 from jangar.resources.metadata import MANAGED_BY, label_value, owned_by
 from jangar.resources.provider import SecretVariable
 from jangar.resources.runs.budget import Budget
+from jangar.resources.runs.checkpoint import Checkpoint, CheckpointStatus
 from jangar.resources.runs.status import COMPENSATION, PlanSummary, RuntimeRef
 from jangar.resources.runs.workload import Workload
 
@@ -68,6 +70,8 @@ class RunPlan(Model):
     pool: PoolConfig | None = None
     workload: Workload
     git: GitPlan | None = None
+    checkpoint: Checkpoint | None = None
+    resume: ResumePlan | None = None
     secrets: list[str] = []
     secret_env: list[SecretVariable] = []
     system_prompt_ref: PromptReference | None = None
@@ -87,10 +91,17 @@ class RunPlan(Model):
     allowance: Budget | None = None
     #: The value of `memory.context` for this attempt.
     memory_window: str | None = None
+    #: The checkpoint that this attempt restores, in place of any in `resume`.
+    earlier: CheckpointStatus | None = None
 
     def to_data(self) -> dict[str, str]:
         """Return the data of the plan's ConfigMap, which is the same for every attempt."""
-        per_attempt_fields = {"attempt": 1, "allowance": None, "memory_window": None}
+        per_attempt_fields = {
+            "attempt": 1,
+            "allowance": None,
+            "memory_window": None,
+            "earlier": None,
+        }
         fixed = self.model_copy(update={"files": {}, "hash": "", **per_attempt_fields})
         return {PLAN_KEY: json.dumps(fixed.to_json(), sort_keys=True), **self.files}
 
@@ -133,6 +144,7 @@ class RunPlan(Model):
             retry_limit=self.retry_limit,
             budget=self.budget,
             memory=self.memory,
+            origin=self.resume.origin if self.resume else None,
         )
 
     @property

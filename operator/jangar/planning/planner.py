@@ -8,6 +8,8 @@ from typing import Final
 from jangar.comms.contracts import memory_placeholder
 from jangar.comms.contracts.runspec import MemoryLink, RunnerSpec
 from jangar.planning.budgets.prices import budget_spec, price_specs
+from jangar.planning.checkpoints.access import check_resume, facts_of_earlier_run
+from jangar.planning.checkpoints.resume import ResumePlan, plan_resume
 from jangar.planning.git.access import check_git
 from jangar.planning.git.repository import git_files, plan_git
 from jangar.planning.plan import RUNNER_SPEC_KEY, SYSTEM_PROMPT_KEY, RunPlan, Stage
@@ -58,6 +60,7 @@ class StepScope:
     context: Mapping[str, object]
     retries: int | None
     workflow: AgentRun
+    resume: ResumePlan | None = None
 
 
 def plan_run(
@@ -77,7 +80,12 @@ def plan_run(
     check_work(references.work, "the run's work")
     check_access(run, references, config, settings)
 
-    timeout = run.spec.timeout_seconds
+    if remote and (run.spec.resume_from or run.spec.checkpoint):
+        field = "resumeFrom" if run.spec.resume_from else "checkpoint"
+        message = f"checkpoints need the job, workflow or pool runtime: remove spec.{field}"
+        raise RunError(Reason.INVALID_SPEC, message)
+    resume = step.resume if step else plan_resume(run, directory)
+    timeout, checkpoint = run.spec.timeout_seconds, agent.spec.defaults.checkpoint
     plan = RunPlan(
         namespace=run.namespace,
         name=run.name,
@@ -89,7 +97,9 @@ def plan_run(
         config=config.with_classes_of(agent),
         remote=remote,
         workload=checked_workload(run.spec.workload.over(provider.spec.workload)),
-        git=plan_git(run, references, directory, step.workflow if step else None),
+        git=plan_git(run, references, directory, step.workflow if step else None, resume),
+        checkpoint=run.spec.checkpoint.over(checkpoint) if run.spec.checkpoint else checkpoint,
+        resume=resume,
         secrets=list(dict.fromkeys(run.spec.secrets)),
         secret_env=provider.spec.secret_env + memory_variables(references.memory),
         system_prompt_ref=agent.spec.defaults.system_prompt_ref,
@@ -99,6 +109,7 @@ def plan_run(
         budget=Budget.tightest([run.spec.budget, agent.spec.budget]),
     )
     check_git(plan, agent)
+    check_resume(plan, agent)
     if references.memory and references.memory.spec.type == "postgres" and not remote:
         plan.memory = references.memory.name
     if step:
@@ -106,7 +117,8 @@ def plan_run(
         plan.retry_limit = plan.retry_limit if step.retries is None else step.retries
     policies = Policies.of(directory, run.namespace, settings.default_policy)
     plan.timeout_seconds = policies.capped(plan.timeout_seconds)
-    plan.facts = [facts_of(run, plan, references, settings.runner_image)]
+    facts = facts_of(run, plan, references, settings.runner_image)
+    plan.facts = [facts, *facts_of_earlier_run(plan, facts)]
     spec, missing = _runner_spec(run, plan, references, settings, step.context if step else {})
     plan.files = {RUNNER_SPEC_KEY: json.dumps(spec, ensure_ascii=False, sort_keys=True)}
     if plan.git:
@@ -132,6 +144,11 @@ def _runner_spec(
 ) -> tuple[RunnerSpec, list[str]]:
     agent, provider = references.agent, references.provider
     work = normalised(references.work)
+    prompt, point = prompt_of(work), plan.resume and plan.resume.point
+    if point and run.spec.resume_from and (instruction := run.spec.resume_from.instruction):
+        # The summary stays, as the subject of the commit.
+        work = normalised(work.model_copy(update={"text": instruction, "acceptance_criteria": []}))
+        prompt = work.text
     parameters = parameters_for(work, run.spec.parameters)
     agent_env = {variable.name: variable.value for variable in agent.spec.env}
     memory = _memory_link(references.memory)
@@ -142,7 +159,7 @@ def _runner_spec(
         "implementation": work.model_dump(by_alias=True),
         "parameters": parameters,
         "memory": memory or {},
-        "prompt": prompt_of(work),
+        "prompt": prompt,
     }
     renderer = Renderer(context)
     if plan.memory:

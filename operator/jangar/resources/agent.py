@@ -21,6 +21,7 @@ from jangar.resources.base import (
     VariableName,
 )
 from jangar.resources.runs.budget import Budget
+from jangar.resources.runs.checkpoint import Checkpoint
 from jangar.resources.runs.git import Git
 
 _Names: TypeAlias = Annotated[list[ShortText], Field(max_length=256)]
@@ -58,6 +59,8 @@ class AgentDefaults(Model):
     """Where the system prompt is kept. It wins over `systemPrompt`."""
     git: Git | None = None
     """The repository of its runs. This `secretRef` needs no entry in `allowedSecrets`."""
+    checkpoint: Checkpoint | None = None
+    """How the work of its runs is saved."""
     priority_class_name: Name | None = None
     """The PriorityClass of its pods, unless the run names another that is allowed."""
     runtime_class_name: Name | None = None

@@ -9,3 +9,9 @@ class CannotStart(JangarError):
 
 class BinaryNotFound(CannotStart):
     exit_code = 127
+
+
+class Stopped(CannotStart):
+    """A signal to stop came before the agent could start."""
+
+    exit_code = 143

@@ -2,15 +2,19 @@
 
 import os
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+from jangar.clock import SYSTEM_CLOCK
+from jangar.comms.contracts.checkpoint import CheckpointSpec
 from jangar.comms.contracts.runspec import DEFAULT_CAPS, SPEC_VARIABLE, CapsSpec, RunnerSpec
 from jangar.runner.budgets.budget import AttemptBudget
+from jangar.runner.checkpoints.start import Workspace, inspect_workspace, read_checkpoint_spec
 from jangar.runner.delivery.caps import read_caps
 from jangar.runner.errors import CannotStart
 from jangar.runner.formats import format_named
 from jangar.runner.formats.base import Format
 from jangar.runner.formats.text import TextFormat
+from jangar.runner.invocation import Invocation
 from jangar.runner.process.agent import AgentProcess
 from jangar.runner.process.allowed_paths import AllowedPaths
 from jangar.runner.process.signals import SignalQueue
@@ -20,6 +24,10 @@ from jangar.runner.spec.loading import load_spec, standalone_spec
 from jangar.runner.spec.memory_context import with_memory_context
 from jangar.runner.tools.address import SOCKET_VARIABLE, new_socket_path, path_with_runner
 
+if TYPE_CHECKING:
+    from jangar.runner.checkpoints.archive import Manifest
+    from jangar.runner.checkpoints.resume import Resumption
+
 
 class Launch(NamedTuple):
     spec: RunnerSpec
@@ -28,12 +36,25 @@ class Launch(NamedTuple):
     limits: RunnerLimits
     paths: AllowedPaths
     signals: SignalQueue
-    agent: AgentProcess | CannotStart
+    #: This is None if the attempt only pushes the work of an earlier one.
+    agent: AgentProcess | CannotStart | None
     format: Format = TextFormat()
     budget: AttemptBudget = AttemptBudget()
     caps: CapsSpec = DEFAULT_CAPS
     #: The path of the socket on which the runner serves the agent's tools.
     socket: str = ""
+    #: When the attempt's timeout began, on the monotonic clock.
+    started: float = 0
+    #: The way in which `agent` was started, and then any to fall back on.
+    invocations: tuple[Invocation, ...] = ()
+    workspace: Workspace = Workspace("", {}, None, False, [], [])
+    checkpoints: CheckpointSpec | None = None
+    resumption: "Resumption | None" = None
+
+    @property
+    def earlier(self) -> "Manifest | None":
+        """What the restored checkpoint says of the attempts before this one."""
+        return self.resumption.manifest if self.resumption else None
 
 
 def launch(
@@ -41,26 +62,38 @@ def launch(
 ) -> Launch:
     spec, socket = with_memory_context(spec, env), new_socket_path(env)
     limits, paths = RunnerLimits(), AllowedPaths(spec, workspace, env)
-    format_ = format_named(spec["outputFormat"]) or TextFormat()
+    format_, started = format_named(spec["outputFormat"]) or TextFormat(), SYSTEM_CLOCK.monotonic()
     try:
         budget, caps = AttemptBudget.read(spec, env), read_caps(spec, env)
         agent_env = {**env, "PWD": workspace, **spec["env"], INSIDE_VARIABLE: "true"}
         limits = read_limits(agent_env)  # An Agent's `env` may set the limits too.
-        for file in (*instruction_files(format_, env), *spec["inputFiles"]):
-            paths.write(file)
-        command = spec["command"]
-        if budget.cost_usd is not None:
-            command = format_.with_cost_limit(command, budget.cost_usd)
         agent_env |= {
             **budget.variables,
             SOCKET_VARIABLE: socket,
             "PATH": path_with_runner(agent_env),
         }
-        encoder = format_.stdin_encoder(command)
-        agent = AgentProcess(command, agent_env, workspace, spec["stdin"], encoder)
+        found, checkpoints = inspect_workspace(spec, paths, agent_env), read_checkpoint_spec(env)
+        resumption = None
+        if checkpoints and (restore := checkpoints.get("restore")):
+            from jangar.runner.checkpoints.resume import Resumption
+
+            resumption = Resumption(restore, spec, found, env)
+            resumption.restore(limits, signals)
+        for file in (*instruction_files(format_, env), *spec["inputFiles"]):
+            paths.write(file)
+        command = spec["command"]
+        if budget.cost_usd is not None:
+            command = format_.with_cost_limit(command, budget.cost_usd)
+        usual = Invocation(command, agent_env, spec["stdin"])
+        ways = resumption.invocations(usual, format_) if resumption else [usual]
+        is_skipped = resumption and resumption.skips_agent
+        agent = None if is_skipped else ways[0].start(workspace, format_)
     except CannotStart as error:
         return Launch(spec, env, limits, paths, signals, error)
-    return Launch(spec, env, limits, paths, signals, agent, format_, budget, caps, socket)
+    return Launch(
+        *(spec, env, limits, paths, signals, agent, format_, budget, caps, socket, started),
+        *(tuple(ways), found, checkpoints, resumption),
+    )
 
 
 def launch_from_environment(

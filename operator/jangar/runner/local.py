@@ -69,7 +69,10 @@ class _LocalHost:
         return Publisher(outbox, self._connect, DEFAULT_CAPS, getLogger(__name__).warning)
 
     def finish(self, publisher: Publisher, uploads: list[Upload]) -> None:
-        publisher.finish(uploads, stall_seconds=math.inf, deadline=lambda: math.inf)
+        publisher.finish(uploads, stall_seconds=math.inf, deadline=self.deadline)
+
+    def deadline(self) -> float:
+        return math.inf
 
     def describe(self, upload: Upload, last_error: str) -> ArtifactResult | None:
         if upload.path is None:

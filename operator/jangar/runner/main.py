@@ -86,7 +86,7 @@ def _run(
             from jangar.runner.pod import run_in_pod
 
         # Exit at once: a thread that still waits for NATS or DNS must not keep the pod running.
-        os._exit(run_in_pod(launch).exit_code)
+        os._exit(run_in_pod(launch))
 
 
 def _exec_directly(command: list[str]) -> NoReturn:

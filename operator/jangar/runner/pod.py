@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Final
@@ -35,7 +36,8 @@ _TERMINATION_LOG: Final = Path("/dev/termination-log")
 _STDOUT: Final = 1
 
 
-def run_in_pod(launch: Launch) -> RunResult:
+def run_in_pod(launch: Launch) -> int:
+    """Returns the container's exit code."""
     origin = origin_of(launch.spec, launch.env, standalone=not launch.env.get(SPEC_VARIABLE))
     pod = _PodHost(launch, origin)
     result = run_attempt(launch, origin, pod.masker, pod, pod.make_state_folder)
@@ -43,7 +45,21 @@ def run_in_pod(launch: Launch) -> RunResult:
         pod.note(f"{result.undelivered + result.dropped} messages did not reach NATS")
     if pod.temp_folder:
         shutil.rmtree(pod.temp_folder, ignore_errors=True)
-    return result
+    return 0 if _leaves_unfinished_work(launch) else result.exit_code
+
+
+def _leaves_unfinished_work(launch: Launch) -> bool:
+    """Whether the push has to run although the agent failed. It needs an exit code of 0."""
+    clone = launch.workspace.clone
+    if not (clone and clone.pushes_on_failure) or launch.signals.stopped_at is not None:
+        return False
+    from jangar.runner.git.command import GitError
+    from jangar.runner.git.handoff import Work
+
+    with suppress(GitError):
+        work = Work.read(Path(launch.workspace.root))
+        return bool(work and work.tree and not work.has_succeeded)
+    return False
 
 
 class _PodHost:
@@ -52,6 +68,7 @@ class _PodHost:
         self.temp_folder: Path | None = None
         self._launch = launch
         self._origin = origin
+        self._latest: float | None = None
         self._log = PodLog(_STDOUT, origin)
         warnings: list[str] = []
         self.masker = Masker(secret_values(launch, warnings.append))
@@ -82,15 +99,13 @@ class _PodHost:
         return Publisher(outbox, connect, self._launch.caps, self.note)
 
     def finish(self, publisher: "Publisher", uploads: list[Upload]) -> None:
-        limits, signals = self._launch.limits, self._launch.signals
-        latest = SYSTEM_CLOCK.monotonic() + MAX_FINISH_SECONDS
+        publisher.finish(uploads, self._launch.limits.nats_wait_seconds, self.deadline)
 
-        def deadline() -> float:
-            if signals.stopped_at is None:
-                return latest
-            return signals.stopped_at + limits.kill_after_seconds + _FLUSH_AFTER_KILL_SECONDS
-
-        publisher.finish(uploads, limits.nats_wait_seconds, deadline)
+    def deadline(self) -> float:
+        if (stopped_at := self._launch.signals.stopped_at) is not None:
+            return stopped_at + self._launch.limits.kill_after_seconds + _FLUSH_AFTER_KILL_SECONDS
+        self._latest = self._latest or SYSTEM_CLOCK.monotonic() + MAX_FINISH_SECONDS
+        return self._latest
 
     def describe(self, upload: Upload, last_error: str) -> ArtifactResult | None:
         if not self.can_publish and upload.name in (LOG_ARTIFACT, EVENTS_ARTIFACT):

@@ -15,8 +15,12 @@ class RunnerLimits(NamedTuple):
     #: The time from the stop signal to SIGKILL. The rest of the pod's grace period of 30 s is left
     #: for sending the last messages.
     kill_after_seconds: int = 10
+    #: How long a CLI may stay after it has said that it is done.
+    exit_grace_seconds: int = 30
     #: How long the runner waits at the end while NATS acknowledges nothing.
     nats_wait_seconds: int = 5
+    #: How long the runner waits at the start while its checkpoint cannot be read.
+    restore_wait_seconds: int = 120
     outbox_max_bytes: int = 64 * _MIB
     artifact_max_bytes: int = 256 * _MIB
 

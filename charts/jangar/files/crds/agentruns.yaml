@@ -513,6 +513,49 @@ spec:
                               maximum: 2147483647
                               minimum: 1
                               type: integer
+                            commits:
+                              description: '`squash`, the default, pushes the work as one commit. `keep`
+                                pushes the agent''s own.'
+                              enum:
+                              - squash
+                              - keep
+                              type: string
+                            onFailure:
+                              description: '`push` also puts the work of a failed attempt on a branch
+                                of its own.'
+                              enum:
+                              - checkpoint
+                              - push
+                              type: string
+                            draft:
+                              description: Whether the pull request is opened as a draft.
+                              type: boolean
+                            submodules:
+                              description: Whether to clone the submodules. When absent, a repository
+                                that has any gets a warning.
+                              type: boolean
+                            lfs:
+                              description: Whether to use Git LFS. When absent, a repository that uses
+                                it gets a warning.
+                              type: boolean
+                            workflows:
+                              description: Whether the push may change `.github/workflows`. When absent,
+                                a token's own rights decide, and an App may not.
+                              type: boolean
+                          type: object
+                        checkpoint:
+                          description: How its work is saved, over the run's `checkpoint`.
+                          properties:
+                            intervalSeconds:
+                              description: How often changed work is saved while the agent works. 120
+                                by default; 0 is only at its end.
+                              maximum: 2147483647
+                              minimum: 0
+                              type: integer
+                            resume:
+                              description: Whether a new attempt starts from the checkpoint. By default,
+                                for the formats `claude`, `codex`, `gemini` and `opencode`.
+                              type: boolean
                           type: object
                         loop:
                           description: Repeats the step.
@@ -731,6 +774,48 @@ spec:
                     maximum: 2147483647
                     minimum: 1
                     type: integer
+                  commits:
+                    description: '`squash`, the default, pushes the work as one commit. `keep` pushes
+                      the agent''s own.'
+                    enum:
+                    - squash
+                    - keep
+                    type: string
+                  onFailure:
+                    description: '`push` also puts the work of a failed attempt on a branch of its own.'
+                    enum:
+                    - checkpoint
+                    - push
+                    type: string
+                  draft:
+                    description: Whether the pull request is opened as a draft.
+                    type: boolean
+                  submodules:
+                    description: Whether to clone the submodules. When absent, a repository that has any
+                      gets a warning.
+                    type: boolean
+                  lfs:
+                    description: Whether to use Git LFS. When absent, a repository that uses it gets a
+                      warning.
+                    type: boolean
+                  workflows:
+                    description: Whether the push may change `.github/workflows`. When absent, a token's
+                      own rights decide, and an App may not.
+                    type: boolean
+                type: object
+              checkpoint:
+                description: How its work is saved, over the Agent's `defaults.checkpoint`.
+                properties:
+                  intervalSeconds:
+                    description: How often changed work is saved while the agent works. 120 by default;
+                      0 is only at its end.
+                    maximum: 2147483647
+                    minimum: 0
+                    type: integer
+                  resume:
+                    description: Whether a new attempt starts from the checkpoint. By default, for the
+                      formats `claude`, `codex`, `gemini` and `opencode`.
+                    type: boolean
                 type: object
               memoryRef:
                 description: A Memory in place of the Agent's. The Agent must allow its Secret.
@@ -923,6 +1008,23 @@ spec:
                 required:
                 - inline
                 type: object
+              resumeFrom:
+                description: The run whose workspace, session and branch this one continues.
+                properties:
+                  name:
+                    description: A finished run of the same namespace.
+                    maxLength: 253
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    type: string
+                  instruction:
+                    description: What the agent is told, in place of the work's text. Without it, the
+                      agent goes on with its task.
+                    maxLength: 131072
+                    minLength: 1
+                    type: string
+                required:
+                - name
+                type: object
               idempotencyKey:
                 description: While a run of this Agent with this key exists, another ends as `Duplicate`.
                 maxLength: 256
@@ -960,6 +1062,10 @@ spec:
             - rule: 'has(self.git) ? has(oldSelf.git) && self.git == oldSelf.git : !has(oldSelf.git)'
               message: 'git is immutable: create a new run'
               fieldPath: .git
+            - rule: 'has(self.checkpoint) ? has(oldSelf.checkpoint) && self.checkpoint == oldSelf.checkpoint
+                : !has(oldSelf.checkpoint)'
+              message: 'checkpoint is immutable: create a new run'
+              fieldPath: .checkpoint
             - rule: 'has(self.memoryRef) ? has(oldSelf.memoryRef) && self.memoryRef == oldSelf.memoryRef
                 : !has(oldSelf.memoryRef)'
               message: 'memoryRef is immutable: create a new run'
@@ -1001,6 +1107,10 @@ spec:
                 oldSelf.implementation : !has(oldSelf.implementation)'
               message: 'implementation is immutable: create a new run'
               fieldPath: .implementation
+            - rule: 'has(self.resumeFrom) ? has(oldSelf.resumeFrom) && self.resumeFrom == oldSelf.resumeFrom
+                : !has(oldSelf.resumeFrom)'
+              message: 'resumeFrom is immutable: create a new run'
+              fieldPath: .resumeFrom
             - rule: 'has(self.idempotencyKey) ? has(oldSelf.idempotencyKey) && self.idempotencyKey ==
                 oldSelf.idempotencyKey : !has(oldSelf.idempotencyKey)'
               message: 'idempotencyKey is immutable: create a new run'
@@ -1134,6 +1244,20 @@ spec:
                   memory:
                     description: The Memory that its agent remembers in, if that is of the type `postgres`.
                     type: string
+                  origin:
+                    description: 'With `resumeFrom`: the run that began the work, after which the branch
+                      is named.'
+                    properties:
+                      name:
+                        description: The run's name.
+                        type: string
+                      uid:
+                        description: Its uid.
+                        type: string
+                    required:
+                    - name
+                    - uid
+                    type: object
                 required:
                 - hash
                 - provider
@@ -1237,6 +1361,48 @@ spec:
                   dropped:
                     description: How many a full outbox had to drop.
                     type: integer
+                type: object
+              checkpoint:
+                description: The newest checkpoint of the attempts that have ended.
+                properties:
+                  takenAt:
+                    description: When it was taken. Absent if none was stored.
+                    format: date-time
+                    type: string
+                  size:
+                    description: Its size in bytes.
+                    type: integer
+                  error:
+                    description: What is missing from it, and why.
+                    type: string
+                  message:
+                    description: 'For people: what is kept, and the command that goes on from it. Absent
+                      once it is pushed.'
+                    type: string
+                  changes:
+                    description: The artifact that holds its changes as a patch, if it has any that were
+                      not pushed.
+                    type: string
+                  pushed:
+                    description: Whether its changes are on the run's branch.
+                    type: boolean
+                  key:
+                    description: Where it is in the object store.
+                    type: string
+                  commits:
+                    description: The commits that it builds on.
+                    additionalProperties:
+                      type: string
+                    type: object
+                type: object
+              session:
+                description: The session of the agent's CLI, in the newest attempt that has ended.
+                properties:
+                  id:
+                    description: The id by which the agent's CLI knows the session.
+                    type: string
+                required:
+                - id
                 type: object
               policy:
                 description: What the policies decided, where there are any.
@@ -1413,6 +1579,20 @@ spec:
                               description: The Memory that its agent remembers in, if that is of the type
                                 `postgres`.
                               type: string
+                            origin:
+                              description: 'With `resumeFrom`: the run that began the work, after which
+                                the branch is named.'
+                              properties:
+                                name:
+                                  description: The run's name.
+                                  type: string
+                                uid:
+                                  description: Its uid.
+                                  type: string
+                              required:
+                              - name
+                              - uid
+                              type: object
                           required:
                           - hash
                           - provider
@@ -1518,6 +1698,49 @@ spec:
                             dropped:
                               description: How many a full outbox had to drop.
                               type: integer
+                          type: object
+                        checkpoint:
+                          description: The newest checkpoint of the attempts that have ended.
+                          properties:
+                            takenAt:
+                              description: When it was taken. Absent if none was stored.
+                              format: date-time
+                              type: string
+                            size:
+                              description: Its size in bytes.
+                              type: integer
+                            error:
+                              description: What is missing from it, and why.
+                              type: string
+                            message:
+                              description: 'For people: what is kept, and the command that goes on from
+                                it. Absent once it is pushed.'
+                              type: string
+                            changes:
+                              description: The artifact that holds its changes as a patch, if it has any
+                                that were not pushed.
+                              type: string
+                            pushed:
+                              description: Whether its changes are on the run's branch.
+                              type: boolean
+                            key:
+                              description: Where it is in the object store.
+                              type: string
+                            commits:
+                              description: The commits that it builds on.
+                              additionalProperties:
+                                type: string
+                              type: object
+                          type: object
+                        session:
+                          description: The session of the agent's CLI, in the newest attempt that has
+                            ended.
+                          properties:
+                            id:
+                              description: The id by which the agent's CLI knows the session.
+                              type: string
+                          required:
+                          - id
                           type: object
                         name:
                           description: The step's name.
@@ -1628,6 +1851,20 @@ spec:
                                   description: The Memory that its agent remembers in, if that is of the
                                     type `postgres`.
                                   type: string
+                                origin:
+                                  description: 'With `resumeFrom`: the run that began the work, after
+                                    which the branch is named.'
+                                  properties:
+                                    name:
+                                      description: The run's name.
+                                      type: string
+                                    uid:
+                                      description: Its uid.
+                                      type: string
+                                  required:
+                                  - name
+                                  - uid
+                                  type: object
                               required:
                               - hash
                               - provider
@@ -1733,6 +1970,49 @@ spec:
                                 dropped:
                                   description: How many a full outbox had to drop.
                                   type: integer
+                              type: object
+                            checkpoint:
+                              description: The newest checkpoint of the attempts that have ended.
+                              properties:
+                                takenAt:
+                                  description: When it was taken. Absent if none was stored.
+                                  format: date-time
+                                  type: string
+                                size:
+                                  description: Its size in bytes.
+                                  type: integer
+                                error:
+                                  description: What is missing from it, and why.
+                                  type: string
+                                message:
+                                  description: 'For people: what is kept, and the command that goes on
+                                    from it. Absent once it is pushed.'
+                                  type: string
+                                changes:
+                                  description: The artifact that holds its changes as a patch, if it has
+                                    any that were not pushed.
+                                  type: string
+                                pushed:
+                                  description: Whether its changes are on the run's branch.
+                                  type: boolean
+                                key:
+                                  description: Where it is in the object store.
+                                  type: string
+                                commits:
+                                  description: The commits that it builds on.
+                                  additionalProperties:
+                                    type: string
+                                  type: object
+                              type: object
+                            session:
+                              description: The session of the agent's CLI, in the newest attempt that
+                                has ended.
+                              properties:
+                                id:
+                                  description: The id by which the agent's CLI knows the session.
+                                  type: string
+                              required:
+                              - id
                               type: object
                           type: object
                       required:

@@ -193,6 +193,49 @@ spec:
                         maximum: 2147483647
                         minimum: 1
                         type: integer
+                      commits:
+                        description: '`squash`, the default, pushes the work as one commit. `keep` pushes
+                          the agent''s own.'
+                        enum:
+                        - squash
+                        - keep
+                        type: string
+                      onFailure:
+                        description: '`push` also puts the work of a failed attempt on a branch of its
+                          own.'
+                        enum:
+                        - checkpoint
+                        - push
+                        type: string
+                      draft:
+                        description: Whether the pull request is opened as a draft.
+                        type: boolean
+                      submodules:
+                        description: Whether to clone the submodules. When absent, a repository that has
+                          any gets a warning.
+                        type: boolean
+                      lfs:
+                        description: Whether to use Git LFS. When absent, a repository that uses it gets
+                          a warning.
+                        type: boolean
+                      workflows:
+                        description: Whether the push may change `.github/workflows`. When absent, a token's
+                          own rights decide, and an App may not.
+                        type: boolean
+                    type: object
+                  checkpoint:
+                    description: How the work of its runs is saved.
+                    properties:
+                      intervalSeconds:
+                        description: How often changed work is saved while the agent works. 120 by default;
+                          0 is only at its end.
+                        maximum: 2147483647
+                        minimum: 0
+                        type: integer
+                      resume:
+                        description: Whether a new attempt starts from the checkpoint. By default, for
+                          the formats `claude`, `codex`, `gemini` and `opencode`.
+                        type: boolean
                     type: object
                   priorityClassName:
                     description: The PriorityClass of its pods, unless the run names another that is allowed.

@@ -1,4 +1,4 @@
-"""Starts, follows, cancels, signals, approves and retries AgentRuns in a cluster."""
+"""Starts, follows, cancels, signals, approves, retries and resumes AgentRuns in a cluster."""
 
 import re
 from collections.abc import Sequence
@@ -61,6 +61,8 @@ async def follow_until_finished(kube: KubeClient, namespace: str, name: str) -> 
     run = parse_run(await _get_run(kube, namespace, name))
     if run.status.phase is not Phase.SUCCEEDED:
         cause = (run.status.message or "").partition("\n")[0]
+        if run.status.checkpoint and run.status.checkpoint.message:
+            progress(run.status.checkpoint.message)
         raise JangarError(f"{run} ended as {run.status.phase}: {run.status.reason}: {cause}")
     if address := run.status.outputs.get(PULL_REQUEST_OUTPUT):
         progress(f"pull request: {address}")
@@ -91,17 +93,8 @@ async def approve(
 
 
 async def build_retry(kube: KubeClient, namespace: str, name: str, remediation: str | None) -> Json:
-    """Returns a new run with the spec of a finished one.
-
-    It leaves out `cancel` and `idempotencyKey`, which would end the new run at once, and the GitOps
-    labels, which would get it pruned.
-    """
-    old = await _get_run(kube, namespace, name)
-    run = parse_run(old)
-    if not run.is_finished:
-        raise JangarError(f"{run} has not ended: wait for it, or cancel it first")
-    labels = {k: v for k, v in run.metadata.labels.items() if not is_gitops_mark(k, v)}
-    spec = {k: v for k, v in old["spec"].items() if k not in ("cancel", "idempotencyKey")}
+    """Returns a new run with the spec of a finished one."""
+    run, labels, spec = await _copy_of_finished(kube, namespace, name)
     if run.spec.runtime.type == "temporal":  # Temporal would refuse the id a second time.
         spec["runtime"].get("config", {}).pop("workflowId", None)
     if remediation:
@@ -116,6 +109,39 @@ async def build_retry(kube: KubeClient, namespace: str, name: str, remediation: 
         "annotations": annotations,
     }
     return {"metadata": metadata, "spec": spec}
+
+
+async def build_resume(
+    kube: KubeClient, namespace: str, name: str, instruction: str | None, agent: str | None
+) -> Json:
+    """Returns a new run that continues a finished one."""
+    run, labels, spec = await _copy_of_finished(kube, namespace, name)
+    has_checkpoint = any(part.checkpoint and part.checkpoint.key for part in run.status.parts())
+    if not (has_checkpoint or run.is_workflow):
+        raise JangarError(f"{run} has no checkpoint: start it anew with jangar retry")
+    spec["resumeFrom"] = {"name": name} | ({"instruction": instruction} if instruction else {})
+    if agent:
+        await require_agent(kube, namespace, agent)
+        spec["agentRef"] = {"name": agent}
+    original_name = re.sub(r"-resume-\w{5}$", "", name)
+    return {"metadata": {**generate_name(original_name, "-resume"), "labels": labels}, "spec": spec}
+
+
+async def _copy_of_finished(
+    kube: KubeClient, namespace: str, name: str
+) -> tuple[AgentRun, dict[str, str], Json]:
+    """Returns a finished run, and the labels and the spec for a copy of it.
+
+    They leave out `cancel` and `idempotencyKey`, which would end the copy at once, and the GitOps
+    labels, which would get it pruned.
+    """
+    old = await _get_run(kube, namespace, name)
+    run = parse_run(old)
+    if not run.is_finished:
+        raise JangarError(f"{run} has not ended: wait for it, or cancel it first")
+    labels = {k: v for k, v in run.metadata.labels.items() if not is_gitops_mark(k, v)}
+    spec = {k: v for k, v in old["spec"].items() if k not in ("cancel", "idempotencyKey")}
+    return run, labels, spec
 
 
 def _find_remediation(run: AgentRun, name: str) -> Remediation:

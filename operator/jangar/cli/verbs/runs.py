@@ -1,4 +1,4 @@
-"""`jangar run`, `cancel`, `retry`, `approve` and `signal`."""
+"""`jangar run`, `cancel`, `retry`, `resume`, `approve` and `signal`."""
 
 import json
 from pathlib import Path
@@ -156,6 +156,33 @@ def retry(
         await actions.start(kube, namespace, copy, follow=follow)
 
     with_cluster(context, namespace, start_retry)
+
+
+@app.command()
+def resume(
+    name: Annotated[str, typer.Argument(metavar="RUN", show_default=False)],
+    text: Annotated[str | None, typer.Argument(metavar="[TEXT]", show_default=False)] = None,
+    agent: Annotated[str | None, typer.Option(help="The Agent, in place of the run's.")] = None,
+    follow: Follow = False,
+    namespace: Namespace = None,
+    context: Context = None,
+) -> None:
+    """Continue the workspace and session of a finished run in a new one, and print its name.
+
+    TEXT is a new instruction, and - reads it from stdin. Without one the agent goes on with its
+    task, or is not run at all if only the push had failed.
+    """
+    from jangar.cli.runs import actions
+
+    instruction = None if text is None else _task_text(text)
+    if instruction is not None and not instruction.strip():
+        raise JangarError("the instruction is blank: say what to do, or leave it out")
+
+    async def start_resume(kube: "KubeClient", namespace: str) -> None:
+        run = await actions.build_resume(kube, namespace, name, instruction, agent)
+        await actions.start(kube, namespace, run, follow=follow)
+
+    with_cluster(context, namespace, start_resume)
 
 
 @app.command()

@@ -28,7 +28,7 @@ from jangar.comms import subjects
 from jangar.comms.artifacts.store import MAX_KEY_BYTES, ArtifactStore
 from jangar.comms.artifacts.store import ObjectMissing as ObjectMissing
 from jangar.comms.bus import BusRefused, BusUnavailable, Denied
-from jangar.comms.nats import rpc
+from jangar.comms.nats import relay, rpc
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors, denied_subject
 from jangar.comms.nats.streams import create_if_absent
 from jangar.errors import Unavailable
@@ -39,7 +39,6 @@ MAX_CHUNKS: Final = 8192
 
 _OBJECT_HEADER: Final = "Jangar-Object"
 _TTL_HEADER: Final = "Nats-TTL"
-_BATCH: Final = {"batch": 1000, "max_bytes": 4 * 2**20}
 _FULL: Final = 10077
 
 
@@ -58,7 +57,7 @@ class ObjectAddress(NamedTuple):
 
     @classmethod
     def of(cls, namespace: str, key: str) -> Self:
-        """A key starts with its run's uid."""
+        """A key starts with its owner."""
         return cls(bucket_name(namespace), subjects.token(key.partition("/")[0]))
 
     @property
@@ -72,6 +71,11 @@ class ObjectAddress(NamedTuple):
     @property
     def entries(self) -> str:
         return f"$O.{self.bucket}.M.{self.owner}"
+
+    @property
+    def reads(self) -> str:
+        """The subject on which a client that may not read the whole bucket reads these objects."""
+        return relay.relayed(f"{relay.OBJECTS}.{self.bucket}.{self.owner}")
 
 
 class _ObjectInfo(NamedTuple):
@@ -120,6 +124,14 @@ class JetStreamArtifactStore(ArtifactStore):
             )
             await self._append(namespace, address, address.entries, entry.encode(), headers)
         return size
+
+    async def discard_older(self, namespace: str, key: str) -> None:
+        address = ObjectAddress.of(namespace, key)
+        # A purge with no sequence would take everything, and an empty object has none.
+        if first_seq := (await self._entry(address, key)).first_seq:
+            with self._errors(f"discard what is older than {key}"):
+                for subject in (address.entries, address.chunks):
+                    await self._js.purge_stream(address.stream, seq=first_seq, subject=subject)
 
     async def size(self, namespace: str, key: str) -> int:
         return (await self._entry(ObjectAddress.of(namespace, key), key)).size
@@ -192,19 +204,25 @@ class JetStreamArtifactStore(ArtifactStore):
     async def _batch(
         self, address: ObjectAddress, subject: str, seq: int
     ) -> tuple[list[Msg], bool]:
-        request = json.dumps({"seq": seq, "next_by_subj": subject, **_BATCH}).encode()
+        request = json.dumps({"seq": seq, "next_by_subj": subject, **relay.OBJECT_BATCH}).encode()
         replies, batch = await self._client.subscribe(self._client.new_inbox()), []
-        next_reply = partial(replies.next_msg, ACK_SECONDS)
+        next_reply, is_relayed = partial(replies.next_msg, ACK_SECONDS), False
         try:
-            await self._client.publish(
-                f"$JS.API.DIRECT.GET.{address.stream}", request, replies.subject
-            )
+            try:
+                await self._client.publish(
+                    f"{relay.GET}.{address.stream}", request, replies.subject
+                )
+            except Denied:
+                await self._client.publish(address.reads, request, replies.subject)
+                is_relayed = True
             while "Status" not in (reply_headers := (reply := await next_reply()).headers or {}):
                 batch.append(reply)
         finally:
             if self._client.is_connected:
                 await replies.unsubscribe()
         if reply_headers["Status"] not in ("204", "404"):
+            if is_relayed:
+                raise BusUnavailable(f"cannot read {address.bucket}: no operator relays to it")
             with suppress(NotFoundError):  # If the bucket does not exist, nothing responds.
                 await self._js.stream_info(address.stream)
                 raise BusUnavailable(

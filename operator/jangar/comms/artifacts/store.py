@@ -16,9 +16,9 @@ class ObjectMissing(BusError):
 class ArtifactStore(Protocol):
     """Holds objects by namespace and key. Two namespaces never share an object.
 
-    A key starts with the uid of the run that owns the object, followed by a slash. Every method
-    raises `Unavailable` while the store is unreachable, and `BusRefused` if the store rejects the
-    request. An outage is never reported as `ObjectMissing`.
+    A key starts with the object's owner and a slash. An owner is a run's uid, or the key of an
+    attempt's checkpoints. Every method raises `Unavailable` while the store is unreachable, and
+    `BusRefused` if the store rejects the request. An outage is never reported as `ObjectMissing`.
     """
 
     async def create_bucket(self, namespace: str) -> None:
@@ -32,6 +32,9 @@ class ArtifactStore(Protocol):
         The object expires after `retention_seconds`, or never if that is 0. A key of more than
         `MAX_KEY_BYTES` is refused.
         """
+
+    async def discard_older(self, namespace: str, key: str) -> None:
+        """Deletes all that the key's owner stored before this object. Raises `ObjectMissing`."""
 
     async def size(self, namespace: str, key: str) -> int:
         """Returns the object's size in bytes. Raises `ObjectMissing`."""

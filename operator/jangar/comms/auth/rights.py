@@ -9,6 +9,7 @@ from typing import Self
 
 from jangar.comms import subjects
 from jangar.comms.artifacts.jetstream import ObjectAddress, bucket_name
+from jangar.comms.contracts.checkpoint import CheckpointSpec
 from jangar.comms.contracts.runspec import RunIdentity
 from jangar.comms.nats import heartbeat, inbox, relay, rpc
 from jangar.comms.pool.bodies import PacketKind
@@ -46,6 +47,13 @@ def of_attempt(run: RunIdentity, *, general: bool) -> Rights:
     )
     mail = _consumer_rights(inbox.STREAM_NAME, token(uid), f"{inbox.MAIL}.{address}")
     return own | mail | (_GENERAL if general else Rights())
+
+
+def of_checkpoints(namespace: str, spec: CheckpointSpec) -> Rights:
+    """Allows an attempt to store its own checkpoints, and to read the one that it restores."""
+    own, restore = ObjectAddress.of(namespace, spec["key"]), spec.get("restore")
+    reads = (ObjectAddress.of(namespace, restore["key"]).reads,) if restore else ()
+    return Rights(publish=(f"$O.{own.bucket}.*.{own.owner}", *reads))
 
 
 def of_worker(namespace: str, pool: str) -> Rights:

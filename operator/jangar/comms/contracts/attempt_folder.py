@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from jangar.comms.contracts.checkpoint import CHECKPOINT_VARIABLE
 from jangar.comms.contracts.result import RUNNER_FAILED, RunResult, with_overflow
 from jangar.comms.contracts.runspec import SENDER_VARIABLE, SPEC_VARIABLE
 
@@ -33,6 +34,8 @@ def create_files(folder: Path, spec: Mapping[str, Any]) -> dict[str, str]:
         "JANGAR_ATTEMPT": str(attempt["number"]),
         "JANGAR_TERMINATION_LOG": str(folder / "result"),
     }
+    if checkpoint := attempt.get("checkpoint"):
+        variables[CHECKPOINT_VARIABLE] = json.dumps(checkpoint)
     if prompt := spec.get("systemPrompt"):
         (folder / "system-prompt").write_text(prompt, encoding="utf-8")
         variables["JANGAR_SYSTEM_PROMPT_FILE"] = str(folder / "system-prompt")
@@ -65,4 +68,6 @@ def report_of(result: RunResult) -> dict[str, Any]:
         "sent": result.sent,
         "undelivered": result.undelivered,
         "dropped": result.dropped,
+        "session": result.session,
+        "checkpoint": result.checkpoint and result.checkpoint.to_dict(),
     }

@@ -1,8 +1,9 @@
 """The data that the operator exchanges with the containers that clone and push."""
 
 import json
-from dataclasses import asdict, dataclass
-from typing import Final, Self, TypedDict
+import re
+from dataclasses import asdict, dataclass, field
+from typing import Final, NamedTuple, NotRequired, Self, TypedDict, TypeGuard
 
 #: Names the file that holds a `GitSpec`.
 SPEC_VARIABLE: Final = "JANGAR_GIT_SPEC"
@@ -12,6 +13,8 @@ USERNAME_VARIABLE: Final = "JANGAR_GIT_USERNAME"
 TOKEN_VARIABLE: Final = "JANGAR_GIT_TOKEN"
 #: Holds the CA certificates for the git server, as PEM.
 CA_VARIABLE: Final = "JANGAR_GIT_CA"
+#: Holds the `StartCommits` of the checkpoint that the attempt restores, as JSON.
+START_VARIABLE: Final = "JANGAR_GIT_START"
 
 COMMITTER_NAME: Final = "Jangar"
 COMMITTER_EMAIL: Final = "jangar@noreply.invalid"
@@ -34,6 +37,35 @@ class GitSpec(TypedDict):
     #: added.
     inputFiles: list[str]
     artifacts: list[str]
+    # The keys below are present only where a run asks for them.
+    keepsCommits: NotRequired[bool]
+    pushesOnFailure: NotRequired[bool]
+    submodules: NotRequired[bool]
+    lfs: NotRequired[bool]
+    #: If false, a change of a workflow file is refused, whatever the credential may do.
+    workflows: NotRequired[bool]
+
+
+class StartCommits(NamedTuple):
+    """The commits that an attempt's work builds on. A checkpoint holds none of their objects."""
+
+    #: The commit that was checked out.
+    start: str
+    #: The tip of the run's branch at that time, if it existed.
+    tip: str | None
+    #: The tip of the branch that a pull request would be merged into.
+    base: str | None
+
+    @classmethod
+    def parse(cls, body: object) -> "StartCommits | None":
+        if not (isinstance(body, dict) and is_object_id(start := body.get("start"))):
+            return None
+        tip, base = (v if is_object_id(v := body.get(key)) else None for key in ("tip", "base"))
+        return cls(start, tip, base)
+
+
+def is_object_id(value: object) -> TypeGuard[str]:
+    return isinstance(value, str) and re.fullmatch("[0-9a-f]{40}", value) is not None
 
 
 @dataclass(frozen=True)
@@ -45,6 +77,7 @@ class Push:
     commit: str | None
     #: The branch that a pull request would be merged into.
     base: str | None
+    warnings: list[str] = field(default_factory=list)
 
     def encode(self) -> str:
         return json.dumps(asdict(self))
@@ -53,6 +86,6 @@ class Push:
     def parse(cls, message: str) -> Self | None:
         try:
             body = json.loads(message)
-            return cls(body["changed"], body["commit"], body["base"])
+            return cls(body["changed"], body["commit"], body["base"], body.get("warnings", []))
         except (ValueError, KeyError, TypeError):
             return None

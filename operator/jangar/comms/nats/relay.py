@@ -1,6 +1,7 @@
-"""The operator's relay, which forwards JetStream consumer calls for clients with few permissions.
+"""The operator's relay, which forwards JetStream calls for clients with few permissions.
 
-jangar.relay.<the call's own subject>
+jangar.relay.<the call's own subject>      a call to a consumer
+jangar.relay.objects.<bucket>.<owner>      a read of one owner's objects
 
 NATS answers a pull or an acknowledgement with an empty message, on whatever subject the caller
 names for the reply. An empty message is also a valid request to delete a stream. So such a client
@@ -21,6 +22,10 @@ CREATE: Final = "$JS.API.CONSUMER.CREATE"
 INFO: Final = "$JS.API.CONSUMER.INFO"
 NEXT: Final = "$JS.API.CONSUMER.MSG.NEXT"
 ACK: Final = "$JS.ACK"
+GET: Final = "$JS.API.DIRECT.GET"
+OBJECTS: Final = "objects"
+#: The most that one read of objects returns.
+OBJECT_BATCH: Final = {"batch": 1000, "max_bytes": 4 * 2**20}
 
 _CALLS: Final = (CREATE, INFO, NEXT, ACK)
 #: Only these settings are forwarded, because a push consumer would also send its heartbeats to a
@@ -38,7 +43,7 @@ def relayed(subject: str) -> str:
 async def open_relay(client: Client) -> None:
     """Forwards calls for as long as `client` is connected.
 
-    NATS has already checked that the caller may use the consumer that a call names.
+    NATS has already checked that the caller may use the consumer or the objects that a call names.
     """
 
     async def forward(message: Msg) -> None:
@@ -47,8 +52,26 @@ async def open_relay(client: Client) -> None:
         if call and (reply.startswith(f"{REPLIES}.") or (call == ACK and not reply)):
             body = _as_pull_consumer_request(message.data) if call == CREATE else message.data
             await client.publish(subject, body, reply)
+        elif reply.startswith(f"{REPLIES}.") and (read := _as_read(subject, message.data)):
+            await client.publish(*read, reply)
 
     await client.subscribe(relayed(">"), queue="jangar", cb=forward)
+
+
+def _as_read(subject: str, request: bytes) -> tuple[str, bytes] | None:
+    """Returns the subject and body of a read, if it asks only for the objects that `subject` names.
+
+    NATS itself can allow a read only for a whole bucket.
+    """
+    with suppress(ValueError, RecursionError):
+        match subject.split("."), json.loads(request):
+            case [call, bucket, owner], {"seq": int(seq), "next_by_subj": str(wanted)}:
+                is_literal = {bucket, owner}.isdisjoint("*>")
+                own = (f"$O.{bucket}.{part}.{owner}" for part in "CM")
+                if call == OBJECTS and is_literal and wanted in own:
+                    body = {"seq": seq, "next_by_subj": wanted, **OBJECT_BATCH}
+                    return f"{GET}.OBJ_{bucket}", json.dumps(body).encode()
+    return None
 
 
 def _as_pull_consumer_request(request: bytes) -> bytes:

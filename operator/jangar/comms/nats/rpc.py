@@ -14,14 +14,16 @@ from nats.aio.client import Client
 
 from jangar.comms import subjects
 from jangar.comms.bus import BusRefused, BusUnavailable
-from jangar.comms.nats.connection import bus_errors
+from jangar.comms.nats.connection import CONNECT_SECONDS, bus_errors
 
 REQUESTS: Final = "jangar.desk"
 ANSWERS: Final = "jangar.answer"
 INBOUND: Final = "jangar.inbound"
 OUTBOUND: Final = "jangar.outbound"
-#: The method that creates the namespace's bucket. It is the only one that needs no AgentRun.
+#: The method that creates the namespace's bucket. It needs no AgentRun.
 BUCKET: Final = "bucket"
+#: The method that deletes an attempt's earlier checkpoints. The run may have ended by then.
+DISCARD: Final = "discard"
 #: This is longer than the operator waits for a Memory's store.
 TIMEOUT_SECONDS: Final = 20
 
@@ -44,6 +46,14 @@ def outbound(namespace: str, channel: str) -> str:
     """Returns the subject for messages to a bridge. `channel` may end in `.<instance>`."""
     tokens = map(subjects.token, (namespace, *channel.split(".", 1)))
     return f"{OUTBOUND}.{'.'.join(tokens)}"
+
+
+async def notify(client: Client, namespace: str, uid: str, method: str, **body: object) -> None:
+    """Sends a request that needs no answer, and that is lost if no operator is listening."""
+    subject = f"{REQUESTS}.{run_address(namespace, uid)}.{method}"
+    with bus_errors("reach the operator"):
+        await client.publish(subject, json.dumps(body).encode())
+        await client.flush(CONNECT_SECONDS)
 
 
 async def call(client: Client, namespace: str, uid: str, method: str, **body: object) -> Any:

@@ -11,6 +11,7 @@ from typing import (
     ClassVar,
     Final,
     Literal,
+    NotRequired,
     Protocol,
     Self,
     TypeAlias,
@@ -19,6 +20,7 @@ from typing import (
     cast,
 )
 
+from jangar.comms.contracts.checkpoint import CheckpointSpec
 from jangar.comms.contracts.runspec import RunnerSpec
 
 PROTOCOL: Final = 1
@@ -147,6 +149,7 @@ class AttemptIdentity(TypedDict):
     number: int
     name: str
     agent: str
+    checkpoint: NotRequired[CheckpointSpec]
 
 
 class AttemptSpec(RunnerSpec):

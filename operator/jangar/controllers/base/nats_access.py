@@ -8,7 +8,9 @@ from jangar.clock import Clock
 from jangar.comms.auth import rights
 from jangar.comms.auth.creds import Creds
 from jangar.comms.auth.signer import Signer
+from jangar.comms.contracts.checkpoint import CheckpointSpec
 from jangar.comms.contracts.runspec import RunIdentity
+from jangar.planning.checkpoints.attempt import checkpoint_spec
 from jangar.planning.plan import RunPlan
 from jangar.resources.pool import AgentPool
 from jangar.runtimes.job import verdict
@@ -32,16 +34,26 @@ class NatsAccess:
         """Return the variables for the attempt's Secret. A file is given as its contents."""
         grace = timedelta(seconds=self.settings.start_grace_seconds)
         wait = verdict.longest_start(grace, clones=plan.git is not None)
-        return self._variables(self.sign_attempt(plan.identity, plan.timeout_seconds, wait))
+        signed = self.sign_attempt(plan.identity, plan.timeout_seconds, wait, checkpoint_spec(plan))
+        return self._variables(signed)
 
-    def sign_attempt(self, run: RunIdentity, timeout: int | None, wait: timedelta) -> str | None:
+    def sign_attempt(
+        self,
+        run: RunIdentity,
+        timeout: int | None,
+        wait: timedelta,
+        checkpoints: CheckpointSpec | None = None,
+    ) -> str | None:
         """Sign credentials for an attempt that starts within `wait`, if there is a signing key."""
         if (signer := self._signer()) is None:
             return None
         is_off = not {"*", run["namespace"]}.isdisjoint(self.settings.general_channel_off)
         work = timedelta(seconds=timeout or self.settings.untimed_creds_seconds)
         end = self.clock.now() + wait + work + SHUTDOWN_MARGIN
-        return signer.issue(run["uid"], rights.of_attempt(run, general=not is_off), end)
+        granted = rights.of_attempt(run, general=not is_off)
+        if checkpoints:
+            granted |= rights.of_checkpoints(run["namespace"], checkpoints)
+        return signer.issue(run["uid"], granted, end)
 
     def of_workers(self, pool: AgentPool) -> WorkerAccess:
         if (signer := self._signer()) is None:

@@ -1,7 +1,7 @@
 """Handles the requests of runs and chat bridges, each within the namespace of its subject."""
 
 from dataclasses import dataclass
-from typing import Annotated, Final, TypeAlias
+from typing import Annotated, Final, Literal, TypeAlias
 
 from nats.aio.client import Client
 from pydantic import BaseModel, Field, StringConstraints
@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field, StringConstraints
 from jangar.clock import Clock
 from jangar.comms.artifacts.store import ArtifactStore
 from jangar.comms.bus import BusError
+from jangar.comms.contracts.checkpoint import checkpoint_key
 from jangar.comms.contracts.runspec import RunIdentity
 from jangar.comms.nats import rpc
 from jangar.comms.nats.connection import bus_errors
@@ -60,6 +61,12 @@ class RecallRequest(BaseModel):
     tokens: int | None = Field(default=None, ge=1, le=window.MAX_TOKENS)
 
 
+class DiscardRequest(BaseModel):
+    attempt: Label
+    #: The first object of the newest checkpoint, without the attempt's key.
+    before: Literal["changes", "archive"]
+
+
 class ChatMessage(BaseModel):
     to: Label
     sender: Label = Field(alias="from")
@@ -83,6 +90,8 @@ class RpcHandlers:
         if method == rpc.BUCKET:
             await self.artifacts.create_bucket(namespace)
             return RpcReply()
+        if method == rpc.DISCARD:
+            return await self._discard(namespace, uid, DiscardRequest.model_validate_json(body))
         if (run := self._active_run(namespace, uid)) is None:
             raise JangarError("only an AgentRun in flight can do this")
         match method:
@@ -108,6 +117,14 @@ class RpcHandlers:
         )
         posted = await self._deliver(mail, namespace, [message.to])
         return BridgeReply(mail.id, posted.runs, posted.problems)
+
+    async def _discard(self, namespace: str, uid: str, request: DiscardRequest) -> RpcReply:
+        # An outside workflow chooses its own uid, and must not be able to name a run's key with it.
+        if self.cluster.run_with_uid(namespace, uid) is None:
+            raise JangarError("only an AgentRun has checkpoints")
+        key = f"{checkpoint_key(uid, request.attempt)}/{request.before}"
+        await self.artifacts.discard_older(namespace, key)
+        return RpcReply()
 
     async def _ask(self, run: AgentRun, question: AskRequest) -> AskReply:
         mail = Mail(

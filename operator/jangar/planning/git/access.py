@@ -28,12 +28,24 @@ def check_git(plan: RunPlan, agent: Agent) -> None:
     is_agent_default = defaults.secret_ref == secret and is_same_repository(
         defaults.url or plan.git.url, plan.git.url
     )
-    if not (is_agent_default or allows(agent.spec.security.allowed_secrets, secret.name)):
+    is_allowed = allows(agent.spec.security.allowed_secrets, secret.name)
+    if not (is_agent_default or is_allowed):
         field = "spec.git.url" if defaults.secret_ref == secret else "spec.git.secretRef"
         raise RunError(
             Reason.SECRET_NOT_ALLOWED,
             f'Secret "{secret.name}" is not in the allowedSecrets of {agent}: '
             f"add it there, or remove {field}",
+        )
+    # Each of these gets more out of the Agent's credential than the Agent has asked for.
+    wider = {
+        "workflows": plan.git.workflows and not defaults.workflows,
+        "submodules": plan.git.submodules and not defaults.submodules,
+    }
+    for field in (field for field, is_wider in wider.items() if is_wider and not is_allowed):
+        raise RunError(
+            Reason.SECRET_NOT_ALLOWED,
+            f'spec.git.{field} widens the use of Secret "{secret.name}", which is not in the '
+            f"allowedSecrets of {agent}: set defaults.git.{field} there, or remove the field",
         )
     # A key of None stands for the whole Secret.
     private_keys = (None, secret.key or TOKEN_KEY, *FORGE_PROFILES[plan.git.forge].private_keys)

@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 
 from jangar.comms.contracts.git import COMMITTER_EMAIL, COMMITTER_NAME, GitSpec
 from jangar.comms.contracts.runspec import AGENT_LOG, WORKSPACE, RunnerSpec
+from jangar.planning.checkpoints.resume import ResumePlan
 from jangar.planning.git.forges import DEFAULT_FORGE, detect_forge, parse_issue_url
 from jangar.planning.references import References, ResourceLookup, require
 from jangar.planning.work import normalised
@@ -18,6 +19,7 @@ from jangar.resources.issues.providers import EXTERNAL_ID_FORMATS, SOURCE_PROVID
 from jangar.resources.reasons import Reason, RunError
 from jangar.resources.runs.git import Git
 from jangar.resources.runs.run import AgentRun
+from jangar.resources.runs.status import RunOrigin
 
 #: Keys of the plan's ConfigMap: what to clone and push, and the git configuration of the agent.
 GIT_SPEC_KEY: Final = "git.json"
@@ -51,6 +53,7 @@ class PullRequestPlan(Model):
     title: str
     #: The line of its description that closes the issue, such as `Closes #12`.
     reference: str = ""
+    is_draft: bool = False
 
 
 class GitPlan(Model):
@@ -63,6 +66,11 @@ class GitPlan(Model):
     pull_request: PullRequestPlan | None = None
     #: A stored plan omits the default, so changing the default would change what such plans mean.
     forge: str = DEFAULT_FORGE
+    keeps_commits: bool = False
+    pushes_on_failure: bool = False
+    submodules: bool | None = None
+    lfs: bool | None = None
+    workflows: bool | None = None
 
     @property
     def repository(self) -> str:
@@ -71,20 +79,28 @@ class GitPlan(Model):
 
 
 def plan_git(
-    run: AgentRun, references: References, directory: ResourceLookup, workflow: AgentRun | None
+    run: AgentRun,
+    references: References,
+    directory: ResourceLookup,
+    workflow: AgentRun | None,
+    resume: ResumePlan | None = None,
 ) -> GitPlan | None:
     """Returns what to clone and push, or None if the run uses no repository.
 
     If `run` is a step, `workflow` is the whole run. The branch of every step is then named after
-    the workflow's work.
+    the workflow's work. A run that resumes another has that run's `git`, under its own.
     """
     defaults = references.agent.spec.defaults.git
     if run.spec.runtime.type != "job":
         if run.spec.git:
             raise _invalid("git needs the job or the workflow runtime: remove spec.git")
         return None
-    if (git := run.spec.git.over(defaults) if run.spec.git else defaults) is None:
+    git = defaults
+    for layer in filter(None, (resume.git if resume else None, run.spec.git)):
+        git = layer.over(git)
+    if git is None:
         return None
+    origin = resume.origin if resume else RunOrigin(name=run.name, uid=run.uid)
     work = normalised((workflow and _work_of(workflow, directory)) or references.work)
     issue = parse_issue_url(work.source)
     url = _checked_url(git.url or (issue and f"{issue.repository_url}.git"))
@@ -93,14 +109,18 @@ def plan_git(
     plan = GitPlan(
         url=url,
         ref=git.ref,
-        branch=git.branch or _default_branch_name(run, work.source, url),
+        branch=git.branch or _default_branch_name(origin, work.source, url),
         pushes=git.push is not False,
         depth=git.depth,
         secret_ref=git.secret_ref,
         forge=forge or DEFAULT_FORGE,
+        submodules=git.submodules,
+        lfs=git.lfs,
     )
     if not plan.pushes:
         return plan
+    plan.keeps_commits, plan.workflows = git.commits == "keep", git.workflows
+    plan.pushes_on_failure = git.on_failure == "push"
     if git.secret_ref is None:
         raise _invalid("a push needs a credential: set git.secretRef, or git.push to false")
     wants_pull_request = forge is not None if git.pull_request is None else git.pull_request
@@ -108,7 +128,9 @@ def plan_git(
         if plan.repository.count("/") != 1:
             raise _invalid(f"a pull request needs a git.url that ends in /OWNER/REPO, not {url}")
         title = _printable(work.summary or "")
-        plan.pull_request = PullRequestPlan(title=title, reference=_closing_line(work, url))
+        plan.pull_request = PullRequestPlan(
+            title=title, reference=_closing_line(work, url), is_draft=bool(git.draft)
+        )
     return plan
 
 
@@ -127,7 +149,15 @@ def git_files(git: GitPlan, runner: RunnerSpec, agent: str) -> dict[str, str]:
         "inputFiles": _in_workspace(each["path"] for each in runner["inputFiles"]),
         "artifacts": _in_workspace([AGENT_LOG, *(a.get("path", "") for a in runner["artifacts"])]),
     }
-    return {GIT_SPEC_KEY: json.dumps(spec, sort_keys=True), GIT_CONFIG_KEY: _AGENT_GIT_CONFIG}
+    optional = {
+        "keepsCommits": git.keeps_commits or None,
+        "pushesOnFailure": git.pushes_on_failure or None,
+        "submodules": git.submodules,
+        "lfs": git.lfs,
+        "workflows": git.workflows,
+    }
+    body = {**spec, **{name: value for name, value in optional.items() if value is not None}}
+    return {GIT_SPEC_KEY: json.dumps(body, sort_keys=True), GIT_CONFIG_KEY: _AGENT_GIT_CONFIG}
 
 
 def is_same_repository(one: str, other: str) -> bool:
@@ -163,7 +193,7 @@ def _check_ref_names(git: Git) -> None:
         raise _invalid(f'git.branch is "{git.branch}": give a plain name, such as "fix-sum"')
 
 
-def _default_branch_name(run: AgentRun, source: Provenance | None, url: str) -> str:
+def _default_branch_name(run: RunOrigin, source: Provenance | None, url: str) -> str:
     """Every run of an issue gets the same branch, so that a follow-up run continues it."""
     issue = parse_issue_url(source)
     if issue and is_same_repository(issue.repository_url, url):

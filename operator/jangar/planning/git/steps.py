@@ -5,6 +5,7 @@ from datetime import datetime
 
 from jangar.comms.contracts.git import Push
 from jangar.resources.base import Metadata
+from jangar.resources.reasons import Cause
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,8 @@ class PendingGitStep:
     container: str
     pod: Metadata
     since: datetime
+    #: Why the agent failed, if this is the push of its unfinished work.
+    failure: Cause | None = None
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,19 @@ def facts_of(run: AgentRun, plan: RunPlan, references: References, runner_image:
         if source
         else ["manual"],
         "labels": sorted({*labels, *map("=".join, labels.items()), *references.work.labels}),
-        "risk_tags": sorted({*run.spec.risk_tags, *agent.risk_tags}),
+        "risk_tags": sorted({*run.spec.risk_tags, *agent.risk_tags, *_implied_risk_tags(plan)}),
         "mcp_servers": sorted({*run.spec.mcp_servers, *agent.mcp_servers}),
         "tools": sorted({*run.spec.tools, *agent.tools}),
     }
+
+
+def _implied_risk_tags(plan: RunPlan) -> list[str]:
+    """Return a tag for each field that widens what a run can reach."""
+    git = plan.git
+    implied = {
+        "resumed": plan.resume,
+        "git-workflows": git and git.workflows,
+        "git-submodules": git and git.submodules,
+        "git-push-on-failure": git and git.pushes_on_failure,
+    }
+    return [tag for tag, value in implied.items() if value]

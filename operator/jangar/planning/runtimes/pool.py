@@ -81,6 +81,9 @@ def plan_on_pool(
     )
     planned = plan_run(as_job, directory, settings, step)
     plan = planned.plan
+    if plan.git:
+        message = "spec.resumeFrom: that run worked in a repository, and workers clone none"
+        raise RunError(Reason.INVALID_SPEC, message)
     plan.runtime, plan.pool = "pool", config
     for facts in plan.facts:
         facts["runtimes"] = ["pool" if each == "job" else each for each in facts["runtimes"]]

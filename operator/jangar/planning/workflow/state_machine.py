@@ -29,6 +29,11 @@ def begin(run: AgentRun, plan: RunPlan) -> None:
     lifecycle.submitted(run.status, plan.ref.model_copy(update={"uid": run.uid}))
     steps = [StepStatus(name=name, phase=Phase.PENDING) for name in Graph(run).steps]
     run.status.workflow = WorkflowStatus(steps=steps)
+    for state in steps:
+        if plan.resume and state.name in plan.resume.finished_steps:
+            state.outputs = plan.resume.finished_steps[state.name]
+            cause = Cause(Reason.COMPLETED, f'It succeeded in the run "{plan.resume.run}"')
+            lifecycle.finish(state, cause, run.metadata.creation_timestamp)
 
 
 class WorkflowProgress:
@@ -106,6 +111,7 @@ class WorkflowProgress:
             state.iteration += 1
             state.phase, state.attempt = Phase.RUNNING, 0
             state.runtime_ref = state.plan = state.finished_at = state.exit_code = None
+            state.checkpoint = state.session = None
             lifecycle.explain(state, Cause(Reason.RUNNING, f"Iteration {state.iteration} is due"))
         elif until:
             message = f'Its "until" did not hold after {state.iteration} iterations'

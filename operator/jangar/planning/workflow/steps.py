@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Final
 
+from jangar.planning.checkpoints.resume import ResumePlan, plan_resume
 from jangar.planning.plan import RunPlan, Stage
 from jangar.planning.planner import Planned, StepScope, plan_run, with_hash
 from jangar.planning.references import ResourceLookup, require
@@ -41,7 +42,7 @@ def plan_step(run: AgentRun, stage: Stage, workflow: RunPlan, settings: RunSetti
     values = Renderer(context_of(run, stage))
     snapshot = WorkflowSnapshot.from_text(workflow.files[SNAPSHOT_KEY])
     step = Graph(run).steps[stage.step]
-    planned = _plan(run, step, stage, snapshot, settings, values.value)
+    planned = _plan(run, step, stage, snapshot, settings, values.value, workflow.resume)
     # A loop's first iteration has no outputs of its own to read yet, so those get no warning.
     missing = sorted(path for path in values.missing if not path.startswith(f"steps.{stage.step}."))
     unset = [f'step "{stage}" reads {path}, which is not set: it is empty' for path in missing]
@@ -75,10 +76,12 @@ def _plan_workflow(run: AgentRun, directory: ResourceLookup, settings: RunSettin
     agent = require(snapshot, Agent, run.namespace, run.spec.agent_ref.name)
     stages = [Stage(step=step.name) for step in graph.order if not step.only_waits]
     stages += [Stage(step=s.name, is_compensation=True) for s in graph.order if s.compensate]
-    trials = []
+    needs = {step.name: list(graph.needs[step.name]) for step in graph.order}
+    trials, resume = [], plan_resume(run, directory, needs)
     for stage in stages:
         try:
-            trials.append(_plan(run, graph.steps[stage.step], stage, snapshot, settings, str).plan)
+            step = graph.steps[stage.step]
+            trials.append(_plan(run, step, stage, snapshot, settings, str, resume).plan)
         except RunError as error:
             raise RunError(error.cause.reason, f'Step "{stage}": {error}') from error
     plan = RunPlan(
@@ -91,6 +94,7 @@ def _plan_workflow(run: AgentRun, directory: ResourceLookup, settings: RunSettin
         runtime=run.spec.runtime.type,
         config=JobConfig() if is_on_pool(run) else JobConfig.parse(run.spec.runtime.config),
         workload=run.spec.workload,
+        resume=resume,
         budget=Budget.tightest([run.spec.budget, agent.spec.budget]),
         facts=[facts for trial in trials for facts in trial.facts],
         files={SNAPSHOT_KEY: snapshot.to_text()},
@@ -105,6 +109,7 @@ def _plan(
     directory: ResourceLookup,
     settings: RunSettings,
     fill: Fill,
+    resume: ResumePlan | None,
 ) -> Planned:
     spec = _with_assignment(run.spec, step, fill)
     if stage.is_compensation and step.compensate:
@@ -114,10 +119,13 @@ def _plan(
     spec.agent_ref = step.agent_ref or spec.agent_ref
     spec.workload = step.workload.over(spec.workload)
     spec.git = step.git.over(spec.git) if step.git else spec.git
+    spec.checkpoint = step.checkpoint.over(spec.checkpoint) if step.checkpoint else spec.checkpoint
     if step.timeout_seconds is not None:
         spec.timeout_seconds = step.timeout_seconds
     retries = 0 if stage.is_compensation else step.retries
-    scope = StepScope(stage, context_of(run, stage), retries, run)
+    goes_on = stage.iteration == 1 and not stage.is_compensation
+    resume = resume and resume.for_step(stage.step if goes_on else None)
+    scope = StepScope(stage, context_of(run, stage), retries, run, resume)
     plan = plan_on_pool if is_on_pool(run) else plan_run
     return plan(run.model_copy(update={"spec": spec}), directory, settings, scope)
 

@@ -5,6 +5,7 @@ from datetime import datetime
 from jangar.planning import lifecycle
 from jangar.planning.git.repository import CHANGED_OUTPUT
 from jangar.resources.reasons import PARKED, Cause, Reason, RetryPolicy
+from jangar.resources.runs.checkpoint import CheckpointStatus
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import AgentRunStatus, Phase, Progress, Usage
 
@@ -16,7 +17,18 @@ def summarize(run: AgentRun, now: datetime) -> None:
     if unfinished := {name: part for name, part in parts.items() if not part.is_finished}:
         lifecycle.explain(status, _activity(unfinished))
     else:
+        status.checkpoint = _unpushed_work(status, now)
         lifecycle.finish(status, _ending(run, parts, now), now)
+
+
+def _unpushed_work(status: AgentRunStatus, now: datetime) -> CheckpointStatus | None:
+    """Return the checkpoint of the first step that failed, or else of one that was cancelled."""
+    ended = [s for s in status.workflow.steps if s.checkpoint and s.phase is not Phase.SUCCEEDED]
+    ended.sort(key=lambda step: (step.phase is not Phase.FAILED, step.finished_at or now))
+    if not ended or (checkpoint := ended[0].checkpoint) is None:
+        return None
+    changes = checkpoint.changes and f"{ended[0].name}.{checkpoint.changes}"
+    return checkpoint.model_copy(update={"changes": changes})
 
 
 def _gather(status: AgentRunStatus, parts: dict[str, Progress], now: datetime) -> None:

@@ -102,6 +102,8 @@ class Answer(Model):
     """What the finished run cost."""
     pull_request: str | None = None
     """The address of its pull request."""
+    work: Literal["Kept", "PartlyKept", "Lost"] | None = None
+    """What became of the unpushed work of a run that did not succeed."""
 
     @property
     def is_in_flight(self) -> bool:

@@ -1,6 +1,6 @@
 """The repository that a run works on."""
 
-from typing import Annotated, Self, TypeAlias
+from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field
 
@@ -26,6 +26,19 @@ class Git(Model):
     GitHub."""
     depth: Annotated[int, Field(ge=1, le=2**31 - 1)] | None = None
     """How many commits of history to fetch. All by default."""
+    commits: Literal["squash", "keep"] | None = None
+    """`squash`, the default, pushes the work as one commit. `keep` pushes the agent's own."""
+    on_failure: Literal["checkpoint", "push"] | None = None
+    """`push` also puts the work of a failed attempt on a branch of its own."""
+    draft: bool | None = None
+    """Whether the pull request is opened as a draft."""
+    submodules: bool | None = None
+    """Whether to clone the submodules. When absent, a repository that has any gets a warning."""
+    lfs: bool | None = None
+    """Whether to use Git LFS. When absent, a repository that uses it gets a warning."""
+    workflows: bool | None = None
+    """Whether the push may change `.github/workflows`. When absent, a token's own rights decide,
+    and an App may not."""
 
     def over(self, defaults: Self | None) -> Self:
         given = {name: value for name, value in self if value is not None}

@@ -15,6 +15,7 @@ from jangar.resources.base import (
     rules,
 )
 from jangar.resources.runs.budget import Budget
+from jangar.resources.runs.checkpoint import Checkpoint, ResumeFrom
 from jangar.resources.runs.git import Git
 from jangar.resources.runs.runtime import Runtime
 from jangar.resources.runs.status import AgentRunStatus
@@ -39,6 +40,8 @@ class RunTemplate(Model):
     """For the `workflow` runtime: the steps."""
     git: Git | None = None
     """The repository to clone and push to, over the Agent's `defaults.git`."""
+    checkpoint: Checkpoint | None = None
+    """How its work is saved, over the Agent's `defaults.checkpoint`."""
     memory_ref: Reference | None = None
     """A Memory in place of the Agent's. The Agent must allow its Secret."""
     parameters: Parameters = {}
@@ -81,6 +84,8 @@ class AgentRunSpec(RunTemplate):
     """The ImplementationSpec that holds the work."""
     implementation: Implementation | None = None
     """The work, written in place."""
+    resume_from: ResumeFrom | None = None
+    """The run whose workspace, session and branch this one continues."""
     idempotency_key: Annotated[str, Field(max_length=256)] | None = None
     """While a run of this Agent with this key exists, another ends as `Duplicate`."""
     cancel: bool = False

@@ -10,6 +10,7 @@ from pydantic import Field
 from jangar.resources.base import Model, Status, Time
 from jangar.resources.policy import PolicyStatus
 from jangar.resources.runs.budget import Budget
+from jangar.resources.runs.checkpoint import CheckpointStatus, SessionStatus
 
 
 class Phase(StrEnum):
@@ -44,6 +45,13 @@ class RuntimeRef(Model):
     """Where the workload is, if not in Kubernetes."""
 
 
+class RunOrigin(Model):
+    name: str
+    """The run's name."""
+    uid: str
+    """Its uid."""
+
+
 class PlanSummary(Model):
     hash: str
     """The SHA-256 of the plan."""
@@ -59,6 +67,8 @@ class PlanSummary(Model):
     """The run's budget, under the Agent's ceiling."""
     memory: str | None = None
     """The Memory that its agent remembers in, if that is of the type `postgres`."""
+    origin: RunOrigin | None = None
+    """With `resumeFrom`: the run that began the work, after which the branch is named."""
 
 
 class Stop(Model):
@@ -142,6 +152,10 @@ class Progress(Model):
     """What the attempt in flight may spend of the budget."""
     messages: MessageCounts | None = None
     """How the conversation was delivered."""
+    checkpoint: CheckpointStatus | None = None
+    """The newest checkpoint of the attempts that have ended."""
+    session: SessionStatus | None = None
+    """The session of the agent's CLI, in the newest attempt that has ended."""
 
     @property
     def is_finished(self) -> bool:

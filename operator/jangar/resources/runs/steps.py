@@ -6,6 +6,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from jangar.resources.base import Label, LongText, Model, Reference, Retries, Seconds, rules
 from jangar.resources.issues.implementation import Work
+from jangar.resources.runs.checkpoint import Checkpoint
 from jangar.resources.runs.git import Git
 from jangar.resources.runs.workload import Workload
 
@@ -72,6 +73,8 @@ class Step(Assignment):
     """The workload, over the run's."""
     git: Git | None = None
     """The repository, over the run's."""
+    checkpoint: Checkpoint | None = None
+    """How its work is saved, over the run's `checkpoint`."""
     loop: Loop | None = None
     """Repeats the step."""
     retries: Retries | None = None

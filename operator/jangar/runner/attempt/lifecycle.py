@@ -6,30 +6,36 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Final, Protocol
 
+from jangar.clock import SYSTEM_CLOCK
 from jangar.comms.artifacts.keys import EVENTS_ARTIFACT
-from jangar.comms.contracts.result import ArtifactResult, RunResult, outputs_fit
+from jangar.comms.contracts.result import (
+    ArtifactResult,
+    RunResult,
+)
 from jangar.comms.message import Message, Origin
 from jangar.comms.outbox import FILE_NAME, Outbox
 from jangar.runner.attempt import results
-from jangar.runner.budgets.meter import UsageMeter
+from jangar.runner.attempt.supervision import Supervision
+from jangar.runner.checkpoints.history import History
 from jangar.runner.delivery import artifacts
 from jangar.runner.delivery.artifacts import Upload
 from jangar.runner.delivery.conversation import ConversationWriter
 from jangar.runner.delivery.log_files import LogFile
-from jangar.runner.formats import FORMATS
-from jangar.runner.formats.messages import AgentMessage, AgentReport
+from jangar.runner.errors import CannotStart
+from jangar.runner.formats.messages import AgentMessage
 from jangar.runner.identity import subject_prefix
 from jangar.runner.launch import Launch
 from jangar.runner.masking.masker import Masker
 from jangar.runner.process.agent import AgentProcess
-from jangar.runner.process.output import TextOutput, output_for
-from jangar.runner.process.pipe_reader import PipeReader
 
 if TYPE_CHECKING:
+    from jangar.runner.checkpoints.keeper import WorkKeeper
     from jangar.runner.delivery.publisher import Publisher
-    from jangar.runner.tools.service import ToolService
+
+#: The last checkpoint ends this long before the host's deadline, so that artifacts get a turn.
+_ARTIFACT_SECONDS: Final = 2
 
 
 class AttemptHost(Protocol):
@@ -44,7 +50,10 @@ class AttemptHost(Protocol):
     def start_publisher(self, outbox: Outbox) -> "Publisher": ...
 
     def finish(self, publisher: "Publisher", uploads: list[Upload]) -> None:
-        """Waits until the publisher has sent everything, or until this host's time limit."""
+        """Waits until the publisher has sent everything, or until `deadline`."""
+
+    def deadline(self) -> float:
+        """Returns when to stop sending. It is first called once the agent has ended."""
 
     def describe(self, upload: Upload, last_error: str) -> ArtifactResult | None:
         """Returns the artifact's entry in the result, or None to leave it out."""
@@ -101,20 +110,41 @@ class _Attempt:
             self._outbox = resources.enter_context(closing(outbox))
         prefix = subject_prefix(origin, launch.env)
         self._conversation = ConversationWriter(
-            origin, prefix, caps, host.log, self._events, self._outbox
+            origin, prefix, caps, self._log_message, self._events, self._outbox
         )
         self._publisher: Publisher | None = None
+        self._state = state
+        self._keeper: WorkKeeper | None = None
+        restore = launch.checkpoints.get("restore") if launch.checkpoints else None
+        self._history = History(
+            results.task_message(launch.spec, masker).content,
+            launch.earlier,
+            is_new_task=bool(restore and restore["hasInstruction"]),
+        )
 
     def run(self) -> RunResult:
         conversation = self._conversation
         conversation.write(results.task_message(self._launch.spec, self._masker))
         collected: list[Upload | ArtifactResult] = []
-        if isinstance(agent := self._launch.agent, AgentProcess):
-            result = self._supervise(agent)
-            collected = self._collect_artifacts()
-        else:
+        clone = self._launch.workspace.clone
+        for warning in clone.warnings if clone else ():
+            self._write_status(warning)
+        if isinstance(agent := self._launch.agent, CannotStart):
             self._start_publisher()
             result = results.start_failure(agent, self._masker)
+        else:
+            supervision = Supervision(
+                self._launch,
+                self._origin,
+                self._masker,
+                conversation,
+                self._log,
+                self._start_services,
+            )
+            result = supervision.run(agent)
+            collected = self._collect_artifacts()
+        if self._keeper:
+            self._keeper.stop()
         conversation.write_last(
             results.final_message(result, conversation.dropped, conversation.omitted)
         )
@@ -123,35 +153,16 @@ class _Attempt:
         uploads = [each for each in collected if isinstance(each, Upload)]
         for upload in uploads:
             self._resources.enter_context(upload.file)
+        if keeper := self._keeper:
+            unfinished = replace(result, checkpoint=keeper.unfinished_checkpoint)
+            self._host.report(self._with_delivery_status(unfinished, collected))
+            keeper.finish(result, self._is_out_of_time)
+            result = replace(result, checkpoint=keeper.checkpoint)
         if self._publisher:
             # Report once now, because the runner may be killed while it waits for NATS.
             self._host.report(self._with_delivery_status(result, collected))
             self._host.finish(self._publisher, uploads)
         return self._with_delivery_status(result, collected)
-
-    def _supervise(self, agent: AgentProcess) -> RunResult:
-        launch, parser = self._launch, self._launch.format.new_parser()
-        if (name := launch.spec["outputFormat"]) not in FORMATS:
-            self._write_status(
-                f'This runner does not know the format "{name}", and keeps the output as text'
-            )
-        meter = UsageMeter(launch, agent, parser)
-        stdout = output_for(parser, self._masker, self._log.write)
-        stderr = TextOutput(parser, self._masker, self._log.write, stderr=True)
-        reader = PipeReader(agent, stdout, stderr, self._conversation, meter.while_reading)
-        self._start_publisher()
-        tools = None if agent.has_ended and reader.is_at_eof else self._start_tools(agent, meter)
-        kill_after = launch.limits.kill_after_seconds
-        exit_ = agent.supervise(launch.signals, meter.watchdog, kill_after, reader.wait_for_eof)
-        outputs = tools.stop() if tools else {}
-        try:
-            reader.stop()
-        except Exception as error:
-            return replace(results.runner_failure(error, self._masker), usage=meter.report().usage)
-        report = self._with_outputs(meter.report(), outputs)
-        for note in launch.budget.unchecked_limits(report):
-            self._write_status(note)
-        return results.result_of(exit_, report, stderr.tail, launch.budget, self._masker)
 
     def _collect_artifacts(self) -> list[Upload | ArtifactResult]:
         collected = artifacts.collect(self._launch, self._origin, self._log, self._masker)
@@ -166,33 +177,29 @@ class _Attempt:
                 self._write_status(f'Of the artifact "{each.name}", {each.warning}')
         return collected
 
-    def _start_tools(self, agent: AgentProcess, meter: UsageMeter) -> "ToolService":
-        # This import is slow, so it waits until the agent is running.
-        from jangar.runner.tools.service import ToolService
-
-        return ToolService(
-            self._launch.socket,
-            self._launch.env,
-            self._origin,
-            self._masker,
-            agent.stdin,
-            record=lambda message: self._conversation.record([message], agent),
-            on_activity=meter.watchdog.record_activity,
-        )
-
-    def _with_outputs(self, report: AgentReport, tool_outputs: dict[str, str]) -> AgentReport:
-        if outputs_fit(outputs := report.outputs | tool_outputs):
-            return replace(report, outputs=outputs)
-        self._write_status(
-            "The outputs of `agent-runner output` were not set: there are too many in all"
-        )
-        return report
-
     def _start_publisher(self) -> None:
-        if self._outbox:
+        if self._outbox and not self._publisher:
             self._publisher = self._host.start_publisher(self._outbox)
             self._conversation.on_queued = self._publisher.wake
             self._publisher.wake()
+
+    def _start_services(self) -> "WorkKeeper | None":
+        self._start_publisher()
+        launch = self._launch
+        if self._keeper is None and (launch.checkpoints or launch.workspace.clone):
+            from jangar.runner.checkpoints.keeper import WorkKeeper
+
+            self._keeper = WorkKeeper(
+                launch, self._origin, self._masker, self._state, self._history, self._write_status
+            )
+        return self._keeper
+
+    def _log_message(self, message: Message) -> None:
+        self._host.log(message)
+        self._history.observe(message)
+
+    def _is_out_of_time(self) -> bool:
+        return SYSTEM_CLOCK.monotonic() > self._host.deadline() - _ARTIFACT_SECONDS
 
     def _write_status(self, text: str) -> None:
         self._conversation.write(AgentMessage("system", "status", self._masker.text(text)))

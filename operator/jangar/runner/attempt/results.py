@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import Any, Final
 
 from jangar.comms.contracts import result as reasons
-from jangar.comms.contracts.result import ANSWER_OUTPUT, RunResult
+from jangar.comms.contracts.result import ANSWER_OUTPUT, RunResult, read_session
 from jangar.comms.contracts.runspec import RunnerSpec
 from jangar.comms.message import FINAL
 from jangar.runner.budgets.budget import AttemptBudget
-from jangar.runner.errors import BinaryNotFound, CannotStart
+from jangar.runner.errors import BinaryNotFound, CannotStart, Stopped
 from jangar.runner.formats.messages import AgentMessage, AgentReport
 from jangar.runner.masking.masker import Masker
 from jangar.runner.process.agent import AgentExit
@@ -29,6 +29,10 @@ def result_of(
     budget: AttemptBudget,
     masker: Masker,
 ) -> RunResult:
+    if (stop := exit_.deadline_passed) and stop.was_over and not report.is_unfinished:
+        exit_ = AgentExit(0, None, None)  # It was only slow to exit, so its output decides.
+    elif stop and stop.was_over and report.failure is not None:
+        exit_ = AgentExit(1, None, None)
     code = exit_.status if exit_.status >= 0 else 128 - exit_.status
     # An exceeded budget fails the attempt even if the agent ended before it could be stopped.
     if overspending := _overspending(report, budget):
@@ -61,10 +65,13 @@ def result_of(
         fatal=report.fatal and reason != reasons.TERMINATED,
         outputs=masker.value(report.outputs) | _answer(report, masker),
         usage=report.usage,
+        session=read_session(masker.value(report.session)),
     )
 
 
 def start_failure(error: CannotStart, masker: Masker) -> RunResult:
+    if isinstance(error, Stopped):
+        return RunResult(error.exit_code, reasons.TERMINATED, str(error))
     reason = (
         reasons.BINARY_NOT_FOUND if isinstance(error, BinaryNotFound) else reasons.RUNNER_FAILED
     )

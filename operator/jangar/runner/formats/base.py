@@ -5,12 +5,13 @@ built-in formats keep their parsers in separate modules, which `new_parser` impo
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
 if TYPE_CHECKING:
     from jangar.runner.formats.parser import StreamParser
+    from jangar.runner.formats.session import Session
 
 #: Turns the text of a user's message into what the CLI expects on its stdin.
 StdinEncoder: TypeAlias = Callable[[str], str]
@@ -21,10 +22,20 @@ class Format(ABC):
 
     #: The file from which the CLI reads its instructions. The Agent's system prompt goes there.
     instructions_path: ClassVar[str | None] = None
+    #: The name of the CLI's program.
+    binary: ClassVar[str | None] = None
 
     @abstractmethod
     def new_parser(self) -> "StreamParser":
         """Returns a parser for the output of one attempt. It is called once the agent runs."""
+
+    def new_session(self, program: str, env: Mapping[str, str], workspace: str) -> "Session | None":
+        """Returns what saves and restores the CLI's session. The arguments are the agent's."""
+        return None
+
+    def is_cli(self, command: Sequence[str]) -> bool:
+        """Whether the command is the CLI itself. A script that wraps it may not take its flags."""
+        return bool(command) and command[0].rpartition("/")[2] == self.binary
 
     def with_cost_limit(self, command: list[str], max_cost_usd: float) -> list[str]:
         """Returns the command with the CLI's own flag for a cost limit, if it has such a flag."""

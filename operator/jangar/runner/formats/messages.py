@@ -41,5 +41,9 @@ class AgentReport:
     fatal: bool = False
     #: The event that ends a successful stream has not arrived.
     is_unfinished: bool = False
+    #: The CLI has said that it is done, for better or worse, and should now exit.
+    is_over: bool = False
+    #: The id of the CLI's session, once the stream has named it.
+    session: str | None = None
     #: The CLI stopped by itself because it reached its cost limit.
     is_out_of_budget: bool = False

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import NoReturn
 
 from jangar.comms.contracts.git import SPEC_VARIABLE, TIME_LIMIT_SECONDS, GitSpec
-from jangar.runner.git.clone import clone
-from jangar.runner.git.push import push
-from jangar.runner.git.repository import GitError, Repository
+from jangar.runner.git.clone.main import clone
+from jangar.runner.git.command import GitError
+from jangar.runner.git.push.main import push
+from jangar.runner.git.repository import Repository
 
 
 class _Interrupted(Exception):

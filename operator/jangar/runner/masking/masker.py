@@ -45,11 +45,12 @@ class Masker:
                 return value
         return value if (masked := self.text(str(value))) == str(value) else masked
 
-    def overwrite(self, data: bytes) -> bytes:
+    def overwrite(self, data: bytes, min_bytes: int = 0) -> bytes:
         """Replaces each byte of a secret with `*`. The size stays, so archives stay readable."""
         result = bytearray(data)
         for start, end in self.spans(data):
-            result[start:end] = b"*" * (end - start)
+            if end - start >= min_bytes:
+                result[start:end] = b"*" * (end - start)
         return bytes(result)
 
     def spans(self, data: bytes) -> list[tuple[int, int]]:

@@ -36,9 +36,11 @@ class Mailbox:
         origin: Origin,
         stdin: AgentStdin | None,
         record: Callable[[AgentMessage], None],
+        keep: Callable[[str], None] = lambda _: None,
         clock: Clock = SYSTEM_CLOCK,
     ) -> None:
-        self._clock = clock
+        """`keep` saves a delivered mail for the next attempt. It may block."""
+        self._keep, self._clock = keep, clock
         #: The mail that this attempt has delivered, by id.
         self.delivered: dict[str, Mail] = {}
         self._connection, self._origin = connection, origin
@@ -129,6 +131,8 @@ class Mailbox:
         return mail
 
     async def _acknowledge(self, nats_message: Msg, mail: Mail) -> None:
+        if mail.via != "ask":  # Whoever asked does not wait for a later attempt.
+            await asyncio.to_thread(self._keep, f"Message from {mail.sender}:\n{mail.text}")
         with suppress(BusError):  # NATS then redelivers it, and `_take` settles it.
             await (await self._inbox()).settle(nats_message, mail, self._origin.sender)
 

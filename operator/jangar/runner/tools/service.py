@@ -37,11 +37,12 @@ class ToolService:
         stdin: AgentStdin | None,
         record: Callable[[AgentMessage], None],
         on_activity: Callable[[], None],
+        keep_mail: Callable[[str], None],
     ) -> None:
         self._path, self._masker, self._on_activity = Path(path), masker, on_activity
         self._write = record
         self._connection = ToolConnection(env)
-        self._mailbox = Mailbox(self._connection, origin, stdin, self._record)
+        self._mailbox = Mailbox(self._connection, origin, stdin, self._record, keep_mail)
         self._messaging = MessagingTools(self._connection, origin, self._mailbox, self._record)
         self._reporting = ReportingTools(self._connection, origin, self._record)
         self._stopping = asyncio.Event()

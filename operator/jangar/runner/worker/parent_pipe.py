@@ -24,6 +24,7 @@ _LATE_MODULES: Final = (
     "jangar.runner.delivery.publisher",
     "jangar.runner.delivery.nats_transport",
     "jangar.runner.tools.service",
+    "jangar.runner.checkpoints.keeper",
     "nkeys",
 )
 

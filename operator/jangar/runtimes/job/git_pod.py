@@ -5,11 +5,13 @@ starts only after the agent has succeeded and all of its processes are gone. The
 each wait for a Secret of their own, which the operator creates only when that step is due.
 """
 
+import json
 from typing import Final
 
 from jangar.comms.contracts import git
 from jangar.comms.contracts.runspec import SENDER_VARIABLE, WORKSPACE
 from jangar.kube.kinds import Json
+from jangar.planning.checkpoints.attempt import restored_by
 from jangar.planning.git.repository import GIT_CONFIG_KEY, GIT_SPEC_KEY
 from jangar.planning.plan import RunPlan
 from jangar.planning.policy.reserved import JANGAR_MOUNTS, PLAN_MOUNT
@@ -82,6 +84,8 @@ def _env(container: str, plan: RunPlan) -> list[Json]:
         git.FOLDER_VARIABLE: _FOLDER,
         "JANGAR_TERMINATION_LOG": "/dev/termination-log",
     }
+    if container == CLONE and (checkpoint := restored_by(plan)) and not checkpoint.pushed:
+        values[git.START_VARIABLE] = json.dumps(checkpoint.commits)
     # Neither container can start once the attempt's own Secret has been deleted.
     secrets = {SENDER_VARIABLE: plan.ref.name}
     if plan.git and plan.git.secret_ref:

@@ -17,6 +17,9 @@ from jangar.runtimes.job.objects import Job, Pod, StateDetail
 
 CLONING = Cause(Reason.CLONING, "The repository is being cloned")
 PUSHING = Cause(Reason.PUSHING, "The agent succeeded, and its changes are being pushed")
+PUSHING_UNFINISHED = Cause(
+    Reason.PUSHING_UNFINISHED, "The agent failed, and its work is being pushed to another branch"
+)
 
 
 def judge(
@@ -37,7 +40,7 @@ def judge(
         start_grace += clone.terminated.finished_at - job.metadata.creation_timestamp
     seen = verdict.judge(job, pod, result, warning, now, start_grace)
     if pod.has_started:
-        return _after_the_agent(seen, pod, now) if pod.state_of(PUSH) else seen
+        return _after_the_agent(seen, pod, result, now) if pod.state_of(PUSH) else seen
     if clone.terminated:
         has_failed = clone.terminated.exit_code and seen.cause.reason is Reason.RUNNER_FAILED
         cause = Cause(Reason.CLONE_FAILED, f"The clone failed: {_why(clone.terminated)}")
@@ -52,14 +55,18 @@ def judge(
     return replace(seen, pending_git_step=PendingGitStep(CLONE, pod.metadata, since))
 
 
-def _after_the_agent(seen: RuntimeStatus, pod: Pod, now: datetime) -> RuntimeStatus:
+def _after_the_agent(
+    seen: RuntimeStatus, pod: Pod, result: RunResult | None, now: datetime
+) -> RuntimeStatus:
     if results := seen.results:
         outputs = {key: value for key, value in results.outputs.items() if key not in GIT_OUTPUTS}
         seen = replace(seen, results=replace(results, outputs=outputs))
     agent, push = pod.agent.terminated, pod.state_of(PUSH)
     if seen.phase is not Phase.SUCCEEDED or not agent or not push:
         return seen
-    if push.terminated and push.terminated.exit_code == 0:
+    # With `git.onFailure: push`, the runner of a failed agent exits with 0, to let the push start.
+    failure = verdict.failure_in(result) if result and not result.succeeded else None
+    if push.terminated and push.terminated.exit_code == 0 and not failure:
         report = Push.parse(push.terminated.message)
         return replace(seen, finished_push=FinishedPush(report, push.terminated.finished_at or now))
     deleted_at = pod.metadata.deletion_timestamp
@@ -67,16 +74,23 @@ def _after_the_agent(seen: RuntimeStatus, pod: Pod, now: datetime) -> RuntimeSta
     if pod.has_ended or (lost_at and now >= lost_at):
         interruption = verdict.interruption(pod)
         why = interruption.message if interruption else _why(push.terminated)
-        return replace(seen, phase=Phase.FAILED, cause=push_failure(why))
-    seen = replace(seen, phase=Phase.RUNNING, cause=PUSHING, look_again_at=lost_at)
+        cause = with_push_outcome(failure, why) if failure else push_failure(why)
+        return replace(seen, phase=Phase.FAILED, cause=cause)
+    cause = PUSHING_UNFINISHED if failure else PUSHING
+    seen = replace(seen, phase=Phase.RUNNING, cause=cause, look_again_at=lost_at)
     if push.running or deleted_at:
         return seen
-    step = PendingGitStep(PUSH, pod.metadata, agent.finished_at or now)
+    step = PendingGitStep(PUSH, pod.metadata, agent.finished_at or now, failure)
     return replace(seen, pending_git_step=step)
 
 
 def push_failure(why: str) -> Cause:
     return Cause(Reason.PUSH_FAILED, f"The agent succeeded, but the push failed: {why}")
+
+
+def with_push_outcome(failure: Cause, outcome: str) -> Cause:
+    cause, newline, stderr = failure.message.partition("\n")
+    return Cause(failure.reason, f"{cause} ({outcome}){newline}{stderr}")
 
 
 def _is_terminating(*objects: Metadata) -> bool:

@@ -3,14 +3,17 @@
 It does no I/O, so `jangar render` shows exactly what would run.
 """
 
+import json
 from collections.abc import Mapping
 from typing import Final
 
 from jangar.comms import subjects
+from jangar.comms.contracts.checkpoint import CHECKPOINT_VARIABLE
 from jangar.comms.contracts.memory_placeholder import CONTEXT_VARIABLE
 from jangar.comms.contracts.runspec import HOME, SENDER_VARIABLE, SPEC_VARIABLE, WORKSPACE
 from jangar.kube.kinds import Json
 from jangar.planning.budgets.prices import allowance_variables
+from jangar.planning.checkpoints.attempt import checkpoint_spec
 from jangar.planning.plan import RUNNER_SPEC_KEY, SYSTEM_PROMPT_KEY, RunPlan
 from jangar.planning.policy.reserved import JANGAR_MOUNTS, MASKED_SECRETS, PLAN_MOUNT
 from jangar.resources.base import FINALIZER, GROUP
@@ -182,6 +185,7 @@ def _env(plan: RunPlan, settings: RunSettings, nats: Mapping[str, str]) -> list[
         "WORKFLOW_NAMESPACE": plan.namespace,
         "WORKFLOW_STAGE": plan.stage and str(plan.stage),
         CONTEXT_VARIABLE: plan.memory_window and f"{_ATTEMPT}/{CONTEXT_VARIABLE}",
+        CHECKPOINT_VARIABLE: json.dumps(checkpoint_spec(plan)),
         "STEP_ID": attempt,
         "AGENT_ID": plan.agent,
         **allowance_variables(plan.allowance),

@@ -99,7 +99,7 @@ def _ending(pod: Pod, result: RunResult | None) -> Cause:
         advice = "raise workload.resources.limits.memory"
         return Cause(Reason.OOM_KILLED, f"The container ran out of memory: {advice}")
     if result and result.reason not in (runner.TERMINATED, runner.COMPLETED):
-        return Cause(_RUNNER_REASONS.get(result.reason, Reason.AGENT_FAILED), result.message)
+        return failure_in(result)
     if cause := interruption(pod) or _start_failure(pod):
         return cause
     if ended is None or ended.reason == "ContainerStatusUnknown":
@@ -107,6 +107,10 @@ def _ending(pod: Pod, result: RunResult | None) -> Cause:
     if result and result.reason == runner.TERMINATED:
         return Cause(Reason.AGENT_FAILED, result.message)
     return Cause(Reason.AGENT_FAILED, f"The container ended with code {ended.exit_code}")
+
+
+def failure_in(result: RunResult) -> Cause:
+    return Cause(_RUNNER_REASONS.get(result.reason, Reason.AGENT_FAILED), result.message)
 
 
 def interruption(pod: Pod) -> Cause | None:
@@ -200,4 +204,6 @@ def _results(pod: Pod, result: RunResult | None) -> Results | None:
             sent=result.sent, undelivered=result.undelivered, dropped=result.dropped
         ),
         is_fatal=result.fatal,
+        session=result.session,
+        checkpoint=result.checkpoint,
     )

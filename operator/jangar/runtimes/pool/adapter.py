@@ -9,6 +9,8 @@ from typing import Final, TypeAlias
 from pydantic import ValidationError
 
 from jangar.comms.bus import BusError, BusRefused
+from jangar.comms.contracts.checkpoint import CheckpointSpec
+from jangar.comms.contracts.result import CheckpointResult, read_session
 from jangar.comms.contracts.runspec import RunIdentity
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
 from jangar.comms.nats.streams import ensure_stream
@@ -45,8 +47,9 @@ _POLL_INTERVAL: Final = timedelta(seconds=10)
 #: An order's credentials allow for twice this wait, and are renewed after it.
 RENEW_AFTER: Final = timedelta(minutes=15)
 
-#: Signs an attempt's credentials, given its run, its timeout and how long it may wait to start.
-Sign: TypeAlias = Callable[[RunIdentity, int | None, timedelta], str | None]
+#: Signs an attempt's credentials, given its run, its timeout, how long it may wait to start, and
+#: its checkpoints.
+Sign: TypeAlias = Callable[[RunIdentity, int | None, timedelta, CheckpointSpec | None], str | None]
 
 
 class PoolRuntime:
@@ -58,7 +61,7 @@ class PoolRuntime:
 
     async def submit(self, plan: RunPlan) -> RuntimeRef:
         ref, order, pool = plan.ref, order_of(plan), _address(plan.ref)
-        credentials = self._sign(plan.identity, plan.timeout_seconds, 2 * RENEW_AFTER)
+        credentials = self._credentials_for(order)
         self._followed[ref.name] = ref
         async with self._record_store(ref) as records:
             self._host.check_lease()
@@ -122,7 +125,7 @@ class PoolRuntime:
         report = _report_in(result)
         if report.fatal and report.phase == "Failed":
             await self._dead_letter(records, ref, report.message)
-        seen = report.to_status(claim.sent_at)
+        seen = _with_kept_work(report.to_status(claim.sent_at), result.body)
         if result.sender == OPERATOR:
             await self._close_conversation(records, ref, report.message)
         if report.reason == WORKER_LOST and report.phase == "Failed":
@@ -146,9 +149,14 @@ class PoolRuntime:
             return
         order = await _read_order(records, ref)
         if order and order.sent_at <= due and order.body.credentials:
-            spec = order.body.spec
-            signed = self._sign(spec["agentRun"], spec.get("timeoutSeconds"), 2 * RENEW_AFTER)
+            signed = self._credentials_for(order.body)
             await records.renew(ref.name, self._packet(Renewal(signed), ref))
+
+    def _credentials_for(self, order: Order) -> str | None:
+        spec, checkpoints = order.spec, order.spec["attempt"].get("checkpoint")
+        return self._sign(
+            spec["agentRun"], spec.get("timeoutSeconds"), 2 * RENEW_AFTER, checkpoints
+        )
 
     def _why_unclaimed(self, ref: RuntimeRef) -> Cause:
         pool = f'AgentPool "{ref.target["pool"]}"'
@@ -221,6 +229,13 @@ async def _read_order(records: RecordStore, ref: RuntimeRef) -> Packet[Order] | 
     with suppress(InvalidPacket):
         return await records.read(Order, ref.name)
     return None
+
+
+def _with_kept_work(seen: RuntimeStatus, result: Result) -> RuntimeStatus:
+    assert seen.results
+    session = read_session(result.report.get("session"))
+    checkpoint = CheckpointResult.from_dict(result.report.get("checkpoint"))
+    return replace(seen, results=replace(seen.results, session=session, checkpoint=checkpoint))
 
 
 def _report_in(result: Packet[Result]) -> Report:

@@ -4,14 +4,17 @@ from typing import cast
 
 from jangar.comms.message import Origin
 from jangar.comms.pool.bodies import AttemptSpec, Order
+from jangar.planning.checkpoints.attempt import checkpoint_spec
 from jangar.planning.plan import RunPlan
 from jangar.runtimes.preview import runner_spec
 
 
 def order_of(plan: RunPlan) -> Order:
     assert plan.pool
+    spec = cast(AttemptSpec, runner_spec(plan))
+    spec["attempt"]["checkpoint"] = checkpoint_spec(plan)
     return Order(
-        spec=cast(AttemptSpec, runner_spec(plan)),
+        spec=spec,
         capabilities=plan.pool.capabilities,
         pool=plan.pool.pool,
         stage=str(plan.stage) if plan.stage else None,

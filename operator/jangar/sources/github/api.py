@@ -1,5 +1,6 @@
 """A small client of GitHub's REST API, on github.com or GitHub Enterprise."""
 
+import asyncio
 import re
 from collections.abc import AsyncIterator, Mapping
 from dataclasses import dataclass, field
@@ -19,6 +20,8 @@ REPOSITORY: Final = re.compile(r"(?!\.+/)[\w.-]{1,100}/(?!\.+$)[\w.-]{1,100}", r
 _MAX_PAGES: Final = 100
 _TOKEN_MARGIN: Final = timedelta(minutes=5)
 _DEFAULT_WAIT_SECONDS: Final = 60
+#: GitHub may refuse a new installation token for about 5 s.
+NEW_TOKEN_DELAYS: Final = (1, 2, 4)
 
 
 @dataclass(frozen=True)
@@ -57,11 +60,17 @@ class GitHub:
         raise TrackerError(f"{path} has more than {_MAX_PAGES} pages")
 
     async def installation_token(
-        self, repository: str, permissions: Mapping[str, str] | None = None
+        self,
+        repository: str,
+        permissions: Mapping[str, str] | None = None,
+        *,
+        is_limited: bool = True,
     ) -> ExpiringToken:
-        """Create an App installation token that is limited to this repository and lasts an hour."""
+        """Create an App installation token that lasts an hour, by default for this repository."""
         installation = await self.call("GET", f"/repos/{repository}/installation")
-        wanted: dict[str, object] = {"repositories": [repository.partition("/")[2]]}
+        wanted: dict[str, object] = {}
+        if is_limited:
+            wanted["repositories"] = [repository.partition("/")[2]]
         if permissions:
             wanted["permissions"] = dict(permissions)
         try:
@@ -81,9 +90,15 @@ class GitHub:
         account = self.credentials.account
         if isinstance(self.credentials, App) and repository:
             account += repository.partition("/")[0].lower()  # each installation has its own limit
+        known = [each.token.value for each in self.tokens.values()]
         bearer = await self._bearer(repository)
+        is_new = isinstance(self.credentials, App) and repository and bearer not in known
         headers = {"Authorization": f"Bearer {bearer}", "Accept": "application/vnd.github+json"}
         reply = await self.client.send(method, url, account, headers, body)
+        for delay in NEW_TOKEN_DELAYS if is_new else ():
+            if reply.status == 401:
+                await asyncio.sleep(delay)
+                reply = await self.client.send(method, url, account, headers, body)
         if (seconds := _wait_asked_for(reply, self.client.clock.now())) is not None:
             limited = self.client.pause(url, account, seconds)
             if reply.status in (403, 429):

@@ -40,7 +40,10 @@ class GitHubForge(Forge):
         return cls(client, git, credentials, username, secret.get("ca.crt", ""))
 
     async def git_variables(self, *, may_write: bool) -> dict[str, str]:
-        """With an App, each call creates a token that can access only this repository's files."""
+        """With an App, each call creates a token that can access only this repository's files.
+
+        The exception is a clone with submodules, which may read all that the App is installed on.
+        """
         token = self.credentials
         if isinstance(token, App):
             token = await self._token_of_app("write" if may_write else "read")
@@ -65,9 +68,11 @@ class GitHubForge(Forge):
             base = self.git.ref or _text(about, "default_branch")
         wanted = {"title": self.git.pull_request.title, "body": body}
         wanted |= {"head": self.git.branch, "base": base}
+        draft = {"draft": True} if self.git.pull_request.is_draft else {}
         try:
             path = f"/repos/{repository}/pulls"
-            return _text(await api.call("POST", path, wanted, repository=repository), "html_url")
+            opened = await api.call("POST", path, wanted | draft, repository=repository)
+            return _text(opened, "html_url")
         except TrackerError as error:
             if error.status != _UNPROCESSABLE:
                 raise
@@ -77,13 +82,19 @@ class GitHubForge(Forge):
             raise
 
     async def _token_of_app(self, access: str) -> Token:
-        repository = self.git.repository
+        repository, permissions = self.git.repository, {"contents": access}
+        if access == "write" and self.git.workflows:
+            permissions["workflows"] = access
+        is_limited = access == "write" or not self.git.submodules
         try:
-            granted = await self._api().installation_token(repository, {"contents": access})
+            granted = await self._api().installation_token(
+                repository, permissions, is_limited=is_limited
+            )
         except TrackerError as error:
             if error.status not in (HTTPStatus.NOT_FOUND, _UNPROCESSABLE):
                 raise
-            advice = f"install the App on {repository}, and let it {access} Contents"
+            rights = " and ".join(name.title() for name in permissions)
+            advice = f"install the App on {repository}, and let it {access} {rights}"
             raise TrackerError(f"{error}: {advice}", error.status) from None
         return granted.token
 

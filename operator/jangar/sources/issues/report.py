@@ -16,6 +16,15 @@ from jangar.sources.hosts import HostRefused, check_url
 
 _WORD: Final = re.compile(r"[A-Za-z]{1,64}")
 _EARLIER_RUNS: Final = 20
+#: A checkpoint's own error is not quoted, since it may name the cluster's servers.
+_WORK: Final = {
+    "Kept": "Its work was not pushed, and is kept. To see it: `{artifacts}`. To go on: `{resume}`",
+    "PartlyKept": (
+        "Its work was not pushed, and only a part is kept: `{status}` says what is missing. "
+        "To go on: `{resume}`"
+    ),
+    "Lost": "Its work was not pushed, and could not be kept: `{status}` says why.",
+}
 
 
 def report_on(
@@ -39,6 +48,8 @@ def report_on(
     parts = [f"**Jangar: {_state(last)}**", facts(last)]
     if last.message:
         parts.append(quoted(last.message))
+    if last.work:
+        parts.append(_work(last.work, f"-n {spec.namespace} {last.run}"))
     if waiting := sum(each.outcome == "Waiting" for each in answers):
         parts.append(f"Queued after it: {waiting} more.")
     if earlier:
@@ -52,6 +63,14 @@ def quoted(text: str) -> str:
     defused = re.sub(r"(@|linear\.)(?=\w)", "\\1\u200b", text, flags=re.IGNORECASE)
     fence = "`" * max([3, *(len(ticks) + 1 for ticks in re.findall("`+", text))])
     return f"{fence}text\n{defused}\n{fence}"
+
+
+def _work(work: str, run: str) -> str:
+    return _WORK[work].format(
+        artifacts=f"jangar artifacts {run}",
+        resume=f"jangar resume {run}",
+        status=f"kubectl describe agentrun {run}",
+    )
 
 
 def _state(run: Answer) -> str:

@@ -120,4 +120,7 @@ def started(request: Request, run: AgentRun) -> Answer:
         answer.reason, answer.message = status.reason, message[:_MAX_MESSAGE] or None
         answer.cost_usd = status.usage.cost_usd if status.usage else None
         answer.pull_request = status.outputs.get(PULL_REQUEST_OUTPUT, "")[:_MAX_MESSAGE] or None
+        kept = None if status.phase is Phase.SUCCEEDED else status.checkpoint
+        if kept and kept.message:
+            answer.work = "Lost" if not kept.key else "PartlyKept" if kept.error else "Kept"
     return answer

@@ -138,6 +138,10 @@ class _LazyArtifactStore(ArtifactStore):
         with _outages(BusRefused):
             return await (await self._store()).put(namespace, key, data, retention_seconds)
 
+    async def discard_older(self, namespace: str, key: str) -> None:
+        with _outages(BusRefused):
+            await (await self._store()).discard_older(namespace, key)
+
     async def size(self, namespace: str, key: str) -> int:
         with _outages():
             return await (await self._store()).size(namespace, key)

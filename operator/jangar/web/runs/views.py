@@ -12,6 +12,7 @@ from jangar.planning.runtimes.remote import REMOTE_RUNTIMES
 from jangar.resources.issues.implementation import MAX_SUMMARY
 from jangar.resources.policy import PolicyStatus
 from jangar.resources.reasons import Reason
+from jangar.resources.runs.checkpoint import CheckpointStatus, SessionStatus
 from jangar.resources.runs.status import COMPENSATION, FINAL_PHASES, Artifact, Phase
 from jangar.transcripts.query.conversations import Conversation
 from jangar.web.models import ApiModel
@@ -85,6 +86,10 @@ class RunDetail(Run):
     messages: dict[str, int] | None = None
     budget: dict[str, int | float] | None = None
     """The run's `maxCostUsd` and `maxTokens`, capped by the Agent's limits."""
+    checkpoint: CheckpointStatus | None = None
+    session: SessionStatus | None = None
+    resumes: str | None = None
+    """The name of the run that this one continues."""
 
     @property
     def identity(self) -> RunIdentity:
@@ -110,6 +115,7 @@ class RunDetail(Run):
             "runtime": spec.get("runtime", {}).get("type", "job"),
             "summary": _summary(spec),
             "issue": spec.get("implementation", {}).get("inline", {}).get("source"),
+            "resumes": spec.get("resumeFrom", {}).get("name"),
             "priority": spec.get("priority", 0),
             "cancelRequested": spec.get("cancel", False),
         }

@@ -13,9 +13,9 @@ from tests.support.waiting import eventually
 def test_agent_gets_a_clean_checkout_with_history_and_no_credential(attempt, shop):
     shop.commit("echo 2 > two")
     run = attempt().clone()
-    assert run.agent("git status --short --branch") == "## work"
-    assert run.agent("git log --format=%s origin/main").splitlines() == shop.subjects("main")
-    assert run.agent("git remote get-url origin") == shop.url
+    assert run.shell("git status --short --branch") == "## work"
+    assert run.shell("git log --format=%s origin/main").splitlines() == shop.subjects("main")
+    assert run.shell("git remote get-url origin") == shop.url
     basic = base64.b64encode(f"x-access-token:{TOKEN}".encode())
     for file in filter(lambda path: path.is_file(), run.root.rglob("*")):
         assert TOKEN.encode() not in file.read_bytes()
@@ -29,7 +29,7 @@ def test_ref_chooses_the_start_and_the_base(attempt, shop, kind):
     shop.git("update-ref", "refs/pull/7/head", commit)
     ref = {"branch": "release/1", "tag": "v1", "full ref": "refs/pull/7/head"}.get(kind, commit)
     run = attempt({"ref": ref}).clone()
-    assert run.agent("git rev-parse HEAD") == commit
+    assert run.shell("git rev-parse HEAD") == commit
     assert run.push().base == ("release/1" if kind == "branch" else "main")
 
 
@@ -38,20 +38,20 @@ def test_branch_that_exists_is_continued(attempt, shop, push):
     tip = shop.commit("echo 1 > earlier", branch="work")
     shop.commit("echo 1 > newer")
     run = attempt({"push": push}).clone()
-    assert run.agent("git rev-parse HEAD origin/main").split() == [tip, shop.tip()]
+    assert run.shell("git rev-parse HEAD origin/main").split() == [tip, shop.tip()]
 
 
 def test_shallow_clone_can_be_pushed(attempt, shop):
     shop.commit("echo 2 > two")
     run = attempt({"depth": 1}).clone()
-    assert run.agent("touch new; git rev-list --count HEAD") == "1"
+    assert run.shell("touch new; git rev-list --count HEAD") == "1"
     run.push()
     assert shop.subjects("work") == ["Fix the sum", *shop.subjects("main")]
 
 
 def test_public_repository_needs_no_credential(attempt, shop):
     shop.is_public = True
-    assert attempt({"push": False}, token="").clone().agent("git branch") == "* main"
+    assert attempt({"push": False}, token="").clone().shell("git branch") == "* main"
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_missing_and_empty_repositories_are_told_apart(attempt, git_server):
 
 def test_short_outage_is_waited_out(attempt, git_server):
     git_server.refuse = lambda _: web.Response(status=503) if len(git_server.calls) < 2 else None
-    assert attempt().clone().agent("cat README.md") == "hello"
+    assert attempt().clone().shell("cat README.md") == "hello"
 
 
 def test_redirect_is_not_followed(attempt, git_server):
@@ -108,26 +108,26 @@ def test_clone_stops_when_it_is_told_to(attempt, git_server):
 
 def test_volume_with_other_files_is_left_alone(attempt):
     run = attempt()
-    run.agent("mkdir notes; echo mine > notes/today")
+    run.shell("mkdir notes; echo mine > notes/today")
     assert "files that Jangar did not clone" in run.failure("clone")
-    assert run.agent("ls -A; cat notes/today") == "notes\nmine"
+    assert run.shell("ls -A; cat notes/today") == "notes\nmine"
 
 
 def test_earlier_clone_is_replaced_but_for_ignored_files(attempt, shop):
     shop.commit("echo cache > .gitignore")
     first = attempt().clone()
-    first.agent("""
+    first.shell("""
         echo changed > README.md; touch stray cache; git init -q nested; touch nested/file
         git config core.fsmonitor "touch $ROOT/ran"
     """)
     second = attempt(workspace=first.workspace).clone()
-    assert second.agent("git status --short --ignored; cat README.md") == "!! cache\nhello"
+    assert second.shell("git status --short --ignored; cat README.md") == "!! cache\nhello"
     assert not (first.root / "ran").exists()
 
 
 def test_run_that_does_not_push_keeps_its_own_workspace_and_no_other(attempt):
     first = attempt({"push": False}).clone()
-    first.agent("touch draft")
-    assert "draft" in attempt({"push": False}, workspace=first.workspace).clone().agent("ls")
+    first.shell("touch draft")
+    assert "draft" in attempt({"push": False}, workspace=first.workspace).clone().shell("ls")
     other = attempt({"push": False}, run="other", workspace=first.workspace)
-    assert other.clone().agent("ls") == "README.md"
+    assert other.clone().shell("ls") == "README.md"

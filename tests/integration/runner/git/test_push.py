@@ -5,7 +5,16 @@ import pytest
 from aiohttp import web
 
 from jangar.comms.contracts.git import Push
+from tests.support.attempts import Attempt
 from tests.support.loopback import LoopbackServer
+
+
+@pytest.fixture(autouse=True, params=[True, False], ids=["handoff", "files alone"])
+def has_handoff(request, monkeypatch):
+    """A runner of the first release hands nothing over, and the push then reads the files."""
+    if not request.param:
+        monkeypatch.setattr(Attempt, "agent", Attempt.shell)
+    return request.param
 
 
 def test_every_kind_of_change_is_one_commit(attempt, shop):
@@ -143,7 +152,8 @@ ARM = """
     }
 """
 HOSTILE = {
-    "hooks and settings": "arm; echo '* filter=x merge=x diff=x' > .gitattributes",
+    "hooks and settings": "arm; echo '* merge=x diff=x' > .gitattributes",
+    "filter": "arm; echo '* filter=x' > .gitattributes",
     "remote": """
         git config url.$OTHER/.insteadOf $(git remote get-url origin)
         git remote set-url origin $OTHER/x.git; git config http.proxy $OTHER
@@ -164,10 +174,15 @@ HOSTILE = {
         cd library; git checkout -qf $(git ls-tree HEAD library | cut -c15-54); touch inside; arm
     """,
 }
+REFUSED_WITH_A_HANDOFF = {
+    "filter": "git cannot read the agent's repository",
+    "history": "git cannot read the agent's repository",
+    "submodule": 'changed the submodule "library"',
+}
 
 
 @pytest.mark.parametrize("kind", HOSTILE)
-def test_nothing_in_the_workspace_runs_or_redirects(attempt, shop, kind):
+def test_nothing_in_the_workspace_runs_or_redirects(attempt, shop, kind, has_handoff):
     shop.commit(f"mkdir library; git update-index --add --cacheinfo 160000,{shop.tip()},library")
     run = attempt().clone()
     (trap := run.root / "trap").write_text(f"#!/bin/sh\ntouch {run.root}/ran")
@@ -176,9 +191,12 @@ def test_nothing_in_the_workspace_runs_or_redirects(attempt, shop, kind):
         run.agent(f"TRAP={trap} OTHER={other.url}\n{ARM}\necho new > README.md\n{HOSTILE[kind]}")
         (run.root / "ran").unlink(missing_ok=True)
         shop.commit("touch meanwhile", branch="work")
-        run.push()
+        refusal = REFUSED_WITH_A_HANDOFF.get(kind) if has_handoff else None
+        assert refusal in run.failure("push") if refusal else run.push()
     assert not (run.root / "ran").exists()
     assert other.calls == []
+    if refusal:
+        return
     changed = shop.git("diff", "--name-only", "main", "work").split()
     assert set(changed) - {".gitattributes"} == {"README.md", "meanwhile"}
     assert shop.subjects("work")[2:] == shop.subjects("main")

@@ -1,10 +1,15 @@
 import json
+from dataclasses import replace
+from datetime import UTC, datetime
 
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from jangar.comms.contracts.result import ArtifactResult, RunResult, with_overflow
+from jangar.comms.contracts.git import StartCommits
+from jangar.comms.contracts.result import ArtifactResult, CheckpointResult, RunResult, with_overflow
+
+COMMITS = StartCommits("a" * 40, None, "b" * 40)
 
 unhurried = settings(deadline=None, database=None, suppress_health_check=list(HealthCheck))
 long_text = st.builds(lambda text, times: text * times, st.text(max_size=5), st.integers(0, 1500))
@@ -35,10 +40,26 @@ def test_a_result_always_fits_and_only_its_message_is_ever_cut(message, outputs,
 def test_stderr_is_cut_before_outputs_move():
     result = RunResult(1, "AgentFailed", "cause\n" + "x" * 9000, outputs={"a": "b" * 3000})
 
+    read = RunResult.parse(result.encode()[0])
+
+    assert (read.outputs, read.overflow) == (result.outputs, False)
+    assert read.message.startswith("cause\n…xxx")
+
+
+@pytest.mark.parametrize("containers", [4, 5, 8, 12, 24])
+@pytest.mark.parametrize("answer", ["Done.", 'a,"outputs":"' * 200, "é" * 2600])
+def test_a_result_is_whole_however_many_containers_share_the_kubelets_limit(containers, answer):
+    patch = ArtifactResult("changes", "uid/sender/changes", 10)
+    kept = CheckpointResult(datetime(2030, 1, 1, tzinfo=UTC), 99, None, patch, COMMITS)
+    artifacts = [ArtifactResult("agent-log", "uid/sender/agent-log", 5)]
+    result = RunResult(0, "Completed", "The agent finished", False, {"result": answer})
+    result = replace(result, usage={"costUsd": 0.5}, artifacts=artifacts, sent=9, checkpoint=kept)
     encoded, record = result.encode()
 
-    assert record is None
-    assert RunResult.parse(encoded).message.startswith("cause\n…xxx")
+    cut = RunResult.parse(encoded[: 12 * 1024 // containers].decode(errors="replace"))
+
+    assert (cut.usage, cut.sent) == (result.usage, 9)
+    assert with_overflow(cut, record) == result
 
 
 def test_an_overflow_that_the_log_has_lost_stays_marked():

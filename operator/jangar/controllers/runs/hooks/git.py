@@ -1,7 +1,8 @@
 """Gives the clone and the push their credentials, each in its turn, and opens the pull request.
 
 A push gets its credential only once the status says that the agent has succeeded. From then on no
-failure leads to another attempt, and each step can be repeated after a crash.
+failure leads to another attempt, and each step can be repeated after a crash. The push of a failed
+agent's work goes to a branch of its own, and so needs no such care.
 """
 
 from contextlib import suppress
@@ -28,7 +29,7 @@ from jangar.resources.metadata import owned_by
 from jangar.resources.reasons import Cause, Reason, RetryPolicy, RunError
 from jangar.resources.runs.status import Phase
 from jangar.runtimes.job.git_pod import PUSH, secret_name
-from jangar.runtimes.job.git_verdict import PUSHING, push_failure
+from jangar.runtimes.job.git_verdict import PUSHING, push_failure, with_push_outcome
 from jangar.sources.client import RateLimited, TrackerError
 from jangar.sources.forge import Forge
 from jangar.sources.issues.report import quoted
@@ -59,7 +60,7 @@ class GitHook(AttemptHook):
             is_wanted = not (
                 task.run.is_cancel_requested or task.progress.stopping or seen.is_hopeless
             )
-            is_allowed = is_pushing or step.container != PUSH
+            is_allowed = is_pushing or step.container != PUSH or step.failure is not None
             return await self._start(task, seen, step) if is_wanted and is_allowed else seen
         if seen.finished_push or (is_pushing and seen.phase is Phase.SUCCEEDED):
             return await self._finish(task, seen)
@@ -82,7 +83,7 @@ class GitHook(AttemptHook):
                 granted_at = now
         except (RunError, TrackerError, Refused) as error:
             if again := next_try(error, step.since, now):
-                reason = Reason.PUSHING if step.container == PUSH else Reason.CLONING
+                reason = seen.cause.reason if step.container == PUSH else Reason.CLONING
                 cause = Cause(reason, f"The {step.container} waits for its credential: {error}")
                 return replace(seen, cause=cause, look_again_at=again)
             return _given_up(seen, step, f"it got no credential: {error}")
@@ -173,6 +174,8 @@ def next_try(error: Exception, since: datetime, now: datetime) -> datetime | Non
 def _given_up(seen: RuntimeStatus, step: PendingGitStep, why: str) -> RuntimeStatus:
     failed_clone = Cause(Reason.CLONE_FAILED, f"The clone failed: {why}")
     cause = push_failure(why) if step.container == PUSH else failed_clone
+    if step.failure:
+        cause = with_push_outcome(step.failure, f"its unfinished work was not pushed, as {why}")
     return replace(seen, cause=cause, is_hopeless=True)
 
 
@@ -184,6 +187,5 @@ def _outputs_of(push: Push | None, branch: str) -> dict[str, str]:
 
 
 def _outcome(push: Push, branch: str) -> str:
-    if push.changed:
-        return f'The agent succeeded, and its changes are on branch "{branch}"'
-    return "The agent succeeded, and changed no file"
+    outcome = f'its changes are on branch "{branch}"' if push.changed else "changed no file"
+    return ". ".join([f"The agent succeeded, and {outcome}", *push.warnings])

@@ -1,7 +1,7 @@
 """The `claude` format: Claude Code, run with `--output-format stream-json`."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, Final
 
@@ -10,12 +10,14 @@ from jangar.runner.formats.base import Format, StdinEncoder
 
 if TYPE_CHECKING:
     from jangar.runner.formats.parser import StreamParser
+    from jangar.runner.formats.session import Session
 
 #: Claude Code refuses a limit of 0.
 _MIN_COST_LIMIT_USD: Final = 1e-6
 
 
 class ClaudeFormat(Format):
+    binary = "claude"
     instructions_path = "~/.claude/CLAUDE.md"
 
     def new_parser(self) -> "StreamParser":
@@ -23,10 +25,15 @@ class ClaudeFormat(Format):
 
         return ClaudeParser()
 
+    def new_session(self, program: str, env: Mapping[str, str], workspace: str) -> "Session":
+        from jangar.runner.formats.claude.session import ClaudeSession
+
+        return ClaudeSession(program, env, workspace)
+
     def with_cost_limit(self, command: list[str], max_cost_usd: float) -> list[str]:
         """Claude Code knows its cost long before its stream shows it, and can stop itself."""
-        if not command or command[0].rpartition("/")[2] != "claude":
-            return command  # A script that wraps Claude Code may not accept the flag.
+        if not self.is_cli(command):
+            return command
         limit = format_usd(max(max_cost_usd, _MIN_COST_LIMIT_USD))
         return [command[0], "--max-budget-usd", limit, *command[1:]]
 

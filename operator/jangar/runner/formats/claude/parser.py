@@ -28,6 +28,9 @@ class ClaudeParser(EventParser):
         self._usage = ClaudeUsage()
         self._report = AgentReport(is_unfinished=True)
         self._has_started = False
+        self._session: str | None = None
+        #: Claude Code waits for these subagents after a turn, and then starts another.
+        self._subagents: set[str | None] = set()
 
     def read(self, event: StreamEvent) -> list[AgentMessage] | None:
         parent = as_label(event.get("parent_tool_use_id"))
@@ -35,6 +38,7 @@ class ClaudeParser(EventParser):
             case {"type": "assistant", "message": {"content": list(blocks)} as message}:
                 self._usage.add_message(message)
                 self._report.is_unfinished |= parent is None
+                self._report.is_over &= parent is not None
                 messages = [each for block in blocks for each in self._read_assistant_block(block)]
                 if event.get("error"):  # The text is the CLI's error, not the model's reply.
                     messages = [error_message(each.content) for each in messages]
@@ -52,7 +56,13 @@ class ClaudeParser(EventParser):
         return [_with_parent(parent, each) for each in messages]
 
     def report(self) -> AgentReport:
-        return replace(self._report, usage=self._usage.total(), unpriced=self._usage.unpriced)
+        return replace(
+            self._report,
+            usage=self._usage.total(),
+            unpriced=self._usage.unpriced,
+            is_over=self._report.is_over and not self._subagents,
+            session=self._session,
+        )
 
     def _read_assistant_block(self, block: object) -> list[AgentMessage]:
         match block:
@@ -80,11 +90,11 @@ class ClaudeParser(EventParser):
         self._usage.add_result(result)
         text = as_text(result.get("result"))
         if subtype == "success" and result.get("is_error") is not True:
-            self._report = AgentReport(answer=text or self._report.answer)
+            self._report = AgentReport(answer=text or self._report.answer, is_over=True)
             return AgentMessage("system", "status", "The turn ended", attrs={TURN_ENDED: True})
         cause = text or content_text(result.get("errors")) or f"Claude Code ended with {subtype}"
         self._report = AgentReport(
-            failure=cause, is_out_of_budget=subtype == "error_max_budget_usd"
+            failure=cause, is_over=True, is_out_of_budget=subtype == "error_max_budget_usd"
         )
         return AgentMessage(
             "system", "status", f"The turn failed: {cause}", attrs={TURN_ENDED: True}
@@ -95,14 +105,17 @@ class ClaudeParser(EventParser):
             case {"type": "system", "subtype": "init", "model": str(model)}:
                 # Each turn starts with this event, and only the first is reported.
                 is_first, self._has_started = not self._has_started, True
-                session = event.get("session_id")
+                self._session, self._report.is_over = as_label(event.get("session_id")), False
                 started = status_message(
-                    f"Claude Code started with {model}", model=model, session=session
+                    f"Claude Code started with {model}", model=model, session=self._session
                 )
                 return [started] if is_first else []
             case {"type": "system", "subtype": "task_started", "description": str(task)}:
+                if event.get("task_type") == "local_agent":
+                    self._subagents.add(as_label(event.get("task_id")))
                 return [status_message(f"Task started: {task}", parent=event.get("tool_use_id"))]
             case {"type": "system", "subtype": "task_notification", "status": str(status)}:
+                self._subagents.discard(as_label(event.get("task_id")))
                 text = f"Task {status}: {as_text(event.get('summary'))}"
                 return [status_message(text, parent=event.get("tool_use_id"))]
             case {"type": "system", "subtype": "compact_boundary"}:

@@ -44,7 +44,7 @@ class ClaudeUsage:
     def add_result(self, result: StreamEvent) -> None:
         models = result.get("modelUsage")
         if isinstance(models, dict) and models:
-            tokens = sum(map(_from_model_usage, models.values()), TokenCounts())
+            tokens = sum(map(from_model_usage, models.values()), TokenCounts())
         else:
             tokens = _from_api_usage(result.get("usage"))
         cost = cost_in(result, "total_cost_usd")
@@ -76,7 +76,7 @@ def _from_api_usage(usage: object) -> TokenCounts:
     return _tokens(*(count_in(usage, name) for name in (*names, "output_tokens")))
 
 
-def _from_model_usage(usage: object) -> TokenCounts:
+def from_model_usage(usage: object) -> TokenCounts:
     names = ("inputTokens", "cacheReadInputTokens", "cacheCreationInputTokens", "outputTokens")
     return _tokens(*(count_in(usage, name) for name in names))
 

@@ -29,7 +29,6 @@ class CodexParser(EventParser):
     def __init__(self) -> None:
         super().__init__()
         self._report = AgentReport(is_unfinished=True)
-        self._thread: str | None = None
         #: Each turn reports the running total of its thread.
         self._totals: dict[str | None, TokenCounts] = {}
         self._plan = ""
@@ -38,18 +37,18 @@ class CodexParser(EventParser):
         report = self._report
         match event:
             case {"type": "thread.started", "thread_id": str(thread)}:
-                self._thread = as_label(thread)
+                report.session = as_label(thread)
                 return [status_message("Codex started", session=thread)]
             case {"type": "turn.started"}:
-                report.is_unfinished = True
+                report.is_unfinished, report.is_over = True, False
                 return []
             case {"type": "turn.completed"}:
                 if isinstance(usage := event.get("usage"), dict):
-                    self._totals[self._thread] = _tokens(usage)
-                report.is_unfinished, report.failure = False, None
+                    self._totals[report.session] = token_counts(usage)
+                report.is_unfinished, report.is_over, report.failure = False, True, None
                 return []
             case {"type": "turn.failed"}:
-                report.failure = error_text(event.get("error"))
+                report.is_over, report.failure = True, error_text(event.get("error"))
                 return [status_message(f"The turn failed: {report.failure}")]
             case {"type": "error", "message": str(text)}:  # Codex may retry, so this is not fatal.
                 return [error_message(text)]
@@ -63,6 +62,8 @@ class CodexParser(EventParser):
         if not self._totals:
             return self._report
         total = sum(self._totals.values(), TokenCounts())
+        if total.input >= self.earlier_tokens.input:  # Otherwise this Codex counts from 0 again.
+            total -= self.earlier_tokens
         return replace(self._report, usage=usage_of([total]), unpriced={None: total})
 
     def _item(self, item: StreamEvent, *, is_complete: bool) -> list[AgentMessage] | None:
@@ -103,13 +104,26 @@ def _tool_use(item: StreamEvent) -> _ToolUse | None:
         case {"type": "file_change", "changes": list(changes)}:
             return _ToolUse("apply_patch", "\n".join(map(_change, changes)))
         case {"type": "web_search", "query": str(query)}:
-            return _ToolUse("web_search", query)
+            return _ToolUse("web_search", query, _search_results(item.get("results")))
         case {"type": "mcp_tool_call", "server": str(server), "tool": str(tool)}:
             output = error_text(item.get("error")) or _mcp_output(item.get("result"))
             return _ToolUse(f"mcp__{server}__{tool}", item.get("arguments"), output)
         case {"type": "collab_tool_call", "tool": str(tool)}:
             return _ToolUse(tool, item.get("prompt"), as_text(item.get("agents_states")))
     return None
+
+
+def _search_results(results: object) -> str:
+    return "\n".join(map(_link, results)) if isinstance(results, list) else as_text(results)
+
+
+def _link(result: object) -> str:
+    match result:
+        case {"title": str(title), "url": str(url)}:
+            return f"{title}: {url}"
+        case {"url": str(url)}:
+            return url
+    return as_text(result)
 
 
 def _mcp_output(result: object) -> str:
@@ -135,6 +149,6 @@ def _checkbox(step: object) -> str:
     return f"- {as_text(step)}"
 
 
-def _tokens(usage: StreamEvent) -> TokenCounts:
+def token_counts(usage: StreamEvent) -> TokenCounts:
     names = ("input_tokens", "cached_input_tokens", "cache_write_input_tokens", "output_tokens")
     return TokenCounts(*(count_in(usage, name) for name in names))

@@ -62,8 +62,8 @@ class GeminiParser(EventParser):
     def _read_other(self, event: StreamEvent) -> list[AgentMessage] | None:
         match event:
             case {"type": "init", "model": str(model)}:
-                self._report.is_unfinished = True
-                session = event.get("session_id")
+                self._report.is_unfinished, self._report.is_over = True, False
+                session = self._report.session = as_label(event.get("session_id"))
                 return [
                     status_message(f"Gemini CLI started with {model}", model=model, session=session)
                 ]
@@ -87,7 +87,7 @@ class GeminiParser(EventParser):
             for model, tokens in _by_model(stats).items():
                 report.unpriced[model] = report.unpriced.get(model, TokenCounts()) + tokens
             report.usage = usage_of(report.unpriced.values())
-        report.is_unfinished = False
+        report.is_unfinished, report.is_over = False, True
         report.failure = None if succeeded else error_text(result.get("error"))
         return [] if succeeded else [status_message(f"The turn failed: {self.report().failure}")]
 

@@ -1,8 +1,11 @@
 """The `opencode` format: the events of `opencode run --format json`."""
 
+from dataclasses import replace
+
 from jangar.runner.formats.events import (
     EventParser,
     StreamEvent,
+    as_label,
     as_text,
     error_message,
     error_text,
@@ -19,33 +22,51 @@ class OpenCodeParser(EventParser):
         self._report = AgentReport(is_unfinished=True)
         self._tokens = TokenCounts()
         self._cost = 0.0
+        self._step_has_calls = False
+        #: Why the newest step ended, if that was before the model had finished its answer.
+        self._cut_short_by: str | None = None
 
     def read(self, event: StreamEvent) -> list[AgentMessage] | None:
+        report = self._report
+        report.session = report.session or as_label(event.get("sessionID"))
         match event:
             case {"type": "step_start"}:
-                self._report.is_unfinished = True
+                report.is_unfinished, report.is_over = True, False
+                self._step_has_calls, self._cut_short_by = False, None
                 return []
             case {"type": "step_finish", "part": dict(step)}:
                 self._count(step)
-                self._report.is_unfinished = step.get("reason") == "tool-calls"
+                reason = as_label(step.get("reason")) or "stop"
+                report.is_unfinished = reason == "tool-calls"
+                report.is_over = reason == "stop" and not self._step_has_calls
+                self._cut_short_by = None if reason in ("stop", "tool-calls") else reason
                 return []
             case {"type": "text", "part": {"text": str(text)}}:
-                self._report.answer = text if text.strip() else self._report.answer
+                if text.strip():
+                    # opencode 2 exits after its answer, with no `step_finish`.
+                    report.answer, report.is_unfinished = text, self._step_has_calls
                 return text_messages(text)
             case {"type": "reasoning", "part": {"text": str(text)}}:
                 return thinking_messages(text)
             case {
                 "type": "tool_use",
-                "part": {"callID": str(call_id), "tool": str(tool), "state": dict(state)},
+                "part": {"callID": str(call_id), "tool": str(tool), "state": dict(state)}
+                | {"id": str(call_id), "tool": str(tool), "state": dict(state)},
             }:
+                report.is_unfinished = self._step_has_calls = True
                 call = self.calls.call(call_id, tool, state.get("input"))
                 return [call, self._result(call_id, state)]
             case {"type": "error", "error": error}:
-                self._report.failure = error_text(error)
-                return [error_message(self._report.failure)]
+                report.failure = error_text(error)
+                return [error_message(report.failure)]
         return None
 
     def report(self) -> AgentReport:
+        if self._cut_short_by and self._report.failure is None:
+            cause = (
+                f'The model\'s last answer was cut short, with the reason "{self._cut_short_by}"'
+            )
+            return replace(self._report, failure=cause)
         return self._report
 
     def _result(self, call_id: str, state: StreamEvent) -> AgentMessage:

@@ -4,7 +4,7 @@ import { apiUrl } from "../api/client.js";
 import { h } from "../dom/elements.js";
 import { icon } from "../dom/icons.js";
 import { ago, elapsed } from "../dom/times.js";
-import { runPath } from "../links.js";
+import { runLink, runPath } from "../links.js";
 import { needsExplaining, phaseBadge } from "../runs/phase.js";
 import { bytes, dollars, number } from "../text/figures.js";
 import { outsideLink } from "../text/outside-link.js";
@@ -21,6 +21,7 @@ const LOOKS = new Map([
 export function detailSections(run) {
   const sections = [
     ["Run", overview(run), facts],
+    ["Unpushed work", run.checkpoint?.message ? [run.checkpoint] : [], ([kept]) => work(kept)],
     ["Usage", usage(run), facts],
     ["Steps", run.steps, listOf(step)],
     ["Artifacts", run.artifacts, listOf((each) => artifact(each, run))],
@@ -47,6 +48,8 @@ function overview(run) {
     ["Endpoint", run.target?.endpoint],
     ["Plug-in", run.target?.adapter],
     ["Attempt", run.attempt],
+    ["Resumes", run.resumes && earlierRun(run)],
+    ["Session", run.session?.id],
     ["Priority", run.priority],
     ["Created", ago(run.createdAt)],
     ["Duration", start && elapsed(start, run.finishedAt)],
@@ -57,6 +60,17 @@ function overview(run) {
 function issue({ externalId, url }) {
   const name = externalId ?? url;
   return (url && outsideLink(url, name)) ?? name;
+}
+
+function earlierRun({ namespace, resumes: name }) {
+  return h("a", { href: runLink({ namespace, name }) }, name);
+}
+
+function work({ message, error, takenAt, size }) {
+  return [
+    h(error ? "p.problem" : "p", {}, message),
+    takenAt && h("p.faint", {}, "Checkpoint of ", bytes(size ?? 0), ", ", ago(takenAt)),
+  ];
 }
 
 function usage(run) {

@@ -1,0 +1,101 @@
+"""Moves checkpoints to and from the object store, on a connection of their own."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from contextlib import aclosing, suppress
+from pathlib import Path
+from typing import Final
+
+from jangar.clock import SYSTEM_CLOCK, Clock
+from jangar.comms.artifacts.jetstream import JetStreamArtifactStore
+from jangar.comms.bus import BusError, BusUnavailable
+from jangar.comms.message import Origin
+from jangar.comms.nats import rpc
+from jangar.comms.nats.connection import NatsConnection
+from jangar.errors import Unavailable
+from jangar.runner.checkpoints.archive import MAX_ARCHIVE_BYTES, CheckpointError
+from jangar.runner.delivery.artifacts import Upload, UploadReader
+from jangar.runner.delivery.nats_transport import runner_client
+from jangar.runner.delivery.rate_limiter import RateLimiter
+
+_POLL_SECONDS: Final = 0.05
+
+
+class CheckpointStorage:
+    """Each method retries through an outage, and raises `BusError` when it gives up.
+
+    It gives up after `patience` seconds without progress, or as soon as `must_stop` is true.
+    """
+
+    def __init__(self, env: Mapping[str, str], clock: Clock = SYSTEM_CLOCK) -> None:
+        self._env, self._clock = env, clock
+        self._progress_at = 0.0
+
+    def download(
+        self, namespace: str, key: str, path: Path, patience: float, must_stop: Callable[[], bool]
+    ) -> None:
+        async def read(client: NatsConnection) -> None:
+            async with aclosing(JetStreamArtifactStore(client).read(namespace, key)) as chunks:
+                with path.open("wb") as file:
+                    async for chunk in chunks:
+                        file.write(chunk)
+                        self._record_progress()
+                        if file.tell() > MAX_ARCHIVE_BYTES:
+                            raise CheckpointError("it is too large")
+
+        self._run(read, patience, must_stop)
+
+    def upload(
+        self,
+        origin: Origin,
+        uploads: Sequence[Upload],
+        retention_seconds: int,
+        rate_limiter: RateLimiter,
+        patience: float,
+        must_stop: Callable[[], bool],
+        discard_before: str | None = None,
+    ) -> None:
+        """Stores the objects in order. Then it asks the operator to delete the earlier ones."""
+
+        async def write(client: NatsConnection) -> None:
+            store = JetStreamArtifactStore(client)
+            for upload in (each for each in uploads if not each.stored):
+                reader = UploadReader(upload, rate_limiter, self._record_progress)
+                await store.put(origin.namespace, upload.key, reader, retention_seconds)
+                upload.stored = True
+            if discard_before:
+                request = {"attempt": origin.sender, "before": discard_before}
+                with suppress(BusError):  # They expire in any case.
+                    await rpc.notify(client, origin.namespace, origin.uid, rpc.DISCARD, **request)
+
+        self._run(write, patience, must_stop)
+
+    def _record_progress(self) -> None:
+        self._progress_at = self._clock.monotonic()
+
+    def _run(
+        self,
+        call: Callable[[NatsConnection], Awaitable[None]],
+        patience: float,
+        must_stop: Callable[[], bool],
+    ) -> None:
+        if not self._env.get("NATS_URL"):
+            raise BusUnavailable("NATS is not configured")
+        errors: list[BusError] = [BusUnavailable("the runner ran out of time")]
+
+        def is_outage(error: BusError) -> bool:
+            errors[0] = error
+            return isinstance(error, Unavailable)
+
+        async def supervise() -> None:
+            async with runner_client(self._env) as nats:
+                task = asyncio.create_task(nats.retry(call, is_outage))
+                while not task.done():
+                    if must_stop() or self._clock.monotonic() > self._progress_at + patience:
+                        task.cancel()
+                        raise errors[0]
+                    await asyncio.wait([task], timeout=_POLL_SECONDS)
+                task.result()
+
+        self._record_progress()
+        asyncio.run(supervise())

@@ -1,0 +1,1 @@
+"""Reading a workspace into git objects, and writing those back."""

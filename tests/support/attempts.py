@@ -1,0 +1,156 @@
+"""The containers of one attempt as processes: the clone, the runner and its agent, the push."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from itertools import count
+from pathlib import Path
+
+import pytest
+
+from jangar.comms.contracts import git as variables
+from jangar.comms.contracts.checkpoint import CHECKPOINT_VARIABLE
+from jangar.comms.contracts.git import Push
+from jangar.planning.git.repository import GIT_SPEC_KEY
+from jangar.planning.plan import RUNNER_SPEC_KEY
+from tests.support import manifests
+from tests.support.github import TOKEN
+from tests.support.planning import planned
+from tests.support.runner import Pod, shell, stored_object
+
+_IDENTITY = "git config --global user.name A; git config --global user.email a@example.com"
+_NUMBERS = count(1)
+
+
+class Attempt:
+    """With `git` as None there is no repository. With `nats`, the runner takes checkpoints."""
+
+    def __init__(
+        self, root, git, run="run", workspace=None, provider=None, token=TOKEN, nats=None, **env
+    ):
+        self.root = Path(tempfile.mkdtemp(dir=root))
+        self.pod, self.nats, self.result = Pod(self.root), nats, None
+        self.workspace = self.pod.workspace = workspace or self.pod.workspace
+        (self.root / "git").mkdir()
+        defaults = {"git": {"secretRef": {"name": "git"}}} if git else {}
+        plan = planned(
+            manifests.run(run, "Fix the sum\nIt is wrong.", git=git and {"branch": "work", **git}),
+            manifests.agent(defaults=defaults, security={"allowedSecrets": ["git"]}),
+            manifests.provider(**(provider or {})),
+        ).plan
+        self._spec = json.loads(plan.files[RUNNER_SPEC_KEY])
+        self.checkpoints = {"key": f"{plan.uid}-{next(_NUMBERS)}", "intervalSeconds": 0}
+        self.pod.env |= {"PATH": os.environ["PATH"], "ROOT": str(self.root)}
+        self.pod.env["JANGAR_SENDER"] = f"run-{self.checkpoints['key'].rpartition('-')[2]}"
+        (self.root / "git.json").write_text(plan.files.get(GIT_SPEC_KEY, ""))
+        self.env = {
+            "PATH": os.environ["PATH"],
+            "JANGAR_TERMINATION_LOG": str(self.root / "message"),
+            variables.SPEC_VARIABLE: str(self.root / "git.json"),
+            variables.FOLDER_VARIABLE: str(self.root / "git"),
+            variables.USERNAME_VARIABLE: "x-access-token",
+            variables.TOKEN_VARIABLE: token,
+            **env,
+        }
+
+    def resuming(self, earlier, **restore):
+        """Has this attempt restore the checkpoint of another, as the operator would."""
+        self.checkpoints["restore"] = {
+            "key": earlier.checkpoints["key"],
+            "workspace": True,
+            **dict.fromkeys(("isRequired", "hasInstruction", "skipsAgent"), False),
+            **restore,
+        }
+        kept = earlier.result and earlier.result.checkpoint
+        if kept and kept.commits and restore.get("workspace", True):
+            self.env[variables.START_VARIABLE] = json.dumps(kept.commits._asdict())
+        return self
+
+    def start(self, action):
+        command = [sys.executable, "-m", "jangar.runner", "git", action]
+        return subprocess.Popen(
+            command,
+            cwd=self.workspace,
+            env=self.env,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+        )
+
+    def message(self, process, code):
+        """Its termination message, once it has ended with this code."""
+        log, _ = process.communicate()
+        assert process.returncode == code, log
+        assert TOKEN not in log
+        return (self.root / "message").read_text()
+
+    def clone(self):
+        self.message(self.start("clone"), 0)
+        return self
+
+    def shell(self, script):
+        """Runs a script in the workspace, with no runner, and returns what it printed."""
+        done = subprocess.run(
+            ["sh", "-ec", f"{_IDENTITY}\n{script}"],
+            cwd=self.workspace,
+            env={name: self.pod.env[name] for name in ("PATH", "HOME", "ROOT")},
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout.strip()
+
+    def start_agent(self, script, variables=None, **fields):
+        """Starts the runner. Its agent is a shell script, or the command that a list gives."""
+        command = script if isinstance(script, list) else shell(f"set -e; {_IDENTITY}\n{script}")
+        if self.nats:
+            self.pod.env |= {
+                "NATS_URL": self.nats,
+                CHECKPOINT_VARIABLE: json.dumps(self.checkpoints),
+            }
+        spec = {name: value for name, value in self._spec.items() if name != "command"}
+        self.pod.start(command, variables=variables, **(spec | fields))
+        return self
+
+    def wait(self, **options):
+        self.result = self.pod.wait(**options)
+        return self.result
+
+    def agent(self, script, **options):
+        """Runs an agent that succeeds."""
+        assert self.start_agent(script, **options).wait().succeeded, self.result.message
+        return self
+
+    def push(self):
+        return Push(**json.loads(self.message(self.start("push"), 0)))
+
+    def failure(self, action):
+        return self.message(self.start(action), 1)
+
+    def stored(self, key):
+        return stored_object(self.nats, key, self._spec["agentRun"]["namespace"])
+
+    def patch(self):
+        return self.stored(self.result.checkpoint.changes.key)
+
+
+@pytest.fixture
+def shop(git_server):
+    return git_server.repository
+
+
+@pytest.fixture
+def attempt(tmp_path, shop):
+    """Makes attempts on the repository `shop`. `git` has more fields of `spec.git`, or is False."""
+    made = []
+
+    def attempt(git=None, **options):
+        fields = None if git is False else {"url": shop.url, **(git or {})}
+        made.append(Attempt(tmp_path, fields, **options))
+        return made[-1]
+
+    yield attempt
+    for each in made:
+        each.pod.remove()
