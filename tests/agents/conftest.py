@@ -10,6 +10,7 @@ import yaml
 
 from tests.agents.model import KEY, ScriptedModel
 from tests.support import manifests
+from tests.support.git_server import git_server  # noqa: F401
 
 EXAMPLES = Path(__file__).parents[2] / "examples/agents"
 INSTALLED = Path(__file__).parent / "clis/node_modules"

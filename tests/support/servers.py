@@ -1,6 +1,7 @@
 """Fixtures for the real servers. None outlives the test run, even one that is killed."""
 
 import uuid
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import psycopg
@@ -82,3 +83,18 @@ def postgres(postgres_server):
     with psycopg.connect(postgres_server.url, autocommit=True) as connection:
         connection.execute(f"CREATE DATABASE {name}")
     return Database(postgres_server.url_of(name), postgres_server)
+
+
+@contextmanager
+def operator_with(stack, **settings):
+    """Restarts the stack's operator with settings, which are keywords without `JANGAR_`."""
+
+    def restart(settings):
+        stack.operator.stop()
+        stack.configure_operator(settings).start()
+
+    try:
+        restart({f"JANGAR_{name.upper()}": value for name, value in settings.items()})
+        yield
+    finally:
+        restart({})

@@ -198,3 +198,18 @@ def test_wrong_addresses_say_what_is_not_there(page, team):
     for address in ("/agents/elsewhere", "/agents/runs/%E0/x"):
         page.goto(address)
         expect(page.get_by_text("There is no such page")).to_be_visible()
+
+
+def test_page_shows_unpushed_work_and_the_run_that_was_resumed(page, team):
+    team.hire()
+    team.start(text="echo paid > work; exit 1")
+    team.ends()
+    name = team.jangar("resume", "run", "true").stdout.strip()
+    page.goto(f"/agents/runs/{team.namespace}/{name}")
+
+    section(page, "Run").get_by_role("link", name="run", exact=True).click()
+
+    expect(section(page, "Unpushed work")).to_contain_text(f"jangar resume -n {team.namespace} run")
+    with page.expect_download() as download:
+        section(page, "Artifacts").get_by_role("link", name="changes").click()
+    assert "+paid" in Path(download.value.path()).read_text()

@@ -60,6 +60,7 @@ class Leader:
         self._stack, self._cluster = stack, Cluster(self.kube, caches)
         self._settings = OperatorSettings(**settings)
         self.controllers = {}
+        self.transcripts = SimpleNamespace(broker=SimpleNamespace(artifacts=None))
 
     async def take_over(self):
         """Build all controllers anew, as a replica does when it gets the Lease."""
@@ -67,7 +68,8 @@ class Leader:
         recorder = SimpleNamespace(record=lambda _, reason, *a, **k: self.events.append(reason))
         metrics = ControllerMetrics(CollectorRegistry())
         context = Context(
-            self._cluster, self._settings, None, metrics, recorder, self.clock, cleanup=self._stack
+            *(self._cluster, self._settings, self.transcripts, metrics, recorder, self.clock),
+            cleanup=self._stack,
         )
         self.controllers = {controller.name: controller(context) for controller in CONTROLLERS}
         for controller in self.controllers.values():

@@ -73,6 +73,10 @@ class ObjectAddress(NamedTuple):
         return f"$O.{self.bucket}.M.{self.owner}"
 
     @property
+    def writes(self) -> str:
+        return f"$O.{self.bucket}.*.{self.owner}"
+
+    @property
     def reads(self) -> str:
         """The subject on which a client that may not read the whole bucket reads these objects."""
         return relay.relayed(f"{relay.OBJECTS}.{self.bucket}.{self.owner}")

@@ -33,17 +33,19 @@ def of_attempt(run: RunIdentity, *, general: bool) -> Rights:
     namespace, uid = run["namespace"], run["uid"]
     address, objects = rpc.run_address(namespace, uid), ObjectAddress.of(namespace, uid)
     conversation = f"{subjects.run_prefix(namespace, run['name'], uid)}.agent.>"
+    # Credentials must fit in 4 KiB, so the name is not repeated. The uid alone tells runs apart.
+    by_uid = f"workflow.{token(namespace)}.*.{token(uid)}.agent.>"
     own = Rights(
         publish=(
             conversation,
-            *(objects.chunks, objects.entries),
+            objects.writes,
             f"{rpc.REQUESTS}.{address}.*",
             f"{rpc.OUTBOUND}.{token(namespace)}.>",
             f"{subjects.SIGNALS}.{address}.*",
             f"{heartbeat.PREFIX}.{address}",
             f"{inbox.RECEIPTS}.{address}.*",
         ),
-        subscribe=(conversation, f"{rpc.ANSWERS}.{address}.*"),
+        subscribe=(by_uid, f"{rpc.ANSWERS}.{address}.*"),
     )
     mail = _consumer_rights(inbox.STREAM_NAME, token(uid), f"{inbox.MAIL}.{address}")
     return own | mail | (_GENERAL if general else Rights())
@@ -53,7 +55,7 @@ def of_checkpoints(namespace: str, spec: CheckpointSpec) -> Rights:
     """Allows an attempt to store its own checkpoints, and to read the one that it restores."""
     own, restore = ObjectAddress.of(namespace, spec["key"]), spec.get("restore")
     reads = (ObjectAddress.of(namespace, restore["key"]).reads,) if restore else ()
-    return Rights(publish=(f"$O.{own.bucket}.*.{own.owner}", *reads))
+    return Rights(publish=(own.writes, *reads))
 
 
 def of_worker(namespace: str, pool: str) -> Rights:

@@ -1,6 +1,7 @@
 import pytest
 
 from jangar.runner.formats import format_named
+from jangar.runner.formats.claude.parser import ClaudeParser
 from jangar.runner.formats.messages import TURN_ENDED
 from tests.support.streams import WHOLE, Reading, claude_message, claude_result, usage
 
@@ -124,3 +125,29 @@ def test_claude_code_reads_messages_on_stdin_until_its_turn_ends(flags):
 
     assert encode("é\n") == '{"type": "user", "message": {"role": "user", "content": "é\\n"}}\n'
     assert Reading("claude", *WHOLE["claude"]).said[-1].attrs[TURN_ENDED]
+
+
+SUBAGENT = {"type": "system", "task_id": "1", "description": "Look", "task_type": "local_agent"}
+STARTED = SUBAGENT | {"subtype": "task_started"}
+
+
+@pytest.mark.parametrize(
+    ("events", "is_over"),
+    [
+        ([claude_result()], True),
+        ([claude_result(), {"type": "system", "subtype": "init", "model": "large"}], False),
+        ([claude_result(), claude_message("m", "More.")], False),
+        ([STARTED, claude_result()], False),
+        ([STARTED | {"task_type": "local_bash"}, claude_result()], True),
+        (
+            [STARTED, SUBAGENT | {"subtype": "task_notification", "status": "ok"}, claude_result()],
+            True,
+        ),
+    ],
+)
+def test_it_should_exit_only_when_no_turn_or_subagent_is_left(events, is_over):
+    parser = ClaudeParser()
+    for event in events:
+        parser.read(event)
+
+    assert parser.report().is_over == is_over

@@ -75,3 +75,14 @@ def test_the_last_turn_decides_and_what_earlier_ones_spent_stays():
     assert reading.usage == usage(1000, 400, 50)
     assert not read(codex_turn(), {"type": "turn.started"}).succeeded
     assert read(failed, {"type": "turn.started"}, codex_turn()).succeeded
+
+
+def test_a_web_search_shows_the_titles_and_addresses_that_it_found():
+    results = [
+        {"type": "text_result", "title": "Sums", "url": "https://example.com/a", "snippet": "1+1"},
+        {"type": "image_result", "url": "https://example.com/b.png"},
+    ]
+
+    reading = Reading("codex", codex_item("web_search", query="sum", results=results))
+
+    assert reading.tools[1][2] == "Sums: https://example.com/a\nhttps://example.com/b.png"

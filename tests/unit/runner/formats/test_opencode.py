@@ -1,3 +1,5 @@
+import pytest
+
 from tests.support.streams import Reading, opencode_step, usage
 
 
@@ -36,3 +38,27 @@ def test_an_error_fails_the_run_whatever_follows():
     reading = read(error, opencode_step())
 
     assert (reading.succeeded, reading.cause) == (False, "Overloaded")
+
+
+START, TEXT = {"type": "step_start"}, {"type": "text", "part": {"text": "Done."}}
+CALL = {"type": "tool_use", "part": {"id": "1", "tool": "sh", "state": {"output": "ok"}}}
+
+
+@pytest.mark.parametrize("reason", ["length", "unknown", "content-filter", "error"])
+def test_a_last_step_that_was_cut_short_fails_the_run(reason):
+    reading = read(START, TEXT, opencode_step(reason))
+
+    assert not reading.succeeded and f'"{reason}"' in reading.cause
+    assert read(opencode_step(reason), START, TEXT, opencode_step()).succeeded
+
+
+def test_version_2_names_a_call_by_id_and_ends_with_its_text():
+    reading = read(START, CALL, opencode_step("tool-calls"), START, TEXT)
+
+    assert (reading.succeeded, reading.answer) == (True, "Done.")
+    assert reading.tools == [("sh", "1", "", {}), ("sh", "1", "ok", {})]
+
+
+@pytest.mark.parametrize("events", [[START], [START, TEXT, CALL], [START, CALL, TEXT]])
+def test_a_step_with_no_end_needs_a_text_and_no_call(events):
+    assert not read(*events).succeeded

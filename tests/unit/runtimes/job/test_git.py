@@ -119,3 +119,23 @@ def test_agent_cannot_set_the_outputs_of_the_push():
     outputs = {"pullRequestUrl": "https://github.com/a/b/pull/1", "commit": "x", "mine": "1"}
     said = json.dumps({"exitCode": 1, "reason": "AgentFailed", "outputs": outputs})
     assert verdict(OK, ended(1, message=said)).results.outputs == {"mine": "1"}
+
+
+FAILED = ended(
+    0, message=json.dumps({"exitCode": 124, "reason": "Timeout", "message": "Late\nlog"})
+)
+
+
+@pytest.mark.parametrize(
+    ("push", "status", "phase", "reason", "message"),
+    [
+        (NOT_YET, {}, Phase.RUNNING, "PushingUnfinished", "pushed to another branch"),
+        (ended(1, message="it is on x"), {}, Phase.FAILED, "Timeout", "Late (it is on x)\nlog"),
+        (OK, {}, Phase.FAILED, "Timeout", "Late ("),
+        (NOT_YET, EVICTED, Phase.FAILED, "Timeout", "evicted"),
+    ],
+)
+def test_failed_agent_whose_work_is_pushed_has_still_failed(push, status, phase, reason, message):
+    seen = verdict(OK, FAILED, push, **status)
+    assert (seen.phase, seen.cause.reason, seen.finished_push) == (phase, reason, None)
+    assert message in seen.cause.message

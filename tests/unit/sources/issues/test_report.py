@@ -74,3 +74,15 @@ def test_agent_text_stays_in_its_code_block_and_mentions_nobody(said):
     blocks = [each.type for each in MarkdownIt().parse(text) if not each.nesting]
     assert blocks == ["inline", "inline", "fence"]
     assert not re.search(r"@\w|linear\.app", text)
+
+
+@pytest.mark.parametrize(
+    ("work", "words"),
+    [
+        ("Kept", "To go on: `jangar resume -n default shop-12`"),
+        ("PartlyKept", "only a part is kept"),
+        ("Lost", "could not be kept"),
+    ],
+)
+def test_report_says_what_became_of_unpushed_work(work, words):
+    assert words in report({"phase": "Failed", "reason": "Timeout", "work": work})

@@ -39,6 +39,7 @@ class OpenCodeParser(EventParser):
                 reason = as_label(step.get("reason")) or "stop"
                 report.is_unfinished = reason == "tool-calls"
                 report.is_over = reason == "stop" and not self._step_has_calls
+                self._step_has_calls = False
                 self._cut_short_by = None if reason in ("stop", "tool-calls") else reason
                 return []
             case {"type": "text", "part": {"text": str(text)}}:
