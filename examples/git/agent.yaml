@@ -24,3 +24,4 @@ spec:
     git:
       # With a `url` here, the Secret would open that repository alone.
       secretRef: {name: github-code}
+      onFailure: push # Unfinished work goes to a branch of its own, besides its checkpoint.

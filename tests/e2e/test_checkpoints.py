@@ -56,7 +56,7 @@ def resume(team, *arguments):
 
 def test_evicted_attempt_hands_its_work_and_messages_to_the_next(team):
     team.hire(defaults={"checkpoint": RESUME})
-    script = f"[ $JANGAR_ATTEMPT = 1 ] && agent-runner inbox --wait 60\n{TWO_ATTEMPTS}"
+    script = f"[ $JANGAR_ATTEMPT = 1 ] && agent-runner listen\n{TWO_ATTEMPTS}"
     team.start(text=f'{script}\ncat "$JANGAR_RESUME_FILE"')
     team.reaches(reason="Running")
     team.jangar("send", "run", "Use tabs.", "--wait")

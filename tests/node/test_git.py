@@ -3,6 +3,7 @@ import trustme
 from tests.node.cluster import PATIENCE
 from tests.node.names import BUSYBOX_IMAGE, JANGAR_IMAGE
 from tests.support import manifests
+from tests.support.waiting import eventually
 
 TOKEN = "the-token-of-the-test"
 #: `git http-backend` behind TLS and a password.
@@ -53,12 +54,14 @@ def test_run_clones_and_pushes_in_containers_of_their_own(release, team):
     first = team.reaches("git", phase="Succeeded")
     assert team.said("git")[0] == "## work"
 
-    team.start("git-cancel", "echo never >> sum; hold", agent="coder")
+    busybox = {"agent": "coder", "workload": {"image": BUSYBOX_IMAGE}}
+    team.start("git-cancel", "echo kept > later; echo ready; hold", **busybox)
     team.reaches("git-cancel", phase="Running")
+    eventually(lambda: team.said("git-cancel"))
     team.jangar("cancel", "git-cancel")
     team.reaches("git-cancel", phase="Cancelled")
 
-    team.start("git-again", "echo 2 >> sum", agent="coder", workload={"image": BUSYBOX_IMAGE})
+    team.start("git-again", "echo 2 >> sum", **busybox)
     second = team.reaches("git-again", phase="Succeeded")
 
     def on_server(*arguments):
@@ -66,6 +69,10 @@ def test_run_clones_and_pushes_in_containers_of_their_own(release, team):
 
     assert on_server("show", "work:sum") == ["1", "2"]
     assert on_server("rev-list", "main..work") == [s["outputs"]["commit"] for s in (second, first)]
+    assert "later" not in on_server("ls-tree", "--name-only", "work")
+
+    team.reaches(team.jangar("resume", "git-cancel", "true").strip(), phase="Succeeded")
+    assert on_server("show", "work:later", "work:sum") == ["kept", "1", "2"]
 
 
 def _serve_git(team):

@@ -50,9 +50,11 @@ def test_cancelled_agent_gets_to_say_its_last_words(team):
     assert "goodbye" in team.said("cancel")
 
 
-def test_evicted_run_gets_a_second_attempt(team):
-    team.start("evict", '[ "$JANGAR_ATTEMPT" = 2 ] || hold')
+def test_evicted_run_gets_a_second_attempt_with_its_work_in_an_image_without_git(team):
+    script = '[ "$JANGAR_ATTEMPT" = 2 ] || { echo paid > work; echo ready; hold; }; grep paid work'
+    team.start("evict", script, workload={"image": BUSYBOX_IMAGE}, checkpoint={"resume": True})
     team.reaches("evict", phase="Running")
+    eventually(lambda: team.said("evict"))
     pod = team.pod_of("evict")["metadata"]["name"]
     eviction = f'{{"apiVersion": "policy/v1", "kind": "Eviction", "metadata": {{"name": "{pod}"}}}}'
     path = f"/api/v1/namespaces/{team.name}/pods/{pod}/eviction"

@@ -19,7 +19,8 @@ class Call(NamedTuple):
 
 
 class LoopbackServer:
-    def __init__(self):
+    def __init__(self, tls=None):
+        self._tls = tls
         self.app = web.Application(middlewares=[self._observe])
         self.calls = []
         #: Given a Call, returns a response to send in place of acting on it.
@@ -46,8 +47,8 @@ class LoopbackServer:
     async def _start(self):
         self._runner = web.AppRunner(self.app, shutdown_timeout=0.1)
         await self._runner.setup()
-        await web.TCPSite(self._runner, "127.0.0.1", 0).start()
-        self.url = f"http://127.0.0.1:{self._runner.addresses[0][1]}"
+        await web.TCPSite(self._runner, "127.0.0.1", 0, ssl_context=self._tls).start()
+        self.url = f"{'https' if self._tls else 'http'}://127.0.0.1:{self._runner.addresses[0][1]}"
 
     @web.middleware
     async def _observe(self, request, handler):

@@ -163,7 +163,8 @@ def test_flags_of_the_cli_and_the_example_make_a_pull_request(team, operate, git
     team.create(manifests.secret("github-code", token=TOKEN))
     team.kubectl("apply", "--filename", EXAMPLE)
     operate()
-    flags = (f"--repo={shop.url}", "--ref=main", "--branch=work", "--pull-request")
+    flags = (f"--repo={shop.url}", "--ref=main", "--branch=work", "--pull-request", "--draft")
     team.jangar("run", "note-taker", "Buy milk", "--name=run", "--git-secret=github-code", *flags)
     assert team.reaches(phase="Succeeded")["outputs"]["pullRequestUrl"]
     assert shop.files("work") == {"README.md": "hello\n", "NOTES.md": "Buy milk\n"}
+    assert git_server.pulls[REPOSITORY][0]["draft"]

@@ -459,7 +459,7 @@ async def test_each_attempt_gets_its_own_credentials_also_after_a_long_wait(
     monkeypatch.setattr(adapter, "RENEW_AFTER", timedelta(0))
     ends = iter([datetime(2020, 1, 1, tzinfo=UTC)])
 
-    def sign(run, timeout, wait):
+    def sign(run, timeout, wait, checkpoints):
         return issue(locked_nats, rights.of_attempt(run, general=False), next(ends, None))
 
     (creds := tmp_path / "creds").write_text(issue(locked_nats, rights.of_worker(*POOL)))

@@ -43,6 +43,9 @@ def run(
     git_secret: Annotated[str | None, typer.Option(help="The repository's Secret.")] = None,
     push: Annotated[bool | None, typer.Option(help="Whether to push the changes.")] = None,
     pull_request: Annotated[bool | None, typer.Option(help="Whether to open a PR.")] = None,
+    draft: Annotated[bool | None, typer.Option(help="Whether the PR is a draft.")] = None,
+    submodules: Annotated[bool | None, typer.Option(help="Whether to clone submodules.")] = None,
+    lfs: Annotated[bool | None, typer.Option(help="Whether to use Git LFS.")] = None,
     timeout: Annotated[
         int | None, typer.Option(min=0, help="The time limit of each attempt, in seconds.")
     ] = None,
@@ -83,6 +86,7 @@ def run(
     git = _without_none(
         url=repo, ref=ref, branch=branch, secretRef=credential, push=push, pullRequest=pull_request
     )
+    git |= _without_none(draft=draft, submodules=submodules, lfs=lfs)
     fields = {
         "implementationSpecRef": spec and {"name": spec},
         "parameters": _parse_pairs("--param", parameters) if parameters else None,

@@ -26,7 +26,11 @@ class EventParser(StreamParser, ABC):
         try:
             return self.read(json.loads(line.decode(errors="replace")))
         except (ValueError, RecursionError):
+            self.observe_broken_event()
             return None
+
+    def observe_broken_event(self) -> None:
+        """Is called for a line that starts as an event and is not valid JSON."""
 
     @abstractmethod
     def read(self, event: StreamEvent) -> list[AgentMessage] | None:

@@ -6,7 +6,7 @@ from unittest.mock import AsyncMock, MagicMock, patch
 
 from pydantic import BaseModel
 
-from jangar.comms.artifacts.jetstream import bucket_name
+from jangar.comms.artifacts.jetstream import ObjectAddress, bucket_name
 from jangar.comms.auth.rights import of_attempt, of_bridge, of_publisher, of_worker
 from jangar.comms.nats.heartbeat import STREAM as HEARTBEAT_STREAM
 from jangar.comms.nats.inbox import STREAM as INBOX_STREAM
@@ -14,7 +14,7 @@ from jangar.comms.nats.rpc import BUCKET, answers, call, outbound, request_subje
 from jangar.comms.nats.streams import stream_config
 from jangar.comms.pool.bodies import PacketKind
 from jangar.comms.pool.subjects import PoolAddress
-from jangar.comms.subjects import conversation, general, run_prefix
+from jangar.comms.subjects import conversation, general, matches, run_prefix
 from jangar.controllers.rpc.handlers import RpcHandlers
 from jangar.controllers.runs.signals import STREAM as SIGNAL_STREAM
 from jangar.errors import JangarError
@@ -67,6 +67,16 @@ def _rights():
     for client, rights in clients.items():
         yield from (Entry(f"{client} publishes {subject}") for subject in rights.publish)
         yield from (Entry(f"{client} subscribes {subject}") for subject in rights.subscribe)
+    # An attempt has these through wildcards, which keep its credentials short.
+    objects, attempt = ObjectAddress.of(_NAMESPACE, "UID"), clients["attempt"]
+    own = f"{run_prefix(_NAMESPACE, 'NAME', 'UID')}.agent.>"
+    for verb, patterns, subject in (
+        ("publishes", attempt.publish, objects.chunks),
+        ("publishes", attempt.publish, objects.entries),
+        ("subscribes", attempt.subscribe, own),
+    ):
+        if any(matches(p, subject) and p.endswith(">") >= subject.endswith(">") for p in patterns):
+            yield Entry(f"attempt {verb} {subject}")
 
 
 def _stores():

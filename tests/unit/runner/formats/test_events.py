@@ -30,7 +30,9 @@ def test_a_stream_that_is_cut_anywhere_fails_and_keeps_the_cut_line(name):
     for end in range(len(whole)):
         reading = Reading(name, whole[:end].encode())
 
-        assert not reading.succeeded
+        # opencode 2 ends with its text, so a cut just after that line cannot be told from an end.
+        is_whole = name == "opencode" and whole[:end].rstrip().endswith('{"text": "Done."}}')
+        assert reading.succeeded == is_whole
         if (rest := whole[:end].rpartition("\n")[2]) and whole[end] != "\n":
             assert rest in reading.texts
 

@@ -1,4 +1,5 @@
 import re
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
@@ -7,8 +8,11 @@ from markdown_it import MarkdownIt
 
 from jangar.resources.issues.issue import Answer
 from jangar.sources.issues.report import report_on
+from jangar.sources.issues.triggers import started
+from tests.support import manifests
 from tests.support.deliveries import github
 from tests.support.issues import OneIssue
+from tests.support.planning import model
 
 
 def report(*answers, public_url="https://jangar.example/"):
@@ -77,12 +81,15 @@ def test_agent_text_stays_in_its_code_block_and_mentions_nobody(said):
 
 
 @pytest.mark.parametrize(
-    ("work", "words"),
+    ("checkpoint", "words"),
     [
-        ("Kept", "To go on: `jangar resume -n default shop-12`"),
-        ("PartlyKept", "only a part is kept"),
-        ("Lost", "could not be kept"),
+        ({"key": "k"}, "To go on: `jangar resume -n default shop-12`"),
+        ({"key": "k", "error": "nats://inside"}, "only a part is kept"),
+        ({"error": "nats://inside"}, "could not be kept"),
     ],
 )
-def test_report_says_what_became_of_unpushed_work(work, words):
-    assert words in report({"phase": "Failed", "reason": "Timeout", "work": work})
+def test_report_says_what_became_of_unpushed_work(checkpoint, words):
+    status = {"phase": "Failed", "checkpoint": checkpoint | {"message": "nats://inside"}}
+    run = model(manifests.run("shop-12") | {"status": status})
+    text = report(started(SimpleNamespace(id="r"), run).model_dump())
+    assert words in text and "inside" not in text

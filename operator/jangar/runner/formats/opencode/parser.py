@@ -62,6 +62,10 @@ class OpenCodeParser(EventParser):
                 return [error_message(report.failure)]
         return None
 
+    def observe_broken_event(self) -> None:
+        """A text ends the work only if nothing follows it, and here something was cut off."""
+        self._report.is_unfinished |= not self._report.is_over
+
     def report(self) -> AgentReport:
         if self._cut_short_by and self._report.failure is None:
             cause = (
