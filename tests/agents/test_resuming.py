@@ -6,6 +6,7 @@ import pytest
 
 from tests.agents.model import INPUT_TOKENS, OUTPUT_TOKENS, Say, shell
 from tests.support import manifests
+from tests.support.checkpoints import wait_for_checkpoint
 from tests.support.git_server import REPOSITORY
 from tests.support.github import TOKEN
 from tests.support.servers import operator_with
@@ -72,6 +73,25 @@ def test_evicted_cli_resumes_its_session_and_the_cost_is_the_sum(
         answers * OUTPUT_TOKENS,
     )
     assert usage["costUsd"] == pytest.approx(answers * ANSWER_USD)
+
+
+@pytest.mark.parametrize("cli", ["claude", "codex", "gemini", "opencode"])
+def test_cli_whose_node_is_lost_resumes_from_a_regular_checkpoint(
+    team, model, apply_example, git_server, cli
+):
+    model.script(*first_attempt(team, cli), shell(cli, "cp notes report"), Say("Done."))
+    apply_example(cli, **ALLOWED)
+    start(team, cli, git_server, checkpoint={"intervalSeconds": 1})
+    wait_for_checkpoint(team, b"+half")
+
+    team.stack.node.kill()
+    team.stack.node.start()
+    status = team.ends(timeout=SLOW)
+
+    assert (status["phase"], status["attempt"]) == ("Succeeded", 2), status["message"]
+    assert model.heard("STRIPES", 2) and not model.heard("The agent called", 2)
+    assert git_server.repository.files("work")["report"] == "half\n"
+    assert status["usage"]["inputTokens"] == (3 if cli == "opencode" else 4) * INPUT_TOKENS
 
 
 @pytest.mark.parametrize("cli", ["claude", "codex"])

@@ -1,12 +1,11 @@
 """Work outlives its attempt on the whole stack: in a Job, a workflow's step and a pool."""
 
-import asyncio
 import json
 
 import pytest
 
-from jangar.comms.artifacts.jetstream import JetStreamArtifactStore, ObjectAddress
-from jangar.comms.contracts.checkpoint import checkpoint_key
+from jangar.comms.artifacts.jetstream import ObjectAddress
+from tests.support.checkpoints import key_in_flight, on_the_store, wait_for_checkpoint
 from tests.support.manifests import step, workflow
 from tests.support.pools import on_pool, pool
 from tests.support.waiting import eventually
@@ -19,35 +18,6 @@ TWO_ATTEMPTS = """
     if [ $JANGAR_ATTEMPT = 1 ]; then echo paid > work; touch "$SHARED/ready"; hold; fi
     agent-runner output found "$(cat work)"
 """
-
-
-def on_the_store(team, action):
-    """Runs `action(store, client)` with the operator's rights."""
-
-    async def connected():
-        client = await team.stack.nats.connect()
-        try:
-            return await action(JetStreamArtifactStore(client), client)
-        finally:
-            await client.close()
-
-    return asyncio.run(connected())
-
-
-def key_in_flight(team):
-    ref = team.status()["runtimeRef"]
-    return checkpoint_key(ref["runUid"], ref["name"])
-
-
-def wait_for_checkpoint(team, holding):
-    key = key_in_flight(team)
-
-    async def is_stored(store, _):
-        sizes = await store.sizes(team.namespace, key)
-        is_whole = {f"{key}/changes", f"{key}/summary"} <= sizes.keys()
-        return is_whole and holding in await store.get(team.namespace, f"{key}/changes")
-
-    eventually(lambda: on_the_store(team, is_stored))
 
 
 def resume(team, *arguments):
@@ -93,11 +63,11 @@ def test_timed_out_run_names_the_command_that_goes_on(team):
 def test_pod_that_vanishes_leaves_its_last_checkpoint_and_only_that(team):
     team.hire(provider={"outputFormat": "jangar"}, defaults={"checkpoint": RESUME})
     spend = f"echo '{json.dumps({'usage': {'costUsd': 1.5}})}'"
-    team.start(text=f"{spend}; echo one > work; hold one; echo two > work; hold")
+    team.start(text=f"{spend}; echo one > work; hold one; echo second > work; hold")
     team.reaches(reason="Running")
     wait_for_checkpoint(team, b"+one")
     team.open("one")
-    wait_for_checkpoint(team, b"+two")
+    wait_for_checkpoint(team, b"+second")
     address = ObjectAddress.of(team.namespace, key_in_flight(team))
 
     async def chunks(_, client):
@@ -111,7 +81,7 @@ def test_pod_that_vanishes_leaves_its_last_checkpoint_and_only_that(team):
     status = eventually(lambda: (now := team.status()).get("checkpoint") and now, 120)
     assert "what it changed after that is missing" in status["checkpoint"]["error"]
     assert status["usage"] == {"costUsd": 1.5}
-    assert "+two" in team.jangar("artifacts", "run", "changes").stdout
+    assert "+second" in team.jangar("artifacts", "run", "changes").stdout
 
 
 def test_workflow_is_resumed_at_the_step_that_failed(team):

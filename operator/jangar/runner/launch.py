@@ -91,8 +91,12 @@ def launch(
     except CannotStart as error:
         return Launch(spec, env, limits, paths, signals, error)
     return Launch(
-        *(spec, env, limits, paths, signals, agent, format_, budget, caps, socket, started),
-        *(tuple(ways), found, checkpoints, resumption),
+        *(spec, env, limits, paths, signals, agent, format_, budget, caps, socket),
+        started=started,
+        invocations=tuple(ways),
+        workspace=found,
+        checkpoints=checkpoints,
+        resumption=resumption,
     )
 
 

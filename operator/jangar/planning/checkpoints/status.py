@@ -30,7 +30,7 @@ def record(
 ) -> list[Artifact]:
     """Sets the checkpoint of the attempt that has just ended, and returns all unpushed patches."""
     earlier = progress.checkpoint
-    patches = [each for each in progress.artifacts if is_patch(each, progress)]
+    patches = [each for each in progress.artifacts if _is_patch(each, progress)]
     if new and new.taken_at:
         progress.checkpoint = status_of(new, key, is_pushed=is_pushed)
         return _superseded(patches) + _patch_of(new, progress.checkpoint)
@@ -45,7 +45,11 @@ def record(
     return patches
 
 
-def is_patch(artifact: Artifact, progress: Progress) -> bool:
+def other_artifacts(progress: Progress) -> list[Artifact]:
+    return [each for each in progress.artifacts if not _is_patch(each, progress)]
+
+
+def _is_patch(artifact: Artifact, progress: Progress) -> bool:
     newest = progress.checkpoint and progress.checkpoint.changes
     return artifact.name == newest or artifact.name.startswith(_EARLIER)
 

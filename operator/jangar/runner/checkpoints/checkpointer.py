@@ -90,7 +90,7 @@ class Checkpointer:
             checkpoint = CheckpointResult(
                 taken_at=taken_at,
                 size=zipped.size,
-                error=self._masker.text("; ".join(gaps))[:_MAX_ERROR_CHARS] or None,
+                error=self._one_line("; ".join(gaps)) or None,
                 changes=replace(patch, stored=True).result("") if patch else None,
                 commits=self._launch.workspace.clone and self._launch.workspace.clone.commits,
             )
@@ -103,10 +103,12 @@ class Checkpointer:
                 self._stored_state = state
 
     def record_failure(self, cause: str) -> None:
-        cause = " ".join(self._masker.text(cause).split())[:_MAX_ERROR_CHARS]
         with self._storing:
-            self.result = replace(self.result or CheckpointResult(), error=cause)
+            self.result = replace(self.result or CheckpointResult(), error=self._one_line(cause))
             self._stored_state = None
+
+    def _one_line(self, text: str) -> str:
+        return " ".join(self._masker.text(text).split())[:_MAX_ERROR_CHARS]
 
     @property
     def _root(self) -> Path:

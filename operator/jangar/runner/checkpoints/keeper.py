@@ -4,7 +4,7 @@ import shutil
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Final
@@ -52,6 +52,7 @@ class WorkKeeper:
         self._session: Session | None = None
         self._note_lock = threading.Lock()
         self._meter: UsageMeter | None = None
+        self._is_agent_running = False
         self._has_ended = threading.Event()
         #: Each of these is set when the next checkpoint has been tried.
         self._waiting: list[threading.Event] = []
@@ -73,7 +74,7 @@ class WorkKeeper:
         program = command[0] if format_.is_cli(command) else format_.binary or ""
         root = self._launch.workspace.root
         self._session = invocation.session or format_.new_session(program, invocation.env, root)
-        is_first, self._meter = self._meter is None, meter
+        is_first, self._meter, self._is_agent_running = self._meter is None, meter, True
         if is_first and self._checkpointer and self._interval:
             threading.Thread(target=self._save_regularly, name="checkpoints", daemon=True).start()
 
@@ -82,10 +83,12 @@ class WorkKeeper:
         self._history.add_message(self._masker.text(text))
         if self._checkpointer and self._interval:
             self._waiting.append(saved := threading.Event())
-            saved.wait(_MESSAGE_WAIT_SECONDS)
+            if self._is_agent_running:
+                saved.wait(_MESSAGE_WAIT_SECONDS)
 
     def release_messages(self) -> None:
         """Ends the waits of `keep_message`. The agent has ended, so the last checkpoint is next."""
+        self._is_agent_running = False
         for saved in list(self._waiting):
             saved.set()
 
@@ -104,25 +107,26 @@ class WorkKeeper:
 
     def finish(self, result: RunResult, must_stop: Callable[[], bool]) -> None:
         """Takes the last checkpoint, and leaves the work for the push."""
-        workspace, snapshot = self._launch.workspace, None
-        with self._scratch() as folder:
+        clone, snapshot = self._launch.workspace.clone, None
+        with ExitStack() as folders:
             if self._checkpointer:
                 try:
-                    snapshot = take_snapshot(workspace, folder, MAX_CHANGED_BYTES)
+                    folder = folders.enter_context(self._scratch())
+                    snapshot = take_snapshot(self._launch.workspace, folder, MAX_CHANGED_BYTES)
                     self._checkpointer.save(
                         snapshot, self._session, result, is_last=True, must_stop=must_stop
                     )
                 except Exception as error:
                     cause = f"the last checkpoint failed: {_cause_of(error)}"
                     self._checkpointer.record_failure(cause)
-            clone = workspace.clone
             if clone and clone.pushes and (result.succeeded or clone.pushes_on_failure):
-                self._hand_over(snapshot, has_succeeded=result.succeeded)
+                with suppress(OSError):  # The push then finds the note from the attempt's start.
+                    self._hand_over(snapshot, has_succeeded=result.succeeded)
 
     def _hand_over(self, snapshot: Snapshot | None, *, has_succeeded: bool) -> None:
         root = Path(self._launch.workspace.root)
-        with self._scratch() as folder, suppress(OSError):
-            try:
+        try:
+            with self._scratch() as folder:
                 if snapshot is None or snapshot.too_large:  # A push has no limit of size.
                     snapshot = take_snapshot(self._launch.workspace, folder, None)
                 if (work := snapshot.work) is None:
@@ -131,10 +135,10 @@ class WorkKeeper:
                 if work.tree:
                     (root / PACK_FILE).unlink(missing_ok=True)
                     shutil.copyfile(snapshot.pack(0), root / PACK_FILE)
-            except Exception as error:
-                work = Work(None, problem=f"the agent's work cannot be read: {_cause_of(error)}")
-            problem = work.problem and self._masker.text(work.problem)
-            work._replace(problem=problem, has_succeeded=has_succeeded).write(root)
+        except Exception as error:
+            work = Work(None, problem=f"the agent's work cannot be read: {_cause_of(error)}")
+        problem = work.problem and self._masker.text(work.problem)
+        work._replace(problem=problem, has_succeeded=has_succeeded).write(root)
 
     def _save_regularly(self) -> None:
         signals, due = self._launch.signals, self._clock.monotonic() + self._interval

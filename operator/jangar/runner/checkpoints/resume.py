@@ -14,6 +14,7 @@ from jangar.comms.contracts.result import read_session
 from jangar.comms.contracts.runspec import RunnerSpec
 from jangar.runner.checkpoints.archive import Archive, CheckpointError, Manifest
 from jangar.runner.checkpoints.history import briefing
+from jangar.runner.checkpoints.prompt import Prompt
 from jangar.runner.checkpoints.start import Workspace
 from jangar.runner.checkpoints.storage import CheckpointStorage
 from jangar.runner.checkpoints.workspace.restore import Mismatch, restore_workspace
@@ -22,7 +23,6 @@ from jangar.runner.formats.base import Format
 from jangar.runner.formats.session import SessionFiles
 from jangar.runner.git.command import GitError
 from jangar.runner.invocation import Invocation
-from jangar.runner.process.agent import MAX_ARGUMENT_BYTES
 from jangar.runner.process.signals import SignalQueue
 from jangar.runner.settings import STATE_VARIABLE, RunnerLimits
 
@@ -85,7 +85,7 @@ class Resumption:
         usual = usual._replace(env={**usual.env, RESUME_VARIABLE: str(file)})
         if format_.binary is None:
             return [usual._replace(note=self._note)]
-        prompt = _Prompt(usual, self._spec["implementation"]["text"], format_)
+        prompt = Prompt(usual, self._spec["implementation"]["text"], format_)
 
         def with_digest(why: str) -> Invocation:
             note = f"{self._note}. The agent gets a digest of the earlier conversation, since {why}"
@@ -127,36 +127,3 @@ class Resumption:
         if self._restore["skipsAgent"] and self._missing:
             raise CannotStart(f"{self._note}, so it is not pushed: resume it with an instruction")
         self.session_files, self.manifest = archive.session_files(), manifest
-
-
-class _Prompt:
-    """Finds where a command gets its task: on stdin, or in an argument."""
-
-    def __init__(self, invocation: Invocation, task: str, format_: Format) -> None:
-        self._invocation, self._task = invocation, task
-        command, stdin = invocation.command, invocation.stdin
-        #: The index of the argument. Only the CLI itself is sure not to read it as a script.
-        self.at: int | None = None
-        if format_.is_cli(command) and task not in (stdin or ""):
-            holders = (at for at, word in enumerate(command) if at and task in word)
-            self.at = max(holders, key=lambda at: (command[at].endswith(task), at), default=None)
-        # A script may expect JSON, which text before it would break.
-        is_text = format_.is_cli(command) or not (stdin or "").lstrip().startswith("{")
-        self._is_on_stdin = self.at is None and stdin is not None and is_text
-
-    def preceded_by(self, text: str) -> Invocation:
-        return self._with(f"{text}\n\n{self._invocation.stdin}", f"{text}\n\n{self._task}")
-
-    def replaced_by(self, text: str) -> Invocation:
-        return self._with(text, text)
-
-    def _with(self, stdin: str, task: str) -> Invocation:
-        if self.at is None:
-            return self._invocation._replace(stdin=stdin) if self._is_on_stdin else self._invocation
-        command = [*self._invocation.command]
-        word = command[self.at].replace(self._task, task.replace("\0", ""), 1)
-        if len(word.encode(errors="replace")) >= MAX_ARGUMENT_BYTES:
-            pointer = f"First read the file ${RESUME_VARIABLE}, which tells of your earlier work."
-            word = command[self.at].replace(self._task, f"{pointer}\n\n{self._task}", 1)
-        command[self.at] = word
-        return self._invocation._replace(command=command)

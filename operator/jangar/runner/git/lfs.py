@@ -31,15 +31,15 @@ def is_used(repository: Repository) -> bool:
     return repository.git.attempt(*search) is not None
 
 
-def download(repository: Repository) -> None:
-    """Fetches HEAD's files, and turns on the filter that checks them out and stores new ones."""
+def download(repository: Repository, commits: Iterable[str]) -> None:
+    """Fetches these commits' files, and turns on the filter that checks them out."""
     if not shutil.which("git-lfs", path=repository.env.get("PATH")):
         raise GitError("the image of JANGAR_RUNNER_IMAGE has no git-lfs: install it")
     # These settings win over an .lfsconfig, by which a commit could name another server.
     server = repository.url.rstrip("/").removesuffix(".git") + ".git/info/lfs"
     for setting in (_FILTER | {"lfs.url": server, "lfs.pushurl": server}).items():
         repository.git("config", *setting)
-    _call_server(repository, "fetch", "origin", "HEAD")
+    _call_server(repository, "fetch", "origin", *commits)
 
 
 def upload(repository: Repository, commit: str, known: Iterable[str]) -> None:

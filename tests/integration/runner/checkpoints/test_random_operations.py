@@ -46,7 +46,8 @@ TREE = """
     git add -A; git rm -qf --cached --ignore-unmatch agent.log; git write-tree; unset GIT_INDEX_FILE
 """
 STATE = f"""{TREE}
-    git rev-parse HEAD; git for-each-ref refs/heads; git stash list --format='%H %gs'
+    git rev-parse HEAD; git for-each-ref refs/heads/work 'refs/heads/side*'
+    git stash list --format='%H %gs'
     git ls-files --unmerged; git diff --cached --raw --ita-invisible-in-index
     git symbolic-ref -q HEAD || true; ls .git | grep -E '^(MERGE_HEAD|REVERT_HEAD|rebase-)' || true
 """

@@ -165,6 +165,12 @@ def test_store_that_is_away_fails_no_run_and_the_result_says_so(attempt, shop, n
     assert "new" in shop.files("work")
 
 
+def test_checkpoint_that_has_nowhere_to_go_fails_no_run(attempt):
+    wait = "until agent-runner output ready yes; do sleep 0.1; done"
+    run = attempt(False).agent(f'touch new; {wait}; mv "$JANGAR_STATE_DIR" "$ROOT/gone"')
+    assert "the last checkpoint failed" in run.result.checkpoint.error
+
+
 def test_file_over_the_limit_is_left_out_of_the_checkpoint_and_still_pushed(attempt, shop):
     run = attempt().clone().agent("echo small > small; truncate -s 129M large")
     assert run.result.checkpoint.error == '"large" did not fit in 128 MiB'

@@ -83,6 +83,7 @@ COMMIT = "touch new; git add new; git commit -qm New"
     [
         (f"git switch -qc side; {COMMIT}; git switch -q work", 'on branch "side"'),
         ("git switch -q --detach origin/main; touch new", 'on branch "work"'),
+        (f"git switch -q --detach; {COMMIT}; git switch -q work", 'on branch "detached-'),
         ("echo new > README.md; git stash -q", "on a stash"),
         ("touch new; git stash -qu", "on a stash"),
         ('git worktree add -q "$ROOT/other"; touch "$ROOT/other/new"', '"worktree-other"'),
@@ -107,6 +108,7 @@ def test_work_that_is_ambiguous_or_half_done_is_not_pushed(attempt, shop, confli
         f"git switch -q --detach; {COMMIT}",
         f"git switch -qc side; {COMMIT}; git switch -q work; git merge -q --squash side",
         f"{COMMIT}; git branch backup; git commit -q --amend -m Renamed",
+        f"git switch -q --detach; {COMMIT}; git switch -qc mine; git commit -q --amend -m Again",
         "git switch -q main; git switch -q work; touch new",
         "touch new; git stash -qu; git stash apply",
         "git worktree add -q inside; git add -A; touch new",

@@ -41,6 +41,13 @@ def test_new_file_comes_back_with_a_checkpoint(album, nats_server):
     assert album.read("media", "new.png") == b"new\n"
 
 
+def test_agent_can_merge_a_base_that_has_new_files(album):
+    album(lfs=True).clone().agent("touch of-work").push()
+    album(lfs=True, branch="main").clone().agent("echo later > later.png").push()
+    album(lfs=True).clone().agent("git merge --no-edit origin/main; grep later later.png").push()
+    assert album.read("media", "later.png") == b"later\n"
+
+
 def test_run_warns_of_lfs_that_it_says_nothing_of(album):
     run = album().clone().agent("true")
     (warning,) = run.push().warnings

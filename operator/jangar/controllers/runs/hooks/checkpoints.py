@@ -16,6 +16,7 @@ from jangar.controllers.base.context import Context
 from jangar.controllers.runs.hooks.base import AttemptHook
 from jangar.errors import Unavailable
 from jangar.kube.workqueue import release_worker
+from jangar.planning.budgets.allowances import allowance_for
 from jangar.planning.checkpoints import status as checkpoints
 from jangar.planning.checkpoints.attempt import restored_by, resumes
 from jangar.planning.lifecycle import Task
@@ -45,13 +46,16 @@ class CheckpointHook(AttemptHook):
             plan = plan.model_copy(update={"earlier": own})
         if (wanted := restored_by(plan)) is None or wanted.taken_at:
             return plan
-        return plan.model_copy(update={"earlier": await self._look_again(task, wanted)})
+        earlier = await self._look_again(task, wanted)
+        # The checkpoint may have brought usage that the attempt's allowance did not know of.
+        task.progress.allowance = allowance_for(task.run, task.progress, plan.budget)
+        return plan.model_copy(update={"earlier": earlier, "allowance": task.progress.allowance})
 
     async def on_status(self, task: Task, seen: RuntimeStatus) -> RuntimeStatus:
         progress, ref = task.progress, task.progress.runtime_ref
         if seen.phase not in FINAL_PHASES or not ref or ref.type not in _RUNTIMES:
             return seen
-        others = [each for each in progress.artifacts if not checkpoints.is_patch(each, progress)]
+        others = checkpoints.other_artifacts(progress)
         results = seen.results or Results(artifacts=others, outputs=progress.outputs)
         key, is_unknown = checkpoint_key(task.run.uid, ref.name), False
         if not self._is_from_runner(results) and (ref.uid or seen.started_at):
@@ -66,9 +70,8 @@ class CheckpointHook(AttemptHook):
         if is_unknown and progress.checkpoint and not progress.checkpoint.key:
             progress.checkpoint.key = key
         checkpoints.describe(task, seen.cause.reason)
-        progress.session = (
-            SessionStatus(id=results.session) if results.session else progress.session
-        )
+        if results.session:
+            progress.session = SessionStatus(id=results.session)
         if seen.results is None and not (patches or results.usage):
             return seen
         return replace(seen, results=replace(results, artifacts=[*results.artifacts, *patches]))
@@ -87,10 +90,7 @@ class CheckpointHook(AttemptHook):
         if not (has_run or seen.cause.reason in _VANISHED):
             return results
         if summary := await self._read_summary(task.run.namespace, key):
-            usage = results.usage or (
-                Usage.model_validate(summary.usage) if summary.usage else None
-            )
-            checkpoint = _checkpoint_in(summary)
+            checkpoint, usage = _checkpoint_in(summary), results.usage or _usage_in(summary)
             return replace(results, checkpoint=checkpoint, session=summary.session, usage=usage)
         if has_run and seen.phase is not Phase.SUCCEEDED:
             return replace(results, checkpoint=_failure("the attempt ended before any checkpoint"))
@@ -111,13 +111,9 @@ class CheckpointHook(AttemptHook):
             return None
         stored = _checkpoint_in(summary)
         if progress.checkpoint and progress.checkpoint.key == key:
-            patches = checkpoints.record(progress, stored, key, is_pushed=False)
-            progress.artifacts = [
-                *progress.artifacts,
-                *(p for p in patches if p not in progress.artifacts),
-            ]
-            usage = Usage.model_validate(summary.usage) if summary.usage else None
-            progress.usage = Usage.total([progress.usage, usage])
+            others = checkpoints.other_artifacts(progress)
+            progress.artifacts = others + checkpoints.record(progress, stored, key, is_pushed=False)
+            progress.usage = Usage.total([progress.usage, _usage_in(summary)])
             checkpoints.describe(task, Reason.RETRYING)
         return checkpoints.status_of(stored, key, is_pushed=wanted.pushed)
 
@@ -140,6 +136,10 @@ def _checkpoint_in(summary: CheckpointSummary) -> CheckpointResult:
     checkpoint = summary.checkpoint
     errors = (checkpoint.error, None if summary.is_last else _CUT_SHORT)
     return replace(checkpoint, error="; ".join(filter(None, errors)) or None)
+
+
+def _usage_in(summary: CheckpointSummary) -> Usage | None:
+    return Usage.model_validate(summary.usage) if summary.usage else None
 
 
 def _failure(cause: str) -> CheckpointResult:

@@ -4,6 +4,7 @@ import shutil
 import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import IO, Final
 
@@ -13,6 +14,7 @@ from jangar.runner.git.command import GITLINK, HEADS, Git
 from jangar.runner.git.handoff import MAX_SIDE_TIPS
 
 _MAX_EXCLUDES_CHARS: Final = 64 * 1024
+_COMMITTING_ACTIONS: Final = ("commit", "cherry-pick", "revert", "merge", "am", "rebase")
 _MESSAGE: Final = "Work that was not committed"
 
 
@@ -35,6 +37,7 @@ class RepositoryReader:
         new = [f"--no-merged={commit}" for commit in known]
         tags = git("for-each-ref", "--format=%(refname) %(objectname)", *new, "refs/tags")
         self._refs = dict(line.split(" ") for line in f"{branches}\n{tags}".split("\n") if line)
+        self._refs |= {f"{HEADS}detached-{commit[:8]}": commit for commit in self._left_behind()}
         stashes = git.attempt("log", "--walk-reflogs", "--format=%H %gs", "refs/stash", "--")
         self._stashes = [line.split(" ", 1) for line in (stashes or "").split("\n") if line]
         self._files = self._index
@@ -133,6 +136,18 @@ class RepositoryReader:
                 side.seek(0)
                 git.attempt("apply", "--cached", stdin=side)
         write_diff(git, self.start, file, prefix, never_added)
+
+    def _left_behind(self) -> list[str]:
+        """Returns the commits that the agent made on a detached HEAD, and then moved away from."""
+        reflog = self.git.attempt("log", "--walk-reflogs", "--format=%H %gs", "HEAD", "--")
+        left = [
+            before[:40]
+            for move, before in pairwise((reflog or "").split("\n"))
+            if move[41:].startswith(f"checkout: moving from {before[:40]} ")
+            and move[:40] != before[:40]
+            and before[41:].startswith(_COMMITTING_ACTIONS)
+        ]
+        return [each for each in left if not self.git("branch", "--contains", each)]
 
     def _is_new(self, commit: str) -> bool:
         return bool(self.git("rev-list", "-1", commit, "--not", *self._known))

@@ -85,10 +85,9 @@ class _Reader:
         git = git_for_plain_files(self._root, workspace.env, snapshot.folder)
         staged = stage_all(git, workspace.left_out, snapshot.folder, self._max_bytes)
         files = git.commit(staged.tree, message="The workspace")
-        snapshot.repositories, snapshot.too_large = (
-            [{"path": ".", "files": files}],
-            staged.too_large,
-        )
+        snapshot.repositories = [{"path": ".", "files": files}]
+        # A declared artifact that is too large is stored, or reported, as an artifact.
+        snapshot.too_large = [path for path in staged.too_large if path not in workspace.artifacts]
         with snapshot.pack(0).open("wb") as pack:
             git("pack-objects", "--quiet", "--revs", "--stdout", stdin=f"{files}\n", stdout=pack)
         with snapshot.patch.open("wb") as patch:

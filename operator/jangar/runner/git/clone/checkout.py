@@ -4,7 +4,6 @@ import shutil
 import time
 from pathlib import Path
 
-from jangar.runner.git import lfs
 from jangar.runner.git.command import HEADS, ORIGIN
 from jangar.runner.git.repository import Repository
 
@@ -21,10 +20,8 @@ def set_head(repository: Repository, commit: str, branch: str | None) -> None:
     git("config", "remote.origin.fetch", f"+{HEADS}*:{ORIGIN}*")
 
 
-def check_out(repository: Repository, *, with_lfs: bool) -> None:
+def check_out(repository: Repository) -> None:
     """Checks out HEAD, and deletes what an earlier agent left, except for ignored files."""
-    if with_lfs:
-        lfs.download(repository)
     git = repository.in_workspace
     git("read-tree", "--reset", "-u", "HEAD")
     git("clean", "-ffdq", "--exclude=/lost+found")

@@ -44,7 +44,9 @@ def clone(repository: Repository, spec: GitSpec) -> str:
     (workspace / ".git").mkdir()
     marker = workspace / ".git" / _MARKER_FILE
     marker.touch()  # This lets the next clone replace an interrupted one.
-    check_out(repository, with_lfs=spec.get("lfs", False))
+    if spec.get("lfs"):  # The agent has no credential, and needs the files of what it may merge.
+        lfs.download(repository, {commits.start, *git("rev-parse", "--remotes").split()})
+    check_out(repository)
     if spec.get("submodules"):
         trusted = [url for _, url in submodule_urls(repository, default).values()]
         clone_submodules(repository, spec, trusted)

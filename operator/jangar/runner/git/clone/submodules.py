@@ -67,7 +67,9 @@ def _clone(module: Repository, commit: str, spec: GitSpec) -> None:
     refspecs = [f"+{HEADS}*:{ORIGIN}*", f"+{commit}:refs/remotes/pinned"]
     module.fetch(refspecs, *depth_options(spec["depth"]))
     set_head(module, commit, None)
-    check_out(module, with_lfs=spec.get("lfs", False) and lfs.is_used(module))
+    if spec.get("lfs") and lfs.is_used(module):
+        lfs.download(module, [commit])
+    check_out(module)
 
 
 def _http_url(url: str, parent_url: str) -> str:
