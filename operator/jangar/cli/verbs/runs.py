@@ -165,7 +165,7 @@ def retry(
 @app.command()
 def resume(
     name: Annotated[str, typer.Argument(metavar="RUN", show_default=False)],
-    text: Annotated[str | None, typer.Argument(metavar="[TEXT]", show_default=False)] = None,
+    text: Annotated[str | None, typer.Argument(metavar="TEXT", show_default=False)] = None,
     agent: Annotated[str | None, typer.Option(help="The Agent, in place of the run's.")] = None,
     follow: Follow = False,
     namespace: Namespace = None,
