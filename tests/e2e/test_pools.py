@@ -64,6 +64,7 @@ def test_workflow_runs_on_a_pool_with_its_secrets_and_scaling_down_drains(team):
     team.create(manifests.workflow(*steps, config={"pool": "warm"}))
     eventually(lambda: len(team.executions()) == 2, timeout=180)
 
+    has_workers(team, 1)
     team.patch("AgentPool", "warm", spec={"replicas": 0})
     [worker] = has_workers(team, 0)["workers"]
     assert (worker["draining"], len(worker["attempts"])) == (True, 1)
