@@ -67,7 +67,7 @@ def describe(task: Task, reason: Reason) -> None:
     elif checkpoint.taken_at is None:
         checkpoint.message = f"Nothing that the agent changed was kept: {checkpoint.error}"
     else:
-        kept = "The agent's session is kept"
+        kept = "The agent's session is kept" if task.progress.session else "A checkpoint is kept"
         if checkpoint.changes:
             kept = f'The agent\'s changes are kept in the artifact "{step}{checkpoint.changes}"'
         if checkpoint.error:

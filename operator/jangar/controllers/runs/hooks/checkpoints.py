@@ -69,9 +69,9 @@ class CheckpointHook(AttemptHook):
         patches = checkpoints.record(progress, results.checkpoint, key, is_pushed=is_pushed)
         if is_unknown and progress.checkpoint and not progress.checkpoint.key:
             progress.checkpoint.key = key
-        checkpoints.describe(task, seen.cause.reason)
         if results.session:
             progress.session = SessionStatus(id=results.session)
+        checkpoints.describe(task, seen.cause.reason)
         if seen.results is None and not (patches or results.usage):
             return seen
         return replace(seen, results=replace(results, artifacts=[*results.artifacts, *patches]))

@@ -72,7 +72,7 @@ def restored(leader):
     ("checkpoint", "sentence"),
     [
         (KEPT, f'The agent\'s changes are kept in the artifact "changes". To go on: {COMMAND}'),
-        (replace(KEPT, changes=None), f"The agent's session is kept. To go on: {COMMAND}"),
+        (replace(KEPT, changes=None), f"A checkpoint is kept. To go on: {COMMAND}"),
         (replace(KEPT, error="NATS was away"), "as of 2030-01-15T12:00:00Z, but NATS was away."),
         (CheckpointResult(error="NATS was away"), "Nothing that the agent changed was kept: NATS"),
     ],
