@@ -22,7 +22,7 @@ ANSWER_USD = 0.0321
 @pytest.fixture(scope="module", autouse=True)
 def operator(stack):
     prices = json.dumps(dict.fromkeys(("gpt-5.5", "gemini-2.5-pro"), PRICE))
-    with operator_with(stack, source_hosts="127.0.0.1", model_prices=prices):
+    with operator_with(stack, {"JANGAR_SOURCE_HOSTS": "127.0.0.1", "JANGAR_MODEL_PRICES": prices}):
         yield
 
 

@@ -4,12 +4,12 @@ import base64
 import getpass
 import json
 import os
-import socket
 import subprocess
 import urllib.request
 
 import pytest
 
+from jangar.dev import ports
 from tests.support.programs import program_path
 from tests.support.waiting import eventually
 
@@ -56,8 +56,7 @@ class Gitea:
 @pytest.fixture(scope="module")
 def gitea(tmp_path_factory):
     folder = tmp_path_factory.mktemp("gitea")
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = ports.reserve("127.0.0.1", folder)
     settings = _SETTINGS.format(account=getpass.getuser(), folder=folder, port=port)
     (folder / "app.ini").write_text(settings)
     command = [program_path("gitea"), "--config", folder / "app.ini"]

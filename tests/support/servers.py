@@ -86,15 +86,15 @@ def postgres(postgres_server):
 
 
 @contextmanager
-def operator_with(stack, **settings):
-    """Restarts the stack's operator with settings, which are keywords without `JANGAR_`."""
+def operator_with(stack, settings):
+    """Restarts the stack's operator with these variables, and afterwards without them."""
 
     def restart(settings):
         stack.operator.stop()
         stack.configure_operator(settings).start()
 
     try:
-        restart({f"JANGAR_{name.upper()}": value for name, value in settings.items()})
+        restart(settings)
         yield
     finally:
         restart({})

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.long
 
 @pytest.fixture(scope="module", autouse=True)
 def operator(stack):
-    with operator_with(stack, source_hosts="127.0.0.1"):
+    with operator_with(stack, {"JANGAR_SOURCE_HOSTS": "127.0.0.1"}):
         yield
 
 

@@ -14,6 +14,7 @@ from tests.support.runtimes import (
     example_service,
     example_worker,
 )
+from tests.support.servers import operator_with
 from tests.support.waiting import eventually
 
 
@@ -52,19 +53,12 @@ def far_sides(far_side, stack, temporal, service, installed_plugin, publisher):
         "PYTHONPATH": str(installed_plugin),
     }
 
-    def restart(settings):
-        stack.operator.stop()
-        stack.configure_operator(settings).start()
-
     with (
         example_worker(far_side, temporal, **nats),
         example_bucket_worker(far_side, installed_plugin, **nats),
+        operator_with(stack, settings),
     ):
-        try:
-            restart(settings)
-            yield
-        finally:
-            restart({})
+        yield
 
 
 def conversation(team, name):
