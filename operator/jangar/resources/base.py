@@ -67,6 +67,14 @@ class Model(BaseModel):
         return self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
 
 
+class Overridable(Model):
+    # Settings that a step, a run and an Agent may each give. A field that is None is inherited.
+
+    def over(self, defaults: Self | None) -> Self:
+        given = {name: value for name, value in self if value is not None}
+        return defaults.model_copy(update=given) if defaults else self
+
+
 class Reference(Model):
     name: Name
     """The name of an object in the same namespace."""

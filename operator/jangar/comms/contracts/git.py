@@ -20,6 +20,8 @@ COMMITTER_NAME: Final = "Jangar"
 COMMITTER_EMAIL: Final = "jangar@noreply.invalid"
 #: How long a clone or a push may take.
 TIME_LIMIT_SECONDS: Final = 20 * 60
+#: The pauses between tries with a new App token, which GitHub may refuse for about 5 s.
+NEW_TOKEN_DELAYS: Final = (1, 2, 4)
 
 
 class GitSpec(TypedDict):

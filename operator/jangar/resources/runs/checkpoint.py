@@ -1,23 +1,19 @@
 """How a run's work is saved, and the run that it continues."""
 
-from typing import Annotated, Self
+from typing import Annotated
 
 from pydantic import Field
 
-from jangar.resources.base import LongText, Model, Name, Seconds, Time
+from jangar.resources.base import LongText, Model, Name, Overridable, Seconds, Time
 
 
-class Checkpoint(Model):
+class Checkpoint(Overridable):
     interval_seconds: Seconds | None = None
     """How often changed work is saved while the agent works. 120 by default; 0 is only at its
     end."""
     resume: bool | None = None
     """Whether a new attempt starts from the checkpoint. By default, for the formats `claude`,
     `codex`, `gemini` and `opencode`."""
-
-    def over(self, defaults: Self | None) -> Self:
-        given = {name: value for name, value in self if value is not None}
-        return defaults.model_copy(update=given) if defaults else self
 
 
 class ResumeFrom(Model):

@@ -1,15 +1,15 @@
 """The repository that a run works on."""
 
-from typing import Annotated, Literal, Self, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field
 
-from jangar.resources.base import Model, SecretKeyReference, Url
+from jangar.resources.base import Overridable, SecretKeyReference, Url
 
 RefName: TypeAlias = Annotated[str, Field(min_length=1, max_length=200)]
 
 
-class Git(Model):
+class Git(Overridable):
     url: Url | None = None
     """The repository's `https://` address. That of the work's GitHub issue by default."""
     ref: RefName | None = None
@@ -39,7 +39,3 @@ class Git(Model):
     workflows: bool | None = None
     """Whether the push may change `.github/workflows`. When absent, a token's own rights decide,
     and an App may not."""
-
-    def over(self, defaults: Self | None) -> Self:
-        given = {name: value for name, value in self if value is not None}
-        return defaults.model_copy(update=given) if defaults else self

@@ -139,6 +139,7 @@ class _Attempt:
                 self._masker,
                 conversation,
                 self._log,
+                self._write_status,
                 self._start_services,
             )
             result = supervision.run(agent)

@@ -19,7 +19,7 @@ from jangar.runner.delivery.conversation import ConversationWriter
 from jangar.runner.delivery.log_files import LogFile
 from jangar.runner.errors import CannotStart
 from jangar.runner.formats import FORMATS
-from jangar.runner.formats.messages import AgentMessage, AgentReport
+from jangar.runner.formats.messages import AgentReport
 from jangar.runner.invocation import Invocation
 from jangar.runner.launch import Launch
 from jangar.runner.masking.masker import Masker
@@ -41,11 +41,13 @@ class Supervision:
         masker: Masker,
         conversation: ConversationWriter,
         log: LogFile,
+        write_status: Callable[[str], None],
         start_services: Callable[[], "WorkKeeper | None"],
     ) -> None:
         """`start_services` has slow imports, so it is called once the output is being read."""
         self._launch, self._origin, self._masker = launch, origin, masker
         self._conversation, self._log, self._start_services = conversation, log, start_services
+        self._write_status = write_status
 
     def run(self, agent: AgentProcess | None) -> RunResult:
         """Returns the result, which keeps the outputs of a checkpoint that was restored."""
@@ -134,6 +136,3 @@ class Supervision:
             "The outputs of `agent-runner output` were not set: there are too many in all"
         )
         return report
-
-    def _write_status(self, text: str) -> None:
-        self._conversation.write(AgentMessage("system", "status", self._masker.text(text)))

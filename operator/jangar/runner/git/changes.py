@@ -46,7 +46,10 @@ def stage_all(
     if wanted := wanted.difference(too_large):
         update = ("update-index", "--add", "--remove", "--replace", "-z", "--stdin")
         git.entries(*update, given=sorted(wanted))
-    remove_from_index(git, set(unmerged_paths(git)) if too_large or left_out else ())
+    # A file that was left out may still have a conflict, which no tree can hold.
+    remove_from_index(
+        git, {e.partition("\t")[2] for e in git.entries("ls-files", "-z", "--unmerged")}
+    )
     return Staged(git("write-tree"), nested, too_large)
 
 
@@ -55,8 +58,10 @@ def remove_from_index(git: Git, paths: Collection[str]) -> None:
         git.entries("update-index", "--force-remove", "-z", "--stdin", given=paths)
 
 
-def unmerged_paths(git: Git) -> list[str]:
-    return [entry.partition("\t")[2] for entry in git.entries("ls-files", "-z", "--unmerged")]
+def set_in_index(git: Git, entries: Collection[str]) -> None:
+    """Each entry is a mode, an object's id and, after a tab, a path."""
+    if entries:
+        git.entries("update-index", "-z", "--index-info", given=entries)
 
 
 def _is_file(root: Path, path: str) -> bool:
@@ -76,8 +81,7 @@ def _as_checked_out(git: Git, paths: Collection[str], scratch: Path) -> list[str
     A blob that does not follow its attributes, such as one with CRLF under `text`, would be
     rewritten if its file were added again.
     """
-    fields = paths and git.entries("check-attr", "-z", "--stdin", *_CONVERSIONS, given=paths)
-    values = list(fields)
+    values = git.entries("check-attr", "-z", "--stdin", *_CONVERSIONS, given=paths) if paths else []
     converted = {
         path
         for path, value in zip(values[::3], values[2::3], strict=True)
@@ -114,8 +118,7 @@ def _untracked(git: Git, left_out: Collection[str]) -> tuple[set[str], list[str]
             remove_from_index(git, [f"{path}/.jangar-decoy" for path in nested])
             return set(found), nested
         empty = git("hash-object", "-w", "--stdin")
-        entries = [f"100644 {empty}\t{path}/.jangar-decoy" for path in more]
-        git.entries("update-index", "-z", "--index-info", given=entries)
+        set_in_index(git, [f"100644 {empty}\t{path}/.jangar-decoy" for path in more])
         nested += more
     raise GitError(f"the workspace has repositories more than {MAX_NESTED_REPOSITORIES} deep")
 

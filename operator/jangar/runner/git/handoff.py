@@ -29,7 +29,6 @@ _MAX_TEXT_CHARS: Final = 500
 class CloneInfo(NamedTuple):
     run_uid: str
     commits: StartCommits
-    branch: str
     pushes: bool
     pushes_on_failure: bool
     lfs: bool

@@ -16,8 +16,6 @@ from jangar.comms.contracts import git as variables
 from jangar.runner.git.command import Git, GitError
 
 RETRY_DELAYS: Final = (1, 4, 15)
-#: GitHub may refuse a new App token for about 5 s.
-NEW_TOKEN_DELAYS: Final = (1, 2, 4)
 
 _SETTINGS: Final = {
     "protocol.allow": "never",
@@ -82,14 +80,14 @@ class Repository:
             )
         return self.call_server(git, command, *options, "--", self.url, *refs)
 
-    def call_server(self, git: Git, *arguments: str, stdin: str = "") -> str:
+    def call_server(self, git: Git, *arguments: str) -> str:
         if ca_bundle := self.env.get(variables.CA_VARIABLE):
             (ca_file := self.home / "ca.crt").write_text(ca_bundle)
             git = git.with_settings({"http.sslCAInfo": str(ca_file)})
-        outage, refusal = iter(RETRY_DELAYS), iter(NEW_TOKEN_DELAYS)
+        outage, refusal = iter(RETRY_DELAYS), iter(variables.NEW_TOKEN_DELAYS)
         while True:
             try:
-                output = git(*arguments, stdin=stdin)
+                output = git(*arguments)
             except GitError as error:
                 delay = None
                 if _TRANSIENT_ERROR.search(str(error)):

@@ -9,6 +9,7 @@ from typing import Any, Final
 
 from yarl import URL
 
+from jangar.comms.contracts.git import NEW_TOKEN_DELAYS
 from jangar.sources.client import TrackerClient, TrackerError, TrackerResponse, cause_of
 from jangar.sources.credentials import ExpiringToken, Token
 from jangar.sources.github.credentials import App, Credentials
@@ -20,8 +21,6 @@ REPOSITORY: Final = re.compile(r"(?!\.+/)[\w.-]{1,100}/(?!\.+$)[\w.-]{1,100}", r
 _MAX_PAGES: Final = 100
 _TOKEN_MARGIN: Final = timedelta(minutes=5)
 _DEFAULT_WAIT_SECONDS: Final = 60
-#: GitHub may refuse a new installation token for about 5 s.
-NEW_TOKEN_DELAYS: Final = (1, 2, 4)
 
 
 @dataclass(frozen=True)

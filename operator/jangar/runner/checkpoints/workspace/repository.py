@@ -4,12 +4,13 @@ import shutil
 import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import IO, Final
 
-from jangar.runner.checkpoints.workspace.state import OPERATIONS, RepositoryState
-from jangar.runner.git.changes import Staged, remove_from_index, stage_all
+from jangar.runner.checkpoints.workspace.state import OPERATIONS, RepositoryState, git_in
+from jangar.runner.git.changes import Staged, remove_from_index, set_in_index, stage_all
 from jangar.runner.git.command import GITLINK, HEADS, Git
 from jangar.runner.git.handoff import MAX_SIDE_TIPS
 
@@ -59,9 +60,7 @@ class RepositoryReader:
                 yield path, cloned.get(path, commit)
 
     def set_submodule(self, path: str, commit: str) -> None:
-        self.git.entries(
-            "update-index", "-z", "--index-info", given=[f"{GITLINK} {commit}\t{path}"]
-        )
+        set_in_index(self.git, [f"{GITLINK} {commit}\t{path}"])
 
     def stage(self, left_out: Collection[str], max_bytes: int | None) -> Staged:
         """Reads the files. Those of another working tree become a branch, if any have changed."""
@@ -70,9 +69,7 @@ class RepositoryReader:
         staged = stage_all(self.git, [*left_out, *inner], self._scratch, max_bytes)
         self._files = self._commit(staged.tree)
         for folder in others:
-            place = {"GIT_DIR": str(folder / ".git"), "GIT_WORK_TREE": str(folder)}
-            env = {k: v for k, v in self.git.env.items() if k != "GIT_INDEX_FILE"} | place
-            git = self._with_own_index(Git(folder, env, self.git.settings, self.git.program))
+            git = self._with_own_index(git_in(folder, self.git.env))
             tree, head = stage_all(git, (), self._scratch, max_bytes).tree, git.resolve("HEAD")
             if head and (tree != git.tree_of(head) or head not in self._refs.values()):
                 name = Path(git("rev-parse", "--absolute-git-dir")).name
@@ -99,13 +96,14 @@ class RepositoryReader:
         if self._conflicts:
             path = self._conflicts[0].partition("\t")[2]
             return f'the agent left a conflict in "{path}"'
-        if len(self._stashes) * 2 + len(self._unmerged_branches()) > MAX_SIDE_TIPS:
+        if len(self._stashes) * 2 + len(self._unmerged_branches) > MAX_SIDE_TIPS:
             return f"the agent left more than {MAX_SIDE_TIPS} other branches and stashes"
         return None
 
+    @cached_property
     def side_tips(self) -> list[tuple[str, str]]:
-        """Returns the description and the commit of each branch and stash that HEAD lacks."""
-        tips = [(f'branch "{name}"', tip) for name, tip in self._unmerged_branches().items()]
+        """The description and the commit of each branch and stash that HEAD lacks."""
+        tips = [(f'branch "{name}"', tip) for name, tip in self._unmerged_branches.items()]
         for stash, _ in self._stashes:
             untracked = self.git.resolve(f"{stash}^3")
             tips += [("a stash", commit) for commit in (stash, untracked) if commit]
@@ -115,7 +113,7 @@ class RepositoryReader:
         """Whether there is any change or commit that the server does not have."""
         if self.head is None or self.git.tree_of(self._files) != self.git.tree_of(self.head):
             return True
-        return any(map(self._is_new, (self.head, *(tip for _, tip in self.side_tips()))))
+        return any(map(self._is_new, (self.head, *(tip for _, tip in self.side_tips))))
 
     def write_pack(self, file: IO[bytes]) -> None:
         names = ("MERGE_HEAD", "CHERRY_PICK_HEAD", "REBASE_HEAD")
@@ -129,7 +127,7 @@ class RepositoryReader:
     def write_patch(self, file: IO[bytes], prefix: str, never_added: Collection[str]) -> None:
         """Writes all that differs from the start, with the side tips as far as they apply."""
         git = self.git
-        for tip in (tip for _, tip in self.side_tips() if self._is_new(tip)):
+        for tip in (tip for _, tip in self.side_tips if self._is_new(tip)):
             fork = git.attempt("merge-base", tip, self._files)
             with tempfile.TemporaryFile(dir=self._scratch) as side:
                 git("diff-tree", "-p", "--binary", fork or "--root", tip, stdout=side)
@@ -152,6 +150,7 @@ class RepositoryReader:
     def _is_new(self, commit: str) -> bool:
         return bool(self.git("rev-list", "-1", commit, "--not", *self._known))
 
+    @cached_property
     def _unmerged_branches(self) -> dict[str, str]:
         branches = {n.removeprefix(HEADS): c for n, c in self._refs.items() if n.startswith(HEADS)}
         return {

@@ -12,6 +12,7 @@ from jangar.runner.checkpoints.workspace.state import (
     git_for_plain_files,
     git_in,
 )
+from jangar.runner.git.changes import set_in_index
 from jangar.runner.git.command import Git, GitError
 
 
@@ -61,7 +62,7 @@ def _restore(git: Git, state: RepositoryState) -> None:
         git.attempt("read-tree", "--reset", "HEAD")  # Only a clone has a HEAD.
         return
     git("read-tree", "--reset", state["index"])
-    git.entries("update-index", "-z", "--index-info", given=state["conflicts"])
+    set_in_index(git, state["conflicts"])
     old = git("for-each-ref", "--format=delete %(refname)", "refs/heads")
     git("update-ref", "--stdin", stdin=old and f"{old}\n")
     git(

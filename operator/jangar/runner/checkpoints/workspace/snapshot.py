@@ -103,9 +103,9 @@ class _Reader:
         reader = RepositoryReader(git, clone.commits.start, known, snapshot.folder)
         with snapshot.patch.open("wb", buffering=0) as patch:
             tree = self._read(reader, patch, depth=0)
-        snapshot.has_commits = reader.head != clone.commits.start or bool(reader.side_tips())
+        snapshot.has_commits = reader.head != clone.commits.start or bool(reader.side_tips)
         problem = reader.problem() or self._problem
-        snapshot.work = Work(tree, reader.head, tuple(reader.side_tips()), problem)
+        snapshot.work = Work(tree, reader.head, tuple(reader.side_tips), problem)
         return snapshot
 
     def _read(self, reader: RepositoryReader, patch: IO[bytes], depth: int) -> str:
@@ -122,9 +122,10 @@ class _Reader:
         ]
         staged = reader.stage(left_out, self._max_bytes)
         snapshot.too_large += [prefix + each for each in staged.too_large]
-        if not depth or reader.has_own_work():
-            reader.write_patch(patch, prefix, () if depth else self._never_added)
-        if depth and reader.has_own_work():
+        if not depth:
+            reader.write_patch(patch, prefix, self._never_added)
+        elif reader.has_own_work():
+            reader.write_patch(patch, prefix, ())
             self._problem = f'the agent changed the submodule "{path}", which Jangar cannot push'
         with snapshot.pack(number).open("wb") as pack:
             reader.write_pack(pack)

@@ -53,7 +53,6 @@ def clone(repository: Repository, spec: GitSpec) -> str:
     CloneInfo(
         run_uid=spec["runUid"],
         commits=commits,
-        branch=spec["branch"],
         pushes=spec["push"],
         pushes_on_failure=spec.get("pushesOnFailure", False),
         lfs=spec.get("lfs", False),

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Final
 
 from jangar.comms.contracts.git import GitSpec
-from jangar.runner.git.changes import remove_from_index, stage_all
+from jangar.runner.git.changes import remove_from_index, set_in_index, stage_all
 from jangar.runner.git.command import GitError
 from jangar.runner.git.handoff import PACK_FILE, Work, open_in
 from jangar.runner.git.repository import Repository
@@ -103,7 +103,5 @@ class WorkCommits:
                 if status == "A" and (path in inputs or path in artifacts):
                     remove_from_index(git, [path])
                 elif path in inputs:
-                    git.entries(
-                        "update-index", "-z", "--index-info", given=[f"{mode} {blob}\t{path}"]
-                    )
+                    set_in_index(git, [f"{mode} {blob}\t{path}"])
             return git("write-tree")
