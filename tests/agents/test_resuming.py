@@ -5,10 +5,11 @@ import json
 import pytest
 
 from tests.agents.model import INPUT_TOKENS, OUTPUT_TOKENS, Say, shell
-from tests.support import manifests
+from tests.support import deliveries, manifests
 from tests.support.checkpoints import wait_for_checkpoint
 from tests.support.git_server import REPOSITORY
 from tests.support.github import TOKEN
+from tests.support.project import Project
 from tests.support.servers import operator_with
 from tests.support.waiting import eventually
 
@@ -92,6 +93,27 @@ def test_cli_whose_node_is_lost_resumes_from_a_regular_checkpoint(
     assert model.heard("STRIPES", 2) and not model.heard("The agent called", 2)
     assert git_server.repository.files("work")["report"] == "half\n"
     assert status["usage"]["inputTokens"] == (3 if cli == "opencode" else 4) * INPUT_TOKENS
+
+
+def test_comment_that_a_resumed_cli_was_given_starts_no_second_run(
+    team, model, apply_example, git_server
+):
+    model.script(*first_attempt(team, "claude"), Say("Twelve, and three foals."))
+    apply_example("claude")
+    git_server.roles["maintainer"] = "write"
+    trigger = {"labels": ["jangar"], "runTemplate": {"agentRef": {"name": "claude"}}}
+    project = Project(team, git_server, trigger=trigger)
+    project.take(deliveries.github("labeled", label="jangar", body=TASK))
+    eventually((team.folder / "ready").exists, SLOW)
+    project.take(deliveries.github_comment("/jangar Mind the foals.", 1, labels=["jangar"]))
+    [run, _] = project.answers("Running", "Waiting")
+    eventually(lambda: "was delivered on stdin" in team.said(run["run"]))
+
+    team.evict(team.list("Pod")[0]["metadata"]["name"])
+
+    team.reaches(run["run"], phase="Succeeded", attempt=2, timeout=SLOW)
+    project.answers("Succeeded", "Delivered")
+    assert model.heard("Mind the foals.", 2) and len(team.list("AgentRun")) == 1
 
 
 @pytest.mark.parametrize("cli", ["claude", "codex"])

@@ -41,6 +41,7 @@ class Attempt:
             manifests.provider(**(provider or {})),
         ).plan
         self._spec = json.loads(plan.files[RUNNER_SPEC_KEY])
+        self.identity = self._spec["agentRun"]
         self.checkpoints = {"key": f"{plan.uid}-{next(_NUMBERS)}", "intervalSeconds": 0}
         self.pod.env |= {"PATH": os.environ["PATH"], "ROOT": str(self.root)}
         self.pod.env["JANGAR_SENDER"] = f"run-{self.checkpoints['key'].rpartition('-')[2]}"
@@ -130,7 +131,7 @@ class Attempt:
         return self.message(self.start(action), 1)
 
     def stored(self, key):
-        return stored_object(self.nats, key, self._spec["agentRun"]["namespace"])
+        return stored_object(self.nats, key, self.identity["namespace"])
 
     def patch(self):
         return self.stored(self.result.checkpoint.changes.key)

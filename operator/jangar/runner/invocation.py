@@ -18,6 +18,8 @@ class Invocation(NamedTuple):
     session: "Session | None" = None
     #: What the conversation is told about this start.
     note: str = ""
+    #: The ids of the mail to earlier attempts that the prompt repeats.
+    repeated_mail: tuple[str, ...] = ()
 
     def start(self, workspace: str, format_: Format) -> AgentProcess:
         """Raises `CannotStart`."""

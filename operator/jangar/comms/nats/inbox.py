@@ -1,7 +1,7 @@
 """A run's inbox: mail waits in a stream until an attempt has handed it to the agent.
 
 jangar.inbox.<namespace>.<uid>           the mail that is waiting
-jangar.receipt.<namespace>.<uid>.<id>    which attempt delivered a mail
+jangar.receipt.<namespace>.<uid>.<id>    which attempts delivered a mail
 """
 
 import asyncio
@@ -150,15 +150,17 @@ class Inbox:
         return offer if offer.reply else None  # A status message has no reply subject.
 
     async def settle(self, offer: Msg, mail: Mail, taker: str) -> None:
+        await self.write_receipt(mail.id, taker)
         with bus_errors("confirm a delivery"):
-            # Acknowledge the mail even if there is no room for a receipt, so that a full stream
-            # drains.
-            with suppress(APIError):
-                await self._js.publish(self._receipt(mail.id), taker.encode())
             await offer.ack_sync(ACK_SECONDS)
 
+    async def write_receipt(self, mail_id: str, taker: str) -> None:
+        """Does nothing if there is no room for a receipt, so that a full stream can drain."""
+        with bus_errors("confirm a delivery"), suppress(APIError):
+            await self._js.publish(self._receipt(mail_id), taker.encode())
+
     async def recipient_of(self, mail_id: str) -> str | None:
-        """Returns the name of the attempt that delivered the mail, or None if none did."""
+        """Returns the name of the last attempt that delivered the mail, or None if none did."""
         with bus_errors("read a receipt"), suppress(NotFoundError):
             receipt = await self._js.get_last_msg(STREAM_NAME, self._receipt(mail_id))
             if receipt.data and not is_server_reply(receipt.data):

@@ -1,7 +1,7 @@
 """Forwards a `/jangar` comment to the inbox of its issue's run, if one is in flight.
 
-The comment still waits for a run of its own, unless an attempt took it from the inbox and then
-succeeded. So when in doubt, the comment is acted on.
+The comment still waits for a run of its own, unless an attempt gave it to the agent, from the inbox
+or from a checkpoint, and then succeeded. So when in doubt, the comment is acted on.
 """
 
 from collections.abc import AsyncIterator

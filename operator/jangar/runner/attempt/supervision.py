@@ -94,7 +94,8 @@ class Supervision:
         if keeper := self._start_services():
             keeper.watch(meter, invocation)
         is_gone = agent.has_ended and reader.is_at_eof
-        tools = None if is_gone else self._start_tools(agent, meter, keeper)
+        needs_tools = invocation.repeated_mail or not is_gone
+        tools = self._start_tools(agent, invocation, meter, keeper) if needs_tools else None
         kill_after = launch.limits.kill_after_seconds
         exit_ = agent.supervise(launch.signals, meter.watchdog, kill_after, reader.wait_for_eof)
         if keeper:
@@ -113,7 +114,11 @@ class Supervision:
         return results.result_of(exit_, report, stderr.tail, launch.budget, self._masker)
 
     def _start_tools(
-        self, agent: AgentProcess, meter: UsageMeter, keeper: "WorkKeeper | None"
+        self,
+        agent: AgentProcess,
+        invocation: Invocation,
+        meter: UsageMeter,
+        keeper: "WorkKeeper | None",
     ) -> "ToolService":
         # This import is slow, so it waits until the agent is running.
         from jangar.runner.tools.service import ToolService
@@ -126,7 +131,8 @@ class Supervision:
             agent.stdin,
             record=lambda message: self._conversation.record([message], agent),
             on_activity=meter.watchdog.record_activity,
-            keep_mail=keeper.keep_message if keeper else lambda _: None,
+            keep_mail=keeper.keep_message if keeper else None,
+            repeated_mail=invocation.repeated_mail,
         )
 
     def _with_outputs(self, report: AgentReport, tool_outputs: dict[str, str]) -> AgentReport:

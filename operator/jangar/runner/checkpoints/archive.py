@@ -44,8 +44,8 @@ class Manifest(TypedDict):
     session: str | None
     #: The task, and each instruction with which it was resumed.
     tasks: list[str]
-    #: What people and other agents sent while the agent worked.
-    messages: list[str]
+    #: What people and other agents sent while the agent worked, by the mail's id.
+    messages: dict[str, str]
     #: The end of the conversation, shortened.
     digest: list[str]
     outputs: dict[str, str]

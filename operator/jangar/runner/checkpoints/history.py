@@ -1,7 +1,8 @@
 """What an agent is told of the attempts before its own."""
 
 import threading
-from collections import deque
+from collections import OrderedDict
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Final
 
 from jangar.comms.message import Message
@@ -25,8 +26,9 @@ class History:
         self.tasks = [*earlier["tasks"]] if earlier else []
         if is_new_task or not self.tasks:
             self.tasks.append(task)
-        self._messages = _Tail(earlier["messages"] if earlier else [], MAX_MESSAGES_CHARS)
-        self._digest = _Tail(earlier["digest"] if earlier else [], MAX_DIGEST_CHARS)
+        messages, digest = (earlier["messages"], earlier["digest"]) if earlier else ({}, [])
+        self._messages = _Tail(messages.items(), MAX_MESSAGES_CHARS)
+        self._digest = _Tail(((str(n), line) for n, line in enumerate(digest)), MAX_DIGEST_CHARS)
 
     def observe(self, message: Message) -> None:
         speaker = _SPEAKERS.get((message.role, message.kind))
@@ -34,39 +36,39 @@ class History:
             words, limit = speaker
             tool = f" {message.tool}" if message.kind == "tool_call" and message.tool else ""
             text = message.content[:limit] + "…" * (len(message.content) > limit)
-            self._digest.add(f"{words}{tool}: {text}")
+            self._digest.add(message.id, f"{words}{tool}: {text}")
 
-    def add_message(self, text: str) -> None:
-        self._messages.add(text)
+    def add_message(self, mail_id: str, text: str) -> None:
+        self._messages.add(mail_id, text)
 
     @property
-    def messages(self) -> list[str]:
-        return self._messages.items()
+    def messages(self) -> dict[str, str]:
+        return self._messages.by_id()
 
     @property
     def digest(self) -> list[str]:
-        return self._digest.items()
+        return list(self._digest.by_id().values())
 
 
 class _Tail:
-    """Keeps the newest texts that fit in a number of characters."""
+    """Keeps the newest texts that fit in a number of characters, one for each id."""
 
-    def __init__(self, texts: list[str], max_chars: int) -> None:
-        self._texts, self._chars, self._max_chars = deque[str](), 0, max_chars
+    def __init__(self, texts: Iterable[tuple[str, str]], max_chars: int) -> None:
+        self._texts, self._chars, self._max_chars = OrderedDict[str, str](), 0, max_chars
         self._lock = threading.Lock()
-        for text in texts:
-            self.add(text)
+        for id_, text in texts:
+            self.add(id_, text)
 
-    def add(self, text: str) -> None:
+    def add(self, id_: str, text: str) -> None:
         with self._lock:
-            self._texts.append(text)
-            self._chars += len(text)
+            self._chars += len(text) - len(self._texts.get(id_, ""))
+            self._texts[id_] = text
             while self._chars > self._max_chars:
-                self._chars -= len(self._texts.popleft())
+                self._chars -= len(self._texts.popitem(last=False)[1])
 
-    def items(self) -> list[str]:
+    def by_id(self) -> dict[str, str]:
         with self._lock:
-            return list(self._texts)
+            return dict(self._texts)
 
 
 def briefing(
@@ -87,7 +89,7 @@ def briefing(
         parts += [f"An earlier instruction, already worked on:\n\n{task}" for task in earlier]
         if digest := manifest["digest"]:
             parts.append("The end of the earlier conversation, shortened:\n\n" + "\n".join(digest))
-    if messages := manifest["messages"]:
+    if messages := manifest["messages"].values():
         parts.append(
             "These messages were sent earlier, and still apply:\n\n" + "\n\n".join(messages)
         )

@@ -78,9 +78,9 @@ class WorkKeeper:
         if is_first and self._checkpointer and self._interval:
             threading.Thread(target=self._save_regularly, name="checkpoints", daemon=True).start()
 
-    def keep_message(self, text: str) -> None:
+    def keep_message(self, mail_id: str, text: str) -> None:
         """Returns when a checkpoint holds a message that the agent got, or could not be taken."""
-        self._history.add_message(self._masker.text(text))
+        self._history.add_message(mail_id, self._masker.text(text))
         if self._checkpointer and self._interval:
             self._waiting.append(saved := threading.Event())
             if self._is_agent_running:

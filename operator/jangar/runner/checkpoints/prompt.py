@@ -21,6 +21,10 @@ class Prompt:
         is_text = format_.is_cli(command) or not (stdin or "").lstrip().startswith("{")
         self._is_on_stdin = self.at is None and stdin is not None and is_text
 
+    @property
+    def can_change(self) -> bool:
+        return self.at is not None or self._is_on_stdin
+
     def preceded_by(self, text: str) -> Invocation:
         return self._with(f"{text}\n\n{self._invocation.stdin}", f"{text}\n\n{self._task}")
 

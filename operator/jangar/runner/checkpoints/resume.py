@@ -86,10 +86,11 @@ class Resumption:
         if format_.binary is None:
             return [usual._replace(note=self._note)]
         prompt = Prompt(usual, self._spec["implementation"]["text"], format_)
+        mail = tuple(manifest["messages"]) if prompt.can_change else ()
 
         def with_digest(why: str) -> Invocation:
             note = f"{self._note}. The agent gets a digest of the earlier conversation, since {why}"
-            return prompt.preceded_by(text)._replace(note=note)
+            return prompt.preceded_by(text)._replace(note=note, repeated_mail=mail)
 
         session = format_.new_session(usual.command[0], usual.env, self._workspace.root)
         session_id = read_session(manifest["session"])
@@ -107,7 +108,7 @@ class Resumption:
             return [with_digest(f"its session cannot be restored: {error.strerror}")]
         note = f"{self._note}. The agent resumes its session {session_id}"
         return [
-            resumed._replace(command=command, session=session, note=note),
+            resumed._replace(command=command, session=session, note=note, repeated_mail=mail),
             with_digest("the CLI did not accept its session"),
         ]
 

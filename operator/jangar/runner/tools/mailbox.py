@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine, Sequence
 from contextlib import suppress
 from typing import Final
 
@@ -36,10 +36,10 @@ class Mailbox:
         origin: Origin,
         stdin: AgentStdin | None,
         record: Callable[[AgentMessage], None],
-        keep: Callable[[str], None] = lambda _: None,
+        keep: Callable[[str, str], None] | None = None,
         clock: Clock = SYSTEM_CLOCK,
     ) -> None:
-        """`keep` saves a delivered mail for the next attempt. It may block."""
+        """`keep` saves a delivered mail's id and text for the next attempt. It may block."""
         self._keep, self._clock = keep, clock
         #: The mail that this attempt has delivered, by id.
         self.delivered: dict[str, Mail] = {}
@@ -76,6 +76,11 @@ class Mailbox:
                     await self._deliver(*taken, self._stdin)
             except BusError:
                 await asyncio.sleep(_RETRY_SECONDS)
+
+    def confirm_repeated(self, mail_ids: Sequence[str]) -> None:
+        """Writes receipts for an earlier attempt's mail, which this one's prompt has repeated."""
+        if mail_ids:
+            self._finish_before_close(self._write_receipts(mail_ids))
 
     async def close(self) -> None:
         if self._pending_acks:
@@ -126,13 +131,23 @@ class Mailbox:
                 "system", "status", text, correlation_id=mail.id, attrs={DELIVERED: method}
             )
         )
-        self._pending_acks.add(ack := asyncio.create_task(self._acknowledge(nats_message, mail)))
-        ack.add_done_callback(self._pending_acks.remove)
+        self._finish_before_close(self._acknowledge(nats_message, mail))
         return mail
 
+    def _finish_before_close(self, acknowledging: Coroutine[None, None, None]) -> None:
+        self._pending_acks.add(ack := asyncio.create_task(acknowledging))
+        ack.add_done_callback(self._pending_acks.remove)
+
+    async def _write_receipts(self, mail_ids: Sequence[str]) -> None:
+        with suppress(BusError):  # An issue's comment with no receipt gets a run of its own.
+            inbox = await self._inbox()
+            for mail_id in mail_ids:
+                await inbox.write_receipt(mail_id, self._origin.sender)
+
     async def _acknowledge(self, nats_message: Msg, mail: Mail) -> None:
-        if mail.via != "ask":  # Whoever asked does not wait for a later attempt.
-            await asyncio.to_thread(self._keep, f"Message from {mail.sender}:\n{mail.text}")
+        if self._keep and mail.via != "ask":  # Whoever asked does not wait for a later attempt.
+            text = f"Message from {mail.sender}:\n{mail.text}"
+            await asyncio.to_thread(self._keep, mail.id, text)
         with suppress(BusError):  # NATS then redelivers it, and `_take` settles it.
             await (await self._inbox()).settle(nats_message, mail, self._origin.sender)
 

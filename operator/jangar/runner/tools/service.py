@@ -4,7 +4,7 @@ import asyncio
 import json
 import socket
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -37,10 +37,11 @@ class ToolService:
         stdin: AgentStdin | None,
         record: Callable[[AgentMessage], None],
         on_activity: Callable[[], None],
-        keep_mail: Callable[[str], None],
+        keep_mail: Callable[[str, str], None] | None,
+        repeated_mail: Sequence[str],
     ) -> None:
         self._path, self._masker, self._on_activity = Path(path), masker, on_activity
-        self._write = record
+        self._write, self._repeated_mail = record, repeated_mail
         self._connection = ToolConnection(env)
         self._mailbox = Mailbox(self._connection, origin, stdin, self._record, keep_mail)
         self._messaging = MessagingTools(self._connection, origin, self._mailbox, self._record)
@@ -76,6 +77,7 @@ class ToolService:
             runner.run(self._run())
 
     async def _run(self) -> None:
+        self._mailbox.confirm_repeated(self._repeated_mail)
         background = [
             asyncio.create_task(c)
             for c in (self._reporting.send_heartbeats(), self._mailbox.feed_stdin())

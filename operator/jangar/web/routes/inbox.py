@@ -36,7 +36,7 @@ class DeliveryQuery(RunQuery):
 
 class Delivery(ApiModel):
     delivered_by: str | None
-    """The attempt that delivered the message to the agent, or null if none has yet."""
+    """The last attempt that delivered the message to the agent, or null if none has yet."""
     run_has_ended: bool
 
 

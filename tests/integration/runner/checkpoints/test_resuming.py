@@ -7,6 +7,7 @@ import zipfile
 import pytest
 
 from jangar.comms.artifacts.jetstream import JetStreamArtifactStore
+from jangar.comms.nats.inbox import Inbox, Mail
 from tests.support.runner import with_nats
 from tests.support.streams import claude_message, claude_result, lines
 
@@ -81,6 +82,30 @@ def test_script_finds_the_briefing_in_a_file_and_keeps_earlier_outputs(attempt, 
     second = attempt(False).resuming(first).agent('test -e new; cat "$JANGAR_RESUME_FILE"')
     assert "The agent said: Half way." in second.pod.said
     assert second.result.outputs == {"result": "Done."}
+
+
+@pytest.mark.parametrize(
+    ("options", "is_repeated"),
+    [
+        ({}, True),
+        ({"name": "wrapper"}, True),
+        ({"name": "wrapper", "stdin": None}, False),
+        ({"name": "script", "outputFormat": "text"}, False),
+    ],
+    ids=["session", "digest", "no prompt to change", "script"],
+)
+def test_mail_counts_as_delivered_by_the_next_attempt_only_if_its_prompt_repeats_it(
+    attempt, options, is_repeated
+):
+    first, mail = attempt(False), Mail(sender="alice", text="Use tabs.")
+    with_nats(first.nats, lambda nats: Inbox(nats, first.identity).post(mail))
+    run_cli(first, script="agent-runner listen --timeout 60 > /dev/null")
+
+    _, stdin = run_cli(second := attempt(False).resuming(first), **options)
+
+    recipient = with_nats(first.nats, lambda n: Inbox(n, first.identity).recipient_of(mail.id))
+    assert ("Message from alice:\nUse tabs." in stdin) is is_repeated
+    assert recipient == (second if is_repeated else first).pod.env["JANGAR_SENDER"]
 
 
 def test_work_is_pushed_again_without_the_agent(attempt, shop):
