@@ -1,9 +1,13 @@
 """Work that was not pushed is kept, and a resumed run pushes it. These runs have NATS."""
 
+import re
+
 import pytest
 
+from tests.support import deliveries
 from tests.support.git_server import REPOSITORY, token_of
 from tests.support.github import app_secret, failure
+from tests.support.project import TRIGGER, Project, says
 from tests.support.servers import operator_with
 from tests.support.team import new_team
 
@@ -46,6 +50,30 @@ def test_refused_push_is_made_later_with_no_agent_and_then_continued(team, hire,
     later = resume(team, name, "echo 2 >> sum")
     assert later["outputs"]["pullRequestUrl"] == pull["html_url"]
     assert shop.files(pull["head"]["ref"])["sum"] == "1\n2\n"
+
+
+def test_command_in_an_issues_report_brings_the_pull_request_to_that_issue(
+    team, hire, git_server, shop
+):
+    hire()
+    git_server.roles["maintainer"] = "write"
+    project = Project(team, git_server, trigger=TRIGGER, report={})
+    shop.git("config", "receive.hideRefs", "refs/heads/jangar")
+    issue = {"server": git_server.url, "labels": ["jangar"], "body": "echo 1 > sum"}
+    project.take(deliveries.github("labeled", label="jangar", **issue))
+    report = says(lambda: git_server.comments[REPOSITORY, 12], "To go on")
+
+    shop.git("config", "--unset", "receive.hideRefs")
+    team.jangar(*re.findall("`jangar (resume .*)`", report)[0].split())
+    project.answers("Failed", "Succeeded")
+    (pull,) = git_server.pulls[REPOSITORY]
+    report = says(lambda: git_server.comments[REPOSITORY, 12], f"({pull['html_url']})")
+    assert "Jangar: succeeded" in report and "- failed (PushFailed)" in report
+
+    on_pull = {"number": pull["number"], "html_url": pull["html_url"], "pull_request": {"a": 1}}
+    project.take(deliveries.github_comment("/jangar echo 2 >> sum", 5, **on_pull))
+    project.answers("Failed", "Succeeded", "Succeeded")
+    assert shop.files("jangar/issue-12")["sum"] == "1\n2\n"
 
 
 def test_side_branch_fails_the_run_until_an_instruction_settles_it(team, hire, shop):

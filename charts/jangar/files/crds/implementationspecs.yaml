@@ -375,6 +375,10 @@ spec:
                       - PartlyKept
                       - Lost
                       type: string
+                    resumes:
+                      description: The run that this one continues. A request has one more answer for
+                        each such run.
+                      type: string
                   required:
                   - request
                   - outcome

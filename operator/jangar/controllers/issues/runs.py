@@ -1,22 +1,29 @@
 """Starts, follows and cancels the runs of an issue, one at a time.
 
 A request fixes its run's name. So after a crash the run is found and not made again, and once it
-is in the spec's status, not even its deletion makes another.
+is in the spec's status, not even its deletion makes another. A run that resumes one of the issue's
+becomes the issue's too, under the same request.
 """
 
+from collections import deque
 from dataclasses import dataclass
+from typing import Final
 
 from jangar.controllers.issues.comments import Comments
+from jangar.controllers.runs.indexes import runs_that_resume
 from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster, parse_one
 from jangar.kube.kinds import AGENT_RUN
-from jangar.resources.issues.implementation import ImplementationSpec
+from jangar.resources.issues.implementation import SPEC_LABEL, ImplementationSpec
 from jangar.resources.issues.issue import Answer, Request
 from jangar.resources.issues.source import ImplementationSource
 from jangar.resources.reasons import Reason
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import Phase
 from jangar.sources.issues import triggers
+
+#: This bounds the spec's status. Resumed runs beyond it still run, but are not followed.
+MAX_RESUMED_RUNS: Final = 50
 
 
 @dataclass(frozen=True)
@@ -25,18 +32,19 @@ class IssueRuns:
     comments: Comments
 
     async def follow(self, spec: ImplementationSpec) -> None:
-        """Note how the run in flight stands, and cancel it if its issue was closed."""
+        """Note how each run in flight stands, and cancel it if its issue was closed."""
         assert spec.spec.issue
         requests = {each.id: each for each in spec.spec.issue.requests}
         spec.status.answers = [each for each in spec.status.answers if each.request in requests]
         for answer in _in_flight(spec):
-            run = await self._find(spec, requests[answer.request])
+            run = await self._find(spec, answer.run)
             if run and run.uid == answer.uid:
-                await self._note(spec, requests[answer.request], run)
+                await self._note(spec, requests[answer.request], run, answer.resumes)
             else:
                 answer.phase, answer.reason = Phase.CANCELLED, Reason.NOT_FOUND.value
         if not _in_flight(spec):
             await self._adopt(spec)
+        await self._adopt_resumed(spec, requests)
 
     async def answer(self, spec: ImplementationSpec, source: ImplementationSource) -> None:
         for request in triggers.open_requests(spec):
@@ -62,8 +70,26 @@ class IssueRuns:
     async def _adopt(self, spec: ImplementationSpec) -> None:
         """Take up a run that was created just before a crash."""
         for request in triggers.open_requests(spec):
-            if run := await self._find(spec, request):
+            if run := await self._find(spec, request.run):
                 await self._note(spec, request, run)
+
+    async def _adopt_resumed(self, spec: ImplementationSpec, requests: dict[str, Request]) -> None:
+        """Take up each run that resumes one of the issue's, or resumes such a run in turn."""
+        runs = self.cluster.caches[AGENT_RUN]
+        started = [each for each in spec.status.answers if each.outcome == "Started"]
+        request_of = {each.run: requests[each.request] for each in started if each.run}
+        room = MAX_RESUMED_RUNS - sum(bool(each.resumes) for each in started)
+        to_visit = deque(request_of)
+        while to_visit:
+            earlier = to_visit.popleft()
+            for key in runs_that_resume(runs, spec.namespace, earlier):
+                if room <= 0 or key.name in request_of:
+                    continue
+                run = parse_one(AgentRun, runs.get(key))
+                if run and run.metadata.labels.get(SPEC_LABEL) == spec.name:
+                    await self._note(spec, request_of[earlier], run, earlier)
+                    request_of[run.name], room = request_of[earlier], room - 1
+                    to_visit.append(run.name)
 
     async def _start(
         self, spec: ImplementationSpec, source: ImplementationSource, request: Request
@@ -74,27 +100,34 @@ class IssueRuns:
         run = AgentRun.model_validate(await self.cluster.create(AGENT_RUN, body))
         triggers.record_answer(spec, triggers.started(request, run))
 
-    async def _note(self, spec: ImplementationSpec, request: Request, run: AgentRun) -> None:
-        assert spec.spec.issue
-        triggers.record_answer(spec, triggers.started(request, run))
-        is_stopped = run.is_finished or run.is_cancel_requested
-        if triggers.is_cancel_requested(spec.spec.issue, request) and not is_stopped:
+    async def _note(
+        self, spec: ImplementationSpec, request: Request, run: AgentRun, resumes: str | None = None
+    ) -> None:
+        issue = spec.spec.issue
+        assert issue
+        triggers.record_answer(spec, triggers.started(request, run, resumes))
+        if resumes:
+            is_called_off = triggers.is_closed_since(issue, run)
+        else:
+            is_called_off = triggers.is_cancel_requested(issue, request)
+        if is_called_off and not (run.is_finished or run.is_cancel_requested):
             changes = {"metadata": {"uid": run.uid}, "spec": {"cancel": True}}
             written = await self.cluster.kube.patch(AGENT_RUN, run.namespace, run.name, changes)
             self.cluster.caches[AGENT_RUN].put(written)
 
     async def _is_labelled_run_active(self, spec: ImplementationSpec) -> bool:
         assert spec.spec.issue
-        in_flight = {each.request for each in _in_flight(spec)}
-        for request in spec.spec.issue.requests:
-            if request.kind == "label" and request.id in in_flight:
-                run = await self._find(spec, request)
+        labelled = {each.id for each in spec.spec.issue.requests if each.kind == "label"}
+        for answer in _in_flight(spec):
+            if answer.request in labelled:
+                run = await self._find(spec, answer.run)
                 return bool(run and not (run.is_finished or run.is_cancel_requested))
         return False
 
-    async def _find(self, spec: ImplementationSpec, request: Request) -> AgentRun | None:
+    async def _find(self, spec: ImplementationSpec, name: str | None) -> AgentRun | None:
         """Ask the API server for a run that is not in the cache, which may only be late."""
-        key = Key(spec.namespace, request.run)
+        assert name
+        key = Key(spec.namespace, name)
         body = self.cluster.caches[AGENT_RUN].get(key) or await self.cluster.refresh(AGENT_RUN, key)
         return parse_one(AgentRun, body)
 

@@ -16,6 +16,7 @@ from jangar.controllers.runs.attempts import Attempts, wait_or_fail
 from jangar.controllers.runs.hooks.registry import HOOKS
 from jangar.controllers.runs.indexes import (
     BY_IDEMPOTENCY_KEY,
+    BY_RESUMED_RUN,
     UNSUBMITTED,
     has_finished,
     is_at_rest,
@@ -61,7 +62,8 @@ class RunController(ResourceController[AgentRun]):
 
     @staticmethod
     def create_caches(registry: kopf.OperatorRegistry) -> Mapping[Kind, Cache]:
-        runs = Cache(BY_UID, BY_FINALIZER, BY_IDEMPOTENCY_KEY, UNSUBMITTED, is_at_rest=is_at_rest)
+        indexes = (BY_UID, BY_FINALIZER, BY_IDEMPOTENCY_KEY, BY_RESUMED_RUN, UNSUBMITTED)
+        runs = Cache(*indexes, is_at_rest=is_at_rest)
 
         @kopf.on.event(GROUP, VERSION, "agentruns", registry=registry)
         async def on_run(event: kopf.RawEvent, **_: Any) -> None:

@@ -5,7 +5,7 @@ from typing import Final
 
 from jangar.controllers.runs.status import RECONCILE_FAILED
 from jangar.kube.cache import Cache, Index, Key
-from jangar.kube.indexes import text_at
+from jangar.kube.indexes import by_field, text_at
 from jangar.kube.kinds import Json
 from jangar.resources.base import FINALIZER
 from jangar.resources.runs.status import FINAL_PHASES
@@ -37,6 +37,10 @@ def runs_with_idempotency_key(runs: Cache, namespace: str, agent: str, key: str)
     return runs.find(BY_IDEMPOTENCY_KEY, namespace, f"{agent}/{key}")
 
 
+def runs_that_resume(runs: Cache, namespace: str, name: str) -> list[Key]:
+    return runs.find_keys(BY_RESUMED_RUN, namespace, name)
+
+
 def _unsubmitted(run: Json) -> Iterator[str]:
     is_workflow = text_at(run, "spec", "runtime", "type") == "workflow"
     has_more_to_submit = is_workflow or not text_at(run, "status", "runtimeRef", "uid")
@@ -51,3 +55,4 @@ def _idempotency_key(run: Json) -> Iterator[str]:
 
 UNSUBMITTED: Final = Index("unsubmitted", _unsubmitted)
 BY_IDEMPOTENCY_KEY: Final = Index("idempotency key", _idempotency_key)
+BY_RESUMED_RUN: Final = by_field("spec", "resumeFrom", "name")

@@ -104,6 +104,13 @@ class Answer(Model):
     """The address of its pull request."""
     work: Literal["Kept", "PartlyKept", "Lost"] | None = None
     """What became of the unpushed work of a run that did not succeed."""
+    resumes: str | None = None
+    """The run that this one continues. A request has one more answer for each such run."""
+
+    @property
+    def key(self) -> tuple[str, str | None]:
+        """What tells this answer from the spec's others."""
+        return self.request, self.run if self.resumes else None
 
     @property
     def is_in_flight(self) -> bool:

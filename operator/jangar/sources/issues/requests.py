@@ -73,8 +73,9 @@ def prune(issue: Issue, answers: Sequence[Answer]) -> None:
     for request in issue.requests:
         if request.id in answered:
             request.text = request.summary = None
+    in_flight = {each.request for each in answers if each.is_in_flight}
     for request in issue.requests[:-KEPT]:
-        if request.id in answered and not answered[request.id].is_in_flight:
+        if request.id in answered and request.id not in in_flight:
             issue.requests.remove(request)
             issue.forgotten_until = max(request.at, issue.forgotten_until or request.at)
 

@@ -36,7 +36,7 @@ def why_stale(spec: ImplementationSpec, source: ImplementationSource) -> tuple[s
 
 
 def answer_to(spec: ImplementationSpec, request_id: str) -> Answer | None:
-    return next((each for each in spec.status.answers if each.request == request_id), None)
+    return next((each for each in spec.status.answers if each.key == (request_id, None)), None)
 
 
 def record_answer(spec: ImplementationSpec, answer: Answer) -> None:
@@ -45,7 +45,7 @@ def record_answer(spec: ImplementationSpec, answer: Answer) -> None:
     This keeps the runs in the order in which they started.
     """
     answers = spec.status.answers
-    old = answer_to(spec, answer.request)
+    old = next((each for each in answers if each.key == answer.key), None)
     if old and old.outcome == answer.outcome:
         answers[answers.index(old)] = answer
     else:
@@ -70,6 +70,11 @@ def is_cancel_requested(issue: Issue, request: Request) -> bool:
     This holds even after the issue is reopened, so a close counts although no leader saw it.
     """
     return issue.state != "open" or bool(issue.closed_at and request.at < issue.closed_at)
+
+
+def is_closed_since(issue: Issue, run: AgentRun) -> bool:
+    """Only a later close cancels a resumed run, since someone may resume a closed issue's work."""
+    return bool(issue.closed_at and run.metadata.creation_timestamp < issue.closed_at)
 
 
 def why_dropped(
@@ -105,11 +110,11 @@ def run_for(spec: ImplementationSpec, request: Request, trigger: Trigger) -> dic
     return {"metadata": metadata, "spec": trigger.run_template.to_json() | implementation}
 
 
-def started(request: Request, run: AgentRun) -> Answer:
+def started(request: Request, run: AgentRun, resumes: str | None = None) -> Answer:
     """Summarize a run for the issue's comment. The summary is stored, so it outlives the run."""
     status = run.status
     answer = Answer(request=request.id, outcome="Started", run=run.name, uid=run.uid)
-    answer.phase = status.phase or Phase.PENDING
+    answer.phase, answer.resumes = status.phase or Phase.PENDING, resumes
     reason = Reason.parse(status.reason, Reason.SUBMITTED)
     if reason.retry_policy is RetryPolicy.WAIT and reason is not Reason.CONCURRENCY_LIMIT:
         answer.reason = reason.value

@@ -1,9 +1,10 @@
 """The decisions of the controller that starts an issue's runs and reports on the issue."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import pytest
 
+from jangar.controllers.issues.runs import MAX_RESUMED_RUNS
 from jangar.kube.workqueue import DONE
 from jangar.sources.client import RateLimited, TrackerUnavailable
 from jangar.sources.provider import Tracker
@@ -77,6 +78,17 @@ class Issue:
         name = self.runs[-1]["metadata"]["name"]
         await self._leader.patch("AgentRun", name, status={"phase": phase})
 
+    async def resume(self, name, earlier=None, has_label=True):
+        """Creates a run that resumes `earlier`, or else the newest run."""
+        old = self.runs[-1]["metadata"]
+        metadata = {"labels": self.runs[0]["metadata"]["labels"] if has_label else {}}
+        resume_from = {"name": earlier or old["name"]}
+        await self._leader.create(manifests.run(name, metadata=metadata, resumeFrom=resume_from))
+
+    @property
+    def phases(self):
+        return [each.get("phase", each["outcome"]) for each in self.status["answers"]]
+
 
 @pytest.fixture
 def tracker(monkeypatch):
@@ -134,6 +146,77 @@ async def test_closing_the_issue_cancels_its_run(issue):
     await issue.reconcile()
 
     assert issue.runs[0]["spec"]["cancel"]
+
+
+@pytest.fixture
+async def failed(issue):
+    """An issue whose first run has failed."""
+    await issue.deliver(LABELLED)
+    await issue.reconcile()
+    await issue.end_run("Failed")
+    return issue
+
+
+async def test_resumed_run_is_reported_and_a_comment_waits_for_it(failed, tracker, leader):
+    await failed.resume("again")
+    await failed.deliver(COMMENTED)
+    await failed.reconcile()
+    assert (failed.phases, len(failed.runs)) == (["Failed", "Pending", "Waiting"], 2)
+
+    await failed.end_run("Succeeded")
+    await leader.take_over()
+    await failed.reconcile()
+
+    assert (failed.phases, len(failed.runs)) == (["Failed", "Succeeded", "Pending"], 3)
+    assert "- succeeded · `jangar logs -n default again`" in tracker.comments[-1]
+
+
+async def test_chain_of_resumed_runs_is_found_at_once_and_outlives_the_runs(failed, leader):
+    for name, phase in (("second", "Cancelled"), ("third", "Succeeded")):
+        await failed.resume(name)
+        await failed.end_run(phase)
+    await failed.reconcile()
+    await leader.delete("AgentRun", "second")
+    await failed.reconcile()
+
+    assert failed.phases == ["Failed", "Cancelled", "Succeeded"]
+    assert failed.status["answers"][-1]["resumes"] == "second"
+
+
+@pytest.mark.parametrize("options", [{"has_label": False}, {"earlier": "another-run"}])
+async def test_run_that_is_not_the_issues_is_not_followed(failed, options):
+    await failed.resume("again", **options)
+    await failed.reconcile()
+    assert failed.phases == ["Failed"]
+
+
+async def test_resumed_runs_are_followed_up_to_a_limit(failed):
+    for number in range(MAX_RESUMED_RUNS + 1):
+        await failed.resume(f"again-{number}")
+    await failed.reconcile()
+    assert len(failed.phases) == 1 + MAX_RESUMED_RUNS
+
+
+async def test_label_starts_nothing_beside_a_resumed_run(failed):
+    await failed.resume("again")
+    await failed.deliver(deliveries.github("labeled", 60, label="jangar"))
+    await failed.reconcile()
+    assert failed.answers[-1] == ("Dropped", "InFlight")
+
+
+@pytest.mark.parametrize(("resumed_after", "is_cancelled"), [(-1, True), (1, False)])
+async def test_only_a_later_close_cancels_a_resumed_run(
+    failed, leader, resumed_after, is_cancelled
+):
+    await failed.deliver(CLOSED)
+    closed_at = leader.get("ImplementationSpec", failed.name)["spec"]["issue"]["closedAt"]
+    gap = datetime.fromisoformat(closed_at) - leader.clock.now()
+    leader.clock.advance(seconds=gap.total_seconds() + resumed_after)
+    await failed.resume("again")
+
+    await failed.reconcile()
+
+    assert failed.runs[-1]["spec"].get("cancel", False) is is_cancelled
 
 
 async def test_deleted_run_is_not_made_again_by_a_new_leader(issue, leader):
