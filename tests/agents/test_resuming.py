@@ -125,7 +125,7 @@ def test_finished_run_takes_a_new_instruction_and_counts_only_its_own_usage(
     team.start(text=TASK, agent=cli)
     first = team.reaches(phase="Succeeded", timeout=SLOW)
 
-    name = team.jangar("resume", "run", "Now count the foals.").stdout.strip()
+    name = team.resume("run", "Now count the foals.")
     second = team.reaches(name, phase="Succeeded", timeout=SLOW)
 
     assert all(map(model.heard, (TASK, "There are twelve.", "Now count the foals.")))
@@ -146,7 +146,7 @@ def test_another_cli_gets_the_workspace_the_task_and_a_digest(
     team.jangar("cancel", "run")
     team.reaches(phase="Cancelled")
 
-    name = team.jangar("resume", "run", "--agent=codex").stdout.strip()
+    name = team.resume("run", "--agent=codex")
     team.reaches(name, phase="Succeeded", timeout=SLOW)
 
     assert all(model.heard(text, 2) for text in (TASK, "The result was: STRIPES", "the foals"))

@@ -20,10 +20,6 @@ TWO_ATTEMPTS = """
 """
 
 
-def resume(team, *arguments):
-    return team.jangar("resume", *arguments).stdout.strip()
-
-
 def test_evicted_attempt_hands_its_work_and_messages_to_the_next(team):
     team.hire(defaults={"checkpoint": RESUME})
     script = f"[ $JANGAR_ATTEMPT = 1 ] && agent-runner listen\n{TWO_ATTEMPTS}"
@@ -95,7 +91,7 @@ def test_workflow_is_resumed_at_the_step_that_failed(team):
     assert 'artifact "code.changes"' in team.reaches(phase="Failed")["message"]
     assert "+sound" in team.jangar("artifacts", "run", "code.changes").stdout
 
-    name = resume(team, "run")
+    name = team.resume("run")
 
     assert team.reaches(name, phase="Succeeded")["outputs"] == {"idea": "sound", "seen": "sound"}
     assert team.executions() == ["run", "run", name, name]
@@ -110,5 +106,5 @@ def test_run_whose_worker_is_lost_goes_on_with_another(team):
     team.delete("Pod", team.list("Pod")[0]["metadata"]["name"], gracePeriodSeconds=0)
 
     assert team.reaches(phase="Succeeded", attempt=2, timeout=180)["outputs"] == {"found": "paid"}
-    name = resume(team, "run", 'agent-runner output again "$(cat work)"')
+    name = team.resume("run", 'agent-runner output again "$(cat work)"')
     assert team.reaches(name, phase="Succeeded")["outputs"]["again"] == "paid"

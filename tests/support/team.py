@@ -82,6 +82,10 @@ class Team:
     def kubectl(self, *arguments, **options):
         return self.stack.kubectl(f"--namespace={self.namespace}", *arguments, **options)
 
+    def resume(self, *arguments):
+        """Runs `jangar resume`, and returns the new run's name."""
+        return self.jangar("resume", *arguments).stdout.strip()
+
     def jangar(self, *arguments, check=True, **options):
         """Run the `jangar` command in this namespace."""
         scope = f"--namespace={self.namespace}"

@@ -27,7 +27,7 @@ def team(stack):
 
 
 def resume(team, *arguments):
-    return team.reaches(team.jangar("resume", *arguments).stdout.strip(), phase="Succeeded")
+    return team.reaches(team.resume(*arguments), phase="Succeeded")
 
 
 def test_refused_push_is_made_later_with_no_agent_and_then_continued(team, hire, git_server, shop):
@@ -39,7 +39,7 @@ def test_refused_push_is_made_later_with_no_agent_and_then_continued(team, hire,
     assert "+1" in team.jangar("artifacts", "run", "changes").stdout
 
     shop.git("config", "--unset", "receive.hideRefs")
-    name = team.jangar("resume", "run").stdout.strip()
+    name = team.resume("run")
     pushed = team.reaches(name, phase="Succeeded")
     (pull,) = git_server.pulls[REPOSITORY]
     assert team.executions() == ["run"]

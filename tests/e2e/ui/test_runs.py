@@ -204,7 +204,7 @@ def test_page_shows_unpushed_work_and_the_run_that_was_resumed(page, team):
     team.hire()
     team.start(text="echo paid > work; exit 1")
     team.ends()
-    name = team.jangar("resume", "run", "true").stdout.strip()
+    name = team.resume("run", "true")
     page.goto(f"/agents/runs/{team.namespace}/{name}")
 
     section(page, "Run").get_by_role("link", name="run", exact=True).click()
