@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Final, Literal, NamedTuple, Self, TypeAlias
 
 from jangar.comms.contracts.runspec import RunIdentity
-from jangar.planning.checkpoints.resume import ResumePlan
+from jangar.planning.checkpoints.resume import ResumePlan, ResumePoint
 from jangar.planning.git.repository import GitPlan
 from jangar.planning.runtimes.config import JobConfig
 from jangar.planning.runtimes.pool_config import PoolConfig
@@ -93,6 +93,10 @@ class RunPlan(Model):
     memory_window: str | None = None
     #: The checkpoint that this attempt restores, in place of any in `resume`.
     earlier: CheckpointStatus | None = None
+
+    @property
+    def resume_point(self) -> ResumePoint | None:
+        return self.resume.point if self.resume else None
 
     def to_data(self) -> dict[str, str]:
         """Return the data of the plan's ConfigMap, which is the same for every attempt."""

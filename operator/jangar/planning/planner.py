@@ -144,8 +144,8 @@ def _runner_spec(
 ) -> tuple[RunnerSpec, list[str]]:
     agent, provider = references.agent, references.provider
     work = normalised(references.work)
-    prompt, point = prompt_of(work), plan.resume and plan.resume.point
-    if point and run.spec.resume_from and (instruction := run.spec.resume_from.instruction):
+    prompt, resume_from = prompt_of(work), run.spec.resume_from
+    if plan.resume_point and resume_from and (instruction := resume_from.instruction):
         # The summary stays, as the subject of the commit.
         work = normalised(work.model_copy(update={"text": instruction, "acceptance_criteria": []}))
         prompt = work.text

@@ -48,9 +48,13 @@ def outbound(namespace: str, channel: str) -> str:
     return f"{OUTBOUND}.{'.'.join(tokens)}"
 
 
+def _request_subject(namespace: str, uid: str, method: str) -> str:
+    return f"{REQUESTS}.{run_address(namespace, uid)}.{method}"
+
+
 async def notify(client: Client, namespace: str, uid: str, method: str, **body: object) -> None:
     """Sends a request that needs no answer, and that is lost if no operator is listening."""
-    subject = f"{REQUESTS}.{run_address(namespace, uid)}.{method}"
+    subject = _request_subject(namespace, uid, method)
     with bus_errors("reach the operator"):
         await client.publish(subject, json.dumps(body).encode())
         await client.flush(CONNECT_SECONDS)
@@ -58,7 +62,7 @@ async def notify(client: Client, namespace: str, uid: str, method: str, **body: 
 
 async def call(client: Client, namespace: str, uid: str, method: str, **body: object) -> Any:
     """Raises `BusRefused` with the operator's error message, or `Unavailable`."""
-    subject = f"{REQUESTS}.{run_address(namespace, uid)}.{method}"
+    subject = _request_subject(namespace, uid, method)
     with bus_errors("reach the operator"):
         try:
             reply = await client.request(subject, json.dumps(body).encode(), TIMEOUT_SECONDS)

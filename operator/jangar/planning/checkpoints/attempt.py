@@ -23,8 +23,7 @@ def resumes(plan: RunPlan) -> bool:
 
 
 def restored_by(plan: RunPlan) -> CheckpointStatus | None:
-    point = plan.resume.point if plan.resume else None
-    return plan.earlier or (point.checkpoint if point else None)
+    return plan.earlier or (plan.resume_point.checkpoint if plan.resume_point else None)
 
 
 def checkpoint_spec(plan: RunPlan) -> CheckpointSpec:
@@ -34,7 +33,7 @@ def checkpoint_spec(plan: RunPlan) -> CheckpointSpec:
         "intervalSeconds": DEFAULT_INTERVAL_SECONDS if interval is None else interval,
     }
     if (checkpoint := restored_by(plan)) and checkpoint.key:
-        point = plan.resume.point if plan.resume else None
+        point = plan.resume_point
         is_first = point is not None and checkpoint.key == point.checkpoint.key
         spec["restore"] = {
             "key": checkpoint.key,

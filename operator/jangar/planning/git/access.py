@@ -41,12 +41,13 @@ def check_git(plan: RunPlan, agent: Agent) -> None:
         "workflows": plan.git.workflows and not defaults.workflows,
         "submodules": plan.git.submodules and not defaults.submodules,
     }
-    for field in (field for field, is_wider in wider.items() if is_wider and not is_allowed):
-        raise RunError(
-            Reason.SECRET_NOT_ALLOWED,
-            f'spec.git.{field} widens the use of Secret "{secret.name}", which is not in the '
-            f"allowedSecrets of {agent}: set defaults.git.{field} there, or remove the field",
-        )
+    for field, is_wider in wider.items():
+        if is_wider and not is_allowed:
+            raise RunError(
+                Reason.SECRET_NOT_ALLOWED,
+                f'spec.git.{field} widens the use of Secret "{secret.name}", which is not in the '
+                f"allowedSecrets of {agent}: set defaults.git.{field} there, or remove the field",
+            )
     # A key of None stands for the whole Secret.
     private_keys = (None, secret.key or TOKEN_KEY, *FORGE_PROFILES[plan.git.forge].private_keys)
     exposed = [(need.name, need.key) for need in plan.agent_dependencies() if need.kind == "Secret"]

@@ -10,10 +10,7 @@ from typing import TYPE_CHECKING, Final, Protocol
 
 from jangar.clock import SYSTEM_CLOCK
 from jangar.comms.artifacts.keys import EVENTS_ARTIFACT
-from jangar.comms.contracts.result import (
-    ArtifactResult,
-    RunResult,
-)
+from jangar.comms.contracts.result import ArtifactResult, RunResult
 from jangar.comms.message import Message, Origin
 from jangar.comms.outbox import FILE_NAME, Outbox
 from jangar.runner.attempt import results
@@ -116,15 +113,13 @@ class _Attempt:
         self._state = state
         self._keeper: WorkKeeper | None = None
         restore = launch.checkpoints.get("restore") if launch.checkpoints else None
-        self._history = History(
-            results.task_message(launch.spec, masker).content,
-            launch.earlier,
-            is_new_task=bool(restore and restore["hasInstruction"]),
-        )
+        self._task = results.task_message(launch.spec, masker)
+        is_new_task = bool(restore and restore["hasInstruction"])
+        self._history = History(self._task.content, launch.earlier, is_new_task=is_new_task)
 
     def run(self) -> RunResult:
         conversation = self._conversation
-        conversation.write(results.task_message(self._launch.spec, self._masker))
+        conversation.write(self._task)
         collected: list[Upload | ArtifactResult] = []
         clone = self._launch.workspace.clone
         for warning in clone.warnings if clone else ():

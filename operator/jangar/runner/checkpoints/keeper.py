@@ -146,7 +146,7 @@ class WorkKeeper:
         while not self._has_ended.wait(_POLL_SECONDS):
             now, stopped_at = self._clock.monotonic(), signals.stopped_at
             is_stopping = stopped_at is not None and now >= stopped_at + _STOPPING_SECONDS
-            if not (now >= due or self._waiting or is_stopping > has_seen_stop):
+            if not (now >= due or self._waiting or (is_stopping and not has_seen_stop)):
                 continue
             has_seen_stop, waiting = is_stopping, list(self._waiting)
             cause = self._save_now()

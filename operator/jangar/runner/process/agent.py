@@ -54,7 +54,6 @@ class AgentProcess:
         self.group_killed = threading.Event()
         self._process = _spawn(command, env, workspace, has_stdin=stdin is not None)
         self.pid = self._process.pid
-        self.started = self._clock.monotonic()
         assert self._process.stdout and self._process.stderr
         self.stdout: IO[bytes] = self._process.stdout
         self.stderr: IO[bytes] = self._process.stderr

@@ -4,6 +4,7 @@ import asyncio
 from collections import deque
 from collections.abc import Callable, Coroutine, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Final
 
 from nats.aio.msg import Msg
@@ -146,7 +147,7 @@ class Mailbox:
 
     async def _acknowledge(self, nats_message: Msg, mail: Mail) -> None:
         if self._keep and mail.via != "ask":  # Whoever asked does not wait for a later attempt.
-            text = f"Message from {mail.sender}:\n{mail.text}"
+            text = format_mail(replace(mail, reply_to=None))  # That attempt cannot reply to it.
             await asyncio.to_thread(self._keep, mail.id, text)
         with suppress(BusError):  # NATS then redelivers it, and `_take` settles it.
             await (await self._inbox()).settle(nats_message, mail, self._origin.sender)

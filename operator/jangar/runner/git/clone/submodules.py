@@ -8,11 +8,11 @@ from urllib.parse import urljoin, urlsplit
 
 from jangar.comms.contracts.git import TOKEN_VARIABLE, GitSpec
 from jangar.runner.git import lfs
+from jangar.runner.git.changes import MAX_NESTED_REPOSITORIES
 from jangar.runner.git.clone.checkout import check_out, remove, set_head
 from jangar.runner.git.command import HEADS, ORIGIN, GitError
 from jangar.runner.git.repository import Repository, depth_options
 
-MAX_DEPTH: Final = 8
 _SSH_URL: Final = re.compile(r"(?:ssh://)?(?:[\w.-]+@)?([\w.-]+)(?::\d+(?=/))?[:/](?!/)(.+)")
 
 
@@ -40,8 +40,9 @@ def clone_submodules(
     for path, commit in parent.git.gitlinks("HEAD").items():
         if path not in declared:
             continue
-        if depth > MAX_DEPTH:
-            raise GitError(f"the repository has submodules more than {MAX_DEPTH} deep")
+        if depth > MAX_NESTED_REPOSITORIES:  # A checkpoint reads no deeper.
+            limit = MAX_NESTED_REPOSITORIES
+            raise GitError(f"the repository has submodules more than {limit} deep")
         name, url = declared[path]
         is_own_server = urlsplit(url)[:2] == urlsplit(spec["url"])[:2]
         env = dict(parent.env)
