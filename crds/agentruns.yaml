@@ -263,6 +263,7 @@ spec:
                                       enum:
                                       - github
                                       - linear
+                                      - gitea
                                       - manual
                                       - custom
                                       type: string
@@ -278,6 +279,14 @@ spec:
                                   required:
                                   - provider
                                   type: object
+                                images:
+                                  description: The images of the issue, which a run that the issue started
+                                    finds in `.jangar/images`.
+                                  items:
+                                    maxLength: 2048
+                                    type: string
+                                  maxItems: 10
+                                  type: array
                                 contract:
                                   description: The parameters that the work needs.
                                   properties:
@@ -468,9 +477,20 @@ spec:
                           description: The repository, over the run's.
                           properties:
                             url:
-                              description: The repository's `https://` address. That of the work's GitHub
-                                issue by default.
+                              description: The repository's `https://` address. That of the work's issue
+                                by default.
                               maxLength: 2048
+                              type: string
+                            optional:
+                              description: With `true`, a run that has neither a `url` nor an issue in
+                                a repository clones nothing.
+                              type: boolean
+                            forge:
+                              description: What the server runs. By default that of the work's issue or
+                                of a source for the same server, and otherwise `github`.
+                              enum:
+                              - github
+                              - gitea
                               type: string
                             ref:
                               description: The branch, tag or commit to start from. The repository's default
@@ -506,8 +526,59 @@ spec:
                               type: boolean
                             pullRequest:
                               description: Whether to open a pull request for the branch. By default,
-                                if the server is known to be GitHub.
+                                if the server is known to be a forge, or `followUp` or `autoMerge` is
+                                set.
                               type: boolean
+                            followUp:
+                              description: Starts runs that answer the pull request's failed checks, reviews
+                                and conflicts.
+                              properties:
+                                events:
+                                  description: What starts a follow-up run by itself.
+                                  default:
+                                  - checks
+                                  - reviews
+                                  - conflicts
+                                  items:
+                                    enum:
+                                    - checks
+                                    - reviews
+                                    - conflicts
+                                    type: string
+                                  maxItems: 3
+                                  type: array
+                                maxRounds:
+                                  description: How many runs those events may start before a person has
+                                    to say `/jangar`.
+                                  default: 3
+                                  maximum: 50
+                                  minimum: 0
+                                  type: integer
+                                budget:
+                                  description: What all of the pull request's runs may spend together,
+                                    its first included.
+                                  properties:
+                                    maxCostUsd:
+                                      description: The cost in US dollars. No limit when absent.
+                                      maximum: 1000000
+                                      minimum: 0
+                                      type: number
+                                    maxTokens:
+                                      description: Tokens read and written, cached ones included. No limit
+                                        when absent.
+                                      maximum: 1000000000000
+                                      minimum: 0
+                                      type: integer
+                                  type: object
+                              type: object
+                            autoMerge:
+                              description: Merges the pull request once its head has passed its checks
+                                and is approved.
+                              enum:
+                              - merge
+                              - squash
+                              - rebase
+                              type: string
                             depth:
                               description: How many commits of history to fetch. All by default.
                               maximum: 2147483647
@@ -653,6 +724,7 @@ spec:
                                           enum:
                                           - github
                                           - linear
+                                          - gitea
                                           - manual
                                           - custom
                                           type: string
@@ -668,6 +740,14 @@ spec:
                                       required:
                                       - provider
                                       type: object
+                                    images:
+                                      description: The images of the issue, which a run that the issue
+                                        started finds in `.jangar/images`.
+                                      items:
+                                        maxLength: 2048
+                                        type: string
+                                      maxItems: 10
+                                      type: array
                                     contract:
                                       description: The parameters that the work needs.
                                       properties:
@@ -729,9 +809,19 @@ spec:
                 description: The repository to clone and push to, over the Agent's `defaults.git`.
                 properties:
                   url:
-                    description: The repository's `https://` address. That of the work's GitHub issue
-                      by default.
+                    description: The repository's `https://` address. That of the work's issue by default.
                     maxLength: 2048
+                    type: string
+                  optional:
+                    description: With `true`, a run that has neither a `url` nor an issue in a repository
+                      clones nothing.
+                    type: boolean
+                  forge:
+                    description: What the server runs. By default that of the work's issue or of a source
+                      for the same server, and otherwise `github`.
+                    enum:
+                    - github
+                    - gitea
                     type: string
                   ref:
                     description: The branch, tag or commit to start from. The repository's default branch
@@ -767,8 +857,56 @@ spec:
                     type: boolean
                   pullRequest:
                     description: Whether to open a pull request for the branch. By default, if the server
-                      is known to be GitHub.
+                      is known to be a forge, or `followUp` or `autoMerge` is set.
                     type: boolean
+                  followUp:
+                    description: Starts runs that answer the pull request's failed checks, reviews and
+                      conflicts.
+                    properties:
+                      events:
+                        description: What starts a follow-up run by itself.
+                        default:
+                        - checks
+                        - reviews
+                        - conflicts
+                        items:
+                          enum:
+                          - checks
+                          - reviews
+                          - conflicts
+                          type: string
+                        maxItems: 3
+                        type: array
+                      maxRounds:
+                        description: How many runs those events may start before a person has to say `/jangar`.
+                        default: 3
+                        maximum: 50
+                        minimum: 0
+                        type: integer
+                      budget:
+                        description: What all of the pull request's runs may spend together, its first
+                          included.
+                        properties:
+                          maxCostUsd:
+                            description: The cost in US dollars. No limit when absent.
+                            maximum: 1000000
+                            minimum: 0
+                            type: number
+                          maxTokens:
+                            description: Tokens read and written, cached ones included. No limit when
+                              absent.
+                            maximum: 1000000000000
+                            minimum: 0
+                            type: integer
+                        type: object
+                    type: object
+                  autoMerge:
+                    description: Merges the pull request once its head has passed its checks and is approved.
+                    enum:
+                    - merge
+                    - squash
+                    - rebase
+                    type: string
                   depth:
                     description: How many commits of history to fetch. All by default.
                     maximum: 2147483647
@@ -881,6 +1019,12 @@ spec:
                 maximum: 2147483647
                 minimum: 0
                 type: integer
+              inputTimeoutSeconds:
+                description: How long the run waits for the answer to `ask-human` before it ends as `Timeout`.
+                  3 days by default; 0 is no limit.
+                maximum: 2147483647
+                minimum: 0
+                type: integer
               budget:
                 description: What all attempts and steps may spend together. The Agent's `budget` caps
                   it.
@@ -958,6 +1102,7 @@ spec:
                             enum:
                             - github
                             - linear
+                            - gitea
                             - manual
                             - custom
                             type: string
@@ -972,6 +1117,14 @@ spec:
                         required:
                         - provider
                         type: object
+                      images:
+                        description: The images of the issue, which a run that the issue started finds
+                          in `.jangar/images`.
+                        items:
+                          maxLength: 2048
+                          type: string
+                        maxItems: 10
+                        type: array
                       contract:
                         description: The parameters that the work needs.
                         properties:
@@ -1022,6 +1175,9 @@ spec:
                     maxLength: 131072
                     minLength: 1
                     type: string
+                  optional:
+                    description: With `true`, the run starts afresh if that run or its checkpoint is gone.
+                    type: boolean
                 required:
                 - name
                 type: object
@@ -1096,6 +1252,10 @@ spec:
                 == oldSelf.idleTimeoutSeconds : !has(oldSelf.idleTimeoutSeconds)'
               message: 'idleTimeoutSeconds is immutable: create a new run'
               fieldPath: .idleTimeoutSeconds
+            - rule: 'has(self.inputTimeoutSeconds) ? has(oldSelf.inputTimeoutSeconds) && self.inputTimeoutSeconds
+                == oldSelf.inputTimeoutSeconds : !has(oldSelf.inputTimeoutSeconds)'
+              message: 'inputTimeoutSeconds is immutable: create a new run'
+              fieldPath: .inputTimeoutSeconds
             - rule: 'has(self.budget) ? has(oldSelf.budget) && self.budget == oldSelf.budget : !has(oldSelf.budget)'
               message: 'budget is immutable: create a new run'
               fieldPath: .budget
@@ -1404,6 +1564,48 @@ spec:
                 required:
                 - id
                 type: object
+              question:
+                description: The newest question that the agent has asked with `ask-human`.
+                properties:
+                  number:
+                    description: Which of the agent's questions it is, counted from 1.
+                    type: integer
+                  text:
+                    description: What the agent asked.
+                    type: string
+                  askedAt:
+                    description: When it asked.
+                    format: date-time
+                    type: string
+                  answeredAt:
+                    description: When the answer came.
+                    format: date-time
+                    type: string
+                  reply:
+                    description: The answer, if it came while the run was parked.
+                    properties:
+                      id:
+                        description: The id of the message in the run's inbox.
+                        type: string
+                      by:
+                        description: Who sent it.
+                        type: string
+                      text:
+                        description: What they said.
+                        type: string
+                    required:
+                    - id
+                    - by
+                    - text
+                    type: object
+                required:
+                - number
+                - text
+                - askedAt
+                type: object
+              pauses:
+                description: How many attempts ended to wait for an answer. They do not count as retries.
+                type: integer
               policy:
                 description: What the policies decided, where there are any.
                 properties:
@@ -1742,6 +1944,49 @@ spec:
                           required:
                           - id
                           type: object
+                        question:
+                          description: The newest question that the agent has asked with `ask-human`.
+                          properties:
+                            number:
+                              description: Which of the agent's questions it is, counted from 1.
+                              type: integer
+                            text:
+                              description: What the agent asked.
+                              type: string
+                            askedAt:
+                              description: When it asked.
+                              format: date-time
+                              type: string
+                            answeredAt:
+                              description: When the answer came.
+                              format: date-time
+                              type: string
+                            reply:
+                              description: The answer, if it came while the run was parked.
+                              properties:
+                                id:
+                                  description: The id of the message in the run's inbox.
+                                  type: string
+                                by:
+                                  description: Who sent it.
+                                  type: string
+                                text:
+                                  description: What they said.
+                                  type: string
+                              required:
+                              - id
+                              - by
+                              - text
+                              type: object
+                          required:
+                          - number
+                          - text
+                          - askedAt
+                          type: object
+                        pauses:
+                          description: How many attempts ended to wait for an answer. They do not count
+                            as retries.
+                          type: integer
                         name:
                           description: The step's name.
                           type: string
@@ -2014,6 +2259,49 @@ spec:
                               required:
                               - id
                               type: object
+                            question:
+                              description: The newest question that the agent has asked with `ask-human`.
+                              properties:
+                                number:
+                                  description: Which of the agent's questions it is, counted from 1.
+                                  type: integer
+                                text:
+                                  description: What the agent asked.
+                                  type: string
+                                askedAt:
+                                  description: When it asked.
+                                  format: date-time
+                                  type: string
+                                answeredAt:
+                                  description: When the answer came.
+                                  format: date-time
+                                  type: string
+                                reply:
+                                  description: The answer, if it came while the run was parked.
+                                  properties:
+                                    id:
+                                      description: The id of the message in the run's inbox.
+                                      type: string
+                                    by:
+                                      description: Who sent it.
+                                      type: string
+                                    text:
+                                      description: What they said.
+                                      type: string
+                                  required:
+                                  - id
+                                  - by
+                                  - text
+                                  type: object
+                              required:
+                              - number
+                              - text
+                              - askedAt
+                              type: object
+                            pauses:
+                              description: How many attempts ended to wait for an answer. They do not
+                                count as retries.
+                              type: integer
                           type: object
                       required:
                       - name

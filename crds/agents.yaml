@@ -148,9 +148,20 @@ spec:
                     description: The repository of its runs. This `secretRef` needs no entry in `allowedSecrets`.
                     properties:
                       url:
-                        description: The repository's `https://` address. That of the work's GitHub issue
-                          by default.
+                        description: The repository's `https://` address. That of the work's issue by
+                          default.
                         maxLength: 2048
+                        type: string
+                      optional:
+                        description: With `true`, a run that has neither a `url` nor an issue in a repository
+                          clones nothing.
+                        type: boolean
+                      forge:
+                        description: What the server runs. By default that of the work's issue or of a
+                          source for the same server, and otherwise `github`.
+                        enum:
+                        - github
+                        - gitea
                         type: string
                       ref:
                         description: The branch, tag or commit to start from. The repository's default
@@ -186,8 +197,58 @@ spec:
                         type: boolean
                       pullRequest:
                         description: Whether to open a pull request for the branch. By default, if the
-                          server is known to be GitHub.
+                          server is known to be a forge, or `followUp` or `autoMerge` is set.
                         type: boolean
+                      followUp:
+                        description: Starts runs that answer the pull request's failed checks, reviews
+                          and conflicts.
+                        properties:
+                          events:
+                            description: What starts a follow-up run by itself.
+                            default:
+                            - checks
+                            - reviews
+                            - conflicts
+                            items:
+                              enum:
+                              - checks
+                              - reviews
+                              - conflicts
+                              type: string
+                            maxItems: 3
+                            type: array
+                          maxRounds:
+                            description: How many runs those events may start before a person has to say
+                              `/jangar`.
+                            default: 3
+                            maximum: 50
+                            minimum: 0
+                            type: integer
+                          budget:
+                            description: What all of the pull request's runs may spend together, its first
+                              included.
+                            properties:
+                              maxCostUsd:
+                                description: The cost in US dollars. No limit when absent.
+                                maximum: 1000000
+                                minimum: 0
+                                type: number
+                              maxTokens:
+                                description: Tokens read and written, cached ones included. No limit when
+                                  absent.
+                                maximum: 1000000000000
+                                minimum: 0
+                                type: integer
+                            type: object
+                        type: object
+                      autoMerge:
+                        description: Merges the pull request once its head has passed its checks and is
+                          approved.
+                        enum:
+                        - merge
+                        - squash
+                        - rebase
+                        type: string
                       depth:
                         description: How many commits of history to fetch. All by default.
                         maximum: 2147483647

@@ -17,7 +17,7 @@
   resources: {{ include "jangar.plurals" (list . "/status") }}
   verbs: [update]
 - apiGroups: [agents.jangar.dev]
-  resources: [agentruns]
+  resources: [agentruns, agentpullrequests]
   verbs: [create, patch, delete]
 - apiGroups: [agents.jangar.dev]
   resources: [implementationspecs]
@@ -53,7 +53,7 @@
   resources: [agentruns]
   verbs: [get, list, watch, patch]
 - apiGroups: [agents.jangar.dev]
-  resources: [agentpools]
+  resources: [agentpools, agentpullrequests]
   verbs: [list]
 {{- end }}
 

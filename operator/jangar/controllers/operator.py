@@ -14,12 +14,16 @@ from jangar.controllers.base.informer import Informer
 from jangar.controllers.base.metrics import ControllerMetrics
 from jangar.controllers.leadership import run_controllers
 from jangar.controllers.registry import create_caches
+from jangar.controllers.rpc.images import Images
 from jangar.controllers.rpc.server import RpcServer
 from jangar.kube.client import KubeClient
 from jangar.kube.cluster import Cluster
 from jangar.kube.events import Recorder
 from jangar.kube.lease import Elector, Fence
+from jangar.outbound import guarded_session
 from jangar.settings.operator import OperatorSettings
+from jangar.sources.client import TrackerClient
+from jangar.sources.trackers import Trackers
 from jangar.supervisor import Service, Supervisor
 from jangar.transcripts.service import Transcripts
 
@@ -72,7 +76,13 @@ class Operator:
 
     async def _serve_rpc(self) -> None:
         await self._watches.tap.listed.wait()
-        await RpcServer(self.cluster, self._settings).run()
+        settings = self._settings
+        async with guarded_session() as session:
+            client = TrackerClient(
+                session, settings.source_hosts, download_hosts=settings.download_hosts
+            )
+            images = Images(self.cluster, Trackers(self.cluster.kube, client))
+            await RpcServer(self.cluster, settings, self._clock, images).run()
 
     async def _campaign(self) -> None:
         await self._watches.tap.listed.wait()

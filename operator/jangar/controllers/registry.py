@@ -12,6 +12,7 @@ from jangar.controllers.issues.spec import SpecController
 from jangar.controllers.memories import MemoryController
 from jangar.controllers.policies import ApprovalController, PolicyController
 from jangar.controllers.pools.controller import PoolController
+from jangar.controllers.pull_requests.controller import PullRequestController
 from jangar.controllers.runs.controller import RunController
 from jangar.controllers.runs.finished.retention import RetentionController
 from jangar.controllers.runs.finished.summaries import SummaryController
@@ -33,6 +34,7 @@ CONTROLLERS: Final[tuple[type[Controller], ...]] = (
     SourceController,
     SpecController,
     RedeliveryController,
+    PullRequestController,
 )
 
 

@@ -57,6 +57,18 @@ class Cluster:
         runs = parse_all(AgentRun, self.caches[AGENT_RUN].find(BY_UID, namespace, uid))
         return runs[0] if runs else None
 
+    async def fetch_run(self, namespace: str, name: str) -> AgentRun | None:
+        """Ask the API server for a run that is not in the cache, which may only be late."""
+        key = Key(namespace, name)
+        body = self.caches[AGENT_RUN].get(key) or await self.refresh(AGENT_RUN, key)
+        return parse_one(AgentRun, body)
+
+    async def cancel(self, run: AgentRun) -> None:
+        changes = {"metadata": {"uid": run.uid}, "spec": {"cancel": True}}
+        self.caches[AGENT_RUN].put(
+            await self.kube.patch(AGENT_RUN, run.namespace, run.name, changes)
+        )
+
     async def refresh(self, kind: Kind, key: Key) -> Json | None:
         """Read an object from the API server, for a decision that must not use a stale cache."""
         known = self.caches[kind].get(key)

@@ -64,13 +64,17 @@ async def release_worker() -> AsyncIterator[None]:
         yield
         return
     workers.release()
+    _current_workers.set(None)  # A call inside this one has no worker to free.
     try:
         yield
     # A cancelled task does not wait for a worker, because none may become free again.
     except Exception:
         await workers.acquire()
         raise
-    await workers.acquire()
+    else:
+        await workers.acquire()
+    finally:
+        _current_workers.set(workers)
 
 
 class WorkQueue:

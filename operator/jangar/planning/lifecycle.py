@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Final, Self
 
+from jangar.comms.contracts.outputs import QUESTION_OUTPUT
+from jangar.planning import questions
 from jangar.planning.budgets.allowances import allowance_for
 from jangar.planning.observation import STARTING, Results, RuntimeStatus
 from jangar.planning.plan import RunPlan, Stage, workload_name
@@ -121,8 +123,12 @@ def _conclude(task: Task, seen: RuntimeStatus, now: datetime, backoff: timedelta
             cause = cancellation(task.run)
         elif stop := progress.stopping:
             cause = Cause(Reason.parse(stop.reason, Reason.AGENT_FAILED), stop.message)
+    if cause.reason is Reason.WAITING_FOR_INPUT:
+        cause = _pause(progress, cause, now)
+    is_pause = cause.reason is Reason.WAITING_FOR_INPUT
     is_fatal = seen.results is not None and seen.results.is_fatal
-    if is_fatal or progress.attempt > _retries(progress, cause.reason):
+    has_retries_left = progress.attempt - progress.pauses <= _retries(progress, cause.reason)
+    if not is_pause and (is_fatal or not has_retries_left):
         finish(progress, cause, now)
         return
     try:
@@ -137,6 +143,23 @@ def _conclude(task: Task, seen: RuntimeStatus, now: datetime, backoff: timedelta
     if cause.reason.retry_policy is RetryPolicy.RETRY_IF_ASKED:
         progress.retry_at = now + _retry_delay(task, backoff)
     _claim_next(task, cause)
+    if is_pause:
+        explain(progress, cause)
+
+
+def _pause(progress: Progress, cause: Cause, now: datetime) -> Cause:
+    """Record the question with which an attempt ended, and return why the task waits or fails."""
+    outputs, asked = dict(progress.outputs), progress.open_question
+    text = outputs.pop(QUESTION_OUTPUT, asked.text if asked else "")
+    progress.outputs = outputs
+    if not text:
+        return Cause(Reason.AGENT_FAILED, f"{cause.message}, but left no question")
+    try:
+        question = questions.ask(progress, text, now)
+    except RunError as error:
+        return error.cause
+    progress.pauses += 1
+    return questions.waiting_for(question)
 
 
 def _retries(progress: Progress, reason: Reason) -> int:

@@ -18,6 +18,7 @@ from jangar.resources.metadata import MANAGED_BY, label_value, owned_by
 from jangar.resources.provider import SecretVariable
 from jangar.resources.runs.budget import Budget
 from jangar.resources.runs.checkpoint import Checkpoint, CheckpointStatus
+from jangar.resources.runs.question import Question
 from jangar.resources.runs.status import COMPENSATION, PlanSummary, RuntimeRef
 from jangar.resources.runs.workload import Workload
 
@@ -93,6 +94,8 @@ class RunPlan(Model):
     memory_window: str | None = None
     #: The checkpoint that this attempt restores, in place of any in `resume`.
     earlier: CheckpointStatus | None = None
+    #: The question with whose answer this attempt goes on.
+    answered: Question | None = None
 
     @property
     def resume_point(self) -> ResumePoint | None:
@@ -105,6 +108,7 @@ class RunPlan(Model):
             "allowance": None,
             "memory_window": None,
             "earlier": None,
+            "answered": None,
         }
         fixed = self.model_copy(update={"files": {}, "hash": "", **per_attempt_fields})
         return {PLAN_KEY: json.dumps(fixed.to_json(), sort_keys=True), **self.files}

@@ -12,6 +12,7 @@ from jangar.planning.checkpoints.access import check_resume, facts_of_earlier_ru
 from jangar.planning.checkpoints.resume import ResumePlan, plan_resume
 from jangar.planning.git.access import check_git
 from jangar.planning.git.repository import git_files, plan_git
+from jangar.planning.images import image_paths
 from jangar.planning.plan import RUNNER_SPEC_KEY, SYSTEM_PROMPT_KEY, RunPlan, Stage
 from jangar.planning.policy.allowlists import check_access
 from jangar.planning.policy.facts import facts_of
@@ -194,6 +195,10 @@ def _runner_spec(
         spec["idleTimeoutSeconds"] = idle
     if plan.memory and needs_memory_context(provider):
         spec["recalls"] = True
+    if work.images and not plan.remote:
+        # As input files they stay out of commits and checkpoints.
+        spec["images"] = image_paths(work.images)
+        spec["inputFiles"] += [{"path": path, "content": ""} for path in spec["images"]]
     if plan.budget:
         spec["budget"] = budget_spec(plan.budget)
     if settings.model_prices:

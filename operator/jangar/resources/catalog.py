@@ -11,6 +11,7 @@ from jangar.resources.memory import Memory
 from jangar.resources.policy import AgentPolicy
 from jangar.resources.pool import AgentPool
 from jangar.resources.provider import AgentProvider
+from jangar.resources.pull_request import AgentPullRequest
 from jangar.resources.runs.run import AgentRun
 
 AnyResource: TypeAlias = Resource[Any, Any]
@@ -25,4 +26,5 @@ KINDS: Final[tuple[type[AnyResource], ...]] = (
     AgentPolicy,
     AgentApproval,
     AgentPool,
+    AgentPullRequest,
 )

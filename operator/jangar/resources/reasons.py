@@ -77,6 +77,7 @@ class Reason(StrEnum):
     STOPPING = "Stopping", Group.RUNTIME, RetryPolicy.PROGRESS, "The agent has been told to stop."
     COMPLETED = "Completed", Group.RUNTIME, RetryPolicy.FINAL, "The agent succeeded."
     WAITING_FOR_SIGNAL = "WaitingForSignal", Group.RUNTIME, RetryPolicy.WAIT, "A step is parked until its signal comes."
+    WAITING_FOR_INPUT = "WaitingForInput", Group.RUNTIME, RetryPolicy.WAIT, "The agent has asked a person, and is parked until the answer comes."
     SKIPPED = "Skipped", Group.RUNTIME, RetryPolicy.FINAL, "Of a step: its `when` did not hold, or another step failed."
     LOOP_EXHAUSTED = "LoopExhausted", Group.RUNTIME, RetryPolicy.FINAL, "A step used up its iterations before its `until` held."
     RESULTS_TOO_LARGE = "ResultsTooLarge", Group.RUNTIME, RetryPolicy.FINAL, "The outputs of a workflow's steps do not fit its status."
@@ -85,7 +86,7 @@ class Reason(StrEnum):
     NO_WORKER = "NoWorker", Group.RUNTIME, RetryPolicy.WAIT, "Its pool has no worker, or none with the capabilities that it needs."
     WORKER_LOST = "WorkerLost", Group.RUNTIME, RetryPolicy.RETRY, "Its pool's worker went silent, or was stopped."
     AGENT_FAILED = "AgentFailed", Group.RUNTIME, RetryPolicy.RETRY_IF_ASKED, "The agent failed, and did not call that fatal."
-    TIMEOUT = "Timeout", Group.RUNTIME, RetryPolicy.RETRY_IF_ASKED, "The attempt ran past its timeout, or a signal did not come in time."
+    TIMEOUT = "Timeout", Group.RUNTIME, RetryPolicy.RETRY_IF_ASKED, "The attempt ran past its timeout, or a signal or an answer did not come in time."
     BINARY_NOT_FOUND = "BinaryNotFound", Group.RUNTIME, RetryPolicy.FINAL, "The provider's `binary` is not in the image."
     RUNNER_FAILED = "RunnerFailed", Group.RUNTIME, RetryPolicy.FINAL, "`agent-runner` could not start or could not prepare the workspace."
     CLONE_FAILED = "CloneFailed", Group.RUNTIME, RetryPolicy.FINAL, "Its repository could not be cloned, and the agent never started."
@@ -107,7 +108,7 @@ class Reason(StrEnum):
 
 #: A run with one of these reasons has no workload, and holds no slot.
 PARKED: Final = (
-    *(Reason.WAITING_FOR_SIGNAL, Reason.WAITING_FOR_APPROVAL),
+    *(Reason.WAITING_FOR_SIGNAL, Reason.WAITING_FOR_APPROVAL, Reason.WAITING_FOR_INPUT),
     *(Reason.DAILY_SPEND_REACHED, Reason.POLICY_UNREADABLE),
 )
 

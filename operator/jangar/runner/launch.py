@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Final, NamedTuple
 
 from jangar.clock import SYSTEM_CLOCK
 from jangar.comms.contracts.checkpoint import CheckpointSpec
@@ -29,6 +29,12 @@ if TYPE_CHECKING:
     from jangar.runner.checkpoints.resume import Resumption
 
 
+_FOLLOW_TEMPLATE: Final = (
+    "Your last message becomes the description of a pull request. Write it by filling in the "
+    "repository's template, {}."
+)
+
+
 class Launch(NamedTuple):
     spec: RunnerSpec
     #: The runner's own environment, which the spec cannot change.
@@ -50,6 +56,8 @@ class Launch(NamedTuple):
     workspace: Workspace = Workspace("", {}, None, False, [], [])
     checkpoints: CheckpointSpec | None = None
     resumption: "Resumption | None" = None
+    #: What the conversation is told of the preparations that failed.
+    warnings: tuple[str, ...] = ()
 
     @property
     def earlier(self) -> "Manifest | None":
@@ -81,10 +89,20 @@ def launch(
             resumption.restore(limits, signals)
         for file in (*instruction_files(format_, env), *spec["inputFiles"]):
             paths.write(file)
+        warnings = []
+        if spec.get("images"):
+            from jangar.runner.spec.images import fetch_images
+
+            warnings = fetch_images(spec, paths, env)
         command = spec["command"]
         if budget.cost_usd is not None:
             command = format_.with_cost_limit(command, budget.cost_usd)
         usual = Invocation(command, agent_env, spec["stdin"])
+        if found.clone and found.clone.template and format_.is_cli(command):
+            from jangar.runner.checkpoints.prompt import Prompt
+
+            advice = _FOLLOW_TEMPLATE.format(found.clone.template)
+            usual = Prompt(usual, spec["implementation"]["text"], format_).followed_by(advice)
         ways = resumption.invocations(usual, format_) if resumption else [usual]
         is_skipped = resumption and resumption.skips_agent
         agent = None if is_skipped else ways[0].start(workspace, format_)
@@ -97,6 +115,7 @@ def launch(
         workspace=found,
         checkpoints=checkpoints,
         resumption=resumption,
+        warnings=tuple(warnings),
     )
 
 

@@ -20,6 +20,7 @@ usage: agent-runner                     run the spec in the file that AGENT_RUN_
                                         work on the messages that NATS refused
        agent-runner git clone|push      before and after the agent of a run with spec.git
        agent-runner say|listen|inbox|ask|reply|progress|output|remember|recall [--help]
+       agent-runner ask-human|review-comment [--help]
                                         the tools of an agent, inside its run
        agent-runner mcp                 the same tools, as an MCP server on stdio
        agent-runner worker --namespace NAMESPACE --pool POOL

@@ -19,6 +19,7 @@ _FAILURES: Final = (
     Reason.BUDGET_EXCEEDED,
     Reason.BINARY_NOT_FOUND,
     Reason.RUNNER_FAILED,
+    Reason.WAITING_FOR_INPUT,
 )
 _DEFAULT_MESSAGES: Final = {
     "Running": "The agent is running",

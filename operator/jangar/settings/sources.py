@@ -3,13 +3,18 @@
 import re
 from typing import Annotated, Final
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 from pydantic_settings import NoDecode
 
 from jangar.resources.base import Seconds
 from jangar.settings.base import Settings, split_at_commas
 
 PUBLIC_HOSTS: Final = ("github.com", "api.github.com", "api.linear.app")
+#: GitHub redirects to these for the logs of jobs and for attachments.
+_DOWNLOAD_HOSTS: Final = (
+    *("*.githubusercontent.com", "productionresultssa*.blob.core.windows.net"),
+    *("github-production-user-asset-6210df.s3.amazonaws.com", "uploads.linear.app"),
+)
 _HOST: Final = re.compile(r"[a-z0-9]([-.a-z0-9]*[a-z0-9])?(:[0-9]{1,5})?")
 
 
@@ -28,17 +33,23 @@ class SourceSettings(Settings):
         description="The only hosts that get a source's credentials, separated by commas. Each "
         "may have a `:port`.",
     )
+    download_hosts: Annotated[list[str], NoDecode] = Field(
+        default=list(_DOWNLOAD_HOSTS),
+        description="The further hosts from which the images of issues and the logs of checks are "
+        "read, separated by commas. `*` stands for any characters.",
+    )
     public_url: str | None = Field(
         default=None,
         pattern=r"^https?://[^\s()<>]+$",
         description="Where people reach the web UI. With it, a report links to the conversation.",
     )
 
-    @field_validator("source_hosts", mode="before")
+    @field_validator("source_hosts", "download_hosts", mode="before")
     @classmethod
-    def _parse_hosts(cls, given: str | list[str]) -> list[str]:
+    def _parse_hosts(cls, given: str | list[str], field: ValidationInfo) -> list[str]:
         entries = split_at_commas(given) if isinstance(given, str) else given
         hosts = [entry.lower() for entry in entries]
-        if not all(map(_HOST.fullmatch, hosts)):
+        wildcard = "a" if field.field_name == "download_hosts" else "*"
+        if not all(_HOST.fullmatch(host.replace("*", wildcard)) for host in hosts):
             raise ValueError("give host names such as github.example.com, with no scheme or path")
         return hosts

@@ -1,30 +1,39 @@
 """The HTTP client for the APIs of trackers and forges.
 
-A credential is sent only to an allowed host, through the outbound guard, and a redirect to another
-server is not followed. Nothing is retried here. Each account makes one call at a time, as GitHub
-asks, and makes none while it is rate limited.
+A credential is sent only to an allowed host, through the outbound guard, and never follows a
+redirect to another server. Nothing is retried here. Each account makes one call at a time, as
+GitHub asks, and makes none while it is rate limited.
 """
 
 import asyncio
 import json
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from typing import Any, Final
+from typing import Any, Final, TypeVar
 from weakref import WeakValueDictionary
 
 import aiohttp
+import structlog
+from pydantic import BaseModel, ValidationError
 from yarl import URL
 
 from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.errors import JangarError, Unavailable
 from jangar.outbound import AddressRefused
+from jangar.resources.base import describe
 from jangar.sources.credentials import ExpiringToken
 from jangar.sources.hosts import HostRefused, check_url
+
+log = structlog.get_logger()
+
+ModelT = TypeVar("ModelT", bound=BaseModel)
 
 #: A call's timeout includes its wait behind the account's other calls.
 _CALL_SECONDS: Final = 30
 _MAX_REDIRECTS: Final = 3
+_REDIRECTS: Final = (301, 302, 307, 308)
 _MAX_CAUSE: Final = 300
 #: This is enough for a page of 100 comments of the maximum length.
 _MAX_REPLY_BYTES: Final = 32 * 2**20
@@ -75,6 +84,8 @@ class TrackerClient:
     #: This is called before each write. It raises an error if the write is not allowed.
     fence: Callable[[], None] = lambda: None
     clock: Clock = SYSTEM_CLOCK
+    #: The further hosts from which files are read.
+    download_hosts: Collection[str] = ()
     #: Short-lived tokens, which a provider keeps here between calls under keys of its choice.
     tokens: dict[tuple[str, ...], ExpiringToken] = field(default_factory=dict)
     _paused: dict[tuple[str | None, str], datetime] = field(default_factory=dict)
@@ -87,18 +98,39 @@ class TrackerClient:
     ) -> TrackerResponse:
         """Make one call. `account` says whose rate limit it uses, and must reveal no credential."""
         lock = self._account_locks.setdefault(account, asyncio.Lock())
-        try:
+        with _connection_errors(url):
             async with asyncio.timeout(_CALL_SECONDS), lock:
                 until = self._paused.get((url.host, account))
                 if until and until > self.clock.now():
                     raise RateLimited(url.host, until)
                 return await self._follow(method, check_url(url, self.hosts), headers, body)
-        except (HostRefused, AddressRefused) as error:
-            raise TrackerError(f"cannot call {url.host}: {error}") from None
-        except (aiohttp.ClientError, TimeoutError, ValueError) as error:
-            # Some of these errors print the request's headers, so only a cause is passed on.
-            cause = getattr(error, "strerror", None) or type(error).__name__
-            raise TrackerUnavailable(f"cannot reach {url.host}: {cause}") from None
+
+    async def download(
+        self, url: URL, headers: Mapping[str, str], limit: int, *, keeps_end: bool = False
+    ) -> bytes:
+        """Return the first `limit` bytes of a file, or its last. A redirect gets no `headers`.
+
+        The caller must make sure that `url` may get any credential in them.
+        """
+        hosts = [*self.hosts, *self.download_hosts]
+        with _connection_errors(url):
+            async with asyncio.timeout(_CALL_SECONDS):
+                at = url
+                for _ in range(_MAX_REDIRECTS + 1):
+                    check_url(at, hosts, "JANGAR_DOWNLOAD_HOSTS")
+                    sent = {"User-Agent": "jangar", **(headers if _is_same_server(at, url) else {})}
+                    async with self.session.get(
+                        at, headers=sent, allow_redirects=False
+                    ) as response:
+                        if response.status not in _REDIRECTS:
+                            return await _read_file(response, limit, keeps_end)
+                        at = at.join(URL(response.headers.get("Location", ""), encoded=True))
+        raise TrackerError(f"{url.host} redirects more than {_MAX_REDIRECTS} times")
+
+    def check_host(self, url: URL) -> None:
+        """Raise `TrackerError` unless a credential may be sent to the address."""
+        with _connection_errors(url):
+            check_url(url, self.hosts)
 
     def pause(self, url: URL, account: str, seconds: float) -> RateLimited:
         """Block this account's calls for `seconds`, and return the error that reports it."""
@@ -122,15 +154,59 @@ class TrackerClient:
                 json=body,
                 allow_redirects=False,
             ) as response:
-                if response.status not in (301, 302, 307, 308):
+                if response.status not in _REDIRECTS:
                     return await _read(response)
-                url = _on_same_server(url, response.headers.get("Location", ""))
+                url = on_same_server(url, URL(response.headers.get("Location", "")))
         raise TrackerError(f"{url.host} redirects more than {_MAX_REDIRECTS} times")
+
+
+@contextmanager
+def if_available() -> Iterator[None]:
+    """Go on without what the server refuses to give. An outage is still an error."""
+    try:
+        yield
+    except TrackerUnavailable:
+        raise
+    except TrackerError as error:
+        log.info("goes on without something that was refused", error=str(error))
+
+
+def read_as(model: type[ModelT], answer: object) -> ModelT:
+    try:
+        return model.model_validate(answer)
+    except ValidationError as error:
+        raise TrackerError(f"the server's answer is malformed: {describe(error)}", 200) from None
 
 
 def cause_of(said: str, credential: str) -> str:
     """Shorten a server's error for a status or a comment, and mask the credential in it."""
     return said.replace(credential, "***")[:_MAX_CAUSE] or "no reason given"
+
+
+@contextmanager
+def _connection_errors(url: URL) -> Iterator[None]:
+    try:
+        yield
+    except (HostRefused, AddressRefused) as error:
+        raise TrackerError(f"cannot call {url.host}: {error}") from None
+    except (aiohttp.ClientError, TimeoutError, ValueError) as error:
+        # Some of these errors print the request's headers, so only a cause is passed on.
+        cause = getattr(error, "strerror", None) or type(error).__name__
+        raise TrackerUnavailable(f"cannot reach {url.host}: {cause}") from None
+
+
+async def _read_file(response: aiohttp.ClientResponse, limit: int, keeps_end: bool) -> bytes:
+    if response.status != 200:
+        message = f"{response.url.host} answered {response.status}"
+        raise TrackerResponse(response.status, {}, None).error(message)
+    data = bytearray()
+    async for chunk in response.content.iter_any():
+        data += chunk
+        if keeps_end:
+            del data[:-limit]
+        elif len(data) >= limit:
+            break
+    return bytes(data[:limit])
 
 
 async def _read(response: aiohttp.ClientResponse) -> TrackerResponse:
@@ -144,12 +220,16 @@ async def _read(response: aiohttp.ClientResponse) -> TrackerResponse:
     except (ValueError, RecursionError):
         body = None
     link = response.links.get("next")
-    next_page = _on_same_server(response.url, str(link["url"])) if link else None
+    next_page = response.url.join(URL(str(link["url"]))) if link else None
     return TrackerResponse(response.status, response.headers, body, next_page)
 
 
-def _on_same_server(url: URL, reference: str) -> URL:
-    target = url.join(URL(reference))
-    if (target.scheme, target.host, target.port) != (url.scheme, url.host, url.port):
+def _is_same_server(one: URL, other: URL) -> bool:
+    return (one.scheme, one.host, one.port) == (other.scheme, other.host, other.port)
+
+
+def on_same_server(url: URL, reference: URL) -> URL:
+    target = url.join(reference)
+    if not _is_same_server(target, url):
         raise TrackerError(f"{url.host} points to another server, which gets no credential")
     return target

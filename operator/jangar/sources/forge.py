@@ -1,4 +1,7 @@
-"""The interface of a forge, which is a git server that also has pull requests."""
+"""The interface of a forge, which is a git server that also has pull requests.
+
+Each call raises `TrackerError` if it fails.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
@@ -6,12 +9,66 @@ from typing import Self
 
 from jangar.planning.git.repository import GitPlan
 from jangar.resources.reasons import Reason, RunError
+from jangar.resources.runs.git import MergeMethod
 from jangar.sources.client import TrackerClient
 from jangar.sources.hosts import HostRefused, check_url
+from jangar.sources.pull_requests.model import (
+    Check,
+    CheckOutput,
+    Discussion,
+    LineComment,
+    PullRequest,
+)
+from jangar.sources.pull_requests.posts import WrittenReview
+
+
+class RepositoryApi(ABC):
+    """The API of one repository. A `number` is that of a pull request."""
+
+    @abstractmethod
+    async def can_write(self, login: str) -> bool: ...
+
+    @abstractmethod
+    async def pull_request(self, number: int) -> PullRequest: ...
+
+    @abstractmethod
+    async def diff(self, number: int) -> str:
+        """Return the start of the diff, or nothing if the forge finds it too large to show."""
+
+    @abstractmethod
+    async def discussion(self, number: int) -> Discussion: ...
+
+    @abstractmethod
+    async def tip_of(self, branch: str) -> str: ...
+
+    @abstractmethod
+    async def checks(self, commit: str) -> list[Check] | None:
+        """Return the newest result of each check, or None if the credential may not read them."""
+
+    @abstractmethod
+    async def output_of(self, check: Check, commit: str) -> CheckOutput:
+        """Return what can be read of a failed check. Only an outage is an error."""
+
+    @abstractmethod
+    async def read_file(self, path: str, ref: str) -> str: ...
+
+    @abstractmethod
+    async def add_comment(self, number: int, text: str) -> None: ...
+
+    @abstractmethod
+    async def reply(self, number: int, to: LineComment, text: str) -> None: ...
+
+    @abstractmethod
+    async def add_review(self, number: int, commit: str, review: WrittenReview) -> None:
+        """Post a review that neither approves nor requests changes."""
+
+    @abstractmethod
+    async def merge(self, number: int, head: str, method: MergeMethod) -> None:
+        """Merge only if `head` is still the head, and the forge's protections allow it."""
 
 
 class Forge(ABC):
-    """The server of one run's repository. Each call raises `TrackerError` if it fails."""
+    """The server of one run's repository."""
 
     @classmethod
     @abstractmethod
@@ -22,6 +79,10 @@ class Forge(ABC):
 
         Raises `BadCredentials` or `RunError`.
         """
+
+    @property
+    @abstractmethod
+    def repository(self) -> RepositoryApi: ...
 
     @abstractmethod
     async def git_variables(self, *, may_write: bool) -> dict[str, str]:

@@ -3,15 +3,20 @@
 import hmac
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import datetime
 from typing import ClassVar
 
+from yarl import URL
+
 from jangar.resources.issues.implementation import ImplementationSpec
 from jangar.resources.issues.issue import Request
-from jangar.resources.issues.source import ImplementationSource, Scope
+from jangar.resources.issues.source import ImplementationSource, ImplementationSourceSpec
 from jangar.sources.client import TrackerClient
+from jangar.sources.forge import RepositoryApi
 from jangar.sources.issues.events import IssueEvent, Rejected
+from jangar.sources.pull_requests.model import Activity
+from jangar.sources.remarks import Remark
 
 
 class Tracker(ABC):
@@ -25,31 +30,53 @@ class Tracker(ABC):
     async def put_comment(self, spec: ImplementationSpec, text: str) -> str:
         """Make the spec's one comment say `text`, and return its id. It is safe to repeat."""
 
-    async def request_redelivery(self, source: ImplementationSource, asked: set[str]) -> None:
-        """Ask for the failed deliveries that are not in `asked`, and add each to it.
+    @abstractmethod
+    async def add_comment(self, spec: ImplementationSpec, key: str, text: str) -> None:
+        """Post a new comment, unless one with this key has been posted."""
 
-        This is called only if the provider has `can_redeliver`.
-        """
+    @abstractmethod
+    async def trusted_comments(
+        self, spec: ImplementationSpec, also_from: Collection[str]
+    ) -> list[Remark]:
+        """Return the issue's comments by those who may instruct its agent, oldest first."""
+
+    @abstractmethod
+    async def download(self, spec: ImplementationSpec, url: URL, limit: int) -> bytes:
+        """Return the start of a file. Only the tracker's own attachments get its credential."""
+
+    def repository_of(self, spec: ImplementationSpec) -> RepositoryApi:
+        """This is called only for a provider that parses the events of pull requests."""
         raise NotImplementedError
+
+    async def request_redelivery(self, source: ImplementationSource, asked: set[str]) -> None:  # noqa: B027
+        """Ask for the failed deliveries that are not in `asked`, and add each to it."""
+
+    async def events_since(
+        self, source: ImplementationSource, since: datetime
+    ) -> list[IssueEvent] | None:
+        """Read from the API what deliveries would have told, if they cannot be asked for again."""
+        return None
 
 
 class SourceProvider(ABC):
     """All that differs between the values of an ImplementationSource's `spec.provider`."""
 
-    #: The default of `spec.apiUrl`.
+    #: The default of `spec.apiUrl`, which is empty if that is required.
     public_api: ClassVar[str]
     event_header: ClassVar[str]
     delivery_header: ClassVar[str]
     signature_header: ClassVar[str]
     signature_prefix: ClassVar[str] = ""
-    #: True for a tracker that sends a failed delivery again only when it is asked to.
-    can_redeliver: ClassVar[bool] = False
+    #: True for a tracker that does not retry a failed delivery by itself.
+    can_miss_deliveries: ClassVar[bool] = False
+    #: False for a tracker that says only that an issue's labels have changed.
+    names_added_label: ClassVar[bool] = True
     #: True if an issue's runs keep their first `externalId`, and so their branch, when it moves.
     keeps_first_external_id: ClassVar[bool] = False
 
     @abstractmethod
-    def fault_of_scope(self, scope: Scope) -> str | None:
-        """Say what is wrong with a source's `spec.scope` for this tracker, if anything is."""
+    def fault_of(self, spec: ImplementationSourceSpec) -> str | None:
+        """Say what is wrong with a source's spec for this tracker, if anything is."""
 
     def read_signature(self, headers: Mapping[str, str]) -> bytes:
         """Return the delivery's signature, or raise `Rejected` if it has none.
@@ -68,6 +95,14 @@ class SourceProvider(ABC):
     @abstractmethod
     def parse(self, headers: Mapping[str, str], payload: object, now: datetime) -> IssueEvent:
         """Read a verified delivery. Raises `Ignored` or `Rejected`."""
+
+    def parse_activity(self, headers: Mapping[str, str], payload: object) -> Activity | None:
+        """Say which pull requests a verified delivery may concern. Raises `Rejected`."""
+        return None
+
+    def image_url(self, reference: str, issue_url: str) -> str:
+        """Return the full address of an image that an issue shows."""
+        return reference
 
     def new_hooks(
         self, source: ImplementationSource, headers: Mapping[str, str], event: IssueEvent

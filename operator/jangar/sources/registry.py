@@ -6,12 +6,15 @@ from typing import Final
 from jangar.kube.client import KubeClient
 from jangar.kube.secrets import MissingSecret, read_secret
 from jangar.planning.git.access import TOKEN_KEY
-from jangar.planning.git.repository import GitPlan
+from jangar.planning.git.repository import GitPlan, PullRequestPlan
 from jangar.resources.issues.implementation import Work
 from jangar.resources.issues.source import ImplementationSource
+from jangar.resources.pull_request import AgentPullRequest
 from jangar.sources.client import TrackerClient
 from jangar.sources.credentials import BadCredentials
-from jangar.sources.forge import Forge, require_allowed_host
+from jangar.sources.forge import Forge, RepositoryApi, require_allowed_host
+from jangar.sources.gitea.forge import GiteaForge
+from jangar.sources.gitea.provider import GiteaProvider
 from jangar.sources.github.forge import GitHubForge
 from jangar.sources.github.provider import GitHubProvider
 from jangar.sources.linear.provider import LinearProvider
@@ -21,10 +24,11 @@ from jangar.sources.provider import SourceProvider
 PROVIDERS: Final[Mapping[str, SourceProvider]] = {
     "github": GitHubProvider(),
     "linear": LinearProvider(),
+    "gitea": GiteaProvider(),
 }
 
 #: The keys are those of `jangar.planning.git.forges.FORGE_PROFILES`.
-FORGES: Final[Mapping[str, type[Forge]]] = {"github": GitHubForge}
+FORGES: Final[Mapping[str, type[Forge]]] = {"github": GitHubForge, "gitea": GiteaForge}
 
 
 def provider_of(source: ImplementationSource) -> SourceProvider:
@@ -51,3 +55,18 @@ async def open_forge(
         return FORGES[git.forge].sign_in(client, git, secret.values, key)
     except BadCredentials as error:
         raise MissingSecret(name, str(error)) from None
+
+
+async def open_repository(
+    pull: AgentPullRequest, kube: KubeClient, client: TrackerClient
+) -> RepositoryApi:
+    """Sign in to a pull request's repository as its runs do. Raises `RunError`."""
+    spec = pull.spec
+    git = GitPlan(
+        url=spec.repository,
+        branch=spec.branch,
+        secret_ref=spec.secret_ref,
+        forge=spec.forge,
+        pull_request=PullRequestPlan(title=""),
+    )
+    return (await open_forge(git, pull.namespace, kube, client)).repository

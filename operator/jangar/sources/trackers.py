@@ -4,10 +4,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from yarl import URL
+
 from jangar.kube.client import KubeClient
 from jangar.kube.kinds import Json
 from jangar.kube.secrets import MissingSecret, read_secret
+from jangar.planning.git.repository import canonical_url
 from jangar.resources.issues.source import ImplementationSource
+from jangar.resources.pull_request import AgentPullRequest
 from jangar.sources.client import TrackerClient, TrackerError
 from jangar.sources.credentials import BadCredentials
 from jangar.sources.provider import Tracker
@@ -33,6 +37,16 @@ class Trackers:
 
 def api_url_of(source: ImplementationSource) -> str:
     return source.spec.api_url or provider_of(source).public_api
+
+
+def covers(source: ImplementationSource, pull: AgentPullRequest) -> bool:
+    """Whether the pull request is on the source's server, and its repository is in scope."""
+    hosts = {URL(url).host for url in (pull.spec.url, api_url_of(source))}
+    is_same_server = len({(host or "").removeprefix("api.") for host in hosts}) == 1
+    path, scope = canonical_url(pull.spec.repository).split("/")[-2:], source.spec.scope
+    wanted = ((scope.organization, path[0]), (scope.repository, "/".join(path)))
+    is_in_scope = all((name or actual).lower() == actual for name, actual in wanted)
+    return source.spec.provider == pull.spec.forge and is_same_server and is_in_scope
 
 
 def revision_of(source: Json) -> object:

@@ -93,6 +93,7 @@ spec:
                     enum:
                     - github
                     - linear
+                    - gitea
                     - manual
                     - custom
                     type: string
@@ -107,6 +108,13 @@ spec:
                 required:
                 - provider
                 type: object
+              images:
+                description: The images of the issue, which a run that the issue started finds in `.jangar/images`.
+                items:
+                  maxLength: 2048
+                  type: string
+                maxItems: 10
+                type: array
               contract:
                 description: The parameters that the work needs.
                 properties:
@@ -169,7 +177,7 @@ spec:
                     description: Where the issue belongs, which is compared with the source's `scope`.
                     properties:
                       repository:
-                        description: 'For GitHub: `owner/repo`.'
+                        description: 'For GitHub and Gitea: `owner/repo`.'
                         type: string
                       organization:
                         description: The names by which its organization is known.
@@ -222,11 +230,12 @@ spec:
                           description: The request's id, which is the same in every delivery of it.
                           type: string
                         kind:
-                          description: Whether the issue gained the trigger's labels, or a comment asked
-                            for a follow-up.
+                          description: Whether the issue gained the trigger's labels, a comment asked
+                            for a follow-up, or a pull request is to be reviewed.
                           enum:
                           - label
                           - comment
+                          - review
                           type: string
                         at:
                           description: When it was made.
@@ -253,6 +262,9 @@ spec:
                           description: The run's task at the time of the request. It is removed once the
                             request is answered.
                           type: string
+                        head:
+                          description: The commit to review.
+                          type: string
                       required:
                       - id
                       - kind
@@ -265,6 +277,29 @@ spec:
                       is recorded again.
                     format: date-time
                     type: string
+                  unlabelledAt:
+                    description: When it was last seen without the trigger's labels, if its tracker does
+                      not say which label was added.
+                    format: date-time
+                    type: string
+                  beforeEdit:
+                    description: What it said when a comment that is still waiting was written, if it
+                      was edited since.
+                    properties:
+                      summary:
+                        description: The issue's title.
+                        type: string
+                      text:
+                        description: Its text.
+                        type: string
+                    required:
+                    - summary
+                    - text
+                    type: object
+                  isPullRequest:
+                    description: Whether it is a person's pull request, which agents only review.
+                    default: false
+                    type: boolean
                 required:
                 - id
                 type: object
@@ -362,6 +397,23 @@ spec:
                       description: The first line of a failed run's message, or the `summary` output of
                         another.
                       type: string
+                    account:
+                      description: The agent's last words, shortened. Kept for the newest run.
+                      type: string
+                    changed:
+                      description: Whether a run that pushes changed any file.
+                      type: boolean
+                    askedAt:
+                      description: When the run asked the question that it is waiting on. A later comment
+                        answers it.
+                      format: date-time
+                      type: string
+                    postedQuestion:
+                      description: Identifies the last of the run's questions that was posted.
+                      type: string
+                    isPosted:
+                      description: Whether the run's review has been posted.
+                      type: boolean
                     costUsd:
                       description: What the finished run cost.
                       type: number
@@ -396,6 +448,22 @@ spec:
                 required:
                 - id
                 - digest
+                type: object
+              pullRequest:
+                description: Set once the newest pull request of its runs is merged or closed.
+                properties:
+                  url:
+                    description: The pull request's address.
+                    type: string
+                  state:
+                    description: How it ended.
+                    enum:
+                    - Merged
+                    - Closed
+                    type: string
+                required:
+                - url
+                - state
                 type: object
               setback:
                 description: Set while calls to the tracker about this issue fail.

@@ -9,10 +9,11 @@ from jangar.cli.runs.parsing import parse_run
 from jangar.cli.terminal import plain, progress
 from jangar.errors import JangarError
 from jangar.kube.client import KubeClient
-from jangar.kube.cluster import kind_of
+from jangar.kube.cluster import kind_of, parse_one
 from jangar.kube.errors import NotFound
-from jangar.kube.kinds import AGENT_RUN, Kind
+from jangar.kube.kinds import AGENT_PULL_REQUEST, AGENT_RUN, Kind
 from jangar.resources.catalog import KINDS
+from jangar.resources.pull_request import AgentPullRequest
 from jangar.resources.runs.status import WorkflowStatus
 
 _KIND_NAMES = {
@@ -69,10 +70,23 @@ async def _show_one(kube: KubeClient, namespace: str, name: str, request: ListRe
         run = parse_run(body)
         status, work = run.status, run.spec.implementation
         lines = [status.message or "", *(f"{k}: {v}" for k, v in status.outputs.items())]
+        if question := status.open_question:
+            lines += [f"The agent asks: {question.text}"] * (question.text not in lines[0])
+            lines.append(f"To answer: jangar send -n {namespace} {name} TEXT")
         if work and work.inline.source and work.inline.source.url:
             lines.append(f"issue: {work.inline.source.url}")
         print(plain("\n".join(["", *lines])))
         _show_steps(status.workflow)
+    elif kind == AGENT_PULL_REQUEST and (pull := parse_one(AgentPullRequest, body)):
+        _show_runs_of(pull)
+
+
+def _show_runs_of(pull: AgentPullRequest) -> None:
+    print(plain(f"\n{pull.status.message or ''}\n"))
+    rows: list[list[object]] = [["RUN", "CAUSE", "PHASE", "REASON", "COST"]]
+    for run in pull.status.runs:
+        rows.append([run.name, run.cause, run.phase, run.reason, run.usage and run.usage.cost_usd])
+    print_table(rows)
 
 
 def _show_steps(workflow: WorkflowStatus) -> None:

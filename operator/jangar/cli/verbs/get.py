@@ -22,7 +22,7 @@ def get(
 ) -> None:
     """List runs, or show one.
 
-    KIND may also be agents, providers, specs, sources, memories, pools, policies or approvals.
+    KIND may also be prs, agents, providers, specs, sources, memories, pools, policies or approvals.
     """
     from jangar.cli.runs.listing import ListRequest, show
 

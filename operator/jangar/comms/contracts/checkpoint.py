@@ -17,6 +17,14 @@ DEFAULT_INTERVAL_SECONDS: Final = 120
 CHANGES_ARTIFACT: Final = "changes"
 
 
+class AnsweredQuestion(TypedDict):
+    question: str
+    #: The id, the sender and the text of the mail that answered it.
+    id: str
+    sender: str
+    text: str
+
+
 class Restore(TypedDict):
     #: The key of the attempt whose checkpoint is restored.
     key: str
@@ -28,6 +36,8 @@ class Restore(TypedDict):
     hasInstruction: bool
     #: True if the work is only to be pushed again.
     skipsAgent: bool
+    #: Present if that attempt ended to wait for this answer.
+    answer: NotRequired[AnsweredQuestion]
 
 
 class CheckpointSpec(TypedDict):

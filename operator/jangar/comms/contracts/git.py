@@ -80,6 +80,8 @@ class Push:
     #: The branch that a pull request would be merged into.
     base: str | None
     warnings: list[str] = field(default_factory=list)
+    #: The path of the repository's template for pull requests.
+    template: str | None = None
 
     def encode(self) -> str:
         return json.dumps(asdict(self))
@@ -88,6 +90,7 @@ class Push:
     def parse(cls, message: str) -> Self | None:
         try:
             body = json.loads(message)
-            return cls(body["changed"], body["commit"], body["base"], body.get("warnings", []))
-        except (ValueError, KeyError, TypeError):
+            optional = body.get("warnings", []), body.get("template")
+            return cls(body["changed"], body["commit"], body["base"], *optional)
+        except (ValueError, KeyError, TypeError, AttributeError):
             return None

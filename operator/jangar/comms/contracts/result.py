@@ -20,12 +20,11 @@ BUDGET_EXCEEDED: Final = "BudgetExceeded"
 TERMINATED: Final = "Terminated"
 BINARY_NOT_FOUND: Final = "BinaryNotFound"
 RUNNER_FAILED: Final = "RunnerFailed"
+WAITING_FOR_INPUT: Final = "WaitingForInput"
 REASONS: Final = (
     *(COMPLETED, AGENT_FAILED, TIMEOUT, BUDGET_EXCEEDED),
-    *(TERMINATED, BINARY_NOT_FOUND, RUNNER_FAILED),
+    *(TERMINATED, BINARY_NOT_FOUND, RUNNER_FAILED, WAITING_FOR_INPUT),
 )
-#: The output that holds a coding agent's final answer.
-ANSWER_OUTPUT: Final = "result"
 
 #: The kubelet truncates a termination message to this size.
 MAX_TERMINATION_BYTES: Final = 4096

@@ -108,3 +108,5 @@ class RunnerSpec(TypedDict):
     maskPaths: list[str]
     #: Where the run's own volumes are mounted. Input files and artifacts may be there too.
     volumes: NotRequired[list[str]]
+    #: The input files that the runner fills with the work's images, in their order.
+    images: NotRequired[list[str]]

@@ -149,6 +149,18 @@ class Inbox:
                     await replies.unsubscribe()
         return offer if offer.reply else None  # A status message has no reply subject.
 
+    async def peek(self) -> list[Mail]:
+        """Returns the mail that is waiting, oldest first, and leaves it in the inbox."""
+        found, sequence = [], 1
+        with bus_errors("read the inbox"), suppress(NotFoundError):
+            for _ in range(MAX_WAITING):
+                stored = await self._js.get_msg(
+                    STREAM_NAME, sequence, f"{MAIL}.{self._address}", next=True
+                )
+                found.append(Mail.decode(stored.data or b""))
+                sequence = (stored.seq or sequence) + 1
+        return [mail for mail in found if mail]
+
     async def settle(self, offer: Msg, mail: Mail, taker: str) -> None:
         await self.write_receipt(mail.id, taker)
         with bus_errors("confirm a delivery"):

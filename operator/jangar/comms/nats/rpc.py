@@ -24,6 +24,11 @@ OUTBOUND: Final = "jangar.outbound"
 BUCKET: Final = "bucket"
 #: The method that deletes an attempt's earlier checkpoints. The run may have ended by then.
 DISCARD: Final = "discard"
+#: The methods by which an agent says that it has asked a person, and that it has the answer.
+QUESTION: Final = "question"
+ANSWERED: Final = "answered"
+#: The method that returns a part of one of the work's images.
+IMAGE: Final = "image"
 #: This is longer than the operator waits for a Memory's store.
 TIMEOUT_SECONDS: Final = 20
 

@@ -43,6 +43,14 @@ class BridgeReply(RpcReply):
 
 
 @dataclass(frozen=True)
+class ImageReply(RpcReply):
+    #: A part of the image, in base64.
+    data: str
+    #: The size of the whole image.
+    size: int
+
+
+@dataclass(frozen=True)
 class RecalledEntry:
     #: When the entry was stored, in ISO 8601.
     at: str

@@ -10,8 +10,10 @@ def open_tracker_client(context: Context) -> TrackerClient:
     """Each call opens a connection pool of its own, which is closed when leadership ends."""
     session = guarded_session()
     context.cleanup.push_async_callback(session.close)
-    hosts, fence = context.settings.source_hosts, context.cluster.kube.fence
-    return TrackerClient(session, hosts, fence, context.clock)
+    settings, fence = context.settings, context.cluster.kube.fence
+    return TrackerClient(
+        session, settings.source_hosts, fence, context.clock, settings.download_hosts
+    )
 
 
 def open_trackers(context: Context) -> Trackers:

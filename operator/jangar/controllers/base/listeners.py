@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from jangar.kube.cache import Key, Listener
 from jangar.kube.cluster import Cluster
-from jangar.kube.kinds import AGENT_RUN, Json, Kind
+from jangar.kube.kinds import AGENT_PULL_REQUEST, AGENT_RUN, Json, Kind
 from jangar.resources.base import GROUP
 
 
@@ -24,8 +24,9 @@ def on_edit(call: Callable[[Key], None]) -> Listener:
 
 
 def configuration_kinds(cluster: Cluster) -> list[Kind]:
-    """Return our kinds other than AgentRun. A run or a pool may be waiting for any of them."""
-    return [kind for kind in cluster.caches if kind.group == GROUP and kind != AGENT_RUN]
+    """Return those of our kinds that a run or a pool may be waiting for."""
+    others = (AGENT_RUN, AGENT_PULL_REQUEST)
+    return [kind for kind in cluster.caches if kind.group == GROUP and kind not in others]
 
 
 def _edited_parts(body: Json) -> tuple[object, object]:

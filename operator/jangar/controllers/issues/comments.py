@@ -4,17 +4,15 @@ The comment still waits for a run of its own, unless an attempt gave it to the a
 or from a checkpoint, and then succeeded. So when in doubt, the comment is acted on.
 """
 
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 
 import structlog
 
 from jangar.comms.bus import BusError
-from jangar.comms.nats.connection import connect, disconnect
-from jangar.comms.nats.inbox import Inbox, Mail, check_text
+from jangar.comms.nats.inbox import Mail, check_text
+from jangar.controllers.base.inboxes import open_inbox
 from jangar.kube.cluster import Cluster
-from jangar.kube.workqueue import release_worker
 from jangar.planning.runtimes.remote import REMOTE_RUNTIMES
 from jangar.resources.issues.implementation import ImplementationSpec
 from jangar.resources.issues.issue import Answer, Request
@@ -23,7 +21,6 @@ from jangar.resources.runs.status import Phase
 from jangar.settings.messaging import MessagingSettings
 from jangar.sources.issues import triggers
 from jangar.sources.issues.events import digest
-from jangar.transcripts.ingest.broker import nats_options
 
 log = structlog.get_logger()
 
@@ -45,7 +42,7 @@ class Comments:
         mail = Mail(id=_id_of(request), sender=request.by, text=request.text or "", via="comment")
         try:
             check_text(mail.text)
-            async with self._inbox(run) as inbox:
+            async with open_inbox(self.settings, run) as inbox:
                 await inbox.post(mail)
         except BusError as error:
             log.info("a comment waits for a run of its own", cause=str(error))
@@ -63,25 +60,13 @@ class Comments:
         parts = (part for part in run.status.parts() if part.phase == Phase.SUCCEEDED)
         successes = {part.runtime_ref.name for part in parts if part.runtime_ref}
         with suppress(BusError):
-            async with self._inbox(run) as inbox:
+            async with open_inbox(self.settings, run) as inbox:
                 if await inbox.recipient_of(_id_of(request)) in successes:
                     return answer.model_copy(update={"outcome": "Delivered"})
         return None
 
     def _run(self, spec: ImplementationSpec, answer: Answer) -> AgentRun | None:
         return self.cluster.run_with_uid(spec.namespace, answer.uid) if answer.uid else None
-
-    @asynccontextmanager
-    async def _inbox(self, run: AgentRun) -> AsyncIterator[Inbox]:
-        if not self.settings.nats_url:
-            raise BusError("there is no NATS")
-        async with release_worker():
-            options = nats_options(self.settings)
-            client = await connect(options, name="jangar-comments", reconnect=False)
-            try:
-                yield Inbox(client, {"namespace": run.namespace, "name": run.name, "uid": run.uid})
-            finally:
-                await disconnect(client)
 
 
 def _id_of(request: Request) -> str:

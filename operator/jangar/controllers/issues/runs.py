@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import Final
 
 from jangar.controllers.issues.comments import Comments
+from jangar.controllers.issues.starting import RunStarter
 from jangar.controllers.runs.indexes import runs_that_resume
-from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster, parse_one
 from jangar.kube.kinds import AGENT_RUN
 from jangar.resources.issues.implementation import SPEC_LABEL, ImplementationSpec
@@ -30,6 +30,7 @@ MAX_RESUMED_RUNS: Final = 50
 class IssueRuns:
     cluster: Cluster
     comments: Comments
+    starter: RunStarter
 
     async def follow(self, spec: ImplementationSpec) -> None:
         """Note how each run in flight stands, and cancel it if its issue was closed."""
@@ -47,21 +48,20 @@ class IssueRuns:
         await self._adopt_resumed(spec, requests)
 
     async def answer(self, spec: ImplementationSpec, source: ImplementationSource) -> None:
+        """Raises `TrackerError` if a request has to wait for the tracker."""
         for request in triggers.open_requests(spec):
             if reason := triggers.why_dropped(spec, source, request):
-                triggers.record_answer(
-                    spec, Answer(request=request.id, outcome="Dropped", reason=reason)
-                )
+                _drop(spec, request, reason)
             elif not triggers.is_cleared(spec, request):
                 continue
             elif delivered := await self.comments.answer_if_delivered(spec, request):
                 triggers.record_answer(spec, delivered)
+            elif request.kind == "review":
+                await self._review(spec, source, request)
             elif not _in_flight(spec):
                 await self._start(spec, source, request)
             elif request.kind == "label" and await self._is_labelled_run_active(spec):
-                triggers.record_answer(
-                    spec, Answer(request=request.id, outcome="Dropped", reason="InFlight")
-                )
+                _drop(spec, request, "InFlight")
             else:
                 triggers.record_answer(
                     spec, await self.comments.forward(spec, request, _in_flight(spec)[0])
@@ -94,11 +94,26 @@ class IssueRuns:
     async def _start(
         self, spec: ImplementationSpec, source: ImplementationSource, request: Request
     ) -> None:
-        assert source.spec.trigger
-        await self.cluster.require_current(spec)
-        body = triggers.run_for(spec, request, source.spec.trigger)
-        run = AgentRun.model_validate(await self.cluster.create(AGENT_RUN, body))
-        triggers.record_answer(spec, triggers.started(request, run))
+        assert spec.spec.issue
+        if spec.spec.issue.is_pull_request:  # The comment was an answer to a review that has ended.
+            _drop(spec, request, "NoTrigger")
+        elif run := await self.starter.start(spec, source, request):
+            triggers.record_answer(spec, triggers.started(request, run))
+
+    async def _review(
+        self, spec: ImplementationSpec, source: ImplementationSource, request: Request
+    ) -> None:
+        """The forge says which head is the newest, and its review replaces any in flight."""
+        if (pull := await self.starter.current_pull_request(spec, source, request)) is None:
+            return _drop(spec, request, "Superseded")
+        for answer in _in_flight(spec):
+            run = await self._find(spec, answer.run)
+            if run and not (run.is_finished or run.is_cancel_requested):
+                await self.cluster.cancel(run)
+        if _in_flight(spec):
+            return triggers.record_answer(spec, Answer(request=request.id, outcome="Waiting"))
+        run = await self.starter.start_review(spec, source, request, pull)
+        return triggers.record_answer(spec, triggers.started(request, run))
 
     async def _note(
         self, spec: ImplementationSpec, request: Request, run: AgentRun, resumes: str | None = None
@@ -111,9 +126,7 @@ class IssueRuns:
         else:
             is_called_off = triggers.is_cancel_requested(issue, request)
         if is_called_off and not (run.is_finished or run.is_cancel_requested):
-            changes = {"metadata": {"uid": run.uid}, "spec": {"cancel": True}}
-            written = await self.cluster.kube.patch(AGENT_RUN, run.namespace, run.name, changes)
-            self.cluster.caches[AGENT_RUN].put(written)
+            await self.cluster.cancel(run)
 
     async def _is_labelled_run_active(self, spec: ImplementationSpec) -> bool:
         assert spec.spec.issue
@@ -125,11 +138,12 @@ class IssueRuns:
         return False
 
     async def _find(self, spec: ImplementationSpec, name: str | None) -> AgentRun | None:
-        """Ask the API server for a run that is not in the cache, which may only be late."""
         assert name
-        key = Key(spec.namespace, name)
-        body = self.cluster.caches[AGENT_RUN].get(key) or await self.cluster.refresh(AGENT_RUN, key)
-        return parse_one(AgentRun, body)
+        return await self.cluster.fetch_run(spec.namespace, name)
+
+
+def _drop(spec: ImplementationSpec, request: Request, reason: str) -> None:
+    triggers.record_answer(spec, Answer(request=request.id, outcome="Dropped", reason=reason))
 
 
 def _in_flight(spec: ImplementationSpec) -> list[Answer]:

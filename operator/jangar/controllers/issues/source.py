@@ -1,7 +1,7 @@
 """The controller of ImplementationSources. It checks each one without calling its tracker."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Final
 
 import kopf
 
@@ -15,14 +15,18 @@ from jangar.controllers.issues.spec import BY_SOURCE
 from jangar.kube.cache import Cache, Key, Listener
 from jangar.kube.cluster import parse_one
 from jangar.kube.indexes import text_at
-from jangar.kube.kinds import IMPLEMENTATION_SOURCE, IMPLEMENTATION_SPEC, Json, Kind
+from jangar.kube.kinds import AGENT, IMPLEMENTATION_SOURCE, IMPLEMENTATION_SPEC, Json, Kind
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
+from jangar.resources.agent import Agent
 from jangar.resources.base import GROUP, VERSION
 from jangar.resources.issues.implementation import SOURCE_ANNOTATION, ImplementationSpec
 from jangar.resources.issues.source import ImplementationSource
 from jangar.resources.reasons import Reason
 from jangar.sources.trackers import BadSecret, read_signing_secret
-from jangar.sources.validation import fault_of
+from jangar.sources.validation import fault_of, why_no_clone
+
+#: The condition of a source whose runs would start in an empty workspace.
+CANNOT_CLONE: Final = "CannotClone"
 
 
 class SourceController(ResourceController[ImplementationSource]):
@@ -43,7 +47,15 @@ class SourceController(ResourceController[ImplementationSource]):
         return {IMPLEMENTATION_SOURCE: sources}
 
     def watches(self) -> Mapping[Kind, Listener]:
-        return {IMPLEMENTATION_SOURCE: on_edit(self.enqueue), IMPLEMENTATION_SPEC: self._on_spec}
+        return {
+            IMPLEMENTATION_SOURCE: on_edit(self.enqueue),
+            IMPLEMENTATION_SPEC: self._on_spec,
+            AGENT: on_edit(self._enqueue_namespace),
+        }
+
+    def _enqueue_namespace(self, edited: Key) -> None:
+        for key in self.cache.keys_in(edited.namespace):
+            self.enqueue(key)
 
     def _on_spec(self, old: Json | None, new: Json | None) -> None:
         spec = new or old or {}
@@ -52,6 +64,7 @@ class SourceController(ResourceController[ImplementationSource]):
             self.enqueue(Key(Key.of(spec).namespace, name))
 
     async def reconcile(self, source: ImplementationSource, writer: StatusWriter) -> Outcome:
+        self._warn_if_no_clone(source, writer)
         if fault := fault_of(source, self.context.settings.source_hosts):
             writer.mark_not_ready(INVALID_SPEC, INVALID_SPEC, fault)
             return DONE
@@ -70,6 +83,14 @@ class SourceController(ResourceController[ImplementationSource]):
         else:
             writer.mark_ready()
         return DONE
+
+    def _warn_if_no_clone(self, source: ImplementationSource, writer: StatusWriter) -> None:
+        """It is only a warning, since an agent may answer issues without their code."""
+        if not (why := why_no_clone(source, self.cluster.find_all(Agent, source.namespace))):
+            return source.status.clear(CANNOT_CLONE)
+        if not source.status.condition(CANNOT_CLONE):
+            writer.warn(CANNOT_CLONE, why)
+        return source.status.mark(CANNOT_CLONE, True, CANNOT_CLONE, why, self.clock.now())
 
     def _first_setback(self, source: ImplementationSource) -> str | None:
         """Say why the tracker cannot be called for one of the source's specs, if there is one."""

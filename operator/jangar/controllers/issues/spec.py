@@ -4,10 +4,10 @@ It acts on what the spec and its status hold, never on a delivery, so any leader
 another stopped.
 """
 
-from collections.abc import Awaitable, Callable, Mapping
-from datetime import datetime, timedelta
+from collections.abc import Mapping
+from datetime import datetime
 from functools import partial
-from typing import Any, Final, TypeAlias
+from typing import Any, Final
 
 import kopf
 import structlog
@@ -17,27 +17,35 @@ from jangar.controllers.base.conditions import INVALID_SPEC, STALE
 from jangar.controllers.base.context import Context
 from jangar.controllers.base.controller import ResourceController
 from jangar.controllers.base.listeners import on_edit
+from jangar.controllers.base.setbacks import next_setback
 from jangar.controllers.base.status_writer import StatusWriter
 from jangar.controllers.issues.comments import Comments
+from jangar.controllers.issues.posts import TrackerCall, due_posts
 from jangar.controllers.issues.runs import IssueRuns
+from jangar.controllers.issues.starting import RunStarter, newest_pull_request
 from jangar.kube.cache import Cache, Key, Listener
 from jangar.kube.errors import Refused
 from jangar.kube.indexes import by_field, text_at
-from jangar.kube.kinds import AGENT_RUN, IMPLEMENTATION_SOURCE, IMPLEMENTATION_SPEC, Json, Kind
-from jangar.kube.workqueue import BACK_OFF, DONE, Outcome, backoff_seconds, release_worker
+from jangar.kube.kinds import (
+    AGENT_PULL_REQUEST,
+    AGENT_RUN,
+    IMPLEMENTATION_SOURCE,
+    IMPLEMENTATION_SPEC,
+    Json,
+    Kind,
+)
+from jangar.kube.workqueue import BACK_OFF, DONE, Outcome, release_worker
 from jangar.planning.work import check_work
 from jangar.resources.base import GROUP, VERSION
 from jangar.resources.issues.implementation import SOURCE_ANNOTATION, SPEC_LABEL, ImplementationSpec
-from jangar.resources.issues.issue import Answer, Comment, Request, Setback
+from jangar.resources.issues.issue import Answer, Comment, PullRequestEnd, Request
 from jangar.resources.issues.source import ImplementationSource
 from jangar.resources.reasons import RunError
-from jangar.sources.client import RateLimited, TrackerError
+from jangar.sources.client import TrackerError
 from jangar.sources.issues import triggers
 from jangar.sources.issues.events import digest
 from jangar.sources.issues.report import report_on
 from jangar.sources.provider import Tracker
-
-TrackerCall: TypeAlias = Callable[[Tracker], Awaitable[None]]
 
 BY_SOURCE: Final = by_field("metadata", "annotations", SOURCE_ANNOTATION)
 
@@ -49,7 +57,8 @@ class SpecController(ResourceController[ImplementationSpec]):
         super().__init__(context)
         self._settings = context.settings
         self._trackers = context.shared(open_trackers)
-        self._runs = IssueRuns(self.cluster, Comments(self.cluster, context.settings))
+        comments = Comments(self.cluster, context.settings)
+        self._runs = IssueRuns(self.cluster, comments, RunStarter(context))
 
     @staticmethod
     def create_caches(registry: kopf.OperatorRegistry) -> Mapping[Kind, Cache]:
@@ -65,13 +74,18 @@ class SpecController(ResourceController[ImplementationSpec]):
         return {
             IMPLEMENTATION_SPEC: on_edit(self.enqueue),
             IMPLEMENTATION_SOURCE: self.enqueue_referrers(BY_SOURCE),
-            AGENT_RUN: self._on_run,
+            AGENT_RUN: self._enqueue_issue_of,
+            AGENT_PULL_REQUEST: self._on_pull_request,
         }
 
-    def _on_run(self, old: Json | None, new: Json | None) -> None:
-        for run in filter(None, (old, new)):
-            if name := text_at(run, "metadata", "labels", SPEC_LABEL):
-                self.enqueue(Key(Key.of(run).namespace, name))
+    def _enqueue_issue_of(self, old: Json | None, new: Json | None) -> None:
+        for body in filter(None, (old, new)):
+            if name := text_at(body, "metadata", "labels", SPEC_LABEL):
+                self.enqueue(Key(Key.of(body).namespace, name))
+
+    def _on_pull_request(self, old: Json | None, new: Json | None) -> None:
+        if text_at(old, "status", "state") != text_at(new, "status", "state"):
+            self._enqueue_issue_of(old, new)
 
     async def reconcile(self, spec: ImplementationSpec, writer: StatusWriter) -> Outcome:
         structlog.contextvars.bind_contextvars(**{"implementationSpec.uid": spec.uid})
@@ -79,6 +93,7 @@ class SpecController(ResourceController[ImplementationSpec]):
         if spec.spec.issue is None:
             return DONE
         _note_sync(spec, self.clock.now())
+        self._note_pull_request(spec)
         await self._runs.follow(spec)
         if source is None:
             spec.status.setback = None
@@ -86,6 +101,11 @@ class SpecController(ResourceController[ImplementationSpec]):
         outcome = await self._answer(spec, source, writer)
         await writer.save()
         return outcome | await self._call_tracker(spec, source, writer)
+
+    def _note_pull_request(self, spec: ImplementationSpec) -> None:
+        if pull := newest_pull_request(self.cluster, spec):
+            end = {"url": pull.spec.url, "state": pull.status.state}
+            spec.status.pull_request = None if pull.is_open else PullRequestEnd.model_validate(end)
 
     def _set_conditions(
         self, spec: ImplementationSpec, writer: StatusWriter
@@ -115,6 +135,9 @@ class SpecController(ResourceController[ImplementationSpec]):
         except Refused as error:
             writer.warn("RunRefused", f"The AgentRun is refused, and will be tried again: {error}")
             return BACK_OFF
+        except TrackerError as error:
+            writer.warn("TrackerUnavailable", f"A run waits until its task can be read: {error}")
+            return BACK_OFF
         return DONE
 
     async def _call_tracker(
@@ -135,7 +158,7 @@ class SpecController(ResourceController[ImplementationSpec]):
                 except TrackerError as error:
                     errors.append(error)
         spec.status.setback = (
-            _next_setback(errors[-1], setback, self.clock.now()) if errors else None
+            next_setback(errors[-1], setback, self.clock.now()) if errors else None
         )
         return Outcome(look_again_at=self.clock.now())  # The answers may let a run start.
 
@@ -147,6 +170,7 @@ class SpecController(ResourceController[ImplementationSpec]):
             for request in triggers.open_requests(spec)
             if not triggers.is_cleared(spec, request)
         ]
+        calls += due_posts(self.cluster, spec)
         if source.spec.report and source.spec.report.enabled:
             text = report_on(spec, self._settings.public_url, self._settings.source_hosts)
             if text and not (spec.status.comment and spec.status.comment.digest == digest(text)):
@@ -174,14 +198,3 @@ def _note_sync(spec: ImplementationSpec, now: datetime) -> None:
     if spec.status.observed_generation != spec.metadata.generation:
         spec.status.synced_at = now
     spec.status.source_version = spec.spec.issue.version
-
-
-def _next_setback(error: TrackerError, last: Setback | None, now: datetime) -> Setback:
-    failures = last.failures if last else 0
-    if isinstance(error, RateLimited):
-        due = error.until
-    else:
-        due = now + timedelta(seconds=backoff_seconds(failures))
-    # A status keeps whole seconds, and the call must not come early.
-    due = due.replace(microsecond=0) + timedelta(seconds=1)
-    return Setback(message=str(error), failures=failures + 1, retry_at=due)

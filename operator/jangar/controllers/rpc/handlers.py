@@ -1,6 +1,7 @@
 """Handles the requests of runs and chat bridges, each within the namespace of its subject."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Final, Literal, TypeAlias
 
 from nats.aio.client import Client
@@ -21,12 +22,15 @@ from jangar.comms.nats.rpc_replies import (
     RecallReply,
     RpcReply,
 )
+from jangar.controllers.rpc.images import Images
+from jangar.controllers.rpc.questions import update_attempt
 from jangar.controllers.runs.hooks.memory import memory_store_of
 from jangar.errors import JangarError
 from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster, parse_all
 from jangar.kube.kinds import AGENT_RUN
 from jangar.memory import window
+from jangar.planning import questions
 from jangar.planning.runtimes.remote import REMOTE_RUNTIMES
 from jangar.resources.runs.run import AgentRun
 
@@ -61,6 +65,20 @@ class RecallRequest(BaseModel):
     tokens: int | None = Field(default=None, ge=1, le=window.MAX_TOKENS)
 
 
+class QuestionRequest(BaseModel):
+    attempt: Label
+    text: str
+
+
+class AnsweredRequest(BaseModel):
+    attempt: Label
+
+
+class ImageRequest(BaseModel):
+    index: int = Field(ge=0)
+    offset: int = Field(ge=0)
+
+
 class DiscardRequest(BaseModel):
     attempt: Label
     #: The first object of the newest checkpoint, without the attempt's key.
@@ -83,6 +101,7 @@ class RpcHandlers:
     client: Client
     artifacts: ArtifactStore
     clock: Clock
+    images: Images | None = None
 
     async def handle_run_request(
         self, namespace: str, uid: str, method: str, body: bytes
@@ -103,6 +122,13 @@ class RpcHandlers:
                 return await self._remember(run, RememberRequest.model_validate_json(body))
             case "recall":
                 return await self._recall(run, RecallRequest.model_validate_json(body))
+            case rpc.QUESTION:
+                return await self._question(run, QuestionRequest.model_validate_json(body))
+            case rpc.ANSWERED:
+                return await self._answered(run, AnsweredRequest.model_validate_json(body))
+            case rpc.IMAGE if self.images:
+                wanted = ImageRequest.model_validate_json(body)
+                return await self.images.part_of(run, wanted.index, wanted.offset)
         raise JangarError("this operator does not know that tool")
 
     async def handle_bridge_message(self, namespace: str, channel: str, body: bytes) -> BridgeReply:
@@ -143,6 +169,16 @@ class RpcHandlers:
         mail = Mail(id=reply.id, sender=_name_of(run), text=check_text(reply.text))
         with bus_errors("pass the answer on"):
             await self.client.publish(rpc.answers(run.namespace, reply.to, mail.id), mail.encode())
+        return RpcReply()
+
+    async def _question(self, run: AgentRun, request: QuestionRequest) -> RpcReply:
+        ask = partial(questions.ask, text=check_text(request.text), now=self.clock.now())
+        await update_attempt(self.cluster, run, request.attempt, ask)
+        return RpcReply()
+
+    async def _answered(self, run: AgentRun, request: AnsweredRequest) -> RpcReply:
+        close = partial(questions.close, now=self.clock.now())
+        await update_attempt(self.cluster, run, request.attempt, close)
         return RpcReply()
 
     async def _remember(self, run: AgentRun, note: RememberRequest) -> RpcReply:

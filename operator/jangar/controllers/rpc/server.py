@@ -28,6 +28,7 @@ from jangar.comms.nats.rpc_replies import ErrorReply, RpcReply
 from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.nats.streams import create_if_absent
 from jangar.controllers.rpc.handlers import RpcHandlers
+from jangar.controllers.rpc.images import Images
 from jangar.errors import JangarError
 from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster
@@ -44,8 +45,13 @@ MAX_CONCURRENT_REQUESTS: Final = 32
 
 class RpcServer:
     def __init__(
-        self, cluster: Cluster, settings: MessagingSettings, clock: Clock = SYSTEM_CLOCK
+        self,
+        cluster: Cluster,
+        settings: MessagingSettings,
+        clock: Clock = SYSTEM_CLOCK,
+        images: Images | None = None,
     ) -> None:
+        self._images = images
         self._cluster, self._settings, self._clock = cluster, settings, clock
         self._active_requests: Counter[str] = Counter()
         self._last_failure: str | None = None
@@ -65,7 +71,7 @@ class RpcServer:
     async def _serve(self, client: NatsConnection) -> None:
         """Serves requests until the connection is lost."""
         artifacts = JetStreamArtifactStore(client)
-        handlers = RpcHandlers(self._cluster, client, artifacts, self._clock)
+        handlers = RpcHandlers(self._cluster, client, artifacts, self._clock, self._images)
         tasks = set[asyncio.Task[None]]()
 
         async def accept(pattern: str, request: Msg) -> None:

@@ -13,10 +13,11 @@ from jangar.controllers.base.context import Context
 from jangar.controllers.base.status_writer import StatusWriter
 from jangar.controllers.runs.admission.admit import Admission
 from jangar.controllers.runs.admission.policy_check import PolicyCheck
+from jangar.controllers.runs.answers import Answers
 from jangar.controllers.runs.hooks.base import AttemptHook
 from jangar.controllers.runs.plan_store import PlanStore
 from jangar.errors import Unavailable
-from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
+from jangar.kube.workqueue import DONE, Outcome
 from jangar.planning import lifecycle
 from jangar.planning.budgets.allowances import allowance_for
 from jangar.planning.lifecycle import Task
@@ -29,7 +30,7 @@ from jangar.runtimes.protocol import RuntimeAdapter
 #: No watch reports the end of these waits, so they are retried with a backoff.
 _UNWATCHED = (
     *(Reason.MISSING_SECRET, Reason.MISSING_CONFIG_MAP),
-    *(Reason.SUBMIT_DELAYED, Reason.RUNTIME_UNREACHABLE),
+    *(Reason.SUBMIT_DELAYED, Reason.RUNTIME_UNREACHABLE, Reason.WAITING_FOR_INPUT),
 )
 _WITHOUT_A_SLOT = (*PARKED, Reason.CONCURRENCY_LIMIT)
 
@@ -46,6 +47,7 @@ class Attempts:
         self._admission, self._runtimes, self._hooks = admission, runtimes, hooks
         self._plans = context.shared(PlanStore)
         self._policies = context.shared(PolicyCheck)
+        self._answers = Answers(context)
         self._retry_backoff = timedelta(seconds=context.settings.retry_backoff_seconds)
 
     async def advance(self, task: Task, writer: StatusWriter) -> Outcome:
@@ -76,13 +78,15 @@ class Attempts:
         run, progress = task.run, task.progress
         if progress.retry_at and progress.retry_at > self._clock.now():
             return Outcome(look_again_at=progress.retry_at)
+        if was_parked := progress.reason == Reason.WAITING_FOR_INPUT:
+            await self._answers.require(task)
         # A stale cache can show a claim whose Job has long since run and gone.
         await self._cluster.require_current(run)
         if (plan := await self._plans.load(task)) is None:
             return await self._start(task, writer)
         if progress.reason != Reason.SUBMITTED:  # Submitted means that it was just admitted.
             await self._admission.admit_again(run, None if task.stage else plan)
-        if run.status.reason in _WITHOUT_A_SLOT:
+        if was_parked or run.status.reason in _WITHOUT_A_SLOT:
             # The next leader must count its slot from before there is a workload.
             for each in (progress, run.status):
                 lifecycle.explain(each, STARTING)
@@ -91,7 +95,8 @@ class Attempts:
 
     async def _submit(self, task: Task, plan: RunPlan) -> Outcome:
         progress = task.progress
-        plan = plan.model_copy(update={"allowance": progress.allowance})
+        answered = progress.question if progress.question and progress.question.reply else None
+        plan = plan.model_copy(update={"allowance": progress.allowance, "answered": answered})
         for hook in self._hooks:
             plan = await hook.before_submit(task, plan)
         assert progress.plan
@@ -128,4 +133,4 @@ def wait_or_fail(progress: Progress, error: RunError, now: datetime) -> Outcome:
         lifecycle.finish(progress, cause, now)
         return DONE
     lifecycle.explain(progress, cause)
-    return BACK_OFF if cause.reason in _UNWATCHED else Outcome(error.until)
+    return Outcome(error.until, back_off=cause.reason in _UNWATCHED)

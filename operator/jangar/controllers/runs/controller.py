@@ -44,6 +44,7 @@ from jangar.resources.reasons import PARKED, Cause, RunError
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import FINAL_PHASES, AgentRunStatus, Phase
 from jangar.runtimes.job.manifests import RUN_ANNOTATION
+from jangar.sources.pull_requests.indexes import BY_PULL_REQUEST
 
 
 class RunController(ResourceController[AgentRun]):
@@ -63,7 +64,7 @@ class RunController(ResourceController[AgentRun]):
     @staticmethod
     def create_caches(registry: kopf.OperatorRegistry) -> Mapping[Kind, Cache]:
         indexes = (BY_UID, BY_FINALIZER, BY_IDEMPOTENCY_KEY, BY_RESUMED_RUN, UNSUBMITTED)
-        runs = Cache(*indexes, is_at_rest=is_at_rest)
+        runs = Cache(*indexes, BY_PULL_REQUEST, is_at_rest=is_at_rest)
 
         @kopf.on.event(GROUP, VERSION, "agentruns", registry=registry)
         async def on_run(event: kopf.RawEvent, **_: Any) -> None:

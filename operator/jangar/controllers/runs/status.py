@@ -16,6 +16,7 @@ RECONCILE_FAILED: Final = "ReconcileFailed"
 _NOT_WARNINGS: Final = (
     *(Reason.COMPLETED, Reason.CANCELLED, Reason.SKIPPED, Reason.STOPPING),
     *(Reason.CONCURRENCY_LIMIT, Reason.WAITING_FOR_SIGNAL, Reason.WAITING_FOR_APPROVAL),
+    Reason.WAITING_FOR_INPUT,
 )
 
 

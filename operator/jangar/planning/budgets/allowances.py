@@ -38,7 +38,7 @@ def allowance_for(run: AgentRun, progress: Progress, budget: Budget | None) -> B
     `budget` is the limit for all the attempts of `progress` together. Raises `RunError` if nothing
     is left. A compensation starts even then, because undoing a step may cost nothing.
     """
-    limits = [_remaining(budget, [_Amount.spent(progress.usage)])]
+    limits = [left_of(budget, progress.usage)]
     if run.is_workflow and run.status.plan:
         limits.append(_share(run, progress, run.status.plan.budget))
     allowance = Budget.tightest(limits)
@@ -48,6 +48,10 @@ def allowance_for(run: AgentRun, progress: Progress, budget: Budget | None) -> B
             if not left:
                 raise RunError(Reason.BUDGET_EXCEEDED, f"Nothing is left of the budget's {name}")
     return allowance
+
+
+def left_of(budget: Budget | None, usage: Usage | None) -> Budget | None:
+    return _remaining(budget, [_Amount.spent(usage)])
 
 
 def _share(run: AgentRun, progress: Progress, budget: Budget | None) -> Budget | None:

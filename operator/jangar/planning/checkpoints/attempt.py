@@ -17,6 +17,8 @@ RESUMING_FORMATS: Final = ("claude", "codex", "gemini", "opencode")
 
 def resumes(plan: RunPlan) -> bool:
     """Whether a later attempt starts from the checkpoint of the one before."""
+    if plan.answered:
+        return True
     if plan.checkpoint and plan.checkpoint.resume is not None:
         return plan.checkpoint.resume
     return json.loads(plan.files[RUNNER_SPEC_KEY])["outputFormat"] in RESUMING_FORMATS
@@ -38,8 +40,15 @@ def checkpoint_spec(plan: RunPlan) -> CheckpointSpec:
         spec["restore"] = {
             "key": checkpoint.key,
             "workspace": not checkpoint.pushed,
-            "isRequired": point is not None,
+            "isRequired": bool(point and not point.is_optional),
             "hasInstruction": bool(point and point.has_instruction and is_first),
             "skipsAgent": bool(point and point.skips_agent),
         }
+        if (question := plan.answered) and (reply := question.reply):
+            spec["restore"]["answer"] = {
+                "question": question.text,
+                "id": reply.id,
+                "sender": reply.by,
+                "text": reply.text,
+            }
     return spec

@@ -3,7 +3,7 @@
 from jangar.planning.references import ResourceLookup
 from jangar.resources.base import Model
 from jangar.resources.reasons import Reason, RunError
-from jangar.resources.runs.checkpoint import CheckpointStatus
+from jangar.resources.runs.checkpoint import CheckpointStatus, ResumeFrom
 from jangar.resources.runs.git import Git
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import Phase, Progress, RunOrigin, StepStatus
@@ -17,6 +17,7 @@ class ResumePoint(Model):
     checkpoint: CheckpointStatus
     has_instruction: bool = False
     skips_agent: bool = False
+    is_optional: bool = False
 
 
 class ResumePlan(Model):
@@ -43,13 +44,27 @@ def plan_resume(
     run: AgentRun, directory: ResourceLookup, needs: dict[str, list[str]] | None = None
 ) -> ResumePlan | None:
     """For a workflow, `needs` has each step's dependencies, in an order in which they can run."""
-    if run.spec.resume_from is None:
+    if (wanted := run.spec.resume_from) is None:
         return None
-    source = _source_of(run, run.spec.resume_from.name, directory)
+    try:
+        plan = _plan_resume(run, wanted, directory, needs)
+    except RunError:
+        if wanted.optional:
+            return None
+        raise
+    for point in filter(None, (plan.point, *plan.steps.values())):
+        point.is_optional = bool(wanted.optional)
+    return plan
+
+
+def _plan_resume(
+    run: AgentRun, wanted: ResumeFrom, directory: ResourceLookup, needs: dict[str, list[str]] | None
+) -> ResumePlan:
+    source = _source_of(run, wanted.name, directory)
     spec, summary = source.spec, source.status.plan
     work = ("implementation", "implementation_spec_ref")
     is_other_work = any(getattr(run.spec, name) != getattr(spec, name) for name in work)
-    has_instruction = bool(run.spec.resume_from.instruction) or is_other_work
+    has_instruction = bool(wanted.instruction) or is_other_work
     steps = spec.workflow.steps
     workloads = (spec.workload, *(step.workload for step in steps))
     volumes = (name for workload in workloads for name in workload.secret_names)

@@ -37,9 +37,11 @@ def check_git(plan: RunPlan, agent: Agent) -> None:
             f"add it there, or remove {field}",
         )
     # Each of these gets more out of the Agent's credential than the Agent has asked for.
+    pull_request = plan.git.pull_request
     wider = {
         "workflows": plan.git.workflows and not defaults.workflows,
         "submodules": plan.git.submodules and not defaults.submodules,
+        "autoMerge": pull_request and pull_request.auto_merge and not defaults.auto_merge,
     }
     for field, is_wider in wider.items():
         if is_wider and not is_allowed:

@@ -5,18 +5,21 @@ under the same name. A source provider of that name is the forge's issue tracker
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Final, NamedTuple
 from urllib.parse import urlsplit
 
 from jangar.resources.issues.implementation import Provenance
+from jangar.resources.issues.source import ImplementationSource
+
+_GITHUB_HOSTS: Final = r"github\.com|.*\.ghe\.com"
 
 
 @dataclass(frozen=True)
 class ForgeProfile:
-    #: Matches the hosts that are known to run this forge.
-    public_hosts: re.Pattern[str]
+    #: Matches the path of a repository's URL, without `.git`. Group 1 is `owner/repo`.
+    repository_path: re.Pattern[str]
     #: These two patterns match the URL of a web page. Group 1 is the repository's URL, and group 2
     #: is the number of the issue or pull request.
     issue_url: re.Pattern[str]
@@ -27,10 +30,16 @@ class ForgeProfile:
 
 FORGE_PROFILES: Final[Mapping[str, ForgeProfile]] = {
     "github": ForgeProfile(
-        public_hosts=re.compile(r"github\.com|.*\.ghe\.com"),
+        repository_path=re.compile(r"([^/]+/[^/]+)"),
         issue_url=re.compile(r"(https?://[^/]+/[^/]+/[^/]+)/issues/(\d+)"),
         pull_request_url=re.compile(r"(https?://[-\w.:]+/[-\w.]+/[-\w.]+)/pull/(\d+)", re.ASCII),
         private_keys=("githubAppPrivateKey",),
+    ),
+    # Gitea may be served below a path, such as https://example.com/git/OWNER/REPO.
+    "gitea": ForgeProfile(
+        repository_path=re.compile(r"(?:[^/]+/)*([^/]+/[^/]+)"),
+        issue_url=re.compile(r"(https?://[^/]+(?:/[^/]+){2,8})/issues/(\d+)"),
+        pull_request_url=re.compile(r"(https?://[-\w.:]+(?:/[-\w.]+){2,8})/pulls/(\d+)", re.ASCII),
     ),
 }
 
@@ -65,10 +74,21 @@ def parse_pull_request_url(url: str) -> ForgePage | None:
 def detect_forge(repository_url: str, issue: ForgePage | None) -> str | None:
     """Recognises a server's forge by its public host name, or because it hosts the work's issue."""
     server = _server_of(repository_url)
-    for forge, profile in FORGE_PROFILES.items():
-        if profile.public_hosts.fullmatch(server):
-            return forge
+    if re.fullmatch(_GITHUB_HOSTS, server):
+        return "github"
     return issue.forge if issue and _server_of(issue.repository_url) == server else None
+
+
+def forge_of_sources(repository_url: str, sources: Iterable[ImplementationSource]) -> str | None:
+    """Recognises a server's forge by a source whose API is on the same server."""
+    for spec in (source.spec for source in sources):
+        if spec.provider in FORGE_PROFILES and is_same_server(spec.api_url or "", repository_url):
+            return spec.provider
+    return None
+
+
+def is_same_server(one: str, other: str) -> bool:
+    return _server_of(one) == _server_of(other)
 
 
 def _server_of(url: str) -> str:

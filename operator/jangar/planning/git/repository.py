@@ -10,14 +10,21 @@ from urllib.parse import urlsplit
 from jangar.comms.contracts.git import COMMITTER_EMAIL, COMMITTER_NAME, GitSpec
 from jangar.comms.contracts.runspec import AGENT_LOG, WORKSPACE, RunnerSpec
 from jangar.planning.checkpoints.resume import ResumePlan
-from jangar.planning.git.forges import DEFAULT_FORGE, detect_forge, parse_issue_url
+from jangar.planning.git.forges import (
+    DEFAULT_FORGE,
+    FORGE_PROFILES,
+    detect_forge,
+    forge_of_sources,
+    parse_issue_url,
+)
 from jangar.planning.references import References, ResourceLookup, require
 from jangar.planning.work import normalised
 from jangar.resources.base import Model, SecretKeyReference
 from jangar.resources.issues.implementation import ImplementationSpec, Provenance, Work
 from jangar.resources.issues.providers import EXTERNAL_ID_FORMATS, SOURCE_PROVIDER_NAMES
+from jangar.resources.issues.source import ImplementationSource
 from jangar.resources.reasons import Reason, RunError
-from jangar.resources.runs.git import Git
+from jangar.resources.runs.git import FollowUp, Git, MergeMethod
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import RunOrigin
 
@@ -54,6 +61,8 @@ class PullRequestPlan(Model):
     #: The line of its description that closes the issue, such as `Closes #12`.
     reference: str = ""
     is_draft: bool = False
+    follow_up: FollowUp | None = None
+    auto_merge: MergeMethod | None = None
 
 
 class GitPlan(Model):
@@ -75,7 +84,9 @@ class GitPlan(Model):
     @property
     def repository(self) -> str:
         """The repository's path on its server, such as `owner/repo`."""
-        return urlsplit(self.url).path.strip("/").removesuffix(".git")
+        path = urlsplit(self.url).path.strip("/").removesuffix(".git")
+        match = FORGE_PROFILES[self.forge].repository_path.fullmatch(path)
+        return match[1] if match else path
 
 
 def plan_git(
@@ -103,9 +114,16 @@ def plan_git(
     origin = resume.origin if resume else RunOrigin(name=run.name, uid=run.uid)
     work = normalised((workflow and _work_of(workflow, directory)) or references.work)
     issue = parse_issue_url(work.source)
+    if git.optional and not (git.url or issue):
+        return None
     url = _checked_url(git.url or (issue and f"{issue.repository_url}.git"))
     _check_ref_names(git)
-    forge = detect_forge(url, issue)
+    forge = git.forge or detect_forge(url, issue)
+    wants_pull_request = git.pull_request
+    if wants_pull_request is None:
+        wants_pull_request = bool(forge or git.follow_up or git.auto_merge)
+    if wants_pull_request and not forge:
+        forge = forge_of_sources(url, directory.find_all(ImplementationSource, run.namespace))
     plan = GitPlan(
         url=url,
         ref=git.ref,
@@ -123,13 +141,15 @@ def plan_git(
     plan.pushes_on_failure = git.on_failure == "push"
     if git.secret_ref is None:
         raise _invalid("a push needs a credential: set git.secretRef, or git.push to false")
-    wants_pull_request = forge is not None if git.pull_request is None else git.pull_request
     if wants_pull_request:
         if plan.repository.count("/") != 1:
             raise _invalid(f"a pull request needs a git.url that ends in /OWNER/REPO, not {url}")
-        title = _printable(work.summary or "")
         plan.pull_request = PullRequestPlan(
-            title=title, reference=_closing_line(work, url), is_draft=bool(git.draft)
+            title=_printable(work.summary or ""),
+            reference=_closing_line(work, url),
+            is_draft=bool(git.draft),
+            follow_up=git.follow_up,
+            auto_merge=git.auto_merge,
         )
     return plan
 
@@ -160,11 +180,12 @@ def git_files(git: GitPlan, runner: RunnerSpec, agent: str) -> dict[str, str]:
     return {GIT_SPEC_KEY: json.dumps(body, sort_keys=True), GIT_CONFIG_KEY: _AGENT_GIT_CONFIG}
 
 
-def is_same_repository(one: str, other: str) -> bool:
-    def canonical(url: str) -> str:
-        return url.lower().rstrip("/").removesuffix(".git")
+def canonical_url(repository_url: str) -> str:
+    return repository_url.lower().rstrip("/").removesuffix(".git")
 
-    return canonical(one) == canonical(other)
+
+def is_same_repository(one: str, other: str) -> bool:
+    return canonical_url(one) == canonical_url(other)
 
 
 def _work_of(run: AgentRun, directory: ResourceLookup) -> Work | None:

@@ -38,5 +38,7 @@ def _implied_risk_tags(plan: RunPlan) -> list[str]:
         "git-workflows": git and git.workflows,
         "git-submodules": git and git.submodules,
         "git-push-on-failure": git and git.pushes_on_failure,
+        "git-follow-up": git and git.pull_request and git.pull_request.follow_up,
+        "git-auto-merge": git and git.pull_request and git.pull_request.auto_merge,
     }
     return [tag for tag, value in implied.items() if value]

@@ -112,6 +112,7 @@ class WorkflowProgress:
             state.phase, state.attempt = Phase.RUNNING, 0
             state.runtime_ref = state.plan = state.finished_at = state.exit_code = None
             state.checkpoint = state.session = None
+            state.pauses = 0
             lifecycle.explain(state, Cause(Reason.RUNNING, f"Iteration {state.iteration} is due"))
         elif until:
             message = f'Its "until" did not hold after {state.iteration} iterations'

@@ -111,6 +111,24 @@ def _plan(
     fill: Fill,
     resume: ResumePlan | None,
 ) -> Planned:
+    spec = _spec_of_step(run, step, stage, fill)
+    retries = 0 if stage.is_compensation else step.retries
+    goes_on = stage.iteration == 1 and not stage.is_compensation
+    resume = resume and resume.for_step(stage.step if goes_on else None)
+    scope = StepScope(stage, context_of(run, stage), retries, run, resume)
+    plan = plan_on_pool if is_on_pool(run) else plan_run
+    return plan(run.model_copy(update={"spec": spec}), directory, settings, scope)
+
+
+def spec_of_stage(run: AgentRun, stage: Stage | None) -> AgentRunSpec:
+    """Return the spec of a run of its own that does what this part of the run does."""
+    if stage is None:
+        return run.spec
+    step = Graph(run).steps[stage.step]
+    return _spec_of_step(run, step, stage, Renderer(context_of(run, stage)).value)
+
+
+def _spec_of_step(run: AgentRun, step: Step, stage: Stage, fill: Fill) -> AgentRunSpec:
     spec = _with_assignment(run.spec, step, fill)
     if stage.is_compensation and step.compensate:
         spec = _with_assignment(spec, step.compensate, fill)
@@ -122,12 +140,7 @@ def _plan(
     spec.checkpoint = step.checkpoint.over(spec.checkpoint) if step.checkpoint else spec.checkpoint
     if step.timeout_seconds is not None:
         spec.timeout_seconds = step.timeout_seconds
-    retries = 0 if stage.is_compensation else step.retries
-    goes_on = stage.iteration == 1 and not stage.is_compensation
-    resume = resume and resume.for_step(stage.step if goes_on else None)
-    scope = StepScope(stage, context_of(run, stage), retries, run, resume)
-    plan = plan_on_pool if is_on_pool(run) else plan_run
-    return plan(run.model_copy(update={"spec": spec}), directory, settings, scope)
+    return spec
 
 
 def _with_assignment(inherited: AgentRunSpec, own: Assignment, fill: Fill) -> AgentRunSpec:

@@ -35,6 +35,7 @@ def _gather(status: AgentRunStatus, parts: dict[str, Progress], now: datetime) -
     if starts := [part.started_at for part in parts.values() if part.started_at]:
         status.phase, status.started_at = Phase.RUNNING, min(starts)
     status.usage = Usage.total(part.usage for part in parts.values())
+    status.question = next(filter(None, (part.open_question for part in parts.values())), None)
     status.artifacts = [
         artifact.model_copy(update={"name": f"{name}.{artifact.name}"})
         for name, part in parts.items()

@@ -17,7 +17,7 @@ from jangar.resources.base import (
     Url,
     rules,
 )
-from jangar.resources.issues.issue import Answer, Comment, Issue, Setback
+from jangar.resources.issues.issue import Answer, Comment, Issue, PullRequestEnd, Setback
 from jangar.resources.issues.providers import SourceProviderName
 
 #: This annotation on an ImplementationSpec names the ImplementationSource that wrote it.
@@ -25,8 +25,12 @@ SOURCE_ANNOTATION: Final = f"{GROUP}/source"
 #: This label on an AgentRun that a trigger started names the ImplementationSpec of its issue.
 SPEC_LABEL: Final = f"{GROUP}/spec"
 
+#: This annotation on an AgentRun names the person whose label or comment started it.
+REQUESTED_BY_ANNOTATION: Final = f"{GROUP}/requested-by"
+
 MAX_TEXT_BYTES: Final = 131_072
 MAX_SUMMARY: Final = 256
+MAX_IMAGES: Final = 10
 _TOO_LONG = "the text is over 128 KiB of UTF-8: shorten it, and link to the rest with source.url"
 
 
@@ -72,6 +76,8 @@ class Work(Model):
     """Labels, as on an issue."""
     source: Provenance | None = None
     """Where the work came from."""
+    images: list[Url] = Field(default=[], max_length=MAX_IMAGES)
+    """The images of the issue, which a run that the issue started finds in `.jangar/images`."""
     contract: Contract = Field(default_factory=Contract)
     """The parameters that the work needs."""
 
@@ -98,6 +104,8 @@ class ImplementationSpecStatus(Status):
     """The result of each request for a run."""
     comment: Comment | None = None
     """The comment on the issue that holds the report."""
+    pull_request: PullRequestEnd | None = None
+    """Set once the newest pull request of its runs is merged or closed."""
     setback: Setback | None = None
     """Set while calls to the tracker about this issue fail."""
 

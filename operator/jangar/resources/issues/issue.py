@@ -13,7 +13,7 @@ from jangar.resources.base import Model, Time
 from jangar.resources.runs.status import FINAL_PHASES, Phase
 
 State: TypeAlias = Literal["open", "closed", "deleted", "moved"]
-RequestKind: TypeAlias = Literal["label", "comment"]
+RequestKind: TypeAlias = Literal["label", "comment", "review"]
 
 
 class Stamp(Model):
@@ -31,7 +31,7 @@ class Stamp(Model):
 
 class Home(Model):
     repository: str | None = None
-    """For GitHub: `owner/repo`."""
+    """For GitHub and Gitea: `owner/repo`."""
     organization: list[str] = []
     """The names by which its organization is known."""
     team: list[str] = []
@@ -44,7 +44,8 @@ class Request(Model):
     id: str
     """The request's id, which is the same in every delivery of it."""
     kind: RequestKind
-    """Whether the issue gained the trigger's labels, or a comment asked for a follow-up."""
+    """Whether the issue gained the trigger's labels, a comment asked for a follow-up, or a pull
+    request is to be reviewed."""
     at: datetime
     """When it was made."""
     by: str
@@ -59,6 +60,15 @@ class Request(Model):
     """The run's summary."""
     text: str | None = None
     """The run's task at the time of the request. It is removed once the request is answered."""
+    head: str | None = None
+    """The commit to review."""
+
+
+class EarlierText(Model):
+    summary: str
+    """The issue's title."""
+    text: str
+    """Its text."""
 
 
 class Issue(Model):
@@ -80,6 +90,13 @@ class Issue(Model):
     """The latest requests for a run."""
     forgotten_until: datetime | None = None
     """The time of the newest request that was pruned. No request up to then is recorded again."""
+    unlabelled_at: datetime | None = None
+    """When it was last seen without the trigger's labels, if its tracker does not say which label
+    was added."""
+    before_edit: EarlierText | None = None
+    """What it said when a comment that is still waiting was written, if it was edited since."""
+    is_pull_request: bool = False
+    """Whether it is a person's pull request, which agents only review."""
 
 
 class Answer(Model):
@@ -98,6 +115,16 @@ class Answer(Model):
     """Why the run waits or ended, or why none was started."""
     message: str | None = None
     """The first line of a failed run's message, or the `summary` output of another."""
+    account: str | None = None
+    """The agent's last words, shortened. Kept for the newest run."""
+    changed: bool | None = None
+    """Whether a run that pushes changed any file."""
+    asked_at: Time | None = None
+    """When the run asked the question that it is waiting on. A later comment answers it."""
+    posted_question: str | None = None
+    """Identifies the last of the run's questions that was posted."""
+    is_posted: bool = False
+    """Whether the run's review has been posted."""
     cost_usd: float | None = None
     """What the finished run cost."""
     pull_request: str | None = None
@@ -122,6 +149,13 @@ class Comment(Model):
     """The comment's id at the tracker."""
     digest: str
     """A hash of its text."""
+
+
+class PullRequestEnd(Model):
+    url: str
+    """The pull request's address."""
+    state: Literal["Merged", "Closed"]
+    """How it ended."""
 
 
 class Setback(Model):

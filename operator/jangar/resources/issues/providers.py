@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping
 from typing import Final, Literal, NamedTuple, TypeAlias, get_args
 
-SourceProviderName: TypeAlias = Literal["github", "linear"]
+SourceProviderName: TypeAlias = Literal["github", "linear", "gitea"]
 SOURCE_PROVIDER_NAMES: Final[tuple[str, ...]] = get_args(SourceProviderName)
 
 
@@ -16,9 +16,11 @@ class ExternalIdFormat(NamedTuple):
     example: str
 
 
+_NUMBER_IN_REPOSITORY: Final = ExternalIdFormat(re.compile(r"[\w.-]+/[\w.-]+#\d+"), "owner/repo#12")
 #: The id formats of the providers whose issues a pull request can close by their id. If a provider
 #: has no entry, any `externalId` is valid, and its pull requests close nothing.
 EXTERNAL_ID_FORMATS: Final[Mapping[str, ExternalIdFormat]] = {
-    "github": ExternalIdFormat(re.compile(r"[\w.-]+/[\w.-]+#\d+"), "owner/repo#12"),
+    "github": _NUMBER_IN_REPOSITORY,
+    "gitea": _NUMBER_IN_REPOSITORY,
     "linear": ExternalIdFormat(re.compile(r"\w+-\d+"), "LIN-123"),
 }

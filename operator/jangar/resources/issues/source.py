@@ -1,6 +1,8 @@
 """ImplementationSource: where work comes from."""
 
-from pydantic import Field
+from typing import Final, Literal, Self, TypeAlias
+
+from pydantic import ConfigDict, Field, model_validator
 
 from jangar.resources.base import (
     READY_COLUMNS,
@@ -13,9 +15,16 @@ from jangar.resources.base import (
     Status,
     Time,
     Url,
+    rules,
 )
 from jangar.resources.issues.providers import SourceProviderName
 from jangar.resources.runs.run import RunTemplate
+
+ReviewEvent: TypeAlias = Literal["opened", "updated", "reviewRequested"]
+
+_INCOMPLETE_TRIGGER: Final = (
+    "a trigger needs labels and a runTemplate, or pullRequests with a runTemplate"
+)
 
 
 class TokenReference(Model):
@@ -40,9 +49,10 @@ class WebhookSettings(Model):
 
 class Scope(Model):
     repository: ShortText | None = None
-    """For GitHub: only this repository, as `owner/repo`."""
+    """For GitHub and Gitea: only this repository, as `owner/repo`."""
     organization: ShortText | None = None
-    """Only this GitHub owner, or this Linear workspace by its id or the name in its URLs."""
+    """Only this owner of repositories, or this Linear workspace by its id or the name in its
+    URLs."""
     project: ShortText | None = None
     """For Linear: only this project, by its name or id."""
     team: ShortText | None = None
@@ -51,11 +61,48 @@ class Scope(Model):
     """Only issues with all of these labels."""
 
 
+class PullRequestTrigger(Model):
+    events: list[ReviewEvent] = Field(default=["opened", "updated"], max_length=3)
+    """What starts a review. Gaining `labels` always does."""
+    labels: list[ShortText] = Field(default=[], max_length=20)
+    """Only pull requests with all of these. A fork's is reviewed only when a maintainer adds them,
+    or the trigger's own `labels` if there are none here."""
+    run_template: RunTemplate | None = None
+    """The spec of the review's run, without the work. The trigger's own by default."""
+
+
 class Trigger(Model):
-    labels: list[ShortText] = Field(min_length=1, max_length=20)
+    model_config = ConfigDict(
+        json_schema_extra=rules(
+            (
+                "has(self.runTemplate) ? has(self.labels) || has(self.pullRequests) : "
+                "!has(self.labels) && has(self.pullRequests) && has(self.pullRequests.runTemplate)",
+                _INCOMPLETE_TRIGGER,
+            )
+        )
+    )
+
+    labels: list[ShortText] = Field(default=[], min_length=1, max_length=20)
     """An issue starts a run when it has gained all of these."""
-    run_template: RunTemplate
+    run_template: RunTemplate | None = None
     """The spec of that run, and of follow-ups, without the work."""
+    pull_requests: PullRequestTrigger | None = None
+    """For GitHub and Gitea: has an agent review people's pull requests."""
+
+    @property
+    def issue_template(self) -> RunTemplate | None:
+        return self.run_template if self.labels else None
+
+    @property
+    def review_template(self) -> RunTemplate | None:
+        reviews = self.pull_requests
+        return (reviews.run_template or self.run_template) if reviews else None
+
+    @model_validator(mode="after")
+    def _starts_something(self) -> Self:
+        if not (self.issue_template if self.labels else self.review_template):
+            raise ValueError(_INCOMPLETE_TRIGGER)
+        return self
 
 
 class ReportSettings(Model):
@@ -74,7 +121,10 @@ class ImplementationSourceSpec(Model):
     """Which issues the source handles. All of them when absent."""
     api_url: Url | None = None
     """The provider's API, where it is not the public one. Its host must be among the operator's
-    `JANGAR_SOURCE_HOSTS`."""
+    `JANGAR_SOURCE_HOSTS`. Gitea's is required, and ends in `/api/v1`."""
+    trusted_users: list[ShortText] = Field(default=[], max_length=100)
+    """Logins whose reviews and comments reach the agent although they have no write access, such
+    as `review-helper[bot]`."""
     trigger: Trigger | None = None
     """Starts runs. Without it, issues only become ImplementationSpecs."""
     report: ReportSettings | None = None
@@ -102,6 +152,8 @@ class ImplementationSourceStatus(Status):
     hooks: dict[str, Time] = {}
     """For redelivery: the API paths of up to 100 of the provider's webhooks, each with the time
     of its first delivery."""
+    caught_up_at: Time | None = None
+    """For Gitea: when its issues were last read for events whose delivery failed."""
 
 
 class ImplementationSource(Resource[ImplementationSourceSpec, ImplementationSourceStatus]):

@@ -22,6 +22,8 @@ class ResumeFrom(Model):
     instruction: Annotated[LongText, Field(min_length=1)] | None = None
     """What the agent is told, in place of the work's text. Without it, the agent goes on with its
     task."""
+    optional: bool | None = None
+    """With `true`, the run starts afresh if that run or its checkpoint is gone."""
 
 
 class CheckpointStatus(Model):

@@ -4,14 +4,32 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field
 
-from jangar.resources.base import Overridable, SecretKeyReference, Url
+from jangar.resources.base import Model, Overridable, SecretKeyReference, Url
+from jangar.resources.runs.budget import Budget
 
 RefName: TypeAlias = Annotated[str, Field(min_length=1, max_length=200)]
+ForgeName: TypeAlias = Literal["github", "gitea"]
+FollowUpEvent: TypeAlias = Literal["checks", "reviews", "conflicts"]
+MergeMethod: TypeAlias = Literal["merge", "squash", "rebase"]
+
+
+class FollowUp(Model):
+    events: list[FollowUpEvent] = Field(default=["checks", "reviews", "conflicts"], max_length=3)
+    """What starts a follow-up run by itself."""
+    max_rounds: int = Field(default=3, ge=0, le=50)
+    """How many runs those events may start before a person has to say `/jangar`."""
+    budget: Budget | None = None
+    """What all of the pull request's runs may spend together, its first included."""
 
 
 class Git(Overridable):
     url: Url | None = None
-    """The repository's `https://` address. That of the work's GitHub issue by default."""
+    """The repository's `https://` address. That of the work's issue by default."""
+    optional: bool | None = None
+    """With `true`, a run that has neither a `url` nor an issue in a repository clones nothing."""
+    forge: ForgeName | None = None
+    """What the server runs. By default that of the work's issue or of a source for the same
+    server, and otherwise `github`."""
     ref: RefName | None = None
     """The branch, tag or commit to start from. The repository's default branch by default."""
     branch: RefName | None = None
@@ -22,8 +40,12 @@ class Git(Overridable):
     push: bool | None = None
     """`false` only clones."""
     pull_request: bool | None = None
-    """Whether to open a pull request for the branch. By default, if the server is known to be
-    GitHub."""
+    """Whether to open a pull request for the branch. By default, if the server is known to be a
+    forge, or `followUp` or `autoMerge` is set."""
+    follow_up: FollowUp | None = None
+    """Starts runs that answer the pull request's failed checks, reviews and conflicts."""
+    auto_merge: MergeMethod | None = None
+    """Merges the pull request once its head has passed its checks and is approved."""
     depth: Annotated[int, Field(ge=1, le=2**31 - 1)] | None = None
     """How many commits of history to fetch. All by default."""
     commits: Literal["squash", "keep"] | None = None

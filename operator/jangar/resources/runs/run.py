@@ -60,6 +60,9 @@ class RunTemplate(Model):
     """How long each attempt may run, not counting the queue. 0 is no limit."""
     idle_timeout_seconds: Seconds | None = None
     """How long the agent may print nothing before its attempt ends as `Timeout`. 0 is no limit."""
+    input_timeout_seconds: Seconds | None = None
+    """How long the run waits for the answer to `ask-human` before it ends as `Timeout`. 3 days by
+    default; 0 is no limit."""
     budget: Budget | None = None
     """What all attempts and steps may spend together. The Agent's `budget` caps it."""
     ttl_seconds_after_finished: Seconds | None = None

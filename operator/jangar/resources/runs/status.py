@@ -11,6 +11,7 @@ from jangar.resources.base import Model, Status, Time
 from jangar.resources.policy import PolicyStatus
 from jangar.resources.runs.budget import Budget
 from jangar.resources.runs.checkpoint import CheckpointStatus, SessionStatus
+from jangar.resources.runs.question import Question
 
 
 class Phase(StrEnum):
@@ -156,6 +157,15 @@ class Progress(Model):
     """The newest checkpoint of the attempts that have ended."""
     session: SessionStatus | None = None
     """The session of the agent's CLI, in the newest attempt that has ended."""
+    question: Question | None = None
+    """The newest question that the agent has asked with `ask-human`."""
+    pauses: int = 0
+    """How many attempts ended to wait for an answer. They do not count as retries."""
+
+    @property
+    def open_question(self) -> Question | None:
+        is_open = self.question and not (self.question.answered_at or self.is_finished)
+        return self.question if is_open else None
 
     @property
     def is_finished(self) -> bool:

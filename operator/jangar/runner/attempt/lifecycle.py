@@ -122,7 +122,7 @@ class _Attempt:
         conversation.write(self._task)
         collected: list[Upload | ArtifactResult] = []
         clone = self._launch.workspace.clone
-        for warning in clone.warnings if clone else ():
+        for warning in (*(clone.warnings if clone else ()), *self._launch.warnings):
             self._write_status(warning)
         if isinstance(agent := self._launch.agent, CannotStart):
             self._start_publisher()

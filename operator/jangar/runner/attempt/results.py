@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import Any, Final
 
 from jangar.comms.contracts import result as reasons
-from jangar.comms.contracts.result import ANSWER_OUTPUT, RunResult, read_session
+from jangar.comms.contracts.outputs import ANSWER_OUTPUT
+from jangar.comms.contracts.result import RunResult, read_session
 from jangar.comms.contracts.runspec import RunnerSpec
 from jangar.comms.message import FINAL
 from jangar.runner.budgets.budget import AttemptBudget

@@ -5,9 +5,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from jangar.comms.contracts.outputs import QUESTION_OUTPUT
 from jangar.comms.contracts.result import (
     AGENT_FAILED,
     COMPLETED,
+    WAITING_FOR_INPUT,
     RunResult,
     outputs_fit,
     read_session,
@@ -48,12 +50,16 @@ class Supervision:
         self._launch, self._origin, self._masker = launch, origin, masker
         self._conversation, self._log, self._start_services = conversation, log, start_services
         self._write_status = write_status
+        self._question: str | None = None
 
     def run(self, agent: AgentProcess | None) -> RunResult:
         """Returns the result, which keeps the outputs of a checkpoint that was restored."""
         result = self._run_agent(agent) if agent else self._skip_agent()
         outputs = (self._launch.earlier["outputs"] if self._launch.earlier else {}) | result.outputs
-        return replace(result, outputs=outputs) if outputs_fit(outputs) else result
+        result = replace(result, outputs=outputs) if outputs_fit(outputs) else result
+        if self._question and result.reason == WAITING_FOR_INPUT:
+            return replace(result, outputs=result.outputs | {QUESTION_OUTPUT: self._question})
+        return result
 
     def _skip_agent(self) -> RunResult:
         self._start_services()
@@ -123,6 +129,13 @@ class Supervision:
         # This import is slow, so it waits until the agent is running.
         from jangar.runner.tools.service import ToolService
 
+        def park(question: str) -> None:
+            self._question = question
+            meter.watchdog.stop_now(
+                WAITING_FOR_INPUT, "The agent was stopped to wait for an answer"
+            )
+
+        earlier = self._launch.earlier
         return ToolService(
             self._launch.socket,
             self._launch.env,
@@ -133,6 +146,8 @@ class Supervision:
             on_activity=meter.watchdog.record_activity,
             keep_mail=keeper.keep_message if keeper else None,
             repeated_mail=invocation.repeated_mail,
+            earlier_messages=earlier["messages"] if earlier else {},
+            park=park if self._launch.checkpoints else None,
         )
 
     def _with_outputs(self, report: AgentReport, tool_outputs: dict[str, str]) -> AgentReport:

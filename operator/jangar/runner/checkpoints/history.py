@@ -71,6 +71,16 @@ class _Tail:
             return dict(self._texts)
 
 
+def with_question(question: str | None, mail: str) -> str:
+    """Returns the text under which a mail is kept. An answer is kept with its question."""
+    return f"You asked:\n{question}\n\n{mail}" if question else mail
+
+
+def answer_in(messages: Iterable[str], question: str) -> str | None:
+    start = with_question(question, "")
+    return next((each.removeprefix(start) for each in messages if each.startswith(start)), None)
+
+
 def briefing(
     manifest: "Manifest", missing: list[str], *, has_session: bool, is_new_task: bool
 ) -> str:

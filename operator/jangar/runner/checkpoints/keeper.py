@@ -10,7 +10,13 @@ from pathlib import Path
 from typing import Final
 
 from jangar.clock import SYSTEM_CLOCK, Clock
-from jangar.comms.contracts.result import TERMINATED, CheckpointResult, RunResult, read_session
+from jangar.comms.contracts.result import (
+    TERMINATED,
+    WAITING_FOR_INPUT,
+    CheckpointResult,
+    RunResult,
+    read_session,
+)
 from jangar.comms.message import Origin
 from jangar.runner.budgets.meter import UsageMeter
 from jangar.runner.checkpoints.archive import MAX_CHANGED_BYTES
@@ -119,7 +125,8 @@ class WorkKeeper:
                 except Exception as error:
                     cause = f"the last checkpoint failed: {_cause_of(error)}"
                     self._checkpointer.record_failure(cause)
-            if clone and clone.pushes and (result.succeeded or clone.pushes_on_failure):
+            is_over = result.reason != WAITING_FOR_INPUT
+            if clone and clone.pushes and is_over and (result.succeeded or clone.pushes_on_failure):
                 with suppress(OSError):  # The push then finds the note from the attempt's start.
                     self._hand_over(snapshot, has_succeeded=result.succeeded)
 

@@ -28,6 +28,13 @@ class Prompt:
     def preceded_by(self, text: str) -> Invocation:
         return self._with(f"{text}\n\n{self._invocation.stdin}", f"{text}\n\n{self._task}")
 
+    def followed_by(self, text: str) -> Invocation:
+        """Leaves an argument as it is if it has no room for the text."""
+        word = self._invocation.command[self.at or 0]
+        if len(f"{word}\n\n{text}".encode(errors="replace")) >= MAX_ARGUMENT_BYTES:
+            return self._invocation
+        return self._with(f"{self._invocation.stdin}\n\n{text}", f"{self._task}\n\n{text}")
+
     def replaced_by(self, text: str) -> Invocation:
         return self._with(text, text)
 

@@ -10,10 +10,12 @@ from zipfile import BadZipFile
 
 from jangar.comms.bus import BusError
 from jangar.comms.contracts.checkpoint import RESUME_VARIABLE, CheckpointObjects, Restore
+from jangar.comms.contracts.outputs import QUESTION_OUTPUT, is_about_one_task
 from jangar.comms.contracts.result import read_session
 from jangar.comms.contracts.runspec import RunnerSpec
+from jangar.comms.nats.inbox import Mail
 from jangar.runner.checkpoints.archive import Archive, CheckpointError, Manifest
-from jangar.runner.checkpoints.history import briefing
+from jangar.runner.checkpoints.history import briefing, with_question
 from jangar.runner.checkpoints.prompt import Prompt
 from jangar.runner.checkpoints.start import Workspace
 from jangar.runner.checkpoints.storage import CheckpointStorage
@@ -25,6 +27,7 @@ from jangar.runner.git.command import GitError
 from jangar.runner.invocation import Invocation
 from jangar.runner.process.signals import SignalQueue
 from jangar.runner.settings import STATE_VARIABLE, RunnerLimits
+from jangar.runner.tools.mailbox import format_mail
 
 #: What a checkpoint that an agent has tampered with can raise, besides the errors of Jangar.
 _DAMAGE: Final = (BadZipFile, zlib.error, LookupError, TypeError, ValueError, AttributeError)
@@ -82,11 +85,13 @@ class Resumption:
         is_new_task = self._restore["hasInstruction"]
         text = briefing(manifest, self._missing, has_session=False, is_new_task=is_new_task)
         (file := self._folder / "briefing.md").write_text(text, errors="replace")
-        usual = usual._replace(env={**usual.env, RESUME_VARIABLE: str(file)})
+        # A script is given the answer when it asks again, and must not find it in its inbox too.
+        answers = (answer["id"],) if (answer := self._restore.get("answer")) else ()
+        usual = usual._replace(env={**usual.env, RESUME_VARIABLE: str(file)}, repeated_mail=answers)
         if format_.binary is None:
             return [usual._replace(note=self._note)]
         prompt = Prompt(usual, self._spec["implementation"]["text"], format_)
-        mail = tuple(manifest["messages"]) if prompt.can_change else ()
+        mail = tuple(manifest["messages"]) if prompt.can_change else answers
 
         def with_digest(why: str) -> Invocation:
             note = f"{self._note}. The agent gets a digest of the earlier conversation, since {why}"
@@ -127,4 +132,17 @@ class Resumption:
                 self._note += f", without {', '.join(self._missing[:10])}"
         if self._restore["skipsAgent"] and self._missing:
             raise CannotStart(f"{self._note}, so it is not pushed: resume it with an instruction")
-        self.session_files, self.manifest = archive.session_files(), manifest
+        self.session_files, self.manifest = archive.session_files(), self._updated(manifest)
+
+    def _updated(self, manifest: Manifest) -> Manifest:
+        """Adds the answer that the attempt waited for, and drops the outputs that are outdated."""
+        if answer := self._restore.get("answer"):
+            mail = format_mail(Mail(sender=answer["sender"], text=answer["text"]))
+            manifest["messages"][answer["id"]] = with_question(answer["question"], mail)
+        is_new_task = self._restore["hasInstruction"]
+        manifest["outputs"] = {
+            name: value
+            for name, value in manifest["outputs"].items()
+            if name != QUESTION_OUTPUT and not (is_new_task and is_about_one_task(name))
+        }
+        return manifest

@@ -33,6 +33,8 @@ class CloneInfo(NamedTuple):
     pushes_on_failure: bool
     lfs: bool
     warnings: list[str]
+    #: The path of the template that the description of a new pull request has to follow.
+    template: str | None = None
 
     def write(self, workspace: Path) -> None:
         (workspace / FOLDER).mkdir(exist_ok=True)

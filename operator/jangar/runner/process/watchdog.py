@@ -59,8 +59,11 @@ class Watchdog:
         self._active_at = self._clock.monotonic()
 
     def budget_exceeded(self, overspending: str) -> None:
+        self.stop_now(reasons.BUDGET_EXCEEDED, overspending)
+
+    def stop_now(self, reason: str, message: str) -> None:
         if (now := self._clock.monotonic()) < self._deadline.at:
-            self._deadline = StopDeadline(now, reasons.BUDGET_EXCEEDED, overspending)
+            self._deadline = StopDeadline(now, reason, message)
             self._wake()
 
     def set_over(self, is_over: bool) -> None:

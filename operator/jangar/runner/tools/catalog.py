@@ -7,6 +7,8 @@ from jangar.errors import JangarError
 
 MAX_CALL_BYTES: Final = 2 * 2**20
 MAX_WAIT_SECONDS: Final = 3600
+#: This is less than the minute after which some MCP clients give up.
+DEFAULT_WAIT_SECONDS: Final = 50
 _JSON_TYPES: Final = {str: "string", int: "integer", bool: "boolean"}
 
 
@@ -65,6 +67,20 @@ TOOLS: Final = {
             _text("agents", "Names of Agents or of runs, with commas between."),
             _text("text", "The question."),
             _TIMEOUT,
+        ),
+    ),
+    "ask-human": Tool(
+        "Ask the people who gave you this task, and wait for the answer. If it does not come "
+        "soon, you are stopped, and resumed with the answer. Ask only what you cannot find out.",
+        (_text("text", "The question. It should make sense by itself."), _TIMEOUT),
+    ),
+    "review-comment": Tool(
+        "Comment on one line of a pull request: in your review of it, or to answer the thread "
+        "that a reviewer has begun there. It is posted when you have finished.",
+        (
+            _text("path", "The file, from the repository's root."),
+            ToolParameter("line", int, "The line, in the new file.", True, range(1, 10**9)),
+            _text("text", "The comment, in Markdown."),
         ),
     ),
     "reply": Tool(

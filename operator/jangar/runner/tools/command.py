@@ -36,7 +36,7 @@ def _parser(tool: str) -> argparse.ArgumentParser:
     for each in TOOLS[tool].parameters:
         if each.is_required or each.name == "query":
             count = {} if each.is_required else {"nargs": "?"}
-            parser.add_argument(each.name, help=each.help, **count)  # type: ignore[arg-type]
+            parser.add_argument(each.name, type=each.kind, help=each.help, **count)  # type: ignore[arg-type]
         elif each.kind is bool:
             parser.add_argument(f"--{each.name}", action="store_true", help=each.help)
         else:

@@ -14,6 +14,7 @@ from jangar.comms.bus import BusError
 from jangar.comms.message import Origin
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
 from jangar.comms.nats.inbox import DELIVERED, Inbox, Mail
+from jangar.runner.checkpoints.history import with_question
 from jangar.runner.formats.messages import AgentMessage
 from jangar.runner.process.stdin import AgentStdin
 from jangar.runner.tools.connection import ToolConnection
@@ -44,6 +45,9 @@ class Mailbox:
         self._keep, self._clock = keep, clock
         #: The mail that this attempt has delivered, by id.
         self.delivered: dict[str, Mail] = {}
+        #: The question to a person that the agent is waiting on, if there is one.
+        self.question: str | None = None
+        self._repeated: Sequence[str] = ()
         self._connection, self._origin = connection, origin
         self._stdin, self._record = stdin, record
         self._waiting_calls: deque[asyncio.Future[Mail]] = deque()
@@ -80,6 +84,7 @@ class Mailbox:
 
     def confirm_repeated(self, mail_ids: Sequence[str]) -> None:
         """Writes receipts for an earlier attempt's mail, which this one's prompt has repeated."""
+        self._repeated = mail_ids
         if mail_ids:
             self._finish_before_close(self._write_receipts(mail_ids))
 
@@ -112,7 +117,8 @@ class Mailbox:
         inbox = await self._inbox()
         while nats_message := await inbox.take(wait):
             mail, wait = Mail.decode(nats_message.data), 0
-            if mail and mail.id in self.delivered:  # Its acknowledgement was lost.
+            # Its acknowledgement was lost, or it is the answer with which the attempt began.
+            if mail and (mail.id in self.delivered or mail.id in self._repeated):
                 await inbox.settle(nats_message, mail, self._origin.sender)
                 continue
             if mail and not (mail.expires_at and mail.expires_at < self._clock.now().timestamp()):
@@ -132,7 +138,7 @@ class Mailbox:
                 "system", "status", text, correlation_id=mail.id, attrs={DELIVERED: method}
             )
         )
-        self._finish_before_close(self._acknowledge(nats_message, mail))
+        self._finish_before_close(self._acknowledge(nats_message, mail, self.question))
         return mail
 
     def _finish_before_close(self, acknowledging: Coroutine[None, None, None]) -> None:
@@ -145,10 +151,10 @@ class Mailbox:
             for mail_id in mail_ids:
                 await inbox.write_receipt(mail_id, self._origin.sender)
 
-    async def _acknowledge(self, nats_message: Msg, mail: Mail) -> None:
+    async def _acknowledge(self, nats_message: Msg, mail: Mail, question: str | None) -> None:
         if self._keep and mail.via != "ask":  # Whoever asked does not wait for a later attempt.
             text = format_mail(replace(mail, reply_to=None))  # That attempt cannot reply to it.
-            await asyncio.to_thread(self._keep, mail.id, text)
+            await asyncio.to_thread(self._keep, mail.id, with_question(question, text))
         with suppress(BusError):  # NATS then redelivers it, and `_take` settles it.
             await (await self._inbox()).settle(nats_message, mail, self._origin.sender)
 

@@ -22,13 +22,11 @@ from jangar.comms.nats.rpc_replies import AskReply
 from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.nats.streams import ensure_stream
 from jangar.runner.formats.messages import AgentMessage
-from jangar.runner.tools.catalog import ToolError
+from jangar.runner.tools.catalog import DEFAULT_WAIT_SECONDS, ToolError
 from jangar.runner.tools.client import ToolResult
 from jangar.runner.tools.connection import ToolConnection
 from jangar.runner.tools.mailbox import Mailbox, format_mail
 
-#: This is less than the minute after which some MCP clients give up.
-_WAIT_SECONDS: Final = 50
 _CHANNEL: Final = re.compile(r"[\w-]{1,63}(\.[\w-]{1,63})?", re.ASCII)
 
 
@@ -55,7 +53,9 @@ class MessagingTools:
             await self._say_to_chat(channel, text)
         return ToolResult()
 
-    async def listen(self, general: bool = False, timeout: int = _WAIT_SECONDS) -> ToolResult:
+    async def listen(
+        self, general: bool = False, timeout: int = DEFAULT_WAIT_SECONDS
+    ) -> ToolResult:
         mail = await (self._listen_to_general(timeout) if general else self._mailbox.next(timeout))
         if mail is None:
             return ToolResult(data=[], timed_out=True, warning=f"nothing came within {timeout} s")
@@ -71,7 +71,7 @@ class MessagingTools:
                 raise
         return _as_result(found)
 
-    async def ask(self, agents: str, text: str, timeout: int = _WAIT_SECONDS) -> ToolResult:
+    async def ask(self, agents: str, text: str, timeout: int = DEFAULT_WAIT_SECONDS) -> ToolResult:
         key, names = new_id(), agents.replace(",", " ").split()
         subject = rpc.answers(self._origin.namespace, self._origin.uid, key)
         answers: dict[str, Mail] = {}

@@ -1,4 +1,4 @@
-"""The tools with which an agent reports on its work: progress, outputs and memories."""
+"""The tools with which an agent reports on its work: progress, outputs, reviews and memories."""
 
 import asyncio
 from collections.abc import Callable
@@ -7,7 +7,9 @@ from dataclasses import asdict
 from typing import Any
 
 from jangar.comms.bus import BusError
+from jangar.comms.contracts.outputs import line_note_output
 from jangar.comms.contracts.result import MAX_OUTPUT_BYTES, MAX_OUTPUTS, outputs_fit
+from jangar.comms.contracts.runspec import WORKSPACE
 from jangar.comms.message import Origin
 from jangar.comms.nats import heartbeat, rpc
 from jangar.comms.nats.inbox import check_text
@@ -56,6 +58,15 @@ class ReportingTools:
         self.outputs[name] = value
         self._record(AgentMessage("assistant", "status", f"Output {name}: {value}"))
         return ToolResult()
+
+    async def review_comment(self, path: str, line: int, text: str) -> ToolResult:
+        """A comment is kept as an output, so that it reaches the operator with NATS down too."""
+        path = path.removeprefix(f"{WORKSPACE}/").removeprefix("./")
+        if not (path and path.isprintable()):
+            raise ToolError("path must name a file of the repository")
+        name = line_note_output(path, line)
+        texts = filter(None, (self.outputs.get(name), check_text(text)))
+        return await self.output(name, "\n\n".join(texts))
 
     async def remember(self, text: str) -> ToolResult:
         await self._call("remember", text=check_text(text))

@@ -19,6 +19,7 @@ from jangar.runner.tools.catalog import MAX_CALL_BYTES, validate_call
 from jangar.runner.tools.connection import ToolConnection
 from jangar.runner.tools.mailbox import Mailbox
 from jangar.runner.tools.messaging import MessagingTools
+from jangar.runner.tools.questions import QuestionTools
 from jangar.runner.tools.reporting import ReportingTools
 
 _ACTIVITY_SECONDS: Final = 0.5
@@ -39,13 +40,20 @@ class ToolService:
         on_activity: Callable[[], None],
         keep_mail: Callable[[str, str], None] | None,
         repeated_mail: Sequence[str],
+        earlier_messages: Mapping[str, str],
+        park: Callable[[str], None] | None,
     ) -> None:
         self._path, self._masker, self._on_activity = Path(path), masker, on_activity
         self._write, self._repeated_mail = record, repeated_mail
         self._connection = ToolConnection(env)
         self._mailbox = Mailbox(self._connection, origin, stdin, self._record, keep_mail)
-        self._messaging = MessagingTools(self._connection, origin, self._mailbox, self._record)
         self._reporting = ReportingTools(self._connection, origin, self._record)
+        shared = (self._connection, origin, self._mailbox, self._record)
+        self._tools = (
+            MessagingTools(*shared),
+            QuestionTools(*shared, earlier_messages, park),
+            self._reporting,
+        )
         self._stopping = asyncio.Event()
         self._mailbox_closed = threading.Event()
         self._has_stopped = False
@@ -131,8 +139,9 @@ class ToolService:
             arguments = validate_call(call["tool"], call["arguments"])
             for name in arguments.keys() & _MASKED_ARGUMENTS:
                 arguments[name] = self._masker.text(arguments[name])
-            tools = self._messaging if hasattr(self._messaging, call["tool"]) else self._reporting
-            return (await getattr(tools, call["tool"])(**arguments))._asdict()
+            method = call["tool"].replace("-", "_")
+            tools = next(each for each in self._tools if hasattr(each, method))
+            return (await getattr(tools, method)(**arguments))._asdict()
         except JangarError as error:
             return {"error": str(error)}
         except Exception as error:  # A tool's fault must not end the run.

@@ -185,7 +185,10 @@ def _env(plan: RunPlan, settings: RunSettings, nats: Mapping[str, str]) -> list[
         "WORKFLOW_NAMESPACE": plan.namespace,
         "WORKFLOW_STAGE": plan.stage and str(plan.stage),
         CONTEXT_VARIABLE: plan.memory_window and f"{_ATTEMPT}/{CONTEXT_VARIABLE}",
-        CHECKPOINT_VARIABLE: json.dumps(checkpoint_spec(plan)),
+        # It may hold a person's answer, in which the kubelet must not expand `$(NAME)`.
+        CHECKPOINT_VARIABLE: json.dumps(checkpoint_spec(plan), ensure_ascii=False).replace(
+            "$", "$$"
+        ),
         "STEP_ID": attempt,
         "AGENT_ID": plan.agent,
         **allowance_variables(plan.allowance),

@@ -10,7 +10,13 @@ from typing import Any, Final
 from yarl import URL
 
 from jangar.comms.contracts.git import NEW_TOKEN_DELAYS
-from jangar.sources.client import TrackerClient, TrackerError, TrackerResponse, cause_of
+from jangar.sources.client import (
+    TrackerClient,
+    TrackerError,
+    TrackerResponse,
+    cause_of,
+    on_same_server,
+)
 from jangar.sources.credentials import ExpiringToken, Token
 from jangar.sources.github.credentials import App, Credentials
 
@@ -18,7 +24,7 @@ PUBLIC_API: Final = "https://api.github.com"
 #: `owner/repo`. It is used in URL paths, so neither part may consist only of dots.
 REPOSITORY: Final = re.compile(r"(?!\.+/)[\w.-]{1,100}/(?!\.+$)[\w.-]{1,100}", re.ASCII)
 
-_MAX_PAGES: Final = 100
+MAX_PAGES: Final = 100
 _TOKEN_MARGIN: Final = timedelta(minutes=5)
 _DEFAULT_WAIT_SECONDS: Final = 60
 
@@ -28,7 +34,8 @@ class GitHub:
     """The REST API of one GitHub server.
 
     With an App's credentials, a call that names a `repository` uses a token limited to that
-    repository. A call that names none is made as the App itself.
+    repository, and one that names only an owner a token for that organization's webhooks. A call
+    that names neither is made as the App itself.
     """
 
     client: TrackerClient
@@ -43,20 +50,42 @@ class GitHub:
         return (await self._send(method, self._url(path), body, repository)).body
 
     async def pages(
-        self, path: str, query: Mapping[str, str] | None = None, *, repository: str | None = None
+        self,
+        path: str,
+        query: Mapping[str, str] | None = None,
+        *,
+        repository: str | None = None,
+        key: str | None = None,
     ) -> AsyncIterator[dict[str, Any]]:
-        """Yield the items of a paginated list, fetching each page when it is needed."""
-        url = self._url(path).with_query({"per_page": "100", **(query or {})})
-        for _ in range(_MAX_PAGES):
+        """Yield the items of a paginated list, which is the answer or is in it under `key`."""
+        url, count = self._first_page(self._url(path).with_query(query or {})), 0
+        for _ in range(MAX_PAGES):
             reply = await self._send("GET", url, None, repository)
-            if not isinstance(reply.body, list):
-                raise TrackerError(f"{url.host} answered {path} with no list: check apiUrl")
-            for item in reply.body:
+            items = reply.body.get(key) if key and isinstance(reply.body, dict) else reply.body
+            if not isinstance(items, list):
+                raise TrackerError(f"{url.host} answered {path} with no list: check apiUrl", 200)
+            for item in items:
                 yield item
-            if reply.next_page is None:
+            count += len(items)
+            if not (items and (next_page := self._next_page(url, reply, count))):
                 return
-            url = reply.next_page
-        raise TrackerError(f"{path} has more than {_MAX_PAGES} pages")
+            url = next_page
+        raise TrackerError(f"{path} has more than {MAX_PAGES} pages")
+
+    async def download(
+        self,
+        where: str | URL,
+        limit: int,
+        *,
+        repository: str,
+        accept: str = "*/*",
+        keeps_end: bool = False,
+    ) -> bytes:
+        """Return the start or the end of a file, by its path in the API or its address."""
+        url = self._url(where) if isinstance(where, str) else where
+        self.client.check_host(url)
+        headers = {"Authorization": f"Bearer {await self._bearer(repository)}", "Accept": accept}
+        return await self.client.download(url, headers, limit, keeps_end=keeps_end)
 
     async def installation_token(
         self,
@@ -66,9 +95,13 @@ class GitHub:
         is_limited: bool = True,
     ) -> ExpiringToken:
         """Create an App installation token that lasts an hour, by default for this repository."""
-        installation = await self.call("GET", f"/repos/{repository}/installation")
+        is_organization = "/" not in repository
+        owner = f"/orgs/{repository}" if is_organization else f"/repos/{repository}"
+        installation = await self.call("GET", f"{owner}/installation")
         wanted: dict[str, object] = {}
-        if is_limited:
+        if is_organization:
+            permissions = {"organization_hooks": "write"}
+        elif is_limited:
             wanted["repositories"] = [repository.partition("/")[2]]
         if permissions:
             wanted["permissions"] = dict(permissions)
@@ -79,6 +112,13 @@ class GitHub:
             return ExpiringToken(Token(granted["token"]), expires_at)
         except (KeyError, TypeError, ValueError):
             raise TrackerError(f"{self.api_url} granted no token: check apiUrl") from None
+
+    def _first_page(self, url: URL) -> URL:
+        return url.update_query(per_page=100)
+
+    def _next_page(self, url: URL, reply: TrackerResponse, count: int) -> URL | None:
+        """Return the address of the page after `url`. `count` items have been read so far."""
+        return on_same_server(url, reply.next_page) if reply.next_page else None
 
     def _url(self, path: str) -> URL:
         return URL(self.api_url.rstrip("/") + path)

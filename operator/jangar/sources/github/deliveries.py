@@ -7,9 +7,10 @@ from typing import Annotated, Final, Literal
 from pydantic import AfterValidator, BaseModel, Field
 
 from jangar.resources.issues.issue import Home, State
+from jangar.resources.issues.source import ReviewEvent
+from jangar.sources.github.answers import Branch
 from jangar.sources.github.api import REPOSITORY
 from jangar.sources.issues.events import (
-    Command,
     Ignored,
     IssueEvent,
     IssueLocation,
@@ -18,15 +19,21 @@ from jangar.sources.issues.events import (
     IssueText,
     Labelling,
     Moment,
+    NewComment,
+    ReviewAsk,
     Storable,
     label_names,
     parse,
     part,
-    task_in,
 )
+from jangar.sources.pull_requests.posts import OWN_PULL_REQUEST
 
 EVENT_HEADER = "X-GitHub-Event"
-EVENTS: Final = ("issues", "issue_comment")
+_REVIEW_EVENTS: Final[dict[str, ReviewEvent]] = {
+    **dict.fromkeys(("opened", "reopened", "ready_for_review"), "opened"),
+    "synchronize": "updated",
+    "review_requested": "reviewRequested",
+}
 
 #: A deletion is stamped with this time, so that no other event can override it.
 _FAR_FUTURE: Final = datetime(9999, 1, 1, tzinfo=UTC)
@@ -96,12 +103,23 @@ class _Payload(BaseModel):
     changes: _Changes = Field(default_factory=_Changes)
 
 
+class _PullRequest(_Issue):
+    head: Branch
+    draft: bool = False
+
+
+class _PullRequestPayload(_Payload):
+    issue: _PullRequest = Field(alias="pull_request")
+
+
 def read(headers: Mapping[str, str], payload: object, now: datetime) -> IssueEvent:
     kind = headers.get(EVENT_HEADER)
     if kind == "ping":
         raise Ignored("a ping, and its signature is right")
-    if kind not in EVENTS:
-        raise Ignored("only the events issues and issue_comment are of interest")
+    if kind == "pull_request":
+        return _of_pull_request(parse(_PullRequestPayload, payload))
+    if kind not in ("issues", "issue_comment"):
+        raise Ignored("only the events issues, issue_comment and pull_request start a run")
     event = parse(_Payload, payload)
     # Decide by the signed body, not by the header. Otherwise a deleted comment could be passed off
     # as a deleted issue.
@@ -130,15 +148,29 @@ def read(headers: Mapping[str, str], payload: object, now: datetime) -> IssueEve
     return IssueEvent(str(event.issue.id), _snapshot(event), _labelling(event))
 
 
-def _command(action: str, comment: _Comment) -> Command:
+def _of_pull_request(event: _PullRequestPayload) -> IssueEvent:
+    pull, sender = event.issue, event.sender
+    if OWN_PULL_REQUEST in (pull.body or ""):
+        raise Ignored("Jangar does not review its own pull requests")
+    cause = _labelling(event) if event.action == "labeled" else _REVIEW_EVENTS.get(event.action)
+    ask = None
+    # Nobody expects a review of a draft, unless they ask for one.
+    if cause and sender and not (pull.draft and cause in ("opened", "updated")):
+        is_fork = not pull.head.repo or pull.head.repo.full_name != event.repository.full_name
+        ask = ReviewAsk(cause, pull.head.sha, is_fork, pull.updated_at, sender.login)
+    return IssueEvent(f"pull/{pull.id}", _snapshot(event), ask, is_pull_request=True)
+
+
+def _command(action: str, comment: _Comment) -> NewComment:
     if action != "created":
         raise Ignored("only a new comment can ask for a follow-up")
-    task = task_in(comment.body)
     if comment.user.type == "Bot":
         raise Ignored("a bot cannot ask for a follow-up")
     # Only the owner is trusted at once, since a member or collaborator may have only read access.
     is_owner = comment.author_association == "OWNER"
-    return Command(str(comment.id), task, comment.created_at, comment.user.login, is_owner)
+    return NewComment(
+        str(comment.id), comment.body, comment.created_at, comment.user.login, is_owner
+    )
 
 
 def _labelling(event: _Payload) -> Labelling | None:
@@ -150,7 +182,7 @@ def _labelling(event: _Payload) -> Labelling | None:
     # permission of anyone else who adds a label.
     is_author = issue.user is None or issue.user.login == sender.login
     is_vouched_for = not is_author or sender.type == "Bot" or issue.author_association == "OWNER"
-    names = [label.name for label in added if label]
+    names = [label.name for label in added if label] or None
     return Labelling(names, issue.updated_at, sender.login, is_vouched_for)
 
 

@@ -13,6 +13,7 @@ from jangar.sources.credentials import Token
 from jangar.sources.forge import Forge, require_allowed_host
 from jangar.sources.github.api import REPOSITORY, GitHub, api_url_of
 from jangar.sources.github.credentials import App, Credentials, credentials_in
+from jangar.sources.github.repository import GitHubRepository
 
 _USERNAME: Final = "x-access-token"
 _UNPROCESSABLE: Final = HTTPStatus.UNPROCESSABLE_ENTITY
@@ -32,12 +33,17 @@ class GitHubForge(Forge):
     ) -> Self:
         credentials = credentials_in(secret, key)
         if git.pull_request or isinstance(credentials, App):
-            require_allowed_host(api_url_of(git.url), client.hosts)
+            require_allowed_host(cls._api_url(git), client.hosts)
             if not REPOSITORY.fullmatch(git.repository):
                 message = f"on GitHub, git.url ends in /OWNER/REPO, and {git.url} does not"
                 raise RunError(Reason.INVALID_SPEC, message)
         username = secret.get("username", "").strip() or _USERNAME
         return cls(client, git, credentials, username, secret.get("ca.crt", ""))
+
+    @property
+    def repository(self) -> GitHubRepository:
+        api = GitHub(self.client, self.credentials, self._api_url(self.git), self.client.tokens)
+        return GitHubRepository(api, self.git.repository)
 
     async def git_variables(self, *, may_write: bool) -> dict[str, str]:
         """With an App, each call creates a token that can access only this repository's files.
@@ -56,30 +62,34 @@ class GitHubForge(Forge):
     async def ensure_pull_request(
         self, base: str | None, body: str, *, has_new_commits: bool
     ) -> str | None:
-        """GitHub refuses a second pull request for a branch, which makes this safe to repeat."""
-        assert self.git.pull_request
-        api, repository = self._api(), self.git.repository
-        if address := await self._find(api, "open"):
+        """The forge refuses a second pull request for a branch, which makes this safe to repeat."""
+        if address := await self._find("open"):
             return address
-        if not has_new_commits and await self._find(api, "all"):
+        if not has_new_commits and await self._find("all"):
             return None
         if base is None:
-            about = await api.call("GET", f"/repos/{repository}", repository=repository)
+            about = await self.repository.call("GET", "")
             base = self.git.ref or _text(about, "default_branch")
-        wanted = {"title": self.git.pull_request.title, "body": body}
-        wanted |= {"head": self.git.branch, "base": base}
-        draft = {"draft": True} if self.git.pull_request.is_draft else {}
+        wanted = self._title() | {"body": body, "head": self.git.branch, "base": base}
         try:
-            path = f"/repos/{repository}/pulls"
-            opened = await api.call("POST", path, wanted | draft, repository=repository)
-            return _text(opened, "html_url")
+            return _text(await self.repository.call("POST", "/pulls", wanted), "html_url")
         except TrackerError as error:
-            if error.status != _UNPROCESSABLE:
+            if error.status not in (_UNPROCESSABLE, HTTPStatus.CONFLICT):
                 raise
             # Another replica was faster, or the branch has nothing that its base lacks.
-            if (address := await self._find(api, "open")) or not has_new_commits:
+            if (address := await self._find("open")) or not has_new_commits:
                 return address
             raise
+
+    @staticmethod
+    def _api_url(git: GitPlan) -> str:
+        return api_url_of(git.url)
+
+    def _title(self) -> dict[str, object]:
+        """Return the fields that give a new pull request its title, and make it a draft."""
+        plan = self.git.pull_request
+        assert plan
+        return {"title": plan.title, "draft": True} if plan.is_draft else {"title": plan.title}
 
     async def _token_of_app(self, access: str) -> Token:
         repository, permissions = self.git.repository, {"contents": access}
@@ -87,7 +97,7 @@ class GitHubForge(Forge):
             permissions["workflows"] = access
         is_limited = access == "write" or not self.git.submodules
         try:
-            granted = await self._api().installation_token(
+            granted = await self.repository.api.installation_token(
                 repository, permissions, is_limited=is_limited
             )
         except TrackerError as error:
@@ -98,15 +108,12 @@ class GitHubForge(Forge):
             raise TrackerError(f"{error}: {advice}", error.status) from None
         return granted.token
 
-    async def _find(self, api: GitHub, state: str) -> str | None:
-        repository = self.git.repository
+    async def _find(self, state: str) -> str | None:
+        api, repository = self.repository.api, self.git.repository
         query = {"state": state, "head": f"{repository.partition('/')[0]}:{self.git.branch}"}
         async for pull in api.pages(f"/repos/{repository}/pulls", query, repository=repository):
             return _text(pull, "html_url")
         return None
-
-    def _api(self) -> GitHub:
-        return GitHub(self.client, self.credentials, api_url_of(self.git.url))
 
 
 def _text(answer: Any, key: str) -> str:

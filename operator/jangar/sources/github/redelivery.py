@@ -1,6 +1,7 @@
 """Finds the deliveries that never arrived. GitHub keeps them for three days but never retries."""
 
 import re
+from collections import Counter
 from collections.abc import AsyncIterator, Mapping
 from datetime import datetime, timedelta
 from typing import Any, Final, NamedTuple
@@ -13,7 +14,6 @@ from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.client import RateLimited, TrackerError
 from jangar.sources.github.api import GitHub
 from jangar.sources.github.credentials import App
-from jangar.sources.github.deliveries import EVENTS
 from jangar.sources.issues.events import IssueEvent
 
 log = structlog.get_logger()
@@ -21,6 +21,13 @@ log = structlog.get_logger()
 _MAX_HOOKS: Final = 100
 _KEPT_FOR: Final = timedelta(days=3)
 _MAX_LOOKED_AT: Final = 5000
+#: A delivery that has failed this often is given up, since Jangar would refuse it again.
+_MAX_ATTEMPTS: Final = 5
+#: The other events that Jangar reads only repeat what these tell.
+_EVENTS: Final = (
+    *("issues", "issue_comment", "pull_request", "pull_request_review"),
+    *("pull_request_review_comment", "check_run", "status"),
+)
 
 
 class MissedDelivery(NamedTuple):
@@ -54,9 +61,9 @@ def new_hooks(
 
 async def hooks_of(github: GitHub, source: ImplementationSource) -> list[str]:
     """Return the API paths of the webhooks that deliver to a source."""
-    if isinstance(github.credentials, App):
-        return ["/app/hook"]
     hooks, scope = list(source.status.hooks), source.spec.scope
+    if isinstance(github.credentials, App):
+        hooks.insert(0, "/app/hook")
     if scope.repository or scope.organization:
         owner = f"/repos/{scope.repository}" if scope.repository else f"/orgs/{scope.organization}"
         ours = ("/webhooks/github", f"/webhooks/github/{source.namespace}/{source.name}")
@@ -78,10 +85,11 @@ async def missed_by(github: GitHub, hook: str, now: datetime) -> list[MissedDeli
             break
         attempts.append(attempt)
     arrived = {each.guid for each in attempts if 200 <= (each.status_code or 0) < 300}
+    tries = Counter(each.guid for each in attempts)
     missed = {
         each.guid: f"{hook}/deliveries/{each.id}/attempts"
         for each in reversed(attempts)
-        if each.guid not in arrived and each.event in EVENTS
+        if each.guid not in arrived and each.event in _EVENTS and tries[each.guid] < _MAX_ATTEMPTS
     }
     return [MissedDelivery(*each) for each in missed.items()]
 
@@ -92,7 +100,7 @@ async def redeliver_missed(github: GitHub, hook: str, now: datetime, asked: set[
         if missed.guid in asked:
             continue
         try:
-            await github.call("POST", missed.path)
+            await github.call("POST", missed.path, repository=_owner_of(hook))
             log.info("asked GitHub to deliver again", delivery=missed.guid)
         except TrackerError as error:
             if isinstance(error, RateLimited) or not 400 <= error.status < 500:
@@ -104,12 +112,18 @@ async def redeliver_missed(github: GitHub, hook: str, now: datetime, asked: set[
         asked.add(missed.guid)
 
 
+def _owner_of(path: str) -> str | None:
+    """Return the repository or organization as whose installation an App must call this path."""
+    owner = re.match(r"/repos/([^/]+/[^/]+)/|/orgs/([^/]+)/", path)
+    return owner[1] or owner[2] if owner else None
+
+
 async def _if_allowed(github: GitHub, path: str) -> AsyncIterator[dict[str, Any]]:
     """Yield a list's items, or nothing if the token lacks permission or the webhook is gone."""
     try:
-        async for item in github.pages(path):
+        async for item in github.pages(path, repository=_owner_of(path)):
             yield item
     except TrackerError as error:
-        if error.status not in (403, 404):
+        if error.status not in (403, 404, 422):
             raise
         log.warning("cannot look for failed deliveries", error=str(error))

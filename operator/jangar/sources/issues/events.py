@@ -14,12 +14,13 @@ from jangar.errors import JangarError
 from jangar.resources.base import describe
 from jangar.resources.issues.implementation import MAX_SUMMARY, MAX_TEXT_BYTES
 from jangar.resources.issues.issue import Home, Stamp, State
+from jangar.resources.issues.source import ReviewEvent
 
 T = TypeVar("T")
 PayloadT = TypeVar("PayloadT", bound=BaseModel)
 
 _UNSTORABLE: Final = re.compile("[\0\ud800-\udfff]")
-_COMMAND: Final = re.compile(r"\s*/jangar(?!\S)")
+CUT_MARK: Final = "\n\n[The text was too long, and is cut here.]"
 _MAX_LABELS: Final = 100
 _MAX_LABEL: Final = 256
 
@@ -88,32 +89,46 @@ class IssueSnapshot:
 
 @dataclass(frozen=True)
 class Labelling:
-    added: list[str]
+    #: None if the tracker says only that the labels have changed.
+    added: list[str] | None
     at: datetime
     by: str
     is_vouched_for: bool
 
 
 @dataclass(frozen=True)
-class Command:
+class NewComment:
     comment_id: str
-    task: str
+    body: str
     at: datetime
     by: str
     is_vouched_for: bool
+
+
+@dataclass(frozen=True)
+class ReviewAsk:
+    """Something that happened to a person's pull request, and may be a reason to review it."""
+
+    cause: ReviewEvent | Labelling
+    head: str
+    is_fork: bool
+    at: datetime
+    by: str
 
 
 @dataclass(frozen=True)
 class IssueEvent:
     issue_id: str
     snapshot: IssueSnapshot | None
-    ask: Labelling | Command | None = None
+    ask: Labelling | NewComment | ReviewAsk | None = None
     #: The id that the issue had before it was transferred.
     former_id: str | None = None
     #: Where the issue was before a transfer. It is set only if the old repository sent the event.
     former_home: Home | None = None
     #: The pull request's URL, if the comment is on one. The issue must still be looked up by it.
     pull_request: str | None = None
+    #: Whether the snapshot is of a person's pull request, and not of an issue.
+    is_pull_request: bool = False
 
 
 def part(
@@ -141,13 +156,7 @@ def label_names(names: Iterable[str]) -> list[str]:
     return sorted({name[:_MAX_LABEL] for name in names})[:_MAX_LABELS]
 
 
-def task_in(comment: str) -> str:
-    if not (command := _COMMAND.match(comment)):
-        raise Ignored("the comment does not start with /jangar")
-    if not (task := comment[command.end() :].strip()):
-        raise Ignored("the comment says nothing after /jangar")
-    return cut(task)
-
-
-def cut(text: str) -> str:
-    return text.encode()[:MAX_TEXT_BYTES].decode(errors="ignore")
+def cut(text: str, max_bytes: int = MAX_TEXT_BYTES) -> str:
+    if len(data := text.encode()) <= max_bytes:
+        return text
+    return data[: max(max_bytes - len(CUT_MARK), 0)].decode(errors="ignore") + CUT_MARK

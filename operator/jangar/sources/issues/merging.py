@@ -21,7 +21,7 @@ def merged(
         raise Ignored("the issue has no ImplementationSpec: change the issue first")
     work = known.model_copy(deep=True) if known else TrackedWork(text="-")
     work.source = work.source or Provenance(provider=provider)
-    work.issue = work.issue or Issue(id=event.issue_id)
+    work.issue = work.issue or Issue(id=event.issue_id, is_pull_request=event.is_pull_request)
     _follow_transfer(work.issue, event)
     if event.snapshot:
         _merge_snapshot(work, event.snapshot)

@@ -1,7 +1,6 @@
 """The issue comment that reports the status of the issue's runs.
 
-It changes only when a run does. An agent's text is put in a code block, so that it is not rendered
-as markup and cannot mention anyone.
+It changes only when a run or its pull request does. An agent's text mentions and closes nothing.
 """
 
 import re
@@ -13,9 +12,11 @@ from jangar.resources.issues.implementation import ImplementationSpec
 from jangar.resources.issues.issue import Answer
 from jangar.resources.runs.status import Phase
 from jangar.sources.hosts import HostRefused, check_url
+from jangar.sources.markdown import inert, quoted
 
 _WORD: Final = re.compile(r"[A-Za-z]{1,64}")
 _EARLIER_RUNS: Final = 20
+_ENDS: Final = {"Merged": "merged", "Closed": "closed without being merged"}
 #: A checkpoint's own error is not quoted, since it may name the cluster's servers.
 _WORK: Final = {
     "Kept": "Its work was not pushed, and is kept. To see it: `{artifacts}`. To go on: `{resume}`",
@@ -36,18 +37,30 @@ def report_on(
     """
     answers = spec.status.answers
     runs = [each for each in answers if each.outcome == "Started"]
-    if not runs or (spec.spec.issue and spec.spec.issue.state in ("deleted", "moved")):
+    issue = spec.spec.issue
+    if not runs or (issue and issue.state in ("deleted", "moved")):
+        return None
+    # A review speaks for itself, so only a failure to write one needs a comment.
+    is_review = bool(issue and issue.is_pull_request)
+    if is_review and not (spec.status.comment or runs[-1].phase is Phase.FAILED):
         return None
 
     def facts(run: Answer) -> str:
         cost = run.cost_usd is not None and f"${run.cost_usd:.2f}"
-        known = (_pull_request(run, hosts), cost, _conversation(run, spec.namespace, public_url))
+        link = _pull_request(run.pull_request or "", hosts)
+        known = (link, cost, _conversation(run, spec.namespace, public_url))
         return " · ".join(each for each in known if each)
 
     *earlier, last = runs
     parts = [f"**Jangar: {_state(last)}**", facts(last)]
+    if (end := spec.status.pull_request) and (link := _pull_request(end.url, hosts)):
+        parts.append(f"{link} was {_ENDS[end.state]}.")
     if last.message:
         parts.append(quoted(last.message))
+    if last.account and not is_review:
+        parts.append(inert(last.account))
+    if last.changed is False:
+        parts.append("To answer the agent, start a comment with `/jangar`.")
     if last.work:
         parts.append(_work(last.work, f"-n {spec.namespace} {last.run}"))
     if waiting := sum(each.outcome == "Waiting" for each in answers):
@@ -56,13 +69,6 @@ def report_on(
         lines = (f"- {_state(each)} · {facts(each)}" for each in earlier[-_EARLIER_RUNS:])
         parts.append("\n".join(["Earlier runs:", *lines]))
     return "\n\n".join(parts)
-
-
-def quoted(text: str) -> str:
-    # Mail and chat show a comment without its markup, and Linear mentions people by a link.
-    defused = re.sub(r"(@|linear\.)(?=\w)", "\\1\u200b", text, flags=re.IGNORECASE)
-    fence = "`" * max([3, *(len(ticks) + 1 for ticks in re.findall("`+", text))])
-    return f"{fence}text\n{defused}\n{fence}"
 
 
 def _work(work: str, run: str) -> str:
@@ -75,13 +81,14 @@ def _work(work: str, run: str) -> str:
 
 def _state(run: Answer) -> str:
     state = "queued" if run.phase in (None, Phase.PENDING) else str(run.phase).lower()
+    if run.changed is False:
+        return f"{state}, and changed nothing"
     has_cause = run.phase not in (Phase.SUCCEEDED, Phase.CANCELLED)
     return f"{state} ({run.reason})" if has_cause and _WORD.fullmatch(run.reason or "") else state
 
 
-def _pull_request(run: Answer, hosts: Collection[str]) -> str | None:
+def _pull_request(url: str, hosts: Collection[str]) -> str | None:
     """An agent can set any output, so only a pull request on an allowed host becomes a link."""
-    url = run.pull_request or ""
     if not (page := parse_pull_request_url(url)):
         return None
     try:

@@ -1,6 +1,6 @@
 """Works out how one event changes the ImplementationSpec of its issue."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,8 +14,9 @@ from jangar.resources.issues.implementation import (
 from jangar.resources.issues.issue import Request
 from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.issues import requests
-from jangar.sources.issues.events import Ignored, IssueEvent, digest
+from jangar.sources.issues.events import Ignored, IssueEvent, NewComment, digest
 from jangar.sources.issues.merging import merged
+from jangar.sources.issues.rivals import Claim, check_claim
 from jangar.sources.issues.scope import why_out_of_scope
 
 
@@ -54,10 +55,13 @@ def issue_label(source: ImplementationSource, issue_id: str) -> str:
 
 
 def as_issue_comment(event: IssueEvent, specs: Iterable[ImplementationSpec]) -> IssueEvent:
-    """Turn a comment on a pull request into one on the issue whose run opened it."""
+    """Turn a comment on a pull request into one for the spec whose run opened it or reviews it."""
     assert event.pull_request
     pull_request = parse_pull_request_url(event.pull_request)
     for spec in specs:
+        is_reviewed = spec.spec.source and spec.spec.source.url == event.pull_request
+        if is_reviewed and spec.spec.issue and any(each.asked_at for each in spec.status.answers):
+            return IssueEvent(spec.spec.issue.id, None, event.ask)
         is_opener = any(each.pull_request == event.pull_request for each in spec.status.answers)
         if not (is_opener and pull_request and spec.spec.issue):
             continue
@@ -70,11 +74,18 @@ def as_issue_comment(event: IssueEvent, specs: Iterable[ImplementationSpec]) -> 
 
 
 def sync(
-    source: ImplementationSource, spec: ImplementationSpec | None, event: IssueEvent
+    source: ImplementationSource,
+    spec: ImplementationSpec | None,
+    event: IssueEvent,
+    rivals: Sequence[Claim] = (),
 ) -> Change:
     """Return the change that the event makes. Raises `Ignored` if there is nothing to write."""
     scope, trigger = source.spec.scope, source.spec.trigger
-    before = spec.spec if spec else None
+    before, answers = (spec.spec, spec.status.answers) if spec else (None, [])
+    if event.is_pull_request and not (trigger and trigger.pull_requests):
+        raise Ignored("it is about a pull request, and the source has no trigger.pullRequests")
+    if isinstance(event.ask, NewComment):
+        requests.check_comment(event.ask, answers)
     name = spec.name if spec else spec_name(source, event.issue_id)
     work = merged(before, event, source.spec.provider)
     assert work.issue
@@ -85,14 +96,23 @@ def sync(
         and why_out_of_scope(scope, _before_leaving(work, event))
     ):
         raise Ignored(reason)
+    if isinstance(event.ask, NewComment) and not any(each.is_in_flight for each in answers):
+        check_claim(Claim(source, has_runs(spec)), rivals, work)
+    if trigger:
+        requests.note_missing_labels(work, event.snapshot, trigger)
     is_changed = work != before
-    requests.prune(work.issue, spec.status.answers if spec else [])
+    requests.prune(work.issue, answers)
+    requests.keep_text_of_requests(work, before)
     request = None
     if trigger and not why_out_of_scope(scope, work):
         request = requests.record(work, before, event, trigger, name)
     if not (is_changed or request):
         raise Ignored(f"{spec} has nothing to learn from it")
     return Change(source, name, work, request)
+
+
+def has_runs(spec: ImplementationSpec | None) -> bool:
+    return bool(spec and any(each.outcome == "Started" for each in spec.status.answers))
 
 
 def _before_leaving(work: TrackedWork, event: IssueEvent) -> TrackedWork:

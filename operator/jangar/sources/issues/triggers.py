@@ -2,19 +2,27 @@
 
 from typing import Any, Final
 
-from jangar.planning.git.repository import PULL_REQUEST_OUTPUT
-from jangar.resources.base import GROUP
-from jangar.resources.issues.implementation import SPEC_LABEL, ImplementationSpec, Provenance, Work
+from jangar.comms.contracts.outputs import ANSWER_OUTPUT, SUMMARY_OUTPUT
+from jangar.planning.git.repository import CHANGED_OUTPUT, PULL_REQUEST_OUTPUT
+from jangar.resources.issues.implementation import (
+    REQUESTED_BY_ANNOTATION,
+    SPEC_LABEL,
+    ImplementationSpec,
+    Provenance,
+    Work,
+)
 from jangar.resources.issues.issue import Answer, Issue, Request
-from jangar.resources.issues.source import ImplementationSource, Trigger
+from jangar.resources.issues.source import ImplementationSource
 from jangar.resources.reasons import Reason, RetryPolicy
-from jangar.resources.runs.run import AgentRun
+from jangar.resources.runs.run import AgentRun, RunTemplate
 from jangar.resources.runs.status import Phase
 from jangar.sources.issues.scope import why_out_of_scope
+from jangar.sources.markdown import shortened
+from jangar.sources.pull_requests.runs import feedback_of
 from jangar.sources.registry import provider_of_work
 
-REQUESTED_BY_ANNOTATION: Final = f"{GROUP}/requested-by"
 _MAX_MESSAGE: Final = 2000
+_MAX_ACCOUNT: Final = 8000
 _STALE: Final = {
     "closed": ("IssueClosed", "the issue is closed"),
     "deleted": ("IssueDeleted", "the issue was deleted"),
@@ -47,8 +55,11 @@ def record_answer(spec: ImplementationSpec, answer: Answer) -> None:
     answers = spec.status.answers
     old = next((each for each in answers if each.key == answer.key), None)
     if old and old.outcome == answer.outcome:
+        answer.posted_question, answer.is_posted = old.posted_question, old.is_posted
         answers[answers.index(old)] = answer
     else:
+        for earlier in answers if answer.outcome == "Started" else ():
+            earlier.account = None
         spec.status.answers = [*(each for each in answers if each is not old), answer]
 
 
@@ -85,10 +96,37 @@ def why_dropped(
         return stale[0]
     if is_cancel_requested(spec.spec.issue, request):
         return _STALE["closed"][0]
-    return None if source.spec.trigger and request.text else "NoTrigger"
+    if request.head and request.head in _reviewed_heads(spec):
+        return "AlreadyReviewed"
+    return None if template_for(spec, source) and request.text else "NoTrigger"
 
 
-def run_for(spec: ImplementationSpec, request: Request, trigger: Trigger) -> dict[str, Any]:
+def template_for(spec: ImplementationSpec, source: ImplementationSource) -> RunTemplate | None:
+    issue, trigger = spec.spec.issue, source.spec.trigger
+    if not (issue and trigger):
+        return None
+    return trigger.review_template if issue.is_pull_request else trigger.issue_template
+
+
+def number_of(spec: ImplementationSpec) -> int:
+    """Return the number of the pull request that the spec is for."""
+    assert spec.spec.source and spec.spec.source.external_id
+    return int(spec.spec.source.external_id.rpartition("#")[2])
+
+
+def request_of(spec: ImplementationSpec, answer: Answer) -> Request:
+    assert spec.spec.issue
+    return next(each for each in spec.spec.issue.requests if each.id == answer.request)
+
+
+def _reviewed_heads(spec: ImplementationSpec) -> set[str | None]:
+    reviews = (a for a in spec.status.answers if a.is_in_flight or a.phase is Phase.SUCCEEDED)
+    return {request_of(spec, answer).head for answer in reviews}
+
+
+def run_for(
+    spec: ImplementationSpec, request: Request, template: RunTemplate, task: Work
+) -> dict[str, Any]:
     """Build the request's AgentRun.
 
     The work is copied into the run, so later edits of the issue do not affect it.
@@ -97,9 +135,7 @@ def run_for(spec: ImplementationSpec, request: Request, trigger: Trigger) -> dic
     provider = provider_of_work(spec.spec)
     if provider and provider.keeps_first_external_id:
         source = source.model_copy(update={"external_id": request.external_id})
-    work = Work.model_validate(
-        spec.spec.to_json() | {"text": request.text, "summary": request.summary, "source": source}
-    )
+    work = Work.model_validate(spec.spec.to_json() | task.to_json() | {"source": source})
     metadata = {
         "name": request.run,
         "namespace": spec.namespace,
@@ -107,7 +143,7 @@ def run_for(spec: ImplementationSpec, request: Request, trigger: Trigger) -> dic
         "annotations": {REQUESTED_BY_ANNOTATION: request.by},
     }
     implementation = {"implementation": {"inline": work.to_json()}}
-    return {"metadata": metadata, "spec": trigger.run_template.to_json() | implementation}
+    return {"metadata": metadata, "spec": template.to_json() | implementation}
 
 
 def started(request: Request, run: AgentRun, resumes: str | None = None) -> Answer:
@@ -118,10 +154,20 @@ def started(request: Request, run: AgentRun, resumes: str | None = None) -> Answ
     reason = Reason.parse(status.reason, Reason.SUBMITTED)
     if reason.retry_policy is RetryPolicy.WAIT and reason is not Reason.CONCURRENCY_LIMIT:
         answer.reason = reason.value
+    # The questions of a run that its pull request has started are asked there.
+    if (question := status.open_question) and feedback_of(run) is None:
+        answer.asked_at = question.asked_at
     if run.is_finished:
         # The rest of a failure's message is the agent's stderr, which must stay off public issues.
         failure = (status.message or "").partition("\n")[0]
-        message = failure if status.phase is Phase.FAILED else status.outputs.get("summary", "")
+        message = (
+            failure if status.phase is Phase.FAILED else status.outputs.get(SUMMARY_OUTPUT, "")
+        )
+        if status.phase is Phase.SUCCEEDED:
+            answer.account = shortened(status.outputs.get(ANSWER_OUTPUT, ""), _MAX_ACCOUNT) or None
+            answer.changed = {"true": True, "false": False}.get(
+                status.outputs.get(CHANGED_OUTPUT, "")
+            )
         answer.reason, answer.message = status.reason, message[:_MAX_MESSAGE] or None
         answer.cost_usd = status.usage.cost_usd if status.usage else None
         answer.pull_request = status.outputs.get(PULL_REQUEST_OUTPUT, "")[:_MAX_MESSAGE] or None

@@ -9,7 +9,6 @@ from pydantic.alias_generators import to_camel
 
 from jangar.resources.issues.issue import Home, State
 from jangar.sources.issues.events import (
-    Command,
     Ignored,
     IssueEvent,
     IssueLocation,
@@ -18,12 +17,12 @@ from jangar.sources.issues.events import (
     IssueText,
     Labelling,
     Moment,
+    NewComment,
     Rejected,
     Storable,
     label_names,
     parse,
     part,
-    task_in,
 )
 
 #: Linear retries after a minute, an hour and six hours, possibly with the original timestamp.
@@ -121,13 +120,12 @@ def _command(event: _CommentPayload) -> IssueEvent:
         raise Ignored("the comment is not on an issue")
     if event.action != "create":
         raise Ignored("only a new comment can ask for a follow-up")
-    task = task_in(comment.body)
     # Any user of the workspace who can see an issue can also edit it. People without an account
     # comment through Slack or email.
     if not comment.user_id or comment.external_user_id or comment.bot_actor:
         raise Ignored("only a user of the workspace can ask for a follow-up")
-    command = Command(comment.id, task, comment.created_at, comment.user_id, is_vouched_for=True)
-    return IssueEvent(comment.issue_id, None, command)
+    ask = NewComment(comment.id, comment.body, comment.created_at, comment.user_id, True)
+    return IssueEvent(comment.issue_id, None, ask)
 
 
 def _labelling(event: _IssuePayload) -> Labelling | None:

@@ -1,18 +1,29 @@
 """The calls that Jangar makes to Linear about one issue."""
 
 import hashlib
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Final
+from typing import Any, Final
 from uuid import UUID
 
+from pydantic import BaseModel, ConfigDict
+from pydantic.alias_generators import to_camel
 from yarl import URL
 
 from jangar.resources.issues.implementation import ImplementationSpec
 from jangar.resources.issues.issue import Request
-from jangar.sources.client import TrackerClient, TrackerError, TrackerResponse, cause_of
+from jangar.sources.client import (
+    TrackerClient,
+    TrackerError,
+    TrackerResponse,
+    cause_of,
+    read_as,
+)
 from jangar.sources.credentials import Token
+from jangar.sources.issues.events import Moment, Storable
 from jangar.sources.provider import Tracker
+from jangar.sources.remarks import Remark
 
 PUBLIC_API: Final = "https://api.linear.app/graphql"
 
@@ -22,7 +33,38 @@ _CREATE: Final = """mutation($id: String!, $issueId: String!, $body: String!) {
 _UPDATE: Final = """mutation($id: String!, $body: String!) {
   commentUpdate(id: $id, input: {body: $body}) { success }
 }"""
+_COMMENTS: Final = """query($id: String!) {
+  issue(id: $id) {
+    comments(first: 250) {
+      nodes { id body createdAt user { name } botActor { id } externalUser { id } }
+    }
+  }
+}"""
+_UPLOADS: Final = "uploads.linear.app"
 _DEFAULT_WAIT_SECONDS: Final = 60
+
+
+class _User(BaseModel):
+    name: Storable
+
+
+class _Comment(BaseModel):
+    model_config = ConfigDict(alias_generator=to_camel)
+
+    id: str
+    body: Storable
+    created_at: Moment
+    user: _User | None = None
+    bot_actor: object = None
+    external_user: object = None
+
+
+class _Comments(BaseModel):
+    nodes: list[_Comment]
+
+
+class _Issue(BaseModel):
+    comments: _Comments
 
 
 class _Declined(TrackerError):
@@ -41,7 +83,6 @@ class LinearIssues(Tracker):
 
     async def put_comment(self, spec: ImplementationSpec, text: str) -> str:
         """Jangar chooses the comment's id and Linear refuses duplicates, so a retry is safe."""
-        assert spec.spec.issue
         if known := spec.status.comment:
             try:
                 await self._mutate(_UPDATE, id=known.id, body=text)
@@ -49,7 +90,32 @@ class LinearIssues(Tracker):
             except _Declined as error:
                 if "not found" not in str(error).lower():
                     raise
-        seed = f"{spec.uid} {known.id if known else ''}"
+        return await self._create(spec, f"{spec.uid} {known.id if known else ''}", text)
+
+    async def add_comment(self, spec: ImplementationSpec, key: str, text: str) -> None:
+        await self._create(spec, key, text)
+
+    async def trusted_comments(
+        self, spec: ImplementationSpec, also_from: Collection[str]
+    ) -> list[Remark]:
+        """Every user of the workspace is trusted, but nobody who writes through Slack or email."""
+        assert spec.spec.issue
+        data = await self._call(_COMMENTS, id=spec.spec.issue.id)
+        comments = [
+            Remark(
+                id=f"comment/{each.id}", author=each.user.name, body=each.body, at=each.created_at
+            )
+            for each in read_as(_Issue, data.get("issue")).comments.nodes
+            if each.user and not (each.bot_actor or each.external_user)
+        ]
+        return sorted(comments, key=lambda each: each.at)
+
+    async def download(self, spec: ImplementationSpec, url: URL, limit: int) -> bytes:
+        is_upload = url.host == _UPLOADS and self.api_url.startswith("https://api.linear.app")
+        return await self.client.download(url, self._headers() if is_upload else {}, limit)
+
+    async def _create(self, spec: ImplementationSpec, seed: str, text: str) -> str:
+        assert spec.spec.issue
         id = str(UUID(bytes=hashlib.sha256(seed.encode()).digest()[:16], version=4))
         try:
             await self._mutate(_CREATE, id=id, issueId=spec.spec.issue.id, body=text)
@@ -61,12 +127,20 @@ class LinearIssues(Tracker):
         return id
 
     async def _mutate(self, query: str, **variables: str) -> None:
+        results = (await self._call(query, **variables)).values()
+        if not any(each and each.get("success") for each in results):
+            raise TrackerError(f"{URL(self.api_url).host} answered 200: no reason given", 200)
+
+    def _headers(self) -> dict[str, str]:
+        token = self.token.value
+        is_bare = token.startswith(("lin_api_", "Bearer "))
+        return {"Authorization": token if is_bare else f"Bearer {token}"}
+
+    async def _call(self, query: str, **variables: str) -> dict[str, Any]:
         url, token = URL(self.api_url), self.token
         url = url / "graphql" if url.path == "/" else url
-        is_bare = token.value.startswith(("lin_api_", "Bearer "))
-        headers = {"Authorization": token.value if is_bare else f"Bearer {token.value}"}
         request = {"query": query, "variables": variables}
-        reply = await self.client.send("POST", url, token.account, headers, request)
+        reply = await self.client.send("POST", url, token.account, self._headers(), request)
         body = reply.body if isinstance(reply.body, dict) else {}
         errors = [each for each in body.get("errors") or [] if isinstance(each, dict)]
         codes = [(each.get("extensions") or {}).get("code") for each in errors]
@@ -77,9 +151,8 @@ class LinearIssues(Tracker):
             )
             if is_limited:
                 raise limited
-        results = (body.get("data") or {}).values()
-        if reply.status == 200 and any(each and each.get("success") for each in results):
-            return
+        if reply.status == 200 and isinstance(data := body.get("data"), dict) and not errors:
+            return data
         said = "; ".join(str(each.get("message")) for each in errors)
         cause = cause_of(said, token.value.removeprefix("Bearer "))
         message = f"{url.host} answered {reply.status}: {cause}"

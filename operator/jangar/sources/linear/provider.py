@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import datetime
 
-from jangar.resources.issues.source import Scope
+from jangar.resources.issues.source import ImplementationSourceSpec
 from jangar.sources.client import TrackerClient
 from jangar.sources.credentials import token_in
 from jangar.sources.issues.events import IssueEvent
@@ -19,9 +19,11 @@ class LinearProvider(SourceProvider):
     signature_header = "Linear-Signature"
     keeps_first_external_id = True
 
-    def fault_of_scope(self, scope: Scope) -> str | None:
-        if scope.repository:
+    def fault_of(self, spec: ImplementationSourceSpec) -> str | None:
+        if spec.scope.repository:
             return "Linear has no repositories: remove spec.scope.repository"
+        if spec.trigger and spec.trigger.pull_requests:
+            return "Linear has no pull requests: remove spec.trigger.pullRequests"
         return None
 
     def parse(self, headers: Mapping[str, str], payload: object, now: datetime) -> IssueEvent:

@@ -12,6 +12,7 @@ from jangar.web.routes import (
     live_runs,
     messages,
     pools,
+    pull_requests,
     runs,
     session,
 )
@@ -20,5 +21,6 @@ _MODULES = (
     *(session, runs, live_runs, inbox, approvals),
     *(messages, live_messages, artifacts, imports, dead_letters),
     pools,
+    pull_requests,
 )
 ROUTES: Final = tuple(route for module in _MODULES for route in module.routes)

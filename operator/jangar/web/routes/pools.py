@@ -2,17 +2,13 @@
 
 from typing import Final, Self
 
-from jangar.kube.cluster import parse_all
-from jangar.kube.kinds import AGENT_POOL
 from jangar.resources.pool import AgentPool, WorkerStatus
-from jangar.web.auth.kube_auth import Permission
 from jangar.web.context import RequestContext
+from jangar.web.listing import list_readable
 from jangar.web.models import ApiModel, QueryModel, ShortString
 from jangar.web.routing import RouteTable
 
 routes: Final = RouteTable()
-
-LIST_POOLS: Final = Permission("list", "agentpools")
 
 
 class PoolsQuery(QueryModel):
@@ -52,13 +48,5 @@ class PoolList(ApiModel):
 @routes.add("GET", "/pools")
 async def list_pools(context: RequestContext, query: PoolsQuery) -> PoolList:
     """List pools, each with its workers and the attempts that they are running."""
-    if query.namespace:
-        await context.caller.require(LIST_POOLS, query.namespace)
-    namespaces = [query.namespace] if query.namespace else context.services.settings.namespaces
-    pools: list[AgentPool] = []
-    for namespace in [*namespaces] if namespaces else [None]:
-        pools += parse_all(AgentPool, await context.services.kube.list(AGENT_POOL, namespace))
-    readable = await context.caller.allowed_namespaces(
-        LIST_POOLS, {pool.namespace for pool in pools}
-    )
-    return PoolList(pools=[Pool.of(pool) for pool in pools if pool.namespace in readable])
+    pools = await list_readable(context, AgentPool, query.namespace)
+    return PoolList(pools=[Pool.of(pool) for pool in pools])

@@ -13,6 +13,7 @@ from jangar.resources.issues.implementation import MAX_SUMMARY
 from jangar.resources.policy import PolicyStatus
 from jangar.resources.reasons import Reason
 from jangar.resources.runs.checkpoint import CheckpointStatus, SessionStatus
+from jangar.resources.runs.question import Question
 from jangar.resources.runs.status import COMPENSATION, FINAL_PHASES, Artifact, Phase
 from jangar.transcripts.query.conversations import Conversation
 from jangar.web.models import ApiModel
@@ -90,6 +91,8 @@ class RunDetail(Run):
     session: SessionStatus | None = None
     resumes: str | None = None
     """The name of the run that this one continues."""
+    question: Question | None = None
+    """The newest question that the agent has asked a person."""
 
     @property
     def identity(self) -> RunIdentity:

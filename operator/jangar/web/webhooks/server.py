@@ -20,15 +20,16 @@ from jangar.resources.base import describe
 from jangar.resources.issues.source import ImplementationSource, ImplementationSourceStatus, Receipt
 from jangar.settings.sources import SourceSettings
 from jangar.sources.issues.events import Ignored, Rejected
+from jangar.sources.issues.writer import SpecWriter
 from jangar.sources.provider import SourceProvider
 from jangar.sources.registry import PROVIDERS
 from jangar.supervisor import Service
 from jangar.web.webhooks.bodies import BodyReader, payload_in
 from jangar.web.webhooks.metrics import WebhookMetrics
+from jangar.web.webhooks.notifier import PullRequestNotifier
 from jangar.web.webhooks.rate_limits import RateLimits
 from jangar.web.webhooks.receipts import ReceiptWriter
 from jangar.web.webhooks.signing_secrets import SigningSecrets
-from jangar.web.webhooks.spec_writer import SpecWriter
 
 log = structlog.get_logger()
 
@@ -66,6 +67,7 @@ class Webhooks:
         cluster.caches[IMPLEMENTATION_SOURCE].listeners.append(self._on_source)
         self._bodies, self._spec_writer = BodyReader(), SpecWriter(cluster)
         self._receipts, self._metrics = ReceiptWriter(cluster.kube, clock), WebhookMetrics(registry)
+        self._notifier = PullRequestNotifier(cluster, clock)
         self.app = web.Application()
         path = f"{PATH}/{{provider:{'|'.join(PROVIDERS)}}}"
         for rest in ("", "/{namespace}/{name}"):
@@ -159,14 +161,20 @@ class Webhooks:
         body: bytearray,
     ) -> WebhookResponse:
         now, status = self._clock.now(), ImplementationSourceStatus()
+        notified: list[str] = []
         try:
-            event = provider.parse(headers, payload_in(body), now)
+            payload = payload_in(body)
             async with asyncio.timeout(_WRITE_SECONDS):
-                change = await self._spec_writer.take(source, event)
+                if activity := provider.parse_activity(headers, payload):
+                    notified = await self._notifier.notify(source.namespace, activity)
+                event = provider.parse(headers, payload, now)
+                change = await self._spec_writer.take(source, event, self._neighbours(source))
             reply, status.last_synced_at = WebhookResponse(200, str(change)), now
             status.hooks = dict.fromkeys(provider.new_hooks(source, headers, event), now)
         except Ignored as reason:
-            reply = WebhookResponse(200, f"ignored: {reason}")
+            names = ", ".join(f'"{name}"' for name in notified[:10])
+            said = f"AgentPullRequest {names} is read again" if names else f"ignored: {reason}"
+            reply = WebhookResponse(200, said)
         except Rejected as error:
             reply = WebhookResponse(error.status, str(error))
         except (KubeError, TimeoutError, ValidationError) as error:
@@ -185,6 +193,14 @@ class Webhooks:
         fields = {"namespace": source.namespace, "name": source.name, **reply._asdict()}
         log.info("answered a delivery", delivery=status.last_delivery.id, **fields)
         return reply
+
+    def _neighbours(self, source: ImplementationSource) -> list[ImplementationSource]:
+        """Another team's source is none, or it could take this one's comments."""
+        return [
+            other
+            for other in self._sources.values()
+            if other.namespace == source.namespace or self._secrets.is_shared(source, other)
+        ]
 
 
 def _safe_header(header: str | None) -> str:

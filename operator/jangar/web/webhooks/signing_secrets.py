@@ -65,6 +65,11 @@ class SigningSecrets:
         await self._read(source, entry)
         return await _is_signed(source, body, signature, entry.secret)
 
+    def is_shared(self, one: ImplementationSource, other: ImplementationSource) -> bool:
+        entries = (self._entries.get(Key(each.namespace, each.name)) for each in (one, other))
+        first, second = (entry and entry.secret for entry in entries)
+        return bool(first) and first == second
+
     def lacks_secret(self, source: ImplementationSource) -> bool:
         entry = self._entries.get(Key(source.namespace, source.name))
         return bool(entry and entry.is_missing)

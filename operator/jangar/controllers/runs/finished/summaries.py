@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 from typing import Final
 
-from jangar.comms.contracts.result import ANSWER_OUTPUT
+from jangar.comms.contracts.outputs import ANSWER_OUTPUT
 from jangar.controllers.runs.finished.base import FinishedRunController
 from jangar.controllers.runs.hooks.memory import MEMORY_UNAVAILABLE, memory_store_of
 from jangar.controllers.runs.indexes import has_finished

@@ -5,6 +5,7 @@ failure leads to another attempt, and each step can be repeated after a crash. T
 agent's work goes to a branch of its own, and so needs no such care.
 """
 
+import asyncio
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -16,7 +17,7 @@ from jangar.controllers.base.context import Context
 from jangar.controllers.runs.hooks.base import AttemptHook
 from jangar.controllers.runs.plan_store import PlanStore
 from jangar.kube.errors import NotFound, Refused
-from jangar.kube.kinds import POD, SECRET
+from jangar.kube.kinds import AGENT_PULL_REQUEST, POD, SECRET
 from jangar.kube.secrets import find_secret
 from jangar.kube.workqueue import release_worker
 from jangar.planning.git import repository as outputs
@@ -24,15 +25,18 @@ from jangar.planning.git.steps import PendingGitStep
 from jangar.planning.lifecycle import Task
 from jangar.planning.observation import Results, RuntimeStatus
 from jangar.planning.plan import RunPlan
+from jangar.planning.workflow.steps import spec_of_stage
 from jangar.resources.base import GROUP
+from jangar.resources.issues.implementation import ImplementationSpec, Work
 from jangar.resources.metadata import owned_by
 from jangar.resources.reasons import Cause, Reason, RetryPolicy, RunError
 from jangar.resources.runs.status import Phase
 from jangar.runtimes.job.git_pod import PUSH, secret_name
 from jangar.runtimes.job.git_verdict import PUSHING, push_failure, with_push_outcome
-from jangar.sources.client import RateLimited, TrackerError
+from jangar.sources.client import RateLimited, TrackerError, if_available
 from jangar.sources.forge import Forge
-from jangar.sources.issues.report import quoted
+from jangar.sources.pull_requests.posts import description
+from jangar.sources.pull_requests.runs import resource_for
 from jangar.sources.registry import open_forge
 
 #: An outage is retried for this long. GitHub's rate limits last an hour.
@@ -40,13 +44,12 @@ RETRY_WINDOW: Final = timedelta(minutes=70)
 #: A container must start within this time once it has its Secret.
 _START_TIMEOUT: Final = timedelta(minutes=30)
 _MIN_DELAY, _MAX_DELAY = timedelta(seconds=5), timedelta(minutes=5)
-_MAX_SUMMARY: Final = 16_000
 
 
 class GitHook(AttemptHook):
     def __init__(self, context: Context) -> None:
         self._cluster, self._kube = context.cluster, context.cluster.kube
-        self._clock = context.clock
+        self._clock, self._events = context.clock, context.events
         self._plans = context.shared(PlanStore)
         self._client = open_tracker_client(context)
 
@@ -132,24 +135,40 @@ class GitHook(AttemptHook):
                 return replace(seen, phase=Phase.RUNNING, cause=cause, look_again_at=again)
             cause = Cause(Reason.PULL_REQUEST_FAILED, f"{pushed} could not be opened: {error}")
             return replace(seen, phase=Phase.FAILED, cause=cause)
-        links = {outputs.BRANCH_OUTPUT: plan.git.branch, outputs.PULL_REQUEST_OUTPUT: address or ""}
-        linked = replace(results, outputs=progress.outputs | links)
-        return replace(seen, results=linked) if address else seen
+        if not address:
+            return seen
+        await self._record(task, plan, address)
+        links = {outputs.BRANCH_OUTPUT: plan.git.branch, outputs.PULL_REQUEST_OUTPUT: address}
+        return replace(seen, results=replace(results, outputs=progress.outputs | links))
 
     async def _pull_request(
         self, plan: RunPlan, push: Push | None, run_outputs: dict[str, str]
     ) -> str | None:
-        assert plan.git and plan.git.pull_request
-        summary = run_outputs.get("summary", "").strip()[:_MAX_SUMMARY]
-        parts = (
-            plan.git.pull_request.reference,
-            summary and quoted(summary),
-            f"Written by the Agent `{plan.agent}` in the run `{plan.namespace}/{plan.name}`.",
-        )
-        forge, body = await self._forge(plan), "\n\n".join(filter(None, parts))
+        forge, template = await self._forge(plan), ""
         base, has_new_commits = (push.base, push.changed) if push else (None, False)
         async with release_worker():
+            if push and push.template and base:
+                with if_available():
+                    template = await forge.repository.read_file(push.template, base)
+            body = await asyncio.to_thread(description, plan, run_outputs, template)
             return await forge.ensure_pull_request(base, body, has_new_commits=has_new_commits)
+
+    async def _record(self, task: Task, plan: RunPlan, address: str) -> None:
+        """Create the AgentPullRequest, unless an earlier run has."""
+        assert plan.git and plan.git.pull_request
+        run, spec = task.run, spec_of_stage(task.run, task.stage)
+        name = spec.implementation_spec_ref.name if spec.implementation_spec_ref else ""
+        named = self._cluster.find(ImplementationSpec, run.namespace, name)
+        work = spec.implementation.inline if spec.implementation else named and named.spec
+        body = resource_for(
+            address, plan.git, run, spec, work or Work(text=plan.git.pull_request.title)
+        )
+        try:
+            if body:
+                await self._cluster.create(AGENT_PULL_REQUEST, body)
+        except Refused as error:
+            message = f"Jangar will not follow {address}: {error}"
+            self._events.record(run, "PullRequestNotFollowed", message, warning=True)
 
     async def _forge(self, plan: RunPlan) -> Forge:
         assert plan.git

@@ -1,6 +1,7 @@
 """Clones into the git directory that the push will trust, and gives the agent a copy of it."""
 
 import os
+import re
 from pathlib import Path
 from typing import Final
 
@@ -20,6 +21,7 @@ TIP_SETTING: Final = "jangar.tip"
 
 #: This file in the workspace's .git holds the uid of the run that cloned it.
 _MARKER_FILE: Final = "jangar-run"
+_TEMPLATE: Final = re.compile(r"(.+/)?pull_request_template\.md", re.IGNORECASE)
 
 
 def clone(repository: Repository, spec: GitSpec) -> str:
@@ -57,6 +59,7 @@ def clone(repository: Repository, spec: GitSpec) -> str:
         pushes_on_failure=spec.get("pushesOnFailure", False),
         lfs=spec.get("lfs", False),
         warnings=warnings_about(repository, spec),
+        template=None if commits.start == commits.tip else template_in(repository, spec),
     ).write(workspace)
     marker.write_text(spec["runUid"])
     return f"Cloned {spec['url']} at {commits.start}"
@@ -73,6 +76,15 @@ def warnings_about(repository: Repository, spec: GitSpec) -> list[str]:
             "stored in LFS: set git.lfs"
         )
     return warnings
+
+
+def template_in(repository: Repository, spec: GitSpec) -> str | None:
+    """Returns the path of the repository's template for pull requests, if the run opens one."""
+    if not spec["pullRequest"]:
+        return None
+    folders = (".", ".gitea/", ".github/", "docs/")
+    paths = repository.git.entries("ls-tree", "-z", "--name-only", "HEAD", "--", *folders)
+    return next(filter(_TEMPLATE.fullmatch, paths), None)
 
 
 def _earlier_run(workspace: Path) -> str | None:

@@ -6,7 +6,7 @@ from typing import Final
 
 from jangar.comms.contracts.git import GitSpec, Push
 from jangar.runner.git import lfs
-from jangar.runner.git.clone.main import BASE_SETTING, TIP_SETTING, warnings_about
+from jangar.runner.git.clone.main import BASE_SETTING, TIP_SETTING, template_in, warnings_about
 from jangar.runner.git.command import HEADS, ORIGIN, GitError
 from jangar.runner.git.push.work import WorkCommits, import_work
 from jangar.runner.git.repository import Repository, depth_options
@@ -65,7 +65,7 @@ class _Pusher:
             if not _WORKFLOW_REFUSAL.search(str(error)):
                 raise
             tip = self._push_on_new_base(work, error)
-        return Push(True, tip, self._base, warnings)
+        return Push(True, tip, self._base, warnings, template_in(self._repository, spec))
 
     def push_unfinished(self) -> str | None:
         """Pushes the work to a branch of its own, and returns a sentence that says which."""

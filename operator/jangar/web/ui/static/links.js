@@ -4,6 +4,7 @@ export const HOME = "/agents";
 export const GENERAL = `${HOME}/general`;
 export const CONVERSATIONS = `${HOME}/conversations`;
 export const POOLS = `${HOME}/pools`;
+export const PULL_REQUESTS = `${HOME}/pull-requests`;
 export const SEARCH = `${HOME}/search`;
 
 /** Leaves out the parameters that have no value. */

@@ -1,34 +1,14 @@
 // The pools, each with its workers and their load.
 
-import { get } from "../api/client.js";
-import { fill, h } from "../dom/elements.js";
-import { empty, failure, loading } from "../dom/notices.js";
+import { polled } from "../api/polling.js";
+import { h } from "../dom/elements.js";
+import { empty } from "../dom/notices.js";
 import { phaseBadge } from "../runs/phase.js";
-
-const REFRESH_MS = 3000;
 
 export function poolsPage({ query: { namespace }, signal, setTitle }) {
   setTitle("Pools");
-  const body = h("div", {}, loading());
-  let [shown, timer] = [null, null];
-
-  async function load() {
-    clearTimeout(timer);
-    try {
-      const { pools } = await get("/pools", { namespace }, signal);
-      // Drawing the same again would only undo a selection.
-      if (JSON.stringify(pools) !== shown) fill(body, pools.length ? table(pools) : noPools());
-      shown = JSON.stringify(pools);
-    } catch (error) {
-      shown = null;
-      fill(body, failure(error, load));
-      if (!error.mayPass) return;
-    }
-    if (!signal.aborted) timer = setTimeout(load, REFRESH_MS);
-  }
-
-  signal.addEventListener("abort", () => clearTimeout(timer));
-  load();
+  const source = { path: "/pools", parameters: { namespace }, everyMs: 3000, signal };
+  const body = polled(source, ({ pools }) => (pools.length ? table(pools) : noPools()));
   const about = h("p.faint", {}, "Warm workers, and what they are running");
   return h("div.page", {}, h("header", {}, h("h1", {}, "Pools"), about), body);
 }

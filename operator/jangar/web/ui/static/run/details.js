@@ -20,6 +20,7 @@ const LOOKS = new Map([
 /** As items of a KeyedList. */
 export function detailSections(run) {
   const sections = [
+    ["Question", isAsking(run) ? [run.question] : [], ([asked]) => question(asked)],
     ["Run", overview(run), facts],
     ["Unpushed work", run.checkpoint?.message ? [run.checkpoint] : [], ([kept]) => work(kept)],
     ["Usage", usage(run), facts],
@@ -35,6 +36,15 @@ export function detailSections(run) {
       version: render === facts ? run : JSON.stringify(items),
       render: () => h("section", { "aria-label": title }, h("h2", {}, title), render(items)),
     }));
+}
+
+function isAsking({ question, finishedAt }) {
+  return question && !question.answeredAt && !finishedAt;
+}
+
+function question({ text, askedAt }) {
+  const how = ". A message to the agent answers it.";
+  return [h("pre.verbatim", {}, text), h("p.faint", {}, "Asked ", ago(askedAt), how)];
 }
 
 function overview(run) {

@@ -19,7 +19,7 @@ export function isUnderWay(run) {
 }
 
 export function needsExplaining(run) {
-  const isParked = run.phase === "Running" && run.reason === "WaitingForSignal";
+  const isParked = run.phase === "Running" && /^WaitingFor(Signal|Input)$/.test(run.reason);
   return !run.deleted && (isParked || ["Pending", "Failed"].includes(run.phase));
 }
 
@@ -31,6 +31,7 @@ export function phaseBadge(phase, label = phase) {
 export function runBadge(run) {
   if (run.deleted) return phaseBadge(null, "Archived");
   if (run.cancelRequested && isUnderWay(run)) return phaseBadge("Pending", "Cancelling");
+  if (run.reason === "WaitingForInput") return phaseBadge("Pending", "Needs input");
   if (run.queuePosition) return phaseBadge("Pending", `Queued #${run.queuePosition}`);
   return phaseBadge(run.phase);
 }

@@ -4,7 +4,7 @@ import { send } from "../api/client.js";
 import { iconButton } from "../dom/controls.js";
 import { fill, h } from "../dom/elements.js";
 import { Banner } from "../dom/notices.js";
-import { CONVERSATIONS, GENERAL, HOME, POOLS, SEARCH } from "../links.js";
+import { CONVERSATIONS, GENERAL, HOME, POOLS, PULL_REQUESTS, SEARCH } from "../links.js";
 import { readable } from "../text/readable.js";
 import { listenForKeys, showKeys } from "./keys.js";
 import { logo } from "./logo.js";
@@ -60,6 +60,7 @@ export function frame({ session, signal, onSignedOut }) {
 function tabsFor({ store, general }) {
   const tabs = [
     ["Runs", HOME, true],
+    ["Pull requests", PULL_REQUESTS, true],
     ["Conversations", CONVERSATIONS, store],
     ["General", GENERAL, store && general],
     ["Pools", POOLS, true],

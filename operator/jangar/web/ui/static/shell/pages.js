@@ -4,8 +4,9 @@
 import { generalPage } from "../conversation/general-page.js";
 import { h } from "../dom/elements.js";
 import { empty } from "../dom/notices.js";
-import { CONVERSATIONS, GENERAL, HOME, POOLS, SEARCH } from "../links.js";
+import { CONVERSATIONS, GENERAL, HOME, POOLS, PULL_REQUESTS, SEARCH } from "../links.js";
 import { poolsPage } from "../pools/page.js";
+import { pullRequestsPage } from "../pull-requests/page.js";
 import { runPage } from "../run/page.js";
 import { runsPage } from "../runs/page.js";
 import { storedPage } from "../runs/stored-page.js";
@@ -16,6 +17,7 @@ const PAGES = {
   [CONVERSATIONS]: storedPage,
   [GENERAL]: generalPage,
   [POOLS]: poolsPage,
+  [PULL_REQUESTS]: pullRequestsPage,
   [SEARCH]: searchPage,
 };
 const RUN = new RegExp(`^${HOME}/runs/([^/]+)/([^/]+)$`);

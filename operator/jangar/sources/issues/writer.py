@@ -1,43 +1,87 @@
 """Writes an event to its ImplementationSpec by compare-and-swap, so any replica can do it."""
 
 import asyncio
+from collections.abc import Sequence
 from weakref import WeakValueDictionary
 
-from jangar.kube.cluster import Cluster, parse_all
+from jangar.kube.cache import Key
+from jangar.kube.cluster import Cluster, parse_all, parse_one
 from jangar.kube.errors import Conflict
-from jangar.kube.kinds import IMPLEMENTATION_SPEC, Json
+from jangar.kube.kinds import AGENT_PULL_REQUEST, IMPLEMENTATION_SPEC, Json
 from jangar.resources.issues.implementation import SOURCE_ANNOTATION, ImplementationSpec
 from jangar.resources.issues.source import ImplementationSource
-from jangar.sources.issues.events import IssueEvent
-from jangar.sources.issues.syncing import Change, as_issue_comment, issue_label, spec_name, sync
+from jangar.resources.pull_request import AgentPullRequest
+from jangar.sources.issues.events import Ignored, IssueEvent, NewComment
+from jangar.sources.issues.rivals import Claim
+from jangar.sources.issues.syncing import (
+    Change,
+    as_issue_comment,
+    has_runs,
+    issue_label,
+    spec_name,
+    sync,
+)
+from jangar.sources.pull_requests.runs import name_of
+from jangar.sources.trackers import api_url_of
 
 
 class SpecWriter:
     def __init__(self, cluster: Cluster) -> None:
         self._kube, self._specs = cluster.kube, cluster.caches[IMPLEMENTATION_SPEC]
+        self._pull_requests = cluster.caches[AGENT_PULL_REQUEST]
         #: Events for the same issue wait on a lock, which is cheaper than conflicts at the API
         #: server.
         self._locks: WeakValueDictionary[tuple[str, str], asyncio.Lock] = WeakValueDictionary()
 
-    async def take(self, source: ImplementationSource, event: IssueEvent) -> Change:
-        """Retries on conflict until the write succeeds, so the caller must set a timeout."""
+    async def take(
+        self,
+        source: ImplementationSource,
+        event: IssueEvent,
+        neighbours: Sequence[ImplementationSource] = (),
+    ) -> Change:
+        """Retries on conflict until the write succeeds, so the caller must set a timeout.
+
+        `neighbours` are the sources of the same team, which may have got the event too.
+        """
+        rivals = []
         if event.pull_request:
+            self._leave_to_its_loop(source.namespace, event.pull_request)
             event = as_issue_comment(event, self._with_runs(source))
+        elif isinstance(event.ask, NewComment):
+            rivals = self._claims(source, neighbours, event.issue_id)
         lock = self._locks.setdefault((source.uid, event.issue_id), asyncio.Lock())
         async with lock:
             while True:
                 try:
-                    return await self._write(source, event)
+                    return await self._write(source, event, rivals)
                 except Conflict:
                     continue
 
-    async def _write(self, source: ImplementationSource, event: IssueEvent) -> Change:
+    def _leave_to_its_loop(self, namespace: str, url: str) -> None:
+        body = self._pull_requests.get(Key(namespace, name_of(url) or ""))
+        if (pull := parse_one(AgentPullRequest, body)) and pull.is_open and pull.spec.follow_up:
+            raise Ignored(f"{pull} answers its own comments")
+
+    def _claims(
+        self, own: ImplementationSource, sources: Sequence[ImplementationSource], issue_id: str
+    ) -> list[Claim]:
+        def claim(source: ImplementationSource) -> Claim:
+            body = self._specs.get(Key(source.namespace, spec_name(source, issue_id)))
+            return Claim(source, has_runs(parse_one(ImplementationSpec, body)))
+
+        others = (each for each in sources if each.uid != own.uid and each.spec.webhook.enabled)
+        return [claim(each) for each in others if api_url_of(each) == api_url_of(own)]
+
+    async def _write(
+        self, source: ImplementationSource, event: IssueEvent, rivals: Sequence[Claim]
+    ) -> Change:
         body = await self._find(source, event.issue_id)
         if event.former_id and (former := await self._find(source, event.former_id)):
             if body and body["metadata"]["uid"] != former["metadata"]["uid"]:
                 await self._mark_moved(former)
             body = body or former
-        change = sync(source, ImplementationSpec.model_validate(body) if body else None, event)
+        spec = ImplementationSpec.model_validate(body) if body else None
+        change = sync(source, spec, event, rivals)
         if body:
             await self._kube.replace(IMPLEMENTATION_SPEC, change.applied_to(body))
         else:

@@ -1,0 +1,162 @@
+"""What Jangar does with a pull request that it has just read: it reports, and then takes one step.
+
+Each post starts with a mark by which it is found again, and each run has a fixed name. So all of
+this can be repeated after a crash.
+"""
+
+import asyncio
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Final
+
+from jangar.comms.nats.inbox import MAX_TEXT_BYTES, Mail
+from jangar.controllers.base.context import Context
+from jangar.controllers.base.inboxes import open_inbox
+from jangar.controllers.pull_requests.runs import PullRequestRuns
+from jangar.resources.pull_request import AgentPullRequest, PullRequestRun
+from jangar.resources.reasons import Reason
+from jangar.resources.runs.question import Question
+from jangar.resources.runs.run import AgentRun
+from jangar.resources.runs.status import Phase
+from jangar.sources import tasks
+from jangar.sources.client import TrackerError, TrackerUnavailable
+from jangar.sources.forge import RepositoryApi
+from jangar.sources.issues.events import cut, digest
+from jangar.sources.pull_requests import decision, posts, task
+from jangar.sources.pull_requests import runs as records
+from jangar.sources.pull_requests.decision import Merge, Start, Wait
+from jangar.sources.pull_requests.feedback import Situation
+from jangar.sources.pull_requests.limits import Limit
+from jangar.sources.pull_requests.model import LineComment
+from jangar.sources.remarks import mark_of, question_comment, question_key
+
+#: The annotations and logs of this many failed checks are read. The others are only named.
+MAX_OUTPUTS: Final = 10
+_SOON: Final = timedelta(seconds=1)
+
+
+@dataclass(frozen=True)
+class Turn:
+    context: Context
+    runs: PullRequestRuns
+    api: RepositoryApi
+    pull: AgentPullRequest
+    seen: Situation
+
+    async def take(self) -> Wait:
+        """Return what the pull request waits for afterwards."""
+        pull, now = self.pull, self.context.clock.now()
+        for entry in pull.status.runs:
+            if not (entry.is_in_flight or entry.is_reported):
+                await self._report(entry)
+        if not pull.is_open:
+            await self.runs.cancel(pull)
+            return Wait(self.seen.pull.state, f"It was {self.seen.pull.state.lower()}.")
+        decision.note_sightings(pull, self.seen, now)
+        if pull.status.in_flight:
+            return await self._attend(pull.status.in_flight[0])
+        match step := decision.next_step(pull, self.seen, now):
+            case Start():
+                return await self._start(step)
+            case Limit():
+                return await self._stop(step)
+            case Merge():
+                return await self._merge(step.head)
+        return step
+
+    async def _report(self, entry: PullRequestRun) -> None:
+        """A run that was cancelled because the pull request ended needs no comment."""
+        if self.pull.is_open or entry.phase is not Phase.CANCELLED:
+            run, said = await self.runs.find(self.pull, entry), self.seen.discussion
+            outputs = run.status.outputs if run else {}
+            report = posts.report_on(entry, self.pull.namespace, outputs, said)
+            refused = []
+            for to, text in report.replies:
+                if not said.has_mark(mark := self._mark(entry.name, to.thread)):
+                    refused += await self._reply(to, mark, text)
+            if comment := report.comment or next(iter(refused), None):
+                await self._comment(self._mark(entry.name), comment)
+        entry.is_reported = True
+
+    async def _reply(self, to: LineComment, mark: str, text: str) -> list[str]:
+        """Return the text if the thread takes no reply, as when its first comment was deleted."""
+        try:
+            await self.api.reply(self.pull.spec.number, to, mark + text)
+        except TrackerError as error:
+            if error.status not in (404, 422):
+                raise
+            return [text]
+        return []
+
+    async def _attend(self, entry: PullRequestRun) -> Wait:
+        """Post the question of the run in flight, and pass on its answer."""
+        run = await self.runs.find(self.pull, entry)
+        if not (run and (question := run.status.open_question)):
+            return Wait(Reason.RUNNING, f'The run "{entry.name}" is working on it.')
+        is_asked_here = not entry.is_reported
+        if is_asked_here and entry.posted_question != (key := question_key(run, question)):
+            await self._comment(mark_of(key), question_comment(run, question))
+            entry.posted_question = key
+        await self._pass_on_answers(entry, run, question)
+        return Wait(Reason.WAITING_FOR_INPUT, f'The run "{entry.name}" asks: {question.text[:500]}')
+
+    async def _pass_on_answers(self, entry: PullRequestRun, run: AgentRun, asked: Question) -> None:
+        """Any comment below the question answers it. If it was asked elsewhere, only a command."""
+        comments, mark = self.seen.discussion.comments, mark_of(question_key(run, asked)).strip()
+        below = next(
+            (at for at, c in enumerate(comments) if c.body.startswith(mark)), len(comments)
+        )
+        given = {id for each in self.pull.status.runs for id in each.feedback}
+        for at, comment in enumerate(comments):
+            is_answer = at > below or (comment.is_command and comment.at >= asked.asked_at)
+            if is_answer and not (comment.is_own or comment.is_bot or comment.id in given):
+                text = cut(tasks.said_in(comment) or "Go on.", MAX_TEXT_BYTES)
+                mail = Mail(
+                    id=digest(comment.id)[:12], sender=comment.author, text=text, via="comment"
+                )
+                async with open_inbox(self.context.settings, run) as inbox:
+                    await inbox.post(mail)
+                entry.feedback.append(comment.id)
+
+    async def _start(self, step: Start) -> Wait:
+        pull, feedback, head = self.pull, step.feedback, self.seen.pull.head
+        checks = list(feedback.checks.items())[:MAX_OUTPUTS]
+        outputs = {id: await self.api.output_of(check, head) for id, check in checks}
+        diff = await self.api.diff(pull.spec.number)
+        text = await asyncio.to_thread(
+            task.follow_up_task, pull, self.seen.discussion, feedback, outputs, diff
+        )
+        by = feedback.commands[-1].author if feedback.commands else None
+        body = records.follow_up(pull, records.Reasons(step.cause, feedback.ids), text, by)
+        await self.context.cluster.require_current(pull)
+        if run := await self.runs.start(pull, body):
+            self.runs.record(pull, run)
+        return Wait(
+            Reason.RUNNING,
+            f'The run "{run.name}" is working on it.' if run else "A run is working on it.",
+        )
+
+    async def _stop(self, limit: Limit) -> Wait:
+        # Only a run can end the stop, so their number tells one stop from the next.
+        mark = self._mark(limit.reason, str(len(self.pull.status.runs)))
+        await self._comment(mark, f"**Jangar: stopped**\n\n{limit.message}")
+        return Wait(*limit)
+
+    async def _merge(self, head: str) -> Wait:
+        assert self.pull.spec.auto_merge
+        try:
+            await self.api.merge(self.pull.spec.number, head, self.pull.spec.auto_merge)
+        except TrackerUnavailable:
+            raise
+        except TrackerError as error:
+            return Wait("MergeBlocked", f"The forge refused the merge: {error}")
+        return Wait(
+            "Merging", "The forge has accepted the merge.", self.context.clock.now() + _SOON
+        )
+
+    async def _comment(self, mark: str, text: str) -> None:
+        if not self.seen.discussion.has_mark(mark):
+            await self.api.add_comment(self.pull.spec.number, mark + text)
+
+    def _mark(self, *parts: str) -> str:
+        return mark_of(digest(self.pull.uid, *parts))

@@ -1,0 +1,95 @@
+"""The calls that Jangar makes to Gitea about one repository and its pull requests."""
+
+from dataclasses import replace
+from http import HTTPStatus
+from typing import Any
+
+from pydantic import BaseModel
+
+from jangar.resources.runs.git import MergeMethod
+from jangar.sources.client import TrackerError, if_available, read_as
+from jangar.sources.github import answers
+from jangar.sources.github.repository import GitHubRepository
+from jangar.sources.pull_requests.model import Check, CheckOutput, LineComment, PullRequest
+
+
+class _Job(BaseModel):
+    id: int
+    html_url: str
+    head_sha: str = ""
+
+
+class GiteaRepository(GitHubRepository):
+    async def access_of(self, login: str) -> dict[str, Any]:
+        try:
+            return await super().access_of(login)
+        except TrackerError as error:
+            if error.status != HTTPStatus.FORBIDDEN:
+                raise
+        # Only a repository's admin may ask that. Those who can be assigned are the same people,
+        # except in an organization, where a team that only reads can be assigned too.
+        if not await self._is_personal():
+            advice = f"make the token's account an admin of {self.name}"
+            raise TrackerError(f"Gitea does not say who may write: {advice}", HTTPStatus.FORBIDDEN)
+        writers = {each.login.casefold() for each in await self._list(answers.User, "/assignees")}
+        return {"permission": "write"} if login.casefold() in writers else {}
+
+    async def pull_request(self, number: int) -> PullRequest:
+        """Gitea calls no draft mergeable, so it does not tell whether one has a conflict."""
+        pull = await super().pull_request(number)
+        return replace(pull, has_conflict=None) if pull.is_draft else pull
+
+    async def output_of(self, check: Check, commit: str) -> CheckOutput:
+        """A status of Gitea Actions links to its job's page, by which the job's log is found."""
+        if "/actions/runs/" in check.url:
+            with if_available():
+                path = f"/repos/{self.name}/actions/jobs"
+                async for each in self.api.pages(path, {"status": "failure"}, key="jobs"):
+                    job = read_as(_Job, each)
+                    if job.head_sha == commit and job.html_url.endswith(check.url):
+                        return CheckOutput(log=await self._log(job.id))
+        return CheckOutput()
+
+    async def reply(self, number: int, to: LineComment, text: str) -> None:
+        """Gitea has no call for a reply, and shows all comments on one line as a thread."""
+        side = "old_position" if to.is_on_old_side else "new_position"
+        comment = {"path": to.path, side: to.line, "body": text}
+        await self.call(
+            "POST", f"/pulls/{number}/reviews", {"event": "COMMENT", "comments": [comment]}
+        )
+
+    async def merge(self, number: int, head: str, method: MergeMethod) -> None:
+        await self.call("POST", f"/pulls/{number}/merge", {"Do": method, "head_commit_id": head})
+
+    async def _is_personal(self) -> bool:
+        try:
+            await self.call("GET", "/teams")
+        except TrackerError as error:
+            if error.status not in (HTTPStatus.METHOD_NOT_ALLOWED, HTTPStatus.FORBIDDEN):
+                raise
+            return error.status == HTTPStatus.METHOD_NOT_ALLOWED
+        return False
+
+    async def _line_comments(self, number: int, reviews: list[answers.Review]) -> list[LineComment]:
+        comments = [
+            each.to_line_comment(
+                f"{each.path}:{each.position}:{each.original_position}",
+                each.position or each.original_position,
+                is_on_old_side=not each.position,
+            )
+            for review in reviews
+            if review.comments_count
+            for each in await self._list(
+                answers.LineComment, f"/pulls/{number}/reviews/{review.id}/comments"
+            )
+        ]
+        return sorted(comments, key=lambda each: (each.at, len(each.id), each.id))
+
+    async def _check_runs(self, commit: str) -> list[Check]:
+        return []
+
+    def _diff_path(self, number: int) -> str:
+        return f"/pulls/{number}.diff"
+
+    def _anchor(self, path: str, line: int) -> dict[str, object]:
+        return {"path": path, "new_position": line}
