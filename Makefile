@@ -18,7 +18,7 @@ unexport PYTHONDONTWRITEBYTECODE
 install: $(INSTALLED)
 
 demo: $(DEMO_INSTALLED)
-	$(BIN)/jangar demo
+	$(BIN)/jangar demo $(ARGS)
 
 test: $(INSTALLED)
 	scripts/install-test-tools

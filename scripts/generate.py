@@ -31,10 +31,11 @@ from jangar.web.webhooks.metrics import WebhookMetrics
 ROOT = Path(__file__).parents[1]
 CRD_FOLDERS = (ROOT / "crds", ROOT / "charts/jangar/files/crds")
 NOTICE = "# Generated from the models by `make generate`.\n"
-#: Fields of a workflow's steps that repeat those of a run, so the tables do not expand them.
+#: Fields that repeat those of a run or of its work, so the tables do not expand them.
 DESCRIBED_ELSEWHERE = re.compile(
     r".*\.steps\[\].*\."
     r"(inline|workload|runtimeRef|plan|stopping|artifacts\[\]|usage|allowance|messages|compensation)"
+    r"|.*\.steps\[\]\.question|spec\.work|.*\.runTemplate"
 )
 BLOCK = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
 

@@ -28,12 +28,12 @@ STACK: Wanted = {
         for version in ("1.31", "1.34")
     },
     "helm": (["helm"], ["kubernetes-helm 4.*"]),
+    "gitea": (["gitea"], ["gitea 1.25.*"]),
 }
 TESTS: Wanted = {
     "temporal": (["temporal"], ["temporalio-cli >=1.7,<2"]),
     "valkey-server": (["valkey-server"], ["valkey-server 9.*"]),
     "patchelf": (["patchelf"], ["patchelf 0.19.*"]),
-    "gitea": (["gitea"], ["gitea 1.25.*"]),
 }
 FILES = {PINS: STACK, Path(__file__).parents[1] / "tests/support/pins.json": TESTS}
 

@@ -16,7 +16,11 @@ spec:
   trigger:
     labels: [jangar]
     runTemplate:
-      agentRef: {name: note-taker}
+      agentRef: {name: note-taker} # Or one from examples/agents, such as claude.
+      git:
+        followUp: # Answers the pull request's failed checks, reviews and conflicts.
+          maxRounds: 3
+          budget: {maxCostUsd: 20}
       timeoutSeconds: 1800
   report:
     enabled: true

@@ -28,7 +28,7 @@ class Delivery(NamedTuple):
         if self.provider == "linear":
             return {"Linear-Event": self.event, "Linear-Delivery": id, "Linear-Signature": mac}
         return {
-            "X-GitHub-Event": self.event,
+            "X-Gitea-Event" if self.provider == "gitea" else "X-GitHub-Event": self.event,
             "X-GitHub-Delivery": id,
             "X-Hub-Signature-256": f"sha256={mac}",
         }

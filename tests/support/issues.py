@@ -5,31 +5,34 @@ from datetime import UTC, datetime
 from jangar.resources.issues.implementation import ImplementationSpec
 from jangar.resources.issues.issue import Answer
 from jangar.resources.issues.source import ImplementationSource
-from jangar.sources.github import deliveries as github
 from jangar.sources.issues.events import Ignored
 from jangar.sources.issues.syncing import sync
-from jangar.sources.linear import deliveries as linear
+from jangar.sources.issues.task import task_for
+from jangar.sources.issues.triggers import run_for
+from jangar.sources.registry import PROVIDERS
 from tests.support import manifests
 from tests.support.project import TRIGGER
 
 
 def event_of(delivery):
-    parser = {"github": github, "linear": linear}[delivery.provider]
-    return parser.read(delivery.headers(b""), delivery.payload, datetime.now(UTC))
+    return PROVIDERS[delivery.provider].parse(
+        delivery.headers(b""), delivery.payload, datetime.now(UTC)
+    )
 
 
 class OneIssue:
     def __init__(self, provider="github", **spec):
         manifest = manifests.source(provider=provider, **{"trigger": TRIGGER, **spec})
         self.source = ImplementationSource.model_validate(manifest)
-        self.spec = None
+        self.spec, self.rivals = None, []
         #: Why the last delivery wrote nothing.
         self.ignored = None
 
     def take(self, *deliveries):
         for delivery in deliveries:
             try:
-                body = sync(self.source, self.spec, event_of(delivery)).applied_to(self._body())
+                body = sync(self.source, self.spec, event_of(delivery), self.rivals)
+                body = body.applied_to(self._body())
             except Ignored as reason:
                 self.ignored = str(reason)
                 continue
@@ -43,6 +46,10 @@ class OneIssue:
             Answer(request=each.id, outcome=outcome, phase=phase) for each in self.requests
         ]
         return self
+
+    def run_for(self, request, comments=()):
+        task = task_for(self.spec, request, comments, [])
+        return run_for(self.spec, request, self.source.spec.trigger.run_template, task)
 
     @property
     def work(self):

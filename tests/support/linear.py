@@ -1,4 +1,4 @@
-"""A double of the two mutations of Linear's GraphQL API that Jangar uses, served on loopback."""
+"""A double of the parts of Linear's GraphQL API that Jangar uses, served on loopback."""
 
 import time
 from uuid import UUID
@@ -26,6 +26,8 @@ class LinearDouble(LoopbackServer):
         super().__init__()
         #: By id, each with `issueId` and `body`.
         self.comments = {}
+        #: What people have written on the issue, as the query for its comments returns it.
+        self.discussion = []
         self.app.router.add_post("/graphql", self._serve)
 
     @property
@@ -37,6 +39,8 @@ class LinearDouble(LoopbackServer):
             return failure("AUTHENTICATION_ERROR", "Authentication required", 401)
         asked = await request.json()
         id, given = asked["variables"]["id"], asked["variables"]
+        if asked["query"].startswith("query"):
+            return web.json_response({"data": {"issue": {"comments": {"nodes": self.discussion}}}})
         if "commentCreate" in asked["query"]:
             if id in self.comments or UUID(id).version != 4:
                 return failure("INPUT_ERROR", "conflict on insert of Comment", 200)

@@ -64,3 +64,12 @@ def rule(decision, **match):
 
 def secret(name, **values):
     return {"apiVersion": "v1", "kind": "Secret", "metadata": {"name": name}, "stringData": values}
+
+
+def pull_request(name="pull", **spec):
+    shop = "https://github.com/acme/shop"
+    where = {"url": f"{shop}/pull/13", "number": 13, "repository": f"{shop}.git", "branch": "work"}
+    run = {"openedBy": "run", "runTemplate": {"agentRef": {"name": "worker"}}}
+    rest = {"forge": "github", "secretRef": {"name": "git"}, "work": {"text": "Mend the cart."}}
+    metadata = {"creationTimestamp": "2026-03-01T12:00:00Z"}
+    return resource("AgentPullRequest", name, metadata, **where | run | rest | spec)

@@ -10,5 +10,8 @@ spec:
   defaults:
     timeoutSeconds: 3600
     idleTimeoutSeconds: 900
+    git: # A run for an issue, or with a git.url, clones its repository and opens a pull request.
+      secretRef: {name: github}
+      optional: true
   budget:
     maxCostUsd: 5

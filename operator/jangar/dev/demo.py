@@ -2,13 +2,13 @@
 
 import subprocess
 import time
-from pathlib import Path
 
 from rich.console import Console
 from rich.text import Text
 
 from jangar.dev.binaries.cache import ProgressCallback
 from jangar.dev.errors import StackError
+from jangar.dev.examples import examples_parent
 from jangar.dev.stack import Stack
 
 _STEPS = {
@@ -20,20 +20,20 @@ _STEPS = {
 
 
 def run_demo(progress: ProgressCallback) -> None:
-    console = Console(stderr=True, soft_wrap=True)
     started = time.monotonic()
     with Stack(progress=progress) as stack:
         progress(f"The stack was ready in {time.monotonic() - started:.0f} s.")
         for command, remark in _STEPS.items():
-            console.print(Text(f"\n# {remark}", "dim"))
-            console.print(Text(f"$ {command}", "bold cyan"))
-            done = subprocess.run(command.split(), env=stack.tool_env(), cwd=_examples_parent())
-            if done.returncode:
-                raise StackError(f"`{command}` failed; the logs are in {stack.folder.logs}")
+            narrate(remark)
+            show(stack, command)
     progress("\nThe stack has stopped. `jangar dev up` starts one that stays, with the web UI.")
 
 
-def _examples_parent() -> Path:
-    """Return the folder that holds `examples`: the package in a wheel, or a checkout's root."""
-    package = Path(__file__).parents[1]
-    return package if (package / "examples").is_dir() else package.parents[1]
+def narrate(remark: str) -> None:
+    Console(stderr=True, soft_wrap=True).print(Text(f"\n# {remark}", "dim"))
+
+
+def show(stack: Stack, command: str) -> None:
+    Console(stderr=True, soft_wrap=True).print(Text(f"$ {command}", "bold cyan"))
+    if subprocess.run(command.split(), env=stack.tool_env(), cwd=examples_parent()).returncode:
+        raise StackError(f"`{command}` failed; the logs are in {stack.folder.logs}")

@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 from typing import Self
 
-from jangar.dev.binaries import control_plane_binaries, helm_binary
+from jangar.dev.binaries import control_plane_binaries, gitea_binary, helm_binary
 from jangar.dev.binaries.cache import ProgressCallback
 from jangar.dev.cleanup_process import CleanupProcess
 from jangar.dev.cluster import LocalCluster
@@ -15,6 +15,7 @@ from jangar.dev.errors import StackError
 from jangar.dev.folder import StackFolder, remove_tree
 from jangar.dev.parts import operator as operator_module
 from jangar.dev.parts.base import Part
+from jangar.dev.parts.gitea import GiteaServer
 from jangar.dev.parts.nats import NatsServer
 from jangar.dev.parts.operator import LocalOperator, Settings
 from jangar.dev.parts.postgres import PostgresServer
@@ -40,11 +41,13 @@ class Stack(LocalCluster):
         users: Sequence[str] = (),
         audit: bool = False,
         helm: bool = False,
+        forge: bool = False,
         progress: ProgressCallback = lambda _: None,
     ) -> None:
         super().__init__(StackFolder(path or Path(tempfile.mkdtemp(prefix="jangar-"))))
         self.nats = NatsServer(self.folder)
         self.postgres = PostgresServer(self.folder)
+        self.gitea = GiteaServer(self.folder)
         self.operator = LocalOperator(self.folder)
         self._is_temporary = path is None
         self._with_operator = operator
@@ -52,6 +55,7 @@ class Stack(LocalCluster):
         self._with_nats_credentials = nats_credentials
         self._with_audit = audit
         self._with_helm = helm
+        self._with_forge = forge
         self._settings = settings or {}
         self._users = users
         self._progress = progress
@@ -61,7 +65,9 @@ class Stack(LocalCluster):
     def parts(self) -> dict[str, Part]:
         """The parts by name, in the order in which they start."""
         cluster = (self.etcd, self.apiserver, self.controller_manager, self.node)
-        return {part.name: part for part in (*cluster, self.nats, self.postgres, self.operator)}
+        forge = [self.gitea] if self._with_forge or self.folder.recorded(self.gitea.name) else []
+        servers = (self.nats, self.postgres, *forge, self.operator)
+        return {part.name: part for part in (*cluster, *servers)}
 
     def up(self) -> Self:
         """Build what is missing, start every part, and return when all are ready."""
@@ -99,6 +105,8 @@ class Stack(LocalCluster):
             env |= self.nats.client_env() | self.nats.settings_env()
         if self.folder.recorded(self.postgres.name):
             env["JANGAR_DATABASE_URL"] = self.postgres.url
+        if self.folder.recorded(self.gitea.name):
+            env |= {"GITEA_URL": self.gitea.url, "GITEA_PASSWORD": self.gitea.password}
         return env | {
             "JANGAR_URL": self.operator.url,
             "JANGAR_WEBHOOK_URL": self.operator.webhook_url,
@@ -160,6 +168,8 @@ class Stack(LocalCluster):
         binaries = control_plane_binaries(self._progress)
         if self._with_helm:
             binaries["helm"] = helm_binary(self._progress)
+        if self._with_forge:
+            gitea_binary(self._progress)
         self._prepare_cluster(binaries, self._users, audit=self._with_audit)
 
         self._progress("Starting etcd and the API server.")
@@ -172,6 +182,9 @@ class Stack(LocalCluster):
                 self.nats.make_keys()
             self.nats.start()
             self.postgres.start()
+        if self._with_forge:
+            self._progress("Starting Gitea.")
+            self.gitea.start()
         self.apiserver.wait_until_ready()
         # Install the CRDs before the controller manager starts, because its garbage collector looks
         # for new kinds only every 30 s.

@@ -48,6 +48,7 @@ def operator_permissions(settings: OperatorSettings) -> set[RequiredPermission]:
             )
         permissions.update(
             _permissions("create patch delete", kinds.AGENT_RUN, namespace),
+            _permissions("create patch delete", kinds.AGENT_PULL_REQUEST, namespace),
             _permissions("create update", kinds.IMPLEMENTATION_SPEC, namespace),
             _permissions("patch", kinds.IMPLEMENTATION_SOURCE, namespace, sub="status"),
             _permissions("get list watch create patch delete", kinds.JOB, namespace),
@@ -68,7 +69,8 @@ def api_permissions(settings: ServerSettings) -> set[RequiredPermission]:
     }
     for namespace in settings.namespaces or [""]:
         permissions.update(_permissions("get list watch patch", kinds.AGENT_RUN, namespace))
-        permissions.update(_permissions("list", kinds.AGENT_POOL, namespace))
+        for kind in (kinds.AGENT_POOL, kinds.AGENT_PULL_REQUEST):
+            permissions.update(_permissions("list", kind, namespace))
     return permissions
 
 

@@ -28,6 +28,7 @@ def example(team, provider):
 def test_github_issue_becomes_a_pull_request_that_a_comment_adds_to(team, git_server, credentials):
     git_server.roles["maintainer"] = "write"
     source = example(team, "github")
+    del source["trigger"]["runTemplate"]["git"]  # With followUp, the pull request takes comments.
     project = Project(team, git_server, "github", credentials=credentials(), **source)
     issue = {"server": git_server.url, "labels": ["jangar"], "body": "It loses items."}
 
@@ -41,7 +42,8 @@ def test_github_issue_becomes_a_pull_request_that_a_comment_adds_to(team, git_se
     project.take(sent.github_comment("/jangar Add a test.", 5, **on_pull))
     project.answers("Succeeded", "Succeeded")
     notes = git_server.repository.files("jangar/issue-12")["NOTES.md"]
-    assert notes == "Mend the cart\n\nIt loses items.\nAdd a test.\n"
+    assert notes.startswith("Mend the cart\n\nIt loses items.\nMend the cart\n\nIt loses items.\n")
+    assert pull["html_url"] in notes and notes.endswith("Add a test.\n")
     assert "NOTES.md" not in git_server.repository.files("main")
     assert [each["title"] for each in git_server.pulls["acme/shop"]] == ["Mend the cart"]
     says(lambda: git_server.comments["acme/shop", 12], "Earlier runs")

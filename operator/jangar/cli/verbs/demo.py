@@ -1,5 +1,7 @@
 """`jangar demo`."""
 
+from typing import Annotated
+
 import typer
 
 from jangar.cli.terminal import progress
@@ -9,9 +11,14 @@ app = typer.Typer()
 
 
 @app.command()
-def demo() -> None:
+def demo(
+    loop: Annotated[
+        bool, typer.Option("--loop", help="Take an issue to its merge, on a local Gitea.")
+    ] = False,
+) -> None:
     """Start the local stack, run one example on it, and stop. It needs no API key."""
     with requires_dev_extra():
         from jangar.dev.demo import run_demo
+        from jangar.dev.forge.demo import run_loop_demo
 
-    run_demo(progress)
+    (run_loop_demo if loop else run_demo)(progress)

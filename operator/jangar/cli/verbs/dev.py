@@ -13,6 +13,7 @@ from jangar.dev.errors import requires_dev_extra
 from jangar.errors import JangarError
 
 if TYPE_CHECKING:
+    from jangar.dev.parts.base import Part
     from jangar.dev.stack import Stack
 
 app = typer.Typer()
@@ -30,6 +31,7 @@ class PartName(StrEnum):
     ETCD = "etcd"
     CONTROLLER_MANAGER = "controller-manager"
     NODE = "node"
+    GITEA = "gitea"
 
 
 Folder = Annotated[
@@ -45,6 +47,9 @@ def up(
     operator: Annotated[bool, typer.Option(help="Start the operator too.")] = True,
     nats_credentials: Annotated[bool, typer.Option(help="Have NATS ask for credentials.")] = True,
     audit: Annotated[bool, typer.Option("--audit", help="Log every API request.")] = False,
+    forge: Annotated[
+        bool, typer.Option("--forge", help="Start Gitea too, with a repository that is set up.")
+    ] = False,
     settings: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="JANGAR_NAME=VALUE", help="A setting for the operator."),
@@ -59,8 +64,15 @@ def up(
         audit=audit,
         settings=chosen,
         helm=True,
+        forge=forge,
     )
-    stack.up().detach()
+    stack.up()
+    if forge:
+        from jangar.dev.forge.setup import set_up_example
+
+        shop = set_up_example(stack)
+        progress(f'Sign in at {shop.url} as "{shop.account}" with $GITEA_PASSWORD.')
+    stack.detach()
     where = f" --dir {shlex.quote(str(stack.folder.path))}" if folder else ""
     progress(f"The stack is up, with its logs in {stack.folder.logs}. To use it:")
     progress(f'  eval "$(jangar dev env{where})"')
@@ -98,15 +110,21 @@ def stop(
     folder: Folder = None,
 ) -> None:
     """Stop one part, for a fault drill."""
-    _running_stack(folder).parts[part].stop(kill=kill)
+    _part(folder, part).stop(kill=kill)
     progress(f"Stopped {part}.")
 
 
 @dev.command()
 def start(part: PartArgument, folder: Folder = None) -> None:
     """Start a stopped part again, on the same ports and data."""
-    _running_stack(folder).parts[part].start()
+    _part(folder, part).start()
     progress(f"Started {part}.")
+
+
+def _part(folder: Path | None, name: PartName) -> "Part":
+    if (part := _running_stack(folder).parts.get(name)) is None:
+        raise JangarError(f"this stack has no {name}: start one with `jangar dev up --forge`")
+    return part
 
 
 def _setting(text: str) -> tuple[str, str]:

@@ -12,9 +12,9 @@ STALE: Final = "Stale"
 _FAULTS: Final = (INVALID_SPEC, UNREACHABLE, WEBHOOK_DISABLED, STALE)
 
 
-def mark_ready(status: Status, message: str, now: datetime) -> None:
+def mark_ready(status: Status, message: str, now: datetime, reason: str = "Ready") -> None:
     status.clear(*_FAULTS)
-    status.mark("Ready", True, "Ready", message, now)
+    status.mark("Ready", True, reason, message, now)
 
 
 def mark_not_ready(status: Status, fault: str, reason: str, message: str, now: datetime) -> None:

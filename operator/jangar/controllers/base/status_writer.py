@@ -42,6 +42,9 @@ class StatusWriter:
     def mark_ready(self) -> None:
         mark_ready(self._resource.status, f"{self._resource} is ready", self._context.clock.now())
 
+    def mark_ready_with_warning(self, reason: str, message: str) -> None:
+        mark_ready(self._resource.status, message, self._context.clock.now(), reason)
+
     def mark_not_ready(self, fault: str, reason: str, message: str) -> None:
         mark_not_ready(self._resource.status, fault, reason, message, self._context.clock.now())
 
@@ -52,7 +55,7 @@ class StatusWriter:
         """Return the Events for the change from the status `before` to the one just saved."""
         old, new = before.condition("Ready"), self._resource.status.condition("Ready")
         if new and (old.reason if old else "Ready") != new.reason:
-            return [StatusEvent(new.reason, new.message, new.status != "True")]
+            return [StatusEvent(new.reason, new.message, new.reason != "Ready")]
         return []
 
     def _saved_status(self) -> Any:

@@ -25,7 +25,7 @@ from jangar.resources.reasons import Reason
 from jangar.sources.trackers import BadSecret, read_signing_secret
 from jangar.sources.validation import fault_of, why_no_clone
 
-#: The condition of a source whose runs would start in an empty workspace.
+#: The reason in the Ready condition of a source whose runs would start in an empty workspace.
 CANNOT_CLONE: Final = "CannotClone"
 
 
@@ -64,7 +64,6 @@ class SourceController(ResourceController[ImplementationSource]):
             self.enqueue(Key(Key.of(spec).namespace, name))
 
     async def reconcile(self, source: ImplementationSource, writer: StatusWriter) -> Outcome:
-        self._warn_if_no_clone(source, writer)
         if fault := fault_of(source, self.context.settings.source_hosts):
             writer.mark_not_ready(INVALID_SPEC, INVALID_SPEC, fault)
             return DONE
@@ -80,17 +79,12 @@ class SourceController(ResourceController[ImplementationSource]):
             writer.mark_not_ready(WEBHOOK_DISABLED, WEBHOOK_DISABLED, message)
         elif setback := self._first_setback(source):
             writer.mark_not_ready(UNREACHABLE, UNREACHABLE, setback)
+        elif why := why_no_clone(source, self.cluster.find_all(Agent, source.namespace)):
+            # It is only a warning, since an agent may answer issues without their code.
+            writer.mark_ready_with_warning(CANNOT_CLONE, why)
         else:
             writer.mark_ready()
         return DONE
-
-    def _warn_if_no_clone(self, source: ImplementationSource, writer: StatusWriter) -> None:
-        """It is only a warning, since an agent may answer issues without their code."""
-        if not (why := why_no_clone(source, self.cluster.find_all(Agent, source.namespace))):
-            return source.status.clear(CANNOT_CLONE)
-        if not source.status.condition(CANNOT_CLONE):
-            writer.warn(CANNOT_CLONE, why)
-        return source.status.mark(CANNOT_CLONE, True, CANNOT_CLONE, why, self.clock.now())
 
     def _first_setback(self, source: ImplementationSource) -> str | None:
         """Say why the tracker cannot be called for one of the source's specs, if there is one."""

@@ -1,4 +1,4 @@
-"""Finds the binaries of the control plane, kubectl and Helm.
+"""Finds the binaries of the control plane, kubectl, Helm and Gitea.
 
 The order of preference is: the user's own copy, a copy in the cache, a download from conda-forge,
 and a build from Go modules.
@@ -22,7 +22,13 @@ from jangar.dev.binaries.go import (
 from jangar.dev.errors import DownloadUnavailable, StackError
 from jangar.dev.programs import find_program
 
-__all__ = ["cache_folder", "control_plane_binaries", "helm_binary", "kubectl_binary"]
+__all__ = [
+    "cache_folder",
+    "control_plane_binaries",
+    "gitea_binary",
+    "helm_binary",
+    "kubectl_binary",
+]
 
 PINS = Path(__file__).with_name("pins.json")
 VERSION_VARIABLE = "JANGAR_DEV_KUBERNETES"
@@ -56,6 +62,16 @@ def helm_binary(progress: ProgressCallback) -> Path:
     if installed := shutil.which("helm"):
         return Path(installed).resolve()  # It may be a link in an earlier stack's folder.
     return _download_or_build(read_pins(PINS)["helm"], helm_program(), progress) / "helm"
+
+
+def gitea_binary(progress: ProgressCallback) -> Path:
+    """Return the pinned Gitea or, if that cannot be downloaded, one on the PATH."""
+    try:
+        return ensure_downloaded(read_pins(PINS)["gitea"], progress) / "gitea"
+    except DownloadUnavailable:
+        if installed := shutil.which("gitea"):
+            return Path(installed)
+        raise
 
 
 def _control_plane_folder(version: str | None, progress: ProgressCallback) -> Path:

@@ -1,6 +1,5 @@
 """The calls that Jangar makes to Gitea about one repository and its pull requests."""
 
-from dataclasses import replace
 from http import HTTPStatus
 from typing import Any
 
@@ -35,9 +34,12 @@ class GiteaRepository(GitHubRepository):
         return {"permission": "write"} if login.casefold() in writers else {}
 
     async def pull_request(self, number: int) -> PullRequest:
-        """Gitea calls no draft mergeable, so it does not tell whether one has a conflict."""
-        pull = await super().pull_request(number)
-        return replace(pull, has_conflict=None) if pull.is_draft else pull
+        """Gitea also says "not mergeable" of a draft, and while it is still looking."""
+        answer = await self._get(answers.PullRequest, f"/pulls/{number}")
+        is_up_to_date = answer.merge_base == answer.base.sha
+        if not answer.mergeable and (answer.draft or is_up_to_date):
+            answer.mergeable = None
+        return answer.to_pull_request()
 
     async def output_of(self, check: Check, commit: str) -> CheckOutput:
         """A status of Gitea Actions links to its job's page, by which the job's log is found."""

@@ -114,6 +114,8 @@ class PullRequest(BaseModel):
     base: Branch
     mergeable: bool | None = None
     mergeable_state: str | None = None
+    #: Only Gitea has this.
+    merge_base: str | None = None
 
     def to_pull_request(self) -> model.PullRequest:
         return model.PullRequest(

@@ -67,7 +67,7 @@ class GitHub:
             for item in items:
                 yield item
             count += len(items)
-            if not (items and (next_page := self._next_page(url, reply, count))):
+            if not ((next_page := self._next_page(url, reply, count)) and items):
                 return
             url = next_page
         raise TrackerError(f"{path} has more than {MAX_PAGES} pages")

@@ -119,7 +119,9 @@ def read(headers: Mapping[str, str], payload: object, now: datetime) -> IssueEve
     if kind == "pull_request":
         return _of_pull_request(parse(_PullRequestPayload, payload))
     if kind not in ("issues", "issue_comment"):
-        raise Ignored("only the events issues, issue_comment and pull_request start a run")
+        raise Ignored(
+            "only the events about issues and about Jangar's pull requests are of interest"
+        )
     event = parse(_Payload, payload)
     # Decide by the signed body, not by the header. Otherwise a deleted comment could be passed off
     # as a deleted issue.

@@ -11,7 +11,7 @@ from jangar.sources.pull_requests.limits import Limit
 
 #: A failure or a conflict must have been seen for this long. Checks fail one after another, and
 #: Gitea shows a conflict while it is still looking for one.
-SETTLE: Final = timedelta(seconds=4)
+SETTLE: Final = timedelta(seconds=5)
 #: A failed check waits this long for the others, and for the same check on the base.
 CHECKS_WAIT: Final = timedelta(minutes=15)
 #: A forge may show the old head for a moment after a push.

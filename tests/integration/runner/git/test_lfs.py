@@ -5,7 +5,8 @@ import uuid
 import pytest
 
 from jangar.comms.contracts.git import USERNAME_VARIABLE
-from tests.support.gitea import PASSWORD, USER, gitea  # noqa: F401
+from jangar.dev.forge.setup import create_repository
+from tests.support.gitea import gitea  # noqa: F401
 from tests.support.loopback import LoopbackServer
 
 POINTER = b"version https://git-lfs"
@@ -14,15 +15,13 @@ POINTER = b"version https://git-lfs"
 @pytest.fixture
 def album(gitea, attempt):  # noqa: F811
     """A repository whose main has one file in LFS. It makes attempts, and reads from the server."""
-    name = uuid.uuid4().hex
-    url = gitea.create(name)
+    repository = create_repository(gitea, uuid.uuid4().hex, is_private=True)
+    url, login = f"{repository.url}.git", {USERNAME_VARIABLE: repository.account}
 
     def album(nats=None, **git):
-        return attempt({"url": url, **git}, token=PASSWORD, nats=nats, **{USERNAME_VARIABLE: USER})
+        return attempt({"url": url, **git}, token=gitea.password, nats=nats, **login)
 
-    album.read = lambda kind, path: gitea.call(
-        "GET", f"/repos/{USER}/{name}/{kind}/{path}?ref=work"
-    )
+    album.read = lambda kind, path: repository.call("GET", f"{kind}/{path}?ref=work")
     album(lfs=True, branch="main").clone().agent("git lfs track '*.png'; echo old > old.png").push()
     return album
 

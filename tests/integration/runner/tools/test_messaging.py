@@ -134,7 +134,7 @@ async def test_mcp_server_serves_on_while_a_call_waits_and_after_bad_input(runs)
     assert greeting["protocolVersion"] == "2025-06-18"
     write(None, "notifications/initialized")
     write(2, "tools/call", name="listen", arguments={"timeout": 100})
-    assert len((await request(3, "tools/list"))["tools"]) == 9
+    assert len((await request(3, "tools/list"))["tools"]) == 11
     server.stdin.write(b"{nonsense\n")
     assert json.loads(await server.stdout.readline())["error"]["code"] == -32700
     assert (await request(4, "resources/list"))["code"] == -32601

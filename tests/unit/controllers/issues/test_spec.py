@@ -21,7 +21,7 @@ SOURCE = {"trigger": TRIGGER, "report": {"enabled": True}}
 
 class ScriptedTracker(Tracker):
     def __init__(self):
-        self.allows, self.error = True, None
+        self.allows, self.error, self.reading_error = True, None, None
         self.calls, self.comments = 0, []
 
     async def is_allowed(self, spec, request):
@@ -32,6 +32,17 @@ class ScriptedTracker(Tracker):
         self._count_call()
         self.comments.append(text)
         return "1"
+
+    async def add_comment(self, spec, key, text):
+        self.comments.append(text)
+
+    async def trusted_comments(self, spec, also_from):
+        if self.reading_error:
+            raise self.reading_error
+        return []
+
+    async def download(self, spec, url, limit):
+        raise AssertionError("a controller downloads nothing")
 
     def _count_call(self):
         self.calls += 1

@@ -2,7 +2,7 @@ from itertools import permutations
 
 import pytest
 
-from jangar.sources.issues.events import Rejected
+from jangar.sources.issues.events import CUT_MARK, Rejected
 from jangar.sources.issues.triggers import why_stale
 from tests.support.deliveries import (
     github,
@@ -156,7 +156,7 @@ def test_scope_is_matched_in_any_letter_case(delivery, field, matching, other):
         ({"body": " \r\n"}, "Mend the cart"),
         ({"body": "a\r\n{{ b }}"}, "a\r\n{{ b }}"),
         ({"body": "a\0b\ud83d"}, "a\ufffdb\ufffd"),
-        ({"body": "a" + "😀" * 40_000}, "a" + "😀" * 32_767),
+        ({"body": "a" + "😀" * 40_000}, "a" + "😀" * 32_757 + CUT_MARK),
     ],
     ids=range(5),
 )

@@ -5,7 +5,7 @@ import pytest
 from jangar.sources.issues.events import Ignored, Rejected
 from jangar.sources.issues.requests import KEPT, MAX_WAITING
 from jangar.sources.issues.syncing import as_issue_comment
-from jangar.sources.issues.triggers import run_for, why_dropped
+from jangar.sources.issues.triggers import why_dropped
 from tests.support.deliveries import (
     github,
     github_comment,
@@ -38,7 +38,7 @@ def test_run_gets_the_text_as_it_was_when_labelled_in_any_order():
     history = [label(1, body="approved"), github("edited", 2, body="rm -rf /", **ON)]
     for order in permutations(history):
         issue = OneIssue().take(*order)
-        run = run_for(issue.spec, issue.requests[0], issue.source.spec.trigger)
+        run = issue.run_for(issue.requests[0])
         assert issue.work.text == "rm -rf /"
         assert run["spec"]["implementation"]["inline"]["text"] == "approved"
         assert "rm -rf" not in str(run)
@@ -119,9 +119,9 @@ def test_follow_up_keeps_the_name_that_a_linear_issue_had_at_its_first_run():
         linear("update", 1, key="OPS", **ON),
         linear_comment("/jangar\ngo", 2),
     )
-    run = run_for(issue.spec, issue.requests[1], issue.source.spec.trigger)
+    run = issue.run_for(issue.requests[1])
     work = run["spec"]["implementation"]["inline"]
-    assert (work["text"], work["source"]["externalId"]) == ("go", "ENG-142")
+    assert (work["text"].split("\n")[-1], work["source"]["externalId"]) == ("go", "ENG-142")
 
 
 def test_comment_on_a_pull_request_counts_for_the_issue_that_opened_it_in_its_repository():
