@@ -188,3 +188,19 @@ def test_demo_runs_the_quickstart_for_an_ordinary_user_and_leaves_nothing(tmp_pa
     places = [demo.stdout.index(line) for line in story]
     assert places == sorted(places)
     assert (processes_in(tmp_path), list(tmp_path.iterdir())) == ([], [])
+
+
+@pytest.mark.slow
+def test_demo_takes_an_issue_to_its_merge_for_an_ordinary_user_and_leaves_nothing(tmp_path):
+    demo = subprocess.run(
+        [*AS_A_USER, *JANGAR, "demo", "--loop"],
+        env={**os.environ, "TMPDIR": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+
+    assert demo.returncode == 0, demo.stderr
+    story = ["I corrected", "want: Hello", "Done: the name", "I merged", "The issue is closed"]
+    places = [demo.stdout.index(line) for line in story]
+    assert places == sorted(places)
+    assert (processes_in(tmp_path), list(tmp_path.iterdir())) == ([], [])

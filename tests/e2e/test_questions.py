@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support import manifests
+from tests.support.pools import on_pool, pool
 from tests.support.waiting import eventually
 
 pytestmark = pytest.mark.long
@@ -44,6 +45,27 @@ def test_parked_run_has_no_pod_and_no_slot_and_resumes_with_each_answer(team):
     words = status["outputs"].pop("all").split()
     assert [word for word in words if word[-1] in ".x"] == ["One.", "Two.", "x", "x", "x"]
     assert status["outputs"] == {}
+
+
+@pytest.mark.slow
+def test_run_on_a_pool_is_parked_and_resumed(team):
+    team.hire()
+    team.create(pool())
+    team.start(text=f'agent-runner output answer "$({ask("Go?")})"', runtime=on_pool())
+    team.reaches(timeout=120, reason="WaitingForInput")
+    team.jangar("send", "run", "Go.")
+    assert team.ends()["outputs"]["answer"].endswith("Go.")
+
+
+def test_question_that_no_operator_heard_is_not_lost(team):
+    team.hire()
+    team.start(text=f"hold; {ask('Anyone?')}")
+    team.reaches(reason="Running")
+    team.stack.operator.kill()
+    team.open()
+    eventually(lambda: team.list("Pod")[0]["status"]["phase"] == "Failed", 90)
+    team.stack.operator.start()
+    assert team.reaches(reason="WaitingForInput")["question"]["text"] == "Anyone?"
 
 
 def test_wait_times_out_and_the_work_is_kept(team):

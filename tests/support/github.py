@@ -78,6 +78,7 @@ class GitHubDouble(LoopbackServer):
         for method, path, handler in (
             ("GET", repo, self._repository),
             ("GET", f"{repo}/installation", self._installation),
+            ("GET", "/orgs/{owner}/installation", self._installation),
             ("POST", f"/app/installations/{INSTALLATION_ID}/access_tokens", self._grant),
             ("GET", f"{repo}/collaborators/{{login}}/permission", self._permission),
             ("GET", f"{repo}/issues/{{number}}/comments", self._list_comments),
@@ -202,7 +203,7 @@ class GitHubDouble(LoopbackServer):
 
 
 def _repository(request):
-    return "{}/{}".format(*map(request.match_info.get, ("owner", "repo")))
+    return "/".join(request.path.removeprefix("/api/v3/repos/").split("/")[:2])
 
 
 def _is_the_app(token):

@@ -17,6 +17,7 @@ from aiohttp import web
 from tests.support import deliveries
 from tests.support.git_server import REPOSITORY, GitServer
 from tests.support.github import _page, failure
+from tests.support.loopback import LoopbackServer
 
 BOT = "jangar"
 _STATES = {"APPROVED": "APPROVED", "REQUEST_CHANGES": "CHANGES_REQUESTED", "COMMENT": "COMMENTED"}
@@ -58,7 +59,17 @@ class GitHubSite(GitServer):
             ("GET", f"{repo}/contents/{{path:.+}}", self._contents),
         ):
             self.app.router.add_route(method, path, self._signed_in(handler))
-        self.app.router.add_get("/logs/{id}", self._log)
+        #: GitHub serves logs from another server.
+        self._storage = LoopbackServer()
+        self._storage.app.router.add_get("/logs/{id}", self._log)
+
+    def __enter__(self):
+        self._storage.__enter__()
+        return super().__enter__()
+
+    def __exit__(self, *_):
+        super().__exit__()
+        self._storage.__exit__()
 
     def send(self, event, sender, **payload):
         about = {"full_name": REPOSITORY, "html_url": f"{self.url}/{REPOSITORY}"}
@@ -179,9 +190,8 @@ class GitHubSite(GitServer):
         return web.json_response([note | {"message": "Process completed with exit code 1."}])
 
     async def _redirect_to_log(self, request):
-        """`localhost` stands for the other host from which GitHub serves logs."""
-        other = self.url.replace("127.0.0.1", "localhost")
-        raise web.HTTPFound(f"{other}/logs/{request.match_info['id']}?signature=a%2Bb%3D")
+        address = f"{self._storage.url}/logs/{request.match_info['id']}?signature=a%2Bb%3D"
+        return web.Response(status=302, headers={"Location": address})
 
     async def _log(self, request):
         if "Authorization" in request.headers or not request.raw_path.endswith("a%2Bb%3D"):

@@ -1,5 +1,6 @@
 """AgentPullRequest: a pull request that a run has opened, and the runs that have worked on it."""
 
+from datetime import datetime
 from typing import Final, Literal, TypeAlias
 
 from pydantic import Field
@@ -139,7 +140,7 @@ class AgentPullRequest(Resource[AgentPullRequestSpec, AgentPullRequestStatus]):
     """A pull request that a run has opened. The operator creates it."""
 
     plural = "agentpullrequests"
-    short_names = ("apr", "agentprs")
+    short_names = ("apr", "agentpr", "agentprs")
     columns = (
         Column(name="State", json_path=".status.state"),
         Column(name="Reason", json_path=".status.reason"),
@@ -158,3 +159,8 @@ class AgentPullRequest(Resource[AgentPullRequestSpec, AgentPullRequestStatus]):
     @property
     def is_open(self) -> bool:
         return self.status.state in (None, "Open")
+
+    def takes_comment(self, written_at: datetime) -> bool:
+        """Whether it answers a `/jangar` in its conversation even if it has an issue that could."""
+        closed_at = self.status.closed_at
+        return bool(self.spec.follow_up) and not (closed_at and closed_at < written_at)

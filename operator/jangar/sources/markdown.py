@@ -16,10 +16,10 @@ _INVISIBLE: Final = re.compile(
 _CODE_SPAN: Final = r"(?P<code>(?<![\\`])(?P<ticks>`{1,3})[^`\n]{1,2000}(?P=ticks)(?!`))"
 #: A comment, an instruction or a declaration. One that is never closed hides all that follows it.
 _HIDDEN_HTML: Final = r"<!--.*?(?:-->|\Z)|<\?.*?(?:>|\Z)|<![\[A-Za-z].*?(?:>|\Z)"
-_TAG: Final = r"<(?P<tag>/?[A-Za-z][-\w]{0,40})(?P<attributes>\s[^<>=]*=[^<>]*)>"
-_LINK: Final = (
-    r"(?P<alt>!\[[^\[\]]*\])|(?P<target>\]\([^()\s]*)\s+(?:\"[^\"]*\"|'[^']*'|\([^()]*\))\s*\)"
-)
+_ATTRIBUTE: Final = r"""\s++[-\w:.]++(?:\s*+=\s*+(?:"[^"]*+"|'[^']*+'|[^\s"'<>]++))?+"""
+_TAG: Final = rf"<(?P<tag>/?[A-Za-z][-\w]{{0,40}})(?P<attributes>(?:{_ATTRIBUTE})++)\s*/?>"
+_TITLE: Final = r"""\s++(?:"[^"]*+"|'[^']*+'|\([^()]*+\))\s*+"""
+_LINK: Final = rf"(?P<alt>!\[[^\[\]]*\])|(?P<target>(?<=\])\([^()\s]*+){_TITLE}\)"
 _UNSEEN: Final = re.compile("|".join((_CODE_SPAN, _HIDDEN_HTML, _TAG, _LINK)), re.DOTALL)
 _HIDDEN_IN_HTML: Final = re.compile(f"{_HIDDEN_HTML}|{_TAG}", re.DOTALL)
 _ADDRESS: Final = re.compile(r"""\b(?:src|href)\s*=\s*["']?[^\s"']+["']?""")
@@ -34,7 +34,7 @@ _REFERENCE: Final = re.compile(r"(@(?=\S)|#(?=\d)|\bGH-(?=\d)|linear\.(?=\w))", 
 #: The first letter of a word that closes the issue which follows it, on any tracker.
 _CLOSING_WORD: Final = re.compile(
     r"\b(?=(?:clos|fix|resolv|complet|reopen|implement)[a-z]{0,4}[\W_]{1,8}"
-    r"(?:issues?\s)?(?:https?://|[\w./-]{0,200}[#!-]\d|\d))([a-z])",
+    r"(?:issues?\s)?(?:https?://|[\w./-]{0,200}[#!-]\d))([a-z])",
     re.IGNORECASE,
 )
 

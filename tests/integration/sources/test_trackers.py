@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 from aiohttp import web
+from yarl import URL
 
 from jangar import outbound
 from jangar.errors import Unavailable
@@ -16,7 +17,9 @@ from jangar.sources.github.api import GitHub
 from jangar.sources.github.credentials import credentials_in
 from jangar.sources.github.issues import GitHubIssues
 from jangar.sources.github.redelivery import hooks_of, missed_by, redeliver_missed
+from jangar.sources.github.repository import GitHubRepository
 from jangar.sources.linear.issues import LinearIssues
+from jangar.sources.pull_requests.model import Check
 from tests.support import deliveries
 from tests.support import linear as linear_double
 from tests.support.github import TOKEN, GitHubDouble, app_secret, failure
@@ -305,3 +308,76 @@ async def test_hook_is_known_by_its_address(api, github):
     ]
     found = await hooks_of(api, OneIssue(scope={"organization": "acme"}).source)
     assert found == ["/orgs/acme/hooks/0", "/orgs/acme/hooks/2"]
+
+
+async def test_app_asks_again_for_the_deliveries_of_repositories_and_organizations(caller, github):
+    source, now = OneIssue().source, datetime.now(UTC)
+    source.status.hooks = dict.fromkeys(("/repos/acme/shop/hooks/7", "/orgs/acme/hooks/8"), now)
+    failed = {"id": 1, "event": "pull_request_review", "delivered_at": now.isoformat()}
+    for hook in source.status.hooks:
+        github.deliveries[hook] = [failed | {"guid": hook}, *[failed | {"guid": "hopeless"}] * 5]
+
+    api = GitHub(caller, credentials_in(app_secret()), github.api_url)
+    await GitHubIssues(api).request_redelivery(source, asked := set())
+
+    assert asked == set(source.status.hooks)
+    assert [(each.repositories, each.permissions) for each in github.grants.values()] == [
+        (["shop"], None),
+        (None, {"organization_hooks": "write"}),
+    ]
+
+
+async def test_linear_gives_the_comments_of_its_users_and_posts_a_question_once(
+    caller, linear, spec
+):
+    said = {"id": "1", "body": "Keep it short.", "createdAt": deliveries.moment(0)}
+    user = {"user": {"name": "A member"}}
+    linear.discussion = [said, said | user, said | user | {"botActor": {"id": "slack"}}]
+    issues = LinearIssues(caller, Token(linear_double.API_KEY), linear.api_url)
+    assert [each.author for each in await issues.trusted_comments(spec, ())] == ["A member"]
+
+    for key in ("first", "first", "second"):
+        await issues.add_comment(spec, key, "Which one?")
+    assert len(linear.comments) == 2
+
+
+@pytest.mark.parametrize(
+    ("path", "gets_the_token"),
+    [(f"/user-attachments/assets/{'a' * 36}", True), ("/api/v3/repos/acme/secrets", False)],
+)
+async def test_token_goes_with_an_image_only_to_an_attachment(
+    api, github, spec, path, gets_the_token
+):
+    github.refuse = lambda _: web.Response(body=b"image")
+    assert await GitHubIssues(api).download(spec, URL(github.url + path), 3) == b"ima"
+    assert [TOKEN in call.authorization for call in github.calls] == [gets_the_token]
+
+
+async def test_download_follows_no_redirect_to_a_host_that_is_not_allowed(api, github, spec):
+    with GitHubDouble() as other:
+        elsewhere = {"Location": other.url.replace("127.0.0.1", "localhost")}
+        github.refuse = lambda _: web.Response(status=302, headers=elsewhere)
+        with pytest.raises(TrackerError, match="JANGAR_DOWNLOAD_HOSTS"):
+            await GitHubIssues(api).download(spec, URL(github.url), 9)
+        assert other.calls == []
+
+
+@pytest.mark.parametrize("may_read_actions", [True, False])
+async def test_token_that_may_not_read_check_runs_reads_the_jobs_of_actions(
+    api, github, may_read_actions
+):
+    answers = {
+        "statuses": [{"id": 1, "context": "lint", "state": "success"}],
+        "runs": {"workflow_runs": [{"id": 7}]},
+        "jobs": {"jobs": [{"id": 8, "name": "test", "conclusion": "failure"}]},
+    }
+
+    def answer(call):
+        body = answers.get(call.path.rpartition("/")[2])
+        is_allowed = body and (may_read_actions or "actions" not in call.path)
+        return web.json_response(body) if is_allowed else failure(403, "Resource not accessible")
+
+    github.refuse = answer
+    found = await GitHubRepository(api, "acme/shop").checks("a" * 40)
+    wanted = [Check("lint", "passed"), Check("test", "failed", job=8)]
+    assert found == (wanted if may_read_actions else None)

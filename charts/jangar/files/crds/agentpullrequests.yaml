@@ -13,6 +13,7 @@ spec:
     singular: agentpullrequest
     shortNames:
     - apr
+    - agentpr
     - agentprs
     categories:
     - jangar

@@ -4,6 +4,7 @@ The comment still waits for a run of its own, unless an attempt gave it to the a
 or from a checkpoint, and then succeeded. So when in doubt, the comment is acted on.
 """
 
+import asyncio
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -21,6 +22,7 @@ from jangar.resources.runs.status import Phase
 from jangar.settings.messaging import MessagingSettings
 from jangar.sources.issues import triggers
 from jangar.sources.issues.events import digest
+from jangar.sources.tasks import as_seen
 
 log = structlog.get_logger()
 
@@ -39,7 +41,8 @@ class Comments:
         run = self._run(spec, to)
         if request.kind != "comment" or not run or run.spec.runtime.type in REMOTE_RUNTIMES:
             return waiting
-        mail = Mail(id=_id_of(request), sender=request.by, text=request.text or "", via="comment")
+        text = await asyncio.to_thread(as_seen, request.text or "")
+        mail = Mail(id=_id_of(request), sender=request.by, text=text, via="comment")
         try:
             check_text(mail.text)
             async with open_inbox(self.settings, run) as inbox:

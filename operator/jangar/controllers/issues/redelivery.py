@@ -18,7 +18,7 @@ from jangar.controllers.base.context import Context
 from jangar.controllers.base.controller import Controller
 from jangar.controllers.base.listeners import on_edit
 from jangar.kube.cache import Key, Listener
-from jangar.kube.cluster import parse_one
+from jangar.kube.cluster import parse_all, parse_one
 from jangar.kube.indexes import text_at
 from jangar.kube.kinds import IMPLEMENTATION_SOURCE, Json, Kind
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
@@ -28,7 +28,7 @@ from jangar.sources.issues.events import Ignored, Rejected
 from jangar.sources.issues.writer import SpecWriter
 from jangar.sources.provider import Tracker
 from jangar.sources.registry import provider_of
-from jangar.sources.trackers import BadSecret
+from jangar.sources.trackers import BadSecret, read_signing_secret
 from jangar.sources.validation import fault_of
 
 log = structlog.get_logger()
@@ -100,7 +100,7 @@ class RedeliveryController(Controller):
         )
         if (events := await tracker.events_since(source, since)) is None:
             return
-        neighbours = self.cluster.find_all(ImplementationSource, source.namespace)
+        neighbours = await self._neighbours(source) if events else []
         for event in events:
             with suppress(Ignored, Rejected):
                 async with asyncio.timeout(_WRITE_SECONDS):
@@ -109,6 +109,21 @@ class RedeliveryController(Controller):
         await self.cluster.kube.patch(
             IMPLEMENTATION_SOURCE, source.namespace, source.name, status, "status"
         )
+
+    async def _neighbours(self, source: ImplementationSource) -> list[ImplementationSource]:
+        """Return the sources that a delivery to this one would have been compared with."""
+        kube, found = self.cluster.kube, []
+        own = await read_signing_secret(kube, source)
+        for other in parse_all(
+            ImplementationSource, self.cluster.caches[IMPLEMENTATION_SOURCE].all()
+        ):
+            with suppress(BadSecret):
+                if other.spec.api_url == source.spec.api_url and (
+                    other.namespace == source.namespace
+                    or await read_signing_secret(kube, other) == own
+                ):
+                    found.append(other)
+        return found
 
     def _can_miss(self, source: ImplementationSource) -> bool:
         is_valid = not fault_of(source, self.context.settings.source_hosts)

@@ -41,9 +41,13 @@ async def _without_strangers(pull: AgentPullRequest, said: Discussion, trust: Tr
 
 
 def _requests_of_the_issue(pull: AgentPullRequest, said: Discussion) -> set[str]:
-    """Without `followUp`, the issue takes the `/jangar` comments of the conversation."""
+    """Return the ids of the `/jangar` comments that the issue takes, as it does without `followUp`."""
     issue = parse_issue_url(pull.spec.work.source)
     is_beside_issue = issue and is_same_repository(issue.repository_url, pull.spec.repository)
-    if pull.spec.follow_up or not (is_beside_issue and SPEC_LABEL in pull.metadata.labels):
+    if not (is_beside_issue and SPEC_LABEL in pull.metadata.labels):
         return set()
-    return {each.id for each in said.comments if command_in(each.body)}
+    return {
+        each.id
+        for each in said.comments
+        if command_in(each.body) and not pull.takes_comment(each.at)
+    }

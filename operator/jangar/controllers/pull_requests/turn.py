@@ -19,7 +19,7 @@ from jangar.resources.runs.question import Question
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import Phase
 from jangar.sources import tasks
-from jangar.sources.client import TrackerError, TrackerUnavailable
+from jangar.sources.client import TrackerError, TrackerUnavailable, if_available
 from jangar.sources.forge import RepositoryApi
 from jangar.sources.issues.events import cut, digest
 from jangar.sources.pull_requests import decision, posts, task
@@ -46,12 +46,12 @@ class Turn:
     async def take(self) -> Wait:
         """Return what the pull request waits for afterwards."""
         pull, now = self.pull, self.context.clock.now()
-        for entry in pull.status.runs:
-            if not (entry.is_in_flight or entry.is_reported):
-                await self._report(entry)
         if not pull.is_open:
             await self.runs.cancel(pull)
+            with if_available():  # Its conversation may have been locked.
+                await self._report_ended_runs()
             return Wait(self.seen.pull.state, f"It was {self.seen.pull.state.lower()}.")
+        await self._report_ended_runs()
         decision.note_sightings(pull, self.seen, now)
         if pull.status.in_flight:
             return await self._attend(pull.status.in_flight[0])
@@ -64,12 +64,19 @@ class Turn:
                 return await self._merge(step.head)
         return step
 
+    async def _report_ended_runs(self) -> None:
+        for entry in self.pull.status.runs:
+            if not (entry.is_in_flight or entry.is_reported):
+                await self._report(entry)
+
     async def _report(self, entry: PullRequestRun) -> None:
         """A run that was cancelled because the pull request ended needs no comment."""
         if self.pull.is_open or entry.phase is not Phase.CANCELLED:
             run, said = await self.runs.find(self.pull, entry), self.seen.discussion
             outputs = run.status.outputs if run else {}
-            report = posts.report_on(entry, self.pull.namespace, outputs, said)
+            report = await asyncio.to_thread(
+                posts.report_on, entry, self.pull.namespace, outputs, said
+            )
             refused = []
             for to, text in report.replies:
                 if not said.has_mark(mark := self._mark(entry.name, to.thread)):

@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Final
 
 from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.comms.bus import BusError
@@ -19,9 +18,6 @@ from jangar.runner.tools.catalog import DEFAULT_WAIT_SECONDS, ToolError
 from jangar.runner.tools.client import ToolResult
 from jangar.runner.tools.connection import ToolConnection
 from jangar.runner.tools.mailbox import Mailbox, format_mail
-
-#: A conversation message with this attribute is a question to a person.
-ASKS_HUMAN: Final = "asksHuman"
 
 
 class QuestionTools:
@@ -71,17 +67,18 @@ class QuestionTools:
             # An operator that is away learns of the question when the run is parked.
             with suppress(Unavailable):
                 await self._call(rpc.QUESTION, text=text)
-        self._record(AgentMessage("assistant", "message", text, attrs={ASKS_HUMAN: True}))
+        self._record(AgentMessage("assistant", "message", text, attrs={"to": "a person"}))
 
     async def _wait_for_person(self, timeout: int) -> list[Mail]:
         """Returns the mail that came, up to the first that is not another agent's question."""
         mails: list[Mail] = []
         deadline = self._clock.monotonic() + timeout
-        while (left := deadline - self._clock.monotonic()) > 0:
-            if mail := await self._mailbox.next(left):
-                mails.append(mail)
-                if mail.via != "ask":
-                    break
+        with suppress(BusError):  # With no operator up, the inbox cannot be read.
+            while (left := deadline - self._clock.monotonic()) > 0:
+                if mail := await self._mailbox.next(left):
+                    mails.append(mail)
+                    if mail.via != "ask":
+                        break
         return mails
 
     async def _require_store(self) -> None:

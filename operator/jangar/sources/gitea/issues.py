@@ -29,10 +29,12 @@ class GiteaIssues(GitHubIssues):
 
     async def events_since(self, source: ImplementationSource, since: datetime) -> list[IssueEvent]:
         """Rebuild the deliveries about issues from the timelines of those that have changed."""
-        query = {"since": f"{since.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"}
         scope, events = source.spec.scope, []
+        if not (scope.repository or scope.organization):
+            return []  # The token also sees strangers' repositories, which have no webhook.
+        query = {"since": f"{since.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"}
         path = f"/repos/{scope.repository}/issues" if scope.repository else "/repos/issues/search"
-        wanted = query | {"state": "all", "type": "issues", "owner": scope.organization or ""}
+        wanted = query | {"state": "all", "owner": scope.organization or ""}
         async for issue in self.github.pages(path, wanted):
             async for kind, payload in self._payloads(issue, query):
                 with suppress(Ignored, Rejected):

@@ -159,6 +159,10 @@ class CheckRun(BaseModel):
         return _check(self.name, self.conclusion or "", summary, self.html_url, self.id)
 
 
+class WorkflowRun(BaseModel):
+    id: int
+
+
 class Annotation(BaseModel):
     path: Storable
     start_line: int | None = None

@@ -122,11 +122,27 @@ class GitHubRepository(RepositoryApi):
         ]
 
     async def _check_runs(self, commit: str) -> list[Check]:
-        path = f"/commits/{commit}/check-runs"
-        runs = await self._list(answers.CheckRun, path, key="check_runs")
+        try:
+            runs = await self._list(
+                answers.CheckRun, f"/commits/{commit}/check-runs", key="check_runs"
+            )
+        except TrackerError as error:
+            if error.status != 403:
+                raise
+            runs = await self._jobs(commit)
         # A workflow that ran again in another suite leaves a cancelled run of the same name.
         last = {each.name: each for each in sorted(runs, key=lambda each: each.id)}
         return [r.to_check() for r in runs if r.conclusion != "cancelled" or last[r.name] is r]
+
+    async def _jobs(self, commit: str) -> list[answers.CheckRun]:
+        """A fine-grained token may not read check runs, but it may read those of GitHub Actions."""
+        runs = await self._list(
+            answers.WorkflowRun, "/actions/runs", key="workflow_runs", head_sha=commit
+        )
+        paths = (f"/actions/runs/{each.id}/jobs" for each in runs)
+        return [
+            job for path in paths for job in await self._list(answers.CheckRun, path, key="jobs")
+        ]
 
     async def _log(self, job: int) -> str:
         """Logs are on another server, whose outage must not hold up the follow-up."""

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
+from datetime import datetime
 from weakref import WeakValueDictionary
 
 from jangar.kube.cache import Key
@@ -45,7 +46,8 @@ class SpecWriter:
         """
         rivals = []
         if event.pull_request:
-            self._leave_to_its_loop(source.namespace, event.pull_request)
+            assert event.ask
+            self._check_is_for_issue(source.namespace, event.pull_request, event.ask.at)
             event = as_issue_comment(event, self._with_runs(source))
         elif isinstance(event.ask, NewComment):
             rivals = self._claims(source, neighbours, event.issue_id)
@@ -57,9 +59,9 @@ class SpecWriter:
                 except Conflict:
                     continue
 
-    def _leave_to_its_loop(self, namespace: str, url: str) -> None:
+    def _check_is_for_issue(self, namespace: str, url: str, written_at: datetime) -> None:
         body = self._pull_requests.get(Key(namespace, name_of(url) or ""))
-        if (pull := parse_one(AgentPullRequest, body)) and pull.is_open and pull.spec.follow_up:
+        if (pull := parse_one(AgentPullRequest, body)) and pull.takes_comment(written_at):
             raise Ignored(f"{pull} answers its own comments")
 
     def _claims(

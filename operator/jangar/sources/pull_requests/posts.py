@@ -97,7 +97,8 @@ def _in_template(account: str, template: str) -> str:
     """An account that does not follow the template goes under the template's first heading."""
     headings = [match[1].strip().casefold() for match in _HEADING.finditer(template)]
     if not (first := _HEADING.search(template)):
-        is_followed = template.partition("\n")[0][:40].casefold() in account.casefold()
+        last_words = " ".join(template.partition("\n")[0].split()[-2:])
+        is_followed = last_words.casefold() in account.casefold()
         return account if is_followed else _joined(account, template)
     used = {match[1].strip().casefold() for match in _HEADING.finditer(account)}
     if 2 * len(used.intersection(headings)) >= len(headings):

@@ -84,8 +84,14 @@ def follow_up(
     pull: AgentPullRequest, reasons: Reasons, text: str, requested_by: str | None
 ) -> dict[str, Any]:
     spec, template = pull.spec, pull.spec.run_template
-    fixed = Git(url=spec.repository, branch=spec.branch, ref=pull.status.base, pull_request=True)
-    git = fixed.model_copy(update={"forge": spec.forge}).over(template.git)
+    git = Git(
+        url=spec.repository,
+        forge=spec.forge,
+        secret_ref=spec.secret_ref,
+        branch=spec.branch,
+        ref=pull.status.base,
+        pull_request=True,
+    ).over(template.git)
     work = spec.work.model_copy(update={"text": text})
     annotations = {FEEDBACK_ANNOTATION: json.dumps(reasons)}
     annotations |= {REQUESTED_BY_ANNOTATION: requested_by} if requested_by else {}

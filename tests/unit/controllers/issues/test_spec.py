@@ -279,3 +279,28 @@ async def test_failed_call_is_retried_when_it_is_due_and_not_before(
     assert await issue.reconcile() == DONE
 
     assert (len(issue.runs), issue.status.get("setback")) == (1, None)
+
+
+async def test_run_waits_a_short_time_for_the_comments_and_then_starts_without(
+    leader, issue, tracker
+):
+    tracker.reading_error = TrackerUnavailable("away", 503)
+    await issue.deliver(LABELLED)
+    assert (await issue.reconcile()).back_off and issue.runs == []
+
+    leader.clock.advance(seconds=30)
+    await issue.reconcile()
+    assert len(issue.runs) == 1 and "IncompleteTask" in leader.events
+
+
+async def test_each_question_is_posted_once(leader, issue, tracker):
+    await issue.deliver(LABELLED)
+    await issue.reconcile()
+    for number in (1, 1, 2):
+        question = {"number": number, "text": "Which, @all?", "askedAt": "2030-01-15T12:00:00Z"}
+        await leader.patch(
+            "AgentRun", issue.runs[0]["metadata"]["name"], status={"question": question}
+        )
+        await leader.take_over()
+        await issue.reconcile()
+    assert sum("Which, @\u200ball?" in each for each in tracker.comments) == 2

@@ -1,0 +1,82 @@
+"""The calls in which Gitea differs from GitHub, against a real one."""
+
+import uuid
+
+import pytest
+
+from jangar import outbound
+from jangar.dev.forge.setup import connect, create_repository
+from jangar.dev.parts.gitea import BOT, MAINTAINER, STRANGER
+from jangar.planning.git.repository import GitPlan, PullRequestPlan
+from jangar.sources.client import TrackerClient, TrackerError
+from jangar.sources.gitea.forge import GiteaForge
+from tests.support.gitea import gitea  # noqa: F401
+from tests.support.shop import GiteaAccount
+
+
+@pytest.fixture
+async def sign_in():
+    async with outbound.guarded_session() as session:
+
+        def sign_in(owner, **pull_request):
+            secret = connect(owner, "http://127.0.0.1:1/")
+            owner.call("DELETE", f"hooks/{owner.call('GET', 'hooks')[0]['id']}")
+            plan = PullRequestPlan(title="Mend it", **pull_request)
+            git = GitPlan(url=f"{owner.url}.git", branch="a/b", forge="gitea", pull_request=plan)
+            return GiteaForge.sign_in(TrackerClient(session, ["127.0.0.1"]), git, secret, "token")
+
+        yield sign_in
+
+
+@pytest.fixture
+def owner(gitea):  # noqa: F811
+    return GiteaAccount(gitea, create_repository(gitea, uuid.uuid4().hex).name)
+
+
+async def writers(forge):
+    return [each for each in (MAINTAINER, STRANGER) if await forge.repository.can_write(each)]
+
+
+async def test_collaborator_who_only_reads_is_no_writer(owner, sign_in):
+    owner.call("PUT", f"collaborators/{STRANGER}", {"permission": "read"})
+    assert await writers(sign_in(owner)) == [MAINTAINER]
+
+
+async def test_organization_needs_an_admin_to_tell_who_may_write(owner, sign_in):
+    owner.call("POST", "/orgs", {"username": "guild"})
+    owner.call("POST", "/orgs/guild/repos", {"name": "shop"})
+    shared = GiteaAccount(owner.server, "guild/shop")
+    shared.call("PUT", f"collaborators/{BOT}", {"permission": "write"})
+    forge = sign_in(shared)
+    with pytest.raises(TrackerError, match="an admin of guild/shop"):
+        await writers(forge)
+
+    shared.call("PUT", f"collaborators/{BOT}", {"permission": "admin"})
+    assert await writers(forge) == [MAINTAINER]
+
+
+async def test_draft_is_opened_once_and_long_lists_are_read_whole(owner, sign_in):
+    head, forge = owner.write("notes", "one\n", "a/b"), sign_in(owner, is_draft=True)
+    urls = {await forge.ensure_pull_request("main", "", has_new_commits=True) for _ in range(2)}
+    for number in range(60):
+        owner.set_check(head, f"job-{number % 55}", "failure" if number < 55 else "success")
+        owner.review(1, "COMMENT", f"Review {number}")
+        owner.comment(1, f"Comment {number}")
+
+    pull, said = await forge.repository.pull_request(1), await forge.repository.discussion(1)
+    assert (urls, pull.is_draft, pull.has_conflict) == ({pull.url}, True, None)
+    assert (len(said.reviews), len(said.comments)) == (60, 60)
+    states = [each.state for each in await forge.repository.checks(head)]
+    assert (states.count("passed"), states.count("failed")) == (5, 50)
+
+    owner.close_pull(1)
+    assert await forge.ensure_pull_request("main", "", has_new_commits=False) is None
+
+
+async def test_merge_of_a_head_that_has_moved_is_refused(owner, sign_in):
+    checked, forge = owner.write("notes", "one\n", "a/b"), sign_in(owner)
+    await forge.ensure_pull_request("main", "", has_new_commits=True)
+    owner.write("notes", "unchecked\n", "a/b")
+    with pytest.raises(TrackerError, match=r"answered (405|409)"):
+        await forge.repository.merge(1, checked, "squash")
+    assert not owner.pulls()[0]["merged"]
