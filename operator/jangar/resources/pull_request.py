@@ -26,6 +26,8 @@ from jangar.resources.runs.status import FINAL_PHASES, Phase, Usage
 PULL_REQUEST_LABEL: Final = f"{GROUP}/pull-request"
 #: A webhook delivery changes this annotation, which makes the leader read the pull request.
 NOTIFIED_ANNOTATION: Final = f"{GROUP}/notified"
+#: The annotations with this prefix hold the ids of the newest workflow runs that have failed.
+WORKFLOW_RUN_ANNOTATION: Final = f"{GROUP}/workflow-run-"
 
 PullRequestState: TypeAlias = Literal["Open", "Merged", "Closed"]
 ChecksState: TypeAlias = Literal["None", "Pending", "Passed", "Failed", "Unknown"]
@@ -159,6 +161,13 @@ class AgentPullRequest(Resource[AgentPullRequestSpec, AgentPullRequestStatus]):
     @property
     def is_open(self) -> bool:
         return self.status.state in (None, "Open")
+
+    @property
+    def workflow_runs(self) -> list[int]:
+        """The ids in the annotations with `WORKFLOW_RUN_ANNOTATION`, newest first."""
+        noted = self.metadata.annotations.items()
+        ids = (id for key, id in noted if key.startswith(WORKFLOW_RUN_ANNOTATION))
+        return sorted(map(int, filter(str.isdecimal, ids)), reverse=True)
 
     def takes_comment(self, written_at: datetime) -> bool:
         """Whether it answers a `/jangar` in its conversation even if it has an issue that could."""

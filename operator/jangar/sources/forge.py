@@ -4,7 +4,7 @@ Each call raises `TrackerError` if it fails.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Self
 
 from jangar.planning.git.repository import GitPlan
@@ -46,8 +46,11 @@ class RepositoryApi(ABC):
         """Return the newest result of each check, or None if the credential may not read them."""
 
     @abstractmethod
-    async def output_of(self, check: Check, commit: str) -> CheckOutput:
-        """Return what can be read of a failed check. Only an outage is an error."""
+    async def output_of(self, check: Check, workflow_runs: Sequence[int]) -> CheckOutput:
+        """Return what can be read of a failed check. Only an outage is an error.
+
+        `workflow_runs` are the values of `Activity.failed_workflow_run` that came last.
+        """
 
     @abstractmethod
     async def read_file(self, path: str, ref: str) -> str: ...

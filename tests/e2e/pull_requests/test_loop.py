@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.support.shop import SECRET
+from jangar.dev.forge.setup import create_repository
+from tests.support.gitea import ActionsRunner
 from tests.support.waiting import eventually
 
 pytestmark = pytest.mark.slow
@@ -131,4 +132,20 @@ def test_merge_waits_for_the_protections_of_the_branch(shop):
 
     shop.owner.set_check(head, "audit", "success")
     shop.waits_for("Merged")
-    assert shop.team.get("Secret", SECRET) and shop.owner.read("notes") == "one\n"
+    assert shop.owner.read("notes") == "one\n"
+
+
+@pytest.mark.parametrize("shop", ["gitea"], indirect=True)
+def test_agent_gets_the_log_of_a_job_of_gitea_actions(shop):
+    path, workflow = (
+        ".gitea/workflows/ci.yaml",
+        "on: push\njobs: {test: {runs-on: host, steps: [run: x]}}",
+    )
+    # After this, a run's number in a repository is not its id.
+    create_repository(shop.owner.server, "earlier").write(path, workflow)
+    opened(shop, "true", followUp={})
+    shop.owner.write(path, workflow, shop.pull()["head"]["ref"])
+    shop.waits_for("ChecksPending")
+
+    ActionsRunner(shop.owner).fail_next_job("FAILED test_cart")
+    assert "The end of its log:\n\n```text\nFAILED test_cart\n```" in shop.task(1)

@@ -41,7 +41,7 @@ async def _without_strangers(pull: AgentPullRequest, said: Discussion, trust: Tr
 
 
 def _requests_of_the_issue(pull: AgentPullRequest, said: Discussion) -> set[str]:
-    """Return the ids of the `/jangar` comments that the issue takes, as it does without `followUp`."""
+    """Return the ids of the commands that the issue takes, as it does without `followUp`."""
     issue = parse_issue_url(pull.spec.work.source)
     is_beside_issue = issue and is_same_repository(issue.repository_url, pull.spec.repository)
     if not (is_beside_issue and SPEC_LABEL in pull.metadata.labels):

@@ -126,9 +126,9 @@ class Turn:
                 entry.feedback.append(comment.id)
 
     async def _start(self, step: Start) -> Wait:
-        pull, feedback, head = self.pull, step.feedback, self.seen.pull.head
+        pull, feedback = self.pull, step.feedback
         checks = list(feedback.checks.items())[:MAX_OUTPUTS]
-        outputs = {id: await self.api.output_of(check, head) for id, check in checks}
+        outputs = {id: await self.api.output_of(check, pull.workflow_runs) for id, check in checks}
         diff = await self.api.diff(pull.spec.number)
         text = await asyncio.to_thread(
             task.follow_up_task, pull, self.seen.discussion, feedback, outputs, diff

@@ -53,9 +53,12 @@ class Repository:
     def open_issue(self, title: str, body: str) -> int:
         return int(self.call("POST", "issues", {"title": title, "body": body})["number"])
 
-    def add_label(self, number: int, name: str) -> None:
+    def create_label(self, name: str) -> None:
         if name not in (each["name"] for each in self.call("GET", "labels")):
             self.call("POST", "labels", {"name": name, "color": "#5319e7"})
+
+    def add_label(self, number: int, name: str) -> None:
+        self.create_label(name)
         self.call("POST", f"issues/{number}/labels", {"labels": [name]})
 
     def comment(self, number: int, text: str) -> None:

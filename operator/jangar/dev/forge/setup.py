@@ -25,6 +25,7 @@ _EVENTS: Final = (
     "pull_request_review",
     "push",
     "status",
+    "workflow_job",
 )
 _SCOPES: Final = ("write:repository", "write:issue")
 
@@ -58,6 +59,7 @@ def set_up_example(stack: Stack) -> Repository:
     repository = create_repository(stack.gitea, "shop")
     for path, text in FILES.items():
         repository.write(path, text)
+    repository.create_label("jangar")
     path = "api/agents/implementation-sources/webhooks/gitea/default/gitea"
     values = connect(repository, f"{stack.operator.webhook_url}/{path}")
     secret = {"apiVersion": "v1", "kind": "Secret", "metadata": {"name": "gitea"}}

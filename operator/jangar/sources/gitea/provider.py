@@ -1,6 +1,7 @@
 """Gitea as a source of issues, and of what happens to pull requests."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import datetime
 
 from jangar.resources.issues.source import ImplementationSource, ImplementationSourceSpec
@@ -12,6 +13,7 @@ from jangar.sources.gitea.issues import ATTACHMENT, GiteaIssues
 from jangar.sources.github.provider import GitHubProvider
 from jangar.sources.issues.events import IssueEvent
 from jangar.sources.provider import Tracker
+from jangar.sources.pull_requests.model import Activity
 
 
 class GiteaProvider(GitHubProvider):
@@ -28,6 +30,13 @@ class GiteaProvider(GitHubProvider):
 
     def parse(self, headers: Mapping[str, str], payload: object, now: datetime) -> IssueEvent:
         return deliveries.read(headers, payload, now)
+
+    def parse_activity(self, headers: Mapping[str, str], payload: object) -> Activity | None:
+        activity = super().parse_activity(headers, payload)
+        match payload:
+            case {"workflow_job": {"conclusion": "failure", "run_id": int(run)}} if activity:
+                return replace(activity, failed_workflow_run=run)
+        return activity
 
     def image_url(self, reference: str, issue_url: str) -> str:
         """Gitea takes a token for an attachment only at the root of the server."""

@@ -1,21 +1,24 @@
 """The calls that Jangar makes to Gitea about one repository and its pull requests."""
 
+import re
+from collections.abc import Sequence
 from http import HTTPStatus
-from typing import Any
+from typing import Any, Final
 
 from pydantic import BaseModel
 
 from jangar.resources.runs.git import MergeMethod
-from jangar.sources.client import TrackerError, if_available, read_as
+from jangar.sources.client import TrackerError, if_available
 from jangar.sources.github import answers
 from jangar.sources.github.repository import GitHubRepository
 from jangar.sources.pull_requests.model import Check, CheckOutput, LineComment, PullRequest
+
+_JOB_PAGE: Final = re.compile(r"/actions/runs/(\d{1,18})/jobs/\d+$")
 
 
 class _Job(BaseModel):
     id: int
     html_url: str
-    head_sha: str = ""
 
 
 class GiteaRepository(GitHubRepository):
@@ -41,16 +44,19 @@ class GiteaRepository(GitHubRepository):
             answer.mergeable = None
         return answer.to_pull_request()
 
-    async def output_of(self, check: Check, commit: str) -> CheckOutput:
-        """A status of Gitea Actions links to its job's page, by which the job's log is found."""
-        if "/actions/runs/" in check.url:
+    async def output_of(self, check: Check, workflow_runs: Sequence[int]) -> CheckOutput:
+        """A status of Gitea Actions links to its job's page, whose address lacks the job's id.
+
+        Only a repository's owner may list all jobs, so it is looked for in the runs that are known.
+        """
+        if not (page := _JOB_PAGE.search(check.url)):
+            return CheckOutput()
+        for run in dict.fromkeys([*workflow_runs, int(page[1])]):
             with if_available():
-                path = f"/repos/{self.name}/actions/jobs"
-                async for each in self.api.pages(path, {"status": "failure"}, key="jobs"):
-                    job = read_as(_Job, each)
-                    if job.head_sha == commit and job.html_url.endswith(check.url):
+                for job in await self._list(_Job, f"/actions/runs/{run}/jobs", key="jobs"):
+                    if job.html_url.endswith(page[0]):
                         return CheckOutput(log=await self._log(job.id))
-        return CheckOutput()
+        return CheckOutput(log="[The log was not found: no delivery has told of this job.]")
 
     async def reply(self, number: int, to: LineComment, text: str) -> None:
         """Gitea has no call for a reply, and shows all comments on one line as a thread."""

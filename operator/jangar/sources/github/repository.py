@@ -1,6 +1,7 @@
 """The calls that Jangar makes to GitHub about one repository and its pull requests."""
 
 import base64
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Final
 from urllib.parse import quote
@@ -78,7 +79,7 @@ class GitHubRepository(RepositoryApi):
             return [*(each.to_check() for each in newest.values()), *await self._check_runs(commit)]
         return None
 
-    async def output_of(self, check: Check, commit: str) -> CheckOutput:
+    async def output_of(self, check: Check, workflow_runs: Sequence[int]) -> CheckOutput:
         if check.job is None:
             return CheckOutput()
         annotations = []

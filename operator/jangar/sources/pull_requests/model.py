@@ -87,3 +87,5 @@ class Activity:
     commit: str | None = None
     #: The branch that was pushed to.
     branch: str | None = None
+    #: The id of the workflow run in which a job has failed, if the API does not tell that.
+    failed_workflow_run: int | None = None

@@ -23,7 +23,9 @@ _MAX_TEXT: Final = 16_000
 _MAX_POST: Final = 60_000
 _HEADING: Final = re.compile(r"^#{1,6} +(.+)$", re.MULTILINE)
 _HUNK: Final = re.compile(r"@@ -\d+(?:,(\d+))? \+(\d+)(?:,(\d+))? @@")
-_SUBJECTS: Final = {
+#: What a follow-up with each cause answers.
+SUBJECTS: Final = {
+    "request": "the request",
     "checks": "the failed checks",
     "reviews": "the review",
     "conflicts": "the conflict",
@@ -58,7 +60,7 @@ def report_on(
     run: PullRequestRun, namespace: str, outputs: Mapping[str, str], discussion: Discussion
 ) -> Report:
     """A thread gets the agent's comment on its line, or else the agent's last message."""
-    subject = _SUBJECTS.get(run.cause, "the request")
+    subject = SUBJECTS[run.cause]
     if run.phase is not Phase.SUCCEEDED:
         how = f"`jangar get -n {namespace} {run.name}` tells more, and `/jangar` tries again."
         title = f"**Jangar: the run for {subject} ended as {run.reason}**"

@@ -3,14 +3,14 @@
 import json
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, Final, NamedTuple, get_args
+from typing import Any, Final, NamedTuple
 
 from jangar.comms.contracts.outputs import ANSWER_OUTPUT, SUMMARY_OUTPUT
 from jangar.planning.git.forges import parse_pull_request_url
 from jangar.planning.git.repository import CHANGED_OUTPUT, COMMIT_OUTPUT, GitPlan
 from jangar.planning.retention import is_gitops_mark
 from jangar.resources.base import GROUP
-from jangar.resources.issues.implementation import REQUESTED_BY_ANNOTATION, Work
+from jangar.resources.issues.implementation import MAX_SUMMARY, REQUESTED_BY_ANNOTATION, Work
 from jangar.resources.pull_request import (
     PULL_REQUEST_LABEL,
     AgentPullRequest,
@@ -26,6 +26,7 @@ from jangar.sources.issues.events import cut, digest
 from jangar.sources.markdown import shortened
 from jangar.sources.names import name_stem
 from jangar.sources.pull_requests import limits
+from jangar.sources.pull_requests.posts import SUBJECTS
 
 #: This annotation on a follow-up holds its `Reasons`, so that creating the run records them.
 FEEDBACK_ANNOTATION: Final = f"{GROUP}/feedback"
@@ -92,7 +93,10 @@ def follow_up(
         ref=pull.status.base,
         pull_request=True,
     ).over(template.git)
-    work = spec.work.model_copy(update={"text": text})
+    # The summary becomes the subject of the commit.
+    purpose = f": answer {SUBJECTS[reasons.cause]}"
+    summary = (spec.work.summary or "")[: MAX_SUMMARY - len(purpose)] + purpose
+    work = spec.work.model_copy(update={"text": text, "summary": summary})
     annotations = {FEEDBACK_ANNOTATION: json.dumps(reasons)}
     annotations |= {REQUESTED_BY_ANNOTATION: requested_by} if requested_by else {}
     body = {
@@ -127,7 +131,7 @@ def feedback_of(run: AgentRun) -> Reasons | None:
     """Return why a pull request has started the run, or None if something else started it."""
     with suppress(ValueError, TypeError, RecursionError):
         cause, ids = json.loads(run.metadata.annotations.get(FEEDBACK_ANNOTATION, ""))
-        if cause in get_args(RunCause):
+        if cause in SUBJECTS:
             return Reasons(cause, [str(each) for each in ids])
     return None
 

@@ -2,16 +2,20 @@
 
 import asyncio
 from contextlib import suppress
+from typing import Final
 
 from jangar.clock import Clock
+from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster
 from jangar.kube.errors import NotFound
 from jangar.kube.indexes import text_at
 from jangar.kube.kinds import AGENT_PULL_REQUEST, Json
 from jangar.planning.git.repository import canonical_url
-from jangar.resources.pull_request import NOTIFIED_ANNOTATION
+from jangar.resources.pull_request import NOTIFIED_ANNOTATION, WORKFLOW_RUN_ANNOTATION
 from jangar.sources.pull_requests.indexes import BY_REPOSITORY
 from jangar.sources.pull_requests.model import Activity
+
+_KEPT_WORKFLOW_RUNS: Final = 16
 
 
 class PullRequestNotifier:
@@ -23,18 +27,18 @@ class PullRequestNotifier:
         """Returns the names of the AgentPullRequests that the activity concerns."""
         bodies = self._cache.find(BY_REPOSITORY, namespace, canonical_url(activity.repository_url))
         concerned = [body for body in bodies if _concerns(activity, body)]
-        await asyncio.gather(*(self._annotate(body) for body in concerned if not _is_due(body)))
+        annotations = {NOTIFIED_ANNOTATION: self._clock.now().isoformat()}
+        if run := activity.failed_workflow_run:
+            # A newer id replaces an older one, with no need to read what is there.
+            annotations[f"{WORKFLOW_RUN_ANNOTATION}{run % _KEPT_WORKFLOW_RUNS}"] = str(run)
+        to_annotate = (body for body in concerned if run or not _is_due(body))
+        await asyncio.gather(*(self._annotate(Key.of(body), annotations) for body in to_annotate))
         return [body["metadata"]["name"] for body in concerned]
 
-    async def _annotate(self, body: Json) -> None:
-        metadata = body["metadata"]
-        changes = {
-            "metadata": {"annotations": {NOTIFIED_ANNOTATION: self._clock.now().isoformat()}}
-        }
+    async def _annotate(self, key: Key, annotations: dict[str, str]) -> None:
         with suppress(NotFound):
-            await self._kube.patch(
-                AGENT_PULL_REQUEST, metadata["namespace"], metadata["name"], changes
-            )
+            changes = {"metadata": {"annotations": annotations}}
+            await self._kube.patch(AGENT_PULL_REQUEST, *key, changes)
 
 
 def _concerns(activity: Activity, body: Json) -> bool:
