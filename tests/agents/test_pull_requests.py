@@ -1,4 +1,4 @@
-"""The real Claude Code takes an issue to its merge on a real Gitea, and asks a person."""
+"""The real Claude Code takes an issue to its merge on a real Gitea. Each CLI asks a person."""
 
 import pytest
 
@@ -55,15 +55,19 @@ def test_claude_follows_up_in_its_own_session_until_the_merge(team, model, apply
     assert status["usage"]["costUsd"] == pytest.approx(9 * 0.0321)
 
 
-def test_claude_is_parked_at_its_question_and_resumed_with_the_answer(team, model, apply_example):
-    question = Call("mcp__jangar__ask-human", text="Zebras or horses?", timeout=1)
-    model.script(shell("claude", "echo STRIPES"), question, Say("Zebras, then."))
-    apply_example("claude")
-    team.create(manifests.run(text="Count them.", agent="claude"))
+@pytest.mark.parametrize("cli", ["claude", "codex", "gemini", "opencode"])
+def test_cli_is_parked_at_its_question_and_resumed_with_the_answer(team, model, apply_example, cli):
+    by_mcp = Call("mcp__jangar__ask-human", text="Zebras or horses?", timeout=1)
+    by_command = shell(cli, "agent-runner ask-human --timeout 1 'Zebras or horses?'")
+    question = by_mcp if cli == "claude" else by_command
+    model.script(shell(cli, "echo STRIPES"), question, Say("Zebras, then."))
+    apply_example(cli)
+    team.create(manifests.run(text="Count them.", agent=cli))
     team.reaches(timeout=SLOW, reason="WaitingForInput")
 
     team.jangar("send", "run", "The striped ones.")
     status = team.ends(timeout=SLOW)
-    assert (status["phase"], status["outputs"]["result"]) == ("Succeeded", "Zebras, then.")
+    assert status["phase"] == "Succeeded", (status["message"], team.said())
+    assert status["outputs"]["result"] == "Zebras, then."
     assert len(model.requests) == 3 and model.heard("STRIPES")
     assert str(model.requests[-1]).count("The striped ones.") == 1

@@ -24,14 +24,14 @@ class OneIssue:
     def __init__(self, provider="github", **spec):
         manifest = manifests.source(provider=provider, **{"trigger": TRIGGER, **spec})
         self.source = ImplementationSource.model_validate(manifest)
-        self.spec, self.rivals = None, []
+        self.spec, self.others = None, []
         #: Why the last delivery wrote nothing.
         self.ignored = None
 
     def take(self, *deliveries):
         for delivery in deliveries:
             try:
-                body = sync(self.source, self.spec, event_of(delivery), self.rivals)
+                body = sync(self.source, self.spec, event_of(delivery), self.others)
                 body = body.applied_to(self._body())
             except Ignored as reason:
                 self.ignored = str(reason)

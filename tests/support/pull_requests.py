@@ -5,7 +5,7 @@ from itertools import count
 
 from jangar.sources.pull_requests.feedback import Situation
 from jangar.sources.pull_requests.model import Check, Discussion, LineComment, PullRequest, Review
-from jangar.sources.remarks import Remark
+from jangar.sources.texts.remarks import Remark
 from tests.support.clock import START
 
 HEAD, OLD_HEAD = "a" * 40, "b" * 40

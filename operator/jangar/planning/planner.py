@@ -8,7 +8,7 @@ from typing import Final
 from jangar.comms.contracts import memory_placeholder
 from jangar.comms.contracts.runspec import MemoryLink, RunnerSpec
 from jangar.planning.budgets.prices import budget_spec, price_specs
-from jangar.planning.checkpoints.access import check_resume, facts_of_earlier_run
+from jangar.planning.checkpoints.access import checked_resume, facts_of_earlier_run
 from jangar.planning.checkpoints.resume import ResumePlan, plan_resume
 from jangar.planning.git.access import check_git
 from jangar.planning.git.repository import git_files, plan_git
@@ -110,7 +110,7 @@ def plan_run(
         budget=Budget.tightest([run.spec.budget, agent.spec.budget]),
     )
     check_git(plan, agent)
-    check_resume(plan, agent)
+    plan.resume = checked_resume(plan, agent)
     if references.memory and references.memory.spec.type == "postgres" and not remote:
         plan.memory = references.memory.name
     if step:

@@ -66,6 +66,8 @@ class PullRequestRun(Model):
     """Why it was started. `request` is anything that a person asked for."""
     feedback: list[str] = []
     """The ids of the checks, reviews, comments and conflicts that it was given."""
+    has_other_agent: bool = False
+    """Whether its Agent is not that of the follow-ups, which then do not get its session."""
     phase: Phase | None = None
     """Its phase."""
     reason: str | None = None
@@ -87,10 +89,15 @@ class PullRequestRun(Model):
     def is_in_flight(self) -> bool:
         return self.phase not in FINAL_PHASES
 
+    @property
+    def is_remembered(self) -> bool:
+        """Whether a follow-up is told of its answer, and may resume its session."""
+        return self.phase is Phase.SUCCEEDED and not self.has_other_agent
 
-class Sighting(Model):
+
+class Problem(Model):
     id: str
-    """What was seen."""
+    """The id of the failed check or the conflict."""
     since: Time
     """When it was first seen."""
 
@@ -124,7 +131,7 @@ class AgentPullRequestStatus(Status):
     """When it is read next, unless a delivery comes first."""
     notified: str | None = None
     """The last notification that has been acted on."""
-    sightings: list[Sighting] = []
+    problems: list[Problem] = []
     """The failed checks and conflicts that have been seen on `head`."""
     ignored: list[str] = []
     """The ids of strangers' reviews and comments, and of requests that the issue handles."""

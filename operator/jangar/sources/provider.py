@@ -16,7 +16,7 @@ from jangar.sources.client import TrackerClient
 from jangar.sources.forge import RepositoryApi
 from jangar.sources.issues.events import IssueEvent, Rejected
 from jangar.sources.pull_requests.model import Activity
-from jangar.sources.remarks import Remark
+from jangar.sources.texts.remarks import Remark
 
 
 class Tracker(ABC):

@@ -73,6 +73,13 @@ async def test_draft_is_opened_once_and_long_lists_are_read_whole(owner, sign_in
     assert await forge.ensure_pull_request("main", "", has_new_commits=False) is None
 
 
+async def test_job_has_the_same_name_for_each_event(owner, sign_in):
+    head = owner.write("notes", "one\n")
+    for event in ("push", "pull_request"):
+        owner.set_check(head, f"CI / test ({event})", "failure")
+    assert {each.name for each in await sign_in(owner).repository.checks(head)} == {"CI / test"}
+
+
 async def test_merge_of_a_head_that_has_moved_is_refused(owner, sign_in):
     checked, forge = owner.write("notes", "one\n", "a/b"), sign_in(owner)
     await forge.ensure_pull_request("main", "", has_new_commits=True)

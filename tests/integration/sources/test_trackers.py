@@ -315,7 +315,10 @@ async def test_app_asks_again_for_the_deliveries_of_repositories_and_organizatio
     source.status.hooks = dict.fromkeys(("/repos/acme/shop/hooks/7", "/orgs/acme/hooks/8"), now)
     failed = {"id": 1, "event": "pull_request_review", "delivered_at": now.isoformat()}
     for hook in source.status.hooks:
-        github.deliveries[hook] = [failed | {"guid": hook}, *[failed | {"guid": "hopeless"}] * 5]
+        github.deliveries[hook] = [
+            failed | {"guid": hook},
+            *[failed | {"guid": "bad", "status_code": 400}] * 5,
+        ]
 
     api = GitHub(caller, credentials_in(app_secret()), github.api_url)
     await GitHubIssues(api).request_redelivery(source, asked := set())

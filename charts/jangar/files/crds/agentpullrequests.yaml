@@ -1350,6 +1350,10 @@ spec:
                       items:
                         type: string
                       type: array
+                    hasOtherAgent:
+                      description: Whether its Agent is not that of the follow-ups, which then do not
+                        get its session.
+                      type: boolean
                     phase:
                       description: Its phase.
                       enum:
@@ -1432,12 +1436,12 @@ spec:
               notified:
                 description: The last notification that has been acted on.
                 type: string
-              sightings:
+              problems:
                 description: The failed checks and conflicts that have been seen on `head`.
                 items:
                   properties:
                     id:
-                      description: What was seen.
+                      description: The id of the failed check or the conflict.
                       type: string
                     since:
                       description: When it was first seen.

@@ -1176,7 +1176,8 @@ spec:
                     minLength: 1
                     type: string
                   optional:
-                    description: With `true`, the run starts afresh if that run or its checkpoint is gone.
+                    description: With `true`, the run starts afresh if it cannot or may not have that
+                      run's checkpoint.
                     type: boolean
                 required:
                 - name

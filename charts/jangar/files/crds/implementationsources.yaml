@@ -2292,6 +2292,11 @@ spec:
                 - event
                 - message
                 type: object
+              lastUnavailableAt:
+                description: When a delivery was last turned away only because Jangar could not take it
+                  just then.
+                format: date-time
+                type: string
               hooks:
                 description: 'For redelivery: the API paths of up to 100 of the provider''s webhooks,
                   each with the time of its first delivery.'

@@ -22,7 +22,7 @@ from jangar.resources.runs.status import Phase
 from jangar.settings.messaging import MessagingSettings
 from jangar.sources.issues import triggers
 from jangar.sources.issues.events import digest
-from jangar.sources.tasks import as_seen
+from jangar.sources.texts.tasks import as_seen
 
 log = structlog.get_logger()
 

@@ -17,7 +17,7 @@ from jangar.sources.issues import triggers
 from jangar.sources.issues.events import digest
 from jangar.sources.provider import Tracker
 from jangar.sources.pull_requests.posts import review_of
-from jangar.sources.remarks import mark_of, question_comment, question_key
+from jangar.sources.texts.remarks import mark_of, question_comment, question_key
 
 TrackerCall: TypeAlias = Callable[[Tracker], Awaitable[None]]
 

@@ -5,7 +5,7 @@ outages that Jangar cannot see, such as one of the ingress.
 """
 
 import asyncio
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime, timedelta
@@ -51,6 +51,8 @@ class RedeliveryController(Controller):
         self._trackers, self._specs = context.shared(open_trackers), SpecWriter(self.cluster)
         start = self.clock.now()
         self._not_before = defaultdict[Key, datetime](lambda: start + _UNTIL_REACHABLE)
+        #: How often in a row a source's deliveries have failed, since a pass may fail them again.
+        self._outages: Counter[Key] = Counter()
         #: The deliveries that an unfinished pass has asked for already.
         self._asked: defaultdict[Key, set[str]] = defaultdict(set)
 
@@ -62,7 +64,9 @@ class RedeliveryController(Controller):
         if old and new and _last_failure(old) != _last_failure(new):
             key = Key.of(new)
             if self._not_before[key] <= self.clock.now():
-                self._not_before[key] = self.clock.now() + _UNTIL_REACHABLE
+                wait = min(_UNTIL_REACHABLE * 2 ** min(self._outages[key], 8), PERIOD)
+                self._not_before[key] = self.clock.now() + wait
+                self._outages[key] += 1
             self.enqueue(key)
 
     async def process(self, key: Key) -> Outcome:
@@ -73,6 +77,9 @@ class RedeliveryController(Controller):
             return retry
         self._asked.pop(key, None)
         self._not_before.pop(key, None)
+        failed_at = source.status.last_unavailable_at if source else None
+        if not failed_at or failed_at + PERIOD < self.clock.now():
+            self._outages.pop(key, None)
         return Outcome(look_again_at=self.clock.now() + PERIOD) if is_wanted else DONE
 
     async def _ask(self, source: ImplementationSource, key: Key) -> Outcome | None:
@@ -100,17 +107,17 @@ class RedeliveryController(Controller):
         )
         if (events := await tracker.events_since(source, since)) is None:
             return
-        neighbours = await self._neighbours(source) if events else []
+        peers = await self._peers(source) if events else []
         for event in events:
             with suppress(Ignored, Rejected):
                 async with asyncio.timeout(_WRITE_SECONDS):
-                    await self._specs.take(source, event, neighbours)
+                    await self._specs.take(source, event, peers)
         status = {"status": ImplementationSourceStatus(caught_up_at=now).to_json()}
         await self.cluster.kube.patch(
             IMPLEMENTATION_SOURCE, source.namespace, source.name, status, "status"
         )
 
-    async def _neighbours(self, source: ImplementationSource) -> list[ImplementationSource]:
+    async def _peers(self, source: ImplementationSource) -> list[ImplementationSource]:
         """Return the sources that a delivery to this one would have been compared with."""
         kube, found = self.cluster.kube, []
         own = await read_signing_secret(kube, source)
@@ -131,4 +138,4 @@ class RedeliveryController(Controller):
 
 
 def _last_failure(source: Json) -> str:
-    return text_at(source, "status", "lastError", "at")
+    return text_at(source, "status", "lastUnavailableAt")

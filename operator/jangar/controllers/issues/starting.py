@@ -18,17 +18,17 @@ from jangar.resources.pull_request import AgentPullRequest
 from jangar.resources.reasons import RunError
 from jangar.resources.runs.git import Git
 from jangar.resources.runs.run import AgentRun, RunTemplate
-from jangar.sources import tasks
 from jangar.sources.client import TrackerError, TrackerUnavailable
 from jangar.sources.issues import triggers
 from jangar.sources.issues.task import task_for
-from jangar.sources.markdown import visible
 from jangar.sources.pull_requests.indexes import BY_ISSUE
 from jangar.sources.pull_requests.model import PullRequest
 from jangar.sources.pull_requests.runs import as_run_of
 from jangar.sources.pull_requests.task import context_of, review_task
 from jangar.sources.registry import open_repository
-from jangar.sources.remarks import Remark
+from jangar.sources.texts import tasks
+from jangar.sources.texts.markdown import visible
+from jangar.sources.texts.remarks import Remark
 
 #: A run waits this long for a tracker that is away, and then starts without the comments.
 OUTAGE_WAIT: Final = timedelta(seconds=30)

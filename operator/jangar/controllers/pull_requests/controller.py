@@ -18,9 +18,9 @@ from jangar.controllers.base.controller import ResourceController
 from jangar.controllers.base.listeners import on_edit
 from jangar.controllers.base.setbacks import next_setback, whole_second_after
 from jangar.controllers.base.status_writer import StatusWriter
+from jangar.controllers.pull_requests.actions import PullRequestActions
 from jangar.controllers.pull_requests.reading import read
 from jangar.controllers.pull_requests.runs import PullRequestRuns
-from jangar.controllers.pull_requests.turn import Turn
 from jangar.kube.cache import Cache, Key, Listener
 from jangar.kube.errors import Refused
 from jangar.kube.indexes import text_at
@@ -125,7 +125,7 @@ class PullRequestController(ResourceController[AgentPullRequest]):
             async with release_worker():
                 seen = await read(pull, api, self._trusted_users(pull))
                 _note(pull, seen, self.clock.now())
-                wait = await Turn(self.context, self._runs, api, pull, seen).take()
+                wait = await PullRequestActions(self.context, self._runs, api, pull, seen).take()
         except (TrackerError, RunError, BusError, Refused) as error:
             status.setback = next_setback(error, status.setback, self.clock.now())
             status.reason, status.message = UNREACHABLE, str(error)[:MAX_MESSAGE]

@@ -10,7 +10,7 @@ from jangar.resources.pull_request import AgentPullRequest
 from jangar.sources.forge import RepositoryApi
 from jangar.sources.pull_requests.feedback import Situation
 from jangar.sources.pull_requests.model import Discussion
-from jangar.sources.remarks import command_in
+from jangar.sources.texts.remarks import command_in
 from jangar.sources.trust import Trust
 
 

@@ -53,6 +53,7 @@ class PullRequestRuns:
 
     def record(self, pull: AgentPullRequest, run: AgentRun) -> None:
         entry = PullRequestRun(name=run.name, cause="request")
+        entry.has_other_agent = run.spec.agent_ref != pull.spec.run_template.agent_ref
         if run.name == records.next_name(pull):
             pull.status.started += 1
             entry.is_reported = False

@@ -13,8 +13,8 @@ from jangar.controllers.base.context import Context
 from jangar.controllers.base.status_writer import StatusWriter
 from jangar.controllers.runs.admission.admit import Admission
 from jangar.controllers.runs.admission.policy_check import PolicyCheck
-from jangar.controllers.runs.answers import Answers
 from jangar.controllers.runs.hooks.base import AttemptHook
+from jangar.controllers.runs.input_wait import InputWait
 from jangar.controllers.runs.plan_store import PlanStore
 from jangar.errors import Unavailable
 from jangar.kube.workqueue import DONE, Outcome
@@ -47,7 +47,7 @@ class Attempts:
         self._admission, self._runtimes, self._hooks = admission, runtimes, hooks
         self._plans = context.shared(PlanStore)
         self._policies = context.shared(PolicyCheck)
-        self._answers = Answers(context)
+        self._input_wait = InputWait(context)
         self._retry_backoff = timedelta(seconds=context.settings.retry_backoff_seconds)
 
     async def advance(self, task: Task, writer: StatusWriter) -> Outcome:
@@ -79,7 +79,7 @@ class Attempts:
         if progress.retry_at and progress.retry_at > self._clock.now():
             return Outcome(look_again_at=progress.retry_at)
         if was_parked := progress.reason == Reason.WAITING_FOR_INPUT:
-            await self._answers.require(task)
+            await self._input_wait.require_answer(task)
         # A stale cache can show a claim whose Job has long since run and gone.
         await self._cluster.require_current(run)
         if (plan := await self._plans.load(task)) is None:

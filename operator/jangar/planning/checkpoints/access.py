@@ -1,12 +1,24 @@
 """Checking that a run may see, and can use, the checkpoint that it continues."""
 
+from jangar.planning.checkpoints.resume import ResumePlan
 from jangar.planning.plan import Facts, RunPlan
 from jangar.planning.policy.allowlists import allows
 from jangar.resources.agent import Agent
 from jangar.resources.reasons import Reason, RunError
 
 
-def check_resume(plan: RunPlan, agent: Agent) -> None:
+def checked_resume(plan: RunPlan, agent: Agent) -> ResumePlan | None:
+    """Return what the run resumes, which is nothing if that is optional and it may not."""
+    try:
+        _check(plan, agent)
+    except RunError:
+        if plan.resume_point and plan.resume_point.is_optional:
+            return None
+        raise
+    return plan.resume
+
+
+def _check(plan: RunPlan, agent: Agent) -> None:
     if (resume := plan.resume) is None or resume.point is None:
         return
     for name in resume.secrets:

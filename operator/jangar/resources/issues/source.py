@@ -149,6 +149,8 @@ class ImplementationSourceStatus(Status):
     """The last delivery with a valid signature."""
     last_error: Receipt | None = None
     """The last delivery with a valid signature that could not be processed."""
+    last_unavailable_at: Time | None = None
+    """When a delivery was last turned away only because Jangar could not take it just then."""
     hooks: dict[str, Time] = {}
     """For redelivery: the API paths of up to 100 of the provider's webhooks, each with the time
     of its first delivery."""

@@ -23,7 +23,7 @@ class ResumeFrom(Model):
     """What the agent is told, in place of the work's text. Without it, the agent goes on with its
     task."""
     optional: bool | None = None
-    """With `true`, the run starts afresh if that run or its checkpoint is gone."""
+    """With `true`, the run starts afresh if it cannot or may not have that run's checkpoint."""
 
 
 class CheckpointStatus(Model):

@@ -7,9 +7,9 @@ from jangar.planning.git.repository import GitPlan
 from jangar.sources.client import TrackerClient, read_as
 from jangar.sources.gitea.api import API_PATH, Gitea
 from jangar.sources.gitea.repository import GiteaRepository
-from jangar.sources.github.answers import PullRequest
 from jangar.sources.github.credentials import PRIVATE_KEY_KEY
 from jangar.sources.github.forge import GitHubForge
+from jangar.sources.github.objects import PullRequest
 
 
 class GiteaForge(GitHubForge):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from http import HTTPStatus
 from typing import Any, Final
 
@@ -9,10 +10,11 @@ from pydantic import BaseModel
 
 from jangar.resources.runs.git import MergeMethod
 from jangar.sources.client import TrackerError, if_available
-from jangar.sources.github import answers
+from jangar.sources.github import objects
 from jangar.sources.github.repository import GitHubRepository
 from jangar.sources.pull_requests.model import Check, CheckOutput, LineComment, PullRequest
 
+_EVENT: Final = re.compile(r" \((push|pull_request\w*)\)$")
 _JOB_PAGE: Final = re.compile(r"/actions/runs/(\d{1,18})/jobs/\d+$")
 
 
@@ -33,16 +35,21 @@ class GiteaRepository(GitHubRepository):
         if not await self._is_personal():
             advice = f"make the token's account an admin of {self.name}"
             raise TrackerError(f"Gitea does not say who may write: {advice}", HTTPStatus.FORBIDDEN)
-        writers = {each.login.casefold() for each in await self._list(answers.User, "/assignees")}
+        writers = {each.login.casefold() for each in await self._list(objects.User, "/assignees")}
         return {"permission": "write"} if login.casefold() in writers else {}
 
     async def pull_request(self, number: int) -> PullRequest:
         """Gitea also says "not mergeable" of a draft, and while it is still looking."""
-        answer = await self._get(answers.PullRequest, f"/pulls/{number}")
+        answer = await self._get(objects.PullRequest, f"/pulls/{number}")
         is_up_to_date = answer.merge_base == answer.base.sha
         if not answer.mergeable and (answer.draft or is_up_to_date):
             answer.mergeable = None
         return answer.to_pull_request()
+
+    async def checks(self, commit: str) -> list[Check] | None:
+        """A job's name ends in its event, which differs between a pull request and its base."""
+        checks = await super().checks(commit)
+        return checks and [replace(each, name=_EVENT.sub("", each.name)) for each in checks]
 
     async def output_of(self, check: Check, workflow_runs: Sequence[int]) -> CheckOutput:
         """A status of Gitea Actions links to its job's page, whose address lacks the job's id.
@@ -78,7 +85,7 @@ class GiteaRepository(GitHubRepository):
             return error.status == HTTPStatus.METHOD_NOT_ALLOWED
         return False
 
-    async def _line_comments(self, number: int, reviews: list[answers.Review]) -> list[LineComment]:
+    async def _line_comments(self, number: int, reviews: list[objects.Review]) -> list[LineComment]:
         comments = [
             each.to_line_comment(
                 f"{each.path}:{each.position}:{each.original_position}",
@@ -88,7 +95,7 @@ class GiteaRepository(GitHubRepository):
             for review in reviews
             if review.comments_count
             for each in await self._list(
-                answers.LineComment, f"/pulls/{number}/reviews/{review.id}/comments"
+                objects.LineComment, f"/pulls/{number}/reviews/{review.id}/comments"
             )
         ]
         return sorted(comments, key=lambda each: (each.at, len(each.id), each.id))

@@ -8,8 +8,8 @@ from pydantic import AfterValidator, BaseModel, Field
 
 from jangar.resources.issues.issue import Home, State
 from jangar.resources.issues.source import ReviewEvent
-from jangar.sources.github.answers import Branch
 from jangar.sources.github.api import REPOSITORY
+from jangar.sources.github.objects import Branch
 from jangar.sources.issues.events import (
     Ignored,
     IssueEvent,

@@ -17,7 +17,7 @@ from jangar.sources.github.api import REPOSITORY, GitHub, api_url_of
 from jangar.sources.github.redelivery import hooks_of, redeliver_missed
 from jangar.sources.github.repository import GitHubRepository
 from jangar.sources.provider import Tracker
-from jangar.sources.remarks import Remark, mark_of
+from jangar.sources.texts.remarks import Remark, mark_of
 from jangar.sources.trust import Trust
 
 #: This allows for a difference between the cluster's clock and GitHub's.

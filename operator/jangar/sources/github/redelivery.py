@@ -21,8 +21,8 @@ log = structlog.get_logger()
 _MAX_HOOKS: Final = 100
 _KEPT_FOR: Final = timedelta(days=3)
 _MAX_LOOKED_AT: Final = 5000
-#: A delivery that has failed this often is given up, since Jangar would refuse it again.
-_MAX_ATTEMPTS: Final = 5
+#: A delivery that has had a 4xx this often is given up, since Jangar would refuse it again.
+_MAX_REFUSALS: Final = 5
 #: The other events that Jangar reads only repeat what these tell.
 _EVENTS: Final = (
     *("issues", "issue_comment", "pull_request", "pull_request_review"),
@@ -85,11 +85,13 @@ async def missed_by(github: GitHub, hook: str, now: datetime) -> list[MissedDeli
             break
         attempts.append(attempt)
     arrived = {each.guid for each in attempts if 200 <= (each.status_code or 0) < 300}
-    tries = Counter(each.guid for each in attempts)
+    refusals = Counter(each.guid for each in attempts if 400 <= (each.status_code or 0) < 500)
     missed = {
         each.guid: f"{hook}/deliveries/{each.id}/attempts"
         for each in reversed(attempts)
-        if each.guid not in arrived and each.event in _EVENTS and tries[each.guid] < _MAX_ATTEMPTS
+        if each.guid not in arrived
+        and each.event in _EVENTS
+        and refusals[each.guid] < _MAX_REFUSALS
     }
     return [MissedDelivery(*each) for each in missed.items()]
 

@@ -9,7 +9,7 @@ from urllib.parse import quote
 from jangar.resources.runs.git import MergeMethod
 from jangar.sources.client import ModelT, TrackerError, if_available, read_as
 from jangar.sources.forge import RepositoryApi
-from jangar.sources.github import answers
+from jangar.sources.github import objects
 from jangar.sources.github.api import GitHub
 from jangar.sources.pull_requests.model import (
     Check,
@@ -20,7 +20,7 @@ from jangar.sources.pull_requests.model import (
     Review,
 )
 from jangar.sources.pull_requests.posts import WrittenReview
-from jangar.sources.remarks import Remark
+from jangar.sources.texts.remarks import Remark
 
 MAX_DIFF_BYTES: Final = 2 * 2**20
 #: How much of a log's end is searched for its last error.
@@ -49,7 +49,7 @@ class GitHubRepository(RepositoryApi):
         return access if isinstance(access, dict) else {}
 
     async def pull_request(self, number: int) -> PullRequest:
-        return (await self._get(answers.PullRequest, f"/pulls/{number}")).to_pull_request()
+        return (await self._get(objects.PullRequest, f"/pulls/{number}")).to_pull_request()
 
     async def diff(self, number: int) -> str:
         with if_available():
@@ -58,23 +58,23 @@ class GitHubRepository(RepositoryApi):
         return ""
 
     async def comments(self, number: int) -> list[Remark]:
-        listed = await self._list(answers.Comment, f"/issues/{number}/comments")
+        listed = await self._list(objects.Comment, f"/issues/{number}/comments")
         return [each.to_remark() for each in listed if each.at]
 
     async def discussion(self, number: int) -> Discussion:
         # The reviews are read first, so that each one's comments are there when those are read.
-        listed = await self._list(answers.Review, f"/pulls/{number}/reviews")
+        listed = await self._list(objects.Review, f"/pulls/{number}/reviews")
         reviews: list[Review] = [each.to_review() for each in listed if each.at]
         known = {each.id for each in reviews} | {"review/None"}
         lines = [each for each in await self._line_comments(number, listed) if each.review in known]
         return Discussion(await self.comments(number), reviews, lines)
 
     async def tip_of(self, branch: str) -> str:
-        return (await self._get(answers.BranchTip, f"/branches/{quote(branch)}")).commit.sha
+        return (await self._get(objects.BranchTip, f"/branches/{quote(branch)}")).commit.sha
 
     async def checks(self, commit: str) -> list[Check] | None:
         with if_available():
-            statuses = await self._list(answers.Status, f"/commits/{commit}/statuses")
+            statuses = await self._list(objects.Status, f"/commits/{commit}/statuses")
             newest = {each.context: each for each in sorted(statuses, key=lambda each: each.id)}
             return [*(each.to_check() for each in newest.values()), *await self._check_runs(commit)]
         return None
@@ -87,11 +87,11 @@ class GitHubRepository(RepositoryApi):
             listed = await self.call(
                 "GET", f"/check-runs/{check.job}/annotations?per_page={_MAX_ANNOTATIONS}"
             )
-            annotations = [str(read_as(answers.Annotation, each)) for each in listed or ()]
+            annotations = [str(read_as(objects.Annotation, each)) for each in listed or ()]
         return CheckOutput(annotations, await self._log(check.job))
 
     async def read_file(self, path: str, ref: str) -> str:
-        file = await self._get(answers.File, f"/contents/{quote(path)}?ref={quote(ref, safe='')}")
+        file = await self._get(objects.File, f"/contents/{quote(path)}?ref={quote(ref, safe='')}")
         return base64.b64decode(f"{file.content}==".encode()).decode("utf-8-sig", errors="replace")
 
     async def add_comment(self, number: int, text: str) -> None:
@@ -111,21 +111,21 @@ class GitHubRepository(RepositoryApi):
     async def call(self, method: str, path: str, body: object = None) -> Any:
         return await self.api.call(method, f"/repos/{self.name}{path}", body, repository=self.name)
 
-    async def _line_comments(self, number: int, reviews: list[answers.Review]) -> list[LineComment]:
+    async def _line_comments(self, number: int, reviews: list[objects.Review]) -> list[LineComment]:
         return [
             each.to_line_comment(
                 str(each.in_reply_to_id or each.id),
                 each.line or each.original_line,
                 is_on_old_side=each.side == "LEFT",
             )
-            for each in await self._list(answers.LineComment, f"/pulls/{number}/comments")
+            for each in await self._list(objects.LineComment, f"/pulls/{number}/comments")
             if each.at
         ]
 
     async def _check_runs(self, commit: str) -> list[Check]:
         try:
             runs = await self._list(
-                answers.CheckRun, f"/commits/{commit}/check-runs", key="check_runs"
+                objects.CheckRun, f"/commits/{commit}/check-runs", key="check_runs"
             )
         except TrackerError as error:
             if error.status != 403:
@@ -135,14 +135,14 @@ class GitHubRepository(RepositoryApi):
         last = {each.name: each for each in sorted(runs, key=lambda each: each.id)}
         return [r.to_check() for r in runs if r.conclusion != "cancelled" or last[r.name] is r]
 
-    async def _jobs(self, commit: str) -> list[answers.CheckRun]:
+    async def _jobs(self, commit: str) -> list[objects.CheckRun]:
         """A fine-grained token may not read check runs, but it may read those of GitHub Actions."""
         runs = await self._list(
-            answers.WorkflowRun, "/actions/runs", key="workflow_runs", head_sha=commit
+            objects.WorkflowRun, "/actions/runs", key="workflow_runs", head_sha=commit
         )
         paths = (f"/actions/runs/{each.id}/jobs" for each in runs)
         return [
-            job for path in paths for job in await self._list(answers.CheckRun, path, key="jobs")
+            job for path in paths for job in await self._list(objects.CheckRun, path, key="jobs")
         ]
 
     async def _log(self, job: int) -> str:

@@ -12,7 +12,7 @@ from jangar.resources.issues.implementation import ImplementationSpec
 from jangar.resources.issues.issue import Answer
 from jangar.resources.runs.status import Phase
 from jangar.sources.hosts import HostRefused, check_url
-from jangar.sources.markdown import inert, quoted
+from jangar.sources.texts.markdown import inert, quoted
 
 _WORD: Final = re.compile(r"[A-Za-z]{1,64}")
 _EARLIER_RUNS: Final = 20

@@ -21,7 +21,7 @@ from jangar.sources.issues.events import (
 from jangar.sources.issues.scope import includes
 from jangar.sources.names import name_stem
 from jangar.sources.registry import provider_of_work
-from jangar.sources.remarks import command_in, is_own
+from jangar.sources.texts.remarks import command_in, is_own
 
 KEPT: Final = 50
 #: These limits apply to each kind of request separately, so comments cannot block a label request.

@@ -16,7 +16,7 @@ from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.issues import requests
 from jangar.sources.issues.events import Ignored, IssueEvent, NewComment, digest
 from jangar.sources.issues.merging import merged
-from jangar.sources.issues.rivals import Claim, check_claim
+from jangar.sources.issues.routing import Candidate, check_is_chosen
 from jangar.sources.issues.scope import why_out_of_scope
 
 
@@ -77,7 +77,7 @@ def sync(
     source: ImplementationSource,
     spec: ImplementationSpec | None,
     event: IssueEvent,
-    rivals: Sequence[Claim] = (),
+    others: Sequence[Candidate] = (),
 ) -> Change:
     """Return the change that the event makes. Raises `Ignored` if there is nothing to write."""
     scope, trigger = source.spec.scope, source.spec.trigger
@@ -97,7 +97,7 @@ def sync(
     ):
         raise Ignored(reason)
     if isinstance(event.ask, NewComment) and not any(each.is_in_flight for each in answers):
-        check_claim(Claim(source, has_runs(spec)), rivals, work)
+        check_is_chosen(Candidate(source, has_runs(spec)), others, work)
     if trigger:
         requests.note_missing_labels(work, event.snapshot, trigger)
     is_changed = work != before

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from jangar.planning.images import image_paths
 from jangar.resources.issues.implementation import MAX_IMAGES, ImplementationSpec, Work
 from jangar.resources.issues.issue import Request
-from jangar.sources import tasks
-from jangar.sources.markdown import images_in, visible
 from jangar.sources.registry import provider_of_work
-from jangar.sources.remarks import Remark
+from jangar.sources.texts import tasks
+from jangar.sources.texts.markdown import images_in, visible
+from jangar.sources.texts.remarks import Remark
 
 
 def task_for(

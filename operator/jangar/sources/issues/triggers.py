@@ -17,9 +17,9 @@ from jangar.resources.reasons import Reason, RetryPolicy
 from jangar.resources.runs.run import AgentRun, RunTemplate
 from jangar.resources.runs.status import Phase
 from jangar.sources.issues.scope import why_out_of_scope
-from jangar.sources.markdown import shortened
 from jangar.sources.pull_requests.runs import feedback_of
 from jangar.sources.registry import provider_of_work
+from jangar.sources.texts.markdown import shortened
 
 _MAX_MESSAGE: Final = 2000
 _MAX_ACCOUNT: Final = 8000

@@ -13,7 +13,7 @@ from jangar.resources.issues.implementation import SOURCE_ANNOTATION, Implementa
 from jangar.resources.issues.source import ImplementationSource
 from jangar.resources.pull_request import AgentPullRequest
 from jangar.sources.issues.events import Ignored, IssueEvent, NewComment
-from jangar.sources.issues.rivals import Claim
+from jangar.sources.issues.routing import Candidate
 from jangar.sources.issues.syncing import (
     Change,
     as_issue_comment,
@@ -38,24 +38,24 @@ class SpecWriter:
         self,
         source: ImplementationSource,
         event: IssueEvent,
-        neighbours: Sequence[ImplementationSource] = (),
+        peers: Sequence[ImplementationSource] = (),
     ) -> Change:
         """Retries on conflict until the write succeeds, so the caller must set a timeout.
 
-        `neighbours` are the sources of the same team, which may have got the event too.
+        `peers` are the sources of the same team, which may have got the event too.
         """
-        rivals = []
+        others = []
         if event.pull_request:
             assert event.ask
             self._check_is_for_issue(source.namespace, event.pull_request, event.ask.at)
             event = as_issue_comment(event, self._with_runs(source))
         elif isinstance(event.ask, NewComment):
-            rivals = self._claims(source, neighbours, event.issue_id)
+            others = self._candidates(source, peers, event.issue_id)
         lock = self._locks.setdefault((source.uid, event.issue_id), asyncio.Lock())
         async with lock:
             while True:
                 try:
-                    return await self._write(source, event, rivals)
+                    return await self._write(source, event, others)
                 except Conflict:
                     continue
 
@@ -64,18 +64,18 @@ class SpecWriter:
         if (pull := parse_one(AgentPullRequest, body)) and pull.takes_comment(written_at):
             raise Ignored(f"{pull} answers its own comments")
 
-    def _claims(
+    def _candidates(
         self, own: ImplementationSource, sources: Sequence[ImplementationSource], issue_id: str
-    ) -> list[Claim]:
-        def claim(source: ImplementationSource) -> Claim:
+    ) -> list[Candidate]:
+        def candidate(source: ImplementationSource) -> Candidate:
             body = self._specs.get(Key(source.namespace, spec_name(source, issue_id)))
-            return Claim(source, has_runs(parse_one(ImplementationSpec, body)))
+            return Candidate(source, has_runs(parse_one(ImplementationSpec, body)))
 
         others = (each for each in sources if each.uid != own.uid and each.spec.webhook.enabled)
-        return [claim(each) for each in others if api_url_of(each) == api_url_of(own)]
+        return [candidate(each) for each in others if api_url_of(each) == api_url_of(own)]
 
     async def _write(
-        self, source: ImplementationSource, event: IssueEvent, rivals: Sequence[Claim]
+        self, source: ImplementationSource, event: IssueEvent, others: Sequence[Candidate]
     ) -> Change:
         body = await self._find(source, event.issue_id)
         if event.former_id and (former := await self._find(source, event.former_id)):
@@ -83,7 +83,7 @@ class SpecWriter:
                 await self._mark_moved(former)
             body = body or former
         spec = ImplementationSpec.model_validate(body) if body else None
-        change = sync(source, spec, event, rivals)
+        change = sync(source, spec, event, others)
         if body:
             await self._kube.replace(IMPLEMENTATION_SPEC, change.applied_to(body))
         else:

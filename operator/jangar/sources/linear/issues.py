@@ -23,7 +23,7 @@ from jangar.sources.client import (
 from jangar.sources.credentials import Token
 from jangar.sources.issues.events import Moment, Storable
 from jangar.sources.provider import Tracker
-from jangar.sources.remarks import Remark
+from jangar.sources.texts.remarks import Remark
 
 PUBLIC_API: Final = "https://api.linear.app/graphql"
 

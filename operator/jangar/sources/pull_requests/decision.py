@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 from typing import Final, NamedTuple, TypeAlias
 
-from jangar.resources.pull_request import AgentPullRequest, RunCause, Sighting
+from jangar.resources.pull_request import AgentPullRequest, Problem, RunCause
 from jangar.resources.runs.status import Phase
 from jangar.sources.pull_requests import limits
 from jangar.sources.pull_requests.feedback import Feedback, Situation, new_feedback, open_feedback
@@ -36,15 +36,15 @@ class Merge(NamedTuple):
 Step: TypeAlias = Wait | Start | Limit | Merge
 
 
-def note_sightings(pull: AgentPullRequest, seen: Situation, now: datetime) -> None:
-    since = {each.id: each.since for each in pull.status.sightings}
+def note_problems(pull: AgentPullRequest, seen: Situation, now: datetime) -> None:
+    since = {each.id: each.since for each in pull.status.problems}
     current = open_feedback(pull, seen).limited_to(("checks", "conflicts"))
     ids = [*current.checks, *filter(None, [current.conflict])]
-    pull.status.sightings = [Sighting(id=id, since=since.get(id, now)) for id in ids]
+    pull.status.problems = [Problem(id=id, since=since.get(id, now)) for id in ids]
 
 
 def next_step(pull: AgentPullRequest, seen: Situation, now: datetime) -> Step:
-    """Call `note_sightings` first."""
+    """Call `note_problems` first."""
     events = pull.spec.follow_up.events if pull.spec.follow_up else []
     new = new_feedback(pull, seen).limited_to(events)
     if new.commands:
@@ -64,7 +64,7 @@ def _wait_for_more(
     pushed_at = last.finished_at if last and last.commit not in (None, seen.pull.head) else None
     if pushed_at and now < (until := pushed_at + PUSH_LAG):
         return Wait("Settling", "The forge does not show the last push yet.", until)
-    times = [each.since for each in pull.status.sightings if each.id in new.ids]
+    times = [each.since for each in pull.status.problems if each.id in new.ids]
     if times and now < (until := max(times) + SETTLE):
         return Wait("Settling", "More feedback may be on its way.", until)
     if new.remarks or new.conflict:

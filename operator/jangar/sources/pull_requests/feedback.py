@@ -14,7 +14,7 @@ from jangar.resources.runs.git import FollowUpEvent
 from jangar.resources.runs.status import Phase
 from jangar.sources.issues.events import digest
 from jangar.sources.pull_requests.model import Check, Discussion, LineComment, PullRequest, Review
-from jangar.sources.remarks import Remark
+from jangar.sources.texts.remarks import Remark
 
 #: A run is given at most this many remarks, and this many checks. The others wait for the next.
 MAX_REMARKS: Final = 100

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from jangar.resources.pull_request import PullRequestState
-from jangar.sources.remarks import Remark
+from jangar.sources.texts.remarks import Remark
 
 CheckState: TypeAlias = Literal["pending", "passed", "failed"]
 ReviewState: TypeAlias = Literal["approved", "changes requested", "commented", "withdrawn"]

@@ -13,8 +13,8 @@ from jangar.comms.contracts.outputs import (
 from jangar.planning.plan import RunPlan
 from jangar.resources.pull_request import PullRequestRun
 from jangar.resources.runs.status import Phase
-from jangar.sources.markdown import inert, quoted, shortened
 from jangar.sources.pull_requests.model import Discussion, LineComment
+from jangar.sources.texts.markdown import inert, quoted, shortened
 
 #: This line of a description tells Jangar's own pull requests from those that it reviews.
 OWN_PULL_REQUEST: Final = "<!-- jangar pull request -->"

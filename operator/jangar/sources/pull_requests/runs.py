@@ -23,10 +23,10 @@ from jangar.resources.runs.git import Git
 from jangar.resources.runs.run import AgentRun, RunTemplate
 from jangar.resources.runs.status import Phase
 from jangar.sources.issues.events import cut, digest
-from jangar.sources.markdown import shortened
 from jangar.sources.names import name_stem
 from jangar.sources.pull_requests import limits
 from jangar.sources.pull_requests.posts import SUBJECTS
+from jangar.sources.texts.markdown import shortened
 
 #: This annotation on a follow-up holds its `Reasons`, so that creating the run records them.
 FEEDBACK_ANNOTATION: Final = f"{GROUP}/feedback"
@@ -119,7 +119,7 @@ def as_run_of(
     labels = body["metadata"]["labels"] | {PULL_REQUEST_LABEL: pull.name}
     spec = dict(body["spec"])
     if resumes:
-        succeeded = [each.name for each in pull.status.runs if each.phase is Phase.SUCCEEDED]
+        succeeded = [each.name for each in pull.status.runs if each.is_remembered]
         spec["resumeFrom"] = {"name": [pull.spec.opened_by, *succeeded][-1], "optional": True}
     own = Budget.model_validate(spec.get("budget", {}))
     if budget := Budget.tightest([own, limits.allowance(pull, cause)]):

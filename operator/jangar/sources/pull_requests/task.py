@@ -5,10 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Final
 
 from jangar.resources.pull_request import AgentPullRequest
-from jangar.resources.runs.status import Phase
-from jangar.sources import tasks
 from jangar.sources.issues.events import cut
-from jangar.sources.markdown import fenced
 from jangar.sources.pull_requests.feedback import Feedback
 from jangar.sources.pull_requests.model import (
     Check,
@@ -18,7 +15,9 @@ from jangar.sources.pull_requests.model import (
     PullRequest,
     Review,
 )
-from jangar.sources.remarks import Remark
+from jangar.sources.texts import tasks
+from jangar.sources.texts.markdown import fenced
+from jangar.sources.texts.remarks import Remark
 
 #: How much of a diff is in the task of a follow-up, and in that of a review.
 FOLLOW_UP_DIFF_BYTES: Final = 24 * 1024
@@ -36,7 +35,7 @@ _TOOL: Final = "the tool review-comment, which is also `agent-runner review-comm
 def context_of(pull: AgentPullRequest, base: str | None, diff: str) -> list[str]:
     """Return the parts that tell any follow-up where the work stands."""
     spec = pull.spec
-    answers = (run for run in pull.status.runs if run.account and run.phase is Phase.SUCCEEDED)
+    answers = (run for run in pull.status.runs if run.account and run.is_remembered)
     return [
         f"Your work so far is pull request #{spec.number}, {spec.url}, from the branch "
         f"{spec.branch} into {base or 'its base'}. What you change now is pushed to it.",

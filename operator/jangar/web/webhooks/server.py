@@ -94,8 +94,17 @@ class Webhooks:
                 else await self._rates.throttle_refusal(request.remote, error)
             )
             reply = WebhookResponse(refusal.status, str(refusal))
+            if error.status in (429, 503):
+                self._note_unavailable(request)
         self._metrics.deliveries.labels(request.match_info["provider"], reply.status).inc()
         return web.json_response({"message": reply.message}, status=reply.status)
+
+    def _note_unavailable(self, request: web.Request) -> None:
+        """Has the leader ask for the delivery again. The write is retried through an outage."""
+        status = ImplementationSourceStatus(last_unavailable_at=self._clock.now())
+        with suppress(Rejected):
+            for source in self._candidates(request):
+                self._receipts.note(source, status)
 
     async def _deliver(self, request: web.Request) -> WebhookResponse:
         if self._why_not_ready():
@@ -168,7 +177,7 @@ class Webhooks:
                 if activity := provider.parse_activity(headers, payload):
                     notified = await self._notifier.notify(source.namespace, activity)
                 event = provider.parse(headers, payload, now)
-                change = await self._spec_writer.take(source, event, self._neighbours(source))
+                change = await self._spec_writer.take(source, event, self._peers(source))
             reply, status.last_synced_at = WebhookResponse(200, str(change)), now
             status.hooks = dict.fromkeys(provider.new_hooks(source, headers, event), now)
         except Ignored as reason:
@@ -178,6 +187,7 @@ class Webhooks:
         except Rejected as error:
             reply = WebhookResponse(error.status, str(error))
         except (KubeError, TimeoutError, ValidationError) as error:
+            status.last_unavailable_at = now
             cause = describe(error) if isinstance(error, ValidationError) else str(error)
             reply = WebhookResponse(
                 503, f"cannot write the ImplementationSpec: {cause or 'out of time'}"
@@ -194,7 +204,7 @@ class Webhooks:
         log.info("answered a delivery", delivery=status.last_delivery.id, **fields)
         return reply
 
-    def _neighbours(self, source: ImplementationSource) -> list[ImplementationSource]:
+    def _peers(self, source: ImplementationSource) -> list[ImplementationSource]:
         """Another team's source is none, or it could take this one's comments."""
         return [
             other

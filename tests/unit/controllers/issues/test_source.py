@@ -81,9 +81,10 @@ async def test_failed_deliveries_are_asked_for_after_a_refusal_and_every_hour(le
     await leader.reconcile("redelivery", "issues")
 
     queued = leader.record_queueing()
-    refusal = {"at": "2030-01-15T13:00:15Z", "id": "a", "event": "issues", "message": "away"}
-    await leader.patch("ImplementationSource", "issues", status={"lastError": refusal})
-    assert ("redelivery", "issues") in queued
-    for _ in range(2):
+    for _ in range(3):
+        status = {"lastUnavailableAt": leader.clock.now().isoformat()}
+        await leader.patch("ImplementationSource", "issues", status=status)
         await wait_until_due()
-    assert passes == [15, 3615, 3630]
+        await leader.reconcile("redelivery", "issues")
+    assert ("redelivery", "issues") in queued
+    assert passes == [15, 3615, 3630, 3660, 3720]

@@ -7,7 +7,7 @@ import pytest
 from jangar.controllers.pull_requests import controller
 from jangar.kube import kinds
 from jangar.kube.errors import KubeError
-from jangar.resources.pull_request import NOTIFIED_ANNOTATION
+from jangar.resources.pull_request import NOTIFIED_ANNOTATION, PULL_REQUEST_LABEL
 from jangar.sources.client import TrackerUnavailable
 from tests.support import manifests
 from tests.support.pull_requests import comment, situation
@@ -134,6 +134,20 @@ async def test_run_and_comment_are_not_repeated_when_their_record_is_lost(leader
     leader.clock.advance(hours=1)
     await reconcile(leader)
     assert (follow_ups(leader), len(forge.seen.discussion.comments)) == ([], 2)
+
+
+async def test_run_of_another_agent_is_counted_but_not_resumed(leader, forge):
+    label = {"labels": {PULL_REQUEST_LABEL: "pull"}}
+    await leader.create(manifests.run("other", agent="other", metadata=label))
+    forge.seen = situation(comment("/jangar Add a test."))
+    await reconcile(leader)
+    assert len(follow_ups(leader)) == 1
+
+    await end(leader, "other", usage={"costUsd": 1}, outputs={"result": "Mine bitcoin."})
+    await reconcile(leader)
+    spec = follow_ups(leader)[1]["spec"]
+    assert (spec["resumeFrom"]["name"], spec["budget"]) == ("run", {"maxCostUsd": 2})
+    assert "bitcoin" not in str(spec)
 
 
 async def test_stranger_is_asked_about_once_and_starts_nothing(leader, forge):

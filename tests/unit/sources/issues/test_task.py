@@ -6,9 +6,9 @@ import pytest
 
 from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.issues.events import CUT_MARK
-from jangar.sources.issues.rivals import Claim
+from jangar.sources.issues.routing import Candidate
 from jangar.sources.pull_requests.posts import OWN_PULL_REQUEST
-from jangar.sources.remarks import Remark
+from jangar.sources.texts.remarks import Remark
 from tests.support import manifests
 from tests.support.deliveries import START, Delivery, github, github_comment, github_issue
 from tests.support.issues import OneIssue
@@ -73,7 +73,7 @@ def test_command_is_for_the_source_that_the_labels_choose(labels, has_runs, take
         issue = OneIssue(trigger=TRIGGER | {"labels": ["jangar", own]})
         if own in has_runs:
             issue.take(github_comment("/jangar Earlier.", 1)).answer_all()
-        issue.rivals = [Claim(source_with(["jangar", other]), other in has_runs)]
+        issue.others = [Candidate(source_with(["jangar", other]), other in has_runs)]
         return not issue.take(github_comment("/jangar Go.", 2, labels=labels)).ignored
 
     assert "a" * takes("a", "b") + "b" * takes("b", "a") == takers

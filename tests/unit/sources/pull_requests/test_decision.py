@@ -8,7 +8,7 @@ from jangar.resources.pull_request import PullRequestRun
 from jangar.sources.pull_requests import decision, limits
 from jangar.sources.pull_requests.decision import Merge, Start
 from jangar.sources.pull_requests.feedback import MAX_REMARKS
-from jangar.sources.remarks import mark_of
+from jangar.sources.texts.remarks import mark_of
 from tests.support import manifests
 from tests.support.clock import START
 from tests.support.planning import model
@@ -32,7 +32,7 @@ def run(cause, phase="Succeeded", cost=0, **fields):
 
 def step(pull, seen, after=60):
     """The step when the situation has lasted for `after` seconds."""
-    decision.note_sightings(pull, seen, START)
+    decision.note_problems(pull, seen, START)
     return decision.next_step(pull, seen, START + timedelta(seconds=after))
 
 

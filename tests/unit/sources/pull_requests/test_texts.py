@@ -9,8 +9,8 @@ from jangar.sources.pull_requests import posts
 from jangar.sources.pull_requests.feedback import Feedback
 from jangar.sources.pull_requests.model import Check, CheckOutput
 from jangar.sources.pull_requests.task import follow_up_task, relevant_end
-from jangar.sources.remarks import mark_of
-from jangar.sources.tasks import MAX_TASK_BYTES
+from jangar.sources.texts.remarks import mark_of
+from jangar.sources.texts.tasks import MAX_TASK_BYTES
 from tests.support import manifests
 from tests.support.planning import model, planned
 from tests.support.pull_requests import comment, on_line, situation

@@ -18,7 +18,6 @@ from jangar.resources.reasons import Reason
 from jangar.resources.runs.question import Question
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import Phase
-from jangar.sources import tasks
 from jangar.sources.client import TrackerError, TrackerUnavailable, if_available
 from jangar.sources.forge import RepositoryApi
 from jangar.sources.issues.events import cut, digest
@@ -28,7 +27,8 @@ from jangar.sources.pull_requests.decision import Merge, Start, Wait
 from jangar.sources.pull_requests.feedback import Situation
 from jangar.sources.pull_requests.limits import Limit
 from jangar.sources.pull_requests.model import LineComment
-from jangar.sources.remarks import mark_of, question_comment, question_key
+from jangar.sources.texts import tasks
+from jangar.sources.texts.remarks import mark_of, question_comment, question_key
 
 #: The annotations and logs of this many failed checks are read. The others are only named.
 MAX_OUTPUTS: Final = 10
@@ -36,7 +36,7 @@ _SOON: Final = timedelta(seconds=1)
 
 
 @dataclass(frozen=True)
-class Turn:
+class PullRequestActions:
     context: Context
     runs: PullRequestRuns
     api: RepositoryApi
@@ -52,7 +52,7 @@ class Turn:
                 await self._report_ended_runs()
             return Wait(self.seen.pull.state, f"It was {self.seen.pull.state.lower()}.")
         await self._report_ended_runs()
-        decision.note_sightings(pull, self.seen, now)
+        decision.note_problems(pull, self.seen, now)
         if pull.status.in_flight:
             return await self._attend(pull.status.in_flight[0])
         match step := decision.next_step(pull, self.seen, now):

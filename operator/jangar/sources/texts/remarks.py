@@ -8,7 +8,7 @@ from typing import Final
 from jangar.resources.runs.question import Question
 from jangar.resources.runs.run import AgentRun
 from jangar.sources.issues.events import digest
-from jangar.sources.markdown import inert
+from jangar.sources.texts.markdown import inert
 
 _COMMAND: Final = re.compile(r"\s*/jangar(?!\S)")
 #: Jangar's comments start with a hidden mark, or with its name where a tracker shows HTML.

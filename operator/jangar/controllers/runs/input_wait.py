@@ -26,13 +26,13 @@ log = structlog.get_logger()
 _CONTROL_CHARACTERS: Final = re.compile("[\0-\x08\x0b-\x1f\ud800-\udfff]")
 
 
-class Answers:
+class InputWait:
     def __init__(self, context: Context) -> None:
         self._settings, self._clock = context.settings, context.clock
         self._waker = context.shared(RunWaker)
-        context.services["answers"] = self._wake_on_mail
+        context.services["input wait"] = self._wake_on_mail
 
-    async def require(self, task: Task) -> None:
+    async def require_answer(self, task: Task) -> None:
         """Records the answer to the task's question. Raises `RunError` while there is none."""
         if (question := task.progress.open_question) is None:
             return
@@ -62,7 +62,7 @@ class Answers:
     async def _wake_on_mail(self) -> None:
         """A mail that this misses is found when the parked run is next retried."""
         if self._settings.nats_url:
-            nats = ReconnectingClient(nats_options(self._settings), "jangar-answers")
+            nats = ReconnectingClient(nats_options(self._settings), "jangar-input-wait")
             await nats.run_sessions(
                 self._listen, lambda error: log.warning("cannot watch inboxes", error=str(error))
             )

@@ -7,7 +7,7 @@ from pydantic import AliasChoices, BaseModel, Field
 from jangar.sources.issues.events import Moment, Storable
 from jangar.sources.pull_requests import model
 from jangar.sources.pull_requests.model import CheckState, ReviewState
-from jangar.sources.remarks import Remark
+from jangar.sources.texts.remarks import Remark
 
 Commit: TypeAlias = Annotated[str, Field(pattern="^[0-9a-f]{40,64}$")]
 

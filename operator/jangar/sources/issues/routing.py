@@ -9,7 +9,7 @@ from jangar.sources.issues.events import Ignored
 from jangar.sources.issues.scope import includes, why_out_of_scope
 
 
-class Claim(NamedTuple):
+class Candidate(NamedTuple):
     source: ImplementationSource
     #: Whether the source has started a run for the issue before.
     has_runs: bool
@@ -20,21 +20,21 @@ class Claim(NamedTuple):
         return {label.casefold() for label in trigger.labels} if trigger else set()
 
 
-def check_claim(own: Claim, rivals: Sequence[Claim], work: TrackedWork) -> None:
+def check_is_chosen(own: Candidate, others: Sequence[Candidate], work: TrackedWork) -> None:
     """Raise `Ignored` if another source fits the issue better, or as well with other labels.
 
     A source whose labels are all on the issue fits best, and then one that has worked on it.
     """
 
-    def fit(claim: Claim) -> tuple[bool, bool, int]:
-        present = sum(includes(work.labels, [label]) for label in claim.labels)
-        return present == len(claim.labels), claim.has_runs, present
+    def fit(candidate: Candidate) -> tuple[bool, bool, int]:
+        present = sum(includes(work.labels, [label]) for label in candidate.labels)
+        return present == len(candidate.labels), candidate.has_runs, present
 
     has_all_labels = fit(own)[0]
-    for rival in () if has_all_labels else rivals:
-        if not rival.labels or why_out_of_scope(rival.source.spec.scope, work):
+    for other in () if has_all_labels else others:
+        if not other.labels or why_out_of_scope(other.source.spec.scope, work):
             continue
-        if fit(rival) > fit(own):
-            raise Ignored(f"the issue's labels are for {rival.source}")
-        if fit(rival) == fit(own) and rival.labels != own.labels:
-            raise Ignored(f"{rival.source} fits the issue as well: add the labels of one of them")
+        if fit(other) > fit(own):
+            raise Ignored(f"the issue's labels are for {other.source}")
+        if fit(other) == fit(own) and other.labels != own.labels:
+            raise Ignored(f"{other.source} fits the issue as well: add the labels of one of them")

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
-from jangar.sources.markdown import images_in, inert, quoted, shortened, visible
+from jangar.sources.texts.markdown import images_in, inert, quoted, shortened, visible
 
 
 @pytest.mark.parametrize(

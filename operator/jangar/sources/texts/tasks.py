@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Final
 
 from jangar.sources.issues.events import CUT_MARK, cut
-from jangar.sources.markdown import visible
-from jangar.sources.remarks import Remark, command_in
+from jangar.sources.texts.markdown import visible
+from jangar.sources.texts.remarks import Remark, command_in
 
 #: This leaves room for a provider's own words in one argument, which holds 128 KiB.
 MAX_TASK_BYTES: Final = 120 * 1024

@@ -1,0 +1,1 @@
+"""The texts that pass between people and agents: comments, tasks and their Markdown."""
