@@ -1,9 +1,10 @@
 """Calling a tool of the runner that started this agent: one line of JSON each way."""
 
 import json
+import signal
 import socket
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Final, NamedTuple
 
@@ -13,6 +14,7 @@ from jangar.runner.tools.catalog import MAX_CALL_BYTES, ToolError
 
 #: How long a call waits for the socket, because the agent starts before its runner listens.
 _START_SECONDS: Final = 60
+_OUTLAST_SECONDS: Final = 2
 _RUN_ENDED: Final = "the run has ended"
 
 
@@ -24,6 +26,21 @@ class ToolResult(NamedTuple):
     #: True if the call's timeout passed before all that it waited for had arrived.
     timed_out: bool = False
     warning: str | None = None
+
+
+def outlast_the_agent(is_waiting: Callable[[], bool]) -> None:
+    """Delays this process's end by SIGTERM, which the agent gets at the same time.
+
+    A CLI that saw its tool die first would ask its model what to do about that.
+    """
+
+    def end_later(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        if is_waiting():
+            time.sleep(_OUTLAST_SECONDS)
+        signal.raise_signal(signal.SIGTERM)
+
+    signal.signal(signal.SIGTERM, end_later)
 
 
 class ToolCall:

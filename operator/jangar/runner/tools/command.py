@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Final
 
 from jangar.runner.tools.catalog import MAX_CALL_BYTES, TOOLS, ToolError
-from jangar.runner.tools.client import ToolCall
+from jangar.runner.tools.client import ToolCall, outlast_the_agent
 
 #: This is the exit code of timeout(1).
 _TIMED_OUT: Final = 124
@@ -19,6 +19,7 @@ def main(tool: str, words: list[str], env: Mapping[str, str]) -> int:
     for name in ("text", "value"):
         if arguments.get(name) == "-":
             arguments[name] = sys.stdin.buffer.read(MAX_CALL_BYTES).decode(errors="replace")
+    outlast_the_agent(lambda: tool == "ask-human")
     try:
         result = ToolCall(env).send(tool, arguments)
     except ToolError as error:

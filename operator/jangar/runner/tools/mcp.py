@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any, Final
 
 from jangar.runner.tools.catalog import MAX_CALL_BYTES, TOOLS, Tool, ToolError
-from jangar.runner.tools.client import ToolCall
+from jangar.runner.tools.client import ToolCall, outlast_the_agent
 
 #: The supported MCP versions, newest first. The parts that are used here are the same in all.
 _VERSIONS: Final = ("2025-11-25", "2025-06-18", "2025-03-26", "2024-11-05")
@@ -27,6 +27,7 @@ class McpServer:
 
     def serve(self) -> None:
         """Serves until stdin is closed. The calls that are in progress then still finish."""
+        outlast_the_agent(lambda: bool(self._calls))
         while line := sys.stdin.buffer.readline(2 * MAX_CALL_BYTES):
             try:
                 if line.strip():
