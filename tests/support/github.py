@@ -4,6 +4,7 @@ It checks credentials as GitHub does: `TOKEN`, the App's JWT, or an installation
 expired and is for the repository. Before it is entered, a test may add routes to its `app`.
 """
 
+import hashlib
 import secrets
 import time
 from collections import defaultdict
@@ -70,6 +71,8 @@ class GitHubDouble(LoopbackServer):
         #: The installation tokens that were handed out.
         self.grants = {}
         self.token_lifetime = timedelta(hours=1)
+        #: How many answers were 304.
+        self.unmodified = 0
         self._ids = count(1000)
 
         repo = "/repos/{owner}/{repo}"
@@ -112,9 +115,19 @@ class GitHubDouble(LoopbackServer):
                 is_known = _is_the_app(token)
             else:
                 is_known = self.accepts(token, _repository(request))
-            return await handler(request) if is_known else failure(401, "Bad credentials")
+            if not is_known:
+                return failure(401, "Bad credentials")
+            return self._if_modified(request, await handler(request))
 
         return checked
+
+    def _if_modified(self, request, response):
+        if request.method == "GET" and response.status == 200:
+            response.headers["ETag"] = f'"{hashlib.sha256(response.body).hexdigest()}"'
+            if response.headers["ETag"] == request.headers.get("If-None-Match"):
+                self.unmodified += 1
+                return web.Response(status=304)
+        return response
 
     async def _repository(self, request):
         return web.json_response({"full_name": _repository(request), "default_branch": "main"})

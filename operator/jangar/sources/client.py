@@ -11,6 +11,8 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from functools import cached_property
+from http import HTTPStatus
 from typing import Any, Final, TypeVar
 from weakref import WeakValueDictionary
 
@@ -25,6 +27,7 @@ from jangar.outbound import AddressRefused
 from jangar.resources.base import describe
 from jangar.sources.credentials import ExpiringToken
 from jangar.sources.hosts import HostRefused, check_url
+from jangar.sources.response_cache import CachedResponse, ResponseCache
 
 log = structlog.get_logger()
 
@@ -32,6 +35,8 @@ ModelT = TypeVar("ModelT", bound=BaseModel)
 
 #: A call's timeout includes its wait behind the account's other calls.
 _CALL_SECONDS: Final = 30
+#: The items on a page of a list, which is the most that GitHub gives.
+PAGE_SIZE: Final = 100
 _MAX_REDIRECTS: Final = 3
 _REDIRECTS: Final = (301, 302, 307, 308)
 _MAX_CAUSE: Final = 300
@@ -63,9 +68,16 @@ class RateLimited(TrackerUnavailable):
 class TrackerResponse:
     status: int
     headers: Mapping[str, str]
-    #: The parsed JSON, or None if the body is not JSON.
-    body: Any
+    data: bytes
     next_page: URL | None = None
+
+    @cached_property
+    def body(self) -> Any:
+        """The parsed JSON, or None if the body is not JSON."""
+        try:
+            return json.loads(self.data)
+        except (ValueError, RecursionError):
+            return None
 
     def number(self, header: str) -> int | None:
         value = self.headers.get(header, "")
@@ -89,6 +101,7 @@ class TrackerClient:
     #: Short-lived tokens, which a provider keeps here between calls under keys of its choice.
     tokens: dict[tuple[str, ...], ExpiringToken] = field(default_factory=dict)
     _paused: dict[tuple[str | None, str], datetime] = field(default_factory=dict)
+    _responses: ResponseCache = field(default_factory=ResponseCache)
     _account_locks: WeakValueDictionary[str, asyncio.Lock] = field(
         default_factory=WeakValueDictionary
     )
@@ -103,7 +116,10 @@ class TrackerClient:
                 until = self._paused.get((url.host, account))
                 if until and until > self.clock.now():
                     raise RateLimited(url.host, until)
-                return await self._follow(method, check_url(url, self.hosts), headers, body)
+                check_url(url, self.hosts)
+                if method == "GET":
+                    return await self._get(url, account, headers)
+                return await self._follow(method, url, headers, body)
 
     async def download(
         self, url: URL, headers: Mapping[str, str], limit: int, *, keeps_end: bool = False
@@ -140,6 +156,17 @@ class TrackerClient:
         wait = timedelta(seconds=min(max(seconds, 1), _LONGEST_WAIT.total_seconds()))
         self._paused[url.host, account] = now + wait
         return RateLimited(url.host, now + wait)
+
+    async def _get(self, url: URL, account: str, headers: Mapping[str, str]) -> TrackerResponse:
+        known = self._responses.get(account, url)
+        condition = {"If-None-Match": known.etag} if known else {}
+        reply = await self._follow("GET", url, {**headers, **condition}, None)
+        if known and reply.status == HTTPStatus.NOT_MODIFIED:
+            return TrackerResponse(HTTPStatus.OK, reply.headers, known.data)
+        etag = reply.headers.get("ETag") if reply.status == HTTPStatus.OK else None
+        if etag and not _has_full_page(reply):
+            self._responses.put(account, url, CachedResponse(etag, reply.data))
+        return reply
 
     async def _follow(
         self, method: str, url: URL, headers: Mapping[str, str], body: object
@@ -198,7 +225,7 @@ def _connection_errors(url: URL) -> Iterator[None]:
 async def _read_file(response: aiohttp.ClientResponse, limit: int, keeps_end: bool) -> bytes:
     if response.status != 200:
         message = f"{response.url.host} answered {response.status}"
-        raise TrackerResponse(response.status, {}, None).error(message)
+        raise TrackerResponse(response.status, {}, b"").error(message)
     data = bytearray()
     async for chunk in response.content.iter_any():
         data += chunk
@@ -215,13 +242,16 @@ async def _read(response: aiohttp.ClientResponse) -> TrackerResponse:
         data += chunk
         if len(data) > _MAX_REPLY_BYTES:
             raise TrackerError(f"the answer of {response.url.host} is over 32 MiB")
-    try:
-        body = json.loads(data)
-    except (ValueError, RecursionError):
-        body = None
     link = response.links.get("next")
     next_page = response.url.join(URL(str(link["url"]))) if link else None
-    return TrackerResponse(response.status, response.headers, body, next_page)
+    return TrackerResponse(response.status, response.headers, bytes(data), next_page)
+
+
+def _has_full_page(reply: TrackerResponse) -> bool:
+    """A full page stays the same while its list grows, and a 304 need not link to the next one."""
+    values = reply.body.values() if isinstance(reply.body, dict) else [reply.body]
+    lengths = (len(each) for each in values if isinstance(each, list))
+    return reply.next_page is not None or max(lengths, default=0) >= PAGE_SIZE
 
 
 def _is_same_server(one: URL, other: URL) -> bool:

@@ -384,3 +384,13 @@ async def test_token_that_may_not_read_check_runs_reads_the_jobs_of_actions(
     found = await GitHubRepository(api, "acme/shop").checks("a" * 40)
     wanted = [Check("lint", "passed"), Check("test", "failed", job=8)]
     assert found == (wanted if may_read_actions else None)
+
+
+async def test_unchanged_list_is_not_sent_again_and_a_growing_one_is_read_whole(api, github):
+    lengths = []
+    for added in (5, 0, 95, 1, 0):
+        github.comments[SHOP] += [{"id": 1}] * added
+        lengths.append(
+            len([each async for each in api.pages("/repos/acme/shop/issues/12/comments")])
+        )
+    assert (lengths, github.unmodified) == ([5, 5, 100, 101, 101], 2)

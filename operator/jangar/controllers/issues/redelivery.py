@@ -119,18 +119,15 @@ class RedeliveryController(Controller):
 
     async def _peers(self, source: ImplementationSource) -> list[ImplementationSource]:
         """Return the sources that a delivery to this one would have been compared with."""
-        kube, found = self.cluster.kube, []
+        kube, peers = self.cluster.kube, []
         own = await read_signing_secret(kube, source)
-        for other in parse_all(
-            ImplementationSource, self.cluster.caches[IMPLEMENTATION_SOURCE].all()
-        ):
+        sources = parse_all(ImplementationSource, self.cluster.caches[IMPLEMENTATION_SOURCE].all())
+        for other in (each for each in sources if each.spec.api_url == source.spec.api_url):
             with suppress(BadSecret):
-                if other.spec.api_url == source.spec.api_url and (
-                    other.namespace == source.namespace
-                    or await read_signing_secret(kube, other) == own
-                ):
-                    found.append(other)
-        return found
+                is_own_namespace = other.namespace == source.namespace
+                if is_own_namespace or await read_signing_secret(kube, other) == own:
+                    peers.append(other)
+        return peers
 
     def _can_miss(self, source: ImplementationSource) -> bool:
         is_valid = not fault_of(source, self.context.settings.source_hosts)

@@ -15,8 +15,6 @@ from jangar.controllers.base.inboxes import open_inbox
 from jangar.controllers.pull_requests.runs import PullRequestRuns
 from jangar.resources.pull_request import AgentPullRequest, PullRequestRun
 from jangar.resources.reasons import Reason
-from jangar.resources.runs.question import Question
-from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import Phase
 from jangar.sources.client import TrackerError, TrackerUnavailable, if_available
 from jangar.sources.forge import RepositoryApi
@@ -28,7 +26,7 @@ from jangar.sources.pull_requests.feedback import Situation
 from jangar.sources.pull_requests.limits import Limit
 from jangar.sources.pull_requests.model import LineComment
 from jangar.sources.texts import tasks
-from jangar.sources.texts.remarks import mark_of, question_comment, question_key
+from jangar.sources.texts.remarks import answer_in, mark_of, question_comment, question_key
 
 #: The annotations and logs of this many failed checks are read. The others are only named.
 MAX_OUTPUTS: Final = 10
@@ -67,63 +65,50 @@ class PullRequestActions:
     async def _report_ended_runs(self) -> None:
         for entry in self.pull.status.runs:
             if not (entry.is_in_flight or entry.is_reported):
-                await self._report(entry)
+                # A run that was cancelled because the pull request ended needs no comment.
+                if self.pull.is_open or entry.phase is not Phase.CANCELLED:
+                    await self._report(entry)
+                entry.is_reported = True
 
     async def _report(self, entry: PullRequestRun) -> None:
-        """A run that was cancelled because the pull request ended needs no comment."""
-        if self.pull.is_open or entry.phase is not Phase.CANCELLED:
-            run, said = await self.runs.find(self.pull, entry), self.seen.discussion
-            outputs = run.status.outputs if run else {}
-            report = await asyncio.to_thread(
-                posts.report_on, entry, self.pull.namespace, outputs, said
-            )
-            refused = []
-            for to, text in report.replies:
-                if not said.has_mark(mark := self._mark(entry.name, to.thread)):
-                    refused += await self._reply(to, mark, text)
-            if comment := report.comment or next(iter(refused), None):
-                await self._comment(self._mark(entry.name), comment)
-        entry.is_reported = True
+        run, said = await self.runs.find(self.pull, entry), self.seen.discussion
+        outputs = run.status.outputs if run else {}
+        report = await asyncio.to_thread(posts.report_on, entry, self.pull.namespace, outputs, said)
+        texts = [report.comment]
+        for to, text in report.replies:
+            if not await self._reply(to, self._mark(entry.name, to.thread), text):
+                texts.append(text)
+        if comment := posts.joined(*dict.fromkeys(texts)):
+            await self._comment(self._mark(entry.name), comment)
 
-    async def _reply(self, to: LineComment, mark: str, text: str) -> list[str]:
-        """Return the text if the thread takes no reply, as when its first comment was deleted."""
+    async def _reply(self, to: LineComment, mark: str, text: str) -> bool:
+        """Return False if the thread takes no reply, as when its first comment was deleted."""
         try:
-            await self.api.reply(self.pull.spec.number, to, mark + text)
+            if not self.seen.discussion.has_mark(mark):
+                await self.api.reply(self.pull.spec.number, to, mark + text)
         except TrackerError as error:
             if error.status not in (404, 422):
                 raise
-            return [text]
-        return []
+            return False
+        return True
 
     async def _attend(self, entry: PullRequestRun) -> Wait:
         """Post the question of the run in flight, and pass on its answer."""
         run = await self.runs.find(self.pull, entry)
         if not (run and (question := run.status.open_question)):
             return Wait(Reason.RUNNING, f'The run "{entry.name}" is working on it.')
-        is_asked_here = not entry.is_reported
-        if is_asked_here and entry.posted_question != (key := question_key(run, question)):
+        key, is_asked_here = question_key(run, question), not entry.is_reported
+        if is_asked_here and entry.posted_question != key:
             await self._comment(mark_of(key), question_comment(run, question))
             entry.posted_question = key
-        await self._pass_on_answers(entry, run, question)
+        answer = answer_in(self.seen.discussion.comments, key, question)
+        if answer and answer.id not in entry.feedback:
+            text = cut(tasks.said_in(answer) or "Go on.", MAX_TEXT_BYTES)
+            mail = Mail(id=digest(answer.id)[:12], sender=answer.author, text=text, via="comment")
+            async with open_inbox(self.context.settings, run) as inbox:
+                await inbox.post(mail)
+            entry.feedback.append(answer.id)
         return Wait(Reason.WAITING_FOR_INPUT, f'The run "{entry.name}" asks: {question.text[:500]}')
-
-    async def _pass_on_answers(self, entry: PullRequestRun, run: AgentRun, asked: Question) -> None:
-        """Any comment below the question answers it. If it was asked elsewhere, only a command."""
-        comments, mark = self.seen.discussion.comments, mark_of(question_key(run, asked)).strip()
-        below = next(
-            (at for at, c in enumerate(comments) if c.body.startswith(mark)), len(comments)
-        )
-        given = {id for each in self.pull.status.runs for id in each.feedback}
-        for at, comment in enumerate(comments):
-            is_answer = at > below or (comment.is_command and comment.at >= asked.asked_at)
-            if is_answer and not (comment.is_own or comment.is_bot or comment.id in given):
-                text = cut(tasks.said_in(comment) or "Go on.", MAX_TEXT_BYTES)
-                mail = Mail(
-                    id=digest(comment.id)[:12], sender=comment.author, text=text, via="comment"
-                )
-                async with open_inbox(self.context.settings, run) as inbox:
-                    await inbox.post(mail)
-                entry.feedback.append(comment.id)
 
     async def _start(self, step: Start) -> Wait:
         pull, feedback = self.pull, step.feedback

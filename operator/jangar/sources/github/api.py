@@ -11,6 +11,7 @@ from yarl import URL
 
 from jangar.comms.contracts.git import NEW_TOKEN_DELAYS
 from jangar.sources.client import (
+    PAGE_SIZE,
     TrackerClient,
     TrackerError,
     TrackerResponse,
@@ -114,7 +115,7 @@ class GitHub:
             raise TrackerError(f"{self.api_url} granted no token: check apiUrl") from None
 
     def _first_page(self, url: URL) -> URL:
-        return url.update_query(per_page=100)
+        return url.update_query(per_page=PAGE_SIZE)
 
     def _next_page(self, url: URL, reply: TrackerResponse, count: int) -> URL | None:
         """Return the address of the page after `url`. `count` items have been read so far."""

@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Final
 from urllib.parse import quote
@@ -52,7 +53,7 @@ class GitHubRepository(RepositoryApi):
         return (await self._get(objects.PullRequest, f"/pulls/{number}")).to_pull_request()
 
     async def diff(self, number: int) -> str:
-        with if_available():
+        with suppress(TrackerError):  # A diff that is too large may also get a 5xx, every time.
             accept = "application/vnd.github.diff"
             return await self._text(self._diff_path(number), MAX_DIFF_BYTES, accept=accept)
         return ""

@@ -18,8 +18,8 @@ from jangar.sources.texts.markdown import inert, quoted, shortened
 
 #: This line of a description tells Jangar's own pull requests from those that it reviews.
 OWN_PULL_REQUEST: Final = "<!-- jangar pull request -->"
-#: A post has room for two texts of this length, escaped, within GitHub's 65,536 characters.
 _MAX_TEXT: Final = 16_000
+#: GitHub takes 65,536 characters.
 _MAX_POST: Final = 60_000
 _HEADING: Final = re.compile(r"^#{1,6} +(.+)$", re.MULTILINE)
 _HUNK: Final = re.compile(r"@@ -\d+(?:,(\d+))? \+(\d+)(?:,(\d+))? @@")
@@ -47,10 +47,10 @@ class WrittenReview(NamedTuple):
 def description(plan: RunPlan, outputs: Mapping[str, str], template: str) -> str:
     assert plan.git and plan.git.pull_request
     summary = outputs.get(SUMMARY_OUTPUT, "").strip()[:_MAX_TEXT]
-    account = _joined(summary and quoted(summary), _readable(outputs.get(ANSWER_OUTPUT, "")))
-    return _joined(
+    account = joined(summary and quoted(summary), _readable(outputs.get(ANSWER_OUTPUT, "")))
+    return joined(
         plan.git.pull_request.reference,
-        _in_template(account, template[:_MAX_TEXT].replace("\r\n", "\n").strip())[:_MAX_POST],
+        _in_template(account, template[:_MAX_TEXT].replace("\r\n", "\n").strip()),
         f"Written by the Agent `{plan.agent}` in the run `{plan.namespace}/{plan.name}`.",
         OWN_PULL_REQUEST,
     )
@@ -64,22 +64,20 @@ def report_on(
     if run.phase is not Phase.SUCCEEDED:
         how = f"`jangar get -n {namespace} {run.name}` tells more, and `/jangar` tries again."
         title = f"**Jangar: the run for {subject} ended as {run.reason}**"
-        return Report([], _joined(title, run.account and quoted(run.account), how))
+        return Report([], joined(title, run.account and quoted(run.account), how))
     account = _readable(outputs.get(ANSWER_OUTPUT) or run.account or "")
     outcome = f"Pushed {run.commit}." if run.commit else "The agent changed nothing."
     notes = {(each.path, each.line): each for each in line_notes_in(outputs)}
     threads = {each.thread: each for each in discussion.line_comments if each.id in run.feedback}
     answers = [(each, notes.get((each.path, each.line or 1))) for each in threads.values()]
     replies = [
-        (to, _joined(_readable(note.text) if note else account, outcome)) for to, note in answers
+        (to, joined(_readable(note.text) if note else account, outcome)) for to, note in answers
     ]
     others = set(notes.values()).difference(note for _, note in answers)
     if not others and any(note is None for _, note in answers):
         return Report(replies, None)  # A reply has the account, which is not said twice.
     title = f"**Jangar: answered {subject}**"
-    return Report(
-        replies, _joined(title, account, *map(_with_place, sorted(others)), outcome)[:_MAX_POST]
-    )
+    return Report(replies, joined(title, account, *map(_with_place, sorted(others)), outcome))
 
 
 def review_of(outputs: Mapping[str, str], diff: str, mark: str) -> WrittenReview:
@@ -87,10 +85,10 @@ def review_of(outputs: Mapping[str, str], diff: str, mark: str) -> WrittenReview
     notes, lines = line_notes_in(outputs), set(_new_lines_in(diff))
     inside = [each for each in notes if (each.path, each.line) in lines]
     account = _readable(outputs.get(ANSWER_OUTPUT) or outputs.get(SUMMARY_OUTPUT, ""))
-    body = _joined(account, *(_with_place(each) for each in notes if each not in inside))
+    body = joined(account, *(_with_place(each) for each in notes if each not in inside))
     body = body or ("See the comments on its lines." if inside else "The agent had no comment.")
     return WrittenReview(
-        mark + body[:_MAX_POST],
+        mark + body,
         [each._replace(text=mark + _readable(each.text)) for each in inside],
     )
 
@@ -101,11 +99,11 @@ def _in_template(account: str, template: str) -> str:
     if not (first := _HEADING.search(template)):
         last_words = " ".join(template.partition("\n")[0].split()[-2:])
         is_followed = last_words.casefold() in account.casefold()
-        return account if is_followed else _joined(account, template)
+        return account if is_followed else joined(account, template)
     used = {match[1].strip().casefold() for match in _HEADING.finditer(account)}
     if 2 * len(used.intersection(headings)) >= len(headings):
         return account
-    return _joined(template[: first.end()], account, template[first.end() :].strip())
+    return joined(template[: first.end()], account, template[first.end() :].strip())
 
 
 def _new_lines_in(diff: str) -> Iterator[tuple[str, int]]:
@@ -138,5 +136,6 @@ def _readable(text: str) -> str:
     return inert(shortened(text, _MAX_TEXT)) if text.strip() else ""
 
 
-def _joined(*parts: str | None) -> str:
-    return "\n\n".join(filter(None, parts))
+def joined(*parts: str | None) -> str:
+    """Return the parts as one post. The middle of one that is too long is left out."""
+    return shortened("\n\n".join(filter(None, parts)), _MAX_POST)

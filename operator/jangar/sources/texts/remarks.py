@@ -1,6 +1,7 @@
 """What people and Jangar write on an issue or a pull request, in one form for every tracker."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Final
@@ -55,6 +56,17 @@ def mark_of(key: str) -> str:
 
 def question_key(run: AgentRun, question: Question) -> str:
     return digest(run.uid, question.number, question.text)
+
+
+def answer_in(comments: Sequence[Remark], key: str, question: Question) -> Remark | None:
+    """Return the first comment below the question, or a later command if it was asked elsewhere."""
+    is_below = False
+    for each in comments:
+        is_below = is_below or each.body.startswith(mark_of(key).strip())
+        is_answer = is_below or (each.is_command and each.at >= question.asked_at)
+        if is_answer and not (each.is_own or each.is_bot):
+            return each
+    return None
 
 
 def question_comment(run: AgentRun, question: Question) -> str:
