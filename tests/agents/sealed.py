@@ -10,7 +10,7 @@ import struct
 import subprocess
 import sys
 
-from jangar.dev.binaries import control_plane_binaries, helm_binary
+from jangar.dev.binaries import control_plane_binaries, gitea_binary, helm_binary
 
 _SET_INTERFACE_FLAGS, _UP = 0x8914, 1
 _INSIDE = "--inside"
@@ -22,7 +22,11 @@ def main(command):
         # An ordinary user needed capabilities for that, and for nothing else.
         drop = ["setpriv", "--ambient-caps=-all", "--inh-caps=-all"] if os.geteuid() else []
         _become(*drop, *command[1:])
-    for build in (control_plane_binaries, helm_binary):  # While there is still a network.
+    for build in (
+        control_plane_binaries,
+        helm_binary,
+        gitea_binary,
+    ):  # While there is still a network.
         build(lambda text: print(text, file=sys.stderr))
     own_user = ["--user", "--map-current-user", "--keep-caps"] if os.geteuid() else []
     unshare = ["unshare", *own_user, "--net"]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import dropwhile
 from typing import Final
 
 from jangar.resources.runs.question import Question
@@ -60,13 +61,11 @@ def question_key(run: AgentRun, question: Question) -> str:
 
 def answer_in(comments: Sequence[Remark], key: str, question: Question) -> Remark | None:
     """Return the first comment below the question, or a later command if it was asked elsewhere."""
-    is_below = False
-    for each in comments:
-        is_below = is_below or each.body.startswith(mark_of(key).strip())
-        is_answer = is_below or (each.is_command and each.at >= question.asked_at)
-        if is_answer and not (each.is_own or each.is_bot):
-            return each
-    return None
+    below = list(dropwhile(lambda each: not each.body.startswith(mark_of(key).strip()), comments))
+    answers = below or [
+        each for each in comments if each.is_command and each.at >= question.asked_at
+    ]
+    return next((each for each in answers if not (each.is_own or each.is_bot)), None)
 
 
 def question_comment(run: AgentRun, question: Question) -> str:
