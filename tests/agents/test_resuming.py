@@ -102,10 +102,11 @@ def test_comment_that_a_resumed_cli_was_given_starts_no_second_run(
     apply_example("claude")
     git_server.roles["maintainer"] = "write"
     trigger = {"labels": ["jangar"], "runTemplate": {"agentRef": {"name": "claude"}}}
-    project = Project(team, git_server, trigger=trigger)
-    project.take(deliveries.github("labeled", label="jangar", body=TASK))
+    project = Project(team, git_server, "github", trigger=trigger)
+    issue = {"server": git_server.url, "labels": ["jangar"], "body": TASK}
+    project.take(deliveries.github("labeled", label="jangar", **issue))
     eventually((team.folder / "ready").exists, SLOW)
-    project.take(deliveries.github_comment("/jangar Mind the foals.", 1, labels=["jangar"]))
+    project.take(deliveries.github_comment("/jangar Mind the foals.", 1, **issue))
     [run, _] = project.answers("Running", "Waiting")
     eventually(lambda: "was delivered on stdin" in team.said(run["run"]))
 
@@ -114,6 +115,7 @@ def test_comment_that_a_resumed_cli_was_given_starts_no_second_run(
     team.reaches(run["run"], phase="Succeeded", attempt=2, timeout=SLOW)
     project.answers("Succeeded", "Delivered")
     assert model.heard("Mind the foals.", 2) and len(team.list("AgentRun")) == 1
+    assert "Twelve, and three foals." in git_server.pulls[REPOSITORY][0]["body"]
 
 
 @pytest.mark.parametrize("cli", ["claude", "codex"])
