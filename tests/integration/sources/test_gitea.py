@@ -80,6 +80,20 @@ async def test_job_has_the_same_name_for_each_event(owner, sign_in):
     assert {each.name for each in await sign_in(owner).repository.checks(head)} == {"CI / test"}
 
 
+async def test_second_review_does_not_withdraw_the_first_but_a_dismissal_does(owner, sign_in):
+    owner.write("notes", "one\n", "a/b")
+    forge = sign_in(owner)
+    await forge.ensure_pull_request("main", "", has_new_commits=True)
+    for text in ("First.", "Second."):
+        owner.review(1, "REQUEST_CHANGES", text)
+    first, second = owner.reviews(1)
+    assert first["dismissed"]
+    owner.call("POST", f"pulls/1/reviews/{second['id']}/dismissals", {"message": "No."})
+
+    said = await forge.repository.discussion(1)
+    assert [each.state for each in said.reviews] == ["commented", "withdrawn"]
+
+
 async def test_merge_of_a_head_that_has_moved_is_refused(owner, sign_in):
     checked, forge = owner.write("notes", "one\n", "a/b"), sign_in(owner)
     await forge.ensure_pull_request("main", "", has_new_commits=True)

@@ -85,6 +85,16 @@ class GiteaRepository(GitHubRepository):
             return error.status == HTTPStatus.METHOD_NOT_ALLOWED
         return False
 
+    async def _reviews(self, number: int) -> list[objects.Review]:
+        """Gitea dismisses a review when its author gives a new verdict, but its comments stand."""
+        reviews = await super()._reviews(number)
+        verdicts = [each for each in reviews if each.state in ("APPROVED", "REQUEST_CHANGES")]
+        newest = {each.author: each for each in verdicts}
+        for review in verdicts:
+            if review.state == "REQUEST_CHANGES" and review is not newest[review.author]:
+                review.state, review.dismissed = "COMMENT", False
+        return reviews
+
     async def _line_comments(self, number: int, reviews: list[objects.Review]) -> list[LineComment]:
         comments = [
             each.to_line_comment(

@@ -37,10 +37,14 @@ class Comment(BaseModel):
     user: User | None = None
     at: Moment | None = Field(None, validation_alias=AliasChoices("created_at", "submitted_at"))
 
+    @property
+    def author(self) -> str:
+        return self.user.login if self.user else "ghost"
+
     def fields(self, kind: str) -> dict[str, object]:
         return {
             "id": f"{kind}/{self.id}",
-            "author": self.user.login if self.user else "ghost",
+            "author": self.author,
             "is_bot": bool(self.user and self.user.type == "Bot"),
             "body": self.body or "",
             "at": self.at,

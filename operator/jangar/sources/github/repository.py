@@ -64,8 +64,8 @@ class GitHubRepository(RepositoryApi):
 
     async def discussion(self, number: int) -> Discussion:
         # The reviews are read first, so that each one's comments are there when those are read.
-        listed = await self._list(objects.Review, f"/pulls/{number}/reviews")
-        reviews: list[Review] = [each.to_review() for each in listed if each.at]
+        listed = await self._reviews(number)
+        reviews: list[Review] = [each.to_review() for each in listed]
         known = {each.id for each in reviews} | {"review/None"}
         lines = [each for each in await self._line_comments(number, listed) if each.review in known]
         return Discussion(await self.comments(number), reviews, lines)
@@ -111,6 +111,10 @@ class GitHubRepository(RepositoryApi):
 
     async def call(self, method: str, path: str, body: object = None) -> Any:
         return await self.api.call(method, f"/repos/{self.name}{path}", body, repository=self.name)
+
+    async def _reviews(self, number: int) -> list[objects.Review]:
+        listed = await self._list(objects.Review, f"/pulls/{number}/reviews")
+        return [each for each in listed if each.at and each.state.lower() != "pending"]
 
     async def _line_comments(self, number: int, reviews: list[objects.Review]) -> list[LineComment]:
         return [

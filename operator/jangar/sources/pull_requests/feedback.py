@@ -101,7 +101,7 @@ def requests_in(pull: AgentPullRequest, discussion: Discussion) -> list[Remark]:
 
     def asks(remark: Remark) -> bool:
         if isinstance(remark, LineComment):
-            return remark.review not in withdrawn
+            return remark.is_command or remark.review not in withdrawn
         if isinstance(remark, Review) and remark.state != "approved":
             return remark.id not in withdrawn
         return remark.is_command

@@ -43,7 +43,7 @@ class CheckOutput:
 
 @dataclass(frozen=True, kw_only=True)
 class Review(Remark):
-    #: `withdrawn` stands for a review that was dismissed, or has not been submitted.
+    #: `withdrawn` stands for a review that was dismissed, or is only requested.
     state: ReviewState
     commit: str
 

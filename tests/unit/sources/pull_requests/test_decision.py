@@ -57,6 +57,7 @@ def outcome(pull, seen, after=60):
         (situation(on_line("Rename it.")), "reviews"),
         (situation(on_line(mark_of("a") + "Done.")), "WaitingForReview"),
         (situation(DISMISSED, on_line("Rename it.", of=DISMISSED.id)), "WaitingForReview"),
+        (situation(DISMISSED, on_line("/jangar Do it.", of=DISMISSED.id)), "request"),
         (situation(APPROVAL), "Approved"),
         (situation(APPROVAL, on_line("A nit.", of=APPROVAL.id)), "reviews"),
         (situation(comment("Nice.")), "WaitingForReview"),
