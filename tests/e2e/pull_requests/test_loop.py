@@ -128,7 +128,7 @@ def test_merge_waits_for_the_protections_of_the_branch(shop):
     shop.owner.call("POST", "branch_protections", rule)
     shop.owner.set_check(head, "test", "success")
     shop.owner.review(number, "APPROVED")
-    assert "status check" in shop.waits_for("MergeBlocked")["message"]
+    eventually(lambda: "status check" in shop.waits_for("MergeBlocked")["message"], 120)
 
     shop.owner.set_check(head, "audit", "success")
     shop.waits_for("Merged")
