@@ -44,6 +44,10 @@ class Tracker(ABC):
     async def download(self, spec: ImplementationSpec, url: URL, limit: int) -> bytes:
         """Return the start of a file. Only the tracker's own attachments get its credential."""
 
+    async def render(self, spec: ImplementationSpec, text: str) -> str | None:
+        """Return the HTML of a Markdown text, if the tracker may hide more of it than GitHub."""
+        return None
+
     def repository_of(self, spec: ImplementationSpec) -> RepositoryApi:
         """This is called only for a provider that parses the events of pull requests."""
         raise NotImplementedError

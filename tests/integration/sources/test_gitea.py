@@ -10,6 +10,8 @@ from jangar.dev.parts.gitea import BOT, MAINTAINER, STRANGER
 from jangar.planning.git.repository import GitPlan, PullRequestPlan
 from jangar.sources.client import TrackerClient, TrackerError
 from jangar.sources.gitea.forge import GiteaForge
+from jangar.sources.texts.markdown import inert
+from jangar.sources.texts.visibility import visible
 from tests.support.gitea import gitea  # noqa: F401
 from tests.support.shop import GiteaAccount
 
@@ -92,6 +94,39 @@ async def test_second_review_does_not_withdraw_the_first_but_a_dismissal_does(ow
 
     said = await forge.repository.discussion(1)
     assert [each.state for each in said.reviews] == ["commented", "withdrawn"]
+
+
+def rendered(owner, text):
+    return owner.call("POST", "markdown", {"Text": text, "Mode": "comment"}).decode()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Shown <title>SECRET",
+        "Shown <object>SECRET</object>",
+        "---\nShown: a # SECRET\n---\n",
+        '# Shown {title="SECRET"}',
+        "Shown $ ` $ <!-- SECRET --> `",
+    ],
+)
+def test_text_that_only_gitea_hides_is_left_out(owner, text):
+    seen = visible(text, rendered(owner, text))
+    assert "Shown" in seen and "SECRET" not in seen and "SECRET" in visible(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[[a.png]]",
+        "\\[\\[a.png]]",
+        "$ ` $ <img src=a.png> `",
+        "$$\n```\n$$\n<img src=a.png>",
+        "---\na: |\n ```\n---\n<img src=a.png>",
+    ],
+)
+def test_account_shows_no_image_in_a_form_that_only_gitea_has(owner, text):
+    assert "<img" in rendered(owner, text) and "<img" not in rendered(owner, inert(text))
 
 
 async def test_merge_of_a_head_that_has_moved_is_refused(owner, sign_in):

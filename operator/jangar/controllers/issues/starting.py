@@ -20,14 +20,14 @@ from jangar.resources.runs.git import Git
 from jangar.resources.runs.run import AgentRun, RunTemplate
 from jangar.sources.client import TrackerError, TrackerUnavailable
 from jangar.sources.issues import triggers
-from jangar.sources.issues.task import task_for
+from jangar.sources.issues.task import issue_at, task_for
+from jangar.sources.provider import Tracker
 from jangar.sources.pull_requests.indexes import BY_ISSUE
 from jangar.sources.pull_requests.model import PullRequest
 from jangar.sources.pull_requests.runs import as_run_of
 from jangar.sources.pull_requests.task import context_of, review_task
 from jangar.sources.registry import open_repository
 from jangar.sources.texts import tasks
-from jangar.sources.texts.markdown import visible
 from jangar.sources.texts.remarks import Remark
 
 #: A run waits this long for a tracker that is away, and then starts without the comments.
@@ -59,9 +59,9 @@ class RunStarter:
         pull = newest_pull_request(self._cluster, spec)
         pull = pull if pull and pull.is_open else None
         async with release_worker():
-            comments, diff = await self._background(spec, source, pull)
+            html, comments, diff = await self._background(spec, source, request, pull)
         context = context_of(pull, pull.status.base, diff) if pull else []
-        task = await asyncio.to_thread(task_for, spec, request, comments, context)
+        task = await asyncio.to_thread(task_for, spec, request, comments, context, html)
         body = triggers.run_for(spec, request, template, task)
         if not pull:
             return await self._create(spec, body)
@@ -88,25 +88,30 @@ class RunStarter:
         pull: PullRequest,
     ) -> AgentRun:
         template = triggers.template_for(spec, source)
-        assert template and request.text
-        repository = (await self._trackers.of(source)).repository_of(spec)
+        assert template
+        tracker, (title, text) = await self._trackers.of(source), issue_at(spec, request)
         async with release_worker():
-            diff = await repository.diff(pull.number)
-        title = visible(request.summary or "")
-        described = await asyncio.to_thread(tasks.as_seen, request.text)
+            html = await _render(tracker, spec, text)
+            diff = await tracker.repository_of(spec).diff(pull.number)
+        described = await asyncio.to_thread(tasks.as_seen, text, html)
         task = Work(text=review_task(pull, title, described, diff), summary=title)
         return await self._create(
             spec, triggers.run_for(spec, request, _read_only(template, pull), task)
         )
 
     async def _background(
-        self, spec: ImplementationSpec, source: ImplementationSource, pull: AgentPullRequest | None
-    ) -> tuple[list[Remark], str]:
-        """Return the trusted comments and the pull request's diff, as far as they can be read."""
+        self,
+        spec: ImplementationSpec,
+        source: ImplementationSource,
+        request: Request,
+        pull: AgentPullRequest | None,
+    ) -> tuple[str | None, list[Remark], str]:
+        """Return the issue's HTML, its trusted comments and the diff, if they can be read."""
         comments: list[Remark] = []
-        diff, now = "", self._clock.now()
+        html, diff, now = None, "", self._clock.now()
         try:
             tracker = await self._trackers.of(source)
+            html = await _render(tracker, spec, issue_at(spec, request)[1])
             comments = await tracker.trusted_comments(spec, source.spec.trusted_users)
             if pull:
                 repository = await open_repository(pull, self._cluster.kube, self._trackers.client)
@@ -118,11 +123,15 @@ class RunStarter:
             message = f"A run starts without the comments or the diff: {error}"
             self._events.record(spec, "IncompleteTask", message, warning=True)
         self._waiting.pop(spec.uid, None)
-        return comments, diff
+        return html, comments, diff
 
     async def _create(self, spec: ImplementationSpec, body: Json) -> AgentRun:
         await self._cluster.require_current(spec)
         return AgentRun.model_validate(await self._cluster.create(AGENT_RUN, body))
+
+
+async def _render(tracker: Tracker, spec: ImplementationSpec, text: str) -> str | None:
+    return await tracker.render(spec, await asyncio.to_thread(tasks.usable_part, text))
 
 
 def _read_only(template: RunTemplate, pull: PullRequest) -> RunTemplate:

@@ -103,7 +103,7 @@ class PullRequestActions:
             entry.posted_question = key
         answer = answer_in(self.seen.discussion.comments, key, question)
         if answer and answer.id not in entry.feedback:
-            text = cut(tasks.said_in(answer) or "Go on.", MAX_TEXT_BYTES)
+            text = cut(await asyncio.to_thread(tasks.said_in, answer) or "Go on.", MAX_TEXT_BYTES)
             mail = Mail(id=digest(answer.id)[:12], sender=answer.author, text=text, via="comment")
             async with open_inbox(self.context.settings, run) as inbox:
                 await inbox.post(mail)

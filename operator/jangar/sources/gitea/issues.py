@@ -8,7 +8,9 @@ from typing import Any, Final
 
 from yarl import URL
 
+from jangar.resources.issues.implementation import ImplementationSpec
 from jangar.resources.issues.source import ImplementationSource
+from jangar.sources.client import if_available
 from jangar.sources.gitea import deliveries
 from jangar.sources.gitea.api import API_PATH
 from jangar.sources.gitea.repository import GiteaRepository
@@ -23,6 +25,13 @@ _ADDED: Final = "1"
 
 class GiteaIssues(GitHubIssues):
     repository_type = GiteaRepository
+
+    async def render(self, spec: ImplementationSpec, text: str) -> str | None:
+        name = self.repository_of(spec).name
+        with if_available():
+            wanted = {"Text": text, "Mode": "comment"}
+            return await self.github.call_for_text("POST", f"/repos/{name}/markdown", wanted)
+        return None
 
     async def request_redelivery(self, source: ImplementationSource, asked: set[str]) -> None:
         """Gitea's API cannot send a delivery again."""

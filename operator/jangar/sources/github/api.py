@@ -50,6 +50,9 @@ class GitHub:
     ) -> Any:
         return (await self._send(method, self._url(path), body, repository)).body
 
+    async def call_for_text(self, method: str, path: str, body: object) -> str:
+        return (await self._send(method, self._url(path), body, None)).data.decode(errors="replace")
+
     async def pages(
         self,
         path: str,

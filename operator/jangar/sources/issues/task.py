@@ -7,18 +7,33 @@ from jangar.resources.issues.implementation import MAX_IMAGES, ImplementationSpe
 from jangar.resources.issues.issue import Request
 from jangar.sources.registry import provider_of_work
 from jangar.sources.texts import tasks
-from jangar.sources.texts.markdown import images_in, visible
+from jangar.sources.texts.page import printable
 from jangar.sources.texts.remarks import Remark
+from jangar.sources.texts.visibility import images_in
+
+
+def issue_at(spec: ImplementationSpec, request: Request) -> tuple[str, str]:
+    """Return the issue's title and text as they were at the request."""
+    assert spec.spec.issue
+    issue = (spec.spec.issue.before_edit or spec.spec) if request.kind == "comment" else request
+    return printable(issue.summary or ""), issue.text or ""
 
 
 def task_for(
-    spec: ImplementationSpec, request: Request, comments: Sequence[Remark], context: Sequence[str]
+    spec: ImplementationSpec,
+    request: Request,
+    comments: Sequence[Remark],
+    context: Sequence[str],
+    html: str | None = None,
 ) -> Work:
-    """`comments` are the trusted ones, and `context` tells of the issue's pull request."""
-    assert spec.spec.issue and request.text
+    """`comments` are the trusted ones, and `context` tells of the issue's pull request.
+
+    `html` is the tracker's rendering of the issue's text.
+    """
+    assert request.text
     is_comment = request.kind == "comment"
-    issue = (spec.spec.issue.before_edit or spec.spec) if is_comment else request
-    title, body = visible(issue.summary or ""), tasks.as_seen(issue.text or "")
+    title, text = issue_at(spec, request)
+    body = tasks.as_seen(text, html)
     earlier = [c for c in comments if c.at <= request.at and c.id != request.id and not c.is_own]
     said = [body if body.strip() else title or "(no title)", *tasks.earlier_comments(earlier)]
     asked = [tasks.request(_author(request, comments), tasks.as_seen(request.text))] * is_comment

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Final
 
 from jangar.sources.issues.events import CUT_MARK, cut
-from jangar.sources.texts.markdown import visible
 from jangar.sources.texts.remarks import Remark, command_in
+from jangar.sources.texts.visibility import before_open_markup, visible
 
 #: This leaves room for a provider's own words in one argument, which holds 128 KiB.
 MAX_TASK_BYTES: Final = 120 * 1024
@@ -25,10 +25,16 @@ def joined(parts: Sequence[str]) -> str:
     return "\n\n".join(cut(part, limit) for part in parts)
 
 
-def as_seen(text: str) -> str:
-    """Return what people see of a text, which may have been cut inside something hidden."""
-    whole = visible(cut(text).removesuffix(CUT_MARK))
-    return whole + CUT_MARK if cut(text).endswith(CUT_MARK) else whole
+def as_seen(text: str, html: str | None = None) -> str:
+    """Return what people see of a text. `html` is the tracker's rendering of its `usable_part`."""
+    seen = visible(usable_part(text), html)
+    return cut(seen.removesuffix(CUT_MARK) + CUT_MARK if cut(text).endswith(CUT_MARK) else seen)
+
+
+def usable_part(text: str) -> str:
+    """A text that is too long may have been cut inside something hidden."""
+    start = cut(text).removesuffix(CUT_MARK)
+    return text if start == text else before_open_markup(start)
 
 
 def said_in(remark: Remark) -> str:
