@@ -40,6 +40,10 @@ class Shop:
         for path, text in setup.FILES.items():
             owner.write(path, text)
 
+    def hidden(self, text):
+        """The text in a comment, and on Gitea also in an element that only Gitea hides."""
+        return f"<!-- {text} -->" + (f"<title>{text}</title>" if self.provider == "gitea" else "")
+
     def connect(self, agent="worker", template=None, **spec):
         """Adds the webhook and the source, whose Secret is `SECRET`."""
         to = f"{deliveries.PATH}/{self.provider}/{self.team.namespace}/shop"

@@ -64,7 +64,7 @@ def words_in(text: str) -> Counter[str]:
 
 
 @dataclass(frozen=True)
-class Page:
+class RenderedPage:
     #: Well-formed HTML with only what a reader sees, and the addresses of links and images.
     html: str
     is_cut: bool

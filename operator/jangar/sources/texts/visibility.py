@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Final
 
 from jangar.sources.texts.markdown import CODE_SPAN, blocks_of
-from jangar.sources.texts.page import HTML_NAMES, Page, printable, words_in
+from jangar.sources.texts.page import HTML_NAMES, RenderedPage, printable, words_in
 
 #: One that is never closed hides all that follows it.
 _COMMENT: Final = r"<!--.*?(?:-->|\Z)"
@@ -37,7 +37,7 @@ _OPEN_MARKUP: Final = re.compile(r"<[A-Za-z/!?]|!\[|\][(\[:]")
 def visible(text: str, html: str | None = None) -> str:
     """`html` is the tracker's rendering of the text. Without it, GitHub's is assumed."""
     text = re.sub("\r\n?", "\n", text)
-    page = Page.of_markdown(text) if html is None else Page.of_html(html)
+    page = RenderedPage.of_markdown(text) if html is None else RenderedPage.of_html(html)
     trimmed = _without_known_hiding_places(printable(text))
     is_whole = (words_in(text) & page.words_without_addresses) <= words_in(trimmed)
     return trimmed if is_whole and _is_shown(trimmed, page) else page.to_markdown()
@@ -80,7 +80,7 @@ def _seen_part(match: re.Match[str]) -> str:
     return "![]" if parts.get("alt") else parts.get("code") or ""
 
 
-def _is_shown(text: str, page: Page) -> bool:
+def _is_shown(text: str, page: RenderedPage) -> bool:
     extra = words_in(text) - page.words
     lacking = Counter({word: count for word, count in extra.items() if word not in HTML_NAMES})
     names = words_in(" ".join(_NAME.findall(text)))
