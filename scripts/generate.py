@@ -23,6 +23,7 @@ from jangar.resources.approval import approver_policy
 from jangar.resources.catalog import KINDS
 from jangar.resources.crds import Schema, crd_of, schema_of, to_yaml
 from jangar.resources.reasons import Reason
+from jangar.server.loop_lag import LoopLag
 from jangar.settings.operator import OperatorSettings
 from jangar.supervisor import Supervisor
 from jangar.transcripts.metrics import TranscriptMetrics
@@ -92,8 +93,8 @@ def settings() -> str:
 
 def metrics() -> str:
     registry = CollectorRegistry()
-    supervisor = partial(Supervisor, clock=SYSTEM_CLOCK)
-    for register in (ControllerMetrics, TranscriptMetrics, WebhookMetrics, supervisor):
+    timed = (partial(each, clock=SYSTEM_CLOCK) for each in (Supervisor, LoopLag))
+    for register in (ControllerMetrics, TranscriptMetrics, WebhookMetrics, *timed):
         register(registry)
     rows = []
     # No public API of the registry gives the labels' names.

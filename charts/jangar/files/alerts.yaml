@@ -23,6 +23,13 @@ groups:
         annotations:
           summary: "A background service of {{ $labels.pod }} keeps crashing."
           description: Its /healthz names the service, and its log has the traceback.
+      - alert: JangarEventLoopIsBlocked
+        expr: sum by (pod) (rate(jangar_event_loop_lag_seconds_sum{RELEASE}[5m])) > 0.25
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.pod }} keeps its work waiting for over a quarter of the time."
+          description: Look at its CPU. A leader that stalls for long loses the Lease.
       - alert: JangarIsForbidden
         expr: sum by (method, resource) (rate(jangar_kubernetes_requests_total{RELEASE,code="403"}[10m])) > 0
         for: 15m

@@ -18,9 +18,10 @@ from jangar.errors import JangarError
 from jangar.installation.checkup import add_checkup
 from jangar.kube.client import KubeClient
 from jangar.logs import configure_logging
+from jangar.server.loop_lag import LoopLag
 from jangar.server.probes import probes_app
 from jangar.settings.operator import OperatorSettings, ServerSettings
-from jangar.supervisor import Supervisor
+from jangar.supervisor import Service, Supervisor
 from jangar.transcripts.service import Transcripts
 from jangar.web.app import create_app
 from jangar.web.callbacks import add_callbacks
@@ -60,7 +61,7 @@ async def run_operator(settings: OperatorSettings) -> None:
             operator.cluster, settings, registry, operator.why_not_ready, SYSTEM_CLOCK
         )
         add_callbacks(webhooks.app, operator.cluster)
-        services = operator.services(claim_signals) | webhooks.services()
+        services = operator.services(claim_signals) | webhooks.services() | _monitors(registry)
         if not settings.agent_comms_subscriber_disabled:
             services["ingester"] = transcripts.ingest
         async with (
@@ -82,20 +83,25 @@ async def run_ingester(settings: ServerSettings) -> None:
         Transcripts(settings, registry) as transcripts,
         _listening(probes, settings, settings.metrics_port),
     ):
-        await supervisor.run({"ingester": transcripts.ingest})
+        await supervisor.run({"ingester": transcripts.ingest} | _monitors(registry))
 
 
 async def run_api(settings: ServerSettings) -> None:
     _stop_on_signals()
     registry = _new_registry()
-    probes = probes_app(registry, Supervisor(registry, SYSTEM_CLOCK))
+    supervisor = Supervisor(registry, SYSTEM_CLOCK)
+    probes = probes_app(registry, supervisor)
     async with (
         KubeClient.connect() as kube,
         Transcripts(settings, registry) as transcripts,
         _listening(create_app(settings, kube, transcripts), settings, settings.api_port),
         _listening(add_checkup(probes, settings, kube), settings, settings.metrics_port),
     ):
-        await asyncio.Event().wait()
+        await supervisor.run(_monitors(registry))
+
+
+def _monitors(registry: CollectorRegistry) -> dict[str, Service]:
+    return {"loop-lag": LoopLag(registry, SYSTEM_CLOCK).run}
 
 
 def _stop_on_signals() -> Callable[[], None]:
