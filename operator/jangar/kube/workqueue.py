@@ -1,8 +1,11 @@
-"""A queue of keys to reconcile. Each key is queued once, and handled by one worker at a time."""
+"""A queue of keys to reconcile. Each key is queued once, and handled by one worker at a time.
+
+Namespaces take turns. Each has a line and workers of its own, so a long line delays only itself.
+"""
 
 import asyncio
 import random
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from contextvars import ContextVar
@@ -15,14 +18,42 @@ import structlog
 from jangar.clock import Clock
 from jangar.kube.cache import Key
 from jangar.kube.errors import Conflict, KubeError
+from jangar.pacing import Pacer
 
 log = structlog.get_logger()
 
 #: A conflict is retried at once this many times in a row, and then with a backoff.
 _IMMEDIATE_RETRIES: Final = 20
+#: A queue has enough workers for this many namespaces to use all of theirs at once.
+_BUSY_NAMESPACES: Final = 4
+#: For each of its workers, a namespace may have this many reconciles in `release_worker`.
+_RELEASES_PER_WORKER: Final = 4
 
-#: The semaphore that limits the workers of the queue whose reconcile is running.
-_current_workers: ContextVar[asyncio.Semaphore | None] = ContextVar("workers", default=None)
+
+class _Line:
+    """The keys of one namespace that are ready, and its share of the queue's workers."""
+
+    def __init__(self, workers: int, of_all: asyncio.Semaphore) -> None:
+        self.keys: deque[Key] = deque()
+        self.is_served = False
+        self.released = asyncio.Semaphore(workers * _RELEASES_PER_WORKER)
+        self._own, self._of_all = asyncio.Semaphore(workers), of_all
+
+    async def take_worker(self) -> None:
+        await self._own.acquire()
+        try:
+            await self._of_all.acquire()
+        except asyncio.CancelledError:
+            self._own.release()
+            raise
+
+    def free_worker(self) -> None:
+        self._of_all.release()
+        self._own.release()
+
+
+#: The line from which the running reconcile has its worker.
+_current_line: ContextVar[_Line | None] = ContextVar("line", default=None)
 
 
 @dataclass(frozen=True)
@@ -60,21 +91,23 @@ def backoff_seconds(failures: int) -> float:
 @asynccontextmanager
 async def release_worker() -> AsyncIterator[None]:
     """Free this worker for another key during a slow part of a reconcile. The key stays busy."""
-    if (workers := _current_workers.get()) is None:
+    # Each such reconcile holds memory, so beyond the limit it keeps its worker.
+    if (line := _current_line.get()) is None or line.released.locked():
         yield
         return
-    workers.release()
-    _current_workers.set(None)  # A call inside this one has no worker to free.
-    try:
-        yield
-    # A cancelled task does not wait for a worker, because none may become free again.
-    except Exception:
-        await workers.acquire()
-        raise
-    else:
-        await workers.acquire()
-    finally:
-        _current_workers.set(workers)
+    async with line.released:
+        line.free_worker()
+        _current_line.set(None)  # A call inside this one has no worker to free.
+        try:
+            yield
+        # A cancelled task does not wait for a worker, because none may become free again.
+        except Exception:
+            await line.take_worker()
+            raise
+        else:
+            await line.take_worker()
+        finally:
+            _current_line.set(line)
 
 
 class WorkQueue:
@@ -85,13 +118,19 @@ class WorkQueue:
         workers: int,
         clock: Clock,
         backoff: Callable[[int], float] = backoff_seconds,
+        pacer: Pacer | None = None,
     ) -> None:
+        """`workers` is the number for each namespace."""
         self.name = name
         self._reconcile = reconcile
         self._worker_count = workers
         self._clock = clock
         self._backoff = backoff
-        self._ready: asyncio.Queue[Key] = asyncio.Queue()
+        self._pacer = pacer or Pacer(clock)
+        self._workers = asyncio.Semaphore(workers * _BUSY_NAMESPACES)
+        self._lines: dict[str, _Line] = {}
+        #: The namespaces that have keys, and no task yet that hands them to workers.
+        self._unserved: asyncio.Queue[str] = asyncio.Queue()
         self._wanted: dict[Key, None] = {}
         self._busy: set[Key] = set()
         self._timers: dict[Key, asyncio.TimerHandle] = {}
@@ -103,40 +142,57 @@ class WorkQueue:
 
     def add(self, key: Key) -> None:
         if key not in self._wanted and key not in self._busy:
-            self._ready.put_nowait(key)
+            self._line_up(key)
         self._wanted[key] = None
 
     async def run(self) -> None:
-        workers = asyncio.Semaphore(self._worker_count)
         try:
             async with asyncio.TaskGroup() as tasks:
                 while True:
-                    key = await self._ready.get()
-                    await workers.acquire()
-                    tasks.create_task(self._work(key, workers))
+                    tasks.create_task(self._serve(await self._unserved.get(), tasks))
         finally:
             self._requeue_everything()
+
+    def _line_up(self, key: Key) -> None:
+        if (line := self._lines.get(key.namespace)) is None:
+            line = self._lines[key.namespace] = _Line(self._worker_count, self._workers)
+        line.keys.append(key)
+        if not line.is_served:
+            line.is_served = True
+            self._unserved.put_nowait(key.namespace)
+
+    async def _serve(self, namespace: str, tasks: asyncio.TaskGroup) -> None:
+        """Each namespace asks for one worker at a time, and so they get them in turn."""
+        line = self._lines[namespace]
+        while line.keys:
+            await line.take_worker()
+            await self._pacer.wait(namespace)
+            tasks.create_task(self._work(line.keys.popleft(), line))
+            await asyncio.sleep(0)  # The pacer must have seen this key's first step.
+        line.is_served = False
 
     def _requeue_everything(self) -> None:
         """Stop the timers, and keep every unfinished key in case the queue is run again."""
         for timer in self._timers.values():
             timer.cancel()
         unfinished = [*self._busy, *self._wanted, *self._timers]
-        self._ready, self._wanted, self._busy, self._timers = asyncio.Queue(), {}, set(), {}
+        self._wanted, self._busy, self._timers, self._lines = {}, set(), {}, {}
+        self._unserved = asyncio.Queue()
+        self._workers = asyncio.Semaphore(self._worker_count * _BUSY_NAMESPACES)
         for key in unfinished:
             self.add(key)
 
-    async def _work(self, key: Key, workers: asyncio.Semaphore) -> None:
+    async def _work(self, key: Key, line: _Line) -> None:
         del self._wanted[key]
         self._busy.add(key)
-        _current_workers.set(workers)
+        _current_line.set(line)
         structlog.contextvars.clear_contextvars()
         structlog.contextvars.bind_contextvars(queue=self.name, **key._asdict())
-        self._schedule(key, await self._attempt(key))
+        self._schedule(key, await self._pacer.run(key.namespace, self._attempt(key)))
         self._busy.discard(key)
         if key in self._wanted:
-            self._ready.put_nowait(key)
-        workers.release()
+            self._line_up(key)
+        line.free_worker()
 
     async def _attempt(self, key: Key) -> Outcome:
         conflicts = self._conflicts.pop(key, 0)

@@ -14,7 +14,7 @@ from jangar.planning.runtimes.pool_config import PoolConfig
 from jangar.planning.runtimes.remote import RemoteConfig
 from jangar.resources.agent import PromptReference
 from jangar.resources.base import GROUP, Model
-from jangar.resources.metadata import MANAGED_BY, label_value, owned_by
+from jangar.resources.metadata import MANAGED_BY, NOT_BACKED_UP, label_value, owned_by
 from jangar.resources.provider import SecretVariable
 from jangar.resources.runs.budget import Budget
 from jangar.resources.runs.checkpoint import Checkpoint, CheckpointStatus
@@ -157,7 +157,8 @@ class RunPlan(Model):
 
     @property
     def labels(self) -> dict[str, str]:
-        return {**MANAGED_BY, RUN_UID_LABEL: self.uid, RUN_NAME_LABEL: label_value(self.name)}
+        run = {RUN_UID_LABEL: self.uid, RUN_NAME_LABEL: label_value(self.name)}
+        return MANAGED_BY | NOT_BACKED_UP | run
 
     def owned(self, name: str) -> dict[str, object]:
         """Return the metadata for an object that is deleted together with the run."""

@@ -5,6 +5,8 @@ from typing import Final
 from jangar.resources.base import API_VERSION
 
 MANAGED_BY: Final = {"app.kubernetes.io/managed-by": "jangar"}
+#: Velero leaves out what has this label. A restored pod would run its attempt a second time.
+NOT_BACKED_UP: Final = {"velero.io/exclude-from-backup": "true"}
 
 
 def owned_by(

@@ -1,4 +1,5 @@
 import asyncio
+from contextlib import nullcontext
 from datetime import UTC, datetime
 
 import pytest
@@ -6,7 +7,14 @@ import pytest
 from jangar.clock import SYSTEM_CLOCK
 from jangar.kube.cache import Key
 from jangar.kube.errors import Conflict, KubeUnavailable
-from jangar.kube.workqueue import BACK_OFF, DONE, Outcome, WorkQueue, backoff_seconds
+from jangar.kube.workqueue import (
+    BACK_OFF,
+    DONE,
+    Outcome,
+    WorkQueue,
+    backoff_seconds,
+    release_worker,
+)
 from tests.support.waiting import await_eventually
 
 ONE, TWO = Key("a", "one"), Key("a", "two")
@@ -85,3 +93,33 @@ def test_backoff_doubles_to_five_minutes_with_jitter(failures, seconds):
     pauses = {backoff_seconds(failures) for _ in range(50)}
     assert len(pauses) > 1
     assert all(0.8 * seconds <= pause <= 1.2 * seconds for pause in pauses)
+
+
+async def test_namespace_does_not_wait_for_the_lines_of_others(started):
+    done = []
+
+    async def reconcile(key):
+        await asyncio.sleep(0)
+        done.append(key.namespace)
+        return DONE
+
+    flood = [Key(f"busy-{team}", str(number)) for team in range(8) for number in range(200)]
+    started(reconcile, *flood, Key("quiet", "run"))
+    await await_eventually(lambda: len(done) > len(flood))
+    assert done.index("quiet") < 20
+
+
+@pytest.mark.parametrize(("is_released", "at_once"), [(False, 4), (True, 20)])
+async def test_stuck_namespace_holds_only_its_own_workers(started, is_released, at_once):
+    begun = []
+
+    async def reconcile(key):
+        begun.append(key.namespace)
+        async with release_worker() if is_released else nullcontext():
+            await asyncio.Event().wait()
+
+    queue = started(reconcile, *(Key("stuck", str(number)) for number in range(100)))
+    await await_eventually(lambda: len(begun) >= at_once)
+    queue.add(Key("quiet", "run"))
+    await await_eventually(lambda: "quiet" in begun)
+    assert begun.count("stuck") == at_once

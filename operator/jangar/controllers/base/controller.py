@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar, Generic
+from typing import ClassVar, Final, Generic
 
 import kopf
 from pydantic import ValidationError
@@ -15,8 +15,16 @@ from jangar.kube.cache import Cache, Index, Key, Listener
 from jangar.kube.cluster import ResourceT, kind_of
 from jangar.kube.kinds import Json, Kind
 from jangar.kube.workqueue import DONE, Outcome, WorkQueue
+from jangar.pacing import Pacer
 from jangar.resources.base import FINALIZER, Metadata, Status, describe
 from jangar.resources.reasons import Cause, Reason
+
+#: An ordinary step of a reconcile takes less than this, and never makes its namespace rest.
+_ORDINARY_STEP_SECONDS: Final = 0.005
+
+
+def _pacer(context: Context) -> Pacer:
+    return Pacer(context.clock, _ORDINARY_STEP_SECONDS)
 
 
 class Controller(ABC):
@@ -27,12 +35,15 @@ class Controller(ABC):
 
     #: The `queue` label of its metrics and logs.
     name: ClassVar[str]
+    #: How many keys of one namespace are reconciled at a time.
     workers: ClassVar[int] = 16
 
     def __init__(self, context: Context) -> None:
         self.context = context
         self.cluster, self.clock = context.cluster, context.clock
-        self.queue = WorkQueue(self.name, self._process_timed, self.workers, context.clock)
+        self.queue = WorkQueue(
+            self.name, self._process_timed, self.workers, self.clock, pacer=context.shared(_pacer)
+        )
 
     @staticmethod
     def create_caches(registry: kopf.OperatorRegistry) -> Mapping[Kind, Cache]:
