@@ -29,6 +29,7 @@ STACK: Wanted = {
     },
     "helm": (["helm"], ["kubernetes-helm 4.*"]),
     "gitea": (["gitea"], ["gitea 1.25.*"]),
+    "minio": (["minio"], ["minio-server 2025.*"]),
 }
 TESTS: Wanted = {
     "temporal": (["temporal"], ["temporalio-cli >=1.7,<2"]),

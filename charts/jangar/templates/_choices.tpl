@@ -30,3 +30,8 @@ operator{{ if .Values.ingester.separate }} ingester{{ end }}{{ if .Values.api.se
 {{- $units := dict "Mi" 1048576 "Gi" 1073741824 "Ti" 1099511627776 -}}
 {{ mul (regexFind "^[0-9]+" . | atoi) (get $units (regexFind "[MGT]i$" .)) }}
 {{- end }}
+
+{{/* The bundled JetStream's limit. Its indexes and unreclaimed blocks are not counted in that. */}}
+{{- define "jangar.natsStoreBytes" -}}
+{{ div (mul (include "jangar.bytes" .Values.nats.bundled.storage.size) 9) 10 }}
+{{- end }}

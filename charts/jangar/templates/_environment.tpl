@@ -8,6 +8,14 @@
   "apiPort" $.Values.ports.api
   "metricsPort" $.Values.ports.metrics
   "streamMaxBytes" (include "jangar.bytes" $.Values.nats.streamSize) -}}
+{{- if include "jangar.isBundled" $.Values.nats -}}
+  {{- $_ := set $settings "natsMaxBytes" (include "jangar.natsStoreBytes" $) -}}
+{{- end -}}
+{{- if include "jangar.isBundled" $.Values.postgres -}}
+  {{- $volume := include "jangar.bytes" $.Values.postgres.bundled.storage.size -}}
+  {{- $_ := set $settings "databaseMaxBytes" $volume -}}
+  {{- $_ := set $settings "namespaceMaxMessageBytes" (div $volume 5 | toString) -}}
+{{- end -}}
 {{- if $isOperator -}}
   {{- $api := printf "http://%s:%v" (include "jangar.hostOf" (list $ "api")) $.Values.api.service.port -}}
   {{- $_ := set $settings "baseUrl" $api -}}

@@ -21,7 +21,7 @@
   verbs: [create, patch, delete]
 - apiGroups: [agents.jangar.dev]
   resources: [implementationspecs]
-  verbs: [create, update]
+  verbs: [create, update, patch]
 - apiGroups: [agents.jangar.dev]
   resources: [implementationsources/status]
   verbs: [patch]

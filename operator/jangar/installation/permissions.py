@@ -49,7 +49,7 @@ def operator_permissions(settings: OperatorSettings) -> set[RequiredPermission]:
         permissions.update(
             _permissions("create patch delete", kinds.AGENT_RUN, namespace),
             _permissions("create patch delete", kinds.AGENT_PULL_REQUEST, namespace),
-            _permissions("create update", kinds.IMPLEMENTATION_SPEC, namespace),
+            _permissions("create update patch", kinds.IMPLEMENTATION_SPEC, namespace),
             _permissions("patch", kinds.IMPLEMENTATION_SOURCE, namespace, sub="status"),
             _permissions("get list watch create patch delete", kinds.JOB, namespace),
             _permissions("get create update", kinds.DEPLOYMENT, namespace),

@@ -6,13 +6,14 @@ from typing import Annotated, Self
 from pydantic import Field, FilePath, SecretStr, ValidationInfo, field_validator, model_validator
 from pydantic_settings import NoDecode
 
-from jangar.settings.base import Settings, split_at_commas
+from jangar.settings.base import split_at_commas
+from jangar.settings.storage import StorageSettings
 
 NAMESPACE_NAME = re.compile(r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?")
 _NATS_SCHEMES = ("nats://", "tls://", "ws://", "wss://")
 
 
-class MessagingSettings(Settings):
+class MessagingSettings(StorageSettings):
     namespace: str = Field(
         "jangar",
         description="Jangar's own namespace. The right to read the general channel is checked "
@@ -72,6 +73,12 @@ class MessagingSettings(Settings):
         ge=1,
         description="How many bytes of messages the ingester stores for one run. Keep it under "
         "half of the stream's size.",
+    )
+    namespace_max_message_bytes: int = Field(
+        0,
+        ge=0,
+        description="How many bytes of messages Postgres keeps for one namespace. 0 is no limit. "
+        "With its own Postgres, the chart sets a fifth of that volume.",
     )
     general_max_messages: int = Field(
         100_000, ge=1, description="How many of its newest messages the general channel keeps."

@@ -4,8 +4,7 @@
 {{- $hasKeys := include "jangar.hasNatsKeys" . }}
 {{- /* NATS never becomes healthy if it finds the streams of an account that it does not have. */}}
 {{- $folder := empty $hasKeys | ternary "/data/open" "/data" }}
-{{- /* JetStream's indexes and unreclaimed blocks are not counted in its limit. */}}
-{{- $store := div (mul (include "jangar.bytes" $values.storage.size) 9) 10 }}
+{{- $store := include "jangar.natsStoreBytes" . }}
 apiVersion: v1
 kind: ConfigMap
 metadata: {{- include "jangar.metadata" $it | nindent 2 }}
