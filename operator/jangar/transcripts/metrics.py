@@ -16,6 +16,7 @@ class TranscriptMetrics:
         self.dead_letters = counter("dead_letters", "Deliveries kept as dead letters.")
         self.dropped = counter("messages_dropped_unread", "Messages the stream dropped unread.")
         self.backfilled = counter("messages_backfilled", "Messages stored from a pod's log.")
+        self.replayed = counter("messages_replayed", "Messages stored again after a restore.")
         self.passed_over = counter("messages_passed_over", "Deliveries that were no message.")
         self.runs_at_limit = counter("runs_at_message_limit", "Runs that reached their limit.")
         self.over_limit = counter("messages_over_limit", "Messages read and dropped past it.")

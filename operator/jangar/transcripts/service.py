@@ -2,24 +2,29 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Self
 
 from prometheus_client import CollectorRegistry
 
 from jangar.clock import SYSTEM_CLOCK, Clock
+from jangar.comms.artifacts.keys import EVENTS_ARTIFACT
 from jangar.comms.contracts.result import RunResult
+from jangar.comms.contracts.runspec import RunIdentity
 from jangar.comms.message import Origin
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.ingest.backfill import Backfill, Recovery
 from jangar.transcripts.ingest.broker import Broker
 from jangar.transcripts.ingest.dead_letters import DeadLetters
 from jangar.transcripts.ingest.ingester import ingest
+from jangar.transcripts.ingest.limits import StorageLimits
+from jangar.transcripts.ingest.replay import Replay, ReplayStep, is_replay_due
 from jangar.transcripts.metrics import TranscriptMetrics
 from jangar.transcripts.query.conversations import Conversations
 from jangar.transcripts.query.feed import Feed
 from jangar.transcripts.store.database import Database
-from jangar.transcripts.store.retention import run_retention
+from jangar.transcripts.store.retention import expired_before, run_retention
+from jangar.turns import Turns
 
 _WRITER_CONNECTIONS = 4
 
@@ -40,6 +45,8 @@ class Transcripts:
         self.feed = Feed(self.database, clock)
         self.conversations = Conversations(self.database)
         self.dead_letters = DeadLetters(self.database)
+        # One replay runs at a time, and the namespaces take turns.
+        self._replays = Turns(1)
 
     async def __aenter__(self) -> Self:
         await self.database.open()
@@ -77,3 +84,33 @@ class Transcripts:
         recovery = await Backfill(self._writer, self.broker, attempt).run(result, read_log)
         self._metrics.backfilled.inc(recovery.recovered)
         return recovery
+
+    async def is_catching_up(self) -> bool:
+        """Returns whether the stream has messages that are not yet in Postgres."""
+        if not await self.broker.has_ingested(await self.broker.last_sequence()):
+            return True
+        return self.database.configured and await is_replay_due(self.broker, self.database)
+
+    async def expired_before(self) -> datetime:
+        return await expired_before(self.database, self._settings, self._clock.now())
+
+    async def replay(self, namespace: str | None, uid: str | None, start: int) -> ReplayStep:
+        """Ingests a part of the stream again, from this sequence on. None is every namespace."""
+        self.database.require_configured()
+        limits = StorageLimits(self._settings, self.database, self._metrics, self._clock)
+        replay = Replay(self._settings, self.database, limits, self._metrics, self._clock)
+        async with self._replays.take(namespace or ""):
+            return await replay.step(self.broker, namespace, uid, start)
+
+    async def restore_from_artifacts(self, run: RunIdentity) -> int:
+        """Stores what the run's event artifacts have and Postgres lacks, and returns how much."""
+        stored = 0
+        async with self._replays.take(run["namespace"]):
+            since = await self.expired_before()
+            for key in await self.broker.artifacts.sizes(run["namespace"], run["uid"]):
+                sender, _, name = key.partition("/")[2].partition("/")
+                if name == EVENTS_ARTIFACT:
+                    attempt = Origin(**run, sender=sender, agent_id="")
+                    stored += await Backfill(self.database, self.broker, attempt).restore(since)
+        self._metrics.replayed.inc(stored)
+        return stored

@@ -14,6 +14,7 @@ from jangar.web.auth.kube_auth import KubeAuth
 from jangar.web.auth.rate_limit import CallerRateLimit
 from jangar.web.context import Services
 from jangar.web.errors import errors_as_json
+from jangar.web.gaps import GapCheck
 from jangar.web.openapi import openapi_document
 from jangar.web.protocol import PREFIX
 from jangar.web.routes import ROUTES
@@ -44,11 +45,13 @@ def create_app(
         auth=KubeAuth(kube, clock),
         rate_limit=CallerRateLimit(clock),
         runs=runs,
+        gaps=GapCheck(transcripts, kube, clock),
         clock=clock,
     )
     app = web.Application()
     app.add_subapp(PREFIX, _create_api(services))
     app.on_cleanup.append(lambda _: runs.close())
+    app.on_cleanup.append(lambda _: services.gaps.close())
     ui.add_routes(app)
     return app
 

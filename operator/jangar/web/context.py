@@ -17,6 +17,7 @@ from jangar.web.auth.access import READ_GENERAL, READ_RUNS, Caller
 from jangar.web.auth.kube_auth import KubeAuth
 from jangar.web.auth.rate_limit import CallerRateLimit
 from jangar.web.errors import ApiError
+from jangar.web.gaps import GapCheck
 from jangar.web.models import RunQuery
 from jangar.web.runs.index import RunIndex
 from jangar.web.runs.views import RunDetail
@@ -32,6 +33,7 @@ class Services:
     auth: KubeAuth
     rate_limit: CallerRateLimit
     runs: RunIndex
+    gaps: GapCheck
     clock: Clock
     #: The number of open event streams, by user name.
     open_streams: Counter[str] = field(default_factory=Counter)

@@ -5,5 +5,9 @@ from typing import Final
 PREFIX: Final = "/api/agents"
 CSRF_HEADER: Final = "X-Jangar-Request"
 SESSION_COOKIE: Final = "jangar-token"
+#: A run's status can say that it has finished this long before its last messages are stored.
+FINAL_MESSAGE_SECONDS: Final = 15.0
+#: The event that tells a stream's reader that the database was put back to an older copy.
+RESTORED_EVENT: Final = "restored"
 MAX_IMPORT_MESSAGES: Final = 1_000
 MAX_IMPORT_BYTES: Final = 16 * 2**20

@@ -11,10 +11,10 @@ from jangar.cli.api.models import ApiMessage, ApiMessagePage, ApiRun
 from jangar.cli.api.sequencer import Sequencer
 from jangar.cli.terminal import progress
 from jangar.clock import SYSTEM_CLOCK, Clock
+from jangar.web.protocol import FINAL_MESSAGE_SECONDS, RESTORED_EVENT
 
-#: A run's status can say that it has finished before its last messages are stored. This is how
-#: long a reader waits for them.
-FINAL_MESSAGE_WAIT_SECONDS = 15.0
+#: How long a reader waits for the last messages of a run that has finished.
+FINAL_MESSAGE_WAIT_SECONDS = FINAL_MESSAGE_SECONDS
 _PAGE_SIZE: Final = 1_000
 #: A run's final message is looked for among this many of its newest messages.
 _NEWEST_PAGE_SIZE: Final = 50
@@ -93,9 +93,18 @@ class ConversationReader:
 
     async def _receive(self) -> None:
         query: Query = {"namespace": self._run.namespace, "workflowUid": self._run.uid, "after": 0}
+        # After a restore of the database, messages come again.
+        seen: set[str] = set()
         async with aclosing(self._api.events("/events", query)) as events:
-            async for _, body in events:
+            async for name, body in events:
                 message = ApiMessage.from_json(body)
+                if name == RESTORED_EVENT:
+                    progress("The database was put back to an older copy. Following on.")
+                    continue
+                if message.id in seen:
+                    self._position = message.position
+                    continue
+                seen.add(message.id)
                 self._last_received_at = self._clock.monotonic()
                 await self._show_in_full(self._sequencer.add(message, self._last_received_at))
                 # Printing can block for long, as under a pager. That time is not silence.
@@ -133,7 +142,8 @@ class ConversationReader:
         while await self._is_ingester_behind() and self._clock.monotonic() < deadline:
             await asyncio.sleep(_POLL_SECONDS)
         page = await self._get_page(_NEWEST_PAGE_SIZE)
-        newest = max((each.position for each in page.messages), default=0)
+        stored = (each for each in page.messages if not each.attrs.get("notStored"))
+        newest = max((each.position for each in stored), default=0)
         while self._position < newest:
             await asyncio.sleep(_POLL_SECONDS)
 

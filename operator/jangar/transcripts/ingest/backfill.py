@@ -18,7 +18,8 @@ from jangar.comms.subjects import Address
 from jangar.errors import Unavailable
 from jangar.transcripts.errors import NotConfigured
 from jangar.transcripts.ingest.broker import Broker
-from jangar.transcripts.query.stored import TABLE, MessageScope
+from jangar.transcripts.ingest.replay import is_replay_due
+from jangar.transcripts.query.stored import OF_SENDER, SENDER_KEY, TABLE
 from jangar.transcripts.store.database import Database
 from jangar.transcripts.store.parsing import Row, read_message
 from jangar.transcripts.store.writing import write_rows
@@ -84,6 +85,12 @@ class Backfill:
             await write_rows(self._database, [self._closing_note(summary, produced, result)])
         return Recovery(recovered, lost=produced - summary.count)
 
+    async def restore(self, since: datetime) -> int:
+        """Stores what the event artifact has from `since` on, and returns how much was missing."""
+        if (await self._stored_summary()).is_complete:
+            return 0
+        return await self._store_event_artifact(since)
+
     async def _store(self, messages: Iterable[Message]) -> int:
         stored, remaining = 0, iter(messages)
         while batch := list(islice(remaining, _BATCH_MESSAGES)):
@@ -91,13 +98,14 @@ class Backfill:
             stored += (await write_rows(self._database, rows)).stored
         return stored
 
-    async def _store_event_artifact(self) -> int:
+    async def _store_event_artifact(self, since: datetime | None = None) -> int:
         """The kubelet keeps only the end of a long log, but the artifact has the start too."""
         attempt, stored, rest = self._attempt, 0, b""
         key = artifact_key(attempt.uid, attempt.sender, EVENTS_ARTIFACT)
         async for chunk in self._chunks(key):
             *lines, rest = (rest[-_LONGEST_EVENT:] + chunk).split(b"\n")
-            stored += await self._store(_decoded(lines))
+            messages = (each for each in _decoded(lines) if not since or each.timestamp >= since)
+            stored += await self._store(messages)
         return stored
 
     async def _chunks(self, key: str) -> AsyncIterator[bytes]:
@@ -106,16 +114,17 @@ class Backfill:
                 yield chunk
 
     async def _stored_summary(self) -> _StoredSummary:
-        scope = MessageScope(namespaces=frozenset([self._attempt.namespace]), uid=self._attempt.uid)
+        attempt = self._attempt
         (row,) = await self._database.fetch(
             f"""
             SELECT count(DISTINCT seq) AS count, coalesce(max(seq), 0) AS last_seq,
                    max("timestamp") AS last_at,
                    coalesce(bool_or(kind = 'status' AND attrs -> '{FINAL}' = 'true'), false)
                        AS is_closed
-            FROM {TABLE} WHERE {scope.where} AND sender = %(sender)s AND seq IS NOT NULL
+            FROM {TABLE} WHERE {OF_SENDER} AND seq IS NOT NULL
+                AND {SENDER_KEY} = workflow_comms.sender_key(%(namespace)s, %(uid)s, %(sender)s)
             """,
-            scope.values | {"sender": self._attempt.sender},
+            {"namespace": attempt.namespace, "uid": attempt.uid, "sender": attempt.sender},
         )
         return _StoredSummary(**row)
 
@@ -128,7 +137,9 @@ class Backfill:
         try:
             last = await self._broker.last_sequence()
             for _ in range(_CATCH_UP_CHECKS):
-                if await self._broker.has_ingested(last):
+                if await self._broker.has_ingested(last) and not await is_replay_due(
+                    self._broker, self._database
+                ):
                     return False
                 await asyncio.sleep(_CATCH_UP_PAUSE_SECONDS)
         except (Unavailable, NotConfigured):

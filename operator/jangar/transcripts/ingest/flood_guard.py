@@ -26,7 +26,11 @@ from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.ingest.arrival import Arrival
 from jangar.transcripts.ingest.broker import CONSUMER, nats_options
 from jangar.transcripts.ingest.limits import LIMIT_REACHED, general_limit, run_limit
-from jangar.transcripts.ingest.pull_consumer import PulledMessage, Puller, ephemeral_consumer
+from jangar.transcripts.ingest.pull_consumer import (
+    PulledMessage,
+    Puller,
+    consumer_of_unacknowledged,
+)
 from jangar.transcripts.metrics import TranscriptMetrics
 from jangar.transcripts.store.outage_log import OutageLog
 
@@ -100,7 +104,7 @@ class _BacklogScan:
             client = await nats.client()
             stream = await client.jetstream().stream_info(STREAM)
             self._stream_subjects = stream.config.subjects or []
-            reader = await ephemeral_consumer(client, of)
+            reader = await consumer_of_unacknowledged(client, of)
             puller = Puller(client, reader.name, self._count, patience=_CHECK_SECONDS)
             await puller.subscribe()
             while True:

@@ -15,25 +15,21 @@ from jangar.comms.nats.reconnecting_client import ReconnectingClient
 from jangar.comms.nats.streams import STREAM
 from jangar.errors import Unavailable
 from jangar.settings.messaging import MessagingSettings
-from jangar.transcripts.errors import InvalidInput
-from jangar.transcripts.ingest.arrival import Arrival
+from jangar.transcripts.ingest.batch import Batch
 from jangar.transcripts.ingest.broker import CONSUMER, ensure_consumer, nats_options
-from jangar.transcripts.ingest.dead_letters import DeadLetters
 from jangar.transcripts.ingest.flood_guard import guard_stream
 from jangar.transcripts.ingest.limits import StorageLimits
-from jangar.transcripts.ingest.loss_counter import Losses
+from jangar.transcripts.ingest.loss_counter import Losses, stream_key
 from jangar.transcripts.ingest.pull_consumer import (
-    BATCH,
-    BATCH_BYTES,
     PulledMessage,
     Puller,
     answer_all,
 )
+from jangar.transcripts.ingest.replay import Replay
 from jangar.transcripts.ingest.unacknowledged import unacknowledged
 from jangar.transcripts.metrics import TranscriptMetrics
 from jangar.transcripts.store.database import Database
 from jangar.transcripts.store.outage_log import OutageLog, describe
-from jangar.transcripts.store.parsing import Row
 
 _RETRY_SECONDS = 0.5
 _REPORT_SECONDS = 2
@@ -59,31 +55,6 @@ async def ingest(
     await nats.run_sessions(run_session, lambda error: outage.failed(describe(error)))
 
 
-class _Batch:
-    def __init__(self, limits: StorageLimits) -> None:
-        self._limits = limits
-        self.read: list[tuple[Arrival, Row]] = []
-        self.unreadable: list[tuple[Arrival, str]] = []
-        self.replies: list[str] = []
-        self.bytes = 0
-
-    @property
-    def is_full(self) -> bool:
-        return len(self.replies) >= BATCH or self.bytes >= BATCH_BYTES
-
-    def add(self, delivery: PulledMessage) -> None:
-        arrival = delivery.arrival
-        self.replies.append(delivery.reply)
-        self.bytes += arrival.size
-        try:
-            if self._limits.admits(arrival):
-                self.read.append((arrival, arrival.read()))
-        except InvalidInput as error:
-            self.unreadable.append((arrival, str(error)))
-        except Exception as error:  # A bug in our parser must not block the stream at this message.
-            self.unreadable.append((arrival, f"it could not be read: {describe(error)}"))
-
-
 class _IngestSession:
     """Ingestion over one NATS connection, from setup until the first failure."""
 
@@ -105,7 +76,8 @@ class _IngestSession:
         self._puller: Puller | None = None
         self._losses: Losses | None = None
         self._limits = StorageLimits(settings, database, metrics, clock)
-        self._arriving, self._writing = _Batch(self._limits), _Batch(self._limits)
+        self._stream = ""
+        self._arriving, self._writing = self._new_batch(), self._new_batch()
         self._arrived, self._taken = asyncio.Event(), asyncio.Event()
 
     async def run(self) -> None:
@@ -121,9 +93,16 @@ class _IngestSession:
                     losses, puller = await self._start_when_postgres_is_up()
                 tasks.create_task(self._pull(puller))
                 tasks.create_task(self._write())
+                replay = Replay(
+                    self._settings, self._database, self._limits, self._metrics, self._clock
+                )
+                tasks.create_task(replay.keep_up(self._client.jetstream()))
                 tasks.create_task(self._limits.trim_periodically(self._client.jetstream(), losses))
         finally:
             await self._release_uncommitted()
+
+    def _new_batch(self) -> Batch:
+        return Batch(self._stream, self._database, self._limits, self._metrics)
 
     def _on_error(self, error: Exception) -> None:
         if self._puller:
@@ -150,9 +129,10 @@ class _IngestSession:
             except Unavailable:
                 await asyncio.sleep(_RETRY_SECONDS)
                 continue
-            self._losses = losses
+            self._losses, self._stream = losses, stream_key(stream)
+            self._arriving = self._new_batch()
             async for deliveries in unacknowledged(self._client, consumer):
-                batch = _Batch(self._limits)
+                batch = self._new_batch()
                 for delivery in deliveries:
                     batch.add(delivery)
                 await self._commit_with_retry(batch)
@@ -170,30 +150,23 @@ class _IngestSession:
         while True:
             await self._arrived.wait()
             self._arrived.clear()
-            self._writing, self._arriving = self._arriving, _Batch(self._limits)
+            self._writing, self._arriving = self._arriving, self._new_batch()
             self._taken.set()
             await self._commit_with_retry(self._writing)
-            committed, self._writing = self._writing, _Batch(self._limits)
+            committed, self._writing = self._writing, self._new_batch()
             await self._answer(committed.replies, _ACK)
 
-    async def _commit_with_retry(self, batch: _Batch) -> None:
+    async def _commit_with_retry(self, batch: Batch) -> None:
         while not await self._commit(batch):
             await asyncio.sleep(_RETRY_SECONDS)
 
-    async def _commit(self, batch: _Batch) -> bool:
+    async def _commit(self, batch: Batch) -> bool:
         try:
-            written = await self._limits.write([row for _, row in batch.read])
-            self._metrics.stored.inc(written.stored)
-            if repeated := len(batch.read) - written.accounted_for:
-                self._metrics.duplicates.inc(repeated)
-            batch.unreadable += [(batch.read[i][0], why) for i, why in written.refused.items()]
-            batch.read = []
-            if batch.unreadable:
-                kept = await DeadLetters(self._database).keep(*batch.unreadable)
-                self._metrics.dead_letters.inc(kept)
+            await batch.commit()
         except Unavailable:
             self._metrics.up.set(0)
             return False
+        self._metrics.duplicates.inc(batch.duplicates)
         self._metrics.up.set(1)
         return True
 

@@ -26,13 +26,19 @@ from jangar.transcripts.metrics import TranscriptMetrics
 from jangar.transcripts.store.database import Database
 from jangar.transcripts.store.parsing import LIMIT_NOTE_ID, Row, read_message
 from jangar.transcripts.store.retention import trim_general_channel
-from jangar.transcripts.store.writing import RunKey, StoredAmount, Written, write_rows
+from jangar.transcripts.store.storable import storable_text
+from jangar.transcripts.store.writing import RunKey, StoredAmount, StreamPlaces, Written, write_rows
 
 #: The attribute that is true on a note about a limit.
 LIMIT_REACHED: Final = "limitReached"
 _CLEANUP_SECONDS = 1
 #: The general channel is trimmed each time that it has grown by this share of what it keeps.
 _TRIM_AFTER_GROWTH = 0.01
+_FULL_RUNS = """
+    SELECT namespace, uid FROM workflow_comms.conversations
+    WHERE (namespace, uid) IN (SELECT * FROM unnest(%(namespaces)s::text[], %(uids)s::text[]))
+        AND (sent_messages > %(messages)s OR sent_bytes > %(bytes)s)
+"""
 
 
 def run_limit(settings: MessagingSettings) -> StoredAmount:
@@ -75,9 +81,19 @@ class StorageLimits:
             return False
         return True
 
-    async def write(self, rows: Sequence[Row]) -> Written:
+    async def look_up(self, arrivals: Sequence[Arrival]) -> None:
+        """Learns which of these runs are full, so that their excess is not counted once more."""
+        runs = {(at.namespace, at.uid) for each in arrivals if (at := each.address) and at.uid}
+        values = {
+            "namespaces": [storable_text(namespace or "") for namespace, _ in runs],
+            "uids": [storable_text(uid) for _, uid in runs],
+        }
+        rows = await self._database.fetch(_FULL_RUNS, values | self._run_limit._asdict())
+        self._full.update((row["namespace"], row["uid"]) for row in rows)
+
+    async def write(self, rows: Sequence[Row], places: StreamPlaces) -> Written:
         """Stores the rows that fit within their run's limit. Retry it after `Unavailable`."""
-        written = await write_rows(self._database, rows, self._run_limit)
+        written = await write_rows(self._database, rows, self._run_limit, places)
         for run in written.full:
             if (await write_rows(self._database, [self._note(run)])).stored:
                 self._metrics.runs_at_limit.inc()

@@ -13,6 +13,11 @@ from jangar.transcripts.ingest.pull_consumer import PulledMessage
 from jangar.transcripts.store.database import Database
 
 
+def stream_key(stream: api.StreamInfo) -> str:
+    """Identifies the stream. One that is created again under the same name gets another key."""
+    return f"{stream.config.name} {stream.created}"
+
+
 class Losses:
     def __init__(
         self,
@@ -23,7 +28,7 @@ class Losses:
     ) -> None:
         self._database = database
         self._counter = counter
-        self._stream = f"{stream.config.name} {stream.created}"
+        self._stream = stream_key(stream)
         self._last_removed_seq = max(stream.state.first_seq - 1, 0)
         delivered = consumer.delivered or api.SequenceInfo(0, 0)
         self._consumer_seq = delivered.consumer_seq

@@ -122,16 +122,26 @@ class Puller:
                 self.fail(f'cannot read the consumer "{self._name}": {status}')
 
 
-async def ephemeral_consumer(client: Client, of: api.ConsumerInfo) -> api.ConsumerInfo:
-    """Creates an ephemeral consumer that starts at the first message `of` has not acknowledged.
+def filters_of(consumer: api.ConsumerInfo) -> list[str]:
+    config = consumer.config
+    return config.filter_subjects or ([config.filter_subject] if config.filter_subject else [])
 
-    NATS deletes it once it is idle.
-    """
+
+async def consumer_of_unacknowledged(client: Client, of: api.ConsumerInfo) -> api.ConsumerInfo:
+    """Creates an ephemeral consumer that starts at the first message `of` has not acknowledged."""
+    floor = of.ack_floor.stream_seq if of.ack_floor else 0
+    return await ephemeral_consumer(client, floor + 1, filters_of(of))
+
+
+async def ephemeral_consumer(
+    client: Client, start: int, subjects: Sequence[str]
+) -> api.ConsumerInfo:
+    """Creates a consumer of these subjects, or of all. NATS deletes it once it is idle."""
     config = api.ConsumerConfig(
         deliver_policy=api.DeliverPolicy.BY_START_SEQUENCE,
-        opt_start_seq=(of.ack_floor.stream_seq if of.ack_floor else 0) + 1,
-        filter_subject=of.config.filter_subject,
-        filter_subjects=of.config.filter_subjects,
+        opt_start_seq=start,
+        filter_subject=subjects[0] if len(subjects) == 1 else None,
+        filter_subjects=list(subjects) if len(subjects) > 1 else None,
         ack_policy=api.AckPolicy.NONE,
         inactive_threshold=30,
         mem_storage=True,

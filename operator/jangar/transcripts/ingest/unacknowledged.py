@@ -13,7 +13,11 @@ from nats.js import api
 from jangar.comms.bus import BusError
 from jangar.comms.nats.connection import bus_errors
 from jangar.transcripts.ingest.broker import MAX_ACK_PENDING
-from jangar.transcripts.ingest.pull_consumer import PulledMessage, Puller, ephemeral_consumer
+from jangar.transcripts.ingest.pull_consumer import (
+    PulledMessage,
+    Puller,
+    consumer_of_unacknowledged,
+)
 
 
 async def unacknowledged(
@@ -25,7 +29,7 @@ async def unacknowledged(
     if not of.num_ack_pending or last - floor > 2 * MAX_ACK_PENDING:
         return
     with suppress(BusError), bus_errors("read unacknowledged messages"):
-        reader = await ephemeral_consumer(client, of)
+        reader = await consumer_of_unacknowledged(client, of)
         batch: list[PulledMessage] = []
         puller = Puller(client, reader.name, batch.append)
         await puller.subscribe()

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from jangar.clock import Clock
 from jangar.errors import Unavailable
+from jangar.transcripts.query.positions import PositionRanges
 from jangar.transcripts.query.stored import (
     LIST_BYTES,
     TABLE,
@@ -59,6 +60,8 @@ class Feed:
         self._cache: deque[StoredMessage] = deque()
         self._cache_bytes = 0
         self._cache_start = self._head = 0
+        #: As of the last time that `_head` jumped.
+        self._ranges = PositionRanges()
         #: The position in the latest NOTIFY.
         self._notified_position = 0
         self._committed = asyncio.Event()
@@ -116,6 +119,14 @@ class Feed:
     def head(self) -> int:
         """The newest position that the feed has processed."""
         return self._head
+
+    async def set_back(self, cursor: int) -> int:
+        """Returns the cursor, or an earlier one if it points to messages lost in a restore."""
+        if cursor <= self._head and (
+            cursor > self._cache_start or self._ranges.set_back(cursor) == cursor
+        ):
+            return cursor
+        return (await PositionRanges.read(self._database)).set_back(cursor)
 
     def cached(self, cursor: int, head: int) -> list[StoredMessage] | None:
         """Returns the messages after the cursor and up to `head`, or None if not all are cached."""
@@ -187,6 +198,7 @@ class Feed:
             if not new.has_more:
                 self._add_to_cache(new.messages, head)
                 return new.messages
+        self._ranges = await PositionRanges.read(self._database)
         self._cache.clear()
         self._cache_bytes = 0
         self._cache_start = self._head = head

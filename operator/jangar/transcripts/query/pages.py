@@ -1,7 +1,6 @@
 """Reads a conversation a page at a time, in each sender's order, and marks missing messages."""
 
 import re
-from collections import defaultdict
 from datetime import UTC, datetime, timedelta
 from typing import Final, NamedTuple, Self
 from uuid import UUID
@@ -10,6 +9,9 @@ from pydantic import BaseModel, Field
 
 from jangar.transcripts.errors import InvalidInput
 from jangar.transcripts.query.stored import (
+    OF_SENDER,
+    SENDER_KEY,
+    SORT_TIME,
     TABLE,
     MessageList,
     MessageScope,
@@ -23,7 +25,12 @@ START: Final = "start"
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 _PAGE_TOKEN = re.compile(r"([0-9]{1,18})\.([0-9]{1,18})\.([0-9]{1,18})")
-_SORT_KEY = ('"timestamp"', "coalesce(seq, 0)", "position")
+_SORT_KEY = (SORT_TIME, "coalesce(seq, 0)", "position")
+# A token of release 0.1.0 has the message's timestamp, which may not be the time it is sorted by.
+_TOKEN_TIME = f"""coalesce((
+    SELECT sort_time FROM {TABLE} WHERE position = %(position)s AND "timestamp" = %(timestamp)s
+        AND workflow_uid = %(workflow_uid)s
+), %(timestamp)s)"""
 
 
 class Page(BaseModel):
@@ -42,7 +49,7 @@ class PageToken(NamedTuple):
 
     @classmethod
     def of(cls, message: StoredMessage) -> Self:
-        return cls(message.timestamp, message.seq or 0, message.position)
+        return cls(message.sorted_at, message.seq or 0, message.position)
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -100,16 +107,19 @@ class Pages:
     async def _list(
         self, operator: str, token: PageToken | None, limit: int, head: int
     ) -> MessageList:
-        # "+ 0" keeps Postgres from choosing the index on position over the one on the timestamp.
-        where = f"{self._scope.where} AND position + 0 <= %(head)s"
-        values = self._scope.values | {"head": head}
+        values = self._scope.values | {"head": head} | (token._asdict() if token else {})
+        key: tuple[str, ...]
+        # Anyone's clock may be wrong, so the general channel is in the order of arrival.
+        if self._scope.is_general:
+            where, key, bound = "position <= %(head)s", ("position",), "%(position)s"
+        else:
+            # "+ 0" keeps Postgres from choosing the index on position over the one on the time.
+            where, key = "position + 0 <= %(head)s", _SORT_KEY
+            bound = f"{_TOKEN_TIME}, %(seq)s, %(position)s"
         if token:
-            where += f' AND "timestamp" {operator}= %(timestamp)s'
-            where += (
-                f" AND ({', '.join(_SORT_KEY)}) {operator} (%(timestamp)s, %(seq)s, %(position)s)"
-            )
-            values |= token._asdict()
-        order = ", ".join(f"{key} {'DESC' if operator == '<' else 'ASC'}" for key in _SORT_KEY)
+            where += f" AND ({', '.join(key)}) {operator} ({bound})"
+        order = ", ".join(f"{part} {'DESC' if operator == '<' else 'ASC'}" for part in key)
+        where = f"{self._scope.where} AND {where}"
         return await list_messages(self._database, where, values, order, limit)
 
     async def _page(
@@ -119,7 +129,6 @@ class Pages:
         newer = str(PageToken.of(messages[-1])) if messages and has_newer else None
         # The general channel has only some of each sender's messages, so `seq` means nothing there.
         if not self._scope.is_general:
-            messages = _in_senders_order(messages)
             await self._mark_gaps(messages, head)
         return Page(messages=messages, older=older, newer=newer, cursor=head)
 
@@ -133,29 +142,26 @@ class Pages:
         ]
         if not unconfirmed:
             return
-        same_sender = f"{self._scope.where} AND sender = s.sender AND position + 0 <= %(head)s"
         rows = await self._database.fetch(
             f"""
-            SELECT s.expected - coalesce(
-                -- Usually the sender's previous message is the expected one, which saves a scan.
-                (SELECT seq FROM (
-                    SELECT seq FROM {TABLE}
-                    WHERE {same_sender} AND "timestamp" <= s.sent_at AND seq <= s.expected
-                    ORDER BY "timestamp" DESC, seq DESC LIMIT 1
-                ) AS nearest WHERE seq = s.expected),
-                (SELECT max(seq) FROM {TABLE} WHERE {same_sender} AND seq <= s.expected),
-                0
-            ) AS gap
-            FROM unnest(%(senders)s::text[], %(expected)s::bigint[], %(times)s::timestamptz[])
-                WITH ORDINALITY AS s (sender, expected, sent_at, ordinal)
+            SELECT s.expected - coalesce((
+                SELECT seq FROM {TABLE}
+                WHERE {OF_SENDER} AND seq <= s.expected AND position + 0 <= %(head)s
+                    AND {SENDER_KEY} = workflow_comms.sender_key(s.namespace, s.uid, s.name)
+                ORDER BY seq DESC LIMIT 1
+            ), 0) AS gap
+            FROM unnest(
+                %(namespaces)s::text[], %(uids)s::text[], %(senders)s::text[],
+                %(expected)s::bigint[]
+            ) WITH ORDINALITY AS s (namespace, uid, name, expected, ordinal)
             ORDER BY ordinal
             """,
-            self._scope.values
-            | {
+            {
                 "head": head,
+                "namespaces": [message.workflow_namespace for message, _ in unconfirmed],
+                "uids": [message.workflow_uid for message, _ in unconfirmed],
                 "senders": [message.sender for message, _ in unconfirmed],
                 "expected": [expected for _, expected in unconfirmed],
-                "times": [message.timestamp for message, _ in unconfirmed],
             },
         )
         for (message, _), row in zip(unconfirmed, rows, strict=True):
@@ -171,15 +177,3 @@ def _previous_seq(message: StoredMessage) -> int:
     # The final status that backfill adds has no `seq`, but says how many messages were sent.
     sent = message.attrs.get("sent")
     return sent if message.attrs.get("final") and type(sent) is int and 0 < sent < 2**53 else 0
-
-
-def _in_senders_order(messages: list[StoredMessage]) -> list[StoredMessage]:
-    """Sorts each sender's messages by `seq`, within the slots that the sender has in the list.
-
-    This keeps a sender's order even if its clock went backwards.
-    """
-    numbered = defaultdict(list)
-    for message in sorted(messages, key=lambda message: message.seq or 0, reverse=True):
-        if message.sender and message.seq:
-            numbered[message.sender].append(message)
-    return [numbered[m.sender].pop() if m.sender and m.seq else m for m in messages]

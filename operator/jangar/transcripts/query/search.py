@@ -62,9 +62,7 @@ async def search(
 async def _matching_positions(
     database: Database, scope: MessageScope, query: WordQuery, limit: int, before: int | None
 ) -> list[int]:
-    top = await newest_position(database)
-    if before is not None:
-        top = min(top, before - 1)
+    top = await newest_position(database, before)
     positions: list[int] = []
     span = _FIRST_SPAN
     while top > 0 and len(positions) < limit:
@@ -76,7 +74,9 @@ async def _matching_positions(
             | {"words": query.tsquery, "phrases": query.phrases},
         )
         positions += [row["position"] for row in rows]
-        top, span = top - span, span * _SPAN_GROWTH
+        if len(positions) < limit:
+            # Positions jump at each restart of Postgres, so go on from the next that exists.
+            top, span = await newest_position(database, top - span + 1), span * _SPAN_GROWTH
     return positions
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from typing import Any, Final, NamedTuple
+from typing import Any, Final, NamedTuple, Self
 from uuid import UUID
 
 from psycopg.rows import DictRow
@@ -18,10 +18,17 @@ LISTED_CHARACTERS: Final = 65_536
 #: A list stops at about this size, however many messages were asked for.
 LIST_BYTES: Final = 8 * 2**20
 
+#: The time by which a conversation is sorted. It never falls as a sender's `seq` rises.
+SORT_TIME: Final = 'coalesce(sort_time, "timestamp")'
+#: The index on each sender's messages needs the first of these as a condition, and has the second
+#: as its key.
+OF_SENDER: Final = f"sender IS NOT NULL AND channel IS DISTINCT FROM '{GENERAL_CHANNEL}'"
+SENDER_KEY: Final = "workflow_comms.sender_key(workflow_namespace, workflow_uid, sender)"
+
 COLUMNS: Final = f"""
     id, workflow_namespace, workflow_name, workflow_uid, run_id, step_id, agent_id, role, kind,
     "timestamp", left(content, {LISTED_CHARACTERS}) AS content, sender, seq, channel, stage,
-    runtime, tool, attrs, correlation_id, trace_id, position, weight,
+    runtime, tool, attrs, correlation_id, trace_id, position, weight, {SORT_TIME} AS sorted_at,
     substr(content, {LISTED_CHARACTERS + 1}, 1) <> ''
         OR jsonb_typeof(attrs -> '{CONTENT_REF}' -> 'key') IS NOT DISTINCT FROM 'string'
         AS truncated
@@ -53,6 +60,15 @@ class StoredMessage(BaseModel):
     gap: int = Field(0, description="How many of its sender's messages are missing before it.")
     truncated: bool = Field(description="Whether `content` is only the start of the message.")
     weight: int = Field(exclude=True)
+    sorted_at: datetime = Field(exclude=True)
+
+    @classmethod
+    def note(cls, content: str, moment: datetime, position: int, **fields: Any) -> Self:
+        """Builds a status from Jangar that is shown among stored messages, but is not stored."""
+        note: dict[str, Any] = dict.fromkeys(cls.model_fields.keys() - {"gap"})
+        note |= {"role": "system", "kind": "status", "runtime": "native", "content": content}
+        note |= {"timestamp": moment, "sorted_at": moment, "position": position}
+        return cls.model_validate(note | {"truncated": False, "weight": 0} | fields)
 
     @property
     def content_key(self) -> str | None:
@@ -156,7 +172,10 @@ async def list_messages(
     return MessageList([StoredMessage.model_validate(row) for row in kept], has_more)
 
 
-async def newest_position(database: Database) -> int:
+async def newest_position(database: Database, before: int | None = None) -> int:
     """Returns the highest position. Every message at or before it has been committed."""
-    (row,) = await database.fetch(f"SELECT coalesce(max(position), 0) AS head FROM {TABLE}")
+    (row,) = await database.fetch(
+        f"SELECT coalesce(max(position), 0) AS head FROM {TABLE} WHERE position < %(before)s",
+        {"before": 2**62 if before is None else before},
+    )
     return int(row["head"])

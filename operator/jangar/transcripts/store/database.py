@@ -45,6 +45,12 @@ _DATA_ERRORS = (
     errors.ProgramLimitExceeded,
     errors.StatementTooComplex,
 )
+_SCHEMA_ERRORS = (
+    errors.InvalidSchemaName,
+    errors.UndefinedTable,
+    errors.UndefinedColumn,
+    errors.UndefinedFunction,
+)
 
 
 class Database:
@@ -96,11 +102,11 @@ class Database:
         try:
             try:
                 rows = await self._run(statement, values, one_plan)
-            except psycopg.OperationalError as error:
+            except (psycopg.OperationalError, *_SCHEMA_ERRORS) as error:
                 if isinstance(error, (*_DATA_ERRORS, errors.QueryCanceled)) or not self._is_ready:
                     raise
                 # After a restart of Postgres, every idle connection is dead although the server is
-                # healthy.
+                # healthy. After a restore, the schema may need to be migrated again.
                 self._is_ready = False
                 await self._pool.drain()
                 rows = await self._run(statement, values, one_plan)

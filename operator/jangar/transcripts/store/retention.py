@@ -1,12 +1,13 @@
 """Deletes expired rows, in small batches that take no lock that the ingester needs."""
 
 import asyncio
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import structlog
 
 from jangar.clock import Clock
 from jangar.errors import Unavailable
+from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.errors import InvalidInput
 from jangar.transcripts.store.database import Database
 from jangar.transcripts.store.writing import StoredAmount
@@ -43,6 +44,11 @@ _EXPIRE_DEAD_LETTERS = f"""
     ))
     RETURNING 1
 """
+_RECORD_CUTOFF = """
+    INSERT INTO workflow_comms.retention AS old (expired_before) VALUES (%(cutoff)s)
+    ON CONFLICT (is_only_row)
+    DO UPDATE SET expired_before = greatest(old.expired_before, excluded.expired_before)
+"""
 _NEWEST_OVER_LIMIT = """
     SELECT position FROM (
         SELECT position, row_number() OVER newer AS messages, sum(size) OVER newer AS bytes
@@ -71,9 +77,22 @@ async def run_retention(database: Database, retention: timedelta, clock: Clock) 
 
 async def delete_expired(database: Database, retention: timedelta, now: datetime) -> None:
     """Deletes what was stored over `retention` ago. Several replicas may do so at once."""
+    values = {"cutoff": now - retention}
+    await database.fetch(_RECORD_CUTOFF, values)
     for statement in (_EXPIRE_MESSAGES, _DELETE_EMPTY_CONVERSATIONS, _EXPIRE_DEAD_LETTERS):
-        while len(await database.fetch(statement, {"cutoff": now - retention})) == _BATCH_ROWS:
+        while len(await database.fetch(statement, values)) == _BATCH_ROWS:
             await asyncio.sleep(_PAUSE_SECONDS)
+
+
+async def expired_before(
+    database: Database, settings: MessagingSettings, now: datetime
+) -> datetime:
+    """Returns the time before which nothing may be stored again, even if retention was raised."""
+    rows = await database.fetch("SELECT expired_before FROM workflow_comms.retention")
+    cutoffs: list[datetime] = [row["expired_before"] for row in rows]
+    if days := settings.message_retention_days:
+        cutoffs.append(now - timedelta(days=days))
+    return max(cutoffs, default=datetime.min.replace(tzinfo=UTC))
 
 
 async def trim_general_channel(database: Database, keep: StoredAmount) -> int:

@@ -7,6 +7,7 @@ from psycopg.rows import TupleRow
 
 from jangar.errors import Unavailable
 
+_OLDEST_SERVER = 14
 _CREATE_MIGRATIONS_TABLE = """
     CREATE TABLE workflow_comms.migrations (
         name text PRIMARY KEY, applied_at timestamptz NOT NULL DEFAULT now()
@@ -19,6 +20,8 @@ async def migrate(connection: AsyncConnection[TupleRow]) -> None:
     encoding = connection.info.parameter_status("server_encoding")
     if encoding != "UTF8":
         raise Unavailable(f"the database's encoding is {encoding}: create it with UTF8")
+    if connection.info.server_version < _OLDEST_SERVER * 10_000:
+        raise Unavailable(f"the server is older than PostgreSQL {_OLDEST_SERVER}: upgrade it")
     folder = resources.files(__package__) / "migrations"
     async with connection.transaction():
         await connection.execute("SET LOCAL statement_timeout = 0")

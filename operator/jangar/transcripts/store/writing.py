@@ -9,9 +9,11 @@ from pydantic_core import to_json
 from jangar.transcripts.errors import InvalidInput
 from jangar.transcripts.store.database import Database
 from jangar.transcripts.store.parsing import Row
+from jangar.transcripts.store.sequences import RECORD_SEQUENCES, Sequences
 
 _MAX_STATEMENT_ROWS = 2_000
 _MAX_STATEMENT_BYTES = 16 * 2**20
+_STORE = "SELECT * FROM workflow_comms.store_messages(%(batch)s, %(messages)s, %(bytes)s)"
 
 
 class StoredAmount(NamedTuple):
@@ -26,6 +28,12 @@ class RunKey(NamedTuple):
     namespace: str
     name: str
     uid: str
+
+
+class StreamPlaces(NamedTuple):
+    stream: str
+    #: The stream sequence of each row.
+    numbers: Sequence[int]
 
 
 @dataclass
@@ -45,10 +53,14 @@ class Written:
 
 
 async def write_rows(
-    database: Database, rows: Sequence[Row], limit: StoredAmount | None = None
+    database: Database,
+    rows: Sequence[Row],
+    limit: StoredAmount | None = None,
+    places: StreamPlaces | None = None,
 ) -> Written:
     """Commits the rows in order, up to `limit` for each run. Writing a row again does nothing.
 
+    The rows' `places` are recorded in the same commits.
     A batch that is too large or is refused is split in half until the refused rows are found.
     """
     written = Written()
@@ -57,8 +69,9 @@ async def write_rows(
         if end - start <= _MAX_STATEMENT_ROWS:
             batch = to_json(rows[start:end])
             if len(batch) <= _MAX_STATEMENT_BYTES or end - start == 1:
+                sequences = places and Sequences.of(places.stream, places.numbers[start:end])
                 try:
-                    await _store_batch(database, batch, limit, written)
+                    await _store_batch(database, batch, limit, sequences, written)
                     return
                 except InvalidInput as error:
                     if end - start == 1:
@@ -74,14 +87,18 @@ async def write_rows(
 
 
 async def _store_batch(
-    database: Database, batch: bytes, limit: StoredAmount | None, written: Written
+    database: Database,
+    batch: bytes,
+    limit: StoredAmount | None,
+    sequences: Sequences | None,
+    written: Written,
 ) -> None:
     messages, size = limit or (None, None)
-    (row,) = await database.fetch(
-        "SELECT * FROM workflow_comms.store_messages(%(batch)s, %(messages)s, %(bytes)s)",
-        {"batch": batch.decode(), "messages": messages, "bytes": size},
-        one_plan=True,
-    )
+    statement, values = _STORE, {"batch": batch.decode(), "messages": messages, "bytes": size}
+    if sequences:
+        statement = f"WITH recorded AS ({RECORD_SEQUENCES}) {_STORE}"
+        values |= sequences.values
+    (row,) = await database.fetch(statement, values, one_plan=True)
     written.stored += row["stored"]
     written.over_limit += row["over_limit"]
     written.full.update(RunKey(*run) for run in row["full_runs"] or ())

@@ -13,13 +13,14 @@ from jangar.web.routes import (
     messages,
     pools,
     pull_requests,
+    replay,
     runs,
     session,
 )
 
 _MODULES = (
     *(session, runs, live_runs, inbox, approvals),
-    *(messages, live_messages, artifacts, imports, dead_letters),
+    *(messages, live_messages, artifacts, imports, replay, dead_letters),
     pools,
     pull_requests,
 )

@@ -1,19 +1,22 @@
 """The route that streams messages: first the history, then each message as it is committed."""
 
 import re
+import uuid
 from contextlib import suppress
+from datetime import datetime
 from typing import Final
 
 from aiohttp import web
 from pydantic import Field
 
 from jangar.errors import Unavailable
-from jangar.transcripts.query.stored import MessageScope, StoredMessage, newest_position
+from jangar.transcripts.query.stored import MessageScope, StoredMessage
 from jangar.web.context import RequestContext
 from jangar.web.errors import ApiError
 from jangar.web.models import Position, QueryModel, ShortString
+from jangar.web.protocol import RESTORED_EVENT
 from jangar.web.routing import RouteTable
-from jangar.web.streams import EVENT_STREAM, event_stream
+from jangar.web.streams import EVENT_STREAM, event, event_stream
 
 routes: Final = RouteTable()
 
@@ -44,7 +47,7 @@ class MessageEventsQuery(QueryModel):
 @routes.add("GET", "/events", media_type=EVENT_STREAM)
 async def stream_messages(context: RequestContext, query: MessageEventsQuery) -> web.StreamResponse:
     """Stream one event for each message, with the message's position as the event's id."""
-    feed, database = context.transcripts.feed, context.transcripts.database
+    feed = context.transcripts.feed
     cursor, must_send_cursor = await _start_cursor(context, query)
     async with event_stream(context) as stream:
         if must_send_cursor:
@@ -53,11 +56,11 @@ async def stream_messages(context: RequestContext, query: MessageEventsQuery) ->
         while True:
             async with stream.tolerating_outages():
                 cursor = await feed.wait(cursor, query.could_match, stream.seconds_until_keep_alive)
-                if feed.head < cursor and (last := await newest_position(database)) < cursor:
-                    # The database was restored from a backup, and will reuse these positions.
-                    cursor = last
-                    await stream.send(b"id: %d\n\n" % cursor)
                 head = feed.head
+                if (kept := await feed.set_back(cursor)) < cursor:
+                    cursor = kept
+                    await stream.send(_restored_event(query, cursor, context.services.clock.now()))
+                    continue
                 recent = feed.cached(cursor, head)
                 may_have_matches = recent is None or any(map(query.could_match, recent))
                 if (
@@ -74,6 +77,22 @@ async def stream_messages(context: RequestContext, query: MessageEventsQuery) ->
                 events = (b"id: %d\ndata: %b\n\n" % (m.position, m.encoded) for m in messages)
                 await stream.send(*events)
     return stream.response
+
+
+def _restored_event(query: MessageEventsQuery, cursor: int, now: datetime) -> bytes:
+    """Its data is a message, so that a client which ignores the event's name still shows it."""
+    note = StoredMessage.note(
+        "The database was put back to an older copy. Messages that you have already had may come "
+        "again, with the same id.",
+        now,
+        cursor,
+        id=uuid.uuid4(),
+        workflow_namespace=query.namespace or "",
+        workflow_name="",
+        workflow_uid=query.workflow_uid or "",
+        attrs={RESTORED_EVENT: True},
+    )
+    return b"id: %d\n%b" % (cursor, event(RESTORED_EVENT, note.model_dump_json()))
 
 
 async def _start_cursor(context: RequestContext, query: MessageEventsQuery) -> tuple[int, bool]:

@@ -17,6 +17,7 @@ from jangar.web.context import RequestContext
 from jangar.web.errors import ApiError
 from jangar.web.models import ApiModel, Position, QueryModel, RunQuery, ShortString
 from jangar.web.routing import RouteTable
+from jangar.web.runs.views import RunDetail
 from jangar.web.streams import download
 
 routes: Final = RouteTable()
@@ -79,13 +80,18 @@ class Ingestion(ApiModel):
 @routes.add("GET", "/runs/{namespace}/{name}/messages")
 async def list_messages(context: RequestContext, query: RunPageQuery) -> Page:
     """Get a page of a run's conversation, oldest first."""
-    return await _read_page(await _run_pages(context, query), query)
+    run = await context.get_readable_run(query)
+    pages = await _run_pages(context, run)
+    if query.before:
+        return await _read_page(pages, query)
+    return await context.services.gaps.read(run, lambda: _read_page(pages, query))
 
 
 @routes.add("GET", "/runs/{namespace}/{name}/messages/{id}/content", media_type=_TEXT)
 async def get_content(context: RequestContext, query: RunMessageQuery) -> web.StreamResponse:
     """Get the full content of a long message."""
-    return await _content_response(context, await _run_pages(context, query), query.id)
+    pages = await _run_pages(context, await context.get_readable_run(query))
+    return await _content_response(context, pages, query.id)
 
 
 @routes.add("GET", "/channels/general/messages")
@@ -124,15 +130,13 @@ async def list_conversations(
 @routes.add("GET", "/ingestion")
 async def get_ingestion(context: RequestContext) -> Ingestion:
     """Report whether Postgres is behind the NATS stream."""
-    broker = context.transcripts.broker
     try:
-        return Ingestion(catching_up=not await broker.has_ingested(await broker.last_sequence()))
+        return Ingestion(catching_up=await context.transcripts.is_catching_up())
     except (NotConfigured, Unavailable):
         return Ingestion(catching_up=None)
 
 
-async def _run_pages(context: RequestContext, query: RunQuery) -> Pages:
-    run = await context.get_readable_run(query)
+async def _run_pages(context: RequestContext, run: RunDetail) -> Pages:
     return Pages(
         context.transcripts.database, await context.message_scope(run.namespace, uid=run.uid)
     )

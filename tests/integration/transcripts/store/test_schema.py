@@ -16,7 +16,7 @@ async def test_replicas_that_start_together_migrate_once(open_store):
     await asyncio.gather(*(store.put(f"from {at}") for at, store in enumerate(stores)))
 
     applied = await stores[0].database.fetch("SELECT name FROM workflow_comms.migrations")
-    assert applied == [{"name": "0001_messages.sql"}]
+    assert applied == [{"name": "0001_messages.sql"}, {"name": "0002_restores.sql"}]
     assert len(await stores[0].rows()) == 6
 
 

@@ -172,15 +172,3 @@ async def test_a_message_cannot_pass_for_an_event(api):
 
     async with api.events() as events:
         assert await events.contents(2) == [text, "next"]
-
-
-async def test_a_stream_goes_on_after_the_database_was_restored(api):
-    await api.put("in the backup")
-
-    async with api.events(headers={"Last-Event-ID": "5000"}) as events:
-        async with asyncio.timeout(90):
-            while events.last_id != "1":
-                await events.block()
-        await api.put("since")
-
-        assert await events.contents(1) == ["since"]

@@ -89,7 +89,11 @@ export class Excerpt {
       {
         signal,
         onConnected: this.#reader.onConnected,
-        onEvents: (events) => this.#take(events.map(({ data }) => data)),
+        onEvents: (events) => {
+          // After a restore of the database, what is held may be gone or may come again.
+          if (events.some(({ type }) => type === "restored")) this.#reloadSoon();
+          else this.#take(events.map(({ data }) => data));
+        },
       },
     );
   }
@@ -118,8 +122,12 @@ export class Excerpt {
 
   #comesNext({ timestamp, sender, seq, attrs }) {
     const last = this.messages.at(-1);
-    if (last && Date.parse(timestamp) < Date.parse(last.timestamp)) return false;
-    if (this.#source.isGeneral || !sender) return true;
+    if (this.#source.isGeneral) return true;
+    if (last?.attrs.notStored) return false;
+    // A sender's own order is that of its numbers, even if its clock went back.
+    const followsItself = seq && last?.seq && last.sender === sender;
+    if (last && !followsItself && Date.parse(timestamp) < Date.parse(last.timestamp)) return false;
+    if (!sender) return true;
     // A final message without a number is the operator's note on an attempt with messages missing.
     return seq ? seq === (this.#lastSeq.get(sender) ?? 0) + 1 : !attrs.final;
   }
