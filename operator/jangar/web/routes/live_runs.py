@@ -2,8 +2,8 @@
 
 import asyncio
 import json
-from collections.abc import Mapping
 from contextlib import suppress
+from itertools import islice
 from typing import Final
 
 from aiohttp import web
@@ -14,14 +14,13 @@ from jangar.web.errors import ApiError
 from jangar.web.models import ShortString
 from jangar.web.routes.runs import (
     RunListQuery,
-    newest_first,
+    first_of,
     readable_run_namespaces,
-    runs_in,
     with_caller_details,
 )
 from jangar.web.routing import RouteTable
-from jangar.web.runs.index import Changes
-from jangar.web.runs.views import RunDetail
+from jangar.web.runs.index import FollowedRun
+from jangar.web.runs.views import Run, RunDetail
 from jangar.web.streams import EVENT_STREAM, EventStream, event, event_stream
 
 routes: Final = RouteTable()
@@ -40,31 +39,31 @@ async def stream_runs(context: RequestContext, query: RunEventsQuery) -> web.Str
     if query.name and not query.namespace:
         raise ApiError(400, "name needs a namespace")
     await readable_run_namespaces(context, query.namespace)
-    await context.services.runs.all()
+    index = context.services.runs
+    await index.all()
     source: _SingleRunEvents | _RunListEvents = _RunListEvents(context, query)
     if query.namespace and query.name:
-        await context.services.runs.fetch(query.namespace, query.name)
-        source = _SingleRunEvents(context, query.namespace, query.name)
-    with context.services.runs.changes() as changes:
+        source = _SingleRunEvents(context, index.follow(query.namespace, query.name))
+        await index.fetch(query.namespace, query.name)
+    with index.changes(query.namespace) as changed:
         async with event_stream(context) as stream:
             while True:
                 async with stream.tolerating_outages():
-                    await stream.send(*await source.next_events(changes))
-                    await _wait_for_changes(changes, stream)
+                    changed.clear()
+                    await stream.send(*await source.next_events())
+                    await _wait_for(changed, stream)
     return stream.response
 
 
 class _SingleRunEvents:
-    def __init__(self, context: RequestContext, namespace: str, name: str) -> None:
-        self._call = context
-        self._namespace, self._name = namespace, name
+    def __init__(self, context: RequestContext, followed: FollowedRun) -> None:
+        self._call, self._followed = context, followed
         self._snapshot_sent = False
         self._last_sent: RunDetail | None = None
 
-    async def next_events(self, changes: Changes) -> list[bytes]:
-        changes.take()
-        await self._call.caller.require(READ_RUNS, self._namespace)
-        run = self._call.services.runs.named(self._namespace, self._name)
+    async def next_events(self) -> list[bytes]:
+        await self._call.caller.require(READ_RUNS, self._followed.key.namespace)
+        run = await self._call.services.runs.detail_of(self._followed)
         run = run and await with_caller_details(self._call, run)
         before, self._last_sent = self._last_sent, run
         if not self._snapshot_sent:
@@ -78,47 +77,44 @@ class _SingleRunEvents:
 
 
 class _RunListEvents:
-    def __init__(self, context: RequestContext, query: RunListQuery) -> None:
-        self._call = context
-        self._query = query
-        self._snapshot_sent = False
-        self._namespaces: frozenset[str] | None = None
-        self._positions: Mapping[str, int] = {}
-        self._changed: dict[str, RunDetail] = {}
+    """Tells only of the newest `limit` runs, so one change makes at most that many events."""
 
-    async def next_events(self, changes: Changes) -> list[bytes]:
+    def __init__(self, context: RequestContext, query: RunListQuery) -> None:
+        self._call, self._query = context, query
+        self._namespaces: frozenset[str] | None = None
+        #: Each run that the reader has, with its position in the queue, by its object's uid.
+        self._sent: dict[str, tuple[Run, int | None]] | None = None
+
+    async def next_events(self) -> list[bytes]:
         index = self._call.services.runs
-        # The changes are kept on the object, so they are not lost if a call below fails.
-        self._changed |= changes.take()
         namespaces = await readable_run_namespaces(self._call, self._query.namespace)
         known = await index.all()
-        if not self._snapshot_sent or namespaces != self._namespaces:
-            runs = newest_first(
-                self._call, await runs_in(self._call, namespaces), self._query.limit
-            )
-            self._snapshot_sent, self._namespaces = True, namespaces
-            self._changed, self._positions = {}, index.positions
-            return [event("snapshot", runs.model_dump_json())]
-        moved = [
-            uid for uid, position in index.positions.items() if self._positions.get(uid) != position
-        ]
-        changed = self._changed | {uid: known[uid] for uid in moved}
-        self._changed, self._positions = {}, index.positions
+        newest = islice(index.newest_first(namespaces), self._query.limit)
+        window = {uid: (run, index.position_of(run)) for uid, run in newest}
+        sent, self._sent = self._sent, window
+        if sent is None or namespaces != self._namespaces:
+            self._namespaces = namespaces
+            runs = (run for _, run in index.newest_first(namespaces))
+            return [event("snapshot", first_of(index, runs, self._query.limit).model_dump_json())]
+        # A restored run takes its original uid a moment after it appears.
+        gone = (
+            run for uid, (run, _) in sent.items() if uid not in known or known[uid].uid != run.uid
+        )
+        changed = (
+            run for uid, (run, _) in reversed(window.items()) if sent.get(uid) != window[uid]
+        )
         return [
-            _deleted_event(run)
-            if run.deleted
-            else event("run", index.placed(run).as_list_item().model_dump_json())
-            for run in changed.values()
-            if namespaces is None or run.namespace in namespaces
+            *map(_deleted_event, gone),
+            *(event("run", index.placed(run).model_dump_json()) for run in changed),
         ]
 
 
-def _deleted_event(run: RunDetail) -> bytes:
+def _deleted_event(run: Run) -> bytes:
     return event("deleted", run.model_dump_json(include={"namespace", "name", "uid"}))
 
 
-async def _wait_for_changes(changes: Changes, stream: EventStream) -> None:
+async def _wait_for(changed: asyncio.Event, stream: EventStream) -> None:
     await asyncio.sleep(_DEBOUNCE_SECONDS)
     with suppress(TimeoutError):
         async with asyncio.timeout(stream.seconds_until_keep_alive):
-            await changes.any.wait()
+            await changed.wait()

@@ -48,5 +48,5 @@ class PoolList(ApiModel):
 @routes.add("GET", "/pools")
 async def list_pools(context: RequestContext, query: PoolsQuery) -> PoolList:
     """List pools, each with its workers and the attempts that they are running."""
-    pools = await list_readable(context, AgentPool, query.namespace)
-    return PoolList(pools=[Pool.of(pool) for pool in pools])
+    pools = await list_readable(context, AgentPool, query.namespace, Pool.of)
+    return PoolList(pools=pools)

@@ -57,7 +57,7 @@ class PullRequest(ApiModel):
             url=spec.url,
             number=spec.number,
             title=spec.work.summary or "",
-            created_at=pull.metadata.creation_timestamp,
+            created_at=pull.original_created_at,
             state=status.state or "Open",
             reason=status.reason,
             message=status.message,
@@ -77,7 +77,6 @@ class PullRequestList(ApiModel):
 @routes.add("GET", "/pull-requests")
 async def list_pull_requests(context: RequestContext, query: PullRequestsQuery) -> PullRequestList:
     """List the pull requests that runs have opened: the open ones first, and then by age."""
-    pulls = await list_readable(context, AgentPullRequest, query.namespace)
-    pulls.sort(key=lambda each: (each.is_open, each.metadata.creation_timestamp), reverse=True)
-    shown = [PullRequest.of(each) for each in pulls[: query.limit]]
-    return PullRequestList(pull_requests=shown, total=len(pulls))
+    pulls = await list_readable(context, AgentPullRequest, query.namespace, PullRequest.of)
+    pulls.sort(key=lambda each: (each.state == "Open", each.created_at), reverse=True)
+    return PullRequestList(pull_requests=pulls[: query.limit], total=len(pulls))

@@ -13,7 +13,8 @@ from jangar.web.context import RequestContext
 from jangar.web.errors import ApiError
 from jangar.web.models import QueryModel, RunQuery, ShortString
 from jangar.web.routing import RouteTable
-from jangar.web.runs.views import RunDetail, RunList
+from jangar.web.runs.index import RunIndex
+from jangar.web.runs.views import Run, RunDetail, RunList
 
 routes: Final = RouteTable()
 
@@ -32,11 +33,16 @@ class FilteredRunListQuery(RunListQuery):
 @routes.add("GET", "/runs")
 async def list_runs(context: RequestContext, query: FilteredRunListQuery) -> RunList:
     """List runs, newest first."""
-    runs = await runs_in(context, await readable_run_namespaces(context, query.namespace))
+    namespaces, index = (
+        await readable_run_namespaces(context, query.namespace),
+        context.services.runs,
+    )
+    await index.all()
+    runs = (run for _, run in index.newest_first(namespaces))
     matching = (
         r for r in runs if query.phase in (None, r.phase) and query.agent in (None, r.agent)
     )
-    return newest_first(context, matching, query.limit)
+    return first_of(index, matching, query.limit)
 
 
 @routes.add("GET", "/runs/{namespace}/{name}")
@@ -94,15 +100,9 @@ async def readable_run_namespaces(
     )
 
 
-async def runs_in(context: RequestContext, namespaces: frozenset[str] | None) -> list[RunDetail]:
-    runs = (await context.services.runs.all()).values()
-    return [run for run in runs if namespaces is None or run.namespace in namespaces]
-
-
-def newest_first(context: RequestContext, runs: Iterable[RunDetail], limit: int) -> RunList:
-    ordered = sorted(runs, key=lambda run: run.created_at)[::-1]
-    items = [context.services.runs.placed(run).as_list_item() for run in ordered[:limit]]
-    return RunList(runs=items, total=len(ordered))
+def first_of(index: RunIndex, runs: Iterable[Run], limit: int) -> RunList:
+    matching = list(runs)
+    return RunList(runs=[index.placed(run) for run in matching[:limit]], total=len(matching))
 
 
 async def with_caller_details(context: RequestContext, run: RunDetail) -> RunDetail:

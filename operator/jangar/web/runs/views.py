@@ -23,6 +23,7 @@ class Run(ApiModel):
     namespace: str
     name: str
     uid: str
+    """The uid under which its conversation is stored. A restored run keeps its original one."""
     deleted: bool = False
     """True if there is no such AgentRun, and only its conversation is stored."""
     agent: str | None = None
@@ -91,6 +92,8 @@ class RunDetail(Run):
     session: SessionStatus | None = None
     resumes: str | None = None
     """The name of the run that this one continues."""
+    restored_at: datetime | None = None
+    """When it was restored from a backup."""
     question: Question | None = None
     """The newest question that the agent has asked a person."""
 
@@ -109,15 +112,17 @@ class RunDetail(Run):
     @classmethod
     def of(cls, body: Json) -> Self:
         metadata, spec, status = body["metadata"], body.get("spec", {}), body.get("status", {})
+        restored = status.get("restored", {})
         from_spec = {
             "namespace": metadata["namespace"],
             "name": metadata["name"],
-            "uid": metadata["uid"],
-            "createdAt": metadata["creationTimestamp"],
+            "uid": restored.get("originalUid", metadata["uid"]),
+            "createdAt": restored.get("originalCreatedAt", metadata["creationTimestamp"]),
             "agent": spec.get("agentRef", {}).get("name"),
             "runtime": spec.get("runtime", {}).get("type", "job"),
             "summary": _summary(spec),
             "issue": spec.get("implementation", {}).get("inline", {}).get("source"),
+            "restoredAt": restored.get("at"),
             "resumes": spec.get("resumeFrom", {}).get("name"),
             "priority": spec.get("priority", 0),
             "cancelRequested": spec.get("cancel", False),
@@ -145,9 +150,6 @@ class RunDetail(Run):
             created_at=conversation.first_at,
             finished_at=conversation.last_at,
         )
-
-    def as_list_item(self) -> Run:
-        return Run.model_construct(**{name: getattr(self, name) for name in Run.model_fields})
 
 
 class RunList(ApiModel):

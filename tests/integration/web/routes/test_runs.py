@@ -108,3 +108,30 @@ async def test_runs_are_served_without_postgres(open_api, postgres):
         assert (await api.get("/runs", namespace=api.namespace))["total"] == 1
         assert (await api.get("/session"))["user"] == "admin"
         assert cause in await api.refusal("GET", api.run("fix", "messages"), status)
+
+
+async def test_a_queue_that_moves_makes_no_more_events_than_the_limit(api):
+    for number in range(30):
+        create(api, f"r{number:02}", QUEUED)
+    async with api.events("/runs/events", namespace=api.namespace, limit=5) as events:
+        await events.next()
+
+        api.team.patch("AgentRun", "r00", "status", status={"phase": "Running", "reason": None})
+        moved = [(await events.next())[1] for _ in range(5)]
+        assert {run["queuePosition"] for run in moved} == set(range(25, 30))
+
+        api.team.delete("AgentRun", "r29")
+        following = [await events.next() for _ in range(2)]
+        assert [(name, run["name"]) for name, run in following] == [
+            ("deleted", "r29"),
+            ("run", "r24"),
+        ]
+
+
+async def test_one_run_is_followed_with_the_details_that_the_list_does_not_keep(api):
+    create(api, "fix", {"phase": "Running", "outputs": {"answer": "first"}})
+    await api.get("/runs", namespace=api.namespace)
+    async with api.events("/runs/events", namespace=api.namespace, name="fix") as events:
+        assert (await events.next())[1]["runs"][0]["outputs"] == {"answer": "first"}
+        api.team.patch("AgentRun", "fix", "status", status={"outputs": {"answer": "second"}})
+        assert (await events.next())[1]["outputs"] == {"answer": "second"}
