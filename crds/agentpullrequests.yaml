@@ -1293,6 +1293,30 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
+              restored:
+                description: Set if the object was restored from a backup.
+                properties:
+                  at:
+                    description: When the object was created anew.
+                    format: date-time
+                    type: string
+                  originalUid:
+                    description: The uid that it had first. A run's conversation and artifacts are stored
+                      under it.
+                    type: string
+                  originalCreatedAt:
+                    description: When it was first created.
+                    format: date-time
+                    type: string
+                  isPartial:
+                    description: Whether parts of its status were too large to be saved, or could not
+                      be read.
+                    type: boolean
+                required:
+                - at
+                - originalUid
+                - originalCreatedAt
+                type: object
               url:
                 description: The pull request's web page.
                 type: string
@@ -1455,6 +1479,12 @@ spec:
               ignored:
                 description: The ids of strangers' reviews and comments, and of requests that the issue
                   handles.
+                items:
+                  type: string
+                type: array
+              held:
+                description: The ids of the failed checks and the conflict that it had when it was restored
+                  from a backup. They start no run, since they may have had one.
                 items:
                   type: string
                 type: array

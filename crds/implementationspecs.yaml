@@ -349,6 +349,30 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
+              restored:
+                description: Set if the object was restored from a backup.
+                properties:
+                  at:
+                    description: When the object was created anew.
+                    format: date-time
+                    type: string
+                  originalUid:
+                    description: The uid that it had first. A run's conversation and artifacts are stored
+                      under it.
+                    type: string
+                  originalCreatedAt:
+                    description: When it was first created.
+                    format: date-time
+                    type: string
+                  isPartial:
+                    description: Whether parts of its status were too large to be saved, or could not
+                      be read.
+                    type: boolean
+                required:
+                - at
+                - originalUid
+                - originalCreatedAt
+                type: object
               syncedAt:
                 description: When its source last wrote it.
                 format: date-time

@@ -13,7 +13,7 @@ from jangar.kube.errors import Conflict, NotFound
 
 class MemoryKube:
     def __init__(self, caches, clock):
-        self.objects, self.writes = {}, []
+        self.objects, self.writes, self.reads = {}, [], []
         #: An error to raise for each (method, kind).
         self.failing = {}
         self._caches, self._clock, self._versions = caches, clock, itertools.count(1)
@@ -23,10 +23,14 @@ class MemoryKube:
 
     async def get(self, kind, namespace, name):
         self._fail_if_told("get", kind)
+        self.reads.append((kind.name, name))
         return copy.deepcopy(self.objects.get((kind, namespace, name)))
 
     async def list(self, kind, namespace=None, **_):
         return [copy.deepcopy(body) for key, body in self.objects.items() if key[0] == kind]
+
+    async def collect(self, kind, namespace, reduce, **_):
+        return [reduce(body) for body in await self.list(kind, namespace)], "0"
 
     async def create(self, kind, namespace, body):
         self._fail_if_told("create", kind)

@@ -4,14 +4,15 @@ Watch events, lists and the replies to our own writes all arrive here, in any or
 reply never takes the cache back to an older version, and never restores a deleted object. A list
 can do both, because that is how the cache learns that etcd was restored from a backup.
 
-Nearly all objects are finished runs, and their Jobs and pods. The cache calls these "at rest" and
-keeps them as JSON text, which takes a fifth of the memory and gives Python's garbage collector
-nothing to traverse.
+Nearly all objects are finished runs, and their Jobs and pods. The cache calls these "at rest". It
+keeps them, and any large object, as JSON text, which takes a fifth of the memory or less and gives
+Python's garbage collector nothing to traverse. Of the kinds that users make by the thousand, it may
+keep only a summary. `Cluster.load` then reads the whole object.
 """
 
 import json
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Final, NamedTuple, Self, TypeAlias
 
 from jangar.kube.kinds import Json
@@ -19,6 +20,10 @@ from jangar.kube.kinds import Json
 #: How many deleted UIDs are remembered. A reply or event can arrive up to a request's timeout after
 #: a deletion, but never after this many further deletions.
 _TOMBSTONES: Final = 20_000
+#: An object is large if its JSON is longer than this.
+LARGE_BYTES: Final = 8192
+#: The name and the value of the index that has every object of a namespace.
+_EVERY_OBJECT: Final = ("", "")
 
 
 class Key(NamedTuple):
@@ -52,10 +57,10 @@ class CacheEntry(NamedTuple):
     #: Pairs of an index's name and a value.
     indexed_by: tuple[tuple[str, str], ...]
     content: Json | str
-
-    @property
-    def is_at_rest(self) -> bool:
-        return isinstance(self.content, str)
+    #: The length of the object's JSON.
+    size: int
+    is_at_rest: bool
+    is_summary: bool
 
     @property
     def body(self) -> Json:
@@ -63,16 +68,22 @@ class CacheEntry(NamedTuple):
 
 
 class Cache:
-    """The cached objects of one kind. `trim` reduces an object to the parts that are ever read."""
+    """The cached objects of one kind.
+
+    `trim` reduces an object to the parts that are ever read. `summarize` is asked about an object
+    that is large or at rest, and returns what to keep in its place, or None to keep it whole.
+    """
 
     def __init__(
         self,
         *indexes: Index,
         trim: Callable[[Json], Json] = lambda body: body,
         is_at_rest: Callable[[Json], bool] = lambda _: False,
+        summarize: Callable[[Json], Json | None] = lambda _: None,
     ) -> None:
         self.listeners: list[Listener] = []
         self._indexes, self._trim, self._is_at_rest = indexes, trim, is_at_rest
+        self._summarize = summarize
         self._entries: dict[Key, CacheEntry] = {}
         self._found_by: defaultdict[tuple[str, str, str], dict[Key, None]] = defaultdict(dict)
         self._deleted: dict[str, None] = {}
@@ -87,9 +98,9 @@ class Cache:
     def all(self) -> list[Json]:
         return [entry.body for entry in self._entries.values()]
 
-    def active(self) -> list[Json]:
-        """Return the objects that are not at rest. The others can be too many to parse at once."""
-        return [entry.body for entry in self._entries.values() if not entry.is_at_rest]
+    def active(self) -> Iterator[Json]:
+        """Yield the objects that are not at rest. Each is parsed only when it is reached."""
+        return (entry.body for entry in [*self._entries.values()] if not entry.is_at_rest)
 
     def at_rest(self) -> list[Key]:
         return [key for key, entry in self._entries.items() if entry.is_at_rest]
@@ -97,18 +108,24 @@ class Cache:
     def is_at_rest(self, key: Key) -> bool:
         return key in self._entries and self._entries[key].is_at_rest
 
+    def is_summary(self, key: Key) -> bool:
+        return key in self._entries and self._entries[key].is_summary
+
     def keys_in(self, namespace: str) -> list[Key]:
-        """Return a namespace's keys by a full scan. For a kind with many objects, use an index."""
-        return [key for key in self._entries if key.namespace == namespace]
+        return list(self._found_by.get((namespace, *_EVERY_OBJECT), ()))
+
+    def size_in(self, namespace: str) -> int:
+        return sum(self._entries[key].size for key in self.keys_in(namespace))
 
     def all_in(self, namespace: str) -> list[Json]:
         return [self._entries[key].body for key in self.keys_in(namespace)]
 
     def find_keys(self, index: Index, namespace: str, value: str) -> list[Key]:
         """Return the keys that `index` has for `value`, in the order of their arrival."""
-        if index not in self._indexes:
-            raise LookupError(f"this cache has no index {index.name!r}")
-        return list(self._found_by.get((namespace, index.name, value), ()))
+        return list(self._found(index, namespace, value))
+
+    def first_key(self, index: Index, namespace: str, value: str) -> Key | None:
+        return next(iter(self._found(index, namespace, value)), None)
 
     def find(self, index: Index, namespace: str, value: str) -> list[Json]:
         return [self._entries[key].body for key in self.find_keys(index, namespace, value)]
@@ -141,13 +158,19 @@ class Cache:
         metadata = body["metadata"]
         metadata.pop("managedFields", None)
         kept = self._trim(body)
+        is_at_rest, text = self._is_at_rest(kept), _as_text(kept)
+        is_packed = is_at_rest or len(text) > LARGE_BYTES
+        summary = self._summarize(kept) if is_packed else None
         return CacheEntry(
             Key.of(body),
             metadata["uid"],
             int(metadata["resourceVersion"]),
             metadata["creationTimestamp"],
             tuple({(index.name, value) for index in self._indexes for value in index.values(kept)}),
-            json.dumps(kept, separators=(",", ":")) if self._is_at_rest(kept) else kept,
+            _as_text(summary) if summary else text if is_packed else kept,
+            len(text),
+            is_at_rest,
+            summary is not None,
         )
 
     def replace(
@@ -172,6 +195,11 @@ class Cache:
             if not is_outdated and not self._holds(entry):
                 self._put(entry)
         self._listed_at[namespace] = int(version)
+
+    def _found(self, index: Index, namespace: str, value: str) -> Iterable[Key]:
+        if index not in self._indexes:
+            raise LookupError(f"this cache has no index {index.name!r}")
+        return self._found_by.get((namespace, index.name, value), ())
 
     def _note_change(self, uid: str) -> None:
         for changed in self._changed_during_list.values():
@@ -211,7 +239,9 @@ class Cache:
             self._change(key, known, None)
 
     def _change(self, key: Key, old: CacheEntry | None, new: CacheEntry | None) -> None:
-        before, after = (set(entry.indexed_by if entry else ()) for entry in (old, new))
+        before, after = (
+            {*each.indexed_by, _EVERY_OBJECT} if each else set() for each in (old, new)
+        )
         for name, value in before - after:
             del self._found_by[key.namespace, name, value][key]
             if not self._found_by[key.namespace, name, value]:
@@ -226,6 +256,10 @@ class Cache:
             old_body, new_body = (entry.body if entry else None for entry in (old, new))
             for listener in self.listeners:
                 listener(old_body, new_body)
+
+
+def _as_text(body: Json) -> str:
+    return json.dumps(body, separators=(",", ":"))
 
 
 def _without_type_meta(body: Json) -> Json:

@@ -9,7 +9,7 @@ from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Final, Self
+from typing import Final, Self, TypeVar
 
 import aiohttp
 from yarl import URL
@@ -17,8 +17,10 @@ from yarl import URL
 from jangar.kube.credentials import Credentials
 from jangar.kube.errors import KubeUnavailable, NotFound, error_for
 from jangar.kube.kinds import POD, Json, Kind
+from jangar.kube.lists import PAGE_SIZE, Page
 
-PAGE_SIZE: Final = 500
+T = TypeVar("T")
+
 _WATCH_SECONDS: Final = 300
 _LARGEST_OBJECT: Final = 16 * 2**20
 
@@ -85,14 +87,28 @@ class KubeClient:
         self, kind: Kind, namespace: str | None = None, *, labels: str = "", fields: str = ""
     ) -> tuple[list[Json], str]:
         """Return every matching object, and the resourceVersion from which to watch them."""
+        return await self.collect(kind, namespace, lambda body: body, labels=labels, fields=fields)
+
+    async def collect(
+        self,
+        kind: Kind,
+        namespace: str | None,
+        reduce: Callable[[Json], T],
+        *,
+        labels: str = "",
+        fields: str = "",
+    ) -> tuple[list[T], str]:
+        """Like `snapshot`, but only what `reduce` makes of each object stays in memory."""
         query = {"labelSelector": labels, "fieldSelector": fields, "limit": str(PAGE_SIZE)}
-        items: list[Json] = []
+        items: list[T] = []
         while True:
-            page = await self.call("GET", kind.path(namespace), query=query)
-            items += page["items"] or []
-            query["continue"] = page["metadata"].get("continue", "")
+            async with self._open("GET", kind.path(namespace), query, self.timeout) as response:
+                page = Page((await response.read()).decode())
+                items += await page.reduce(reduce)
+            metadata = page.fields["metadata"]
+            query["continue"] = metadata.get("continue", "")
             if not query["continue"]:
-                return items, page["metadata"]["resourceVersion"]
+                return items, metadata["resourceVersion"]
 
     async def list(
         self, kind: Kind, namespace: str | None = None, *, labels: str = "", fields: str = ""

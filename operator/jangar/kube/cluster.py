@@ -1,6 +1,6 @@
 """The cluster as reconcilers see it: reads from caches, and writes that keep the caches current."""
 
-from collections.abc import Awaitable, Callable, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Self, TypeVar
@@ -43,25 +43,30 @@ class Cluster:
                 self.caches[kind].listeners.remove(listener)
 
     def find(self, kind: type[ResourceT], namespace: str, name: str) -> ResourceT | None:
-        body = self.caches[kind_of(kind)].get(Key(namespace, name))
-        try:
-            return kind.model_validate(body) if body else None
-        except ValidationError as error:
-            message = f'{kind.__name__} "{name}" is malformed: {describe(error)}'
-            raise RunError(Reason.INVALID_SPEC, message) from error
+        """Of a run or a spec this may find only the cache's summary, so use `load` for its task."""
+        return _parse_or_fail(kind, self.caches[kind_of(kind)].get(Key(namespace, name)))
+
+    async def load(self, kind: type[ResourceT], namespace: str, name: str) -> ResourceT | None:
+        return _parse_or_fail(kind, await self.load_body(kind_of(kind), Key(namespace, name)))
+
+    async def load_body(self, kind: Kind, key: Key) -> Json | None:
+        """Return the whole of a cached object. That takes a call if the cache has a summary."""
+        cache = self.caches[kind]
+        return await self.refresh(kind, key) if cache.is_summary(key) else cache.get(key)
 
     def find_all(self, kind: type[ResourceT], namespace: str) -> list[ResourceT]:
         return parse_all(kind, self.caches[kind_of(kind)].all_in(namespace))
 
     def run_with_uid(self, namespace: str, uid: str) -> AgentRun | None:
+        """A run that holds no slot may be only the cache's summary of it."""
         runs = parse_all(AgentRun, self.caches[AGENT_RUN].find(BY_UID, namespace, uid))
         return runs[0] if runs else None
 
     async def fetch_run(self, namespace: str, name: str) -> AgentRun | None:
-        """Ask the API server for a run that is not in the cache, which may only be late."""
-        key = Key(namespace, name)
-        body = self.caches[AGENT_RUN].get(key) or await self.refresh(AGENT_RUN, key)
-        return parse_one(AgentRun, body)
+        """Return the whole run. The API server is also asked for one that the cache lacks."""
+        key, runs = Key(namespace, name), self.caches[AGENT_RUN]
+        cached = None if runs.is_summary(key) else runs.get(key)
+        return parse_one(AgentRun, cached or await self.refresh(AGENT_RUN, key))
 
     async def cancel(self, run: AgentRun) -> None:
         changes = {"metadata": {"uid": run.uid}, "spec": {"cancel": True}}
@@ -113,12 +118,16 @@ class Cluster:
         finalizers = [each for each in metadata.finalizers if each != FINALIZER]
         if present:
             finalizers.append(FINALIZER)
-        changes = {"metadata": _preconditions(metadata) | {"finalizers": finalizers}}
-        patch = self.kube.patch(kind, metadata.namespace, metadata.name, changes)
-        written = await self._write(kind, metadata, patch)
+        written = await self.patch_metadata(kind, metadata, {"finalizers": finalizers})
         if metadata.deletion_timestamp and not finalizers:
             self.caches[kind].remove(written)
         return written
+
+    async def patch_metadata(self, kind: Kind, metadata: Metadata, changes: Json) -> Json:
+        """Write by compare-and-swap. Raises `Conflict` if the object changed since it was read."""
+        body = {"metadata": _preconditions(metadata) | changes}
+        patch = self.kube.patch(kind, metadata.namespace, metadata.name, body)
+        return await self._write(kind, metadata, patch)
 
     async def release(self, kind: Kind, metadata: Metadata, spec: Json) -> None:
         """Remove our finalizer from a built-in object, and patch its spec in the same write.
@@ -151,9 +160,18 @@ def parse_one(kind: type[ResourceT], body: Json | None) -> ResourceT | None:
         return None
 
 
-def parse_all(kind: type[ResourceT], bodies: list[Json]) -> list[ResourceT]:
+def parse_all(kind: type[ResourceT], bodies: Iterable[Json]) -> list[ResourceT]:
     """Parse the objects that are well formed, and skip the others."""
     return [parsed for body in bodies if (parsed := parse_one(kind, body))]
+
+
+def _parse_or_fail(kind: type[ResourceT], body: Json | None) -> ResourceT | None:
+    try:
+        return kind.model_validate(body) if body else None
+    except ValidationError as error:
+        name = Key.of(body or {}).name
+        message = f'{kind.__name__} "{name}" is malformed: {describe(error)}'
+        raise RunError(Reason.INVALID_SPEC, message) from error
 
 
 def _preconditions(metadata: Metadata) -> Json:

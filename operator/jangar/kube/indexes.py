@@ -1,9 +1,11 @@
 """The indexes that work for any kind. Each controller defines those specific to its own kind."""
 
+from collections.abc import Iterable
 from typing import Final
 
 from jangar.kube.cache import Index
 from jangar.kube.kinds import Json
+from jangar.resources.base import FINALIZER
 
 
 def text_at(body: object, *path: str) -> str:
@@ -11,6 +13,11 @@ def text_at(body: object, *path: str) -> str:
     for key in path:
         body = body.get(key) if isinstance(body, dict) else None
     return body if isinstance(body, str) else ""
+
+
+def only(keys: Iterable[str], part: Json) -> Json:
+    """Return those of an object's fields that have one of these keys."""
+    return {key: part[key] for key in keys if key in part}
 
 
 def by_field(*path: str) -> Index:
@@ -24,4 +31,12 @@ def owner_uids(body: Json) -> list[str]:
 
 BY_UID: Final = by_field("metadata", "uid")
 BY_OWNER: Final = Index("owner", owner_uids)
-BY_FINALIZER: Final = Index("finalizer", lambda body: body["metadata"].get("finalizers", []))
+#: Only our own finalizer is indexed.
+BY_FINALIZER: Final = Index(
+    "finalizer", lambda body: {FINALIZER}.intersection(body["metadata"].get("finalizers", []))
+)
+#: The metadata that says which object, and which version of it, a summary is of.
+IDENTITY: Final = (
+    *("name", "namespace", "uid", "resourceVersion", "generation"),
+    *("creationTimestamp", "deletionTimestamp"),
+)

@@ -5,7 +5,6 @@ sign of a dead watch. This middleware on its session changes nothing but `ListRe
 """
 
 import asyncio
-import json
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ import aiohttp
 from jangar.clock import Clock
 from jangar.kube.cache import Cache, CacheEntry
 from jangar.kube.kinds import Json, Kind
+from jangar.kube.lists import Page
 
 
 class ListResponse(aiohttp.ClientResponse):
@@ -82,20 +82,23 @@ class WatchTap:
         if "watch" in query:
             self._down_since.pop(path, None)
         else:
-            page = json.loads(await response.read())
-            self._take_page(path, page, "continue" in query)
+            page = Page((await response.read()).decode())
+            entries = await page.reduce(self._caches[kind].pack)
+            self._take_page(path, entries, page.fields["metadata"], "continue" in query)
             assert isinstance(response, ListResponse)
-            response.without_items = page | {"items": []}
+            response.without_items = page.fields | {"items": []}
         self._failed.discard(path)
         return response
 
-    def _take_page(self, path: str, page: Json, is_continued: bool) -> None:
+    def _take_page(
+        self, path: str, entries: list[CacheEntry], metadata: Json, is_continued: bool
+    ) -> None:
         kind, namespace = self._streams[path]
         cache, earlier = self._caches[kind], self._pages.pop(path, [])
-        items = (earlier if is_continued else []) + [cache.pack(item) for item in page["items"]]
-        if page["metadata"].get("continue"):
+        items = (earlier if is_continued else []) + entries
+        if metadata.get("continue"):
             self._pages[path] = items
             return
-        cache.replace(namespace, items, page["metadata"]["resourceVersion"])
+        cache.replace(namespace, items, metadata["resourceVersion"])
         if all(self._caches[kind].is_listed(each) for kind, each in self._streams.values()):
             self.listed.set()

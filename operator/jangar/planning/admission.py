@@ -5,7 +5,7 @@ goes to the one that holds the fewest slots, and then to the one that was served
 team's priorities cannot starve another team.
 """
 
-from bisect import insort
+from bisect import bisect_left, insort
 from collections import Counter
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -34,8 +34,8 @@ class AdmissionQueue:
     namespace_limit: int
     _holding: dict[str, Ticket] = field(default_factory=dict)
     _waiting: dict[str, Ticket] = field(default_factory=dict)
-    #: The waiting runs of each Agent, in the order in which they will be admitted.
-    _waiting_by_agent: dict[tuple[str, str], list[Ticket]] = field(default_factory=dict)
+    #: The waiting runs by namespace and Agent, in the order in which they will be admitted.
+    _lanes: dict[str, dict[str, list[Ticket]]] = field(default_factory=dict)
     _agent_limits: dict[tuple[str, str], int] = field(default_factory=dict)
     _in_namespace: Counter[str] = field(default_factory=Counter)
     _in_agent: Counter[tuple[str, str]] = field(default_factory=Counter)
@@ -60,7 +60,8 @@ class AdmissionQueue:
         self._arrival.setdefault(ticket.uid, self._next_sequence())
         self._waiting[ticket.uid] = ticket
         self._agent_limits[ticket.lane] = ticket.agent_limit
-        insort(self._waiting_by_agent.setdefault(ticket.lane, []), ticket, key=self._rank)
+        lanes = self._lanes.setdefault(ticket.namespace, {})
+        insort(lanes.setdefault(ticket.agent, []), ticket, key=self._rank)
 
     def occupy(self, ticket: Ticket) -> None:
         """Give a run a slot without checking the limits, as for one that is already in flight."""
@@ -83,7 +84,9 @@ class AdmissionQueue:
         while self.in_flight < self.total_limit:
             heads = [
                 lane[0]
-                for lane in self._waiting_by_agent.values()
+                for namespace, lanes in self._lanes.items()
+                if self._in_namespace[namespace] < self.namespace_limit
+                for lane in lanes.values()
                 if not self._local_limit(lane[0])
             ]
             if not heads:
@@ -124,10 +127,15 @@ class AdmissionQueue:
         return -ticket.priority, ticket.created, self._arrival[ticket.uid]
 
     def _dequeue(self, uid: str) -> None:
-        if ticket := self._waiting.pop(uid, None):
-            self._waiting_by_agent[ticket.lane].remove(ticket)
-            if not self._waiting_by_agent[ticket.lane]:
-                del self._waiting_by_agent[ticket.lane], self._agent_limits[ticket.lane]
+        if (ticket := self._waiting.pop(uid, None)) is None:
+            return
+        lanes = self._lanes[ticket.namespace]
+        lane = lanes[ticket.agent]
+        del lane[bisect_left(lane, self._rank(ticket), key=self._rank)]
+        if not lane:
+            del lanes[ticket.agent], self._agent_limits[ticket.lane]
+        if not lanes:
+            del self._lanes[ticket.namespace]
 
     def _next_sequence(self) -> int:
         self._clock += 1

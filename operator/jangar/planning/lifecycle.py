@@ -102,6 +102,13 @@ def finish(progress: Progress, cause: Cause, now: datetime) -> None:
     progress.stopping = progress.retry_at = progress.allowance = None
 
 
+def finish_with(progress: Progress, seen: RuntimeStatus, now: datetime) -> None:
+    """End as the attempt did, with no retry."""
+    if seen.results:
+        _record(progress, seen.results)
+    finish(progress, seen.cause, now)
+
+
 def _reason_to_stop(task: Task, seen: RuntimeStatus, now: datetime) -> Stop | None:
     if task.run.is_cancel_requested:
         cause = cancellation(task.run)

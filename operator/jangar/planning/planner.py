@@ -225,9 +225,13 @@ def with_hash(plan: RunPlan) -> RunPlan:
     """Return the plan as it will be stored, with its hash. Raises `RunError` if it is too large."""
     data = plan.to_data()
     if sum(len(value.encode()) for value in data.values()) > MAX_PLAN_BYTES:
-        raise RunError(
-            Reason.INVALID_SPEC,
-            "the task, parameters and rendered templates come to over 1 MB, more than a "
-            "ConfigMap holds: shorten them, or repeat the task less often in the templates",
-        )
+        raise plan_too_large()
     return RunPlan.from_data(data)
+
+
+def plan_too_large() -> RunError:
+    return RunError(
+        Reason.INVALID_SPEC,
+        "the task, parameters and rendered templates come to over 1 MB, more than a "
+        "ConfigMap holds: shorten them, or repeat the task less often in the templates",
+    )

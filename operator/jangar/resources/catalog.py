@@ -12,9 +12,11 @@ from jangar.resources.policy import AgentPolicy
 from jangar.resources.pool import AgentPool
 from jangar.resources.provider import AgentProvider
 from jangar.resources.pull_request import AgentPullRequest
+from jangar.resources.restore import RestorableResource
 from jangar.resources.runs.run import AgentRun
 
 AnyResource: TypeAlias = Resource[Any, Any]
+AnyRestorableResource: TypeAlias = RestorableResource[Any, Any]
 
 KINDS: Final[tuple[type[AnyResource], ...]] = (
     AgentProvider,

@@ -10,14 +10,13 @@ from jangar.resources.base import (
     Column,
     Model,
     Name,
-    Resource,
     SecretKeyReference,
-    Status,
     Time,
     Url,
 )
 from jangar.resources.issues.implementation import Work
 from jangar.resources.issues.issue import Setback
+from jangar.resources.restore import RestorableResource, RestorableStatus
 from jangar.resources.runs.git import FollowUp, ForgeName, MergeMethod, RefName
 from jangar.resources.runs.run import RunTemplate
 from jangar.resources.runs.status import FINAL_PHASES, Phase, Usage
@@ -102,7 +101,7 @@ class Problem(Model):
     """When it was first seen."""
 
 
-class AgentPullRequestStatus(Status):
+class AgentPullRequestStatus(RestorableStatus):
     url: str | None = None
     """The pull request's web page."""
     state: PullRequestState | None = None
@@ -135,6 +134,9 @@ class AgentPullRequestStatus(Status):
     """The failed checks and conflicts that have been seen on `head`."""
     ignored: list[str] = []
     """The ids of strangers' reviews and comments, and of requests that the issue handles."""
+    held: list[str] | None = None
+    """The ids of the failed checks and the conflict that it had when it was restored from a
+    backup. They start no run, since they may have had one."""
     started: int = 0
     """How many runs this resource has started. It fixes the next one's name."""
     setback: Setback | None = None
@@ -145,7 +147,7 @@ class AgentPullRequestStatus(Status):
         return [each for each in self.runs if each.is_in_flight]
 
 
-class AgentPullRequest(Resource[AgentPullRequestSpec, AgentPullRequestStatus]):
+class AgentPullRequest(RestorableResource[AgentPullRequestSpec, AgentPullRequestStatus]):
     """A pull request that a run has opened. The operator creates it."""
 
     plural = "agentpullrequests"

@@ -97,6 +97,7 @@ class Reason(StrEnum):
     UNSCHEDULABLE = "Unschedulable", Group.RUNTIME, RetryPolicy.FINAL, "No node took the pod within the start grace time."
     START_FAILED = "StartFailed", Group.RUNTIME, RetryPolicy.FINAL, "The pod did not start within the start grace time, for another cause."
     NOT_FOUND = "NotFound", Group.RUNTIME, RetryPolicy.FINAL, "Someone deleted its workload or its plan."
+    RESTORED = "Restored", Group.RUNTIME, RetryPolicy.FINAL, "It comes from a backup that was made before it ended, and may have run since."
     TERMINATED = "Terminated", Group.RUNTIME, RetryPolicy.FINAL, "Its workflow or request was stopped from outside Jangar."
     RUNTIME_FAILED = "RuntimeFailed", Group.RUNTIME, RetryPolicy.FINAL, "A plug-in is missing or broken, or a service broke the protocol."
 

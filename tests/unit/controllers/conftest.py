@@ -1,5 +1,6 @@
 """A leader whose controllers are called one reconcile at a time, with a fake clock."""
 
+import copy
 from contextlib import AsyncExitStack
 from types import SimpleNamespace
 
@@ -88,6 +89,21 @@ class Leader:
 
     async def delete(self, kind, name):
         await self.kube.delete(KINDS[kind], NAMESPACE, name)
+
+    def dump(self, kind, name):
+        """Return what a backup has of an object."""
+        body = copy.deepcopy(self.get(kind, name))
+        return {"kind": kind, "metadata": body["metadata"], "spec": body["spec"]}
+
+    async def restore(self, *dumps):
+        """Lose each object, and create it again from its dump a minute later."""
+        self.clock.advance(minutes=1)
+        for dump in dumps:
+            kind, name = dump["kind"], dump["metadata"]["name"]
+            if self.get(kind, name):
+                await self.patch(kind, name, metadata={"finalizers": None})
+                await self.delete(kind, name)
+            await self.create(dump)
 
     def get(self, kind, name):
         return self.kube.objects.get((KINDS[kind], NAMESPACE, name))

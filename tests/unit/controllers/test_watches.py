@@ -32,10 +32,10 @@ async def populated(leader):
             "AgentProvider",
             "shell",
             EDIT,
-            {("agentproviders", "shell"), ("agents", "worker"), WAITING},
+            {("agentproviders", "shell"), ("agents", "worker")},
         ),
         ("AgentProvider", "shell", {"status": {"observedGeneration": 1}}, set()),
-        ("Memory", "notes", EDIT, {("memories", "notes"), ("agents", "scribe"), WAITING}),
+        ("Memory", "notes", EDIT, {("memories", "notes"), ("agents", "scribe")}),
         (
             "ImplementationSource",
             "issues",
@@ -44,7 +44,6 @@ async def populated(leader):
                 ("implementationsources", "issues"),
                 ("implementationspecs", "work"),
                 ("redelivery", "issues"),
-                WAITING,
             },
         ),
         (

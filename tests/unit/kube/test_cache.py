@@ -146,7 +146,7 @@ def test_object_at_rest_is_found_and_reported_like_any_other_but_is_not_active()
         cache.put(each)
     assert cache.get(KEY) == done
     assert cache.find(every, "a", "") == cache.all_in("a") == cache.all() == [done, other]
-    assert (cache.active(), cache.at_rest()) == ([other], [KEY])
+    assert ([*cache.active()], cache.at_rest()) == ([other], [KEY])
     cache.put(body(4))
     assert changes[-1] == (done, body(4))
     assert not cache.is_at_rest(KEY)

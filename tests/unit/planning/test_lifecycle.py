@@ -4,11 +4,10 @@ import pytest
 
 from jangar.planning import lifecycle
 from jangar.planning.conditions import update_conditions
-from jangar.planning.idempotency import check_key
 from jangar.planning.lifecycle import Task
 from jangar.planning.observation import STARTING, Results, RuntimeStatus
 from jangar.planning.retention import expiry
-from jangar.resources.reasons import Cause, Reason, RunError
+from jangar.resources.reasons import Cause, Reason
 from jangar.resources.runs.status import Phase, Usage
 from tests.support import manifests
 from tests.support.planning import model, planned
@@ -107,19 +106,6 @@ def test_operator_stops_an_attempt_that_outlives_its_timeout():
     assert due == NOW + timedelta(seconds=60) + lifecycle.TIMEOUT_MARGIN
     assert follow(run, RUNNING, at=due - timedelta(seconds=1)).stopping is None
     assert follow(run, RUNNING, failed(Reason.AGENT_FAILED), at=due).reason == Reason.TIMEOUT
-
-
-def test_first_run_with_a_key_holds_it():
-    first, second = (model(manifests.run(name, idempotencyKey="k")) for name in ("first", "second"))
-    check_key(first, [first, second])
-    with pytest.raises(RunError, match='AgentRun "first" already has'):
-        check_key(second, [first, second])
-
-
-def test_run_that_got_further_holds_the_key_whatever_the_order_of_a_new_list():
-    waiting = model(manifests.run("waiting", idempotencyKey="k"))
-    with pytest.raises(RunError, match='AgentRun "started"'):
-        check_key(waiting, [waiting, submitted("started", idempotencyKey="k")])
 
 
 @pytest.mark.parametrize(

@@ -110,7 +110,7 @@ class ResourceController(KindController, Generic[ResourceT]):
         """Change `resource.status` in place. Call `writer.save` only to save it before an act."""
 
     async def process(self, key: Key) -> Outcome:
-        if (body := self.cache.get(key)) is None:
+        if (body := await self.cluster.load_body(self.kind, key)) is None:
             return DONE
         try:
             resource = self.model.model_validate(body)
@@ -118,12 +118,17 @@ class ResourceController(KindController, Generic[ResourceT]):
             await self._report_malformed(body, error)
             return DONE
         writer = self.status_writer(resource)
+        if writer.restore():
+            self.after_restore(resource)
         outcome = await self.reconcile(resource, writer)
         await writer.save()
         return outcome
 
     def status_writer(self, resource: ResourceT) -> StatusWriter:
         return StatusWriter(resource, self.context)
+
+    def after_restore(self, resource: ResourceT) -> None:
+        """Change the status that an object has just taken from a backup, before it is used."""
 
     def status_of_malformed(self, old: Json, cause: Cause) -> Status | None:
         """Return the status that reports `cause`, or None if the `old` one does so already."""

@@ -15,11 +15,13 @@ import structlog
 
 from jangar.clock import Clock
 from jangar.kube.cache import Cache
-from jangar.kube.client import PAGE_SIZE, KubeClient, open_session
+from jangar.kube.client import KubeClient, open_session
 from jangar.kube.errors import KubeError
 from jangar.kube.kinds import AGENT_RUN, JOB, POD, Kind
+from jangar.kube.lists import PAGE_SIZE
 from jangar.kube.watch_tap import ListResponse, WatchTap
 from jangar.planning.plan import RUN_UID_LABEL
+from jangar.resources.metadata import MANAGED_BY
 
 log = structlog.get_logger()
 
@@ -146,6 +148,8 @@ def _kopf_settings() -> kopf.OperatorSettings:
     settings.networking.error_backoffs = _EndlessBackoff()
     settings.queueing.idle_timeout = 0.5
     settings.watching.chunk_size = PAGE_SIZE
-    for kind in (JOB, POD):
-        settings.watching.label_selectors[kind.group, kind.version, kind.plural] = RUN_UID_LABEL
+    # The pods of a pool's workers are watched too.
+    selectors = {JOB: RUN_UID_LABEL, POD: ",".join(map("=".join, MANAGED_BY.items()))}
+    for kind, selector in selectors.items():
+        settings.watching.label_selectors[kind.group, kind.version, kind.plural] = selector
     return settings

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from jangar.kube.cache import Key, Listener
 from jangar.kube.cluster import Cluster
-from jangar.kube.kinds import AGENT_PULL_REQUEST, AGENT_RUN, Json, Kind
-from jangar.resources.base import GROUP
+from jangar.kube.kinds import AGENT, AGENT_POOL, AGENT_PROVIDER, MEMORY, Json, Kind
+from jangar.resources.restore import SAVED_STATUS_ANNOTATION
 
 
 def on_change(call: Callable[[Json], None]) -> Listener:
@@ -24,10 +24,12 @@ def on_edit(call: Callable[[Key], None]) -> Listener:
 
 
 def configuration_kinds(cluster: Cluster) -> list[Kind]:
-    """Return those of our kinds that a run or a pool may be waiting for."""
-    others = (AGENT_RUN, AGENT_PULL_REQUEST)
-    return [kind for kind in cluster.caches if kind.group == GROUP and kind not in others]
+    """Return the kinds that the workers of a pool are planned from."""
+    return [kind for kind in (AGENT, AGENT_POOL, AGENT_PROVIDER, MEMORY) if kind in cluster.caches]
 
 
 def _edited_parts(body: Json) -> tuple[object, object]:
-    return body["metadata"]["generation"], body["metadata"].get("annotations")
+    annotations = dict(body["metadata"].get("annotations", {}))
+    if SAVED_STATUS_ANNOTATION in annotations:
+        annotations[SAVED_STATUS_ANNOTATION] = ""  # It changes with the status.
+    return body["metadata"]["generation"], annotations

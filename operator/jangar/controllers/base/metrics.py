@@ -5,6 +5,7 @@ from collections.abc import Callable
 import aiohttp
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
+from jangar.controllers.base.storage_metrics import StorageMetrics
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import AgentRunStatus, Usage
 
@@ -74,6 +75,7 @@ class ControllerMetrics:
             ["method", "resource", "code"],
             registry=registry,
         )
+        self.storage = StorageMetrics(registry)
 
     def show_while_leader(self, gauge: Gauge, read: Callable[[], float]) -> None:
         gauge.set_function(read)

@@ -27,6 +27,7 @@ class StatusWriter:
         resource = self._resource
         resource.status.observe(resource.metadata.generation)
         status = resource.status.to_json()
+        await self._before_save(is_changed=status != self._saved)
         if status == self._saved:
             return
         kind = kind_of(type(resource))
@@ -35,6 +36,10 @@ class StatusWriter:
         before, self._saved = self._saved_status(), status
         for reason, message, is_warning in self._after_save(before):
             self._context.events.record(resource, reason, message, warning=is_warning)
+
+    def restore(self) -> bool:
+        """Give an object that comes from a backup its saved status, and say whether it does."""
+        return False
 
     def discard_changes(self) -> None:
         self._resource.status = self._saved_status()
@@ -50,6 +55,9 @@ class StatusWriter:
 
     def warn(self, reason: str, message: str) -> None:
         self._context.events.record(self._resource, reason, message, warning=True)
+
+    async def _before_save(self, *, is_changed: bool) -> None:
+        """Write whatever must be written before the status is."""
 
     def _after_save(self, before: Any) -> Iterable[StatusEvent]:
         """Return the Events for the change from the status `before` to the one just saved."""

@@ -57,9 +57,10 @@ class Comments:
     ) -> Answer | None:
         """Return the answer to a comment that needs no run of its own, or else None."""
         answer = triggers.answer_to(spec, request.id)
-        run = answer and self._run(spec, answer)
-        if not (answer and run and run.status.phase is Phase.SUCCEEDED):
+        known = answer and self._run(spec, answer)
+        if not (answer and known and known.status.phase is Phase.SUCCEEDED):
             return None
+        run = await self.cluster.fetch_run(spec.namespace, known.name) or known
         parts = (part for part in run.status.parts() if part.phase == Phase.SUCCEEDED)
         successes = {part.runtime_ref.name for part in parts if part.runtime_ref}
         with suppress(BusError):

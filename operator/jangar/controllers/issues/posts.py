@@ -6,7 +6,9 @@ from functools import partial
 from http import HTTPStatus
 from typing import TypeAlias
 
-from jangar.kube.cluster import Cluster
+from jangar.kube.cache import Key
+from jangar.kube.cluster import Cluster, parse_one
+from jangar.kube.kinds import AGENT_RUN
 from jangar.resources.issues.implementation import ImplementationSpec
 from jangar.resources.issues.issue import Answer
 from jangar.resources.runs.question import Question
@@ -26,14 +28,16 @@ def due_posts(cluster: Cluster, spec: ImplementationSpec) -> Iterator[TrackerCal
     for answer in spec.status.answers:
         head = triggers.request_of(spec, answer).head
         is_review_due = answer.phase is Phase.SUCCEEDED and not answer.is_posted
-        if not (answer.uid and (answer.asked_at or (head and is_review_due))):
+        if not (answer.run and (answer.asked_at or (head and is_review_due))):
             continue
-        run = cluster.run_with_uid(spec.namespace, answer.uid)
-        if run and (question := run.status.open_question):
+        run = parse_one(AgentRun, cluster.caches[AGENT_RUN].get(Key(spec.namespace, answer.run)))
+        if not run or run.original_uid != answer.uid:
+            continue
+        if question := run.status.open_question:
             if answer.posted_question != question_key(run, question):
                 yield partial(_post_question, spec, answer, run, question)
-        elif run and head and is_review_due:
-            yield partial(_post_review, spec, answer, run, head)
+        elif head and is_review_due:
+            yield partial(_post_review, cluster, spec, answer, head)
 
 
 async def _post_question(
@@ -45,13 +49,12 @@ async def _post_question(
 
 
 async def _post_review(
-    spec: ImplementationSpec, answer: Answer, run: AgentRun, head: str, tracker: Tracker
+    cluster: Cluster, spec: ImplementationSpec, answer: Answer, head: str, tracker: Tracker
 ) -> None:
-    api, number, mark = (
-        tracker.repository_of(spec),
-        triggers.number_of(spec),
-        mark_of(digest(run.uid)),
-    )
+    if (run := await cluster.fetch_run(spec.namespace, answer.run or "")) is None:
+        return
+    api, number = tracker.repository_of(spec), triggers.number_of(spec)
+    mark = mark_of(digest(run.original_uid))
 
     async def post(diff: str) -> None:
         review = await asyncio.to_thread(review_of, run.status.outputs, diff, mark)

@@ -12,8 +12,10 @@ from typing import Final
 from jangar.controllers.issues.comments import Comments
 from jangar.controllers.issues.starting import RunStarter
 from jangar.controllers.runs.indexes import runs_that_resume
-from jangar.kube.cluster import Cluster, parse_one
+from jangar.kube.cluster import Cluster
+from jangar.kube.indexes import text_at
 from jangar.kube.kinds import AGENT_RUN
+from jangar.planning.restore.runs import restored_status
 from jangar.resources.issues.implementation import SPEC_LABEL, ImplementationSpec
 from jangar.resources.issues.issue import Answer, Request
 from jangar.resources.issues.source import ImplementationSource
@@ -39,7 +41,9 @@ class IssueRuns:
         spec.status.answers = [each for each in spec.status.answers if each.request in requests]
         for answer in _in_flight(spec):
             run = await self._find(spec, answer.run)
-            if run and run.uid == answer.uid:
+            if run and restored_status(run):
+                continue  # It has yet to take its status.
+            if run and answer.uid in (run.uid, run.original_uid):
                 await self._note(spec, requests[answer.request], run, answer.resumes)
             else:
                 answer.phase, answer.reason = Phase.CANCELLED, Reason.NOT_FOUND.value
@@ -85,8 +89,8 @@ class IssueRuns:
             for key in runs_that_resume(runs, spec.namespace, earlier):
                 if room <= 0 or key.name in request_of:
                     continue
-                run = parse_one(AgentRun, runs.get(key))
-                if run and run.metadata.labels.get(SPEC_LABEL) == spec.name:
+                is_ours = text_at(runs.get(key), "metadata", "labels", SPEC_LABEL) == spec.name
+                if is_ours and (run := await self._find(spec, key.name)):
                     await self._note(spec, request_of[earlier], run, earlier)
                     request_of[run.name], room = request_of[earlier], room - 1
                     to_visit.append(run.name)

@@ -11,17 +11,16 @@ from jangar.controllers.base.context import Context
 from jangar.controllers.base.controller import ResourceController
 from jangar.controllers.base.listeners import on_edit
 from jangar.controllers.base.status_writer import StatusWriter
-from jangar.controllers.issues.spec import BY_SOURCE
 from jangar.kube.cache import Cache, Key, Listener
 from jangar.kube.cluster import parse_one
-from jangar.kube.indexes import text_at
 from jangar.kube.kinds import AGENT, IMPLEMENTATION_SOURCE, IMPLEMENTATION_SPEC, Json, Kind
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.resources.agent import Agent
 from jangar.resources.base import GROUP, VERSION
-from jangar.resources.issues.implementation import SOURCE_ANNOTATION, ImplementationSpec
+from jangar.resources.issues.implementation import ImplementationSpec
 from jangar.resources.issues.source import ImplementationSource
 from jangar.resources.reasons import Reason
+from jangar.sources.issues.indexes import SET_BACK_BY_SOURCE, setback_of, source_of
 from jangar.sources.trackers import BadSecret, read_signing_secret
 from jangar.sources.validation import fault_of, why_no_clone
 
@@ -59,8 +58,8 @@ class SourceController(ResourceController[ImplementationSource]):
 
     def _on_spec(self, old: Json | None, new: Json | None) -> None:
         spec = new or old or {}
-        name = text_at(spec, "metadata", "annotations", SOURCE_ANNOTATION)
-        if name and _setback_of(old) != _setback_of(new):
+        name = source_of(spec)
+        if name and setback_of(old) != setback_of(new):
             self.enqueue(Key(Key.of(spec).namespace, name))
 
     async def reconcile(self, source: ImplementationSource, writer: StatusWriter) -> Outcome:
@@ -89,12 +88,8 @@ class SourceController(ResourceController[ImplementationSource]):
     def _first_setback(self, source: ImplementationSource) -> str | None:
         """Say why the tracker cannot be called for one of the source's specs, if there is one."""
         specs = self.cluster.caches[IMPLEMENTATION_SPEC]
-        bodies = specs.find(BY_SOURCE, source.namespace, source.name)
-        spec = parse_one(ImplementationSpec, next(filter(_setback_of, bodies), None))
+        key = specs.first_key(SET_BACK_BY_SOURCE, source.namespace, source.name)
+        spec = parse_one(ImplementationSpec, specs.get(key) if key else None)
         return (
             f"For {spec}: {spec.status.setback.message}" if spec and spec.status.setback else None
         )
-
-
-def _setback_of(spec: Json | None) -> str:
-    return text_at(spec, "status", "setback", "message")

@@ -17,15 +17,17 @@ from jangar.controllers.base.conditions import INVALID_SPEC, STALE
 from jangar.controllers.base.context import Context
 from jangar.controllers.base.controller import ResourceController
 from jangar.controllers.base.listeners import on_edit
+from jangar.controllers.base.saving_writer import SavingStatusWriter
 from jangar.controllers.base.setbacks import next_setback
 from jangar.controllers.base.status_writer import StatusWriter
+from jangar.controllers.issues.cache_summary import summary_of
 from jangar.controllers.issues.comments import Comments
 from jangar.controllers.issues.posts import TrackerCall, due_posts
 from jangar.controllers.issues.runs import IssueRuns
 from jangar.controllers.issues.starting import RunStarter, newest_pull_request
 from jangar.kube.cache import Cache, Key, Listener
 from jangar.kube.errors import Refused
-from jangar.kube.indexes import by_field, text_at
+from jangar.kube.indexes import text_at
 from jangar.kube.kinds import (
     AGENT_PULL_REQUEST,
     AGENT_RUN,
@@ -44,10 +46,12 @@ from jangar.resources.reasons import RunError
 from jangar.sources.client import TrackerError
 from jangar.sources.issues import triggers
 from jangar.sources.issues.events import digest
+from jangar.sources.issues.indexes import BY_PULL_REQUEST_URL, BY_SOURCE, SET_BACK_BY_SOURCE
 from jangar.sources.issues.report import report_on
 from jangar.sources.provider import Tracker
 
-BY_SOURCE: Final = by_field("metadata", "annotations", SOURCE_ANNOTATION)
+#: What a backup has of the status.
+_SAVED: Final = ("answers", "comment", "pull_request")
 
 
 class SpecController(ResourceController[ImplementationSpec]):
@@ -62,7 +66,7 @@ class SpecController(ResourceController[ImplementationSpec]):
 
     @staticmethod
     def create_caches(registry: kopf.OperatorRegistry) -> Mapping[Kind, Cache]:
-        specs = Cache(BY_SOURCE)
+        specs = Cache(BY_SOURCE, SET_BACK_BY_SOURCE, BY_PULL_REQUEST_URL, summarize=summary_of)
 
         @kopf.on.event(GROUP, VERSION, "implementationspecs", registry=registry)
         async def on_spec(event: kopf.RawEvent, **_: Any) -> None:
@@ -86,6 +90,16 @@ class SpecController(ResourceController[ImplementationSpec]):
     def _on_pull_request(self, old: Json | None, new: Json | None) -> None:
         if text_at(old, "status", "state") != text_at(new, "status", "state"):
             self._enqueue_issue_of(old, new)
+
+    def status_writer(self, spec: ImplementationSpec) -> StatusWriter:
+        if spec.spec.issue is None:
+            return StatusWriter(spec, self.context)  # It starts nothing, so a restore cannot.
+        return SavingStatusWriter(spec, self.context, _SAVED)
+
+    def after_restore(self, spec: ImplementationSpec) -> None:
+        for request in triggers.drop_restored_requests(spec):
+            message = f'The request of "{request.by}" may have had its run since the backup'
+            self.context.events.record(spec, "RequestDropped", message, warning=True)
 
     async def reconcile(self, spec: ImplementationSpec, writer: StatusWriter) -> Outcome:
         structlog.contextvars.bind_contextvars(**{"implementationSpec.uid": spec.uid})

@@ -151,4 +151,4 @@ class PullRequestActions:
             await self.api.add_comment(self.pull.spec.number, mark + text)
 
     def _mark(self, *parts: str) -> str:
-        return mark_of(digest(self.pull.uid, *parts))
+        return mark_of(digest(self.pull.original_uid, *parts))

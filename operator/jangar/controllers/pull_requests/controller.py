@@ -16,6 +16,7 @@ from jangar.controllers.base.conditions import UNREACHABLE
 from jangar.controllers.base.context import Context
 from jangar.controllers.base.controller import ResourceController
 from jangar.controllers.base.listeners import on_edit
+from jangar.controllers.base.saving_writer import SavingStatusWriter
 from jangar.controllers.base.setbacks import next_setback, whole_second_after
 from jangar.controllers.base.status_writer import StatusWriter
 from jangar.controllers.pull_requests.actions import PullRequestActions
@@ -49,6 +50,8 @@ MIN_PAUSE, MAX_PAUSE = timedelta(seconds=15), timedelta(hours=1)
 RETENTION: Final = timedelta(days=30)
 #: The deliveries of one push arrive within about this time, and are answered by one read.
 _BURST: Final = timedelta(seconds=1)
+#: What a backup has of the status. The rest is read from the forge again.
+_SAVED: Final = ("state", "closed_at", "runs", "started")
 
 
 class PullRequestController(ResourceController[AgentPullRequest]):
@@ -59,7 +62,9 @@ class PullRequestController(ResourceController[AgentPullRequest]):
         self._client, self._runs = open_tracker_client(context), context.shared(PullRequestRuns)
         #: The time at which a pull request has to be read, if its status does not say so yet. A new
         #: leader reads each open one, since deliveries may have failed.
-        self._due = {Key.of(body): self.clock.now() for body in self.cache.all() if _is_open(body)}
+        self._due = {
+            Key.of(each): self.clock.now() for each in filter(_is_open, self.cache.active())
+        }
 
     @staticmethod
     def create_caches(registry: kopf.OperatorRegistry) -> Mapping[Kind, Cache]:
@@ -83,6 +88,9 @@ class PullRequestController(ResourceController[AgentPullRequest]):
             self.enqueue(Key(namespace, pull))
         for opener in (name, text_at(run, "spec", "resumeFrom", "name")):
             self.enqueue_found(BY_OPENER, namespace, opener)
+
+    def status_writer(self, pull: AgentPullRequest) -> StatusWriter:
+        return SavingStatusWriter(pull, self.context, _SAVED)
 
     async def reconcile(self, pull: AgentPullRequest, writer: StatusWriter) -> Outcome:
         status, now, key = pull.status, self.clock.now(), Key(pull.namespace, pull.name)

@@ -39,9 +39,10 @@ class PullRequestRuns:
         status.runs = status.runs or [PullRequestRun(name=pull.spec.opened_by, cause="opened")]
         known = {Key(pull.namespace, each.name) for each in status.runs}
         bodies = filter(None, map(self._cache.get, set(self._keys_of(pull)) - known))
-        new = sorted(parse_all(AgentRun, list(bodies)), key=lambda r: r.metadata.creation_timestamp)
-        for run in new[: limits.MAX_RUNS - len(status.runs)]:
-            self.record(pull, run)
+        new = sorted(parse_all(AgentRun, bodies), key=lambda run: run.original_created_at)
+        for summary in new[: limits.MAX_RUNS - len(status.runs)]:
+            if run := await self._cluster.fetch_run(pull.namespace, summary.name):
+                self.record(pull, run)
         for entry in status.in_flight:
             if found := await self.find(pull, entry):
                 records.note(entry, found)

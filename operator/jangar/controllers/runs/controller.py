@@ -1,6 +1,7 @@
 """The controller of AgentRuns."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import kopf
@@ -8,19 +9,20 @@ import structlog
 
 from jangar.controllers.base.context import Context
 from jangar.controllers.base.controller import ResourceController
-from jangar.controllers.base.listeners import configuration_kinds, on_edit
+from jangar.controllers.base.listeners import on_change, on_edit
 from jangar.controllers.base.status_writer import StatusWriter
 from jangar.controllers.runs.admission.admit import Admission
+from jangar.controllers.runs.admission.dependents import Dependents
 from jangar.controllers.runs.admission.slots import Slots
 from jangar.controllers.runs.attempts import Attempts, wait_or_fail
+from jangar.controllers.runs.cache_summary import summary_of
 from jangar.controllers.runs.hooks.registry import HOOKS
 from jangar.controllers.runs.indexes import (
     BY_IDEMPOTENCY_KEY,
     BY_RESUMED_RUN,
-    UNSUBMITTED,
+    QUEUED_BY_AGENT,
     has_finished,
     is_at_rest,
-    unsubmitted_runs,
 )
 from jangar.controllers.runs.jobs import on_job_change
 from jangar.controllers.runs.plan_store import PlanStore
@@ -32,11 +34,12 @@ from jangar.errors import Unavailable
 from jangar.kube.cache import Cache, Key, Listener
 from jangar.kube.errors import Conflict, KubeError
 from jangar.kube.indexes import BY_FINALIZER, BY_UID, text_at
-from jangar.kube.kinds import AGENT_RUN, Json, Kind
+from jangar.kube.kinds import AGENT, AGENT_APPROVAL, AGENT_RUN, Json, Kind
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.planning import lifecycle
 from jangar.planning.conditions import update_conditions
 from jangar.planning.lifecycle import Task
+from jangar.planning.restore import runs as restore
 from jangar.planning.workflow import state_machine as workflow
 from jangar.planning.workflow.summary import summarize
 from jangar.resources.base import FINALIZER, GROUP, VERSION, Status
@@ -54,7 +57,8 @@ class RunController(ResourceController[AgentRun]):
         super().__init__(context)
         context.shared(RunWaker).enqueue = self.enqueue
         context.services["signals"] = SignalRelay(context).run
-        hooks = [hook(context) for hook in HOOKS]
+        self._hooks = hooks = [hook(context) for hook in HOOKS]
+        self._dependents = context.shared(Dependents)
         self._runtimes = context.shared(runtime_adapters)
         self._slots = context.shared(Slots)
         self._plans = context.shared(PlanStore)
@@ -63,8 +67,8 @@ class RunController(ResourceController[AgentRun]):
 
     @staticmethod
     def create_caches(registry: kopf.OperatorRegistry) -> Mapping[Kind, Cache]:
-        indexes = (BY_UID, BY_FINALIZER, BY_IDEMPOTENCY_KEY, BY_RESUMED_RUN, UNSUBMITTED)
-        runs = Cache(*indexes, BY_PULL_REQUEST, is_at_rest=is_at_rest)
+        indexes = (BY_UID, BY_FINALIZER, BY_IDEMPOTENCY_KEY, BY_RESUMED_RUN, QUEUED_BY_AGENT)
+        runs = Cache(*indexes, BY_PULL_REQUEST, is_at_rest=is_at_rest, summarize=summary_of)
 
         @kopf.on.event(GROUP, VERSION, "agentruns", registry=registry)
         async def on_run(event: kopf.RawEvent, **_: Any) -> None:
@@ -77,15 +81,20 @@ class RunController(ResourceController[AgentRun]):
         self._slots.restore()
 
     def watches(self) -> Mapping[Kind, Listener]:
+        ours = (kind for kind in self.cluster.caches if kind.group == GROUP)
         return {
-            AGENT_RUN: self._on_run,
+            **{kind: on_edit(partial(self._enqueue_dependents, kind)) for kind in ours},
             **on_job_change(self.cluster, self._enqueue_run_of),
-            **dict.fromkeys(configuration_kinds(self.cluster), on_edit(self._enqueue_unsubmitted)),
+            AGENT_RUN: self._on_run,
+            AGENT: self._on_agent,
+            AGENT_APPROVAL: on_change(self._enqueue_approved),
         }
 
     def _on_run(self, old: Json | None, new: Json | None) -> None:
         run = new or old or {}
         self.enqueue(Key.of(run))
+        if new is None or has_finished(new):
+            self._dependents.forget(Key.of(run))
         # A slot is free only once the run's end, or its wait, has been saved.
         if new is None or has_finished(new) or text_at(new, "status", "reason") in PARKED:
             self._slots.release(run["metadata"]["uid"])
@@ -94,8 +103,17 @@ class RunController(ResourceController[AgentRun]):
         if name := text_at(job, "metadata", "annotations", RUN_ANNOTATION):
             self.enqueue(Key(Key.of(job).namespace, name))
 
-    def _enqueue_unsubmitted(self, edited: Key) -> None:
-        for key in unsubmitted_runs(self.cache, edited.namespace):
+    def _on_agent(self, old: Json | None, new: Json | None) -> None:
+        """A queued run is planned again at its turn, and until then minds only its limit."""
+        on_edit(partial(self._enqueue_dependents, AGENT))(old, new)
+        if self._slots.note_limit(agent := Key.of(new or old or {}), new):
+            self.enqueue_found(QUEUED_BY_AGENT, *agent)
+
+    def _enqueue_approved(self, approval: Json) -> None:
+        self.enqueue(Key(Key.of(approval).namespace, text_at(approval, "spec", "runRef", "name")))
+
+    def _enqueue_dependents(self, kind: Kind, edited: Key) -> None:
+        for key in self._dependents.of(kind, edited):
             self.enqueue(key)
 
     def status_writer(self, run: AgentRun) -> StatusWriter:
@@ -124,6 +142,8 @@ class RunController(ResourceController[AgentRun]):
         return outcome
 
     async def _advance(self, run: AgentRun, writer: StatusWriter) -> Outcome:
+        if run.status.restored:
+            return await self._end_restored(run, writer)
         if run.is_finished:
             return await self._finalize(run)
         if not run.is_workflow:
@@ -131,6 +151,18 @@ class RunController(ResourceController[AgentRun]):
         if not run.status.runtime_ref:
             return await self._begin_workflow(run)
         return await self._advance_workflow(run, writer)
+
+    async def _end_restored(self, run: AgentRun, writer: StatusWriter) -> Outcome:
+        """Nothing is started, and no workload is stopped: the original cluster may still be up."""
+        for task, seen in restore.interrupted_attempts(run):
+            for hook in self._hooks:
+                seen = await hook.on_status(task, seen)
+            lifecycle.finish_with(task.progress, seen, self.clock.now())
+        restore.end(run, self.clock.now())
+        await writer.save()
+        if FINALIZER in run.metadata.finalizers:
+            await self._admission.release(run)
+        return DONE
 
     async def _begin_workflow(self, run: AgentRun) -> Outcome:
         try:

@@ -86,7 +86,10 @@ async def _deliver(message: Msg, cluster: Cluster) -> None:
 
 
 async def _annotate(run: AgentRun, signal: str, data: str, cluster: Cluster) -> None:
-    patch = signals.patch_for(run, signal, data)
+    whole = await cluster.fetch_run(run.namespace, run.name)
+    if not whole or whole.uid != run.uid:
+        raise SignalRefused(f"{run} was deleted")
+    patch = signals.patch_for(whole, signal, data)
     cluster.caches[AGENT_RUN].put(
         await cluster.kube.patch(AGENT_RUN, run.namespace, run.name, patch)
     )

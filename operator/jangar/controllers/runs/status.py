@@ -4,8 +4,12 @@ from collections.abc import Iterable, Iterator
 from typing import Final
 
 from jangar.controllers.base.context import Context
-from jangar.controllers.base.status_writer import StatusEvent, StatusWriter
+from jangar.controllers.base.saving_writer import SavingStatusWriter
+from jangar.controllers.base.status_writer import StatusEvent
+from jangar.kube.kinds import Json
 from jangar.planning.conditions import update_conditions
+from jangar.planning.restore import runs as restore
+from jangar.resources.base import FINALIZER
 from jangar.resources.reasons import Reason, RetryPolicy
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import AgentRunStatus, Phase, Progress
@@ -20,7 +24,7 @@ _NOT_WARNINGS: Final = (
 )
 
 
-class RunStatusWriter(StatusWriter):
+class RunStatusWriter(SavingStatusWriter):
     def __init__(self, run: AgentRun, context: Context) -> None:
         super().__init__(run, context)
         self._run = run
@@ -29,7 +33,23 @@ class RunStatusWriter(StatusWriter):
         update_conditions(self._run.status, self._context.clock.now())
         await super().save()
 
+    def _restored_status(self) -> AgentRunStatus | None:
+        return restore.restored_status(self._run)
+
+    def _annotation(self) -> str | None:
+        return restore.annotation_of(self._run)
+
+    def _required_metadata(self) -> Json:
+        """A run gets its finalizer before its first claim is saved."""
+        run = self._run
+        is_first_claim = run.status.runtime_ref and "runtimeRef" not in self._saved
+        if is_first_claim and not run.is_finished and FINALIZER not in run.metadata.finalizers:
+            return {"finalizers": [*run.metadata.finalizers, FINALIZER]}
+        return {}
+
     def _after_save(self, before: AgentRunStatus) -> Iterable[StatusEvent]:
+        if self._run.status.restored:
+            return []  # What it did was counted and told before the backup.
         self._context.metrics.count_transition(before, self._run)
         return _run_events(before, self._run.status)
 

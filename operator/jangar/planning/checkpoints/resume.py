@@ -70,7 +70,7 @@ def _plan_resume(
     volumes = (name for workload in workloads for name in workload.secret_names)
     plan = ResumePlan(
         run=source.name,
-        origin=(summary and summary.origin) or RunOrigin(name=source.name, uid=source.uid),
+        origin=(summary and summary.origin) or RunOrigin(name=source.name, uid=source.original_uid),
         git=spec.git,
         agents=sorted({spec.agent_ref.name, *(s.agent_ref.name for s in steps if s.agent_ref)}),
         secrets=sorted({*spec.secrets, *volumes}),

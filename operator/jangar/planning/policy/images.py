@@ -3,7 +3,7 @@
 import re
 from typing import Final
 
-from jangar.planning.policy.patterns import fits
+from jangar.planning.policy.patterns import Patterns
 
 _HUB: Final = "docker.io"
 _TAG_BEFORE_DIGEST: Final = re.compile(":[^/:@]+@")
@@ -45,7 +45,7 @@ def is_among(image: str, patterns: list[str]) -> bool:
     """
     pulled = _TAG_BEFORE_DIGEST.sub("@", full_image_name(image))
     allowed = [_TAG_BEFORE_DIGEST.sub("@", pattern) for pattern in patterns]
-    return bool(allowed) and fits(image_spellings(pulled), allowed)
+    return bool(allowed) and Patterns(allowed).fit(image_spellings(pulled))
 
 
 def _has_registry(image: str) -> bool:

@@ -1,14 +1,14 @@
 """Applying the policies of a namespace to a run."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
-from typing import Final, Self, get_args
+from typing import Final, Self, TypeAlias, get_args
 
-from jangar.planning.plan import Facts, RunPlan
+from jangar.planning.plan import RunPlan
 from jangar.planning.policy.images import image_spellings
-from jangar.planning.policy.patterns import fits
+from jangar.planning.policy.patterns import Patterns
 from jangar.planning.references import ResourceLookup
 from jangar.resources.approval import AgentApproval
 from jangar.resources.policy import AgentPolicy, Decision, Match, PolicySpec, PolicyStatus, Rule
@@ -17,6 +17,8 @@ from jangar.resources.runs.run import AgentRun
 
 DEFAULT_NAME: Final = "(default)"
 _STRICTNESS: Final = get_args(Decision)
+#: Whether a list of patterns, by its id, matches one of some values.
+_Known: TypeAlias = dict[tuple[int, tuple[str, ...]], bool]
 
 
 @dataclass(frozen=True)
@@ -64,25 +66,31 @@ class Policies:
         return min(filter(None, (timeout, *caps)), default=None)
 
     def verdict(self, plan: RunPlan) -> PolicyDecision | None:
-        """Return the first of the strictest rules that match any of the plan's workloads."""
-        matching = (
-            PolicyDecision(policy, rule)
-            for facts in plan.facts
-            for policy in self.all
-            for rule in policy.spec.rules
-            if _matches(rule.match, facts)
-        )
-        return max(matching, key=lambda each: _STRICTNESS.index(each.rule.decision), default=None)
+        return strictest(self.matches(plan))
+
+    def matches(self, plan: RunPlan) -> Iterator[PolicyDecision | None]:
+        """Yield each rule that matches one of the plan's workloads.
+
+        It also yields None after each value that it compares, so that a caller can pause there.
+        """
+        known: _Known = {}
+        for facts in plan.facts:
+            values = {field: tuple(each) for field, each in facts.items()}
+            for policy in self.all:
+                for rule in policy.spec.rules:
+                    is_match = yield from _matches(rule.match, values, known)
+                    yield PolicyDecision(policy, rule) if is_match else None
 
     def enforce(
         self,
         run: AgentRun,
         plan: RunPlan,
+        verdict: PolicyDecision | None,
         approvals: Iterable[AgentApproval],
         now: datetime,
     ) -> None:
         """Record the decision in the run's status. Raises `RunError` unless the run may proceed."""
-        before, verdict = run.status.policy, self.verdict(plan)
+        before = run.status.policy
         if verdict is None:
             run.status.policy = PolicyStatus(decision="allow") if self.all else None
             return
@@ -123,6 +131,12 @@ class Policies:
         return RunError(Reason.WAITING_FOR_APPROVAL, message, until=due)
 
 
+def strictest(matches: Iterable[PolicyDecision | None]) -> PolicyDecision | None:
+    """Return the first of the strictest rules."""
+    found = filter(None, matches)
+    return max(found, key=lambda each: _STRICTNESS.index(each.rule.decision), default=None)
+
+
 def denial(verdict: PolicyDecision) -> str:
     names = " or ".join(each.name for each in verdict.rule.remediations)
     return f"Denied by {verdict}" + (f" (try jangar retry --remediate {names})" if names else "")
@@ -140,12 +154,27 @@ def _is_approved(run: AgentRun, status: PolicyStatus, approvals: Iterable[AgentA
     return True
 
 
-def _matches(match: Match, facts: Facts) -> bool:
-    return all(
-        any(fits(_spellings(field, value), patterns) for value in facts.get(field, []))
-        for field, patterns in match
-        if patterns
-    )
+def _matches(
+    match: Match, facts: Mapping[str, tuple[str, ...]], known: _Known
+) -> Generator[None, None, bool]:
+    for field, patterns in match:
+        if not patterns:
+            continue
+        # The steps of a workflow have most of their values in common.
+        key = id(patterns), facts.get(field, ())
+        if key not in known:
+            known[key] = yield from _any_fits(field, key[1], Patterns(patterns))
+        if not known[key]:
+            return False
+    return True
+
+
+def _any_fits(field: str, values: Iterable[str], patterns: Patterns) -> Generator[None, None, bool]:
+    for value in values:
+        if patterns.fit(_spellings(field, value)):
+            return True
+        yield
+    return False
 
 
 def _spellings(field: str, value: str) -> set[str]:

@@ -52,6 +52,12 @@ def received(run: AgentRun, signal: str) -> dict[str, str] | None:
     return {_text(key): _text(value) for key, value in fields.items()}
 
 
+def bytes_to_come(run: AgentRun) -> int:
+    """Return the room that the annotations need for the signals that have not arrived."""
+    awaited = {annotation(s.wait_for.signal) for s in run.spec.workflow.steps if s.wait_for}
+    return sum(len(key) + MAX_DATA_BYTES for key in awaited - run.metadata.annotations.keys())
+
+
 def _check_size(data: str) -> None:
     if len(data.encode(errors="replace")) > MAX_DATA_BYTES:
         raise SignalRefused("a signal's data is over 4 KiB: send a link to it instead")

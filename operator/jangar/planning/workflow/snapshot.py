@@ -7,6 +7,7 @@ from this snapshot, not from the current objects.
 import json
 from typing import Final, Self
 
+from jangar.planning.planner import MAX_PLAN_BYTES, plan_too_large
 from jangar.planning.references import ResourceLookup, ResourceT
 from jangar.resources.catalog import KINDS, AnyResource
 
@@ -15,21 +16,29 @@ _IDENTITY: Final = {"name", "namespace", "uid", "creation_timestamp"}
 
 
 class WorkflowSnapshot:
-    """Looks up objects in one namespace. If it has a `source`, it stores what it finds there."""
+    """Looks up objects in one namespace. If it has a `source`, it stores what it finds there.
+
+    The source is asked only once for each, so all steps see the same, and none parses it again.
+    """
 
     def __init__(self, source: ResourceLookup | None = None) -> None:
         self._source = source
         self._kept: dict[tuple[str, str], AnyResource] = {}
+        self._listed: set[type[AnyResource]] = set()
+        self._size = 0
 
     def find(self, kind: type[ResourceT], namespace: str, name: str) -> ResourceT | None:
-        if self._source and (found := self._source.find(kind, namespace, name)):
+        is_known = (kind.__name__, name) in self._kept
+        if self._source and not is_known and (found := self._source.find(kind, namespace, name)):
             self._keep(found)
         kept = self._kept.get((kind.__name__, name))
         return kept if isinstance(kept, kind) else None
 
     def find_all(self, kind: type[ResourceT], namespace: str) -> list[ResourceT]:
-        for found in self._source.find_all(kind, namespace) if self._source else ():
-            self._keep(found)
+        if self._source and kind not in self._listed:
+            self._listed.add(kind)
+            for found in self._source.find_all(kind, namespace):
+                self._keep(found)
         return [each for each in self._kept.values() if isinstance(each, kind)]
 
     def to_text(self) -> str:
@@ -44,7 +53,12 @@ class WorkflowSnapshot:
         return snapshot
 
     def _keep(self, resource: AnyResource) -> None:
-        self._kept[type(resource).__name__, resource.name] = resource
+        key = type(resource).__name__, resource.name
+        if self._source and key not in self._kept:
+            self._size += len(resource.spec.model_dump_json(exclude_defaults=True))
+            if self._size > MAX_PLAN_BYTES:
+                raise plan_too_large()
+        self._kept.setdefault(key, resource)
 
 
 def _body(resource: AnyResource) -> dict[str, object]:

@@ -33,9 +33,12 @@ def plan_any(run: AgentRun, directory: ResourceLookup, settings: RunSettings) ->
 
     Raises `RunError` if the run must wait for a missing object, or can never start.
     """
-    if run.is_workflow:
-        return _plan_workflow(run, directory, settings)
-    return (plan_on_pool if is_on_pool(run) else plan_run)(run, directory, settings)
+    if not run.is_workflow:
+        return (plan_on_pool if is_on_pool(run) else plan_run)(run, directory, settings)
+    planning = WorkflowPlanning(run, directory, settings)
+    for stage in planning.stages:
+        planning.try_stage(stage)
+    return planning.finish()
 
 
 def plan_step(run: AgentRun, stage: Stage, workflow: RunPlan, settings: RunSettings) -> Planned:
@@ -62,44 +65,60 @@ def context_of(run: AgentRun, stage: Stage) -> dict[str, object]:
     }
 
 
-def _plan_workflow(run: AgentRun, directory: ResourceLookup, settings: RunSettings) -> Planned:
-    """Plan every step in advance, so that an error in the last is found before the first runs."""
-    if len(run.spec.model_dump_json(exclude_defaults=True).encode()) > MAX_SPEC_BYTES:
-        raise RunError(
-            Reason.INVALID_SPEC,
-            "the workflow is over 600 kB, which leaves no room for its status: "
-            "move the steps' texts into ImplementationSpecs",
-        )
-    graph, snapshot = Graph(run), WorkflowSnapshot(directory)
-    graph.check_conditions()
-    graph.check_references()
-    agent = require(snapshot, Agent, run.namespace, run.spec.agent_ref.name)
-    stages = [Stage(step=step.name) for step in graph.order if not step.only_waits]
-    stages += [Stage(step=s.name, is_compensation=True) for s in graph.order if s.compensate]
-    needs = {step.name: list(graph.needs[step.name]) for step in graph.order}
-    trials, resume = [], plan_resume(run, directory, needs)
-    for stage in stages:
+class WorkflowPlanning:
+    """Plans every step in advance, so that an error in the last is found before the first runs.
+
+    Call `try_stage` for each of `stages`, and then `finish`. Each may raise `RunError`.
+    """
+
+    def __init__(self, run: AgentRun, directory: ResourceLookup, settings: RunSettings) -> None:
+        if len(run.spec.model_dump_json(exclude_defaults=True).encode()) > MAX_SPEC_BYTES:
+            raise RunError(
+                Reason.INVALID_SPEC,
+                "the workflow is over 600 kB, which leaves no room for its status: "
+                "move the steps' texts into ImplementationSpecs",
+            )
+        self._run, self._settings = run, settings
+        self._graph = graph = Graph(run)
+        graph.check_conditions()
+        graph.check_references()
+        self._snapshot = WorkflowSnapshot(directory)
+        self._agent = require(self._snapshot, Agent, run.namespace, run.spec.agent_ref.name)
+        self.stages = [Stage(step=step.name) for step in graph.order if not step.only_waits]
+        self.stages += [
+            Stage(step=s.name, is_compensation=True) for s in graph.order if s.compensate
+        ]
+        needs = {step.name: list(graph.needs[step.name]) for step in graph.order}
+        self._resume = plan_resume(run, directory, needs)
+        self._trials: list[RunPlan] = []
+
+    def try_stage(self, stage: Stage) -> RunPlan:
+        step = self._graph.steps[stage.step]
         try:
-            step = graph.steps[stage.step]
-            trials.append(_plan(run, step, stage, snapshot, settings, str, resume).plan)
+            trial = _plan(self._run, step, stage, self._snapshot, self._settings, str, self._resume)
         except RunError as error:
             raise RunError(error.cause.reason, f'Step "{stage}": {error}') from error
-    plan = RunPlan(
-        namespace=run.namespace,
-        name=run.name,
-        uid=run.uid,
-        agent=agent.name,
-        provider=agent.spec.provider_ref.name,
-        implementation_uid=next((trial.implementation_uid for trial in trials), None),
-        runtime=run.spec.runtime.type,
-        config=JobConfig() if is_on_pool(run) else JobConfig.parse(run.spec.runtime.config),
-        workload=run.spec.workload,
-        resume=resume,
-        budget=Budget.tightest([run.spec.budget, agent.spec.budget]),
-        facts=[facts for trial in trials for facts in trial.facts],
-        files={SNAPSHOT_KEY: snapshot.to_text()},
-    )
-    return Planned(with_hash(plan), warnings=[], steps=trials)
+        self._trials.append(trial.plan)
+        return trial.plan
+
+    def finish(self) -> Planned:
+        run, agent, trials = self._run, self._agent, self._trials
+        plan = RunPlan(
+            namespace=run.namespace,
+            name=run.name,
+            uid=run.uid,
+            agent=agent.name,
+            provider=agent.spec.provider_ref.name,
+            implementation_uid=next((trial.implementation_uid for trial in trials), None),
+            runtime=run.spec.runtime.type,
+            config=JobConfig() if is_on_pool(run) else JobConfig.parse(run.spec.runtime.config),
+            workload=run.spec.workload,
+            resume=self._resume,
+            budget=Budget.tightest([run.spec.budget, agent.spec.budget]),
+            facts=[facts for trial in trials for facts in trial.facts],
+            files={SNAPSHOT_KEY: self._snapshot.to_text()},
+        )
+        return Planned(with_hash(plan), warnings=[], steps=trials)
 
 
 def _plan(

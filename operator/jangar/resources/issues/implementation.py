@@ -10,15 +10,14 @@ from jangar.resources.base import (
     Column,
     LongText,
     Model,
-    Resource,
     ShortText,
-    Status,
     Time,
     Url,
     rules,
 )
 from jangar.resources.issues.issue import Answer, Comment, Issue, PullRequestEnd, Setback
 from jangar.resources.issues.providers import SourceProviderName
+from jangar.resources.restore import RestorableResource, RestorableStatus
 
 #: This annotation on an ImplementationSpec names the ImplementationSource that wrote it.
 SOURCE_ANNOTATION: Final = f"{GROUP}/source"
@@ -95,7 +94,7 @@ class TrackedWork(Work):
     """The source's record of the issue. Do not edit it."""
 
 
-class ImplementationSpecStatus(Status):
+class ImplementationSpecStatus(RestorableStatus):
     synced_at: Time | None = None
     """When its source last wrote it."""
     source_version: str | None = None
@@ -110,7 +109,7 @@ class ImplementationSpecStatus(Status):
     """Set while calls to the tracker about this issue fail."""
 
 
-class ImplementationSpec(Resource[TrackedWork, ImplementationSpecStatus]):
+class ImplementationSpec(RestorableResource[TrackedWork, ImplementationSpecStatus]):
     """The work to do."""
 
     plural = "implementationspecs"

@@ -9,11 +9,11 @@ from jangar.resources.base import (
     Model,
     Name,
     Reference,
-    Resource,
     Seconds,
     Tags,
     rules,
 )
+from jangar.resources.restore import RestorableResource
 from jangar.resources.runs.budget import Budget
 from jangar.resources.runs.checkpoint import Checkpoint, ResumeFrom
 from jangar.resources.runs.git import Git
@@ -103,7 +103,7 @@ class AgentRunSpec(RunTemplate):
         return self
 
 
-class AgentRun(Resource[AgentRunSpec, AgentRunStatus]):
+class AgentRun(RestorableResource[AgentRunSpec, AgentRunStatus]):
     """One execution of an Agent on a piece of work."""
 
     plural = "agentruns"

@@ -7,8 +7,9 @@ from typing import Final, Self
 
 from pydantic import Field
 
-from jangar.resources.base import Model, Status, Time
+from jangar.resources.base import Model, Time
 from jangar.resources.policy import PolicyStatus
+from jangar.resources.restore import RestorableStatus
 from jangar.resources.runs.budget import Budget
 from jangar.resources.runs.checkpoint import CheckpointStatus, SessionStatus
 from jangar.resources.runs.question import Question
@@ -197,7 +198,7 @@ class WorkflowStatus(Model):
         return {step.name: step for step in self.steps} | compensations
 
 
-class AgentRunStatus(Progress, Status):
+class AgentRunStatus(Progress, RestorableStatus):
     phase: Phase | None = Field(
         default=None, json_schema_extra={"enum": [Phase.PENDING, Phase.RUNNING, *FINAL_PHASES]}
     )

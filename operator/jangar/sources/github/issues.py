@@ -39,7 +39,7 @@ class GitHubIssues(Tracker):
         return can_label or access.get("permission") in ("admin", "write", "owner")
 
     async def put_comment(self, spec: ImplementationSpec, text: str) -> str:
-        repository, mark = self.repository_of(spec), mark_of(spec.uid)
+        repository, mark = self.repository_of(spec), mark_of(spec.original_uid)
         body = {"body": mark + text}
         known = spec.status.comment
         if known and await _edit(repository, known.id, body):

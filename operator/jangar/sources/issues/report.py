@@ -10,6 +10,7 @@ from typing import Final
 from jangar.planning.git.forges import parse_pull_request_url
 from jangar.resources.issues.implementation import ImplementationSpec
 from jangar.resources.issues.issue import Answer
+from jangar.resources.reasons import Reason
 from jangar.resources.runs.status import Phase
 from jangar.sources.hosts import HostRefused, check_url
 from jangar.sources.texts.markdown import inert, quoted
@@ -65,6 +66,9 @@ def report_on(
         parts.append(_work(last.work, f"-n {spec.namespace} {last.run}"))
     if waiting := sum(each.outcome == "Waiting" for each in answers):
         parts.append(f"Queued after it: {waiting} more.")
+    since_last = answers[answers.index(last) :]
+    if lost := sum((a.outcome, a.reason) == ("Dropped", Reason.RESTORED) for a in since_last):
+        parts.append(f"Not started after a restore from a backup: {lost} more. Ask again for them.")
     if earlier:
         lines = (f"- {_state(each)} · {facts(each)}" for each in earlier[-_EARLIER_RUNS:])
         parts.append("\n".join(["Earlier runs:", *lines]))

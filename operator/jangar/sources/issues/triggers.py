@@ -70,6 +70,16 @@ def open_requests(spec: ImplementationSpec) -> list[Request]:
     return sorted((each for each in requests if each.id not in settled), key=lambda each: each.at)
 
 
+def drop_restored_requests(spec: ImplementationSpec) -> list[Request]:
+    """Drop the requests that a backup has as open, since their runs may have come after it."""
+    # A later generation can have a request that a webhook has brought since the restore.
+    is_unchanged, restored_at = spec.metadata.generation == 1, spec.metadata.creation_timestamp
+    dropped = [each for each in open_requests(spec) if is_unchanged or each.at < restored_at]
+    for request in dropped:
+        record_answer(spec, Answer(request=request.id, outcome="Dropped", reason=Reason.RESTORED))
+    return dropped
+
+
 def is_cleared(spec: ImplementationSpec, request: Request) -> bool:
     """Return True if the requester is already known to have permission."""
     return request.is_vouched_for or answer_to(spec, request.id) is not None
@@ -85,7 +95,7 @@ def is_cancel_requested(issue: Issue, request: Request) -> bool:
 
 def is_closed_since(issue: Issue, run: AgentRun) -> bool:
     """Only a later close cancels a resumed run, since someone may resume a closed issue's work."""
-    return bool(issue.closed_at and run.metadata.creation_timestamp < issue.closed_at)
+    return bool(issue.closed_at and run.original_created_at < issue.closed_at)
 
 
 def why_dropped(
@@ -149,7 +159,7 @@ def run_for(
 def started(request: Request, run: AgentRun, resumes: str | None = None) -> Answer:
     """Summarize a run for the issue's comment. The summary is stored, so it outlives the run."""
     status = run.status
-    answer = Answer(request=request.id, outcome="Started", run=run.name, uid=run.uid)
+    answer = Answer(request=request.id, outcome="Started", run=run.name, uid=run.original_uid)
     answer.phase, answer.resumes = status.phase or Phase.PENDING, resumes
     reason = Reason.parse(status.reason, Reason.SUBMITTED)
     if reason.retry_policy is RetryPolicy.WAIT and reason is not Reason.CONCURRENCY_LIMIT:

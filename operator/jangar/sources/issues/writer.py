@@ -9,10 +9,11 @@ from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster, parse_all, parse_one
 from jangar.kube.errors import Conflict
 from jangar.kube.kinds import AGENT_PULL_REQUEST, IMPLEMENTATION_SPEC, Json
-from jangar.resources.issues.implementation import SOURCE_ANNOTATION, ImplementationSpec
+from jangar.resources.issues.implementation import ImplementationSpec
 from jangar.resources.issues.source import ImplementationSource
 from jangar.resources.pull_request import AgentPullRequest
 from jangar.sources.issues.events import Ignored, IssueEvent, NewComment
+from jangar.sources.issues.indexes import BY_PULL_REQUEST_URL
 from jangar.sources.issues.routing import Candidate
 from jangar.sources.issues.syncing import (
     Change,
@@ -48,7 +49,7 @@ class SpecWriter:
         if event.pull_request:
             assert event.ask
             self._check_is_for_issue(source.namespace, event.pull_request, event.ask.at)
-            event = as_issue_comment(event, self._with_runs(source))
+            event = as_issue_comment(event, self._specs_of(source, event.pull_request))
         elif isinstance(event.ask, NewComment):
             others = self._candidates(source, peers, event.issue_id)
         lock = self._locks.setdefault((source.uid, event.issue_id), asyncio.Lock())
@@ -99,14 +100,8 @@ class SpecWriter:
         )
         return next(iter(moved), None)
 
-    def _with_runs(self, source: ImplementationSource) -> list[ImplementationSpec]:
-        bodies = [
-            body
-            for body in self._specs.all()
-            if "answers" in body.get("status", {})
-            and body["metadata"]["namespace"] == source.namespace
-            and body["metadata"].get("annotations", {}).get(SOURCE_ANNOTATION) == source.name
-        ]
+    def _specs_of(self, source: ImplementationSource, url: str) -> list[ImplementationSpec]:
+        bodies = self._specs.find(BY_PULL_REQUEST_URL, source.namespace, f"{source.name} {url}")
         return parse_all(ImplementationSpec, bodies)
 
     async def _mark_moved(self, body: Json) -> None:

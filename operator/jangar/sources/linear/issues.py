@@ -90,7 +90,7 @@ class LinearIssues(Tracker):
             except _Declined as error:
                 if "not found" not in str(error).lower():
                     raise
-        return await self._create(spec, f"{spec.uid} {known.id if known else ''}", text)
+        return await self._create(spec, f"{spec.original_uid} {known.id if known else ''}", text)
 
     async def add_comment(self, spec: ImplementationSpec, key: str, text: str) -> None:
         await self._create(spec, key, text)

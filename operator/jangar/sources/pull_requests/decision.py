@@ -4,9 +4,16 @@ from datetime import datetime, timedelta
 from typing import Final, NamedTuple, TypeAlias
 
 from jangar.resources.pull_request import AgentPullRequest, Problem, RunCause
+from jangar.resources.reasons import Reason
 from jangar.resources.runs.status import Phase
 from jangar.sources.pull_requests import limits
-from jangar.sources.pull_requests.feedback import Feedback, Situation, new_feedback, open_feedback
+from jangar.sources.pull_requests.feedback import (
+    Feedback,
+    Situation,
+    is_any_held,
+    new_feedback,
+    open_feedback,
+)
 from jangar.sources.pull_requests.limits import Limit
 
 #: A failure or a conflict must have been seen for this long. Checks fail one after another, and
@@ -16,6 +23,11 @@ SETTLE: Final = timedelta(seconds=5)
 CHECKS_WAIT: Final = timedelta(minutes=15)
 #: A forge may show the old head for a moment after a push.
 PUSH_LAG: Final = timedelta(seconds=20)
+_RESTORED: Final = Limit(
+    Reason.RESTORED,
+    "Jangar was restored from a backup, and cannot tell whether the open feedback has had a run. "
+    "A comment that starts with `/jangar` lets it go on.",
+)
 
 
 class Wait(NamedTuple):
@@ -41,6 +53,8 @@ def note_problems(pull: AgentPullRequest, seen: Situation, now: datetime) -> Non
     current = open_feedback(pull, seen).limited_to(("checks", "conflicts"))
     ids = [*current.checks, *filter(None, [current.conflict])]
     pull.status.problems = [Problem(id=id, since=since.get(id, now)) for id in ids]
+    if pull.status.restored and pull.status.held is None:
+        pull.status.held = ids
 
 
 def next_step(pull: AgentPullRequest, seen: Situation, now: datetime) -> Step:
@@ -50,7 +64,8 @@ def next_step(pull: AgentPullRequest, seen: Situation, now: datetime) -> Step:
     if new.commands:
         return limits.reached(pull, "request") or Start("request", open_feedback(pull, seen))
     if not new.ids:
-        return _merge_or_wait(pull, seen)
+        step = _merge_or_wait(pull, seen)
+        return _RESTORED if isinstance(step, Wait) and is_any_held(pull, seen) else step
     if wait := _wait_for_more(pull, seen, new, now):
         return wait
     cause: RunCause = "reviews" if new.remarks else "conflicts" if new.conflict else "checks"

@@ -83,7 +83,26 @@ class Feedback:
 
 def new_feedback(pull: AgentPullRequest, seen: Situation) -> Feedback:
     """Return what no run has been given."""
-    return _without({id for run in pull.status.runs for id in run.feedback}, pull, seen)
+    return _without(_given(pull) | _before_restore(pull, seen), pull, seen)
+
+
+def is_any_held(pull: AgentPullRequest, seen: Situation) -> bool:
+    """Whether a restore has left it unknown if some feedback has had its run."""
+    events = pull.spec.follow_up.events if pull.spec.follow_up else []
+    unanswered = _without(_given(pull), pull, seen).limited_to(events)
+    return not _before_restore(pull, seen).isdisjoint(unanswered.ids)
+
+
+def _given(pull: AgentPullRequest) -> set[str]:
+    return {id for run in pull.status.runs for id in run.feedback}
+
+
+def _before_restore(pull: AgentPullRequest, seen: Situation) -> set[str]:
+    """The runs that came after the backup are not in the record, so these may have had theirs."""
+    if (restored := pull.status.restored) is None:
+        return set()
+    remarks = {each.id for each in seen.discussion.remarks if each.at < restored.at}
+    return remarks.union(pull.status.held or ())
 
 
 def open_feedback(pull: AgentPullRequest, seen: Situation) -> Feedback:
@@ -96,7 +115,7 @@ def open_feedback(pull: AgentPullRequest, seen: Situation) -> Feedback:
 def requests_in(pull: AgentPullRequest, discussion: Discussion) -> list[Remark]:
     """Return the remarks that ask the agent for something. An approval's own words do not."""
     withdrawn = {each.id for each in discussion.reviews if each.state == "withdrawn"}
-    since = pull.metadata.creation_timestamp - _CLOCK_SKEW
+    since = pull.original_created_at - _CLOCK_SKEW
     ignored = set(pull.status.ignored)
 
     def asks(remark: Remark) -> bool:

@@ -304,3 +304,44 @@ async def test_each_question_is_posted_once(leader, issue, tracker):
         await leader.take_over()
         await issue.reconcile()
     assert sum("Which, @\u200ball?" in each for each in tracker.comments) == 2
+
+
+async def test_restored_spec_starts_no_run_again_and_edits_its_one_comment(issue, leader, tracker):
+    await issue.deliver(LABELLED, COMMENTED)
+    await issue.reconcile()
+    name = issue.runs[0]["metadata"]["name"]
+    await leader.reconcile(name=name)
+    await issue.reconcile()
+    comment, uid = issue.status["comment"]["id"], issue.runs[0]["metadata"]["uid"]
+
+    await leader.restore(
+        leader.dump("ImplementationSpec", issue.name), leader.dump("AgentRun", name)
+    )
+    await issue.reconcile()
+    assert issue.phases == ["Pending", "Dropped"]
+    await leader.reconcile(name=name)
+    await issue.reconcile()
+
+    assert issue.answers == [("Started", "Restored"), ("Dropped", "Restored")]
+    assert (len(issue.runs), issue.status["answers"][0]["uid"]) == (1, uid)
+    assert issue.status["comment"]["id"] == comment
+    assert "failed (Restored)" in tracker.comments[-1]
+    assert "Not started after a restore from a backup: 1 more" in tracker.comments[-1]
+
+    await issue.deliver(deliveries.github_comment("/jangar Again.", 4, id=9, labels=["jangar"]))
+    await issue.reconcile()
+    assert len(issue.runs) == 2
+
+
+async def test_restored_spec_starts_no_run_although_its_run_is_gone(issue, leader):
+    await issue.deliver(LABELLED)
+    await issue.reconcile()
+    await issue.end_run("Succeeded")
+    await issue.reconcile()
+    await leader.patch("AgentRun", issue.runs[0]["metadata"]["name"], metadata={"finalizers": None})
+    await leader.delete("AgentRun", issue.runs[0]["metadata"]["name"])
+
+    await leader.restore(leader.dump("ImplementationSpec", issue.name))
+    await issue.reconcile()
+
+    assert (issue.phases, issue.runs) == (["Succeeded"], [])

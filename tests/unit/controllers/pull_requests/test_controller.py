@@ -1,5 +1,6 @@
 """When a pull request is read, and that a crash or an outage repeats nothing."""
 
+import copy
 from datetime import timedelta
 
 import pytest
@@ -9,8 +10,9 @@ from jangar.kube import kinds
 from jangar.kube.errors import KubeError
 from jangar.resources.pull_request import NOTIFIED_ANNOTATION, PULL_REQUEST_LABEL
 from jangar.sources.client import TrackerUnavailable
+from jangar.sources.pull_requests.model import CheckOutput
 from tests.support import manifests
-from tests.support.pull_requests import comment, situation
+from tests.support.pull_requests import checks, comment, situation
 
 
 class ScriptedRepository:
@@ -28,7 +30,13 @@ class ScriptedRepository:
         return self.seen.discussion
 
     async def checks(self, commit):
-        return self.seen.checks
+        return self.seen.base_checks if commit == "base" else self.seen.checks
+
+    async def tip_of(self, branch):
+        return "base"
+
+    async def output_of(self, check, workflow_runs):
+        return CheckOutput()
 
     async def diff(self, number):
         return ""
@@ -164,3 +172,31 @@ async def test_closed_pull_request_is_not_read_again_and_is_deleted_later(leader
     leader.clock.advance(days=30)
     await reconcile(leader)
     assert (forge.reads, leader.get("AgentPullRequest", "pull")) == (1, None)
+
+
+@pytest.mark.parametrize(
+    "since_the_backup",
+    [situation(comment("/jangar Add a test.")), situation(on_head=checks(test="failed"))],
+)
+async def test_restore_holds_what_may_have_had_its_run_until_someone_asks(
+    leader, forge, since_the_backup
+):
+    await reconcile(leader)
+    dumped = leader.dump("AgentPullRequest", "pull")
+    forge.seen = copy.deepcopy(since_the_backup)
+
+    for _ in range(2):
+        await leader.restore(dumped)
+        for _ in range(2):
+            leader.clock.advance(seconds=await reconcile(leader))
+
+    comments = forge.seen.discussion.comments
+    assert (leader.status("AgentPullRequest", "pull")["reason"], follow_ups(leader)) == (
+        "Restored",
+        [],
+    )
+    assert sum("restored from a backup" in each.body for each in comments) == 1
+
+    comments.append(comment("/jangar Go on.", at=leader.clock.monotonic()))
+    await reconcile(leader)
+    assert len(follow_ups(leader)) == 1

@@ -121,7 +121,8 @@ class Held:
 
     def obstacle(self, *answers, at=NOW):
         try:
-            return self.policies.enforce(self.run, self.plan, answers, at)
+            verdict = self.policies.verdict(self.plan)
+            return self.policies.enforce(self.run, self.plan, verdict, answers, at)
         except RunError as error:
             return error.cause.reason
 

@@ -1,22 +1,27 @@
 """Admits a run to its next submit, once it has a plan, the policies' consent and a slot."""
 
 from collections.abc import Sequence
+from typing import Final
 
 from jangar.controllers.base.context import Context
+from jangar.controllers.runs.admission.dependents import Dependents
 from jangar.controllers.runs.admission.planner import Planner
 from jangar.controllers.runs.admission.policy_check import PolicyCheck
 from jangar.controllers.runs.admission.slots import Slots
 from jangar.controllers.runs.hooks.base import AttemptHook
 from jangar.controllers.runs.plan_store import PlanStore
+from jangar.kube.cache import Key
 from jangar.kube.kinds import AGENT_RUN
 from jangar.planning import lifecycle
 from jangar.planning.lifecycle import Task
 from jangar.planning.plan import RunPlan
 from jangar.planning.planner import Planned
 from jangar.planning.workflow import state_machine as workflow
-from jangar.resources.base import FINALIZER, Metadata
-from jangar.resources.reasons import RunError
+from jangar.resources.base import Metadata
+from jangar.resources.reasons import Reason, RunError
 from jangar.resources.runs.run import AgentRun
+
+_MISSING_DEPENDENCY: Final = (Reason.MISSING_SECRET, Reason.MISSING_CONFIG_MAP)
 
 
 class Admission:
@@ -25,6 +30,7 @@ class Admission:
     def __init__(self, context: Context, hooks: Sequence[AttemptHook]) -> None:
         self._cluster = context.cluster
         self._planner = Planner(context, hooks)
+        self._dependents = context.shared(Dependents)
         self._plans = context.shared(PlanStore)
         self._policies = context.shared(PolicyCheck)
         self._slots = context.shared(Slots)
@@ -50,21 +56,29 @@ class Admission:
     async def release(self, run: AgentRun) -> None:
         """Count a finished run's cost, and remove its finalizer."""
         await self._policies.count_cost(run)
-        await self._set_finalizer(run, present=False)
+        written = await self._cluster.set_finalizer(AGENT_RUN, run.metadata, present=False)
+        run.metadata = Metadata.model_validate(written["metadata"])
 
     async def _admit_run(self, run: AgentRun) -> Planned:
+        """A run is planned when it is new, to find its faults early, and then only at its turn."""
+        key = Key(run.namespace, run.name)
+        self._dependents.forget(key)
         try:
+            if run.status.reason == Reason.CONCURRENCY_LIMIT:
+                self._slots.take(run)
+            self._policies.require_within_limit(run)
             planned = await self._planner.plan_run(run)
             await self._policies.check(run, planned.plan)
-        except RunError:
-            if not run.status.runtime_ref:
+            # Runs that lack a Secret would otherwise pass a slot round among them without end.
+            if run.status.reason not in _MISSING_DEPENDENCY:
+                self._slots.take(run)
+            await self._planner.check_dependencies(planned)
+            self._slots.take(run)
+        except RunError as error:
+            if error.cause.reason is Reason.CONCURRENCY_LIMIT:
+                self._dependents.forget(key)
+            elif not run.status.runtime_ref:
                 self._slots.release(run.uid)
             raise
-        self._slots.take(run)
-        if FINALIZER not in run.metadata.finalizers:
-            await self._set_finalizer(run, present=True)
+        self._dependents.forget(key)
         return planned
-
-    async def _set_finalizer(self, run: AgentRun, *, present: bool) -> None:
-        written = await self._cluster.set_finalizer(AGENT_RUN, run.metadata, present=present)
-        run.metadata = Metadata.model_validate(written["metadata"])

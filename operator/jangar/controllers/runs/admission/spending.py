@@ -47,14 +47,10 @@ class Spending:
         )
         bodies = self._cluster.caches[AGENT_RUN].find(BY_FINALIZER, run.namespace, FINALIZER)
         held = parse_all(AgentRun, bodies)
-        spend = old.entering({each.uid: _cost(each) for each in (*held, run)}, day)
+        spend = old.entering({each.uid: cost_of(each) for each in (*held, run)}, day)
         if spend.entered.items() - old.entered.items():
             await self._write(name, stored, spend)
         return spend.cost_usd
-
-    async def add(self, run: AgentRun) -> None:
-        if _cost(run):
-            await self.today(run)
 
     async def _write(self, name: str, stored: Json | None, spend: DailySpend) -> None:
         metadata = stored["metadata"] if stored else {"name": name}
@@ -65,5 +61,7 @@ class Spending:
             await self._cluster.kube.create(CONFIG_MAP, self._own_namespace, body)
 
 
-def _cost(run: AgentRun) -> float:
-    return max(run.status.usage.cost_usd or 0, 0) if run.status.usage else 0
+def cost_of(run: AgentRun) -> float:
+    """A run that was restored from a backup has spent nothing since."""
+    usage = None if run.status.restored else run.status.usage
+    return max(usage.cost_usd or 0, 0) if usage else 0

@@ -9,8 +9,7 @@ from jangar.controllers.runs.hooks.memory import MEMORY_UNAVAILABLE, memory_stor
 from jangar.controllers.runs.indexes import has_finished
 from jangar.errors import JangarError
 from jangar.kube.cache import Key
-from jangar.kube.cluster import parse_one
-from jangar.kube.kinds import AGENT_RUN, Json
+from jangar.kube.kinds import AGENT_RUN, MEMORY, Json
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.planning.git.repository import PULL_REQUEST_OUTPUT
 from jangar.resources.issues.implementation import ImplementationSpec
@@ -33,24 +32,25 @@ class SummaryController(FinishedRunController):
     async def process(self, key: Key) -> Outcome:
         body = self.cluster.caches[AGENT_RUN].get(key)
         is_due = body and _needs_summary(body.get("status", {}), self.clock.now())
-        if not (is_due and (run := parse_one(AgentRun, body))):
+        has_memory = self.cluster.caches[MEMORY].keys_in(key.namespace)
+        if not (is_due and has_memory and (run := await self.cluster.fetch_run(*key))):
             return DONE
         outcome = DONE
         names = {part.plan.memory for part in run.status.parts() if part.plan and part.started_at}
         for name in filter(None, names):
             try:
                 store = await memory_store_of(self.cluster, run.namespace, name)
-                await store.add(run.name, run.uid, "summary", self._summary(run))
+                await store.add(run.name, run.uid, "summary", await self._summary(run))
             except JangarError as error:
                 problem = f'The run\'s summary is not stored yet: Memory "{name}": {error}'
                 self.context.events.record(run, MEMORY_UNAVAILABLE, problem, warning=True)
                 outcome = BACK_OFF
         return outcome
 
-    def _summary(self, run: AgentRun) -> str:
+    async def _summary(self, run: AgentRun) -> str:
         work = run.spec.implementation.inline if run.spec.implementation else None
         if not work and (named := run.spec.implementation_spec_ref):
-            spec = self.cluster.find(ImplementationSpec, run.namespace, named.name)
+            spec = await self.cluster.load(ImplementationSpec, run.namespace, named.name)
             work = spec.spec if spec else None
         task = " ".join((work.summary or work.text).split()) if work else ""
         status = run.status
@@ -67,6 +67,8 @@ class SummaryController(FinishedRunController):
 
 def _needs_summary(status: Json, now: datetime) -> bool:
     """This reads the raw status, because a new leader asks it of every run in the cluster."""
+    if "restored" in status:
+        return False  # Its summary was stored when it ended.
     if status.get("phase") not in (Phase.SUCCEEDED, Phase.FAILED) or "finishedAt" not in status:
         return False
     return now - datetime.fromisoformat(status["finishedAt"]) < _RETRY_WINDOW

@@ -158,7 +158,7 @@ class GitHook(AttemptHook):
         assert plan.git and plan.git.pull_request
         run, spec = task.run, spec_of_stage(task.run, task.stage)
         name = spec.implementation_spec_ref.name if spec.implementation_spec_ref else ""
-        named = self._cluster.find(ImplementationSpec, run.namespace, name)
+        named = await self._cluster.load(ImplementationSpec, run.namespace, name)
         work = spec.implementation.inline if spec.implementation else named and named.spec
         body = resource_for(
             address, plan.git, run, spec, work or Work(text=plan.git.pull_request.title)
