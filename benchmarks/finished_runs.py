@@ -8,6 +8,7 @@ from benchmarks.workloads import BARE_JOB, CONNECTIONS, NAMESPACE, PATIENCE_SECO
 from jangar.kube.client import KubeClient
 from jangar.kube.kinds import AGENT_RUN, JOB, POD, Json, Kind
 from jangar.planning.plan import RUN_UID_LABEL
+from jangar.resources.restore import SAVED_STATUS_ANNOTATION
 from jangar.runtimes.job.manifests import RUN_ANNOTATION
 from jangar.runtimes.job.objects import JOB_UID_LABEL
 
@@ -45,6 +46,10 @@ class FinishedRun:
 
     async def _copy(self, kube: KubeClient, name: str) -> None:
         run = await _create(kube, AGENT_RUN, self.run, {"name": name})
+        # Without its saved status, the operator would spend the benchmark writing that.
+        data = self.run["metadata"]["annotations"][SAVED_STATUS_ANNOTATION].rpartition(" ")[2]
+        saved = {"annotations": {SAVED_STATUS_ANNOTATION: f"{name} {run['uid']} {data}"}}
+        await kube.patch(AGENT_RUN, NAMESPACE, name, {"metadata": saved})
         labels = {RUN_UID_LABEL: run["uid"]}
         annotations = self.job["metadata"]["annotations"] | {RUN_ANNOTATION: name}
         metadata = _owned_by(AGENT_RUN, run, self.job, labels) | {"annotations": annotations}

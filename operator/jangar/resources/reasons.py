@@ -60,7 +60,7 @@ class Reason(StrEnum):
     RUNTIME_NOT_ALLOWED = "RuntimeNotAllowed", Group.POLICY, RetryPolicy.FINAL, "The operator's settings do not allow its endpoint or task queue."
     WAITING_FOR_APPROVAL = "WaitingForApproval", Group.POLICY, RetryPolicy.WAIT, "A policy wants someone to approve it."
     DAILY_SPEND_REACHED = "DailySpendReached", Group.POLICY, RetryPolicy.WAIT, "Its namespace has spent a policy's `dailyCostUsd`."
-    POLICY_UNREADABLE = "PolicyUnreadable", Group.POLICY, RetryPolicy.WAIT, "A policy of its namespace is malformed."
+    POLICY_UNREADABLE = "PolicyUnreadable", Group.POLICY, RetryPolicy.WAIT, "A policy of its namespace is malformed, or they are too large."
     POLICY_DENIED = "PolicyDenied", Group.POLICY, RetryPolicy.FINAL, "A policy's rule denies it."
     APPROVAL_DENIED = "ApprovalDenied", Group.POLICY, RetryPolicy.FINAL, "An approver denied it."
     APPROVAL_TIMED_OUT = "ApprovalTimedOut", Group.POLICY, RetryPolicy.FINAL, "Nobody approved it in time."

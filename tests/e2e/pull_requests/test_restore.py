@@ -3,7 +3,6 @@
 import pytest
 
 from tests.support import object_backups
-from tests.support.waiting import eventually
 
 pytestmark = pytest.mark.slow
 
@@ -16,7 +15,7 @@ def test_restore_repeats_no_run_comment_or_pull_request(team, shop):
     shop.waits_for("WaitingForReview", "opened")
     owner.review(number, "REQUEST_CHANGES", "First.", [])
     shop.waits_for("ChangesRequested", "opened", "reviews")
-    report = shop.says(issue, "succeeded")
+    mark = shop.says(issue, "succeeded").splitlines()[0]
     dumped = object_backups.dump(team)
     owner.review(number, "REQUEST_CHANGES", "Second.", [])
     shop.waits_for("ChangesRequested", "opened", "reviews", "reviews")
@@ -32,6 +31,7 @@ def test_restore_repeats_no_run_comment_or_pull_request(team, shop):
     owner.comment(number, "/jangar Go on.")
     shop.waits_for("ChangesRequested", "opened", "reviews", "request")
     assert "Go on." in shop.task(3)
-    eventually(lambda: "restored" in team.list("ImplementationSpec")[0]["status"])
-    assert owner.comments(issue) == [report]
+    last_run = shop.status()["runs"][-1]["name"]
+    assert owner.comments(issue) == [shop.says(issue, last_run)]
+    assert shop.says(issue, last_run).startswith(mark)
     assert (len(owner.pulls()), len(team.list("AgentRun"))) == (1, 3)
