@@ -19,7 +19,7 @@ from jangar.controllers.base.metrics import ControllerMetrics
 from jangar.planning.runtimes.config import JobConfig, RuntimeConfig
 from jangar.planning.runtimes.pool_config import PoolConfig
 from jangar.planning.runtimes.remote import EndpointConfig, TemporalConfig
-from jangar.resources.approval import approver_policy
+from jangar.resources.admission import admission_policies
 from jangar.resources.catalog import KINDS
 from jangar.resources.crds import Schema, crd_of, schema_of, to_yaml
 from jangar.resources.reasons import Reason
@@ -121,7 +121,8 @@ def generated_files() -> Iterator[tuple[Path, str]]:
             yield folder / f"{kind.plural}.yaml", NOTICE + to_yaml(crd_of(kind))
         for part in ("spec", "status"):
             tables[f"{kind.__name__} {part}"] = partial(fields, schema_of(kind), part)
-    yield ROOT / "charts/jangar/files/approver-policy.yaml", NOTICE + to_yaml(*approver_policy())
+    policies = to_yaml(*admission_policies())
+    yield ROOT / "charts/jangar/files/admission-policies.yaml", NOTICE + policies
     yield ROOT / "charts/jangar/values.schema.json", values_schema()
     for page in (ROOT / "docs").rglob("*.md"):
         yield page, BLOCK.sub(lambda at: at[1] + tables[at[2]]() + at[3], page.read_text())

@@ -19,6 +19,8 @@ SET_BY_THE_CHART = {
     *("nats_url", "nats_creds", "nats_ca", "nats_cert", "nats_key", "stream_max_bytes"),
     *("nats_signing_key", "nats_account", "agent_nats_url", "agent_nats_creds"),
     *("database_url", "agent_comms_subscriber_disabled"),
+    *("s3_bucket", "s3_prefix", "s3_region", "s3_endpoint", "s3_agent_endpoint", "s3_ca"),
+    *("s3_addressing_style", "s3_access_key_id"),
     *("temporal_ca", "temporal_cert", "temporal_key", "custom_endpoints"),
 }
 
@@ -59,6 +61,7 @@ OBJECT = {"type": "object"}
 STRING_MAP = map_of(STRING)
 PORT = integer(1, 65_535)
 SIZE = matching("[1-9][0-9]{0,5}[MGT]i")
+ORIGIN = matching(r"https?://[^\s/@?#]+/?|")
 ID = {"type": ["integer", "null"], "minimum": 1}
 QUANTITIES = map_of({"type": ["string", "number", "null"]})
 
@@ -191,6 +194,16 @@ def values_schema() -> str:
             enabled=BOOLEAN,
             external=closed_object(urlSecret=secret, caSecret=secret),
             bundled=bundled(),
+        ),
+        s3=closed_object(
+            bucket=matching("[A-Za-z0-9][A-Za-z0-9._-]{1,254}|"),
+            prefix=matching("[A-Za-z0-9_./-]{1,128}"),
+            region=matching("[A-Za-z0-9-]{1,63}"),
+            endpoint=ORIGIN,
+            agentEndpoint=ORIGIN,
+            addressingStyle=choice("", "path", "virtual"),
+            credentialsSecret=closed_object(name=STRING, idKey=NON_BLANK, secretKey=NON_BLANK),
+            caSecret=secret,
         ),
         temporal=closed_object(
             apiKeySecret=secret, caSecret=secret, clientCertSecret=closed_object(name=STRING)

@@ -21,6 +21,8 @@ def pytest_configure():
     # The control plane, kubectl and Helm share the cores with many others, and memory is plentiful.
     os.environ.setdefault("GOGC", "300")
     os.environ.setdefault("GOMAXPROCS", "1")
+    # No test may look for a cloud's credentials.
+    os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
     # A shell's `&` has SIGINT ignored, and what the tests interrupt would inherit that.
     if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -20,7 +20,7 @@ extraVolumes: []
 extraVolumeMounts: []
 
 crds:
-  # With the admission policy that guards approvals. They upgrade with the chart and stay after an
+  # With the admission policies for approvals and restores. They upgrade with the chart and stay after an
   # uninstall. Only one release may install them.
   install: true
 
@@ -115,7 +115,7 @@ nats:
     image: nats:2.15-alpine
     storage:
       persistent: true # false loses everything with the pod
-      size: 10Gi # holds the stream, and artifacts and logs beside it
+      size: 10Gi # holds the stream; of the rest, one namespace's artifacts may take half
       className: ""
     resources:
       requests: {cpu: 50m, memory: 128Mi}
@@ -142,6 +142,20 @@ postgres:
       limits: {memory: 1Gi}
     podSecurityContext: {runAsUser: 70, runAsGroup: 70, fsGroup: 70}
 
+# Your own S3 for artifacts, checkpoints and large content (docs/storage.md). Naming a bucket turns
+# it on, and without one they are kept in NATS. The quotas are settings.s3QuotaBytes and
+# settings.natsQuotaBytes.
+s3:
+  bucket: ""
+  prefix: jangar/ # no two installations may share one
+  region: us-east-1
+  endpoint: "" # AWS when empty
+  agentEndpoint: "" # as the pods of runs reach it, if not as the operator does
+  addressingStyle: "" # path or virtual; path with an endpoint, and virtual without
+  # Without it, the servers use the role of their service accounts.
+  credentialsSecret: {name: "", idKey: AWS_ACCESS_KEY_ID, secretKey: AWS_SECRET_ACCESS_KEY}
+  caSecret: {name: "", key: ca.crt}
+
 # The credentials of the `temporal` runtime. Its address, and who may use which task queue, are
 # settings.temporalAddress and settings.temporalQueues.
 temporal:
@@ -159,6 +173,7 @@ custom:
   endpoints: []
 
 # Limits who may connect to the chart's pods. Agents reach NATS and the API, and not Postgres.
+# No egress is limited: in a policy of your own, let agents and the servers reach S3.
 # Each list holds NetworkPolicy peers that are let in as well.
 networkPolicy:
   enabled: false

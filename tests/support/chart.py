@@ -29,6 +29,7 @@ EVERYTHING = {
     "api": {"separate": True},
     "nats": {"external": {f"{each}Secret": {"name": each.lower()} for each in _NATS_SECRETS}},
     "postgres": {"external": {"urlSecret": {"name": "db"}, "caSecret": {"name": "db-ca"}}},
+    "s3": {"bucket": "objects", "credentialsSecret": {"name": "s3"}},
     "networkPolicy": {"enabled": True},
     "monitoring": {each: {"enabled": True} for each in ("serviceMonitor", "rules", "dashboard")},
     "nack": {"enabled": True},

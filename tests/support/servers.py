@@ -10,6 +10,7 @@ import pytest
 from jangar.dev.cleanup_process import guarded
 from jangar.dev.parts.nats import NatsCluster, NatsServer
 from jangar.dev.parts.postgres import PostgresServer
+from jangar.dev.parts.s3 import S3Server
 from tests.support import forking
 from tests.support.chart import ChartStack
 
@@ -68,6 +69,20 @@ def nats_server(tmp_path_factory):
 def nats_cluster(tmp_path_factory):
     with guarded(tmp_path_factory.mktemp("nats-cluster")) as folder:
         yield NatsCluster(folder).start()
+
+
+@pytest.fixture(scope="session")
+def s3_server(tmp_path_factory):
+    with guarded(tmp_path_factory.mktemp("s3")) as folder:
+        yield S3Server(folder).start()
+
+
+@pytest.fixture
+def s3(s3_server):
+    """The settings of a new prefix on the server, as keywords."""
+    s3_server.start()  # The test before may have left it stopped or frozen.
+    given = s3_server.settings_env() | {"JANGAR_S3_PREFIX": uuid.uuid4().hex}
+    return {name.removeprefix("JANGAR_").lower(): value for name, value in given.items()}
 
 
 @pytest.fixture(scope="session")

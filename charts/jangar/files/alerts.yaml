@@ -45,6 +45,27 @@ groups:
         annotations:
           summary: "Runs fail with {{ $labels.reason }} before their agent starts."
           description: "`jangar get -A` lists them, and each one's message names the cause."
+      - alert: JangarStoreIsFilling
+        expr: max by (store) (jangar_store_used_ratio{RELEASE}) > 0.85
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.store }} is {{ $value | humanizePercentage }} full."
+          description: Run `jangar doctor`. Give it more storage, or shorten the retention.
+      - alert: JangarStoreRefusesWrites
+        expr: max by (store) (jangar_store_refusing{RELEASE}) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.store }} takes no more artifacts or checkpoints."
+          description: Run `jangar doctor`.
+      - alert: JangarQuotaIsNearlyUsed
+        expr: max by (run_namespace, quota) (jangar_quota_used_ratio{RELEASE}) > 0.8
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.run_namespace }} has nearly used up its quota for {{ $labels.quota }}."
+          description: Raise settings.natsQuotaBytes, poolQuotaBytes or s3QuotaBytes.
       - alert: JangarQueueNeverEmpties
         expr: max(jangar_runs_waiting{RELEASE}) > 0
         for: 2h

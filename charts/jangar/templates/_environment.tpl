@@ -9,12 +9,24 @@
   "metricsPort" $.Values.ports.metrics
   "streamMaxBytes" (include "jangar.bytes" $.Values.nats.streamSize) -}}
 {{- if include "jangar.isBundled" $.Values.nats -}}
-  {{- $_ := set $settings "natsMaxBytes" (include "jangar.natsStoreBytes" $) -}}
+  {{- $store := include "jangar.natsStoreBytes" $ -}}
+  {{- $_ := set $settings "natsMaxBytes" $store -}}
+  {{- /* The streams of inboxes, signals and heartbeats take 208 MiB. */ -}}
+  {{- $left := max 0 (sub $store (add (include "jangar.bytes" $.Values.nats.streamSize) 218103808)) -}}
+  {{- $_ := set $settings "natsQuotaBytes" (max 16777216 (div $left 2) | toString) -}}
+  {{- $_ := set $settings "poolQuotaBytes" (max 16777216 (div $left 8) | toString) -}}
+  {{- $_ := set $settings "natsSpareBytes" (div $left 8 | toString) -}}
 {{- end -}}
 {{- if include "jangar.isBundled" $.Values.postgres -}}
   {{- $volume := include "jangar.bytes" $.Values.postgres.bundled.storage.size -}}
   {{- $_ := set $settings "databaseMaxBytes" $volume -}}
   {{- $_ := set $settings "namespaceMaxMessageBytes" (div $volume 5 | toString) -}}
+{{- end -}}
+{{- $hasS3 := and $.Values.s3.bucket (ne (last .) "ingester") -}}
+{{- if $hasS3 -}}
+  {{- range $name, $value := omit $.Values.s3 "credentialsSecret" "caSecret" -}}
+    {{- $_ := set $settings (print "s3" (title $name)) $value -}}
+  {{- end -}}
 {{- end -}}
 {{- if $isOperator -}}
   {{- $api := printf "http://%s:%v" (include "jangar.hostOf" (list $ "api")) $.Values.api.service.port -}}
@@ -38,7 +50,8 @@
 {{- /* A list of words has commas between them, and a list of objects stays JSON. */}}
 {{- if and (kindIs "slice" $value) (not (hasPrefix "[{" $text)) }}{{ $text = join "," $value }}{{ end }}
 {{- if and $text (ne $text "null") }}
-- name: JANGAR_{{ snakecase $name | upper }}
+{{- /* snakecase does not always keep a digit with the letter before it. */}}
+- name: JANGAR_{{ regexReplaceAll "([A-Z])" $name "_${1}" | upper }}
   value: {{ replace "$" "$$" $text | quote }}
 {{- end }}
 {{- end }}
@@ -67,6 +80,13 @@
   value: postgresql://jangar:$(POSTGRES_PASSWORD)@{{ include "jangar.hostOf" (list $ "postgres") }}:5432/jangar
 {{- else if $.Values.postgres.enabled }}
 {{ include "jangar.fromSecret" (list "JANGAR_DATABASE_URL" $.Values.postgres.external.urlSecret) }}
+{{- end }}
+
+{{- if and $hasS3 $.Values.s3.credentialsSecret.name }}
+{{- with $.Values.s3.credentialsSecret }}
+{{ include "jangar.fromSecret" (list "JANGAR_S3_ACCESS_KEY_ID" (dict "name" .name "key" .idKey)) }}
+{{ include "jangar.fromSecret" (list "JANGAR_S3_SECRET_ACCESS_KEY" (dict "name" .name "key" .secretKey)) }}
+{{- end }}
 {{- end }}
 
 {{- range $path, $file := include "jangar.secretFiles" . | fromYaml }}
@@ -104,6 +124,9 @@
 {{- end -}}
 {{- if $.Values.postgres.enabled -}}
   {{- $_ := set $files "postgres-ca/ca.crt" $.Values.postgres.external.caSecret -}}
+{{- end -}}
+{{- if and $.Values.s3.bucket (ne (last .) "ingester") -}}
+  {{- $_ := set $files "s3/ca.crt" (merge (dict "variable" "JANGAR_S3_CA") $.Values.s3.caSecret) -}}
 {{- end -}}
 {{- if eq (last .) "operator" -}}
   {{- $temporal := $.Values.temporal -}}

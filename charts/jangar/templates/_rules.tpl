@@ -112,7 +112,7 @@
 
 {{/* In Jangar's own namespace. RBAC cannot limit `create` to a name. */}}
 
-{{/* The operator's Lease, and the ConfigMaps with each namespace's spending. */}}
+{{/* The operator's Lease, and the ConfigMaps with each namespace's spending, and those seen. */}}
 {{- define "jangar.rules.home" -}}
 - apiGroups: [""]
   resources: [configmaps]
@@ -133,6 +133,13 @@
 {{- end }}
 
 {{/* In the whole cluster, whatever the scope. */}}
+
+{{/* To tell that a namespace was deleted. A Role there would be deleted with it. */}}
+{{- define "jangar.rules.namespaces" -}}
+- apiGroups: [""]
+  resources: [namespaces]
+  verbs: [get]
+{{- end }}
 
 {{- define "jangar.rules.reviews" -}}
 - apiGroups: [authentication.k8s.io]

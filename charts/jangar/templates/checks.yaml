@@ -33,6 +33,14 @@
     {{- fail (printf "nats.streamSize (%s) may be two thirds of nats.bundled.storage.size (%s) at most, because artifacts and logs share the volume" $nats.streamSize $nats.bundled.storage.size) }}
   {{- end }}
 {{- end }}
+{{- with .Values.s3 }}
+  {{- if and .bucket (not $nats.enabled) }}
+    {{- fail "s3.bucket needs nats.enabled, because runners ask for access to S3 over NATS" }}
+  {{- end }}
+  {{- if and (not .bucket) (or .endpoint .agentEndpoint .credentialsSecret.name .caSecret.name) }}
+    {{- fail "values of s3 are set without s3.bucket" }}
+  {{- end }}
+{{- end }}
 {{- if lt (values .Values.ports | uniq | len) (len .Values.ports) }}
   {{- fail "ports.api, ports.webhooks and ports.metrics must differ" }}
 {{- end }}

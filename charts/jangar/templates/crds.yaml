@@ -6,7 +6,7 @@ as long as they do, or an approval in another's name could be left for the next 
 {{- $ours := dict
   "labels" (include "jangar.labels" (list $ "crd") | fromYaml)
   "annotations" (include "jangar.keep" $ | fromYaml) }}
-{{- range $path, $_ := .Files.Glob "{files/crds/*.yaml,files/approver-policy.yaml}" }}
+{{- range $path, $_ := .Files.Glob "{files/crds/*.yaml,files/admission-policies.yaml}" }}
 {{- range $.Files.Get $path | splitList "\n---\n" }}
 {{- with fromYaml . }}
 ---

@@ -15,8 +15,10 @@ from jangar.controllers.pools.controller import PoolController
 from jangar.controllers.pull_requests.controller import PullRequestController
 from jangar.controllers.runs.controller import RunController
 from jangar.controllers.runs.finished.retention import RetentionController
+from jangar.controllers.runs.finished.saved_status import SavedStatusController
 from jangar.controllers.runs.finished.summaries import SummaryController
 from jangar.controllers.runs.jobs import JobController
+from jangar.controllers.storage.controller import StorageController
 from jangar.kube.cache import Cache
 from jangar.kube.kinds import Kind
 
@@ -30,11 +32,13 @@ CONTROLLERS: Final[tuple[type[Controller], ...]] = (
     JobController,
     RetentionController,
     SummaryController,
+    SavedStatusController,
     PoolController,
     SourceController,
     SpecController,
     RedeliveryController,
     PullRequestController,
+    StorageController,
 )
 
 

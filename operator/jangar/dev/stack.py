@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 from typing import Self
 
-from jangar.dev.binaries import control_plane_binaries, gitea_binary, helm_binary
+from jangar.dev.binaries import control_plane_binaries, gitea_binary, helm_binary, minio_binary
 from jangar.dev.binaries.cache import ProgressCallback
 from jangar.dev.cleanup_process import CleanupProcess
 from jangar.dev.cluster import LocalCluster
@@ -19,6 +19,7 @@ from jangar.dev.parts.gitea import GiteaServer
 from jangar.dev.parts.nats import NatsServer
 from jangar.dev.parts.operator import LocalOperator, Settings
 from jangar.dev.parts.postgres import PostgresServer
+from jangar.dev.parts.s3 import S3Server
 from jangar.dev.programs import script_folders
 
 
@@ -42,12 +43,14 @@ class Stack(LocalCluster):
         audit: bool = False,
         helm: bool = False,
         forge: bool = False,
+        s3: bool = False,
         progress: ProgressCallback = lambda _: None,
     ) -> None:
         super().__init__(StackFolder(path or Path(tempfile.mkdtemp(prefix="jangar-"))))
         self.nats = NatsServer(self.folder)
         self.postgres = PostgresServer(self.folder)
         self.gitea = GiteaServer(self.folder)
+        self.s3 = S3Server(self.folder)
         self.operator = LocalOperator(self.folder)
         self._is_temporary = path is None
         self._with_operator = operator
@@ -56,6 +59,7 @@ class Stack(LocalCluster):
         self._with_audit = audit
         self._with_helm = helm
         self._with_forge = forge
+        self._with_s3 = s3
         self._settings = settings or {}
         self._users = users
         self._progress = progress
@@ -66,7 +70,8 @@ class Stack(LocalCluster):
         """The parts by name, in the order in which they start."""
         cluster = (self.etcd, self.apiserver, self.controller_manager, self.node)
         forge = [self.gitea] if self._with_forge or self.folder.recorded(self.gitea.name) else []
-        servers = (self.nats, self.postgres, *forge, self.operator)
+        s3 = [self.s3] if self._with_s3 or self.folder.recorded(self.s3.name) else []
+        servers = (self.nats, self.postgres, *s3, *forge, self.operator)
         return {part.name: part for part in (*cluster, *servers)}
 
     def up(self) -> Self:
@@ -105,6 +110,8 @@ class Stack(LocalCluster):
             env |= self.nats.client_env() | self.nats.settings_env()
         if self.folder.recorded(self.postgres.name):
             env["JANGAR_DATABASE_URL"] = self.postgres.url
+        if self.folder.recorded(self.s3.name):
+            env |= self.s3.settings_env()
         if self.folder.recorded(self.gitea.name):
             env |= {"GITEA_URL": self.gitea.url, "GITEA_PASSWORD": self.gitea.password}
         return env | {
@@ -170,6 +177,8 @@ class Stack(LocalCluster):
             binaries["helm"] = helm_binary(self._progress)
         if self._with_forge:
             gitea_binary(self._progress)
+        if self._with_s3:
+            minio_binary(self._progress)
         self._prepare_cluster(binaries, self._users, audit=self._with_audit)
 
         self._progress("Starting etcd and the API server.")
@@ -182,6 +191,9 @@ class Stack(LocalCluster):
                 self.nats.make_keys()
             self.nats.start()
             self.postgres.start()
+        if self._with_s3:
+            self._progress("Starting S3.")
+            self.s3.start()
         if self._with_forge:
             self._progress("Starting Gitea.")
             self.gitea.start()
@@ -204,17 +216,17 @@ class Stack(LocalCluster):
 
     def _install_crds(self) -> None:
         # These are slow to import, and are needed only when a stack starts.
-        from jangar.resources.approval import approver_policy
+        from jangar.resources.admission import admission_policies
         from jangar.resources.crds import all_crds
 
         namespace = {"name": operator_module.NAMESPACE}
-        self.apply(*approver_policy())
+        self.apply(*admission_policies())
         self.apply(*all_crds(), {"apiVersion": "v1", "kind": "Namespace", "metadata": namespace})
         # `kubectl wait` fails instead of waiting if a CRD has no conditions yet, so retry it.
         established = ("wait", "crd", "--all", "--for=condition=Established")
         self._insist(established, "the CRDs were not established", self.apiserver.log)
 
     def _operator_settings(self) -> dict[str, str | None]:
-        stores = ("JANGAR_NATS_", "JANGAR_DATABASE_")
+        stores = ("JANGAR_NATS_", "JANGAR_DATABASE_", "JANGAR_S3_")
         ours = {name: value for name, value in self.env().items() if name.startswith(stores)}
         return {**ours, **self._settings}

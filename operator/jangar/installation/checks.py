@@ -77,7 +77,8 @@ LEADER: Final = Check("Leader")
 NATS: Final = Check("NATS")
 AGENTS: Final = Check("Agents")
 POSTGRES: Final = Check("Postgres")
-CHECKS: Final = (CLUSTER, CRDS, PODS, RBAC, LEADER, NATS, AGENTS, POSTGRES)
+S3: Final = Check("S3")
+CHECKS: Final = (CLUSTER, CRDS, PODS, RBAC, LEADER, NATS, AGENTS, POSTGRES, S3)
 
 
 def summarize(results: Iterable[CheckResult]) -> list[CheckResult]:

@@ -15,6 +15,7 @@ from jangar.installation.agent_credentials import check_agent_credentials
 from jangar.installation.checks import CHECKUP_PATH, CheckResult, CheckupReport
 from jangar.installation.leader import check_leader
 from jangar.installation.permissions import api_permissions, check_permissions, operator_permissions
+from jangar.installation.s3 import check_s3
 from jangar.installation.stores import check_nats, check_postgres
 from jangar.kube.client import KubeClient
 from jangar.settings.operator import OperatorSettings, ServerSettings
@@ -41,6 +42,8 @@ def add_checkup(
         checks.append(partial(check_agent_credentials, settings))
     elif kube:
         checks.append(partial(check_permissions, kube, api_permissions(settings)))
+    if kube:
+        checks.append(partial(check_s3, settings, writes=isinstance(settings, OperatorSettings)))
     one_at_a_time = asyncio.Lock()
 
     async def handle_checkup(request: web.Request) -> web.Response:

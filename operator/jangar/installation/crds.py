@@ -10,12 +10,16 @@ from jangar.installation.checks import CLUSTER, CRDS, CheckResult, abbreviate_li
 from jangar.kube.client import KubeClient
 from jangar.kube.errors import NotFound, Refused
 from jangar.kube.kinds import CRD, Json, Kind
-from jangar.resources.approval import approver_policy
+from jangar.resources.admission import admission_policies
 from jangar.resources.base import API_VERSION, VERSION
 from jangar.resources.crds import all_crds
 
 OLDEST_KUBERNETES: Final = (1, 31)
 
+_WITHOUT_POLICY: Final = {
+    "approver": "an approval may name any approver",
+    "restore": "whoever may create a run may forge its status",
+}
 _ADMISSION_KINDS: Final = {
     name: Kind("admissionregistration.k8s.io", "v1", plural, name)
     for name, plural in (
@@ -79,16 +83,14 @@ async def check_crds(kube: KubeClient) -> CheckResult:
     return CRDS.ok(f"all {len(expected)} are served and up to date")
 
 
-async def check_approver_policy(kube: KubeClient) -> CheckResult | None:
-    """Returns None if the admission policy is installed, or if the user may not read it."""
-    for part in approver_policy():
+async def check_admission_policies(kube: KubeClient) -> CheckResult | None:
+    """Returns None if the admission policies are installed, or if the user may not read them."""
+    for part in admission_policies():
         kind, name = _ADMISSION_KINDS[part["kind"]], part["metadata"]["name"]
         with suppress(Refused):
             if not await kube.get(kind, None, name):
-                return CRDS.warning(
-                    f'{kind.name} "{name}" is missing, so an approval may name any approver',
-                    _APPLY_CRDS_FIX,
-                )
+                risk = _WITHOUT_POLICY[name.partition(".")[0]]
+                return CRDS.warning(f'{kind.name} "{name}" is missing, so {risk}', _APPLY_CRDS_FIX)
     return None
 
 

@@ -20,7 +20,7 @@ from jangar.installation.checks import (
     abbreviate_list,
     summarize,
 )
-from jangar.installation.crds import check_approver_policy, check_cluster, check_crds
+from jangar.installation.crds import check_admission_policies, check_cluster, check_crds
 from jangar.installation.objects import ChartPod
 from jangar.installation.pods import ChartWorkloads, namespaces_with_an_operator
 from jangar.kube.client import KubeClient
@@ -48,7 +48,7 @@ async def run_all_checks(
     try:
         results.append(await check_cluster(kube))
         results.append(await check_crds(kube))
-        results.extend(filter(None, [await check_approver_policy(kube)]))
+        results.extend(filter(None, [await check_admission_policies(kube)]))
         results.extend(await _check_servers(kube, namespace, local_url))
     except KubeError as error:
         fix = "Check that the kubeconfig has the right context and valid credentials."

@@ -37,6 +37,7 @@ class RequiredPermission(NamedTuple):
 def operator_permissions(settings: OperatorSettings) -> set[RequiredPermission]:
     permissions = {
         *_permissions("get create update", kinds.CONFIG_MAP, settings.namespace),
+        *_permissions("get", kinds.NAMESPACE),
         *_permissions("create", kinds.LEASE, settings.namespace),
         *_permissions("get update", kinds.LEASE, settings.namespace, name=settings.lease_name),
     }

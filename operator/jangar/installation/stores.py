@@ -14,7 +14,9 @@ from jangar.comms.bus import BusError
 from jangar.comms.nats.connection import bus_errors, connect, disconnect
 from jangar.comms.nats.streams import STREAM
 from jangar.errors import Unavailable
-from jangar.installation.checks import NATS, POSTGRES, CheckResult, fix_for
+from jangar.installation.checks import NATS, POSTGRES, CheckResult, CheckState, fix_for
+from jangar.installation.nats_room import find_lack_of_room
+from jangar.installation.postgres_probes import ROOM_FIX, find_postgres_fault
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.ingest.broker import (
     CONSUMER,
@@ -35,6 +37,7 @@ _NATS_FIXES: Final = {
     "credentials file": "Point nats.external.credsSecret at a .creds file, as nsc writes one.",
     "certificate": "Name the authority of the server's certificate in nats.external.caSecret.",
     "insufficient": "Give JetStream more storage, or lower nats.streamSize.",
+    "maximum number of streams": "Raise the limit on the streams of Jangar's account.",
     "overlap": f"Another stream takes {subjects.ALL}: give Jangar an account of its own.",
     "cannot connect": _UNREACHABLE_FIX.format("nats"),
 }
@@ -45,6 +48,8 @@ _POSTGRES_FIXES: Final = {
     "read-only": "Point the URL at the primary, and not at a standby.",
     "encoding": "Create the database again, with ENCODING 'UTF8'.",
     "certificate": "Set postgres.external.caSecret, and name its file in the URL's sslrootcert.",
+    "no space left": ROOM_FIX,
+    "could not extend": ROOM_FIX,
     "too many": "Raise max_connections, or lower settings.databaseConnections.",
 }
 _DATABASE_STATE: Final = """
@@ -62,7 +67,9 @@ async def check_nats(settings: MessagingSettings) -> CheckResult:
         client = await connect(options, name="jangar-doctor", reconnect=False)
         try:
             with bus_errors("ask JetStream"):
-                return await _check_stream(client.jetstream(), settings)
+                result = await _check_stream(js := client.jetstream(), settings)
+                is_set_up = result.state is CheckState.OK
+                return (await find_lack_of_room(js, settings) if is_set_up else None) or result
         finally:
             await disconnect(client)
     except BusError as error:
@@ -102,12 +109,16 @@ async def check_postgres(settings: MessagingSettings) -> CheckResult:
     database = Database(settings, connections=1)
     await database.open()
     try:
-        (state,) = await database.fetch(_DATABASE_STATE)
+        return await _check_database(database, settings)
     except Unavailable as error:
         default_fix = _UNREACHABLE_FIX.format("postgres")
         return POSTGRES.failed(str(error), fix_for(str(error), _POSTGRES_FIXES, default_fix))
     finally:
         await database.close()
+
+
+async def _check_database(database: Database, settings: MessagingSettings) -> CheckResult:
+    (state,) = await database.fetch(_DATABASE_STATE)
     subject = f'the database "{state["name"]}"'
     if state["is_read_only"]:
         return POSTGRES.failed(f"{subject} is read-only", _POSTGRES_FIXES["read-only"])
@@ -116,4 +127,5 @@ async def check_postgres(settings: MessagingSettings) -> CheckResult:
             f"Jangar's user may not store messages in {subject}",
             "Grant it all privileges on the tables of the schema workflow_comms.",
         )
-    return POSTGRES.ok(f"{subject} is migrated and takes writes")
+    fault = await find_postgres_fault(database, settings)
+    return fault or POSTGRES.ok(f"{subject} is migrated and takes writes")

@@ -78,6 +78,12 @@ def _run(
 ) -> NoReturn:
     if env.get(INSIDE_VARIABLE):
         _exec_directly(command)
+    # A copy must not publish either, since its messages would have the ids of the original's.
+    if env.get("JANGAR_CHOSEN_POD_UID", "") not in ("", env.get("JANGAR_POD_UID")):
+        sys.exit(
+            "agent-runner: this pod is a copy of one that has started, as from a backup, so its "
+            "agent is not run again: delete it"
+        )
     with SignalQueue() as signals:
         with importing():
             from jangar.runner.launch import launch_from_environment

@@ -91,11 +91,14 @@ class _PodHost:
     def start_publisher(self, outbox: Outbox) -> "Publisher":
         # These imports are slow, so they wait until the agent's output is being read and logged.
         with importing():
+            from jangar.comms.artifacts.attempt_store import AttemptStore
             from jangar.runner.delivery.nats_transport import open_nats_transport
             from jangar.runner.delivery.publisher import Publisher
 
         retention = self._launch.spec["artifactRetentionSeconds"]
-        connect = partial(open_nats_transport, self._launch.env, self._origin.namespace, retention)
+        store = AttemptStore(self._launch.limits.nats_wait_seconds, self.note)
+        env, namespace = self._launch.env, self._origin.namespace
+        connect = partial(open_nats_transport, env, namespace, retention, store)
         return Publisher(outbox, connect, self._launch.caps, self.note)
 
     def finish(self, publisher: "Publisher", uploads: list[Upload]) -> None:

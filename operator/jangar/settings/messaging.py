@@ -135,3 +135,9 @@ class MessagingSettings(StorageSettings):
         if self.nats_key and not self.nats_cert:
             raise ValueError("JANGAR_NATS_KEY is set without JANGAR_NATS_CERT")
         return self
+
+    @model_validator(mode="after")
+    def _check_s3_has_nats(self) -> Self:
+        if self.s3_bucket and not self.nats_url:
+            raise ValueError("JANGAR_S3_BUCKET needs JANGAR_NATS_URL: runners ask for access there")
+        return self

@@ -138,3 +138,17 @@ def test_gate_of_another_controller_stays_shut(team, proxy, start_operator):
     eventually(lambda: team.get("Pod", name)["spec"]["schedulingGates"] == [{"name": "a.io/quota"}])
     team.patch("Pod", name, spec={"schedulingGates": None})
     assert team.ends()["phase"] == "Succeeded"
+
+
+def test_pod_that_is_restored_with_its_gate_open_runs_no_agent(team, start_operator):
+    team.hire()
+    start_operator()
+    team.start(text="hold")
+    eventually(team.executions)
+    [pod] = team.list("Pod")
+    metadata = {"name": "restored", "annotations": pod["metadata"]["annotations"]}
+    team.create({"apiVersion": "v1", "kind": "Pod", "metadata": metadata, "spec": pod["spec"]})
+
+    eventually(lambda: team.status("restored", "Pod").get("phase") == "Failed")
+    assert "is a copy" in team.kubectl("logs", "restored").stdout
+    assert team.executions() == ["run"]

@@ -67,14 +67,15 @@ def test_no_role_has_a_wildcard_or_may_list_secrets(namespaces):
     assert {r.verb for r in permissions if r.resource == "secrets"} == {"get", "create", "delete"}
 
 
-def test_listed_namespaces_need_no_cluster_role_but_for_reviews():
+def test_listed_namespaces_need_no_cluster_role_but_for_reviews_and_to_see_a_deletion():
     chart = render(EVERYTHING | {"namespaces": ["red"]})
-    (role,) = chart.all("ClusterRole")
-    assert {permission.resource for permission in permissions_in(role)} == {
-        "tokenreviews",
-        "subjectaccessreviews",
+    roles = chart.all("ClusterRole")
+    assert {(each.verb, each.resource) for role in roles for each in permissions_in(role)} == {
+        ("create", "tokenreviews"),
+        ("create", "subjectaccessreviews"),
+        ("get", "namespaces"),
     }
-    assert chart.names("ClusterRoleBinding") == [role["metadata"]["name"]]
+    assert chart.names("ClusterRoleBinding") == chart.names("ClusterRole")
 
 
 def test_a_runner_may_write_runs_and_nothing_that_decides_what_a_run_may_use():

@@ -8,7 +8,9 @@ import pytest
 import yaml
 
 from jangar.comms.auth.keys import KeyPair, KeyRole
+from jangar.comms.nats import heartbeat, inbox
 from jangar.comms.nats.streams import stream_config
+from jangar.controllers.runs import signals
 from jangar.dev.node.container.environment import expand
 from jangar.installation.crds import OLDEST_KUBERNETES
 from jangar.planning.plan import RUN_UID_LABEL
@@ -251,3 +253,26 @@ def test_nack_makes_the_stream_that_jangar_would():
     assert stream["duplicateWindow"] == f"{ours.duplicate_window}s"
     consumer = chart.one("Consumer", "jangar-consumer")["spec"]
     assert (consumer["streamName"], consumer["durableName"]) == (ours.name, CONSUMER)
+
+
+def test_s3_goes_to_the_servers_that_read_objects_and_its_key_only_by_reference():
+    s3 = {"bucket": "objects", "agentEndpoint": "https://s3.internal", "caSecret": {"name": "ca"}}
+    chart = render(SPLIT | {"s3": s3 | {"credentialsSecret": {"name": "s3"}}})
+    for component in ("operator", "api"):
+        env = {each["name"]: each for each in chart.pod(component)["containers"][0]["env"]}
+        assert env["JANGAR_S3_AGENT_ENDPOINT"]["value"] == "https://s3.internal"
+        assert env["JANGAR_S3_CA"]["value"] == "/etc/jangar/s3/ca.crt"
+        assert env["JANGAR_S3_SECRET_ACCESS_KEY"]["valueFrom"]["secretKeyRef"]["name"] == "s3"
+    assert "S3" not in str(chart.pod("ingester"))
+
+
+@pytest.mark.parametrize(("volume", "stream"), [("10Gi", "5Gi"), ("1Gi", "512Mi"), ("1Ti", "5Gi")])
+def test_one_namespace_leaves_room_in_the_bundled_nats_of_any_size(volume, stream):
+    chart = render({"nats": {"streamSize": stream, "bundled": {"storage": {"size": volume}}}})
+    env = {
+        each["name"]: each.get("value") for each in chart.pod("operator")["containers"][0]["env"]
+    }
+    taken = ("STREAM_MAX", "NATS_QUOTA", "POOL_QUOTA", "NATS_SPARE")
+    shared = sum(each.max_bytes for each in (inbox.STREAM, heartbeat.STREAM, signals.STREAM))
+    left = int(env["JANGAR_NATS_MAX_BYTES"]) - sum(int(env[f"JANGAR_{n}_BYTES"]) for n in taken)
+    assert left - shared >= int(env["JANGAR_NATS_QUOTA_BYTES"]) // 2

@@ -30,7 +30,7 @@ def finds(release, check, state, *words):
 def passes(release, kubeconfig=None):
     def doctor_finds_no_fault():
         results = examine(release, kubeconfig)
-        assert not [each for each in results.values() if each["state"] != "ok"], results
+        assert states(results) == dict.fromkeys(results, "ok") | {"S3": "off"}, results
         return results
 
     return eventually(doctor_finds_no_fault, timeout=120)
@@ -44,7 +44,7 @@ def test_it_finds_each_fault_of_a_running_release_and_its_fix_mends_it(release):
     leader = release.leader()
     results = passes(release)
     assert leader in results["Leader"]["message"]
-    assert " ".join(reversed(results)) == "Cluster CRDs Pods RBAC Leader NATS Agents Postgres"
+    assert " ".join(reversed(results)) == "Cluster CRDs Pods RBAC Leader NATS Agents Postgres S3"
 
     stack.nats.stop()
     stack.postgres.stop()
@@ -141,4 +141,4 @@ def test_it_says_when_the_cluster_does_not_let_it_in_or_is_down(release):
 
 def test_it_checks_the_operator_of_a_local_stack(stack):
     results = doctor(stack.kubeconfig, JANGAR_METRICS_URL=stack.operator.metrics_url)
-    assert states(results) == dict.fromkeys(results, "ok") | {"Pods": "off"}
+    assert states(results) == dict.fromkeys(results, "ok") | {"Pods": "off", "S3": "off"}

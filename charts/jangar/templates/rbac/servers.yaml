@@ -4,6 +4,8 @@
   "rules" (include "jangar.rules.home" .) "namespaces" (list .Release.Namespace)) }}
 {{- include "jangar.grant" (dict "root" . "name" "reviews" "account" (include "jangar.apiServer" .)
   "rules" (include "jangar.rules.reviews" .)) }}
+{{- include "jangar.grant" (dict "root" . "name" "namespaces" "account" "operator"
+  "rules" (include "jangar.rules.namespaces" .)) }}
 {{- if .Values.api.separate }}
 {{- include "jangar.grant" (dict "root" . "name" "api" "account" "api"
   "rules" (include "jangar.rules.api" .) "namespaces" .Values.namespaces) }}

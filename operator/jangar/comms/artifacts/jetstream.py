@@ -1,8 +1,5 @@
 """Artifacts and large content in JetStream, one bucket for each namespace.
 
-$O.<bucket>.C.<uid>    the chunks of all of a run's objects
-$O.<bucket>.M.<uid>    an entry for each object, written after its last chunk
-
 NATS's own object store gives each object its own subjects, which credentials cannot list in
 advance. Here each run has two subjects, so its credentials cannot reach another run's objects, and
 the server can limit how much it stores. Each object has its own TTL, which needs NATS 2.11, so runs
@@ -12,74 +9,33 @@ with different retention can share a bucket.
 import hashlib
 import io
 import json
-import re
 import secrets
 from collections.abc import AsyncGenerator, Iterator
 from contextlib import aclosing, contextmanager, suppress
-from functools import partial
 from typing import Final, NamedTuple, Self
 
 from nats.aio.client import Client
 from nats.aio.msg import Msg
-from nats.js import api
 from nats.js.errors import APIError, NoStreamResponseError, NotFoundError
 
-from jangar.comms import subjects
-from jangar.comms.artifacts.store import MAX_KEY_BYTES, ArtifactStore
+from jangar.comms.artifacts.address import ObjectAddress as ObjectAddress
+from jangar.comms.artifacts.address import bucket_name as bucket_name
+from jangar.comms.artifacts.buckets import CHUNK_BYTES as CHUNK_BYTES
+from jangar.comms.artifacts.buckets import MAX_CHUNKS as MAX_CHUNKS
+from jangar.comms.artifacts.buckets import BucketLimits, Buckets
+from jangar.comms.artifacts.requests import NobodyListens, ObjectRequest, ask
+from jangar.comms.artifacts.store import MAX_KEY_BYTES, ArtifactStore, as_file, remaining_size
 from jangar.comms.artifacts.store import ObjectMissing as ObjectMissing
 from jangar.comms.bus import BusRefused, BusUnavailable, Denied
 from jangar.comms.nats import relay, rpc
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors, denied_subject
-from jangar.comms.nats.streams import create_if_absent
+from jangar.comms.nats.direct_get import Batch, read_batch
+from jangar.comms.nats.room import is_stream_full
 from jangar.errors import Unavailable
-
-CHUNK_BYTES: Final = 128 * 1024
-#: The limit for each run, which adds up to 1 GiB.
-MAX_CHUNKS: Final = 8192
 
 _OBJECT_HEADER: Final = "Jangar-Object"
 _TTL_HEADER: Final = "Nats-TTL"
 _FULL: Final = 10077
-
-
-def bucket_name(namespace: str) -> str:
-    if re.fullmatch(r"[a-z0-9-]{1,63}", namespace):
-        return f"jangar-{namespace}"
-    # An outside workflow's namespace can be any text, and must not share another's bucket.
-    return f"jangar_{hashlib.sha256(namespace.encode(errors='replace')).hexdigest()[:32]}"
-
-
-class ObjectAddress(NamedTuple):
-    """The stream and the subjects that hold one run's objects."""
-
-    bucket: str
-    owner: str
-
-    @classmethod
-    def of(cls, namespace: str, key: str) -> Self:
-        """A key starts with its owner."""
-        return cls(bucket_name(namespace), subjects.token(key.partition("/")[0]))
-
-    @property
-    def stream(self) -> str:
-        return f"OBJ_{self.bucket}"
-
-    @property
-    def chunks(self) -> str:
-        return f"$O.{self.bucket}.C.{self.owner}"
-
-    @property
-    def entries(self) -> str:
-        return f"$O.{self.bucket}.M.{self.owner}"
-
-    @property
-    def writes(self) -> str:
-        return f"$O.{self.bucket}.*.{self.owner}"
-
-    @property
-    def reads(self) -> str:
-        """The subject on which a client that may not read the whole bucket reads these objects."""
-        return relay.relayed(f"{relay.OBJECTS}.{self.bucket}.{self.owner}")
 
 
 class _ObjectInfo(NamedTuple):
@@ -100,13 +56,18 @@ class _ObjectInfo(NamedTuple):
 
 
 class JetStreamArtifactStore(ArtifactStore):
-    def __init__(self, client: Client) -> None:
-        self._client = client
+    """`limits` are the operator's own. `wait` is how long to wait for the operator to make room."""
+
+    def __init__(
+        self, client: Client, limits: BucketLimits | None = None, wait: float = ACK_SECONDS
+    ) -> None:
+        self._client, self._wait = client, wait
         self._js = client.jetstream(timeout=ACK_SECONDS)
+        self._buckets = Buckets(self._js, limits)
 
     async def create_bucket(self, namespace: str) -> None:
         with self._errors(f'set up the bucket of "{namespace}"'):
-            await create_if_absent(self._js, _bucket_config(ObjectAddress.of(namespace, "")))
+            await self._buckets.create(namespace)
 
     async def put(
         self, namespace: str, key: str, data: bytes | io.BufferedIOBase, retention_seconds: int
@@ -115,18 +76,25 @@ class JetStreamArtifactStore(ArtifactStore):
             raise BusRefused(f"an object's key may have {MAX_KEY_BYTES} bytes at most")
         address, nuid = ObjectAddress.of(namespace, key), secrets.token_hex(8)
         headers = {_OBJECT_HEADER: nuid, _TTL_HEADER: str(retention_seconds or "never")}
-        source = io.BytesIO(data) if isinstance(data, bytes) else data
+        source = as_file(data)
         buffer = bytearray(min(CHUNK_BYTES, self._client.max_payload // 2))
-        digest, size, first_seq = hashlib.sha256(), 0, 0
+        digest, size, first_seq, expected = hashlib.sha256(), 0, 0, remaining_size(source)
+
+        async def append(subject: str, part: bytes) -> int:
+            rest = ObjectRequest(namespace, key, max(len(part), expected - size))
+            return await self._append(rest, subject, part, headers)
+
         with self._errors(f"store {key}"):
+            # The first chunks of an object that does not fit would take the last of the quota.
+            if expected > CHUNK_BYTES:
+                with suppress(Unavailable):
+                    await self._make_room(ObjectRequest(namespace, key, expected))
             while chunk := bytes(buffer[: source.readinto(buffer)]):
-                seq = await self._append(namespace, address, address.chunks, chunk, headers)
+                seq = await append(address.chunks, chunk)
                 digest.update(chunk)
                 size, first_seq = size + len(chunk), first_seq or seq
-            entry = json.dumps(
-                _ObjectInfo(key, nuid, first_seq, size, digest.hexdigest())._asdict()
-            )
-            await self._append(namespace, address, address.entries, entry.encode(), headers)
+            entry = _ObjectInfo(key, nuid, first_seq, size, digest.hexdigest())
+            await append(address.entries, json.dumps(entry._asdict()).encode())
         return size
 
     async def discard_older(self, namespace: str, key: str) -> None:
@@ -164,25 +132,36 @@ class JetStreamArtifactStore(ArtifactStore):
             raise ObjectMissing(f"{key} is damaged")
 
     async def _append(
-        self,
-        namespace: str,
-        address: ObjectAddress,
-        subject: str,
-        data: bytes,
-        headers: dict[str, str],
+        self, rest: ObjectRequest, subject: str, data: bytes, headers: dict[str, str]
     ) -> int:
-        try:
-            with suppress(NoStreamResponseError):
-                return (await self._js.publish(subject, data, headers=headers)).seq
+        """`rest` is what remains to be stored of the object, with this part."""
+        tries_left = 3  # Another of the namespace's writers can take the room that was made.
+        while True:
             try:
-                await self.create_bucket(namespace)
-            except Denied:  # A run's own credentials cannot create a stream.
+                return (await self._js.publish(subject, data, headers=headers)).seq
+            except (NoStreamResponseError, APIError) as error:
+                if isinstance(error, APIError) and not is_stream_full(error):
+                    if error.err_code == _FULL:
+                        raise BusRefused("the run has stored as much as one run may") from error
+                    raise
+                if not (tries_left := tries_left - 1):
+                    raise
+            await self._make_room(rest)
+
+    async def _make_room(self, request: ObjectRequest) -> None:
+        """Creates or grows the bucket. Raises `StoreFull`."""
+        namespace, address = request.namespace, ObjectAddress.of(request.namespace, request.key)
+        with suppress(NobodyListens):
+            await ask(self._client, address.room_requests, request, self._wait)
+            return
+        try:
+            is_checkpoint = address.is_checkpoint
+            await self._buckets.make_room(namespace, request.size, is_checkpoint=is_checkpoint)
+        except Denied:  # A run's own credentials cannot. An older operator can create the bucket.
+            try:
                 await rpc.call(self._client, namespace, address.owner, rpc.BUCKET)
-            return (await self._js.publish(subject, data, headers=headers)).seq
-        except APIError as error:
-            if error.err_code == _FULL and "per subject" in (error.description or ""):
-                raise BusRefused("the run has stored as much as one run may") from error
-            raise
+            except Denied:
+                raise BusUnavailable("no operator is listening") from None
 
     async def _entry(self, address: ObjectAddress, key: str) -> _ObjectInfo:
         found = None
@@ -197,42 +176,28 @@ class JetStreamArtifactStore(ArtifactStore):
         self, address: ObjectAddress, subject: str, seq: int, key: str
     ) -> AsyncGenerator[Msg]:
         """Yields the subject's messages from `seq` on, with at most one batch in memory."""
-        is_more = True
-        while is_more:
+        while True:
             with self._errors(f"read {key}"):
-                batch, is_more = await self._batch(address, subject, seq)
-            for message in batch:
-                seq = int((message.headers or {})["Nats-Sequence"]) + 1
+                batch = await self._batch(address, subject, seq)
+            for message in batch.messages:
                 yield message
+            if batch.is_last:
+                return
+            seq = batch.next_seq
 
-    async def _batch(
-        self, address: ObjectAddress, subject: str, seq: int
-    ) -> tuple[list[Msg], bool]:
-        request = json.dumps({"seq": seq, "next_by_subj": subject, **relay.OBJECT_BATCH}).encode()
-        replies, batch = await self._client.subscribe(self._client.new_inbox()), []
-        next_reply, is_relayed = partial(replies.next_msg, ACK_SECONDS), False
+    async def _batch(self, address: ObjectAddress, subject: str, seq: int) -> Batch:
         try:
-            try:
-                await self._client.publish(
-                    f"{relay.GET}.{address.stream}", request, replies.subject
-                )
-            except Denied:
-                await self._client.publish(address.reads, request, replies.subject)
-                is_relayed = True
-            while "Status" not in (reply_headers := (reply := await next_reply()).headers or {}):
-                batch.append(reply)
-        finally:
-            if self._client.is_connected:
-                await replies.unsubscribe()
-        if reply_headers["Status"] not in ("204", "404"):
-            if is_relayed:
-                raise BusUnavailable(f"cannot read {address.bucket}: no operator relays to it")
+            batch = await read_batch(self._client, f"{relay.GET}.{address.stream}", subject, seq)
+        except Denied:
+            batch = await read_batch(self._client, address.reads, subject, seq)
+            if batch.has_failed:
+                cause = f"cannot read {address.bucket}: no operator relays to it"
+                raise BusUnavailable(cause) from None
+        if batch.has_failed:
             with suppress(NotFoundError):  # If the bucket does not exist, nothing responds.
                 await self._js.stream_info(address.stream)
-                raise BusUnavailable(
-                    f"cannot read {address.bucket}: NATS answered {reply_headers['Status']}"
-                )
-        return batch, bool(batch) and reply_headers.get("Nats-Num-Pending", "0") != "0"
+                raise BusUnavailable(f"cannot read {address.bucket}: NATS answered {batch.status}")
+        return batch
 
     @contextmanager
     def _errors(self, doing: str) -> Iterator[None]:
@@ -245,19 +210,3 @@ class JetStreamArtifactStore(ArtifactStore):
             if (last := self._client.last_error) is not before and denied_subject(last):
                 raise Denied(f"cannot {doing}: these credentials do not allow it") from error
             raise
-
-
-def _bucket_config(address: ObjectAddress) -> api.StreamConfig:
-    # Rollup headers stay disabled, because they would let any writer empty the bucket.
-    return api.StreamConfig(
-        name=address.stream,
-        description="Jangar's artifacts and large messages",
-        subjects=[f"$O.{address.bucket}.C.>", f"$O.{address.bucket}.M.>"],
-        storage=api.StorageType.FILE,
-        discard=api.DiscardPolicy.NEW,
-        discard_new_per_subject=True,
-        max_msgs_per_subject=MAX_CHUNKS,
-        max_msg_size=CHUNK_BYTES + 1024,
-        allow_direct=True,
-        allow_msg_ttl=True,
-    )

@@ -1,7 +1,7 @@
 """The interface of a store for artifacts and for the content of large messages."""
 
 from collections.abc import AsyncGenerator
-from io import BufferedIOBase
+from io import SEEK_END, BufferedIOBase, BytesIO
 from typing import Final, Protocol
 
 from jangar.comms.bus import BusError
@@ -11,6 +11,17 @@ MAX_KEY_BYTES: Final = 1024
 
 class ObjectMissing(BusError):
     """The object was never stored, has expired or is damaged."""
+
+
+def as_file(data: bytes | BufferedIOBase) -> BufferedIOBase:
+    return BytesIO(data) if isinstance(data, bytes) else data
+
+
+def remaining_size(source: BufferedIOBase) -> int:
+    start = source.tell()
+    size = source.seek(0, SEEK_END) - start
+    source.seek(start)
+    return size
 
 
 class ArtifactStore(Protocol):
@@ -30,7 +41,7 @@ class ArtifactStore(Protocol):
         """Stores `data` in place of any object with that key, and returns its size.
 
         The object expires after `retention_seconds`, or never if that is 0. A key of more than
-        `MAX_KEY_BYTES` is refused.
+        `MAX_KEY_BYTES` is refused, and an object that does not fit raises `StoreFull`.
         """
 
     async def discard_older(self, namespace: str, key: str) -> None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from jangar.comms import subjects
-from jangar.comms.artifacts.jetstream import ObjectAddress, bucket_name
+from jangar.comms.artifacts.address import ObjectAddress, bucket_name
 from jangar.comms.contracts.checkpoint import CheckpointSpec
 from jangar.comms.contracts.runspec import RunIdentity
 from jangar.comms.nats import heartbeat, inbox, relay, rpc

@@ -15,6 +15,8 @@ CHECKPOINT_VARIABLE: Final = "JANGAR_CHECKPOINT"
 RESUME_VARIABLE: Final = "JANGAR_RESUME_FILE"
 DEFAULT_INTERVAL_SECONDS: Final = 120
 CHANGES_ARTIFACT: Final = "changes"
+#: An attempt's key ends with this, which keeps its objects from those who publish for a namespace.
+KEY_SUFFIX: Final = ".ckpt"
 
 
 class AnsweredQuestion(TypedDict):
@@ -59,4 +61,4 @@ class CheckpointObjects(NamedTuple):
 
 def checkpoint_key(run_uid: str, attempt_name: str) -> str:
     """An attempt's name ends in a hash, which is enough to tell it from the run's others."""
-    return f"{run_uid}-{attempt_name.rpartition('-')[2]}"
+    return f"{run_uid}-{attempt_name.rpartition('-')[2]}{KEY_SUFFIX}"

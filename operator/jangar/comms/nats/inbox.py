@@ -22,8 +22,10 @@ from jangar.comms.bus import BusError, BusRefused, Denied
 from jangar.comms.contracts.runspec import RunIdentity
 from jangar.comms.message import Message, message_id
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
+from jangar.comms.nats.room import MIB, is_stream_full, usage_of
 from jangar.comms.nats.rpc import run_address
 from jangar.comms.nats.server_replies import is_server_reply
+from jangar.comms.nats.shares import Share, purge_excess
 from jangar.comms.nats.streams import create_if_absent, ensure_stream
 
 MAX_TEXT_BYTES: Final = 32 * 1024
@@ -48,7 +50,11 @@ STREAM: Final = api.StreamConfig(
     max_bytes=128 * 2**20,
     max_msg_size=8 * MAX_TEXT_BYTES,
     duplicate_window=120,
+    allow_direct=True,
 )
+#: These two hold for each namespace once the stream is half full. An agent writes its own receipts.
+RECEIPT_SHARE: Final = Share(RECEIPTS, messages=50_000, bytes=8 * MIB)
+MAX_WAITING_IN_NAMESPACE: Final = 100
 _FULL: Final = 10077
 #: How long to wait for the operator's relay before trying once more.
 _RELAY_SECONDS: Final = 3
@@ -184,16 +190,36 @@ class Inbox:
 
     async def _enqueue(self, mail: Mail) -> None:
         headers = {"Nats-Msg-Id": f"{self._address}.{subjects.token(mail.id)}"}
+        subject, tries_left = f"{MAIL}.{self._address}", 3
         with bus_errors("post to the inbox"):
             await create_if_absent(self._js, STREAM)
-            try:
-                subject = f"{MAIL}.{self._address}"
-                await self._js.publish(subject, mail.encode(), headers=headers)
-            except APIError as error:
-                if error.err_code == _FULL and "per subject" in (error.description or ""):
-                    unread = f'"{self._run["name"]}" has {MAX_WAITING} unread messages'
-                    raise InboxFull(unread) from error
-                raise
+            while True:
+                await self._share_room()
+                try:
+                    await self._js.publish(subject, mail.encode(), headers=headers)
+                    return
+                except APIError as error:
+                    if error.err_code == _FULL and not is_stream_full(error):
+                        unread = f'"{self._run["name"]}" has {MAX_WAITING} unread messages'
+                        raise InboxFull(unread) from error
+                    if not is_stream_full(error) or not (tries_left := tries_left - 1):
+                        raise
+
+    async def _share_room(self) -> None:
+        """Keeps the second half of the stream for the namespaces that have used little of it."""
+        stream = await usage_of(self._js, STREAM_NAME)
+        if not (stream and stream.limit and 2 * stream.used > stream.limit):
+            return
+        is_full = stream.used + (STREAM.max_msg_size or 0) > stream.limit
+        if is_full and await purge_excess(self._client, stream, RECEIPT_SHARE):
+            return
+        namespace = self._run["namespace"]
+        info = await self._js.stream_info(STREAM_NAME, f"{MAIL}.{subjects.token(namespace)}.*")
+        if (waiting := sum((info.state.subjects or {}).values())) >= MAX_WAITING_IN_NAMESPACE:
+            raise InboxFull(
+                f'the runs of "{namespace}" have {waiting} unread messages, and the rest of the '
+                "room for mail is kept for other namespaces"
+            )
 
     async def _publish_to_conversation(self, mail: Mail, **said: Any) -> None:
         namespace, name, uid = self._run["namespace"], self._run["name"], self._run["uid"]

@@ -64,9 +64,9 @@ def _as_read(subject: str, request: bytes) -> tuple[str, bytes] | None:
     NATS itself can allow a read only for a whole bucket.
     """
     with suppress(ValueError, RecursionError):
-        match subject.split("."), json.loads(request):
+        match subject.split(".", 2), json.loads(request):
             case [call, bucket, owner], {"seq": int(seq), "next_by_subj": str(wanted)}:
-                is_literal = {bucket, owner}.isdisjoint("*>")
+                is_literal = {bucket, *owner.split(".")}.isdisjoint("*>")
                 own = (f"$O.{bucket}.{part}.{owner}" for part in "CM")
                 if call == OBJECTS and is_literal and wanted in own:
                     body = {"seq": seq, "next_by_subj": wanted, **OBJECT_BATCH}

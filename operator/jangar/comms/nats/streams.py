@@ -9,11 +9,13 @@ from nats.js.errors import APIError, NotFoundError
 
 from jangar.comms import subjects
 from jangar.comms.nats.connection import bus_errors
+from jangar.comms.nats.room import NO_ROOM, account_room
 
 STREAM: Final = "agent-comms"
 
 _NAME_IN_USE: Final = 10058
-_TOO_FEW_SERVERS: Final = (10005, 10074)
+#: There is too little room, there is no cluster, or the account has no tier for three replicas.
+_NOT_THREE: Final = (*NO_ROOM, 10074, 10120)
 
 
 def stream_config(*, argo: bool = False) -> api.StreamConfig:
@@ -41,17 +43,20 @@ async def ensure_stream(js: JetStreamContext, *, argo: bool = False) -> None:
 async def create_if_absent(js: JetStreamContext, config: api.StreamConfig) -> api.StreamConfig:
     """Creates the stream if it is absent, and returns its current configuration.
 
-    A new stream gets three replicas if the cluster has enough servers, and otherwise one.
+    A new stream gets three replicas if there are servers and room for them, and otherwise one.
     """
     name = config.name or ""
     with suppress(NotFoundError):
         return (await js.stream_info(name)).config
-    for replicas in (3, 1):
+    # Three replicas of one large stream must not leave an account without room for the others.
+    reserved, limit = await account_room(js, replicas=3)
+    is_affordable = limit is None or 4 * (config.max_bytes or 0) <= limit - reserved
+    for replicas in (3, 1) if is_affordable else (1,):
         try:
             return (await js.add_stream(replace(config, num_replicas=replicas))).config
         except APIError as error:
             if error.err_code == _NAME_IN_USE:
                 break
-            if replicas == 1 or error.err_code not in _TOO_FEW_SERVERS:
+            if replicas == 1 or error.err_code not in _NOT_THREE:
                 raise
     return (await js.stream_info(name)).config

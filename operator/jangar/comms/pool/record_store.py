@@ -17,6 +17,7 @@ from nats.js.errors import APIError, NoStreamResponseError, NotFoundError
 
 from jangar.comms.bus import BusUnavailable, Denied
 from jangar.comms.nats.connection import ACK_SECONDS, bus_errors
+from jangar.comms.nats.room import MIB, describe_size, list_streams, usage_of
 from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.nats.streams import create_if_absent
 from jangar.comms.pool.bodies import Body, PacketKind, Renewal
@@ -26,6 +27,11 @@ from jangar.comms.subjects import token
 
 RETENTION_SECONDS: Final = 30 * 24 * 3600
 MAX_INLINE_BYTES: Final = 32 * 1024
+#: A new stream's size. The leader grows it, within the namespace's quota for pools.
+FIRST_BYTES: Final = 16 * MIB
+MAX_POOLS_IN_NAMESPACE: Final = 20
+#: Orders leave this much room, so that the attempts under way can still be claimed and ended.
+_ROOM_FOR_RESULTS: Final = 4 * MIB
 _ALREADY_WRITTEN: Final = (10071, 10164)
 
 B = TypeVar("B", bound=Body)
@@ -47,6 +53,8 @@ class RecordStore:
         kind = packet.body.kind
         subject = self._address.record(kind, attempt)
         with bus_errors(f"write the {kind} of {attempt}"):
+            if kind is PacketKind.ORDER:
+                await self._require_room(attempt, len(packet.encode()))
             data = await self._split_if_large(subject, packet)
             if await self._append(subject, data, after=0):
                 return True
@@ -118,11 +126,29 @@ class RecordStore:
             description="The orders, claims and results of one of Jangar's pools",
             subjects=[self._address.records(">")],
             storage=api.StorageType.FILE,
+            discard=api.DiscardPolicy.NEW,
+            max_bytes=FIRST_BYTES,
             max_age=RETENTION_SECONDS,
             max_msg_size=2 * MAX_INLINE_BYTES,
         )
         with bus_errors(f'set up the stream "{self._stream}"'):
+            if await usage_of(self._js, self._stream):
+                return
+            every_pool = self._address._replace(pool="*").records(">")
+            if len(await list_streams(self._js, every_pool)) >= MAX_POOLS_IN_NAMESPACE:
+                raise BusUnavailable(
+                    f"a namespace may have {MAX_POOLS_IN_NAMESPACE} pools: delete another one"
+                )
             await create_if_absent(self._js, config)
+
+    async def _require_room(self, attempt: str, size: int) -> None:
+        stream = await usage_of(self._js, self._stream)
+        is_full = stream and stream.limit and stream.used + size + _ROOM_FOR_RESULTS > stream.limit
+        if stream and is_full and not await self.has(PacketKind.ORDER, attempt):
+            raise BusUnavailable(
+                f"the pool's stream is full at {describe_size(stream.used)}: if that lasts, "
+                "an admin can raise JANGAR_POOL_QUOTA_BYTES, or give NATS more storage"
+            )
 
     async def _split_if_large(self, subject: str, packet: Packet[Body]) -> bytes:
         """Returns the packet, or stores it in parts and returns the header that points to them."""

@@ -1,5 +1,6 @@
 """Handles the requests of runs and chat bridges, each within the namespace of its subject."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Final, Literal, TypeAlias
@@ -8,7 +9,7 @@ from nats.aio.client import Client
 from pydantic import BaseModel, Field, StringConstraints
 
 from jangar.clock import Clock
-from jangar.comms.artifacts.store import ArtifactStore
+from jangar.comms.artifacts.store import ArtifactStore, ObjectMissing
 from jangar.comms.bus import BusError
 from jangar.comms.contracts.checkpoint import checkpoint_key
 from jangar.comms.contracts.runspec import RunIdentity
@@ -149,7 +150,8 @@ class RpcHandlers:
         if self.cluster.run_with_uid(namespace, uid) is None:
             raise JangarError("only an AgentRun has checkpoints")
         key = f"{checkpoint_key(uid, request.attempt)}/{request.before}"
-        await self.artifacts.discard_older(namespace, key)
+        with suppress(ObjectMissing):  # It is in S3, where each checkpoint replaces the last.
+            await self.artifacts.discard_older(namespace, key)
         return RpcReply()
 
     async def _ask(self, run: AgentRun, question: AskRequest) -> AskReply:

@@ -29,12 +29,14 @@ from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.nats.streams import create_if_absent
 from jangar.controllers.rpc.handlers import RpcHandlers
 from jangar.controllers.rpc.images import Images
+from jangar.controllers.rpc.objects import ObjectServer, bucket_limits
 from jangar.errors import JangarError
 from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster
 from jangar.kube.kinds import AGENT
 from jangar.resources.base import describe
 from jangar.settings.messaging import MessagingSettings
+from jangar.storage.s3 import S3ArtifactStore
 from jangar.transcripts.ingest.broker import nats_options
 
 log = structlog.get_logger()
@@ -55,6 +57,7 @@ class RpcServer:
         self._cluster, self._settings, self._clock = cluster, settings, clock
         self._active_requests: Counter[str] = Counter()
         self._last_failure: str | None = None
+        self._s3 = S3ArtifactStore(settings, clock) if settings.s3_bucket else None
 
     async def run(self) -> None:
         """Runs until cancelled, through any outage. Returns at once if NATS is not configured."""
@@ -70,7 +73,8 @@ class RpcServer:
 
     async def _serve(self, client: NatsConnection) -> None:
         """Serves requests until the connection is lost."""
-        artifacts = JetStreamArtifactStore(client)
+        limits, objects = bucket_limits(self._settings), ObjectServer(client)
+        artifacts = JetStreamArtifactStore(client, limits)
         handlers = RpcHandlers(self._cluster, client, artifacts, self._clock, self._images)
         tasks = set[asyncio.Task[None]]()
 
@@ -87,6 +91,8 @@ class RpcServer:
                 for stream in (inbox.STREAM, heartbeat.STREAM):
                     await create_if_absent(client.jetstream(), stream)
                 await open_relay(client)
+                await objects.serve_room(limits)
+                await objects.serve_downloads(self._s3)
                 for namespace in self._settings.namespaces or ["*"]:
                     for subject in rpc.request_subjects(namespace):
                         await client.subscribe(subject, queue="jangar", cb=partial(accept, subject))
@@ -94,6 +100,7 @@ class RpcServer:
             tasks.add(asyncio.create_task(self._create_buckets(artifacts)))
             await client.wait_until_closed()
         finally:
+            objects.close()
             for task in tasks:
                 task.cancel()
 

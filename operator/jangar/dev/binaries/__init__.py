@@ -1,4 +1,4 @@
-"""Finds the binaries of the control plane, kubectl, Helm and Gitea.
+"""Finds the binaries of the control plane, kubectl, Helm, Gitea and MinIO.
 
 The order of preference is: the user's own copy, a copy in the cache, a download from conda-forge,
 and a build from Go modules.
@@ -28,6 +28,7 @@ __all__ = [
     "gitea_binary",
     "helm_binary",
     "kubectl_binary",
+    "minio_binary",
 ]
 
 PINS = Path(__file__).with_name("pins.json")
@@ -65,11 +66,19 @@ def helm_binary(progress: ProgressCallback) -> Path:
 
 
 def gitea_binary(progress: ProgressCallback) -> Path:
-    """Return the pinned Gitea or, if that cannot be downloaded, one on the PATH."""
+    return _download_or_find("gitea", progress)
+
+
+def minio_binary(progress: ProgressCallback) -> Path:
+    return _download_or_find("minio", progress)
+
+
+def _download_or_find(name: str, progress: ProgressCallback) -> Path:
+    """Return the pinned program or, if that cannot be downloaded, one on the PATH."""
     try:
-        return ensure_downloaded(read_pins(PINS)["gitea"], progress) / "gitea"
+        return ensure_downloaded(read_pins(PINS)[name], progress) / name
     except DownloadUnavailable:
-        if installed := shutil.which("gitea"):
+        if installed := shutil.which(name):
             return Path(installed)
         raise
 

@@ -23,6 +23,8 @@ class NatsServer(Part):
     def __init__(self, folder: StackFolder, name: str = "nats", peers: Sequence[str] = ()) -> None:
         super().__init__(folder, name)
         self._peers = peers
+        #: Laid over the configuration at the next start.
+        self.options: dict[str, object] = {}
 
     @property
     def port(self) -> int:
@@ -87,7 +89,9 @@ class NatsServer(Part):
                 "routes": [f"nats://{self._route(peer)}" for peer in self._peers],
             }
         path = data / "nats.conf"
-        path.write_text(json.dumps(config, indent=2, ensure_ascii=False), encoding="utf-8")
+        path.write_text(
+            json.dumps(config | self.options, indent=2, ensure_ascii=False), encoding="utf-8"
+        )
         if self.creds:
             path = data / "with-credentials.conf"
             path.write_text(f"include ./nats.conf\ninclude ./{SERVER_CONFIG}\n")

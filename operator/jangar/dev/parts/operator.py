@@ -49,6 +49,7 @@ class LocalOperator(Part):
             "JANGAR_CALLBACK_URL": self.webhook_url,
             "JANGAR_PUBLIC_URL": self.url,
             "JANGAR_SOURCE_HOSTS": ",".join([*PUBLIC_HOSTS, LOOPBACK, "localhost"]),
+            "AWS_EC2_METADATA_DISABLED": "true",
             **settings,
         }
         environment = {name: value for name, value in wanted.items() if value is not None}

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Final
 
 from jangar.clock import SYSTEM_CLOCK, Clock
+from jangar.comms.artifacts.attempt_store import AttemptStore
 from jangar.comms.artifacts.keys import artifact_key
 from jangar.comms.contracts.checkpoint import CHANGES_ARTIFACT, CheckpointObjects, CheckpointSpec
 from jangar.comms.contracts.result import CheckpointResult, CheckpointSummary, RunResult
@@ -49,7 +50,8 @@ class Checkpointer:
         self._history, self._clock = history, clock
         self._objects = CheckpointObjects.under(spec["key"])
         self._rate_limiter = RateLimiter(launch.caps["artifactBytesPerSecond"])
-        self._storage = CheckpointStorage(launch.env)
+        store = AttemptStore(launch.limits.nats_wait_seconds)
+        self._storage = CheckpointStorage(launch.env, store)
         self._max_bytes = min(archive.MAX_ARCHIVE_BYTES, launch.caps["artifactBytes"] // 2)
         self._storing = threading.Lock()
         self._stored_state: object = None

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Final
 
 from jangar.clock import SYSTEM_CLOCK, Clock
-from jangar.comms.artifacts.jetstream import JetStreamArtifactStore
+from jangar.comms.artifacts.attempt_store import AttemptStore
 from jangar.comms.bus import BusError, BusUnavailable
 from jangar.comms.message import Origin
 from jangar.comms.nats import rpc
@@ -27,15 +27,18 @@ class CheckpointStorage:
     It gives up after `patience` seconds without progress, or as soon as `must_stop` is true.
     """
 
-    def __init__(self, env: Mapping[str, str], clock: Clock = SYSTEM_CLOCK) -> None:
+    def __init__(
+        self, env: Mapping[str, str], store: AttemptStore | None = None, clock: Clock = SYSTEM_CLOCK
+    ) -> None:
         self._env, self._clock = env, clock
+        self._store = store or AttemptStore()
         self._progress_at = 0.0
 
     def download(
         self, namespace: str, key: str, path: Path, patience: float, must_stop: Callable[[], bool]
     ) -> None:
         async def read(client: NatsConnection) -> None:
-            async with aclosing(JetStreamArtifactStore(client).read(namespace, key)) as chunks:
+            async with aclosing(self._store.read(client, namespace, key)) as chunks:
                 with path.open("wb") as file:
                     async for chunk in chunks:
                         file.write(chunk)
@@ -58,10 +61,11 @@ class CheckpointStorage:
         """Stores the objects in order. Then it asks the operator to delete the earlier ones."""
 
         async def write(client: NatsConnection) -> None:
-            store = JetStreamArtifactStore(client)
             for upload in (each for each in uploads if not each.stored):
                 reader = UploadReader(upload, rate_limiter, self._record_progress)
-                await store.put(origin.namespace, upload.key, reader, retention_seconds)
+                await self._store.put(
+                    client, origin.namespace, upload.key, reader, retention_seconds
+                )
                 upload.stored = True
             if discard_before:
                 request = {"attempt": origin.sender, "before": discard_before}

@@ -60,7 +60,8 @@ class Upload:
 class UploadReader(io.BufferedIOBase):
     """Reads an artifact, masked and rate limited, up to the size at which it was collected.
 
-    It calls `on_progress` whenever it gets further than any earlier try.
+    It calls `on_progress` whenever it gets further than any earlier try, or has been rewound to
+    try another store.
     """
 
     def __init__(
@@ -75,6 +76,13 @@ class UploadReader(io.BufferedIOBase):
         self._rate_limiter = rate_limiter
         self._on_progress = on_progress
         self._position = 0
+        self._has_read = self._is_rewound = False
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        origin = {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self._upload.size}
+        self._position = origin[whence] + offset
+        self._is_rewound |= self._has_read and whence == io.SEEK_SET
+        return self._position
 
     def readinto(self, buffer: Any) -> int:
         upload = self._upload
@@ -84,7 +92,9 @@ class UploadReader(io.BufferedIOBase):
         if (new_bytes := self._position - upload.max_position) > 0:
             time.sleep(self._rate_limiter.pause_after(new_bytes, self._clock.monotonic()))
             upload.max_position = self._position
+        if new_bytes > 0 or self._is_rewound:
             self._on_progress()
+        self._has_read = True
         return len(chunk)
 
     def _chunk(self, size: int) -> bytes:

@@ -208,8 +208,16 @@ def _env(plan: RunPlan, settings: RunSettings, nats: Mapping[str, str]) -> list[
             for name in (SENDER_VARIABLE, *(each for each in nats if each not in NATS_FILES))
         },
     }
+    fields = {
+        "JANGAR_POD_UID": "metadata.uid",
+        "JANGAR_CHOSEN_POD_UID": f"metadata.annotations['{POD_ANNOTATION}']",
+    }
     return [
         *({"name": name, "value": value} for name, value in values.items() if value),
+        *(
+            {"name": name, "valueFrom": {"fieldRef": {"fieldPath": at}}}
+            for name, at in fields.items()
+        ),
         *({"name": name, "valueFrom": {"secretKeyRef": ref}} for name, ref in references.items()),
     ]
 

@@ -3,7 +3,8 @@
 The controller creates another pod when it misses the response to its create request, whatever
 `backoffLimit` says. So each pod is created with a scheduling gate. One pod is named on the Job, by
 a write that can succeed only once, and only that pod's gate is removed. The controller eventually
-deletes the others.
+deletes the others. The pod is named on itself too, so that a copy of it, which has no gate, can
+tell that it is one.
 """
 
 from contextlib import suppress
@@ -38,7 +39,10 @@ async def open_gate(cluster: Cluster, job: Job, pod: Pod) -> None:
     if (job.chosen_pod or await _choose(cluster, job, pod)) != pod.metadata.uid:
         return
     # A strategic merge patch keeps any gate that another controller has added.
-    changes = {"spec": {"schedulingGates": [{"$patch": "delete", "name": GATE}]}}
+    changes = {
+        "metadata": {"annotations": {POD_ANNOTATION: pod.metadata.uid}},
+        "spec": {"schedulingGates": [{"$patch": "delete", "name": GATE}]},
+    }
     key = Key(pod.metadata.namespace, pod.metadata.name)
     with suppress(NotFound):
         cluster.caches[POD].put(await cluster.kube.patch_strategically(POD, *key, changes))

@@ -19,6 +19,8 @@ from jangar.comms.nats.reconnecting_client import ReconnectingClient
 from jangar.comms.nats.streams import STREAM, create_if_absent, ensure_stream, stream_config
 from jangar.errors import Unavailable
 from jangar.settings.messaging import MessagingSettings
+from jangar.storage.both_stores import BothStores
+from jangar.storage.s3 import S3ArtifactStore
 from jangar.transcripts.errors import NotConfigured
 from jangar.transcripts.store.outage_log import OutageLog, describe
 
@@ -72,9 +74,13 @@ class Broker:
     def __init__(self, settings: MessagingSettings) -> None:
         self._settings = settings
         self._nats: ReconnectingClient | None = None
-        self.artifacts: ArtifactStore = _LazyArtifactStore(self._connected)
+        self.s3 = S3ArtifactStore(settings) if settings.s3_bucket else None
+        in_nats = _LazyArtifactStore(self._connected)
+        self.artifacts: ArtifactStore = BothStores(self.s3, in_nats) if self.s3 else in_nats
 
     async def close(self) -> None:
+        if self.s3:
+            self.s3.close()
         if self._nats:
             await self._nats.disconnect()
 

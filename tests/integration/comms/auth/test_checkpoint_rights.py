@@ -9,13 +9,14 @@ from jangar.comms.artifacts.jetstream import JetStreamArtifactStore, ObjectAddre
 from jangar.comms.artifacts.store import ObjectMissing
 from jangar.comms.auth import rights
 from jangar.comms.bus import Denied
+from jangar.comms.contracts.checkpoint import checkpoint_key
 from jangar.comms.nats.connection import NatsOptions, connect
 from jangar.comms.nats.relay import open_relay
 from tests.support.credentials import issue
 
 #: These are as long as they can be, since credentials must fit in NATS's first line.
 NAMESPACE, UID = "n" * 63, "u" * 36
-OWN, EARLIER, OTHER = (f"{UID}-{letter * 12}" for letter in "abc")
+OWN, EARLIER, OTHER = (checkpoint_key(UID, f"run-{letter * 12}") for letter in "abc")
 
 
 @pytest.fixture

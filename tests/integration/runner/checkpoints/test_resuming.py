@@ -146,6 +146,8 @@ def test_checkpoint_that_cannot_be_restored_stops_only_a_run_that_asked_for_it(
     if fault == "damaged":
         replace_archive(first, lambda data: data[:100])
     second = attempt().clone() if fault == "another repository" else attempt(False)
+    # With no operator, a checkpoint that NATS lacks could still be in S3.
+    second.pod.env["JANGAR_RESTORE_WAIT_SECONDS"] = "1" if fault == "never stored" else "120"
     result = second.resuming(first, isRequired=is_required).start_agent("test ! -e new").wait()
     assert result.reason == ("RunnerFailed" if is_required else "Completed")
     assert "checkpoint cannot be restored" in (

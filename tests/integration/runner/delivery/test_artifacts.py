@@ -5,10 +5,10 @@ import io
 import json
 import os
 import tarfile
-from dataclasses import replace
 
 import pytest
 
+from jangar.comms.artifacts.buckets import BucketLimits
 from jangar.comms.artifacts.jetstream import JetStreamArtifactStore
 from tests.support.runner import PATIENT, published, python, shell, stored_object, with_nats
 from tests.support.waiting import eventually
@@ -79,9 +79,7 @@ def test_a_hundred_artifacts_overflow_into_the_log(pod, url):
 
 def test_one_that_does_not_fit_the_bucket_holds_up_no_other(pod, url):
     async def shrink(client):
-        await JetStreamArtifactStore(client).put("team", "first", b"", 0)
-        config = (await (js := client.jetstream()).stream_info("OBJ_jangar-team")).config
-        await js.update_stream(replace(config, max_bytes=500_000))
+        await JetStreamArtifactStore(client, BucketLimits(500_000)).create_bucket("team")
 
     with_nats(url, shrink)
     (pod.workspace / "big").write_bytes(bytes(1_000_000))
@@ -92,7 +90,7 @@ def test_one_that_does_not_fit_the_bucket_holds_up_no_other(pod, url):
     )
 
     assert result.succeeded
-    assert "maximum bytes exceeded" in named(result)["big"].error
+    assert "of its storage quota" in named(result)["big"].error
     assert named(result)["small"].key
 
 

@@ -57,8 +57,9 @@ class CheckpointHook(AttemptHook):
             return seen
         others = checkpoints.other_artifacts(progress)
         results = seen.results or Results(artifacts=others, outputs=progress.outputs)
-        key, is_unknown = checkpoint_key(task.run.uid, ref.name), False
-        if not self._is_from_runner(results) and (ref.uid or seen.started_at):
+        key, is_unknown = checkpoint_key(ref.run_uid, ref.name), False
+        may_have_run = ref.uid or seen.started_at or task.run.status.restored
+        if not self._is_from_runner(results) and may_have_run:
             try:
                 results = await self._from_store(task, seen, key, results)
             except Unavailable as error:
