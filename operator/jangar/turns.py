@@ -4,6 +4,11 @@ import asyncio
 from collections import Counter, deque
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from contextvars import ContextVar
+from typing import Final
+
+#: For whom the current task works, if it serves a request.
+current_owner: Final[ContextVar[str | None]] = ContextVar("owner", default=None)
 
 
 class Turns:
@@ -18,9 +23,6 @@ class Turns:
         self._held = Counter[str]()
         #: The next owner to be served comes first.
         self._waiting: dict[str, deque[asyncio.Future[None]]] = {}
-
-    def waiting(self, owner: str) -> int:
-        return len(self._waiting.get(owner, ()))
 
     @asynccontextmanager
     async def take(self, owner: str) -> AsyncIterator[None]:

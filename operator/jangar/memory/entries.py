@@ -10,7 +10,7 @@ from psycopg.rows import class_row
 
 from jangar.errors import JangarError
 from jangar.memory import health
-from jangar.memory.window import MemoryEntry, select_entries
+from jangar.memory.window import BYTES_PER_TOKEN, MemoryEntry, select_entries
 
 MAX_NOTES_PER_RUN: Final = 1000
 _CANDIDATES: Final = 200
@@ -41,14 +41,18 @@ _ADD: Final = """
     ON CONFLICT DO NOTHING
 """
 _COUNT: Final = f"SELECT count(*) FROM jangar_memories WHERE {_THIS_MEMORY} AND run_uid = %(uid)s"
+# Whoever owns the database can store a text of any size, and no more than the budget is used.
+_ENTRY: Final = (
+    "id, at, left(run, 253) AS run, left(kind, 16) AS kind, left(text, %(most)s) AS text"
+)
 _RECENT: Final = f"""
-    SELECT id, at, run, kind, text FROM jangar_memories
+    SELECT {_ENTRY} FROM jangar_memories
     WHERE {_THIS_MEMORY} ORDER BY id DESC LIMIT {_CANDIDATES}
 """
 # A whole task can be the query, so an entry matches if it has any of the words. The rank is
 # normalized by length, so an entry does not rank higher just for being long.
 _RELEVANT: Final = f"""
-    SELECT id, at, run, kind, text FROM jangar_memories,
+    SELECT {_ENTRY} FROM jangar_memories,
         CAST(replace(plainto_tsquery('english', %(query)s)::text, ' & ', ' | ') AS tsquery) wanted
     WHERE {_THIS_MEMORY} AND words @@ wanted
     ORDER BY ts_rank(words, wanted, 1) DESC, id DESC LIMIT {_CANDIDATES}
@@ -82,14 +86,16 @@ class MemoryStore:
 
     async def window(self, query: str, tokens: int) -> list[MemoryEntry]:
         """Returns the most relevant and the most recent entries that fit in `tokens`."""
-        values = self._parameters(query=_sanitize_text(query[:_MAX_QUERY_CHARS]))
+        values = self._parameters(
+            query=_sanitize_text(query[:_MAX_QUERY_CHARS]), most=tokens * BYTES_PER_TOKEN
+        )
         async with self._connection() as connection:
             cursor = connection.cursor(row_factory=class_row(MemoryEntry))
             relevant = await (await cursor.execute(_RELEVANT, values)).fetchall()
             recent = await (await cursor.execute(_RECENT, values)).fetchall()
         return select_entries(relevant, recent, tokens)
 
-    def _parameters(self, **values: str) -> dict[str, str]:
+    def _parameters(self, **values: str | int) -> dict[str, str | int]:
         return {"namespace": self.namespace, "memory": self.memory, **values}
 
     @asynccontextmanager

@@ -20,6 +20,9 @@ class TranscriptMetrics:
         self.passed_over = counter("messages_passed_over", "Deliveries that were no message.")
         self.runs_at_limit = counter("runs_at_message_limit", "Runs that reached their limit.")
         self.over_limit = counter("messages_over_limit", "Messages read and dropped past it.")
+        self.over_quota = counter(
+            "messages_over_quota", "Messages dropped because their namespace was at its limit."
+        )
         self.floods_purged = counter("floods_purged", "Times a run's unread messages were purged.")
         self.general_trimmed = counter(
             "general_messages_trimmed", "Old messages that the general channel had no room for."

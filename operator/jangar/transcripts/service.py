@@ -18,6 +18,7 @@ from jangar.transcripts.ingest.broker import Broker
 from jangar.transcripts.ingest.dead_letters import DeadLetters
 from jangar.transcripts.ingest.ingester import ingest
 from jangar.transcripts.ingest.limits import StorageLimits
+from jangar.transcripts.ingest.quota import NamespaceQuota
 from jangar.transcripts.ingest.replay import Replay, ReplayStep, is_replay_due
 from jangar.transcripts.metrics import TranscriptMetrics
 from jangar.transcripts.query.conversations import Conversations
@@ -41,6 +42,7 @@ class Transcripts:
         self.database = Database(settings, settings.database_connections, clock)
         # Writes have their own pool, so that slow searches cannot delay ingestion.
         self._writer = Database(settings, _WRITER_CONNECTIONS, clock)
+        self.quota = NamespaceQuota(self.database, settings.namespace_max_message_bytes, clock)
         self.broker = Broker(settings)
         self.feed = Feed(self.database, clock)
         self.conversations = Conversations(self.database)
@@ -81,7 +83,9 @@ class Transcripts:
         read_log: Callable[[], Awaitable[bytes | None]],
     ) -> Recovery:
         """Stores the messages that the attempt did not deliver. Retry it after `Unavailable`."""
-        recovery = await Backfill(self._writer, self.broker, attempt).run(result, read_log)
+        recovery = await Backfill(self._writer, self.quota, self.broker, attempt).run(
+            result, read_log
+        )
         self._metrics.backfilled.inc(recovery.recovered)
         return recovery
 
@@ -111,6 +115,7 @@ class Transcripts:
                 sender, _, name = key.partition("/")[2].partition("/")
                 if name == EVENTS_ARTIFACT:
                     attempt = Origin(**run, sender=sender, agent_id="")
-                    stored += await Backfill(self.database, self.broker, attempt).restore(since)
+                    backfill = Backfill(self.database, self.quota, self.broker, attempt)
+                    stored += await backfill.restore(since)
         self._metrics.replayed.inc(stored)
         return stored

@@ -19,6 +19,7 @@ from jangar.web.openapi import openapi_document
 from jangar.web.protocol import PREFIX
 from jangar.web.routes import ROUTES
 from jangar.web.runs.index import RunIndex
+from jangar.web.shares import TeamShares
 
 #: Responses contain text that agents wrote, so a browser must not execute them, guess their type or
 #: cache them.
@@ -44,6 +45,7 @@ def create_app(
         transcripts=transcripts,
         auth=KubeAuth(kube, clock),
         rate_limit=CallerRateLimit(clock),
+        shares=TeamShares(clock),
         runs=runs,
         gaps=GapCheck(transcripts, kube, clock),
         clock=clock,

@@ -21,6 +21,7 @@ from jangar.web.gaps import GapCheck
 from jangar.web.models import RunQuery
 from jangar.web.runs.index import RunIndex
 from jangar.web.runs.views import RunDetail
+from jangar.web.shares import TeamShares
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Services:
     transcripts: Transcripts
     auth: KubeAuth
     rate_limit: CallerRateLimit
+    shares: TeamShares
     runs: RunIndex
     gaps: GapCheck
     clock: Clock
@@ -44,6 +46,8 @@ class RequestContext:
     request: web.Request
     caller: Caller
     services: Services
+    #: Who shares the replica's limits with the caller.
+    team: str
 
     @property
     def transcripts(self) -> Transcripts:

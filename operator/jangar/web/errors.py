@@ -11,6 +11,7 @@ from jangar.comms.artifacts.store import ObjectMissing
 from jangar.errors import JangarError, Unavailable
 from jangar.kube.errors import KubeError
 from jangar.transcripts.errors import InvalidInput, NotConfigured
+from jangar.transcripts.ingest.quota import OverQuota
 
 ERROR_CODES: Final = {
     400: "invalid",
@@ -18,6 +19,7 @@ ERROR_CODES: Final = {
     403: "forbidden",
     404: "not_found",
     405: "invalid",
+    408: "invalid",
     409: "conflict",
     413: "invalid",
     429: "too_many_requests",
@@ -56,6 +58,8 @@ def as_api_error(error: Exception) -> ApiError:
             return error
         case InvalidInput():
             return ApiError(400, str(error))
+        case OverQuota():
+            return ApiError(409, str(error))
         case ObjectMissing():
             return ApiError(404, str(error))
         case NotConfigured():

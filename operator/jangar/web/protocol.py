@@ -10,4 +10,6 @@ FINAL_MESSAGE_SECONDS: Final = 15.0
 #: The event that tells a stream's reader that the database was put back to an older copy.
 RESTORED_EVENT: Final = "restored"
 MAX_IMPORT_MESSAGES: Final = 1_000
+#: The JSON values in one request's body.
+MAX_BODY_VALUES: Final = 500_000
 MAX_IMPORT_BYTES: Final = 16 * 2**20

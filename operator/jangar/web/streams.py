@@ -5,14 +5,14 @@ A client that stops reading is disconnected after `STALL_SECONDS`.
 
 import asyncio
 from collections.abc import AsyncGenerator, AsyncIterator, Mapping
-from contextlib import aclosing, asynccontextmanager, suppress
+from contextlib import AbstractAsyncContextManager, aclosing, asynccontextmanager, suppress
 from typing import Final
 
 from aiohttp import web
 
-from jangar.clock import Clock
 from jangar.web.context import RequestContext
 from jangar.web.errors import TRANSIENT_ERRORS, ApiError, as_api_error
+from jangar.web.unsent import SLICE_BYTES, abort_connection
 
 EVENT_STREAM: Final = "text/event-stream"
 KEEP_ALIVE_SECONDS = 10.0
@@ -22,10 +22,10 @@ _RETRY_SECONDS: Final = 0.5
 
 
 class EventStream:
-    def __init__(self, request: web.Request, clock: Clock) -> None:
-        self._request = request
-        self._clock = clock
-        self._written_at = clock.monotonic()
+    def __init__(self, context: RequestContext) -> None:
+        self._context = context
+        self._clock = context.services.clock
+        self._written_at = self._clock.monotonic()
         # Without X-Accel-Buffering, nginx holds the events back until its buffer is full.
         headers = {"Content-Type": EVENT_STREAM, "X-Accel-Buffering": "no"}
         self.response = web.StreamResponse(headers=headers)
@@ -34,10 +34,15 @@ class EventStream:
     def seconds_until_keep_alive(self) -> float:
         return max(0, self._written_at + KEEP_ALIVE_SECONDS - self._clock.monotonic())
 
+    def building(self) -> AbstractAsyncContextManager[None]:
+        """Waits until the team may build more events. Send them after the block."""
+        shares = self._context.services.shares
+        return shares.building(shares.stream_reads, self._context.team)
+
     async def send(self, *events: bytes) -> None:
         """Sends the events. If there are none, it sends a keep-alive comment when one is due."""
         if events or not self.seconds_until_keep_alive:
-            await _write(self._request, self.response, b"".join(events) or b": keep-alive\n\n")
+            await _write(self._context, self.response, b"".join(events) or b": keep-alive\n\n")
             self._written_at = self._clock.monotonic()
 
     @asynccontextmanager
@@ -64,7 +69,7 @@ async def event_stream(context: RequestContext) -> AsyncIterator[EventStream]:
     if open_streams[user] >= MAX_STREAMS:
         raise ApiError(429, f'user "{user}" has {MAX_STREAMS} streams open: close some')
     open_streams[user] += 1
-    stream = EventStream(context.request, context.services.clock)
+    stream = EventStream(context)
     try:
         await stream.response.prepare(context.request)
         await stream.send(b": connected\n\n")
@@ -80,13 +85,28 @@ async def event_stream(context: RequestContext) -> AsyncIterator[EventStream]:
             del open_streams[user]
 
 
+async def send_whole(
+    context: RequestContext, body: bytes, media_type: str, status: int = 200
+) -> web.StreamResponse:
+    """Answers with a body of UTF-8 text."""
+    headers = {"Content-Type": f"{media_type}; charset=utf-8"}
+    if len(body) <= SLICE_BYTES:
+        return web.Response(body=body, status=status, headers=headers)
+    response = web.StreamResponse(status=status, headers=headers)
+    response.content_length = len(body)
+    with suppress(ConnectionError):
+        await response.prepare(context.request)
+        await _write(context, response, body)
+    return response
+
+
 async def download(
     context: RequestContext, namespace: str, key: str, headers: Mapping[str, str]
 ) -> web.StreamResponse:
     """Streams an object from the artifact store to the client."""
     broker, request = context.transcripts.broker, context.request
     chunks: AsyncGenerator[bytes] = broker.artifacts.read(namespace, key)
-    async with aclosing(chunks):
+    async with context.services.shares.downloads.take(context.team), aclosing(chunks):
         # Read the first chunk before the headers are sent, so a failure still gets an error status.
         pending_chunk = await anext(chunks, b"")
         response = web.StreamResponse(headers=headers)
@@ -96,25 +116,16 @@ async def download(
             # Each chunk is held until the next has been read. The last is then sent only after the
             # checksum has passed, so a damaged object never looks complete.
             async for chunk in chunks:
-                await _write(request, response, pending_chunk)
+                await _write(context, response, pending_chunk)
                 pending_chunk = chunk
-            await _write(request, response, pending_chunk)
+            await _write(context, response, pending_chunk)
         except Exception as error:
             if not isinstance(error, ConnectionError):
                 as_api_error(error)  # This logs the error if it is unexpected.
-            _abort_connection(request)
+            abort_connection(request)
         return response
 
 
-async def _write(request: web.Request, response: web.StreamResponse, data: bytes) -> None:
-    try:
-        async with asyncio.timeout(STALL_SECONDS):
-            await response.write(data)
-    except TimeoutError:
-        _abort_connection(request)
-        raise ConnectionResetError("the client stopped reading") from None
-
-
-def _abort_connection(request: web.Request) -> None:
-    if request.transport:
-        request.transport.abort()
+async def _write(context: RequestContext, response: web.StreamResponse, data: bytes) -> None:
+    unsent = context.services.shares.unsent
+    await unsent.write(context.team, context.request, response, data, STALL_SECONDS)

@@ -7,9 +7,11 @@ from jangar.cli.api.client import Api, run_path
 from jangar.cli.conversations.log_files import ConversationId, LogLine
 from jangar.cli.terminal import plain, progress
 from jangar.errors import JangarError
-from jangar.web.protocol import MAX_IMPORT_BYTES, MAX_IMPORT_MESSAGES
+from jangar.json_size import has_more_values, most_values
+from jangar.web.protocol import MAX_BODY_VALUES, MAX_IMPORT_BYTES, MAX_IMPORT_MESSAGES
 
 _BATCH_BYTES = MAX_IMPORT_BYTES - 2**16
+_BATCH_VALUES = MAX_BODY_VALUES - 10
 
 
 async def import_log(api: Api, namespace: str, log: Mapping[ConversationId, list[LogLine]]) -> None:
@@ -40,15 +42,21 @@ async def import_log(api: Api, namespace: str, log: Mapping[ConversationId, list
 
 def _batches(lines: list[LogLine], errors: list[str]) -> Iterator[list[LogLine]]:
     batch: list[LogLine] = []
-    total = 0
+    total = values = 0
     for line in lines:
-        if (size := len(json.dumps(line.message))) > _BATCH_BYTES:
+        text = json.dumps(line.message).encode()
+        if (size := len(text)) > _BATCH_BYTES:
             errors.append(f"{line.location}: it is over {MAX_IMPORT_BYTES >> 20} MiB")
             continue
-        if len(batch) == MAX_IMPORT_MESSAGES or total + size > _BATCH_BYTES:
+        if has_more_values(text, _BATCH_VALUES):
+            errors.append(f"{line.location}: it has over {MAX_BODY_VALUES:,} JSON values")
+            continue
+        own_values = min(most_values(text), _BATCH_VALUES)
+        is_full = total + size > _BATCH_BYTES or values + own_values > _BATCH_VALUES
+        if len(batch) == MAX_IMPORT_MESSAGES or is_full:
             yield batch
-            batch, total = [], 0
+            batch, total, values = [], 0, 0
         batch.append(line)
-        total += size
+        total, values = total + size, values + own_values
     if batch:
         yield batch

@@ -1,6 +1,7 @@
 """Joins the parts of an agent's task, and cuts the longest so that all of them fit."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Final
 
 from jangar.sources.issues.events import CUT_MARK, cut
@@ -34,7 +35,13 @@ def as_seen(text: str, html: str | None = None) -> str:
 def usable_part(text: str) -> str:
     """A text that is too long may have been cut inside something hidden."""
     start = cut(text).removesuffix(CUT_MARK)
-    return text if start == text else before_open_markup(start)
+    return text if start == text else _closed_start(start)
+
+
+# A text is cut once for the tracker to render it, and again when it is compared with that page.
+@lru_cache(maxsize=8)
+def _closed_start(start: str) -> str:
+    return before_open_markup(start)
 
 
 def said_in(remark: Remark) -> str:

@@ -8,8 +8,9 @@ from typing import NamedTuple
 from jangar.comms import subjects
 from jangar.comms.nats.server_replies import is_server_reply
 from jangar.comms.subjects import Address
+from jangar.json_size import has_more_values
 from jangar.transcripts.errors import InvalidInput
-from jangar.transcripts.store.parsing import Row, decode_body, read_message
+from jangar.transcripts.store.parsing import MAX_VALUES, Row, decode_body, flattened, read_message
 from jangar.transcripts.store.well_formed import read_well_formed
 
 _RUNNERS_HEADERS = frozenset(["Nats-Msg-Id"])
@@ -45,13 +46,18 @@ class Arrival(NamedTuple):
     def read(self) -> Row:
         if (address := _parse(self.subject)) is None:
             raise InvalidInput("its subject is neither a conversation's nor the general channel's")
-        if (not self.headers or self.headers.keys() == _RUNNERS_HEADERS) and (
-            row := read_well_formed(address, self.payload, self.size)
+        is_crowded = has_more_values(self.payload, MAX_VALUES)
+        is_plain = not self.headers or self.headers.keys() == _RUNNERS_HEADERS
+        if (
+            is_plain
+            and not is_crowded
+            and (row := read_well_formed(address, self.payload, self.size))
         ):
             return row
+        body = decode_body(self.payload)
         return read_message(
             address,
-            decode_body(self.payload),
+            flattened(body) if is_crowded else body,
             headers=self.headers,
             place=self.origin,
             received_at=self.received_at,

@@ -5,8 +5,9 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterat
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from itertools import islice
 from typing import Any
+
+from pydantic_core import to_json
 
 from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.comms.artifacts.keys import EVENTS_ARTIFACT, artifact_key
@@ -16,16 +17,21 @@ from jangar.comms.contracts.result import RunResult
 from jangar.comms.message import FINAL, Message, Origin
 from jangar.comms.subjects import Address
 from jangar.errors import Unavailable
+from jangar.json_size import has_more_values
 from jangar.transcripts.errors import NotConfigured
 from jangar.transcripts.ingest.broker import Broker
+from jangar.transcripts.ingest.quota import NamespaceQuota
 from jangar.transcripts.ingest.replay import is_replay_due
 from jangar.transcripts.query.stored import OF_SENDER, SENDER_KEY, TABLE
 from jangar.transcripts.store.database import Database
-from jangar.transcripts.store.parsing import Row, read_message
+from jangar.transcripts.store.parsing import MAX_VALUES, Row, flattened, read_message
 from jangar.transcripts.store.writing import write_rows
 
 _BATCH_MESSAGES = 500
+_BATCH_BYTES = 2**20
 _LONGEST_EVENT = 8 * 2**20
+#: An event with more JSON values than this was not written by a runner, and is passed over.
+_MOST_EVENT_VALUES = 500_000
 _CATCH_UP_CHECKS = 50
 _CATCH_UP_PAUSE_SECONDS = 0.1
 
@@ -56,8 +62,14 @@ class Backfill:
     """Recovers the messages of one attempt. It is safe to run more than once."""
 
     def __init__(
-        self, database: Database, broker: Broker, attempt: Origin, clock: Clock = SYSTEM_CLOCK
+        self,
+        database: Database,
+        quota: NamespaceQuota,
+        broker: Broker,
+        attempt: Origin,
+        clock: Clock = SYSTEM_CLOCK,
     ) -> None:
+        self._quota = quota
         self._clock = clock
         self._database = database
         self._broker = broker
@@ -92,18 +104,35 @@ class Backfill:
         return await self._store_event_artifact(since)
 
     async def _store(self, messages: Iterable[Message]) -> int:
-        stored, remaining = 0, iter(messages)
-        while batch := list(islice(remaining, _BATCH_MESSAGES)):
-            rows = [self._row(message.to_dict(), message.timestamp) for message in batch]
+        stored, namespace = 0, self._attempt.namespace
+        for rows, sizes in self._batches(messages):
+            if await self._quota.share_used(namespace) >= 1:
+                break
             stored += (await write_rows(self._database, rows)).stored
+            self._quota.count(namespace, sizes)
         return stored
+
+    def _batches(self, messages: Iterable[Message]) -> Iterator[tuple[list[bytes], list[int]]]:
+        """Yields rows as JSON, with their messages' sizes. Small batches keep the loop free."""
+        rows: list[bytes] = []
+        sizes: list[int] = []
+        for message in messages:
+            text, body = message.encode(), message.to_dict()
+            body = flattened(body) if has_more_values(text, MAX_VALUES) else body
+            rows.append(to_json(self._row(body, message.timestamp, len(text))))
+            sizes.append(len(text))
+            if len(rows) == _BATCH_MESSAGES or sum(sizes) >= _BATCH_BYTES:
+                yield rows, sizes
+                rows, sizes = [], []
+        if rows:
+            yield rows, sizes
 
     async def _store_event_artifact(self, since: datetime | None = None) -> int:
         """The kubelet keeps only the end of a long log, but the artifact has the start too."""
         attempt, stored, rest = self._attempt, 0, b""
         key = artifact_key(attempt.uid, attempt.sender, EVENTS_ARTIFACT)
         async for chunk in self._chunks(key):
-            *lines, rest = (rest[-_LONGEST_EVENT:] + chunk).split(b"\n")
+            *lines, rest = (rest + chunk if len(rest) < _LONGEST_EVENT else chunk).split(b"\n")
             messages = (each for each in _decoded(lines) if not since or each.timestamp >= since)
             stored += await self._store(messages)
         return stored
@@ -164,12 +193,13 @@ class Backfill:
         )
         return self._row(note | {"run_id": attempt.run_id, "step_id": attempt.step_id}, moment)
 
-    def _row(self, body: dict[str, Any], moment: datetime) -> Row:
+    def _row(self, body: dict[str, Any], moment: datetime, size: int = 0) -> Row:
         place = f"closing {self._attempt.sender}"
-        return read_message(self._address, body, place=place, received_at=moment)
+        return read_message(self._address, body, place=place, received_at=moment, size=size)
 
 
 def _decoded(lines: Iterable[bytes]) -> Iterator[Message]:
     for line in lines:
-        with suppress(ValueError):
-            yield Message.decode(line)
+        if line.startswith(b"{") and not has_more_values(line, _MOST_EVENT_VALUES):
+            with suppress(ValueError):
+                yield Message.decode(line)

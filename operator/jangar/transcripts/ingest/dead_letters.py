@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from pydantic.alias_generators import to_camel
 
 from jangar.comms.subjects import Address
+from jangar.pacing import pause
 from jangar.transcripts.errors import InvalidInput
 from jangar.transcripts.ingest.arrival import Arrival
 from jangar.transcripts.store.database import Database
@@ -20,8 +21,10 @@ from jangar.transcripts.store.writing import StoredAmount, write_rows
 #: The limit for each run, and for a namespace's dead letters that name no run. The oldest are
 #: deleted first.
 KEPT: Final = StoredAmount(10_000, 64 * 2**20)
+#: The limit for a namespace, over all its runs.
+KEPT_FOR_NAMESPACE: Final = StoredAmount(40_000, 256 * 2**20)
 _PREVIEW_BYTES = 200
-_REPLAY_STEP = 20
+_REPLAY_STEP = 5
 
 _INSERT = """
     INSERT INTO workflow_comms.dead_letters
@@ -33,15 +36,21 @@ _INSERT = """
     )
     ON CONFLICT (origin) DO NOTHING RETURNING id
 """
+# Those past their run's limit go first, so that they do not count against the namespace's.
 _DELETE_OVER_LIMIT = """
-    DELETE FROM workflow_comms.dead_letters WHERE id IN (
-        SELECT id FROM (
-            SELECT id, row_number() OVER newer AS messages, sum(size) OVER newer AS bytes
-            FROM workflow_comms.dead_letters
-            WHERE uid = %(uid)s AND namespace IS NOT DISTINCT FROM %(namespace)s
-            WINDOW newer AS (ORDER BY id DESC)
-        ) AS kept WHERE messages > %(messages)s OR bytes > %(bytes)s
+    WITH of_run AS (
+        SELECT id, size, row_number() OVER newer > %(messages)s OR sum(size) OVER newer > %(bytes)s
+            AS is_over
+        FROM workflow_comms.dead_letters
+        WHERE namespace = %(namespace)s OR (namespace IS NULL AND %(namespace)s::text IS NULL)
+        WINDOW newer AS (PARTITION BY uid ORDER BY id DESC)
+    ), of_namespace AS (
+        SELECT id, is_over OR row_number() OVER newer > %(all_messages)s
+            OR sum(size) OVER newer > %(all_bytes)s AS is_over
+        FROM of_run WINDOW newer AS (PARTITION BY is_over ORDER BY id DESC)
     )
+    DELETE FROM workflow_comms.dead_letters
+    WHERE id = ANY(ARRAY(SELECT id FROM of_namespace WHERE is_over))
 """
 
 
@@ -89,9 +98,10 @@ class DeadLetters:
         if not (rows := [_columns(*letter) for letter in letters]):
             return 0
         kept = await self._database.fetch(_INSERT, {key: [r[key] for r in rows] for key in rows[0]})
-        for namespace, uid in {(row["namespace"], row["uid"]) for row in rows}:
-            owner = {"namespace": namespace, "uid": uid}
-            await self._database.fetch(_DELETE_OVER_LIMIT, KEPT._asdict() | owner)
+        messages, size = KEPT_FOR_NAMESPACE
+        limits = KEPT._asdict() | {"all_messages": messages, "all_bytes": size}
+        for namespace in {row["namespace"] for row in rows}:
+            await self._database.fetch(_DELETE_OVER_LIMIT, limits | {"namespace": namespace})
         return len(kept)
 
     async def newest(
@@ -133,6 +143,7 @@ class DeadLetters:
         ):
             for row in rows:
                 after = row["id"]
+                await pause()
                 arrival = Arrival(
                     subject or row["subject"],
                     *(row[key] for key in ("headers", "payload", "origin", "received_at", "size")),

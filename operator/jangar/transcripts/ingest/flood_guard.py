@@ -3,7 +3,8 @@
 A full stream drops its oldest messages, which is harmless if they have been read. When the stream
 is filling up and the ingesters are behind, as they are while Postgres is down, the unread messages
 of each run and of the general channel are counted. Any of these that has more unread than it would
-be allowed to store is purged.
+be allowed to store is purged. When the stream is nearly full, a namespace that has over half of it
+loses its oldest, which the stream would otherwise take from every namespace.
 """
 
 import asyncio
@@ -24,6 +25,7 @@ from jangar.comms.nats.streams import STREAM
 from jangar.comms.subjects import Address
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.ingest.arrival import Arrival
+from jangar.transcripts.ingest.backlog_shares import BacklogShares
 from jangar.transcripts.ingest.broker import CONSUMER, nats_options
 from jangar.transcripts.ingest.limits import LIMIT_REACHED, general_limit, run_limit
 from jangar.transcripts.ingest.pull_consumer import (
@@ -36,6 +38,11 @@ from jangar.transcripts.store.outage_log import OutageLog
 
 _CHECK_SECONDS = 1
 _PURGE_SECONDS = 30
+_NEARLY_FULL = 0.8
+#: What the stream keeps beside each message.
+_RECORD_BYTES = 30
+#: A publisher can make up any number of runs. Further ones count only for their namespace.
+_MAX_COUNTED_RUNS = 50_000
 
 
 async def guard_stream(
@@ -94,6 +101,7 @@ class _BacklogScan:
         self._counts = defaultdict[str, _Count](_Count)
         #: The sources that are over their limit, each with the sequence at which its count started.
         self._over_limit: dict[str, tuple[Address, int]] = {}
+        self._shares = BacklogShares(0)
         self._misdirected: list[int] = []
         self._stream_subjects: list[str] = []
         self._notified: set[str] = set()
@@ -104,6 +112,7 @@ class _BacklogScan:
             client = await nats.client()
             stream = await client.jetstream().stream_info(STREAM)
             self._stream_subjects = stream.config.subjects or []
+            self._shares = BacklogShares(stream.config.max_bytes or 0)
             reader = await consumer_of_unacknowledged(client, of)
             puller = Puller(client, reader.name, self._count, patience=_CHECK_SECONDS)
             await puller.subscribe()
@@ -115,6 +124,7 @@ class _BacklogScan:
                     while self._over_limit:
                         source, (address, since) = self._over_limit.popitem()
                         await self._purge(client, source, address, since)
+                    await self._trim_largest_namespace(client)
                 if not await monitor.check():
                     return
 
@@ -126,6 +136,10 @@ class _BacklogScan:
             return
         if source is None or address is None:
             return
+        if address.namespace:
+            self._shares.add(address.namespace, delivery.stream_seq, arrival.size + _RECORD_BYTES)
+            if len(self._counts) >= _MAX_COUNTED_RUNS and source not in self._counts:
+                return
         count = self._counts[source]
         count.since = count.since or delivery.stream_seq
         count.messages += 1
@@ -134,6 +148,8 @@ class _BacklogScan:
         if count.messages > limit.messages or count.bytes > limit.bytes:
             self._over_limit[source] = (address, count.since)
             del self._counts[source]
+            if address.namespace:
+                self._shares.remove(address.namespace, count.bytes + count.messages * _RECORD_BYTES)
 
     def _is_misdirected(self, arrival: Arrival) -> bool:
         """Returns whether a client had NATS send this here, so its subject names no real sender."""
@@ -148,6 +164,22 @@ class _BacklogScan:
             json.dumps({"seq": sequence, "no_erase": True}).encode() for sequence in sequences
         )
         await asyncio.gather(*(client.request(delete, body, _PURGE_SECONDS) for body in bodies))
+
+    async def _trim_largest_namespace(self, client: Client) -> None:
+        if not self._shares.has_excess:
+            return
+        js = client.jetstream(timeout=_PURGE_SECONDS)
+        stream = await js.stream_info(STREAM)
+        if stream.state.bytes < _NEARLY_FULL * (stream.config.max_bytes or 0):
+            return
+        namespace, last_seq = self._shares.take_excess()
+        for root in ("workflow", "argo.workflow"):
+            # Three more tokens, or a namespace called "general" would take that channel along.
+            await js.purge_stream(STREAM, seq=last_seq + 1, subject=f"{root}.{namespace}.*.*.>")
+        self._metrics.floods_purged.inc()
+        structlog.get_logger().warning(
+            "a namespace's oldest were purged unread", namespace=namespace
+        )
 
     async def _purge(self, client: Client, source: str, address: Address, since: int) -> None:
         js = client.jetstream(timeout=_PURGE_SECONDS)

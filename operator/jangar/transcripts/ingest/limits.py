@@ -6,7 +6,7 @@ conversation, drops further messages without parsing them, and purges them from 
 """
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from typing import Final
 
@@ -22,6 +22,7 @@ from jangar.errors import Unavailable
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.ingest.arrival import Arrival
 from jangar.transcripts.ingest.loss_counter import Losses
+from jangar.transcripts.ingest.quota import NamespaceQuota
 from jangar.transcripts.metrics import TranscriptMetrics
 from jangar.transcripts.store.database import Database
 from jangar.transcripts.store.parsing import LIMIT_NOTE_ID, Row, read_message
@@ -34,6 +35,8 @@ LIMIT_REACHED: Final = "limitReached"
 _CLEANUP_SECONDS = 1
 #: The general channel is trimmed each time that it has grown by this share of what it keeps.
 _TRIM_AFTER_GROWTH = 0.01
+#: A full namespace's conversations get a note until it has used this share of its quota.
+_NOTES_UP_TO = 1.1
 _FULL_RUNS = """
     SELECT namespace, uid FROM workflow_comms.conversations
     WHERE (namespace, uid) IN (SELECT * FROM unnest(%(namespaces)s::text[], %(uids)s::text[]))
@@ -61,6 +64,7 @@ class StorageLimits:
         self._database = database
         self._metrics = metrics
         self._run_limit, self._general_limit = run_limit(settings), general_limit(settings)
+        self.quota = NamespaceQuota(database, settings.namespace_max_message_bytes, clock)
         self._full: set[tuple[str | None, str | None]] = set()
         self._to_purge: set[str] = set()
         self._general_growth = 0.0
@@ -91,11 +95,25 @@ class StorageLimits:
         rows = await self._database.fetch(_FULL_RUNS, values | self._run_limit._asdict())
         self._full.update((row["namespace"], row["uid"]) for row in rows)
 
-    async def write(self, rows: Sequence[Row], places: StreamPlaces) -> Written:
+    async def over_quota(self, runs: Collection[RunKey]) -> set[RunKey]:
+        """Returns the runs whose namespace is full, and says so in their conversations."""
+        used = {name: await self.quota.share_used(name) for name in {run.namespace for run in runs}}
+        full = {run for run in runs if used[run.namespace] >= 1}
+        notes = [
+            self._note(run, self.quota.refusal(run.namespace), "quota")
+            for run in full
+            if used[run.namespace] < _NOTES_UP_TO
+        ]
+        if (await write_rows(self._database, notes)).stored:
+            names = sorted({run.namespace for run in full})
+            structlog.get_logger().warning("a namespace is at its message limit", namespaces=names)
+        return full
+
+    async def write(self, rows: Sequence[bytes], places: StreamPlaces) -> Written:
         """Stores the rows that fit within their run's limit. Retry it after `Unavailable`."""
         written = await write_rows(self._database, rows, self._run_limit, places)
         for run in written.full:
-            if (await write_rows(self._database, [self._note(run)])).stored:
+            if (await write_rows(self._database, [self._limit_note(run)])).stored:
                 self._metrics.runs_at_limit.inc()
                 structlog.get_logger().warning("a run reached its message limit", **run._asdict())
             self._full.add((run.namespace, run.uid))
@@ -132,13 +150,16 @@ class StorageLimits:
             # Do this last, so that the purge is retried after an outage of Postgres.
             self._to_purge.discard(source)
 
-    def _note(self, run: RunKey) -> Row:
+    def _limit_note(self, run: RunKey) -> Row:
         content = (
             f"This run reached its limit of {self._run_limit}. What it publishes from here on is "
             "dropped. An admin can raise JANGAR_RUN_MAX_MESSAGES and JANGAR_RUN_MAX_BYTES."
         )
-        note = {"kind": "status", "content": content, "attrs": {LIMIT_REACHED: True}}
-        address = Address(namespace=run.namespace, name=run.name, uid=run.uid)
-        row = read_message(address, note, place="limit", received_at=self._clock.now())
+        row = self._note(run, content, "limit")
         row["id"] = LIMIT_NOTE_ID
         return row
+
+    def _note(self, run: RunKey, content: str, place: str) -> Row:
+        note = {"kind": "status", "content": content, "attrs": {LIMIT_REACHED: True}}
+        address = Address(namespace=run.namespace, name=run.name, uid=run.uid)
+        return read_message(address, note, place=place, received_at=self._clock.now())

@@ -9,6 +9,7 @@ import asyncio
 from collections import deque
 from collections.abc import Callable
 from contextlib import aclosing, suppress
+from contextvars import Context
 from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import NamedTuple
@@ -17,7 +18,6 @@ from jangar.clock import Clock
 from jangar.errors import Unavailable
 from jangar.transcripts.query.positions import PositionRanges
 from jangar.transcripts.query.stored import (
-    LIST_BYTES,
     TABLE,
     MessageScope,
     StoredMessage,
@@ -27,6 +27,9 @@ from jangar.transcripts.query.stored import (
 from jangar.transcripts.store.database import Database
 
 _BATCH_SIZE = 500
+#: A reader is given this much at a time, which is all that one who does not read can hold.
+READ_BYTES = 256 * 1024
+_CACHE_BYTES = 8 * 2**20
 _RETRY_SECONDS = 0.5
 #: After this long without a reader, the feed stops reading new commits into its cache.
 _IDLE_SECONDS = 30
@@ -103,7 +106,7 @@ class Feed:
         self._active_until = self._clock.monotonic() + seconds + _IDLE_SECONDS
         # The first reader starts the task, and the next reader restarts it if it ended or crashed.
         if self._task is None or self._task.done():
-            self._task = asyncio.create_task(self._run())
+            self._task = asyncio.create_task(self._run(), context=Context())
         if self._head > cursor:
             return cursor
         self._waiters.add(waiter := _Waiter(matches, cursor))
@@ -140,11 +143,18 @@ class Feed:
     async def read(self, scope: MessageScope, cursor: int, head: int) -> FeedBatch:
         """Returns the scope's next messages after the cursor, up to `head`."""
         if (cached_messages := self.cached(cursor, head)) is not None:
-            return FeedBatch(list(filter(scope.matches, cached_messages)), max(cursor, head))
+            messages: list[StoredMessage] = []
+            weight = 0
+            for message in filter(scope.matches, cached_messages):
+                weight += message.weight
+                if messages and weight > READ_BYTES:
+                    return FeedBatch(messages, messages[-1].position)
+                messages.append(message)
+            return FeedBatch(messages, max(cursor, head))
         values = scope.values | {"after": cursor, "head": head}
         where = f"{scope.where} AND {_IN_RANGE}"
         messages, has_more = await list_messages(
-            self._database, where, values, "position", _BATCH_SIZE
+            self._database, where, values, "position", _BATCH_SIZE, max_bytes=READ_BYTES
         )
         return FeedBatch(messages, messages[-1].position if has_more else head)
 
@@ -208,7 +218,7 @@ class Feed:
         self._cache += messages
         self._cache_bytes += sum(message.weight for message in messages)
         self._head = head
-        while self._cache_bytes > LIST_BYTES:
+        while self._cache_bytes > _CACHE_BYTES:
             oldest = self._cache.popleft()
             self._cache_bytes -= oldest.weight
             self._cache_start = oldest.position

@@ -9,11 +9,13 @@ from dataclasses import replace
 
 from pydantic import BaseModel, Field
 
+from jangar.pacing import pause
 from jangar.transcripts.query.stored import (
-    COLUMNS,
+    LIST_BYTES,
     TABLE,
     MessageScope,
     StoredMessage,
+    list_messages,
     newest_position,
 )
 from jangar.transcripts.store.database import Database
@@ -24,7 +26,9 @@ _SPAN_GROWTH = 16
 #: A hit only has to identify a message, so it includes at most this much of the content.
 _HIT_CHARACTERS = 2_000
 _IN_SPAN = f"SELECT position FROM {TABLE} WHERE position > %(bottom)s AND position <= %(top)s"
-_HAS_WORDS = "words @@ %(words)s::tsquery AND content ~ ALL(%(phrases)s::text[])"
+_HAS_WORDS = f"""
+    words @@ %(words)s::tsquery AND left(content, {INDEXED_CHARACTERS}) ~ ALL(%(phrases)s::text[])
+"""
 
 
 class Hit(BaseModel):
@@ -44,18 +48,28 @@ async def search(
     database: Database, scope: MessageScope, query: WordQuery, limit: int, before: int | None = None
 ) -> Hits:
     positions = await _matching_positions(database, scope, query, limit + 1, before)
-    rows = await database.fetch(
-        f"SELECT {COLUMNS}, left(content, {INDEXED_CHARACTERS}) AS indexed FROM {TABLE}"
-        " WHERE position = ANY(%(positions)s::bigint[]) ORDER BY position DESC",
-        {"positions": positions[:limit]},
-    )
-    hits = []
-    for row in rows:
-        message = StoredMessage.model_validate(row)
-        message.truncated |= len(message.content) > _HIT_CHARACTERS
-        message.content = message.content[:_HIT_CHARACTERS]
-        snippet, highlights = query.snippet(row["indexed"])
-        hits.append(Hit(message=message, snippet=snippet, highlights=highlights))
+    hits: list[Hit] = []
+    unread, weight = positions[:limit], 0
+    while unread and weight < LIST_BYTES:
+        found = await list_messages(
+            database,
+            "position = ANY(%(positions)s::bigint[])",
+            {"positions": unread},
+            "position DESC",
+            limit,
+            characters=INDEXED_CHARACTERS,
+        )
+        for message in found.messages:
+            snippet, highlights = query.snippet(message.content)
+            # Only `attrs` can make a hit heavy.
+            weight += max(0, message.weight - len(message.content.encode()))
+            message.truncated |= len(message.content) > _HIT_CHARACTERS
+            message.content = message.content[:_HIT_CHARACTERS]
+            hits.append(Hit(message=message, snippet=snippet, highlights=highlights))
+            await pause()
+        unread = [each for each in unread if found.has_more and each < hits[-1].message.position]
+    if unread:
+        return Hits(hits=hits, next=hits[-1].message.position)
     return Hits(hits=hits, next=positions[limit - 1] if len(positions) > limit else None)
 
 

@@ -1,5 +1,6 @@
 """The model of a stored message, and the queries that list messages within a scope."""
 
+import json
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -16,7 +17,9 @@ TABLE: Final = "workflow_comms.agent_messages"
 #: A list includes at most this much of each message's content.
 LISTED_CHARACTERS: Final = 65_536
 #: A list stops at about this size, however many messages were asked for.
-LIST_BYTES: Final = 8 * 2**20
+LIST_BYTES: Final = 2 * 2**20
+#: What each value in `attrs` adds to a message's weight, as it takes that much once it is parsed.
+_VALUE_BYTES: Final = 32
 
 #: The time by which a conversation is sorted. It never falls as a sender's `seq` rises.
 SORT_TIME: Final = 'coalesce(sort_time, "timestamp")'
@@ -25,10 +28,11 @@ SORT_TIME: Final = 'coalesce(sort_time, "timestamp")'
 OF_SENDER: Final = f"sender IS NOT NULL AND channel IS DISTINCT FROM '{GENERAL_CHANNEL}'"
 SENDER_KEY: Final = "workflow_comms.sender_key(workflow_namespace, workflow_uid, sender)"
 
-COLUMNS: Final = f"""
+_COLUMNS: Final = f"""
     id, workflow_namespace, workflow_name, workflow_uid, run_id, step_id, agent_id, role, kind,
-    "timestamp", left(content, {LISTED_CHARACTERS}) AS content, sender, seq, channel, stage,
-    runtime, tool, attrs, correlation_id, trace_id, position, weight, {SORT_TIME} AS sorted_at,
+    "timestamp", sender, seq, channel, stage,
+    runtime, tool, attrs::text AS attrs, correlation_id, trace_id, position, weight,
+    {SORT_TIME} AS sorted_at,
     substr(content, {LISTED_CHARACTERS + 1}, 1) <> ''
         OR jsonb_typeof(attrs -> '{CONTENT_REF}' -> 'key') IS NOT DISTINCT FROM 'string'
         AS truncated
@@ -153,23 +157,33 @@ async def list_messages(
     order: str,
     limit: int,
     *,
+    max_bytes: int = LIST_BYTES,
+    characters: int = LISTED_CHARACTERS,
     one_plan: bool = False,
 ) -> MessageList:
-    """Returns the first messages in `order`, up to `limit` messages and `LIST_BYTES`."""
+    """Returns the first messages in `order`, up to `limit` and `max_bytes`, but at least one."""
     rows: list[DictRow] = await database.fetch(
         f"""
-        SELECT {COLUMNS} FROM (
-            SELECT *, sum(weight) OVER (ORDER BY {order}) - weight AS earlier
+        SELECT {_COLUMNS}, left(content, {characters:d}) AS content FROM (
+            SELECT *, sum(weight) OVER sorted - weight AS earlier, row_number() OVER sorted AS place
             FROM (SELECT * FROM {TABLE} WHERE {where} ORDER BY {order} LIMIT {limit + 1:d}) AS top
+            WINDOW sorted AS (ORDER BY {order})
         ) AS weighed
-        WHERE earlier <= {LIST_BYTES} ORDER BY {order}
+        WHERE earlier <= {max_bytes:d} OR place = 2 ORDER BY {order}
         """,
         values,
         one_plan=one_plan,
     )
-    has_more = len(rows) > limit or sum(row["weight"] for row in rows) > LIST_BYTES
-    kept = rows[:-1] if has_more else rows
-    return MessageList([StoredMessage.model_validate(row) for row in kept], has_more)
+    messages: list[StoredMessage] = []
+    weight = 0
+    for row in rows[:limit]:
+        attrs = row["attrs"]
+        row["weight"] += _VALUE_BYTES * sum(map(attrs.count, ",[{"))
+        weight += row["weight"]
+        if messages and weight > max_bytes:
+            break
+        messages.append(StoredMessage.model_validate(row | {"attrs": json.loads(attrs)}))
+    return MessageList(messages, has_more=len(messages) < len(rows))
 
 
 async def newest_position(database: Database, before: int | None = None) -> int:

@@ -7,6 +7,7 @@ It connects only when needed, migrates the schema before the first statement, an
 import asyncio
 import logging
 from collections.abc import AsyncGenerator, Mapping
+from contextlib import AsyncExitStack
 from typing import Any
 
 import psycopg
@@ -22,6 +23,7 @@ from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.errors import InvalidInput, NotConfigured
 from jangar.transcripts.store.outage_log import OutageLog, describe
 from jangar.transcripts.store.schema import migrate
+from jangar.turns import Turns, current_owner
 
 # With these, a connection that died silently is noticed in about 20 seconds. The URL can override
 # them.
@@ -38,6 +40,7 @@ _SESSION_SETTINGS = "SET statement_timeout = '60s'; SET jit = off; SET timezone 
 #: statement_timeout.
 RESPONSE_TIMEOUT_SECONDS = 65.0
 _WAIT_FOR_CONNECTION_SECONDS = 3
+_WAIT_FOR_TURN_SECONDS = 15
 # Errors caused by the values in a statement, which a retry cannot fix.
 _DATA_ERRORS = (
     errors.DataError,
@@ -73,6 +76,8 @@ class Database:
             reconnect_timeout=1,
             open=False,
         )
+        # One connection stays free for the work that no request owns, such as the live feed's.
+        self._turns = Turns(connections - 1, each=max(1, connections // 4))
         self._outage = OutageLog("postgres", clock)
         self._migration_lock = asyncio.Lock()
         self._is_ready = False
@@ -99,6 +104,21 @@ class Database:
         statement whose best plan does not depend on the values.
         """
         self.require_configured()
+        if (owner := current_owner.get()) is None:
+            return await self._fetch(statement, values, one_plan)
+        async with AsyncExitStack() as turn:
+            try:
+                async with asyncio.timeout(_WAIT_FOR_TURN_SECONDS):
+                    await turn.enter_async_context(self._turns.take(owner))
+            except TimeoutError:
+                raise Unavailable(
+                    f"Postgres is unavailable: no connection is free for {owner}"
+                ) from None
+            return await self._fetch(statement, values, one_plan)
+
+    async def _fetch(
+        self, statement: str, values: Mapping[str, Any] | None, one_plan: bool
+    ) -> list[DictRow]:
         try:
             try:
                 rows = await self._run(statement, values, one_plan)

@@ -34,7 +34,10 @@ from jangar.transcripts.store.words import index_words
 MAX_NAME_CHARACTERS: Final = 253
 #: The id of the message that says that a run has reached its limit. No publisher can use it.
 LIMIT_NOTE_ID: Final = "ffffffff-ffff-ffff-ffff-ffffffffffff"
+#: A message with more JSON values than this keeps its lists and objects as text.
+MAX_VALUES: Final = 100_000
 MAX_SEQ: Final = 2**53
+_MAX_FLAT_FIELDS = 1_000
 _ID_NAMESPACE = uuid.UUID("b1f1c3de-52a7-4c0e-8d55-6a2f9c0e7b14")
 _UUID = re.compile(
     rf"(?!{LIMIT_NOTE_ID})[0-9a-f]{{8}}(-[0-9a-f]{{4}}){{3}}-[0-9a-f]{{12}}",
@@ -87,8 +90,8 @@ class Row(TypedDict):
     content: str
     attrs: Any
     words: str
-    #: The message's size in the stream, which counts against the run's limit. It is 0 if the
-    #: message did not come through the stream.
+    #: The message's size as it arrived, which counts against the limits of its run and namespace.
+    #: It is 0 for Jangar's own notes.
     size: int
 
 
@@ -106,6 +109,13 @@ def decode_body(payload: bytes) -> dict[str, Any]:
     if isinstance(body, dict):
         return body
     return {"content": body if isinstance(body, str) else payload.decode(errors="replace")}
+
+
+def flattened(body: dict[str, Any]) -> dict[str, Any]:
+    """Returns a body that has too many values, with each list and object in it as JSON text."""
+    if len(body) > _MAX_FLAT_FIELDS:
+        return {"content": to_text(body)}
+    return {key: to_text(it) if isinstance(it, dict | list) else it for key, it in body.items()}
 
 
 def read_message(

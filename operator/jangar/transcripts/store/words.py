@@ -17,6 +17,8 @@ MAX_QUERY_CHARACTERS = 500
 MAX_QUERY_WORDS = 32
 _WORD_CHARACTERS = 100
 _SNIPPET_CHARACTERS = 240
+#: Matches are highlighted within this much of a message, however long it is.
+HIGHLIGHTED_CHARACTERS = 1_000
 
 # Chinese and Japanese put no space between words, so each character counts as one.
 _UNSPACED = "\u3040-\u30ff\u3400-\u4dbf\u4e00-\u9fff"
@@ -55,6 +57,26 @@ class Term:
         """A case-insensitive pattern that works in Python, and in Postgres under any locale."""
         return r"\s+".join("".join(map(_any_case, part)) for part in self.text.split())
 
+    def find(self, content: str) -> int:
+        """Returns about where it first occurs, or 0. The cost does not grow with the term."""
+        text, parts = _folded(content), _folded(self.text).split()
+        if len(parts) > 1:
+            spaced = " ".join(text.split())
+            words_before = spaced.count(" ", 0, max(0, at := spaced.find(" ".join(parts))))
+            into_word = at - spaced.rfind(" ", 0, at) - 1 if at > 0 else 0
+            return len(text) - len(text.split(None, words_before)[-1]) + into_word if spaced else 0
+        pattern = re.escape(parts[0])
+        if len(self.words) == 1 and not re.match(f"[{_UNSPACED}]", self.text):
+            # The literal comes first, so that the search skips from one occurrence to the next.
+            pattern += f"(?!{_LETTER})" * (not self.is_prefix)
+            pattern += f"(?<!{_LETTER}(?s:.){{{len(parts[0])}}})"
+        return found.start() if (found := re.search(pattern, text)) else 0
+
+
+def _folded(text: str) -> str:
+    """Returns the text in lower case, with each character in its place."""
+    return text.replace("\u0130", "i").lower().replace("\u03c2", "\u03c3")
+
 
 def _any_case(character: str) -> str:
     cases = {case for case in (character, character.lower(), character.upper()) if len(case) == 1}
@@ -92,14 +114,19 @@ class WordQuery:
         return [term.pattern for term in self.terms if len(term.words) > 1]
 
     def snippet(self, content: str) -> tuple[str, list[tuple[int, int]]]:
-        """Returns the text around the first match, and each match's span in UTF-16 code units."""
+        """Returns the text around a match, and each match's span in UTF-16 code units.
+
+        The match is the longest term's first, or one that comes shortly before that.
+        """
         matcher = re.compile("|".join(map(_highlight_pattern, self.terms)), re.IGNORECASE)
-        first = matcher.search(content)
-        start = max(0, first.start() - _SNIPPET_CHARACTERS // 4) if first else 0
+        anchor = max(self.terms, key=lambda term: len(term.text)).find(content)
+        stop = anchor + HIGHLIGHTED_CHARACTERS
+        first = matcher.search(content, max(0, anchor - _SNIPPET_CHARACTERS // 2), stop)
+        start = max(0, (first.start() if first else anchor) - _SNIPPET_CHARACTERS // 4)
         end = max(start + _SNIPPET_CHARACTERS, first.end() if first else 0)
         ellipsis = "…" if start else ""
         spans = []
-        for match in matcher.finditer(content, start):
+        for match in matcher.finditer(content, start, stop):
             if match.start() >= end:
                 break
             before = _utf16_length(ellipsis + content[start : match.start()])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pydantic_core import to_json
 
+from jangar.json_size import most_values
 from jangar.transcripts.errors import InvalidInput
 from jangar.transcripts.store.database import Database
 from jangar.transcripts.store.parsing import Row
@@ -13,6 +14,8 @@ from jangar.transcripts.store.sequences import RECORD_SEQUENCES, Sequences
 
 _MAX_STATEMENT_ROWS = 2_000
 _MAX_STATEMENT_BYTES = 16 * 2**20
+#: This bounds the memory that Postgres takes to parse a statement's `attrs`.
+_MAX_STATEMENT_VALUES = 500_000
 _STORE = "SELECT * FROM workflow_comms.store_messages(%(batch)s, %(messages)s, %(bytes)s)"
 
 
@@ -54,29 +57,28 @@ class Written:
 
 async def write_rows(
     database: Database,
-    rows: Sequence[Row],
+    rows: Sequence[Row | bytes],
     limit: StoredAmount | None = None,
     places: StreamPlaces | None = None,
 ) -> Written:
     """Commits the rows in order, up to `limit` for each run. Writing a row again does nothing.
 
-    The rows' `places` are recorded in the same commits.
+    A row may already be JSON. The rows' `places` are recorded in the same commits.
     A batch that is too large or is refused is split in half until the refused rows are found.
     """
     written = Written()
+    encoded = [row if isinstance(row, bytes) else to_json(row) for row in rows]
 
     async def write(start: int, end: int) -> None:
-        if end - start <= _MAX_STATEMENT_ROWS:
-            batch = to_json(rows[start:end])
-            if len(batch) <= _MAX_STATEMENT_BYTES or end - start == 1:
-                sequences = places and Sequences.of(places.stream, places.numbers[start:end])
-                try:
-                    await _store_batch(database, batch, limit, sequences, written)
+        if batch := _statement_of(encoded[start:end]):
+            sequences = places and Sequences.of(places.stream, places.numbers[start:end])
+            try:
+                await _store_batch(database, batch, limit, sequences, written)
+                return
+            except InvalidInput as error:
+                if end - start == 1:
+                    written.refused[start] = str(error)
                     return
-                except InvalidInput as error:
-                    if end - start == 1:
-                        written.refused[start] = str(error)
-                        return
         middle = (start + end) // 2
         await write(start, middle)
         await write(middle, end)
@@ -84,6 +86,16 @@ async def write_rows(
     if rows:
         await write(0, len(rows))
     return written
+
+
+def _statement_of(rows: Sequence[bytes]) -> bytes | None:
+    """Returns the rows as a JSON list, or None if they are too much for one statement."""
+    if len(rows) == 1:
+        return b"[%b]" % rows[0]
+    if len(rows) > _MAX_STATEMENT_ROWS or sum(map(len, rows)) > _MAX_STATEMENT_BYTES:
+        return None
+    batch = b"[%b]" % b",".join(rows)
+    return batch if most_values(batch) <= _MAX_STATEMENT_VALUES else None
 
 
 async def _store_batch(

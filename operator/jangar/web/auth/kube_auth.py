@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 from jangar.clock import Clock
 from jangar.kube.client import KubeClient
 from jangar.kube.kinds import AGENT_RUN, SUBJECT_ACCESS_REVIEW, TOKEN_REVIEW, Json, Kind
+from jangar.turns import Turns, current_owner
 
 CACHE_SECONDS: Final = 10.0
 MAX_CACHED_REVIEWS: Final = 10_000
@@ -35,6 +36,14 @@ class User(BaseModel):
     uid: str | None = None
     groups: list[str] | None = None
     extra: dict[str, list[str] | None] | None = None
+
+    @property
+    def team(self) -> str:
+        """A namespace can have any number of service accounts, so they count as one."""
+        match self.name.split(":"):
+            case ["system", "serviceaccount", namespace, _]:
+                return f'namespace "{namespace}"'
+        return f'user "{self.name}"'
 
 
 class _ReviewStatus(BaseModel):
@@ -62,7 +71,7 @@ class KubeAuth:
         self._clock = clock
         #: Oldest first. The key is a hash, so the cache does not keep a token after its review.
         self._cache: dict[bytes, _CachedReview] = {}
-        self._semaphore = asyncio.Semaphore(_MAX_CONCURRENT_REVIEWS)
+        self._turns = Turns(_MAX_CONCURRENT_REVIEWS, each=_MAX_CONCURRENT_REVIEWS // 2)
 
     async def authenticate(self, token: str) -> User | None:
         """Returns the token's user, or None if Kubernetes does not accept the token."""
@@ -99,7 +108,7 @@ class KubeAuth:
         return await asyncio.shield(self._cache[key].task)
 
     async def _create_review(self, kind: Kind, spec: Json) -> _ReviewStatus:
-        async with self._semaphore:
+        async with self._turns.take(current_owner.get() or ""):
             review = await self._kube.create(kind, None, {"spec": spec})
         return _ReviewStatus.model_validate(review.get("status", {}))
 

@@ -68,6 +68,8 @@ async def replay_dead_letters(context: RequestContext, query: ReplayQuery) -> Re
         await context.caller.require(
             IMPORT_MESSAGES, address.namespace or context.services.settings.namespace
         )
+        if address.namespace:
+            await context.transcripts.quota.require_room(address.namespace)
     replayed, failed = await context.transcripts.dead_letters.replay(selection, query.subject)
     return Replayed(replayed=replayed, failed=failed)
 

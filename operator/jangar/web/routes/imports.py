@@ -42,8 +42,10 @@ async def import_log(context: RequestContext, query: RunQuery, body: Import) -> 
     await context.caller.require(IMPORT_MESSAGES, query.namespace)
     uid = await _conversation_uid(context, query)
     address = Address(namespace=query.namespace, name=query.name, uid=uid)
-    database = context.transcripts.database
-    written, end = await import_messages(database, address, body.messages, body.after or "")
+    store = context.transcripts
+    written, end = await import_messages(
+        store.database, store.quota, address, body.messages, body.after or ""
+    )
     return Imported(
         stored=written.stored,
         duplicates=len(body.messages) - written.stored - len(written.refused),

@@ -61,8 +61,7 @@ async def stream_messages(context: RequestContext, query: MessageEventsQuery) ->
                     cursor = kept
                     await stream.send(_restored_event(query, cursor, context.services.clock.now()))
                     continue
-                recent = feed.cached(cursor, head)
-                may_have_matches = recent is None or any(map(query.could_match, recent))
+                may_have_matches = _may_match(query, feed.cached(cursor, head))
                 if (
                     not scope
                     or (may_have_matches and not scope_is_final)
@@ -71,12 +70,24 @@ async def stream_messages(context: RequestContext, query: MessageEventsQuery) ->
                     # Compute the scope after reading the head, so that it includes any new
                     # namespace that has messages up to the head.
                     scope = await _scope(context, query)
-                messages, cursor = await feed.read(scope, cursor, head)
+                async with stream.building():
+                    messages, cursor = await feed.read(scope, cursor, head)
                 # Once the requested conversation has been found, its namespace cannot change.
                 scope_is_final |= bool(messages and scope.uid)
-                events = (b"id: %d\ndata: %b\n\n" % (m.position, m.encoded) for m in messages)
+                events = [b"".join(map(_message_event, messages))] if messages else []
+                # A client that does not read must hold only the bytes, and an idle one nothing.
+                del messages
                 await stream.send(*events)
+                del events
     return stream.response
+
+
+def _may_match(query: MessageEventsQuery, recent: list[StoredMessage] | None) -> bool:
+    return recent is None or any(map(query.could_match, recent))
+
+
+def _message_event(message: StoredMessage) -> bytes:
+    return b"id: %d\ndata: %b\n\n" % (message.position, message.encoded)
 
 
 def _restored_event(query: MessageEventsQuery, cursor: int, now: datetime) -> bytes:

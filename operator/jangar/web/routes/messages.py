@@ -18,7 +18,7 @@ from jangar.web.errors import ApiError
 from jangar.web.models import ApiModel, Position, QueryModel, RunQuery, ShortString
 from jangar.web.routing import RouteTable
 from jangar.web.runs.views import RunDetail
-from jangar.web.streams import download
+from jangar.web.streams import download, send_whole
 
 routes: Final = RouteTable()
 _TEXT: Final = "text/plain"
@@ -159,12 +159,16 @@ async def _read_page(pages: Pages, query: PageQuery) -> Page:
 async def _content_response(
     context: RequestContext, pages: Pages, message_id: UUID
 ) -> web.StreamResponse:
-    if (message := await pages.find(message_id)) is None:
-        raise _message_not_found(message_id)
-    if (key := message.content_key) is None:
-        return web.Response(text=await pages.full_content(message))
-    headers = {"Content-Type": f"{_TEXT}; charset=utf-8"}
-    return await download(context, message.workflow_namespace, key, headers)
+    shares = context.services.shares
+    async with shares.building(shares.answers, context.team):
+        if (message := await pages.find(message_id)) is None:
+            raise _message_not_found(message_id)
+        key, namespace = message.content_key, message.workflow_namespace
+        text = b"" if key is not None else (await pages.full_content(message)).encode()
+        del message
+    if key is None:
+        return await send_whole(context, text, _TEXT)
+    return await download(context, namespace, key, {"Content-Type": f"{_TEXT}; charset=utf-8"})
 
 
 def _message_not_found(message_id: UUID) -> ApiError:

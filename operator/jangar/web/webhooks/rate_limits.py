@@ -6,17 +6,42 @@ verified deliveries.
 """
 
 import asyncio
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from jangar.clock import Clock
 from jangar.resources.issues.source import ImplementationSource
 from jangar.sources.issues.events import Rejected
 from jangar.web.auth.rate_limit import CallerRateLimit
+from jangar.web.webhooks.bodies import MAX_BYTES
+
+#: The verified bodies that wait or are being handled for one namespace.
+NAMESPACE_BYTES = 2 * MAX_BYTES
 
 
 class RateLimits:
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self._by_source, self._by_address = CallerRateLimit(), CallerRateLimit()
+        self._held_bytes, self._holders = Counter[str](), Counter[tuple[str, int]]()
+
+    @contextmanager
+    def holding(self, source: ImplementationSource, body: bytearray) -> Iterator[None]:
+        """Counts a verified body against its namespace, once for all of its sources."""
+        namespace, key = source.namespace, (source.namespace, id(body))
+        if not self._holders[key]:
+            if self._held_bytes[namespace] + len(body) > NAMESPACE_BYTES:
+                raise Rejected(429, f"{source} gets too much at once: send it again later")
+            self._held_bytes[namespace] += len(body)
+        self._holders[key] += 1
+        try:
+            yield
+        finally:
+            self._holders[key] -= 1
+            if not self._holders[key]:
+                del self._holders[key]
+                self._held_bytes[namespace] -= len(body)
 
     async def admit(self, source: ImplementationSource) -> None:
         """Waits until the source's limit allows a verified delivery, or raises `Rejected`."""

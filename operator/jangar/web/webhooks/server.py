@@ -16,6 +16,7 @@ from jangar.kube.cache import Key
 from jangar.kube.cluster import Cluster, parse_one
 from jangar.kube.errors import KubeError
 from jangar.kube.kinds import IMPLEMENTATION_SOURCE, Json
+from jangar.pacing import Pacer
 from jangar.resources.base import describe
 from jangar.resources.issues.source import ImplementationSource, ImplementationSourceStatus, Receipt
 from jangar.settings.sources import SourceSettings
@@ -38,6 +39,8 @@ PATH: Final = "/api/agents/implementation-sources/webhooks"
 _WRITE_SECONDS: Final = 8
 #: How long a source that was just applied may take to reach this replica's cache.
 _WATCH_LAG_SECONDS: Final = 3
+#: Reading an ordinary delivery takes less than this, and so earns its namespace no rest.
+_FREE_SECONDS: Final = 0.005
 _WRONG_SIGNATURE: Final = (
     "the signature is wrong. After a change of the secret, annotate the ImplementationSource"
 )
@@ -68,6 +71,7 @@ class Webhooks:
         self._bodies, self._spec_writer = BodyReader(), SpecWriter(cluster)
         self._receipts, self._metrics = ReceiptWriter(cluster.kube, clock), WebhookMetrics(registry)
         self._notifier = PullRequestNotifier(cluster, clock)
+        self._pacer = Pacer(clock, _FREE_SECONDS)
         self.app = web.Application()
         path = f"{PATH}/{{provider:{'|'.join(PROVIDERS)}}}"
         for rest in ("", "/{namespace}/{name}"):
@@ -116,7 +120,12 @@ class Webhooks:
             sources = await self._verified_sources(
                 candidates, body, provider.read_signature(request.headers)
             )
-            calls = (self._process(each, provider, request.headers, body) for each in sources)
+            calls = (
+                self._pacer.run(
+                    each.namespace, self._process(each, provider, request.headers, body)
+                )
+                for each in sources
+            )
             replies = await asyncio.gather(*calls)
         messages = dict.fromkeys(each.message for each in replies)
         return WebhookResponse(max(each.status for each in replies), "; ".join(messages))
@@ -152,6 +161,7 @@ class Webhooks:
 
         verified = []
         for source in sources:
+            await asyncio.sleep(0)  # There may be thousands, and each hashes the body.
             try:
                 if not is_skipped(source) and await self._secrets.verifies(source, body, signature):
                     verified.append(source)
@@ -172,12 +182,15 @@ class Webhooks:
         now, status = self._clock.now(), ImplementationSourceStatus()
         notified: list[str] = []
         try:
-            payload = payload_in(body)
-            async with asyncio.timeout(_WRITE_SECONDS):
-                if activity := provider.parse_activity(headers, payload):
-                    notified = await self._notifier.notify(source.namespace, activity)
-                event = provider.parse(headers, payload, now)
-                change = await self._spec_writer.take(source, event, self._peers(source))
+            with self._rates.holding(source, body):
+                async with asyncio.timeout(_WRITE_SECONDS):
+                    # The payload can take 30 times the body's memory, so it is kept over no await.
+                    await self._pacer.wait(source.namespace)
+                    if activity := provider.parse_activity(headers, payload_in(body)):
+                        notified = await self._notifier.notify(source.namespace, activity)
+                    await self._pacer.wait(source.namespace)
+                    event = provider.parse(headers, payload_in(body), now)
+                    change = await self._spec_writer.take(source, event, self._peers(source))
             reply, status.last_synced_at = WebhookResponse(200, str(change)), now
             status.hooks = dict.fromkeys(provider.new_hooks(source, headers, event), now)
         except Ignored as reason:
@@ -186,6 +199,8 @@ class Webhooks:
             reply = WebhookResponse(200, said)
         except Rejected as error:
             reply = WebhookResponse(error.status, str(error))
+            if error.status == 429:
+                status.last_unavailable_at = now
         except (KubeError, TimeoutError, ValidationError) as error:
             status.last_unavailable_at = now
             cause = describe(error) if isinstance(error, ValidationError) else str(error)

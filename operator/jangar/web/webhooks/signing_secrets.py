@@ -61,7 +61,8 @@ class SigningSecrets:
         if not 0 < self._recheck_seconds < age:
             if not await _is_signed(source, body, signature, entry.secret):
                 return False
-            await self._rates.admit(source)
+            with self._rates.holding(source, body):
+                await self._rates.admit(source)
         await self._read(source, entry)
         return await _is_signed(source, body, signature, entry.secret)
 

@@ -1,4 +1,5 @@
 import asyncio
+import json
 from dataclasses import replace
 
 from jangar.comms.nats.streams import STREAM
@@ -147,3 +148,61 @@ async def test_a_runs_dead_letters_make_room_only_among_its_own(store, monkeypat
 
     assert await keep(SUBJECT, *"12345") == "543o"
     assert await keep(SUBJECT, *"67", size=60) == "7o"
+
+
+async def test_a_namespaces_dead_letters_are_limited_over_all_its_runs(store, monkeypatch):
+    monkeypatch.setattr(dead_letters, "KEPT_FOR_NAMESPACE", StoredAmount(3, 100))
+    subjects = [SUBJECT.replace("team", "other"), *(SUBJECT.replace("u1", n) for n in "12345")]
+
+    for subject, text in zip(subjects, "o12345", strict=True):
+        await store.dead_letters.keep((Arrival(subject, None, text.encode(), text, NOON), "why"))
+
+    letters = await store.dead_letters.newest(dead_letters.Selection(None), 10)
+    assert "".join(letter.preview for letter in letters) == "543o"
+
+
+async def test_a_full_namespace_stores_no_more_until_it_has_room(
+    open_store, nats_server, publisher
+):
+    store = await open_store(nats_url=nats_server.url, namespace_max_message_bytes=10_000)
+    async with store.ingesting():
+        await publisher.say("." * 10_000)
+        await store.holds(1)
+        await publisher.say("over", OTHER)
+        await publisher.say("unharmed", SUBJECT.replace("team", "other"))
+        _, note, unharmed = await store.holds(3)
+
+    assert 'Namespace "team" has reached its limit' in note["content"]
+    assert (note["workflow_uid"], unharmed["content"]) == ("u2", "unharmed")
+    assert store.metric("messages_over_quota_total") == 1
+    assert (await store.replay("team", None, 1)).stored == 0
+    raised = await open_store(nats_url=nats_server.url, namespace_max_message_bytes=20_000)
+    assert (await raised.replay("team", None, 1)).stored == 1
+
+
+async def test_many_runs_of_one_namespace_leave_room_for_anothers_unread(
+    open_store, nats_server, publisher, postgres
+):
+    store = await open_store(nats_url=nats_server.url)
+    await shrink_stream(publisher, 2**21)
+    postgres.stop()
+    await publisher.say("theirs", theirs := SUBJECT.replace("team", "other"))
+
+    async def has_room():
+        return (await publisher.js.stream_info(STREAM)).state.bytes < 0.8 * 2**21
+
+    async with store.ingesting():
+        for run in range(150):
+            await publisher.say("x" * 20_000, SUBJECT.replace("u1", f"u{run}"))
+            await await_eventually(has_room)
+
+    assert {theirs, SUBJECT.replace("u1", "u149")} <= set(await in_stream(publisher))
+
+
+async def test_a_message_of_very_many_values_is_kept_as_text(ingester, publisher):
+    attrs = {"a": [{}] * 200_000}
+    await publisher.say(numbered([1], attrs=attrs)[0].encode())
+
+    (row,) = await ingester.holds(1)
+
+    assert (row["seq"], json.loads(row["attrs"]["attrs"])) == (1, attrs)

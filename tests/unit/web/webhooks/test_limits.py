@@ -14,7 +14,7 @@ from jangar.kube.cluster import Cluster
 from jangar.kube.kinds import IMPLEMENTATION_SOURCE
 from jangar.settings.sources import SourceSettings
 from jangar.web.auth import rate_limit
-from jangar.web.webhooks import bodies
+from jangar.web.webhooks import bodies, rate_limits
 from jangar.web.webhooks.server import Webhooks
 from tests.support import deliveries, manifests
 from tests.support.waiting import await_eventually
@@ -86,3 +86,43 @@ async def test_large_body_that_stalls_gives_way_to_one_that_arrives(port, monkey
     assert await port.send(body=large) == 200
     assert await stalled == 503
     assert held == []
+
+
+async def test_small_bodies_that_stall_give_way_too(port, monkeypatch):
+    monkeypatch.setattr(bodies, "_ARRIVING_SMALL_BYTES", 1500)
+    monkeypatch.setattr(bodies, "_READ_SECONDS", 600)
+    small = b"{}".ljust(1000)
+
+    async def stalling():
+        yield small
+        await asyncio.Event().wait()
+
+    stalled = asyncio.create_task(port.send(secret="wrong", data=stalling()))
+    await await_eventually(lambda: port.webhooks._bodies._arriving)
+
+    assert (await port.send(body=small), await stalled) == (200, 503)
+    assert port.webhooks._bodies._arriving_bytes == 0
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        b"[%b1]" % (b"{}," * 300_000),
+        b"payload=[%b1]" % (b"1," * 500_000),
+        b"payload=" + b"%20" * 2**20,
+    ],
+    ids=["values", "values in a form", "escapes"],
+)
+async def test_signed_body_that_would_be_huge_once_parsed_is_refused(port, body):
+    assert await port.send(body=body) == 413
+
+
+async def test_namespace_holds_only_so_many_bytes_of_verified_bodies(port, monkeypatch):
+    monkeypatch.setattr(rate_limits, "NAMESPACE_BYTES", 1500)
+    body, rates = b"{}".ljust(1000), port.webhooks._rates
+
+    with rates.holding(SimpleNamespace(namespace="other"), bytearray(body)):
+        assert await port.send(body=body) == 200
+    with rates.holding(SimpleNamespace(namespace="team"), bytearray(body)):
+        assert await port.send(body=body) == 429
+    assert await port.send(body=body) == 200

@@ -6,7 +6,7 @@ import { oncePerFrame } from "../dom/frames.js";
 import { Banner, empty, failure, loading } from "../dom/notices.js";
 import { count, dollars, number } from "../text/figures.js";
 import { Filters } from "./filters.js";
-import { RunTable } from "./table.js";
+import { keyOf, RunTable } from "./table.js";
 
 /** The most that the API gives. */
 const MAX_RUNS = 10_000;
@@ -21,7 +21,7 @@ export function runsPage({ session, query, signal, setTitle }) {
     if ("namespace" in changes) watch();
     else redraw();
   });
-  /** By uid, oldest first; null until the snapshot has come. */
+  /** By namespace and uid, oldest first; null until the snapshot has come. */
   let runs = null;
   let [leftOut, rows] = [0, ROWS_AT_A_TIME];
   let watching = new AbortController();
@@ -43,10 +43,10 @@ export function runsPage({ session, query, signal, setTitle }) {
 
   function take({ type, data }) {
     if (type === "snapshot") {
-      runs = new Map(data.runs.toReversed().map((run) => [run.uid, run]));
+      runs = new Map(data.runs.toReversed().map((run) => [keyOf(run), run]));
       leftOut = data.total - runs.size;
-    } else if (type === "run") runs.set(data.uid, data);
-    else if (type === "deleted") runs.delete(data.uid);
+    } else if (type === "run") runs.set(keyOf(data), data);
+    else if (type === "deleted") runs.delete(keyOf(data));
     redraw();
   }
 
@@ -72,7 +72,13 @@ export function runsPage({ session, query, signal, setTitle }) {
 
   const redraw = oncePerFrame(() => {
     if (!runs) return;
-    const passing = filters.apply([...runs.values()].reverse().sort(newestFirst));
+    const sorted = [...runs.values()].reverse().sort(newestFirst);
+    // The API sends no more events about a run that newer ones have pushed out.
+    for (const run of sorted.splice(MAX_RUNS)) {
+      runs.delete(keyOf(run));
+      leftOut += 1;
+    }
+    const passing = filters.apply(sorted);
     table.show(passing.slice(0, rows));
     fill(totals, summary(passing, leftOut));
     const notice = runs.size ? nothingMatches : nothingYet;
