@@ -1,4 +1,4 @@
-"""Runs a mixed load on a local stack under random faults, and checks Jangar's three promises."""
+"""Runs a mixed load on a local stack under random faults, and checks Jangar's promises."""
 
 import argparse
 import logging

@@ -1,4 +1,4 @@
-"""Judges the evidence by Jangar's three promises. Pure."""
+"""Judges the evidence by Jangar's promises. Pure."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -6,8 +6,9 @@ from enum import StrEnum
 from itertools import pairwise
 from typing import Final, NamedTuple
 
+from chaos.checks.work import lost_work
 from chaos.evidence.models import Evidence, Execution, Message
-from chaos.faults.schedule import Action, Target
+from chaos.faults.schedule import Action, Fault, Target
 from chaos.load.schedule import LINES_A_SECOND, Course, Order, Way
 
 
@@ -15,6 +16,7 @@ class Promise(StrEnum):
     ONCE = "no attempt ran twice"
     ENDS = "no run is stuck"
     KEPT = "no message is missing, doubled or out of order"
+    WORK = "no work is lost without a word"
     #: The drill's own, without which the others would hold of an idle cluster.
     PROOF = "the drill did enough to show that"
 
@@ -114,9 +116,9 @@ def _broken_streams(evidence: Evidence) -> Iterator[str]:
 
 
 def _idleness(evidence: Evidence) -> Iterator[str]:
-    struck = {strike.fault.target for strike in evidence.strikes}
-    for target in sorted({fault.target for fault in evidence.faults} - struck):
-        yield f"no fault reached {target}"
+    struck = {_subject(strike.fault) for strike in evidence.strikes}
+    for subject in sorted({*map(_subject, evidence.faults)} - struck):
+        yield f"no fault reached {subject}"
     if not evidence.faults:
         yield "there was no fault"
     succeeded = {run.order for run in evidence.runs if run.phase == "Succeeded"}
@@ -126,14 +128,22 @@ def _idleness(evidence: Evidence) -> Iterator[str]:
     asked = sum(order.seconds * LINES_A_SECOND * len(order.stages) for order in evidence.orders)
     if (said := sum(each.said for each in evidence.executions)) < asked / 2:
         yield f"the agents said only {said} of {asked} lines"
+    if not any(each.in_patches for each in evidence.work):
+        yield "no patch was kept"
     if not evidence.readings or not all(reading.resumes for reading in evidence.readings):
         yield "not every reader of the event stream has resumed"
+
+
+def _subject(fault: Fault) -> str:
+    """A fault that comes alone must be struck itself. Of the others, one a target will do."""
+    return fault.target if fault.seconds else fault.kind
 
 
 _CHECKS: Final[dict[Promise, Sequence[Callable[[Evidence], Iterator[str]]]]] = {
     Promise.ONCE: (_repeated_attempts, _needless_attempts),
     Promise.ENDS: (_unfinished_runs,),
     Promise.KEPT: (_broken_conversations, _broken_streams),
+    Promise.WORK: (lost_work,),
     Promise.PROOF: (_idleness,),
 }
 

@@ -17,6 +17,9 @@ class Clock:
     def now(self) -> float:
         return time.monotonic() - self._zero
 
+    def restart(self) -> None:
+        self._zero = time.monotonic()
+
     def sleep(self, seconds: float) -> None:
         if self._abandoned.wait(max(0, seconds)):
             raise Abandoned

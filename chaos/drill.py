@@ -19,13 +19,13 @@ from chaos.clock import Clock
 from chaos.environment import Site, new_site
 from chaos.evidence import agent_records, collection
 from chaos.evidence.models import Evidence
+from chaos.faults import rollouts
 from chaos.faults.injector import Striker
-from chaos.faults.schedule import Fault, Target, faults_of
+from chaos.faults.schedule import KILL_DRAINING, Fault, Target, faults_of
 from chaos.load import submission
 from chaos.load.readers import Reader
-from chaos.load.schedule import Order, orders_of
+from chaos.load.schedule import DRAINED, Order, orders_of
 from chaos.load.webhooks import SOURCE, Hook
-from tests.support.github import GitHubDouble
 from tests.support.team import Refusal
 
 log = logging.getLogger(__name__)
@@ -44,12 +44,21 @@ class Plan:
 
     @cached_property
     def faults(self) -> list[Fault]:
-        faults = faults_of(self.seed, self.seconds)
+        faults = [KILL_DRAINING, *faults_of(self.seed, self.seconds)]
         return [f for f in faults if not self.only or {f.target, f.kind} & {*self.only}]
 
     @cached_property
+    def random_faults(self) -> list[Fault]:
+        return [fault for fault in self.faults if fault.seconds]
+
+    @cached_property
+    def load(self) -> list[Order]:
+        """The orders that are placed among the random faults."""
+        return orders_of(self.seed, self.seconds, self.random_faults)
+
+    @cached_property
     def orders(self) -> list[Order]:
-        return orders_of(self.seed, self.seconds, self.faults)
+        return [*(DRAINED if KILL_DRAINING in self.faults else ()), *self.load]
 
 
 def drill(plan: Plan, folder: Path, patience: float) -> Evidence:
@@ -57,10 +66,9 @@ def drill(plan: Plan, folder: Path, patience: float) -> Evidence:
     with ExitStack() as ending:
         # It is left last: a thread that waits on a socket ends as soon as the stack is gone.
         threads = ending.enter_context(ThreadPoolExecutor(len(plan.orders) + 2 * len(Target)))
-        github = ending.enter_context(GitHubDouble())
         site = ending.enter_context(new_site(folder / "stack"))
-        hook = Hook(site, github)
-        submission.prepare(site, github)
+        hook = Hook(site)
+        submission.prepare(site)
         exercise = _Exercise(plan, site, hook)
         ending.callback(exercise.clock.abandon)
         exercise.disturb(threads)
@@ -82,14 +90,20 @@ class _Exercise:
     def disturb(self, threads: ThreadPoolExecutor) -> None:
         """Return when every order is placed, every fault is over, and every server is ready."""
         plan, clock = self._plan, self.clock
-        log.info("the load begins")
         for reader in self._readers:
             threads.submit(reader.follow, clock)
+        if KILL_DRAINING in plan.faults:
+            for order in DRAINED:
+                submission.place(order, self._site, self._hook, clock)
+            strikes = rollouts.kill_draining_workers(KILL_DRAINING, DRAINED, self._site, clock)
+            self._striker.strikes += strikes
+        log.info("the load begins")
+        clock.restart()
         work = [
-            threads.submit(submission.place, o, self._site, self._hook, clock) for o in plan.orders
+            threads.submit(submission.place, o, self._site, self._hook, clock) for o in plan.load
         ]
         for target in Target:
-            own = [fault for fault in plan.faults if fault.target is target]
+            own = [fault for fault in plan.random_faults if fault.target is target]
             work.append(threads.submit(self._striker.carry_out, own))
         for each in as_completed(work):
             each.result()
@@ -135,4 +149,5 @@ class _Exercise:
             leftovers=list(collection.leftovers(site, executions)),
             messages=list(collection.messages(site)),
             readings=[reader.reading for reader in self._readers],
+            work=collection.work(site),
         )

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Final
 
 from yarl import URL
@@ -14,9 +15,11 @@ from jangar.dev.parts import operator
 from jangar.dev.parts.base import Part
 from jangar.dev.parts.operator import LocalOperator
 from jangar.dev.stack import Stack
+from tests.support.git_server import REPOSITORY, GitServer
 from tests.support.team import Team
 
 NAMESPACE: Final = "drill"
+POOL: Final = "warm"
 #: The client of the relay that workers and runners share.
 PODS: Final = "pods"
 _SETTINGS: Final = {
@@ -35,6 +38,8 @@ class Site:
     #: The namespace, reached past the relays.
     team: Team
     replicas: list[LocalOperator]
+    #: The double of GitHub, with a real git server.
+    github: GitServer
 
     @property
     def servers(self) -> dict[Target, Part]:
@@ -50,7 +55,13 @@ class Site:
 @contextmanager
 def new_site(folder: Path) -> Iterator[Site]:
     """Afterwards no process is left, and of the stack only its logs."""
-    with Network() as network, Stack(folder, operator=False) as stack:
+    with (
+        TemporaryDirectory() as repositories,
+        GitServer(repositories) as github,
+        Network() as network,
+        Stack(folder, operator=False) as stack,
+    ):
+        github.create(REPOSITORY)
         stack.create_namespace(NAMESPACE)
         pods_nats = _relayed(network, PODS, Target.NATS, stack.nats.url)
         replicas = [_replica(stack, network, name, pods_nats) for name in OPERATORS]
@@ -58,7 +69,7 @@ def new_site(folder: Path) -> Iterator[Site]:
             replica.start(wait=False)
         for replica in replicas:
             replica.wait_until_ready()
-        yield Site(stack, network, Team(stack, NAMESPACE), replicas)
+        yield Site(stack, network, Team(stack, NAMESPACE), replicas, github)
 
 
 def _replica(stack: Stack, network: Network, name: str, pods_nats: str) -> LocalOperator:

@@ -1,4 +1,4 @@
-"""One guard for each promise, and a copy of the package from which it has been taken out."""
+"""Guards of the promises, and a copy of the package from which it has been taken out."""
 
 import shutil
 import sysconfig
@@ -57,6 +57,22 @@ GUARDS: Final[Mapping[str, Guard]] = {
         text="while not await self._commit(batch):",
         without="if not await self._commit(batch):",
         against="postgres:kill",
+    ),
+    # The operator reads the log of a worker that drains.
+    "worker-log": Guard(
+        Promise.KEPT,
+        "controllers/pools/logs/follower.py",
+        text="return pod.is_being_deleted or self._is_nats_down or is_requested",
+        without="return False",
+        against="pool:kill-draining",
+    ),
+    # The store is asked for the checkpoint of an attempt that left no result.
+    "checkpoint": Guard(
+        Promise.WORK,
+        "controllers/runs/hooks/checkpoints.py",
+        text="if not self._is_from_runner(results) and",
+        without="if False and",
+        against="pool-runner:kill",
     ),
 }
 

@@ -16,9 +16,10 @@ def verdict(evidence: Evidence, breaches: Sequence[Breach]) -> Iterator[str]:
         yield from (f"          {detail}" for detail in details[:_SHOWN])
         if len(details) > _SHOWN:
             yield f"          and {len(details) - _SHOWN} more"
+    struck = len({strike.fault for strike in evidence.strikes})
     resumes = sum(reading.resumes for reading in evidence.readings)
     yield (
-        f"{len(evidence.strikes)} of {len(evidence.faults)} faults, {len(evidence.runs)} runs, "
+        f"{struck} of {len(evidence.faults)} faults, {len(evidence.runs)} runs, "
         f"{len(evidence.executions)} attempts, {len(evidence.messages)} messages, {resumes} resumes"
     )
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Final
 
 from chaos.checker import Promise
-from chaos.faults.schedule import faults_of
+from chaos.drill import Plan
 from chaos.guards import GUARDS, Guard, python_with_copy
 from chaos.report import broken_in
 from jangar.dev.folder import remove_tree
@@ -66,8 +66,8 @@ def _seed_for(guard: Guard) -> int:
     return next(
         seed
         for seed in range(1000)
-        for fault in faults_of(seed, _GUARDS_SECONDS)
-        if fault.kind == guard.against and fault.seconds >= _GUARDS_FAULT_SECONDS
+        for fault in Plan(seed, _GUARDS_SECONDS, [guard.against]).faults
+        if not 0 < fault.seconds < _GUARDS_FAULT_SECONDS
     )
 
 

@@ -43,4 +43,5 @@ def _read(record: Path) -> Execution | None:
         runner=int(runner),
         host=int(host),
         noted_at=record.stat().st_mtime,
+        changed_at=[int(note.split()[1]) for note in notes if note.startswith("changed ")],
     )

@@ -10,8 +10,10 @@ import urllib3
 
 from chaos.environment import NAMESPACE, Site
 from chaos.evidence import agent_records
-from chaos.evidence.models import Execution, Message, Run, Strike
-from chaos.faults.injector import last_line_in
+from chaos.evidence.api import ask
+from chaos.evidence.models import Execution, KeptWork, Message, Run, Strike
+from chaos.evidence.work import kept_work
+from chaos.faults.pods import last_line_in
 from chaos.faults.schedule import Target
 from chaos.load.readers import message_of
 from chaos.load.schedule import Way
@@ -19,18 +21,25 @@ from jangar.resources.issues.implementation import SPEC_LABEL
 
 
 def runs(site: Site) -> list[Run]:
+    return [
+        Run(order, *map(body.get("status", {}).get, ("phase", "reason")))
+        for order, body in _runs_by_order(site)
+    ]
+
+
+def work(site: Site) -> list[KeptWork]:
+    return [each for order, body in _runs_by_order(site) for each in kept_work(site, order, body)]
+
+
+def _runs_by_order(site: Site) -> Iterator[tuple[str, Any]]:
     bodies = site.team.list("AgentRun")
     issues = {
         spec["metadata"]["name"]: spec["spec"]["source"]["externalId"].partition("#")[2]
         for spec in site.team.list("ImplementationSpec")
     }
-
-    def run_of(metadata: Any, status: Any) -> Run:
-        spec = metadata.get("labels", {}).get(SPEC_LABEL)
-        order = f"{Way.WEBHOOK}-{issues[spec]}" if spec else metadata["name"]
-        return Run(order, status.get("phase"), status.get("reason"))
-
-    return [run_of(body["metadata"], body.get("status", {})) for body in bodies]
+    for body in bodies:
+        spec = body["metadata"].get("labels", {}).get(SPEC_LABEL)
+        yield f"{Way.WEBHOOK}-{issues[spec]}" if spec else body["metadata"]["name"], body
 
 
 def leftovers(site: Site, executions: Sequence[Execution]) -> Iterator[str]:
@@ -41,16 +50,16 @@ def leftovers(site: Site, executions: Sequence[Execution]) -> Iterator[str]:
     for each in executions:
         if agent_records.alive(site, each, each.pid):
             yield f"the agent of {each} is still running"
-    if _ask(site, "ingestion")["catchingUp"] is not False:
+    if ask(site, "ingestion")["catchingUp"] is not False:
         yield "the ingester has not caught up"
 
 
 def messages(site: Site) -> Iterator[Message]:
-    listed = _ask(site, "conversations", namespace=NAMESPACE, limit=1000)["conversations"]
+    listed = ask(site, "conversations", namespace=NAMESPACE, limit=1000)["conversations"]
     for each in listed:
         path, after = f"runs/{NAMESPACE}/{each['name']}/messages", "start"
         while after:
-            page = _ask(site, path, uid=each["uid"], after=after, limit=1000)
+            page = ask(site, path, uid=each["uid"], after=after, limit=1000)
             yield from map(message_of, page["messages"])
             after = page["newer"]
 
@@ -86,12 +95,3 @@ def _pod_logs(site: Site, jobs: Collection[str] | None = None) -> dict[str, str]
     pods = [pod["metadata"] for pod in site.team.list("Pod")]
     wanted = [pod for pod in pods if jobs is None or pod["labels"].get("job-name") in jobs]
     return {pod["name"]: log_of(pod["name"]) for pod in wanted}
-
-
-def _ask(site: Site, path: str, **query: str | int) -> Any:
-    url = f"{site.replicas[0].url}/api/agents/{path}"
-    fields = {name: str(value) for name, value in query.items()}
-    response = urllib3.request("GET", url, fields=fields, headers=site.authorization, timeout=60)
-    if response.status != 200:
-        raise urllib3.exceptions.HTTPError(f"GET /{path} was answered {response.data.decode()}")
-    return response.json()

@@ -1,6 +1,7 @@
 """What can be seen of a drill from the outside."""
 
 import re
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Final
@@ -28,6 +29,8 @@ class Execution:
     host: int
     #: When it last wrote its record, in seconds since 1970.
     noted_at: float = 0
+    #: When it made each change to its file. It may have made one more.
+    changed_at: Sequence[float] = ()
 
     def __str__(self) -> str:
         return f"attempt {self.attempt} of {self.order}{f'/{self.stage}' if self.stage else ''}"
@@ -42,6 +45,11 @@ class Strike:
     victim: int | None = None
     #: The runners that it killed, each with the last line that it is known to have logged.
     killed: Mapping[int, int] = field(default_factory=dict)
+    began_at: float = field(default_factory=time.time)
+
+    @property
+    def ends_at(self) -> float:
+        return self.began_at + self.fault.seconds
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,19 @@ class Run:
     @property
     def is_finished(self) -> bool:
         return self.phase in ("Succeeded", "Failed", "Cancelled")
+
+
+@dataclass(frozen=True)
+class KeptWork:
+    """The work that the status of a run or a step names. Each attempt's lines are by its sender."""
+
+    order: str
+    stage: str
+    in_patches: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    on_branch: Mapping[str, Sequence[str]] | None = None
+    #: The time of the newest checkpoint, and what the status says is missing from it.
+    taken_at: float | None = None
+    error: str | None = None
 
 
 @dataclass(frozen=True)
@@ -90,3 +111,4 @@ class Evidence:
     #: Every conversation, as the API's pages give it.
     messages: Sequence[Message]
     readings: Sequence[Reading]
+    work: Sequence[KeptWork]

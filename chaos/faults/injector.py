@@ -1,23 +1,24 @@
 """Carries the faults out."""
 
 import logging
-import signal
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
-from pathlib import Path
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import Final
 
 import psutil
+import urllib3
 
 from chaos.clock import Clock
 from chaos.environment import PODS, Site
 from chaos.evidence import agent_records
-from chaos.evidence.models import LINE, Strike
+from chaos.evidence.models import Strike
+from chaos.faults import pods, rollouts
 from chaos.faults.network import Connection
 from chaos.faults.schedule import IN_PODS, Action, Fault, Target
 from chaos.load.schedule import Way
 from jangar.dev import processes
 from jangar.dev.parts.base import Part
+from tests.support.team import Refusal
 
 log = logging.getLogger(__name__)
 
@@ -34,8 +35,7 @@ class Striker:
         """One after another, and each is healed before the next."""
         for fault in faults:
             self._clock.sleep_until(fault.at)
-            harm = self._in_pod(fault) if fault.target in IN_PODS else self._on_server(fault)
-            with harm as strike:
+            with self._harm(fault) as strike:
                 if strike is None:
                     log.info("%s found nothing to strike", fault.kind)
                     continue
@@ -43,6 +43,12 @@ class Striker:
                 log.info("%s begins%s", fault.kind, f" on {strike.victim}" if strike.victim else "")
                 self._clock.sleep(fault.seconds)
             log.info("%s is over", fault.kind)
+
+    def _harm(self, fault: Fault) -> AbstractContextManager[Strike | None]:
+        if fault.target is Target.POOL:
+            rollouts.roll_out(self._site, self._clock)
+            return nullcontext(Strike(fault))
+        return self._in_pod(fault) if fault.target in IN_PODS else self._on_server(fault)
 
     @contextmanager
     def _on_server(self, fault: Fault) -> Iterator[Strike | None]:
@@ -65,8 +71,10 @@ class Striker:
     def _in_pod(self, fault: Fault) -> Iterator[Strike | None]:
         if (victim := self._await_victim(fault)) is None:
             yield None
-        elif fault.action is Action.KILL:  # The node starts a worker again, and no runner.
-            yield Strike(fault, victim.pid, _kill(victim, fault.target))
+        elif fault.action is Action.KILL and fault.target is Target.WORKER:
+            yield Strike(fault, victim.pid, self._kill_worker(victim))
+        elif fault.action is Action.KILL:
+            yield Strike(fault, victim.pid, pods.kill_runner(victim))
         elif fault.action is Action.FREEZE:
             processes.freeze(victim)
             yield Strike(fault, victim.pid)
@@ -74,6 +82,20 @@ class Striker:
         else:
             with self._outage(fault, lambda each: each.client == PODS and _has(victim, each.port)):
                 yield Strike(fault, victim.pid)
+
+    def _kill_worker(self, worker: psutil.Process) -> dict[int, int]:
+        """What its runners logged is owed only if the node starts a worker in that pod again.
+
+        A pod that a rollout has deleted leaves only its log, and other faults can keep the operator
+        from reading that. `rollouts.kill_draining_workers` has that case with no other fault.
+        """
+        pod, logged = pods.pod_of(worker), pods.kill_worker(worker)
+        while pod and not pods.has_worker(self._site, pod):
+            with suppress(Refusal, urllib3.exceptions.HTTPError):
+                if self._site.team.get("Pod", pod) is None:
+                    return dict.fromkeys(logged, 0)
+            self._clock.sleep(0.5)
+        return logged
 
     def _outage(
         self, fault: Fault, covers: Callable[[Connection], bool]
@@ -95,27 +117,6 @@ class Striker:
                     return victim
             self._clock.sleep(0.5)
         return None
-
-
-def last_line_in(log_text: str) -> int:
-    return max(map(int, LINE.findall(log_text)), default=0)
-
-
-def _kill(victim: psutil.Process, target: Target) -> dict[int, int]:
-    """The runners that die, each with the last line in its log, unless the node keeps that."""
-    killed = {}
-    with suppress(psutil.NoSuchProcess):
-        victim.suspend()  # So that no runner starts unseen.
-        for runner in victim.children() if target is Target.WORKER else [victim]:
-            killed[runner.pid] = 0
-            with suppress(OSError):
-                if (stdout := Path(f"/proc/{runner.pid}/fd/1")).is_file():
-                    killed[runner.pid] = last_line_in(stdout.read_text())
-        if target is Target.WORKER:
-            processes.end(victim, signal.SIGKILL)  # With all that it started, as a container dies.
-        else:
-            victim.kill()
-    return killed
 
 
 def _has(victim: psutil.Process, port: int) -> bool:

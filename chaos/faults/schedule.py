@@ -15,6 +15,7 @@ class Target(StrEnum):
     WORKER = "worker"
     JOB_RUNNER = "job-runner"
     POOL_RUNNER = "pool-runner"
+    POOL = "pool"
 
 
 class Action(StrEnum):
@@ -24,6 +25,9 @@ class Action(StrEnum):
     CUT = "cut"
     #: Its connections stay open, and what was sent on them arrives only when the fault ends.
     STALL = "stall"
+    ROLL_OUT = "roll-out"
+    #: A rollout while NATS is down, in which the draining workers are killed.
+    KILL_DRAINING = "kill-draining"
 
 
 OPERATORS: Final = (Target.OPERATOR_1, Target.OPERATOR_2)
@@ -48,13 +52,20 @@ class Fault:
         return f"{self.target}:{self.action}"
 
     def __str__(self) -> str:
+        if not self.seconds:
+            return f"{'alone':>8}  {self.action} {self.target}"
         return f"{self.at:6.1f} s  {self.action} {self.target} for {self.seconds:.1f} s"
+
+
+#: It comes alone and before the others, so that nothing excuses the loss of a message.
+KILL_DRAINING: Final = Fault(0, Target.POOL, Action.KILL_DRAINING, 0)
 
 
 def faults_of(seed: int, seconds: float) -> list[Fault]:
     """Each target gets one fault for each 30 s. It is killed, frozen and cut off in turn.
 
-    Faults of different targets overlap freely. Those of one target never do.
+    The pool is rolled out instead. Faults of different targets overlap freely. Those of
+    one target never do.
     """
     rounds = max(1, round(seconds / _ROUND_SECONDS))
     span = seconds / rounds
@@ -67,6 +78,8 @@ def faults_of(seed: int, seconds: float) -> list[Fault]:
             action = turns[number % 3]
             if action is Action.CUT:
                 action = random.choice([Action.CUT, Action.STALL])
+            if target is Target.POOL:
+                action = Action.ROLL_OUT
             at = max(free_at, (number + random.random()) * span)
             longest = min(_LONGEST.get(target, _USUAL_LONGEST), seconds / 2)
             length = round(random.uniform(1, longest), 1)

@@ -14,19 +14,27 @@ class Way(StrEnum):
     WORKFLOW = "workflow"
     POOL = "pool"
     WEBHOOK = "webhook"
+    GIT = "git"
 
 
 class Course(StrEnum):
     SUCCEEDS = "succeeds"
     FAILS_ONCE = "fails-once"
     IS_CANCELLED = "is-cancelled"
+    #: Its first attempt talks until a fault ends it.
+    IS_INTERRUPTED = "is-interrupted"
 
 
 LINES_A_SECOND: Final = 20
 STEPS: Final = ("plan", "do")
 _PAUSE_SECONDS: Final = 3
 _COURSES: Final = {Course.SUCCEEDS: 6, Course.FAILS_ONCE: 1, Course.IS_CANCELLED: 1}
-_WAY_TO: Final = {Target.WORKER: Way.POOL, Target.POOL_RUNNER: Way.POOL, Target.JOB_RUNNER: Way.JOB}
+_WAY_TO: Final = {
+    Target.WORKER: Way.POOL,
+    Target.POOL_RUNNER: Way.POOL,
+    Target.JOB_RUNNER: Way.JOB,
+    Target.POOL: Way.POOL,
+}
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,10 @@ class Order:
     def task(self) -> str:
         """A call of the function in agent.sh."""
         return f"talk {self.name} {self.seconds * LINES_A_SECOND} {self.course}"
+
+
+#: The runs whose workers are killed as they drain. With three, two share a worker and its log.
+DRAINED: Final = tuple(Order(1000 + n, 0, Way.POOL, 1, Course.IS_INTERRUPTED) for n in range(3))
 
 
 def orders_of(seed: int, seconds: float, faults: Sequence[Fault]) -> list[Order]:

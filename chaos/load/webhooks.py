@@ -11,16 +11,15 @@ import urllib3
 from chaos.environment import NAMESPACE, Site
 from chaos.load.schedule import Order
 from tests.support import deliveries
-from tests.support.github import GitHubDouble
+from tests.support.git_server import REPOSITORY
 
 SOURCE: Final = "issues"
-REPOSITORY: Final = "acme/shop"
 LABEL: Final = "jangar"
 
 
 class Hook:
-    def __init__(self, site: Site, github: GitHubDouble) -> None:
-        self._site = site
+    def __init__(self, site: Site) -> None:
+        self._site, github = site, site.github
         self._orders: dict[str, Order] = {}
         self._ids = count(1)
         address = f"{deliveries.PATH}/github/{NAMESPACE}/{SOURCE}"

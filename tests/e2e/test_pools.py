@@ -11,22 +11,13 @@ import pytest
 
 from tests.support import manifests
 from tests.support.chart import OPERATOR_USER
-from tests.support.pools import on_pool, pool
+from tests.support.pools import has_workers, on_pool, pool
 from tests.support.team import FINAL, Refusal, conditions
 from tests.support.waiting import eventually
 
 pytestmark = pytest.mark.long
 
 EXAMPLE = Path(__file__).parents[2] / "examples/runtimes/pool/pool.yaml"
-
-
-def has_workers(team, count):
-    def pool_has_them():
-        status = team.status("warm", "AgentPool")
-        assert status.get("readyWorkers") == count, status
-        return status
-
-    return eventually(pool_has_them, timeout=180, interval=0.5)
 
 
 def test_example_runs_with_no_job_and_its_idle_pool_costs_no_call(team):

@@ -14,6 +14,7 @@ from jangar.runtimes.pool.worker_channel import PoolObserver, WorkerChannel
 from jangar.runtimes.pool.worker_registry import SILENCE_SECONDS, WorkerRegistry
 from tests.support import manifests
 from tests.support.planning import planned
+from tests.support.waiting import eventually
 
 
 def pool(name="warm", agent="worker", **spec):
@@ -63,3 +64,14 @@ async def pool_runtime(url, host, silence_seconds=SILENCE_SECONDS, **observer):
         running.cancel()
         with suppress(asyncio.CancelledError):
             await running
+
+
+def has_workers(team, count):
+    """Waits until the pool "warm" has that many workers, and returns its status."""
+
+    def pool_has_them():
+        status = team.status("warm", "AgentPool")
+        assert status.get("readyWorkers") == count, status
+        return status
+
+    return eventually(pool_has_them, timeout=180, interval=0.5)

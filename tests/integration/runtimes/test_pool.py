@@ -16,6 +16,7 @@ import pytest
 from jangar.clock import SYSTEM_CLOCK
 from jangar.comms.artifacts.jetstream import JetStreamArtifactStore
 from jangar.comms.auth import rights
+from jangar.comms.contracts import podlog
 from jangar.comms.message import Message
 from jangar.comms.nats.connection import NatsOptions
 from jangar.comms.nats.relay import open_relay
@@ -347,6 +348,34 @@ async def test_result_and_conversation_outlast_an_outage(bench):
     ended = await bench.ends(plan)
     assert ended.phase is Phase.SUCCEEDED
     assert (ended.results.messages.sent, ended.results.messages.undelivered) == (2, 0)
+
+
+async def test_attempt_that_gave_up_on_nats_is_left_in_the_log_and_gets_a_note(bench, capfd):
+    asked = []
+    bench.channel._observer = PoolObserver(log_has_unsent=lambda _, pod: asked.append(pod))
+    await bench.hire(JANGAR_NATS_WAIT_SECONDS="1", JANGAR_WORKER_POD="warm-1")
+    plan = await bench.start()
+    await await_eventually(bench.said)
+    with bench.rig.away():
+        bench.rig.finish(plan, succeed=True)
+        await await_eventually(lambda: not any(bench.workspaces.iterdir()))
+
+    assert (await bench.ends(plan)).results.messages.undelivered
+    await await_eventually(lambda: asked == ["warm-1"] and bench.client.is_connected)
+    *_, last = podlog.read_messages(capfd.readouterr().out.encode())
+    *_, note = await bench.said()
+    assert last.is_final and note.attrs == {"final": True, "sent": last.seq}
+
+
+async def test_waiting_order_is_read_once_however_often_its_run_is_looked_at(bench, monkeypatch):
+    reads, read_order = [], adapter._read_order
+    monkeypatch.setattr(adapter, "_read_order", lambda *a: reads.append(1) or read_order(*a))
+    await bench.runtime.submit(plan := bench.rig.plan())
+
+    for _ in range(5):
+        await bench.runtime.get_status(plan.ref)
+
+    assert len(reads) == 1
 
 
 async def test_draining_worker_finishes_its_run_and_takes_no_other(bench):

@@ -3,14 +3,16 @@ from dataclasses import replace
 import pytest
 
 from chaos.checker import Promise, breaches
-from chaos.evidence.models import Evidence, Execution, Message, Reading, Run, Strike
-from chaos.faults.schedule import Action, Fault, Target
+from chaos.evidence.models import Evidence, Execution, KeptWork, Message, Reading, Run, Strike
+from chaos.faults.schedule import KILL_DRAINING, Action, Fault, Target
 from chaos.load.schedule import LINES_A_SECOND as LINES
 from chaos.load.schedule import Course, Order, Way
 from chaos.report import broken_in, verdict
 
 NATS_KILLED = Fault(1, Target.NATS, Action.KILL, 1)
 WORKER = 7
+CHANGES = ["change 1", "change 2"]
+NOW = 1000
 
 
 class Drill:
@@ -20,7 +22,7 @@ class Drill:
         self.orders = [Order(1, 0, way, seconds=1) for way in Way]
         self.runs = [Run(order.name, "Succeeded", "Completed") for order in self.orders]
         self.faults, self.strikes = [NATS_KILLED], [Strike(NATS_KILLED)]
-        self.executions, self.messages, self.leftovers = [], [], []
+        self.executions, self.messages, self.leftovers, self.work = [], [], [], {}
         self.stream, self.resumes = lambda messages: messages, 1
         for order in self.orders:
             for stage in order.stages:
@@ -30,8 +32,25 @@ class Drill:
         sender, runner = f"{order}{stage}#{attempt}", 100 + len(self.executions)
         host = WORKER if order.startswith("pool") else 1000 + runner
         self.executions.append(
-            Execution(order, stage, attempt, sender, LINES, True, 0, runner, host)
+            Execution(
+                order,
+                stage,
+                attempt,
+                sender,
+                LINES,
+                True,
+                0,
+                runner,
+                host,
+                NOW,
+                [NOW - 20, NOW - 10],
+            )
         )
+        work = self.work.setdefault((order, stage), KeptWork(order, stage))
+        if order.startswith("git"):
+            self.keep(order, on_branch={sender: CHANGES})
+        else:
+            work.in_patches[sender] = CHANGES
         contents = ["the task", *(f"line {n}" for n in range(1, LINES + 1)), "the end"]
         for seq, content in enumerate(contents, 1):
             self.store(sender, seq, content, is_final=content == "the end")
@@ -54,6 +73,13 @@ class Drill:
         if note:
             self.store(f"{order}#1", None, "The runner was killed.", is_final=True)
 
+    def keep(self, order, **fields):
+        self.work[order, ""] = replace(self.work[order, ""], **fields)
+
+    def lose_work(self, outage_at=NOW, **fields):
+        self.strikes.append(Strike(NATS_KILLED, began_at=outage_at))
+        self.keep("job-1", in_patches={"job-1#1": CHANGES[:1]}, **fields)
+
     def change(self, what, which, **fields):
         getattr(self, what)[which] = replace(getattr(self, what)[which], **fields)
 
@@ -61,7 +87,7 @@ class Drill:
     def evidence(self):
         got = self.stream(sorted(self.messages, key=lambda each: each.position))
         parts = (self.faults, self.strikes, self.orders, self.executions, self.runs, self.leftovers)
-        return Evidence(*parts, self.messages, [Reading(got, self.resumes)])
+        return Evidence(*parts, self.messages, [Reading(got, self.resumes)], [*self.work.values()])
 
 
 def swapped(items):
@@ -86,11 +112,14 @@ ALLOWED = {
         "executions", 0, said=LINES - 1
     ),
     "a later message that was committed first": lambda d: d.change("messages", 1, position=999),
+    "a noted loss of changes since the last checkpoint": lambda d: d.lose_work(
+        error="NATS was away", taken_at=NOW - 15
+    ),
 }
 BROKEN = {
     Promise.ONCE: {
         "attempt 1 of job-1 ran 2 times": lambda d: d.executions.append(d.executions[0]),
-        "webhook-1 became 2 runs": lambda d: d.runs.append(d.runs[-1]),
+        "webhook-1 became 2 runs": lambda d: d.runs.append(d.runs[3]),
         "attempt 1 of pool-1 was followed by another": lambda d: d.execute("pool-1", attempt=2),
     },
     Promise.ENDS: {
@@ -98,7 +127,7 @@ BROKEN = {
         "job-1 ended as Failed": lambda d: d.end("job-1", "Failed"),
         "job-1 ended as Cancelled": lambda d: d.end("job-1", "Cancelled"),
         "workflow-1 ended as Succeeded": lambda d: d.change("executions", 2, succeeded=False),
-        "webhook-1 never became a run": lambda d: d.runs.pop(),
+        "webhook-1 never became a run": lambda d: d.runs.pop(3),
         "a Job has its finalizer": lambda d: d.leftovers.append("a Job has its finalizer"),
     },
     Promise.KEPT: {
@@ -122,10 +151,22 @@ BROKEN = {
             d, "stream", lambda m: [replace(m[0], content="other"), *m[1:]]
         ),
     },
+    Promise.WORK: {
+        "0 of its 2 changes are kept, though no fault": lambda d: d.work.pop(("pool-1", "")),
+        "1 of its 2 changes are kept, though no fault": lambda d: d.lose_work(0, error="any"),
+        "the status does not say so": lambda d: d.lose_work(),
+        "does not say as of when": lambda d: d.lose_work(error="NATS was away"),
+        "older than the checkpoint": lambda d: d.lose_work(error="NATS was away", taken_at=NOW),
+        "its patch is not what": lambda d: d.keep("job-1", in_patches={"job-1#1": CHANGES[::-1]}),
+        "git-1 succeeded, and its branch": lambda d: d.keep("git-1", on_branch=None),
+        "its branch is not what": lambda d: d.keep("git-1", on_branch={"git-1#1": CHANGES[:1]}),
+    },
     Promise.PROOF: {
+        "no fault reached pool:kill-draining": lambda d: d.faults.append(KILL_DRAINING),
+        "no patch was kept": lambda d: (d.runs.clear(), d.orders.clear(), d.work.clear()),
         "no fault reached nats": lambda d: d.strikes.clear(),
         "there was no fault": lambda d: d.faults.clear(),
-        "no webhook run succeeded": lambda d: (d.orders.pop(), d.runs.pop()),
+        "no webhook run succeeded": lambda d: (d.orders.pop(3), d.runs.pop(3)),
         "the agents said only": lambda d: d.change("orders", 0, seconds=60),
         "not every reader": lambda d: setattr(d, "resumes", 0),
     },

@@ -2,6 +2,7 @@ from itertools import pairwise
 
 import pytest
 
+from chaos.drill import Plan
 from chaos.faults.schedule import Action, Target, faults_of
 from chaos.guards import GUARDS, PACKAGE
 from chaos.load.schedule import Way, orders_of
@@ -23,7 +24,8 @@ def test_the_seed_alone_decides():
 def test_a_long_drill_kills_freezes_and_cuts_off_each_target_one_fault_at_a_time(seed):
     faults, _ = plan(seed)
 
-    for target in Target:
+    assert [each.kind for each in faults].count("pool:roll-out") == 3
+    for target in {*Target} - {Target.POOL}:
         own = [each for each in faults if each.target is target]
         assert len(own) == 3 and {each.action for each in own} > {Action.KILL, Action.FREEZE}
         assert all(first.at + first.seconds < then.at for first, then in pairwise(own))
@@ -43,7 +45,7 @@ def test_each_guard_can_be_removed_and_its_drill_has_its_fault(name):
     seed, seconds = (int(each.partition("=")[2]) for each in without.arguments[:2])
 
     compile(removed, guard.path, "exec")
-    assert guard.against in {each.kind for each in faults_of(seed, seconds)}
+    assert guard.against in {each.kind for each in Plan(seed, seconds).faults}
     with pytest.raises(JangarError, match="0 times, not once"):
         guard.removed_from(removed)
 

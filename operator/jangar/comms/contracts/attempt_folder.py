@@ -8,11 +8,13 @@ import shutil
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 from jangar.comms.contracts.checkpoint import CHECKPOINT_VARIABLE
 from jangar.comms.contracts.result import RUNNER_FAILED, RunResult, with_overflow
 from jangar.comms.contracts.runspec import SENDER_VARIABLE, SPEC_VARIABLE
+
+_KILLED: Final = RunResult(125, RUNNER_FAILED, "agent-runner was killed before it left a result")
 
 
 def create_files(folder: Path, spec: Mapping[str, Any]) -> dict[str, str]:
@@ -43,15 +45,24 @@ def create_files(folder: Path, spec: Mapping[str, Any]) -> dict[str, str]:
 
 
 def read_result(folder: Path) -> RunResult:
-    result = RunResult.parse((folder / "result").read_bytes())
-    if result is None or result.undelivered or result.dropped:
+    """Also copies the log to stdout, if some of its messages did not reach NATS."""
+    result = parse_result(folder)
+    if has_unsent_messages(result):
         # The operator does not read this log, so copy it to our own stdout. From there, `jangar
         # import` can load the messages that did not reach NATS.
         with (folder / "log").open("rb") as log:
             shutil.copyfileobj(log, sys.stdout.buffer)
         sys.stdout.flush()
-    if result is None:
-        return RunResult(125, RUNNER_FAILED, "agent-runner was killed before it left a result")
+    return result
+
+
+def has_unsent_messages(result: RunResult) -> bool:
+    return bool(result.undelivered or result.dropped) or result is _KILLED
+
+
+def parse_result(folder: Path) -> RunResult:
+    if (result := RunResult.parse((folder / "result").read_bytes())) is None:
+        return _KILLED
     return with_overflow(result, (folder / "log").read_bytes()) if result.overflow else result
 
 

@@ -28,6 +28,8 @@ _EXTRAS: Final = ("channel", "tool", "correlation_id", "trace_id", "attrs")
 #: A write of up to this many characters to a pipe is atomic. A longer record includes its length,
 #: so that a reader can tell if it was cut short when the runner was killed.
 _ATOMIC_CHARS: Final = 1000
+#: NATS takes no larger message, and parsed JSON can take twenty times its size.
+_MAX_EXTRAS_CHARS: Final = 2**20
 
 _CONTROL: Final = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _HEAD: Final = re.compile(r"(\d{4}-\S+Z) #(\d{1,18}) ([a-z]+)(?:/([a-z_]+))? ")
@@ -38,11 +40,11 @@ def origin_record(origin: Origin) -> bytes:
     return _ORIGIN + _line(_json(asdict(origin)))
 
 
-def message_record(message: Message) -> bytes:
+def message_record(message: Message, *, as_one_line: bool = False) -> bytes:
     speaker = message.role if message.kind == "message" else f"{message.role}/{message.kind}"
     head = f"{format_time(message.timestamp)} #{message.seq} {speaker}"
     extras = {name: value for name in _EXTRAS if (value := getattr(message, name))}
-    if _CONTROL.search(message.content):
+    if as_one_line or _CONTROL.search(message.content):
         text = "= " + _json(message.content)
     else:
         text = "| " + message.content.replace("\n", _CONTINUED)
@@ -71,9 +73,14 @@ def read_messages(log: bytes, attempt: Origin | None = None) -> Generator[Messag
     if attempt and origin:
         attempt = replace(attempt, stage=origin.stage, run_id=attempt.run_id or origin.run_id)
     if origin := attempt or origin:
-        for record in _RECORD.finditer(log):
-            if message := _parse_message(record[0].decode(errors="replace")[:-1], origin):
-                yield message
+        yield from read_records(log, origin)
+
+
+def read_records(records: bytes, attempt: Origin) -> Generator[Message]:
+    """Yields the complete messages as those of `attempt`, whatever origin the text names."""
+    for record in _RECORD.finditer(records):
+        if message := _parse_message(record[0].decode(errors="replace")[:-1], attempt):
+            yield message
 
 
 def read_origin(log: bytes) -> Origin | None:
@@ -98,9 +105,9 @@ def _parse_message(record: str, origin: Origin) -> Message | None:
     rest = record[head.end() :]
     try:
         if rest.startswith("{"):
-            extras, end = json.JSONDecoder().raw_decode(rest)
+            extras, end = json.JSONDecoder().raw_decode(rest[:_MAX_EXTRAS_CHARS])
             rest = rest[end + 1 :]
-        if rest.startswith("= "):
+        if rest.startswith('= "'):
             content = json.loads(rest[2:])
         elif rest.startswith("| "):
             content = rest[2:].replace(_CONTINUED, "\n")

@@ -67,6 +67,10 @@ class WorkerHeartbeat:
     #: True in the worker's last heartbeat.
     leaving: bool = False
     protocols: list[int] = field(default_factory=lambda: [PROTOCOL])
+    #: The worker's pod, if the operator made it.
+    pod: str = ""
+    #: How many attempts have ended with messages that only the worker's log has.
+    unsent_attempts: int = 0
 
     def to_json(self) -> Json:
         return {
@@ -77,7 +81,7 @@ class WorkerHeartbeat:
             "attempts": self.attempts,
             "draining": self.draining,
             "leaving": self.leaving,
-        }
+        } | ({"pod": self.pod, "unsentAttempts": self.unsent_attempts} if self.pod else {})
 
     @classmethod
     def from_json(cls, body: Json) -> Self:
@@ -90,6 +94,8 @@ class WorkerHeartbeat:
             draining=typed_field(body, "draining", bool, False),
             leaving=typed_field(body, "leaving", bool, False),
             protocols=_list_field(body, "protocols", int),
+            pod=typed_field(body, "pod", str, ""),
+            unsent_attempts=typed_field(body, "unsentAttempts", int, 0),
         )
 
 

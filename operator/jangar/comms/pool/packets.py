@@ -19,6 +19,13 @@ OFFER_SECONDS: Final = 3
 WORKER_LOST: Final = "WorkerLost"
 #: The largest plan fits, even if JSON escapes every character of it.
 MAX_PACKET_BYTES: Final = 8 * 1024 * 1024
+#: The limits on what a worker sends to the operator. A result's outputs may all be escaped too.
+_MAX_BYTES_OF: Final = {
+    PacketKind.HELLO: 16 * 1024,
+    PacketKind.HEARTBEAT: 16 * 1024,
+    PacketKind.CLAIM: 16 * 1024,
+    PacketKind.RESULT: 2 * 1024 * 1024,
+}
 
 B = TypeVar("B", bound=Body)
 B_co = TypeVar("B_co", bound=Body, covariant=True)
@@ -87,6 +94,10 @@ def encode_alert(alert: Alert, now: datetime, trace_id: str = "") -> bytes:
     return Packet(alert, alert.source, trace_id or uuid4().hex, now).encode()
 
 
+def max_bytes(kind: PacketKind) -> int:
+    return _MAX_BYTES_OF.get(kind, MAX_PACKET_BYTES)
+
+
 def is_attempt_name(text: str) -> bool:
     return re.fullmatch("[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?", text) is not None
 
@@ -100,6 +111,8 @@ def _as_invalid_packet(kind: PacketKind) -> Iterator[None]:
 
 
 def _parse_envelope(data: bytes, kind: PacketKind) -> Json:
+    if len(data) > max_bytes(kind):
+        raise ValueError(f"it is over {max_bytes(kind)} bytes")
     if not isinstance(envelope := json.loads(data), dict):
         raise ValueError("it is not a JSON object")
     if (version := typed_field(envelope, "version", int)) != PROTOCOL:

@@ -5,6 +5,7 @@ Deployments are not watched. One is looked at when it should change, or while wo
 
 from collections.abc import Mapping
 from datetime import datetime, timedelta
+from itertools import accumulate
 from typing import Any, Final
 
 import kopf
@@ -14,13 +15,24 @@ from jangar.controllers.base.conditions import INVALID_SPEC, UNREACHABLE
 from jangar.controllers.base.context import Context
 from jangar.controllers.base.controller import ResourceController
 from jangar.controllers.base.dependencies import require_dependencies
-from jangar.controllers.base.listeners import configuration_kinds, on_edit
+from jangar.controllers.base.listeners import on_edit
 from jangar.controllers.base.nats_access import NatsAccess
 from jangar.controllers.base.status_writer import StatusWriter
-from jangar.controllers.pools.workers import PoolWorkers
+from jangar.controllers.pools.workers import BY_ADDRESS, PoolWorkers
 from jangar.kube.cache import Cache, Key, Listener
 from jangar.kube.errors import Refused
-from jangar.kube.kinds import AGENT_POOL, DEPLOYMENT, SECRET, Json, Kind
+from jangar.kube.indexes import by_field
+from jangar.kube.kinds import (
+    AGENT,
+    AGENT_POOL,
+    AGENT_PROVIDER,
+    DEPLOYMENT,
+    MEMORY,
+    POD,
+    SECRET,
+    Json,
+    Kind,
+)
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.planning.runtimes.pool import plan_workers
 from jangar.resources.base import GROUP, VERSION, Metadata
@@ -31,6 +43,9 @@ from jangar.runtimes.pool.adapter import NEEDS_NATS
 
 _SOON: Final = timedelta(seconds=1)
 _CHECK_SECONDS: Final = 10
+_BY_AGENT: Final = by_field("spec", "agentRef", "name")
+#: A status lists workers up to about this size, because it can be written each second.
+MAX_LISTED_BYTES: Final = 64 * 1024
 
 
 class PoolController(ResourceController[AgentPool]):
@@ -42,12 +57,12 @@ class PoolController(ResourceController[AgentPool]):
         self._nats = NatsAccess(context.settings, context.clock)
         self._workers = context.shared(PoolWorkers)
         self._workers.on_change = self.enqueue
-        #: The Deployment that was last applied for each pool, and when.
-        self._applied: dict[Key, tuple[Json, float]] = {}
+        #: The digest of the Deployment that was last applied for each pool, and when.
+        self._applied: dict[Key, tuple[object, float]] = {}
 
     @staticmethod
     def create_caches(registry: kopf.OperatorRegistry) -> Mapping[Kind, Cache]:
-        pools = Cache()
+        pools = Cache(BY_ADDRESS, _BY_AGENT)
 
         @kopf.on.event(GROUP, VERSION, "agentpools", registry=registry)
         async def on_pool(event: kopf.RawEvent, **_: Any) -> None:
@@ -56,7 +71,18 @@ class PoolController(ResourceController[AgentPool]):
         return {AGENT_POOL: pools}
 
     def watches(self) -> Mapping[Kind, Listener]:
-        return dict.fromkeys(configuration_kinds(self.cluster), on_edit(self._enqueue_namespace))
+        return {
+            AGENT_POOL: on_edit(self._on_pool_edited),
+            AGENT: self.enqueue_referrers(_BY_AGENT),
+            AGENT_PROVIDER: on_edit(self._enqueue_namespace),
+            MEMORY: on_edit(self._enqueue_namespace),
+            POD: self._workers.logs.on_pod,
+        }
+
+    def _on_pool_edited(self, key: Key) -> None:
+        if self.cache.get(key) is None:
+            self._applied.pop(key, None)
+        self.enqueue(key)
 
     def _enqueue_namespace(self, edited: Key) -> None:
         for key in self.cache.keys_in(edited.namespace):
@@ -98,7 +124,7 @@ class PoolController(ResourceController[AgentPool]):
         wanted = manifests.build_deployment(pool, workers, self._settings, nats)
         key, now = Key(pool.namespace, pool.name), self.clock.monotonic()
         applied, at = self._applied.get(key, (None, now))
-        if applied == wanted and not (is_short and now - at > _CHECK_SECONDS):
+        if applied == _digest_and_replicas(wanted) and not (is_short and now - at > _CHECK_SECONDS):
             return
         await require_dependencies(self.cluster.kube, pool.namespace, [workers])
         try:
@@ -111,8 +137,7 @@ class PoolController(ResourceController[AgentPool]):
                 await self.cluster.kube.replace(DEPLOYMENT, found | {"spec": wanted["spec"]})
         except Refused as error:
             raise RunError(Reason.SUBMIT_FAILED, f"The workers were refused: {error}") from error
-        self._applied = {each: was for each, was in self._applied.items() if self.cache.get(each)}
-        self._applied[key] = (wanted, now)
+        self._applied[key] = (_digest_and_replicas(wanted), now)
 
     async def _get_or_create(self, kind: Kind, body: Json, pool: AgentPool) -> Json:
         key = Key.of(body)
@@ -130,7 +155,9 @@ def _digest_and_replicas(deployment: Json) -> tuple[object, object]:
 
 def _show_workers(status: AgentPoolStatus, workers: list[WorkerStatus]) -> None:
     taking = [worker for worker in workers if not worker.draining]
-    status.workers, status.ready_workers = workers, len(taking)
+    sizes = accumulate(len(worker.model_dump_json()) for worker in workers)
+    status.workers = [w for w, size in zip(workers, sizes, strict=True) if size <= MAX_LISTED_BYTES]
+    status.ready_workers = len(taking)
     status.capacity = sum(worker.max_parallel for worker in taking)
     status.active_runs = sum(len(worker.attempts) for worker in workers)
 

@@ -10,25 +10,30 @@ from typing import Final
 from jangar.clock import Clock
 from jangar.comms import subjects
 from jangar.comms.contracts import podlog
-from jangar.comms.contracts.attempt_folder import create_files, read_result
+from jangar.comms.contracts.attempt_folder import create_files, has_unsent_messages, parse_result
 from jangar.comms.contracts.memory_placeholder import CONTEXT_VARIABLE
 from jangar.comms.contracts.result import RUNNER_FAILED, RunResult
 from jangar.comms.pool.bodies import Order
 from jangar.runner.identity import origin_of
 from jangar.runner.settings import INSIDE_VARIABLE, STATE_VARIABLE
 from jangar.runner.worker import log_recovery, parent_pipe
+from jangar.runner.worker.log_mirror import LogMirror
 from jangar.runner.worker.settings import WorkerSettings
 from jangar.runner.worker.spare_runner import SpareRunner
 
-#: A worker's runner waits longer for NATS than a Job's. No operator recovers messages from its log,
-#: and its result has to wait for NATS anyway.
+#: A worker's runner waits longer for NATS than a Job's. Its result has to wait for NATS anyway.
 _DEFAULT_ENV: Final = {"JANGAR_NATS_WAIT_SECONDS": str(log_recovery.NATS_WAIT_SECONDS)}
 #: The next runner's imports should not take the CPU from this one's first messages.
 _REFILL_DELAY_SECONDS: Final = 0.25
 
 
 async def execute(
-    order: Order, settings: WorkerSettings, spare: SpareRunner, stop: asyncio.Event, clock: Clock
+    order: Order,
+    settings: WorkerSettings,
+    spare: SpareRunner,
+    mirror: LogMirror,
+    stop: asyncio.Event,
+    clock: Clock,
 ) -> RunResult:
     """Returns once the runner has ended and its folder is gone."""
     try:
@@ -38,7 +43,8 @@ async def execute(
             ignore_cleanup_errors=True,
         )
         try:
-            return await _run(Path(scratch.name).absolute(), order, settings, spare, stop, clock)
+            folder = Path(scratch.name).absolute()
+            return await _run(folder, order, settings, spare, mirror, stop, clock)
         finally:
             await asyncio.to_thread(scratch.cleanup)
     except (OSError, ValueError, TypeError) as error:
@@ -50,6 +56,7 @@ async def _run(
     order: Order,
     settings: WorkerSettings,
     spare: SpareRunner,
+    mirror: LogMirror,
     stop: asyncio.Event,
     clock: Clock,
 ) -> RunResult:
@@ -60,12 +67,17 @@ async def _run(
         origin = origin_of(order.spec, env, standalone=False)
         log.write(podlog.origin_record(origin))
         runner = await spare.assign(env, folder / "workspace", folder / "log")
-        if await _supervise(runner, spare, stop) < 0:
-            parent_pipe.kill_agent(env)
-            await log_recovery.resend_log(
-                folder, settings.env, "The runner was killed", stop, clock
-            )
-        return await asyncio.to_thread(read_result, folder)
+        is_resent = False
+        async with mirror.following(folder / "log", origin):
+            if await _supervise(runner, spare, stop) < 0:
+                parent_pipe.kill_agent(env)
+                is_resent = await log_recovery.resend_log(
+                    folder, settings.env, "The runner was killed", stop, clock
+                )
+        result = await asyncio.to_thread(parse_result, folder)
+        if has_unsent_messages(result) and not is_resent:
+            await mirror.copy_unsent(folder / "log", origin)
+        return result
 
 
 async def _supervise(runner: Process, spare: SpareRunner, stop: asyncio.Event) -> int:

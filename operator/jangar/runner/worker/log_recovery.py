@@ -26,6 +26,7 @@ from jangar.comms.pool.closing_message import closing_message, subject_of
 from jangar.errors import JangarError, Unavailable
 from jangar.runner.delivery.nats_transport import runner_client, transport_on
 from jangar.runner.delivery.transport import Transport
+from jangar.runner.worker.log_mirror import LogMirror
 from jangar.runner.worker.settings import WorkerSettings
 
 log = logging.getLogger("jangar.worker")
@@ -48,16 +49,31 @@ def credentials_in(folder: Path) -> dict[str, str]:
     return {"NATS_CREDS": str(file), "NATS_INBOX_PREFIX": prefix}
 
 
-async def resend_abandoned_logs(settings: WorkerSettings, clock: Clock) -> None:
+async def resend_abandoned_logs(
+    settings: WorkerSettings, mirror: LogMirror, stop: asyncio.Event, clock: Clock
+) -> None:
     """Resends the logs that a killed worker left in this folder, as after a container's restart."""
-    for folder in settings.folder.glob(f"{folder_prefix(settings)}*") if settings.folder else ():
-        with suppress(OSError), (folder / "log").open("rb") as log_file:
-            # An empty log may belong to an attempt that is just starting.
-            if folder.stat().st_uid == os.getuid() and os.fstat(log_file.fileno()).st_size:
+
+    async def resend(folder: Path) -> None:
+        path = folder / "log"
+        # An empty log cannot be mapped. It may belong to an attempt that is just starting.
+        with suppress(OSError, ValueError), path.open("rb") as log_file:
+            if folder.stat().st_uid != os.getuid():
+                return
+            with _mapped(path) as text:
                 fcntl.flock(log_file, fcntl.LOCK_EX | fcntl.LOCK_NB)  # Fails if the log is in use.
-                cause = "The worker was killed"
-                if await resend_log(folder, settings.env, cause, asyncio.Event(), clock):
-                    await asyncio.to_thread(shutil.rmtree, folder, ignore_errors=True)
+                origin = podlog.read_origin(text)
+            if origin:
+                async with mirror.following(path, origin):
+                    cause = "The worker was killed"
+                    is_sent = await resend_log(folder, settings.env, cause, stop, clock)
+                if not is_sent:
+                    await mirror.copy_unsent(path, origin)
+                    return
+            await asyncio.to_thread(shutil.rmtree, folder, ignore_errors=True)
+
+    if settings.folder:
+        await asyncio.gather(*map(resend, settings.folder.glob(f"{folder_prefix(settings)}*")))
 
 
 async def resend_log(

@@ -41,8 +41,10 @@ from jangar.comms.pool.packets import (
 )
 from jangar.comms.pool.record_store import RecordStore
 from jangar.comms.pool.subjects import PoolAddress
+from jangar.comms.pool.worker_log import POD_VARIABLE
 from jangar.errors import Unavailable
 from jangar.runner.worker.execution import execute
+from jangar.runner.worker.log_mirror import LogMirror
 from jangar.runner.worker.log_recovery import resend_abandoned_logs
 from jangar.runner.worker.settings import WorkerSettings
 from jangar.runner.worker.spare_runner import SpareRunner
@@ -60,7 +62,8 @@ class Worker:
         #: The name is new at each start, so that a worker is not mistaken for the one it replaces.
         self.name = f"{socket.gethostname()[:63]}-{uuid4().hex[:6]}"
         self._settings, self._clock = settings, clock
-        self._spare = SpareRunner(settings)
+        self._spare, self._mirror = SpareRunner(settings), LogMirror()
+        self._pod = settings.env.get(POD_VARIABLE, "")
         self._pool = PoolAddress.of(settings.namespace, settings.pool)
         #: The attempts that hold a slot, each with the event that stops its agent.
         self._held: dict[str, asyncio.Event] = {}
@@ -83,6 +86,7 @@ class Worker:
         """Takes no more runs, and ends after the last. Calls `stop` after `drain_seconds`."""
         if not self._draining.is_set():
             self._draining.set()
+            self._mirror_if_at_risk(is_cut_off=False)
             asyncio.get_running_loop().call_later(self._settings.drain_seconds, self.stop)
 
     def stop(self) -> None:
@@ -95,11 +99,11 @@ class Worker:
             await self._spare.refill()
             async with self._tasks as tasks:
                 beating = tasks.create_task(self._send_heartbeats())
-                intake = [
-                    tasks.create_task(self._handshake()),
-                    tasks.create_task(self._pull()),
-                    tasks.create_task(resend_abandoned_logs(self._settings, self._clock)),
-                ]
+                intake = [tasks.create_task(self._handshake()), tasks.create_task(self._pull())]
+                # A drain waits for this too, because the folder goes with the pod.
+                tasks.create_task(
+                    resend_abandoned_logs(self._settings, self._mirror, self._stopping, self._clock)
+                )
                 await self._draining.wait()
                 for task in intake:
                     task.cancel()
@@ -131,11 +135,21 @@ class Worker:
 
     async def _send_heartbeats(self) -> None:
         while self._held or not self._draining.is_set():
+            is_cut_off = True
             with suppress(BusError):
                 records = RecordStore(await self._nats.client(), self._pool)
                 await self._send_heartbeat()
                 await asyncio.gather(*(self._check_claim(records, each) for each in self._claimed))
+                is_cut_off = False
+            self._mirror_if_at_risk(is_cut_off=is_cut_off)
             await asyncio.sleep(HEARTBEAT_SECONDS)
+
+    def _mirror_if_at_risk(self, *, is_cut_off: bool) -> None:
+        """Outside a pod nobody reads stdout, and the folder outlasts the worker."""
+        if self._pod and (is_cut_off or self._draining.is_set()):
+            self._mirror.is_needed.set()
+        else:
+            self._mirror.is_needed.clear()
 
     async def _check_claim(self, records: RecordStore, attempt: str) -> None:
         if not await records.is_still_claimed(attempt) and attempt in self._held:
@@ -152,6 +166,8 @@ class Worker:
             capabilities=[*self._settings.capabilities],
             attempts=sorted(self._claimed),
             draining=self._draining.is_set(),
+            pod=self._pod,
+            unsent_attempts=self._mirror.unsent_attempts,
         )
 
     async def _pull(self) -> None:
@@ -252,7 +268,8 @@ class Worker:
             await self._report_invalid(order)
             return _failure(f"The worker got an {order}")
         log.info("%s starts", attempt)
-        result = await execute(order, self._settings, self._spare, self._held[attempt], self._clock)
+        stop = self._held[attempt]
+        result = await execute(order, self._settings, self._spare, self._mirror, stop, self._clock)
         log.info("%s has ended: %s", attempt, result.reason)
         if self._stopping.is_set() and not result.succeeded:
             message = f'The worker "{self.name}" was stopped'

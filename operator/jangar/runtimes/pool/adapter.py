@@ -1,9 +1,10 @@
 """The adapter of the `pool` runtime. All of its lasting state is in the pool's record store."""
 
+from collections import defaultdict
 from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager, suppress
-from dataclasses import replace
-from datetime import timedelta
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from typing import Final, TypeAlias
 
 from pydantic import ValidationError
@@ -52,17 +53,24 @@ RENEW_AFTER: Final = timedelta(minutes=15)
 Sign: TypeAlias = Callable[[RunIdentity, int | None, timedelta, CheckpointSpec | None], str | None]
 
 
+@dataclass
+class _Followed:
+    ref: RuntimeRef
+    #: When the order's credentials were last signed, which saves reading the order at each poll.
+    signed_at: datetime | None = None
+
+
 class PoolRuntime:
     def __init__(self, channel: WorkerChannel, host: Host, sign: Sign = lambda *_: None) -> None:
         self._channel, self._host, self._sign = channel, host, sign
         self._nats, self._workers, self._clock = channel.nats, channel.workers, channel.clock
-        self._followed: dict[str, RuntimeRef] = {}
+        self._followed: dict[PoolAddress, dict[str, _Followed]] = defaultdict(dict)
         channel.on_attempts_changed = self._wake
 
     async def submit(self, plan: RunPlan) -> RuntimeRef:
         ref, order, pool = plan.ref, order_of(plan), _address(plan.ref)
         credentials = self._credentials_for(order)
-        self._followed[ref.name] = ref
+        self._follow(ref)
         async with self._record_store(ref) as records:
             self._host.check_lease()
             now = self._clock.monotonic()
@@ -78,7 +86,7 @@ class PoolRuntime:
         return ref.model_copy(update={"uid": ref.name})
 
     async def get_status(self, ref: RuntimeRef) -> RuntimeStatus:
-        self._followed[ref.name] = ref
+        self._follow(ref)
         async with self._record_store(ref) as records:
             try:
                 seen = await self._read_status(records, ref)
@@ -87,7 +95,7 @@ class PoolRuntime:
                 await self._dead_letter(records, ref, str(error))
                 seen = RuntimeStatus.failed(Reason.RUNTIME_FAILED, f"A worker sent an {error}")
         if seen.phase in FINAL_PHASES:
-            self._followed.pop(ref.name, None)
+            self._forget(ref)
             return seen
         return replace(seen, look_again_at=self._clock.now() + _POLL_INTERVAL)
 
@@ -96,14 +104,14 @@ class PoolRuntime:
             try:
                 # If the operator wins the claim, no worker can start the attempt.
                 if await records.write(ref.name, self._packet(Claim(withdrawn=True), ref)):
-                    self._followed.pop(ref.name, None)
+                    self._forget(ref)
                     self._host.wake(ref)
                 elif not await records.has(PacketKind.RESULT, ref.name):
                     await records.write(ref.name, self._packet(Cancel(), ref))
             except BusRefused:
                 if ref.uid:  # Otherwise the order was refused too, and there is nothing to stop.
                     raise
-                self._followed.pop(ref.name, None)
+                self._forget(ref)
 
     async def _read_status(self, records: RecordStore, ref: RuntimeRef) -> RuntimeStatus:
         if (claim := await records.read(Claim, ref.name)) is None:
@@ -128,15 +136,21 @@ class PoolRuntime:
         seen = _with_kept_work(report.to_status(claim.sent_at), result.body)
         if result.sender == OPERATOR:
             await self._close_conversation(records, ref, report.message)
+        elif report.undelivered or report.dropped or report.sent == 0:  # No final message was sent.
+            produced = (report.sent or 0) + (report.undelivered or 0) + (report.dropped or 0)
+            cause = "The attempt ended before NATS had all its messages"
+            await self._close_conversation(records, ref, cause, produced)
         if report.reason == WORKER_LOST and report.phase == "Failed":
             return replace(seen, cause=Cause(Reason.WORKER_LOST, seen.cause.message))
         return seen
 
-    async def _close_conversation(self, records: RecordStore, ref: RuntimeRef, cause: str) -> None:
+    async def _close_conversation(
+        self, records: RecordStore, ref: RuntimeRef, cause: str, produced: int = 0
+    ) -> None:
         """This happens before the end is reported, so that a crash cannot skip it."""
         if order := await _read_order(records, ref):
             origin = origin_of(order.body)
-            note = closing_message(origin, cause, self._clock.now())
+            note = closing_message(origin, cause, self._clock.now(), produced)
             stream = (await self._nats.client()).jetstream(timeout=ACK_SECONDS)
             with suppress(BusRefused), bus_errors("close a conversation"):
                 await ensure_stream(stream)
@@ -144,13 +158,18 @@ class PoolRuntime:
 
     async def _keep_credentials_fresh(self, records: RecordStore, ref: RuntimeRef) -> None:
         """An order may wait for any length of time, and its timeout begins with its claim."""
-        renewal, due = await records.newest_renewal(ref.name), self._clock.now() - RENEW_AFTER
-        if renewal and renewal.sent_at > due:
+        followed, now = self._follow(ref), self._clock.now()
+        if followed.signed_at and now < followed.signed_at + RENEW_AFTER:
             return
-        order = await _read_order(records, ref)
-        if order and order.sent_at <= due and order.body.credentials:
+        order, renewal = await _read_order(records, ref), await records.newest_renewal(ref.name)
+        if not (order and order.body.credentials):
+            followed.signed_at = now
+        elif now < (signed_at := (renewal or order).sent_at) + RENEW_AFTER:
+            followed.signed_at = signed_at
+        else:
             signed = self._credentials_for(order.body)
             await records.renew(ref.name, self._packet(Renewal(signed), ref))
+            followed.signed_at = now
 
     def _credentials_for(self, order: Order) -> str | None:
         spec, checkpoints = order.spec, order.spec["attempt"].get("checkpoint")
@@ -175,10 +194,21 @@ class PoolRuntime:
     def _packet(self, body: B, ref: RuntimeRef) -> Packet[B]:
         return Packet(body, OPERATOR, ref.run_uid, self._clock.now())
 
-    def _wake(self, attempts: Iterable[str] | None) -> None:
-        for name in list(self._followed if attempts is None else attempts):
-            if ref := self._followed.get(name):
-                self._host.wake(ref)
+    def _follow(self, ref: RuntimeRef) -> _Followed:
+        return self._followed[_address(ref)].setdefault(ref.name, _Followed(ref))
+
+    def _forget(self, ref: RuntimeRef) -> None:
+        pool = _address(ref)
+        self._followed[pool].pop(ref.name, None)
+        if not self._followed[pool]:
+            del self._followed[pool]
+
+    def _wake(self, pool: PoolAddress | None, attempts: Iterable[str] | None) -> None:
+        for address in [pool] if pool else list(self._followed):
+            followed = self._followed.get(address, {})
+            for name in list(followed if attempts is None else attempts):
+                if name in followed:
+                    self._host.wake(followed[name].ref)
 
     @asynccontextmanager
     async def _record_store(self, ref: RuntimeRef) -> AsyncIterator[RecordStore]:

@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import Final, NamedTuple
 
 from jangar.comms.contracts.runspec import WORKSPACE
+from jangar.comms.pool.worker_log import POD_VARIABLE
 from jangar.kube.kinds import Json
 from jangar.planning.plan import RunPlan
 from jangar.planning.policy.reserved import JANGAR_MOUNTS, MASKED_SECRETS
@@ -110,6 +111,7 @@ def _env(workers: RunPlan, settings: RunSettings, nats: WorkerAccess) -> list[Js
     return [
         *({"name": name, "value": value} for name, value in values.items() if value),
         *({"name": name, "valueFrom": {"secretKeyRef": ref}} for name, ref in references.items()),
+        {"name": POD_VARIABLE, "valueFrom": {"fieldRef": {"fieldPath": "metadata.name"}}},
     ]
 
 

@@ -1,5 +1,6 @@
 """Tracks the live workers from their heartbeats. Times are on a monotonic clock."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Final
@@ -12,6 +13,7 @@ from jangar.resources.pool import MAX_WORKERS, WorkerStatus
 SILENCE_SECONDS: Final = 30
 #: During a rolling update, the old workers run beside the new ones.
 _MAX_MEMBERS: Final = 2 * MAX_WORKERS
+MAX_NAMESPACE_WORKERS: Final = 1000
 
 
 @dataclass
@@ -30,6 +32,7 @@ class WorkerRegistry:
     def __init__(self, silence_seconds: float = SILENCE_SECONDS) -> None:
         self._silence_seconds = silence_seconds
         self._pools: dict[PoolAddress, dict[str, _LiveWorker]] = {}
+        self._workers_in: Counter[str] = Counter()
         self._listening_since = float("inf")
 
     def listen(self, now: float) -> None:
@@ -42,17 +45,26 @@ class WorkerRegistry:
 
     def record_heartbeat(
         self, pool: PoolAddress, worker: str, heartbeat: WorkerHeartbeat, now: float
-    ) -> set[str] | None:
-        """Returns the attempts that began or ended since the last heartbeat, or None at first."""
-        members = self._pools.setdefault(pool, {})
-        if worker not in members and len(members) >= _MAX_MEMBERS:
-            raise InvalidPacket(f"the pool has {_MAX_MEMBERS} workers, and takes no more")
-        before = members[worker].heartbeat.attempts if worker in members else None
-        member = members.setdefault(worker, _LiveWorker(heartbeat, now))
+    ) -> WorkerHeartbeat | None:
+        """Returns the worker's previous heartbeat, if it is known."""
+        member = self._pools.get(pool, {}).get(worker)
+        before = member.heartbeat if member else None
+        member = member or self._admit(pool, worker, _LiveWorker(heartbeat, now))
         member.heartbeat, member.last_seen_at = heartbeat, now
         for attempt in heartbeat.attempts:
             member.offers.pop(attempt, None)
-        return None if before is None else {*before} ^ {*heartbeat.attempts}
+        return before
+
+    def _admit(self, pool: PoolAddress, worker: str, member: _LiveWorker) -> _LiveWorker:
+        if len(self._pools.get(pool, ())) >= _MAX_MEMBERS:
+            raise InvalidPacket(f"the pool has {_MAX_MEMBERS} workers, and takes no more")
+        if self._workers_in[pool.namespace] >= MAX_NAMESPACE_WORKERS:
+            raise InvalidPacket(
+                f"the namespace has {MAX_NAMESPACE_WORKERS} workers, and takes no more"
+            )
+        self._workers_in[pool.namespace] += 1
+        self._pools.setdefault(pool, {})[worker] = member
+        return member
 
     def has_lost(self, pool: PoolAddress, worker: str, now: float) -> bool:
         member = self._pools.get(pool, {}).get(worker)
@@ -68,6 +80,7 @@ class WorkerRegistry:
         ]
         for pool, worker, _ in silent:
             del self._pools[pool][worker]
+            self._workers_in[pool.namespace] -= 1
         self._pools = {pool: members for pool, members in self._pools.items() if members}
         return silent
 
