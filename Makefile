@@ -12,7 +12,7 @@ export UV_SYSTEM_CERTS := 1
 # Python images set it, and then every process that a test starts compiles Jangar anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test test-slow test-oldest test-agents test-node bench chaos
+.PHONY: install demo test test-slow test-oldest test-floods test-agents test-node bench chaos
 .PHONY: lint generate lock pins clean
 
 install: $(INSTALLED)
@@ -39,6 +39,11 @@ test-oldest: $(INSTALLED)
 	$(BIN)/pytest --numprocesses=$(WORKERS) --dist=loadfile -m 'not slow' $(ARGS) \
 		$(addprefix tests/e2e/,oldest_kubernetes.py test_runs.py test_life_cycle.py test_queue.py \
 		test_workflows.py test_policies.py faults/test_second_pod.py)
+
+# Every flood at once from one namespace, while another works. It needs the cores to itself.
+test-floods: $(INSTALLED)
+	$(BIN)/jangar dev build
+	$(BIN)/pytest --capture=no tests/floods $(ARGS)
 
 # The real coding agents from npm, against a scripted model, with no network but loopback.
 test-agents: $(INSTALLED)

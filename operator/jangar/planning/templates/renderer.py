@@ -20,6 +20,8 @@ ROOTS: Final = (
 )
 #: The maximum total length of a run's rendered templates, which is the size limit of a ConfigMap.
 MAX_RENDERED: Final = 2**20
+#: Each filter can double a value's length, or more.
+MAX_FILTERS: Final = 8
 
 _STRING = r"""(?:"[^"]*"|'[^']*')"""
 _SEGMENT = re.compile(rf"\.?([\w-]+)|\[(?:({_STRING})|(\d+))\]")
@@ -29,6 +31,7 @@ _EXPRESSION = re.compile(
     rf"\{{\{{\s*(?:(?P<literal>{_STRING})|(?P<path>{PATH})"
     rf"(?P<filters>(?:{_FILTER.pattern})*))\s*\}}\}}"
 )
+_INDEX = re.compile("0|[1-9][0-9]{0,8}")
 _MISSING: Final = object()
 
 
@@ -143,18 +146,23 @@ class Renderer:
         if value is _MISSING:
             self.missing.add(str(placeholder))
             value = None
+        if len(placeholder.filters) > MAX_FILTERS:
+            raise RunError(Reason.INVALID_SPEC, f"{placeholder} has over {MAX_FILTERS} filters")
         for name in placeholder.filters:
             value = shlex.quote(_as_text(value)) if name == "quote" else _as_json(value)
+            if len(value) > MAX_RENDERED:
+                break  # The caller refuses it.
         return _as_text(value)
 
 
 def _look_up(value: object, path: tuple[str, ...]) -> object:
     for key in path:
-        if isinstance(value, list):
-            value = {str(index): item for index, item in enumerate(value)}
-        if not isinstance(value, Mapping) or key not in value:
+        if isinstance(value, list) and _INDEX.fullmatch(key) and int(key) < len(value):
+            value = value[int(key)]
+        elif isinstance(value, Mapping) and key in value:
+            value = value[key]
+        else:
             return _MISSING
-        value = value[key]
     return value
 
 

@@ -1,3 +1,4 @@
+import shlex
 import subprocess
 
 import pytest
@@ -116,3 +117,24 @@ def test_plain_words_need_no_quote_filter():
 def test_quoted_value_reaches_a_real_shell_unchanged(before, value):
     script = as_script(before + "printf %s {{ prompt | quote }}", value)
     assert subprocess.check_output(["sh", "-c", script]).decode() == value
+
+
+@pytest.mark.parametrize(
+    ("filters", "refusal"),
+    [("| tojson" * 40, "over 8 filters"), ("| quote" * 8, "come to over 1 MiB")],
+)
+def test_chain_of_filters_cannot_multiply_a_value(filters, refusal, monkeypatch):
+    longest, quote = [], shlex.quote
+    monkeypatch.setattr(shlex, "quote", lambda text: longest.append(len(text)) or quote(text))
+    with pytest.raises(RunError, match=refusal):
+        Renderer({"prompt": "'" * 100_000}).render(f"{{{{ prompt {filters} }}}}", "it")
+    assert max(longest, default=0) <= MAX_RENDERED
+
+
+def test_item_of_a_list_is_found_without_going_through_the_list():
+    class Items(list):
+        def __iter__(self):
+            raise AssertionError("it goes through the list")
+
+    renderer = Renderer({"agent": Items("abc")})
+    assert renderer.render("{{ agent[2] }}-{{ agent[3] }}-{{ agent.01 }}", "it") == "c--"
