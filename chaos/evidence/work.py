@@ -21,7 +21,7 @@ def kept_work(site: Site, order: str, run: Any) -> Iterator[KeptWork]:
     status = run.get("status", {})
     steps = {step["name"]: step for step in status.get("workflow", {}).get("steps", [])}
     for stage, progress in (steps or {"": status}).items():
-        checkpoint, patches = progress.get("checkpoint", {}), {}
+        checkpoint, patches = progress.get("checkpoint", {}), dict[str, list[str]]()
         for name in (each["name"] for each in progress.get("artifacts", [])):
             if name == checkpoint.get("changes") or name.startswith(_EARLIER):
                 artifact = f"{stage}.{name}" if stage else name

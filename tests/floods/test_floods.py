@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pytest
 import yaml
-from tests.support.api_floods import ApiFloods
 
 from jangar.dev.parts.operator import NAMESPACE
 from jangar.dev.stack import Stack
 from jangar.kube.kinds import LEASE
 from tests.floods.run_floods import PATIENCE_SECONDS, WAITING_RUNS, RunFloods
 from tests.support import manifests
+from tests.support.api_floods import ApiFloods
 from tests.support.chart import CHART
 from tests.support.observing import log_entries, metric
 from tests.support.team import Team

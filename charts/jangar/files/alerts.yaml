@@ -65,7 +65,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.run_namespace }} has nearly used up its quota for {{ $labels.quota }}."
-          description: Raise settings.natsQuotaBytes, poolQuotaBytes or s3QuotaBytes.
+          description: Raise settings.natsQuotaBytes, poolQuotaBytes, s3QuotaBytes or namespaceMaxMessageBytes.
       - alert: JangarQueueNeverEmpties
         expr: max(jangar_runs_waiting{RELEASE}) > 0
         for: 2h

@@ -1,11 +1,10 @@
 """AgentApproval: one person's decision on a run that is waiting for approval."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field
 
 from jangar.resources.base import (
-    GROUP,
     Column,
     Model,
     Name,
@@ -55,33 +54,3 @@ class AgentApproval(Resource[ApprovalSpec, Status]):
     """Who said what of which plan."""
     status: Status = Field(default_factory=Status)
     """Whether the operator has seen it."""
-
-
-def approver_policy() -> list[dict[str, Any]]:
-    """Return the ValidatingAdmissionPolicy and its binding, which check `spec.approver`.
-
-    They prevent a user from creating an approval in someone else's name.
-    """
-    name = f"approver.{GROUP}"
-    head = {"apiVersion": "admissionregistration.k8s.io/v1", "metadata": {"name": name}}
-    created = {
-        "apiGroups": [GROUP],
-        "apiVersions": ["*"],
-        "resources": [AgentApproval.plural],
-        "operations": ["CREATE"],
-    }
-    signed = {
-        "expression": "object.spec.approver == request.userInfo.username",
-        "messageExpression": "'spec.approver must be your user name: ' + request.userInfo.username",
-        "reason": "Forbidden",
-    }
-    policy = {
-        "failurePolicy": "Fail",
-        "matchConstraints": {"resourceRules": [created]},
-        "validations": [signed],
-    }
-    binding = {"policyName": name, "validationActions": ["Deny"]}
-    return [
-        head | {"kind": "ValidatingAdmissionPolicy", "spec": policy},
-        head | {"kind": "ValidatingAdmissionPolicyBinding", "spec": binding},
-    ]

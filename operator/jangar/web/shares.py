@@ -22,6 +22,8 @@ class TeamShares:
         self.pacer = Pacer(clock, _FREE_SECONDS)
         self.unsent = UnsentResponses(clock)
         self.answers = Turns(32, each=8)
+        # A page of messages can have 8 MB, and waits for Postgres again once it is in memory.
+        self.pages = Turns(6, each=2)
         # Apart from the answers, which must go on while streams wait for Postgres.
         self.stream_reads = Turns(16, each=4)
         self.uploads = Turns(2)

@@ -106,6 +106,7 @@ def test_it_finds_crds_that_are_missing_or_old(release):
 
     def apply_the_fix():
         crds = jangar(stack.kubeconfig, "crds", "--admission").stdout
+        assert "approver.agents.jangar.dev" in crds and "restore.agents.jangar.dev" in crds
         stack.kubectl("apply", "--server-side", "--force-conflicts", "-f", "-", stdin=crds)
 
     def alter(**change):

@@ -50,11 +50,12 @@ def render(
 @app.command()
 def crds(
     admission: Annotated[
-        bool, typer.Option("--admission", help="Also the admission policy that approvals need.")
+        bool,
+        typer.Option("--admission", help="Also the admission policies for approvals and restores."),
     ] = False,
 ) -> None:
     """Print the CustomResourceDefinitions, for `kubectl apply -f -`."""
-    from jangar.resources.approval import approver_policy
+    from jangar.resources.admission import admission_policies
     from jangar.resources.crds import all_crds, to_yaml
 
-    print(to_yaml(*all_crds(), *(approver_policy() if admission else [])), end="")
+    print(to_yaml(*all_crds(), *(admission_policies() if admission else [])), end="")

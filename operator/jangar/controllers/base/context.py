@@ -10,6 +10,7 @@ from jangar.controllers.base.metrics import ControllerMetrics
 from jangar.kube.cluster import Cluster
 from jangar.kube.events import Recorder
 from jangar.settings.operator import OperatorSettings
+from jangar.sources.texts.threads import TextThreads
 from jangar.supervisor import Service
 from jangar.transcripts.service import Transcripts
 
@@ -29,6 +30,7 @@ class Context:
     services: dict[str, Service] = field(default_factory=dict)
     #: It is unwound when leadership ends, after the services have stopped.
     cleanup: AsyncExitStack = field(default_factory=AsyncExitStack)
+    texts: TextThreads = field(default_factory=TextThreads)
     _shared: dict[object, Any] = field(default_factory=dict)
 
     def shared(self, factory: Callable[[Self], T]) -> T:

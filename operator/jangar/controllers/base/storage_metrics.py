@@ -26,7 +26,8 @@ class StorageMetrics:
         )
         self.quota_used_ratio = Gauge(
             "jangar_quota_used_ratio",
-            "How much of its quota for `nats`, `pools` or `s3` a namespace uses, from 0 to 1.",
+            "How much of its quota for `nats`, `pools`, `s3` or `postgres` a namespace uses, "
+            "from 0 to 1.",
             ["quota", "run_namespace"],
             registry=registry,
         )

@@ -4,7 +4,6 @@ The comment still waits for a run of its own, unless an attempt gave it to the a
 or from a checkpoint, and then succeeded. So when in doubt, the comment is acted on.
 """
 
-import asyncio
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -23,6 +22,7 @@ from jangar.settings.messaging import MessagingSettings
 from jangar.sources.issues import triggers
 from jangar.sources.issues.events import digest
 from jangar.sources.texts.tasks import as_seen
+from jangar.sources.texts.threads import TextThreads
 
 log = structlog.get_logger()
 
@@ -31,6 +31,7 @@ log = structlog.get_logger()
 class Comments:
     cluster: Cluster
     settings: MessagingSettings
+    texts: TextThreads
 
     async def forward(self, spec: ImplementationSpec, request: Request, to: Answer) -> Answer:
         """Forward a request that waits behind the run of `to`, and return its answer."""
@@ -41,7 +42,7 @@ class Comments:
         run = self._run(spec, to)
         if request.kind != "comment" or not run or run.spec.runtime.type in REMOTE_RUNTIMES:
             return waiting
-        text = await asyncio.to_thread(as_seen, request.text or "")
+        text = await self.texts.run(spec.namespace, as_seen, request.text or "")
         mail = Mail(id=_id_of(request), sender=request.by, text=text, via="comment")
         try:
             check_text(mail.text)

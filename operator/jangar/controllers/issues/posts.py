@@ -1,13 +1,13 @@
 """Posts what an issue's runs have for people besides the report: questions and reviews."""
 
-import asyncio
 from collections.abc import Awaitable, Callable, Iterator
 from functools import partial
 from http import HTTPStatus
 from typing import TypeAlias
 
+from jangar.controllers.base.context import Context
 from jangar.kube.cache import Key
-from jangar.kube.cluster import Cluster, parse_one
+from jangar.kube.cluster import parse_one
 from jangar.kube.kinds import AGENT_RUN
 from jangar.resources.issues.implementation import ImplementationSpec
 from jangar.resources.issues.issue import Answer
@@ -24,20 +24,21 @@ from jangar.sources.texts.remarks import mark_of, question_comment, question_key
 TrackerCall: TypeAlias = Callable[[Tracker], Awaitable[None]]
 
 
-def due_posts(cluster: Cluster, spec: ImplementationSpec) -> Iterator[TrackerCall]:
+def due_posts(context: Context, spec: ImplementationSpec) -> Iterator[TrackerCall]:
+    runs = context.cluster.caches[AGENT_RUN]
     for answer in spec.status.answers:
         head = triggers.request_of(spec, answer).head
         is_review_due = answer.phase is Phase.SUCCEEDED and not answer.is_posted
         if not (answer.run and (answer.asked_at or (head and is_review_due))):
             continue
-        run = parse_one(AgentRun, cluster.caches[AGENT_RUN].get(Key(spec.namespace, answer.run)))
+        run = parse_one(AgentRun, runs.get(Key(spec.namespace, answer.run)))
         if not run or run.original_uid != answer.uid:
             continue
         if question := run.status.open_question:
             if answer.posted_question != question_key(run, question):
                 yield partial(_post_question, spec, answer, run, question)
         elif head and is_review_due:
-            yield partial(_post_review, cluster, spec, answer, head)
+            yield partial(_post_review, context, spec, answer, head)
 
 
 async def _post_question(
@@ -49,15 +50,15 @@ async def _post_question(
 
 
 async def _post_review(
-    cluster: Cluster, spec: ImplementationSpec, answer: Answer, head: str, tracker: Tracker
+    context: Context, spec: ImplementationSpec, answer: Answer, head: str, tracker: Tracker
 ) -> None:
-    if (run := await cluster.fetch_run(spec.namespace, answer.run or "")) is None:
+    if (run := await context.cluster.fetch_run(spec.namespace, answer.run or "")) is None:
         return
     api, number = tracker.repository_of(spec), triggers.number_of(spec)
     mark = mark_of(digest(run.original_uid))
 
     async def post(diff: str) -> None:
-        review = await asyncio.to_thread(review_of, run.status.outputs, diff, mark)
+        review = await context.texts.run(spec.namespace, review_of, run.status.outputs, diff, mark)
         await api.add_review(number, head, review)
 
     if not (await api.discussion(number)).has_mark(mark):

@@ -61,7 +61,7 @@ class SpecController(ResourceController[ImplementationSpec]):
         super().__init__(context)
         self._settings = context.settings
         self._trackers = context.shared(open_trackers)
-        comments = Comments(self.cluster, context.settings)
+        comments = Comments(self.cluster, context.settings, context.texts)
         self._runs = IssueRuns(self.cluster, comments, RunStarter(context))
 
     @staticmethod
@@ -184,7 +184,7 @@ class SpecController(ResourceController[ImplementationSpec]):
             for request in triggers.open_requests(spec)
             if not triggers.is_cleared(spec, request)
         ]
-        calls += due_posts(self.cluster, spec)
+        calls += due_posts(self.context, spec)
         if source.spec.report and source.spec.report.enabled:
             text = report_on(spec, self._settings.public_url, self._settings.source_hosts)
             if text and not (spec.status.comment and spec.status.comment.digest == digest(text)):

@@ -1,6 +1,5 @@
 """Gathers from the tracker what the agent of a request has to be told, and creates its run."""
 
-import asyncio
 from datetime import datetime, timedelta
 from typing import Final
 
@@ -45,7 +44,7 @@ class RunStarter:
 
     def __init__(self, context: Context) -> None:
         self._cluster, self._clock, self._events = context.cluster, context.clock, context.events
-        self._trackers = context.shared(open_trackers)
+        self._trackers, self._texts = context.shared(open_trackers), context.texts
         self._pull_request_runs = context.shared(PullRequestRuns)
         #: Since when the tracker has been away, by the uid of each spec that waits for it.
         self._waiting: dict[str, datetime] = {}
@@ -61,7 +60,9 @@ class RunStarter:
         async with release_worker():
             html, comments, diff = await self._background(spec, source, request, pull)
         context = context_of(pull, pull.status.base, diff) if pull else []
-        task = await asyncio.to_thread(task_for, spec, request, comments, context, html)
+        task = await self._texts.run(
+            spec.namespace, task_for, spec, request, comments, context, html
+        )
         body = triggers.run_for(spec, request, template, task)
         if not pull:
             return await self._create(spec, body)
@@ -91,9 +92,9 @@ class RunStarter:
         assert template
         tracker, (title, text) = await self._trackers.of(source), issue_at(spec, request)
         async with release_worker():
-            html = await _render(tracker, spec, text)
+            html = await self._render(tracker, spec, text)
             diff = await tracker.repository_of(spec).diff(pull.number)
-        described = await asyncio.to_thread(tasks.as_seen, text, html)
+        described = await self._texts.run(spec.namespace, tasks.as_seen, text, html)
         task = Work(text=review_task(pull, title, described, diff), summary=title)
         return await self._create(
             spec, triggers.run_for(spec, request, _read_only(template, pull), task)
@@ -111,7 +112,7 @@ class RunStarter:
         html, diff, now = None, "", self._clock.now()
         try:
             tracker = await self._trackers.of(source)
-            html = await _render(tracker, spec, issue_at(spec, request)[1])
+            html = await self._render(tracker, spec, issue_at(spec, request)[1])
             comments = await tracker.trusted_comments(spec, source.spec.trusted_users)
             if pull:
                 repository = await open_repository(pull, self._cluster.kube, self._trackers.client)
@@ -129,9 +130,9 @@ class RunStarter:
         await self._cluster.require_current(spec)
         return AgentRun.model_validate(await self._cluster.create(AGENT_RUN, body))
 
-
-async def _render(tracker: Tracker, spec: ImplementationSpec, text: str) -> str | None:
-    return await tracker.render(spec, await asyncio.to_thread(tasks.usable_part, text))
+    async def _render(self, tracker: Tracker, spec: ImplementationSpec, text: str) -> str | None:
+        usable = await self._texts.run(spec.namespace, tasks.usable_part, text)
+        return await tracker.render(spec, usable)
 
 
 def _read_only(template: RunTemplate, pull: PullRequest) -> RunTemplate:

@@ -4,7 +4,6 @@ Each post starts with a mark by which it is found again, and each run has a fixe
 this can be repeated after a crash.
 """
 
-import asyncio
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Final
@@ -73,12 +72,13 @@ class PullRequestActions:
     async def _report(self, entry: PullRequestRun) -> None:
         run, said = await self.runs.find(self.pull, entry), self.seen.discussion
         outputs = run.status.outputs if run else {}
-        report = await asyncio.to_thread(posts.report_on, entry, self.pull.namespace, outputs, said)
-        texts = [report.comment]
+        namespace, texts = self.pull.namespace, self.context.texts
+        report = await texts.run(namespace, posts.report_on, entry, namespace, outputs, said)
+        parts = [report.comment]
         for to, text in report.replies:
             if not await self._reply(to, self._mark(entry.name, to.thread), text):
-                texts.append(text)
-        if comment := posts.joined(*dict.fromkeys(texts)):
+                parts.append(text)
+        if comment := posts.joined(*dict.fromkeys(parts)):
             await self._comment(self._mark(entry.name), comment)
 
     async def _reply(self, to: LineComment, mark: str, text: str) -> bool:
@@ -103,7 +103,8 @@ class PullRequestActions:
             entry.posted_question = key
         answer = answer_in(self.seen.discussion.comments, key, question)
         if answer and answer.id not in entry.feedback:
-            text = cut(await asyncio.to_thread(tasks.said_in, answer) or "Go on.", MAX_TEXT_BYTES)
+            said = await self.context.texts.run(run.namespace, tasks.said_in, answer)
+            text = cut(said or "Go on.", MAX_TEXT_BYTES)
             mail = Mail(id=digest(answer.id)[:12], sender=answer.author, text=text, via="comment")
             async with open_inbox(self.context.settings, run) as inbox:
                 await inbox.post(mail)
@@ -115,8 +116,8 @@ class PullRequestActions:
         checks = list(feedback.checks.items())[:MAX_OUTPUTS]
         outputs = {id: await self.api.output_of(check, pull.workflow_runs) for id, check in checks}
         diff = await self.api.diff(pull.spec.number)
-        text = await asyncio.to_thread(
-            task.follow_up_task, pull, self.seen.discussion, feedback, outputs, diff
+        text = await self.context.texts.run(
+            pull.namespace, task.follow_up_task, pull, self.seen.discussion, feedback, outputs, diff
         )
         by = feedback.commands[-1].author if feedback.commands else None
         body = records.follow_up(pull, records.Reasons(step.cause, feedback.ids), text, by)

@@ -49,6 +49,7 @@ class StorageController(Controller):
         self._room, self._shared = NatsRoom(settings, self.clock), SharedStreams()
         self._deleted = DeletedNamespaces(self.cluster.kube, settings, self.clock)
         self._streams: dict[str, NamespaceStreams] = {}
+        self._message_quotas: dict[str, float] = {}
         self._s3_quota: S3Quota | None = None
         self._tasks: dict[str, _Task] = {}
         self._failures: dict[str, str] = {}
@@ -160,6 +161,8 @@ class StorageController(Controller):
         query = "SELECT pg_database_size(current_database()) AS size"
         (row,) = await self.context.transcripts.database.fetch(query)
         self._show_size("postgres", row["size"], self._settings.database_max_bytes)
+        self._message_quotas = await self.context.transcripts.quota.fullest()
+        self._show_quotas()
 
     def _show_size(self, store: str, used: int, limit: int | None) -> None:
         self._metrics.used_bytes.labels(store).set(used)
@@ -169,6 +172,8 @@ class StorageController(Controller):
     def _show_quotas(self) -> None:
         gauge, given = self._metrics.quota_used_ratio, self._settings
         gauge.clear()
+        for namespace, ratio in self._message_quotas.items():
+            gauge.labels("postgres", namespace).set(ratio)
         for namespace, own in self._streams.items():
             if own.bucket:
                 gauge.labels("nats", namespace).set(own.bucket.used / given.nats_quota_bytes)

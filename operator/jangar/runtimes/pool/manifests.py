@@ -12,7 +12,7 @@ from jangar.kube.kinds import Json
 from jangar.planning.plan import RunPlan
 from jangar.planning.policy.reserved import JANGAR_MOUNTS, MASKED_SECRETS
 from jangar.resources.base import GROUP
-from jangar.resources.metadata import MANAGED_BY, label_value, owned_by
+from jangar.resources.metadata import MANAGED_BY, NOT_BACKED_UP, label_value, owned_by
 from jangar.resources.pool import AgentPool
 from jangar.runtimes.job import manifests as job
 from jangar.settings.runs import RunSettings
@@ -125,7 +125,8 @@ def _owned(pool: AgentPool, name: str) -> Json:
 
 
 def _labels(pool: AgentPool) -> dict[str, str]:
-    return {**MANAGED_BY, POOL_LABEL: label_value(pool.name), POOL_UID_LABEL: pool.uid}
+    own = {POOL_LABEL: label_value(pool.name), POOL_UID_LABEL: pool.uid}
+    return MANAGED_BY | NOT_BACKED_UP | own
 
 
 def _secret_name(workers: RunPlan, nats: WorkerAccess) -> str:

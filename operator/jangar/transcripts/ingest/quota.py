@@ -12,9 +12,11 @@ from jangar.transcripts.store.database import Database
 ROW_BYTES: Final = 200
 #: Other replicas' writes, and the room that retention has freed, are seen after this long.
 REFRESH_SECONDS = 5.0
-_USAGE = f"""
-    SELECT coalesce(sum(sent_bytes + {ROW_BYTES} * messages), 0)::bigint AS used
-    FROM workflow_comms.conversations WHERE namespace = %(namespace)s
+_USED = f"coalesce(sum(sent_bytes + {ROW_BYTES} * messages), 0)::bigint AS used"
+_USAGE = f"SELECT {_USED} FROM workflow_comms.conversations WHERE namespace = %(namespace)s"
+_FULLEST = f"""
+    SELECT namespace, {_USED} FROM workflow_comms.conversations
+    GROUP BY namespace ORDER BY used DESC LIMIT 100
 """
 
 
@@ -46,6 +48,11 @@ class NamespaceQuota:
             self._usage = {name: each for name, each in self._usage.items() if each.read_at > stale}
             usage = self._usage[namespace] = _Usage(self._clock.monotonic(), row["used"])
         return usage.bytes / self._max_bytes
+
+    async def fullest(self) -> dict[str, float]:
+        """Returns the share of its quota that each of the 100 fullest namespaces uses."""
+        rows = await self._database.fetch(_FULLEST) if self._max_bytes else []
+        return {row["namespace"]: row["used"] / self._max_bytes for row in rows}
 
     async def require_room(self, namespace: str) -> None:
         if await self.share_used(namespace) >= 1:

@@ -11,7 +11,6 @@ from pydantic import BaseModel, Field
 
 from jangar.pacing import pause
 from jangar.transcripts.query.stored import (
-    LIST_BYTES,
     TABLE,
     MessageScope,
     StoredMessage,
@@ -25,6 +24,8 @@ _FIRST_SPAN = 2_000
 _SPAN_GROWTH = 16
 #: A hit only has to identify a message, so it includes at most this much of the content.
 _HIT_CHARACTERS = 2_000
+#: Messages are read this much at a time, and an answer stops once its hits weigh as much.
+_BATCH_BYTES = 2 * 2**20
 _IN_SPAN = f"SELECT position FROM {TABLE} WHERE position > %(bottom)s AND position <= %(top)s"
 _HAS_WORDS = f"""
     words @@ %(words)s::tsquery AND left(content, {INDEXED_CHARACTERS}) ~ ALL(%(phrases)s::text[])
@@ -50,13 +51,14 @@ async def search(
     positions = await _matching_positions(database, scope, query, limit + 1, before)
     hits: list[Hit] = []
     unread, weight = positions[:limit], 0
-    while unread and weight < LIST_BYTES:
+    while unread and weight < _BATCH_BYTES:
         found = await list_messages(
             database,
             "position = ANY(%(positions)s::bigint[])",
             {"positions": unread},
             "position DESC",
             limit,
+            max_bytes=_BATCH_BYTES,
             characters=INDEXED_CHARACTERS,
         )
         for message in found.messages:

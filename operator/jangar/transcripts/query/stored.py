@@ -17,7 +17,7 @@ TABLE: Final = "workflow_comms.agent_messages"
 #: A list includes at most this much of each message's content.
 LISTED_CHARACTERS: Final = 65_536
 #: A list stops at about this size, however many messages were asked for.
-LIST_BYTES: Final = 2 * 2**20
+LIST_BYTES: Final = 8 * 2**20
 #: What each value in `attrs` adds to a message's weight, as it takes that much once it is parsed.
 _VALUE_BYTES: Final = 32
 

@@ -1,5 +1,6 @@
 """The routes that read messages: pages, full content, search and the list of conversations."""
 
+from contextlib import AbstractAsyncContextManager
 from typing import Final, Self
 from uuid import UUID
 
@@ -82,9 +83,10 @@ async def list_messages(context: RequestContext, query: RunPageQuery) -> Page:
     """Get a page of a run's conversation, oldest first."""
     run = await context.get_readable_run(query)
     pages = await _run_pages(context, run)
-    if query.before:
-        return await _read_page(pages, query)
-    return await context.services.gaps.read(run, lambda: _read_page(pages, query))
+    async with _turn_for_page(context):
+        if query.before:
+            return await _read_page(pages, query)
+        return await context.services.gaps.read(run, lambda: _read_page(pages, query))
 
 
 @routes.add("GET", "/runs/{namespace}/{name}/messages/{id}/content", media_type=_TEXT)
@@ -97,7 +99,9 @@ async def get_content(context: RequestContext, query: RunMessageQuery) -> web.St
 @routes.add("GET", "/channels/general/messages")
 async def list_general_messages(context: RequestContext, query: PageQuery) -> Page:
     """Get a page of the general channel, oldest first."""
-    return await _read_page(await _general_pages(context), query)
+    pages = await _general_pages(context)
+    async with _turn_for_page(context):
+        return await _read_page(pages, query)
 
 
 @routes.add("GET", "/channels/general/messages/{id}/content", media_type=_TEXT)
@@ -144,6 +148,11 @@ async def _run_pages(context: RequestContext, run: RunDetail) -> Pages:
 
 async def _general_pages(context: RequestContext) -> Pages:
     return Pages(context.transcripts.database, await context.message_scope(channel=GENERAL_CHANNEL))
+
+
+def _turn_for_page(context: RequestContext) -> AbstractAsyncContextManager[None]:
+    shares = context.services.shares
+    return shares.building(shares.pages, context.team)
 
 
 async def _read_page(pages: Pages, query: PageQuery) -> Page:

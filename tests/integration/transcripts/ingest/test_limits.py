@@ -178,6 +178,8 @@ async def test_a_full_namespace_stores_no_more_until_it_has_room(
     assert (await store.replay("team", None, 1)).stored == 0
     raised = await open_store(nats_url=nats_server.url, namespace_max_message_bytes=20_000)
     assert (await raised.replay("team", None, 1)).stored == 1
+    shares = await raised.quota.fullest()
+    assert shares["other"] < 0.1 < 0.5 < shares["team"] < 1
 
 
 async def test_many_runs_of_one_namespace_leave_room_for_anothers_unread(

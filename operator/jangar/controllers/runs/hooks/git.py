@@ -5,7 +5,6 @@ failure leads to another attempt, and each step can be repeated after a crash. T
 agent's work goes to a branch of its own, and so needs no such care.
 """
 
-import asyncio
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -50,7 +49,7 @@ class GitHook(AttemptHook):
     def __init__(self, context: Context) -> None:
         self._cluster, self._kube = context.cluster, context.cluster.kube
         self._clock, self._events = context.clock, context.events
-        self._plans = context.shared(PlanStore)
+        self._plans, self._texts = context.shared(PlanStore), context.texts
         self._client = open_tracker_client(context)
 
     async def check_plan(self, plan: RunPlan) -> None:
@@ -150,7 +149,9 @@ class GitHook(AttemptHook):
             if push and push.template and base:
                 with if_available():
                     template = await forge.repository.read_file(push.template, base)
-            body = await asyncio.to_thread(description, plan, run_outputs, template)
+            body = await self._texts.run(
+                plan.ref.namespace, description, plan, run_outputs, template
+            )
             return await forge.ensure_pull_request(base, body, has_new_commits=has_new_commits)
 
     async def _record(self, task: Task, plan: RunPlan, address: str) -> None:

@@ -62,6 +62,7 @@ function overview(run) {
     ["Session", run.session?.id],
     ["Priority", run.priority],
     ["Created", ago(run.createdAt)],
+    ["Restored", run.restoredAt && ago(run.restoredAt)],
     ["Duration", start && elapsed(start, run.finishedAt)],
     ["Messages dropped", run.messages?.dropped && number(run.messages.dropped)],
   ].filter(([, value]) => value);

@@ -9,6 +9,11 @@ import { needsExplaining, runBadge } from "./phase.js";
 
 const NOTHING = "–";
 
+/** A run that is restored into a second namespace has the same uid in both. */
+export function keyOf({ namespace, uid }) {
+  return `${namespace}/${uid}`;
+}
+
 export class RunTable {
   #body = h("tbody");
   #rows = new KeyedList(this.#body);
@@ -35,7 +40,9 @@ export class RunTable {
 
   show(runs) {
     this.element.hidden = runs.length === 0;
-    this.#rows.update(runs.map((run) => ({ key: run.uid, version: run, render: () => row(run) })));
+    this.#rows.update(
+      runs.map((run) => ({ key: keyOf(run), version: run, render: () => row(run) })),
+    );
   }
 }
 
