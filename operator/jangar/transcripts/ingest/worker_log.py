@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from jangar.comms.message import FINAL, Message, Origin
 from jangar.comms.subjects import Address
-from jangar.transcripts.query.stored import TABLE, MessageScope
+from jangar.transcripts.query.stored import OF_SENDER, SENDER_KEY, TABLE
 from jangar.transcripts.store.database import Database
 from jangar.transcripts.store.parsing import read_message
 from jangar.transcripts.store.writing import StoredAmount, write_rows
@@ -35,13 +35,13 @@ async def store_logged(
 
 
 async def _final_seq(database: Database, attempt: Origin) -> int | None:
-    scope = MessageScope(namespaces=frozenset([attempt.namespace]), uid=attempt.uid)
     rows = await database.fetch(
         f"""
         SELECT seq, kind = 'status' AND attrs -> '{FINAL}' = 'true' AS is_final
-        FROM {TABLE} WHERE {scope.where} AND sender = %(sender)s AND seq IS NOT NULL
-        ORDER BY "timestamp" DESC, seq DESC LIMIT 1
+        FROM {TABLE} WHERE {OF_SENDER} AND seq IS NOT NULL
+            AND {SENDER_KEY} = workflow_comms.sender_key(%(namespace)s, %(uid)s, %(sender)s)
+        ORDER BY seq DESC LIMIT 1
         """,
-        scope.values | {"sender": attempt.sender},
+        {"namespace": attempt.namespace, "uid": attempt.uid, "sender": attempt.sender},
     )
     return next((int(row["seq"]) for row in rows if row["is_final"]), None)
