@@ -3,7 +3,7 @@ from itertools import pairwise
 
 import pytest
 
-from jangar.pacing import Pacer, pause
+from jangar.pacing import Pacer, count_short_steps, note_watch_event, pause
 from tests.support.clock import FakeClock
 
 
@@ -57,6 +57,38 @@ async def test_only_the_owner_of_a_long_step_rests(monkeypatch, seconds, rest):
     assert await machine.pacer.run("busy", step()) == "result"
     assert machine.pacer.rest_of("busy") == pytest.approx(rest)
     assert machine.pacer.rest_of("quiet") == 0
+
+
+@pytest.mark.parametrize(("are_counted", "rest"), [(False, 0), (True, 0.35)])
+async def test_short_steps_add_up_only_where_that_is_asked_for(monkeypatch, are_counted, rest):
+    machine = Machine(monkeypatch, free_seconds=0.005)
+
+    async def reader():
+        if are_counted:
+            count_short_steps()
+        await machine.work(0.004)
+
+    for _ in range(100):
+        await machine.pacer.run("busy", reader())
+
+    assert machine.pacer.rest_of("busy") == pytest.approx(rest)
+
+
+@pytest.mark.parametrize(("backlog", "handled_first"), [(30, 30), (1000, 100)])
+async def test_paced_work_gives_way_to_a_watchs_backlog_but_not_for_ever(backlog, handled_first):
+    handled = []
+
+    async def watch():
+        for event in range(backlog):
+            note_watch_event()
+            handled.append(event)
+            await asyncio.sleep(0)
+
+    watching = asyncio.create_task(watch())
+    await Pacer(FakeClock()).wait("anyone")
+    watching.cancel()
+
+    assert len(handled) == handled_first
 
 
 async def test_errors_and_cancellation_pass_through():

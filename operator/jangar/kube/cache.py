@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Final, NamedTuple, Self, TypeAlias
 
 from jangar.kube.kinds import Json
+from jangar.pacing import note_watch_event
 
 #: How many deleted UIDs are remembered. A reply or event can arrive up to a request's timeout after
 #: a deletion, but never after this many further deletions.
@@ -147,6 +148,7 @@ class Cache:
 
     def apply(self, event: Mapping[str, Any]) -> None:
         """Apply one watch event to the cache."""
+        note_watch_event()
         (self.remove if event["type"] == "DELETED" else self.put)(dict(event["object"]))
 
     def begin_list(self, namespace: str | None) -> None:

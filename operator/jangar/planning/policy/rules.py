@@ -160,8 +160,10 @@ def _matches(
     for field, patterns in match:
         if not patterns:
             continue
+        if not facts.get(field):
+            return False
         # The steps of a workflow have most of their values in common.
-        key = id(patterns), facts.get(field, ())
+        key = id(patterns), facts[field]
         if key not in known:
             known[key] = yield from _any_fits(field, key[1], Patterns(patterns))
         if not known[key]:

@@ -8,6 +8,7 @@ from typing import Final
 
 from aiohttp import web
 
+from jangar.pacing import count_short_steps
 from jangar.web.auth.access import READ_RUNS
 from jangar.web.context import RequestContext
 from jangar.web.errors import ApiError
@@ -45,12 +46,16 @@ async def stream_runs(context: RequestContext, query: RunEventsQuery) -> web.Str
     if query.namespace and query.name:
         source = _SingleRunEvents(context, index.follow(query.namespace, query.name))
         await index.fetch(query.namespace, query.name)
+    count_short_steps()
     with index.changes(query.namespace) as changed:
         async with event_stream(context) as stream:
             while True:
                 async with stream.tolerating_outages():
-                    changed.clear()
-                    await stream.send(*await source.next_events())
+                    async with stream.building():
+                        changed.clear()
+                        events = await source.next_events()
+                    await stream.send(*events)
+                    del events
                     await _wait_for(changed, stream)
     return stream.response
 
