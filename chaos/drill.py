@@ -1,12 +1,12 @@
-"""One drill: load and faults together, then healing, then the evidence."""
+"""One drill: load and faults together, then healing, then the restores and the evidence."""
 
 import json
 import logging
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from random import Random
@@ -17,11 +17,11 @@ import urllib3
 from chaos.checker import Promise, breaches
 from chaos.clock import Clock
 from chaos.environment import Site, new_site
-from chaos.evidence import agent_records, collection
-from chaos.evidence.models import Evidence
-from chaos.faults import rollouts
+from chaos.evidence import agent_records, collection, stream
+from chaos.evidence.models import Evidence, Restore
+from chaos.faults import restores, rollouts
 from chaos.faults.injector import Striker
-from chaos.faults.schedule import KILL_DRAINING, Fault, Target, faults_of
+from chaos.faults.schedule import KILL_DRAINING, RESTORES, WARM_UP_SECONDS, Fault, Target, faults_of
 from chaos.load import submission
 from chaos.load.readers import Reader
 from chaos.load.schedule import DRAINED, Order, orders_of
@@ -44,12 +44,16 @@ class Plan:
 
     @cached_property
     def faults(self) -> list[Fault]:
-        faults = [KILL_DRAINING, *faults_of(self.seed, self.seconds)]
+        faults = [KILL_DRAINING, *faults_of(self.seed, self.seconds), *RESTORES]
         return [f for f in faults if not self.only or {f.target, f.kind} & {*self.only}]
 
     @cached_property
     def random_faults(self) -> list[Fault]:
         return [fault for fault in self.faults if fault.seconds]
+
+    @cached_property
+    def restores(self) -> list[Fault]:
+        return [fault for fault in self.faults if fault in RESTORES]
 
     @cached_property
     def load(self) -> list[Order]:
@@ -71,12 +75,19 @@ def drill(plan: Plan, folder: Path, patience: float) -> Evidence:
         submission.prepare(site)
         exercise = _Exercise(plan, site, hook)
         ending.callback(exercise.clock.abandon)
-        exercise.disturb(threads)
+        backup = exercise.disturb(threads)
         evidence = exercise.settle(patience)
+        for fault in plan.restores:
+            if _is_sound(evidence):  # A restore would wipe out the traces of a breach.
+                evidence = exercise.restore(fault, backup, evidence, patience)
         (folder / "evidence.json").write_text(json.dumps(asdict(evidence)))
         if breaches(evidence):
             collection.keep_state(site, folder)
         return evidence
+
+
+def _is_sound(evidence: Evidence) -> bool:
+    return all(breach.promise is Promise.PROOF for breach in breaches(evidence))
 
 
 class _Exercise:
@@ -87,7 +98,7 @@ class _Exercise:
         self._readers = [Reader(site, Random(f"{plan.seed} {n}")) for n in range(_READERS)]
         self._nudged_at = 0.0
 
-    def disturb(self, threads: ThreadPoolExecutor) -> None:
+    def disturb(self, threads: ThreadPoolExecutor) -> restores.Backup:
         """Return when every order is placed, every fault is over, and every server is ready."""
         plan, clock = self._plan, self.clock
         for reader in self._readers:
@@ -99,6 +110,8 @@ class _Exercise:
             self._striker.strikes += strikes
         log.info("the load begins")
         clock.restart()
+        backup_at = WARM_UP_SECONDS + plan.seconds / 3
+        backup = threads.submit(restores.back_up, self._site, clock, backup_at)
         work = [
             threads.submit(submission.place, o, self._site, self._hook, clock) for o in plan.load
         ]
@@ -110,17 +123,34 @@ class _Exercise:
         for server in self._site.servers.values():
             server.wait_until_ready()
         log.info("all is healed")
+        return backup.result()
 
     def settle(self, patience: float) -> Evidence:
-        """The first evidence that is whole and sound, or else the last."""
+        return self._await(len(self._plan.orders), self._evidence, patience)
+
+    def restore(
+        self, fault: Fault, backup: restores.Backup, before: Evidence, patience: float
+    ) -> Evidence:
+        """The evidence from before, with this restore added to it."""
+        backed_up, in_stream = collection.runs(backup.objects), stream.seqs_by_sender(self._site)
+        restores.restore(fault, backup, self._site)
+
+        def evidence() -> Evidence:
+            added = Restore(fault, backed_up, in_stream, after=self._evidence())
+            return replace(before, restores=[*before.restores, added])
+
+        return self._await(0, evidence, patience)
+
+    def _await(self, finished: int, look: Callable[[], Evidence], patience: float) -> Evidence:
+        """The first evidence that is sound once so many runs have finished, or else the last."""
         deadline = self.clock.now + patience
         while True:
             is_last = self.clock.now > deadline
             try:
                 self._nudge_source()
-                runs = collection.runs(self._site)
-                if is_last or sum(run.is_finished for run in runs) >= len(self._plan.orders):
-                    evidence = self._evidence()
+                runs = collection.runs(collection.objects(self._site))
+                if is_last or sum(run.is_finished for run in runs) >= finished:
+                    evidence = look()
                     broken = {breach.promise for breach in breaches(evidence)}
                     # Time mends neither a repeat nor an idle drill.
                     if is_last or Promise.ONCE in broken or broken <= {Promise.PROOF}:
@@ -139,15 +169,16 @@ class _Exercise:
 
     def _evidence(self) -> Evidence:
         site = self._site
-        runs, executions = collection.runs(site), agent_records.executions(site)
+        objects, executions = collection.objects(site), agent_records.executions(site)
         return Evidence(
             faults=self._plan.faults,
             strikes=[collection.with_pod_logs(site, s, executions) for s in self._striker.strikes],
             orders=self._plan.orders,
             executions=executions,
-            runs=runs,
+            runs=collection.runs(objects),
             leftovers=list(collection.leftovers(site, executions)),
             messages=list(collection.messages(site)),
             readings=[reader.reading for reader in self._readers],
-            work=collection.work(site),
+            work=collection.work(site, objects),
+            posts=collection.posts(site),
         )

@@ -74,6 +74,22 @@ GUARDS: Final[Mapping[str, Guard]] = {
         without="if False and",
         against="pool-runner:kill",
     ),
+    # The ingester notices what Postgres lacks.
+    "replay": Guard(
+        Promise.KEPT,
+        "transcripts/ingest/replay.py",
+        text="await self._make_up(shortfall)",
+        without="pass",
+        against="postgres:restore",
+    ),
+    # An object that is created again takes its saved status.
+    "saved-status": Guard(
+        Promise.ONCE,
+        "planning/restore/saved_status.py",
+        text="if uid is None or uid == resource.uid or",
+        without="if True or",
+        against="apiserver:restore",
+    ),
 }
 
 

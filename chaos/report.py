@@ -16,7 +16,7 @@ def verdict(evidence: Evidence, breaches: Sequence[Breach]) -> Iterator[str]:
         yield from (f"          {detail}" for detail in details[:_SHOWN])
         if len(details) > _SHOWN:
             yield f"          and {len(details) - _SHOWN} more"
-    struck = len({strike.fault for strike in evidence.strikes})
+    struck = len(evidence.struck)
     resumes = sum(reading.resumes for reading in evidence.readings)
     yield (
         f"{struck} of {len(evidence.faults)} faults, {len(evidence.runs)} runs, "

@@ -4,7 +4,7 @@ import json
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import urllib3
 
@@ -17,27 +17,46 @@ from chaos.faults.pods import last_line_in
 from chaos.faults.schedule import Target
 from chaos.load.readers import message_of
 from chaos.load.schedule import Way
+from jangar.planning.restore.saved_status import may_await_restore
 from jangar.resources.issues.implementation import SPEC_LABEL
 
+RESTORABLE: Final = ("AgentRun", "ImplementationSpec", "AgentPullRequest")
 
-def runs(site: Site) -> list[Run]:
+
+def objects(site: Site) -> list[Any]:
+    """The runs, and then the specs and pull requests. So the spec of each run is among them."""
+    return [body for kind in RESTORABLE for body in site.team.list(kind)]
+
+
+def runs(objects: Sequence[Any]) -> list[Run]:
     return [
         Run(order, *map(body.get("status", {}).get, ("phase", "reason")))
-        for order, body in _runs_by_order(site)
+        for order, body in _runs_by_order(objects)
     ]
 
 
-def work(site: Site) -> list[KeptWork]:
-    return [each for order, body in _runs_by_order(site) for each in kept_work(site, order, body)]
+def work(site: Site, objects: Sequence[Any]) -> list[KeptWork]:
+    by_order = _runs_by_order(objects)
+    return [each for order, body in by_order for each in kept_work(site, order, body)]
 
 
-def _runs_by_order(site: Site) -> Iterator[tuple[str, Any]]:
-    bodies = site.team.list("AgentRun")
+def posts(site: Site) -> list[str]:
+    github = site.github
+    comments = [(key[1], each) for key, own in [*github.comments.items()] for each in own]
+    pulls = [each for own in [*github.pulls.values()] for each in own]
+    return [
+        *(f"comment {each['id']} on issue {issue}" for issue, each in comments),
+        *(f"pull request {each['number']}" for each in pulls),
+    ]
+
+
+def _runs_by_order(objects: Sequence[Any]) -> Iterator[tuple[str, Any]]:
     issues = {
         spec["metadata"]["name"]: spec["spec"]["source"]["externalId"].partition("#")[2]
-        for spec in site.team.list("ImplementationSpec")
+        for spec in objects
+        if spec["kind"] == "ImplementationSpec"
     }
-    for body in bodies:
+    for body in (each for each in objects if each["kind"] == "AgentRun"):
         spec = body["metadata"].get("labels", {}).get(SPEC_LABEL)
         yield f"{Way.WEBHOOK}-{issues[spec]}" if spec else body["metadata"]["name"], body
 
@@ -47,6 +66,9 @@ def leftovers(site: Site, executions: Sequence[Execution]) -> Iterator[str]:
         for body in site.team.list(kind):
             if body["metadata"].get("finalizers"):
                 yield f"{kind} {body['metadata']['name']} still has its finalizer"
+    for body in objects(site):
+        if may_await_restore(body):
+            yield f"{body['kind']} {body['metadata']['name']} has not taken its saved status"
     for each in executions:
         if agent_records.alive(site, each, each.pid):
             yield f"the agent of {each} is still running"
@@ -78,8 +100,8 @@ def with_pod_logs(site: Site, strike: Strike, executions: Sequence[Execution]) -
 def keep_state(site: Site, folder: Path) -> None:
     """For whoever looks into a failure: the objects, and each pod's log."""
     kinds = ("AgentRun", "AgentPool", "ImplementationSpec", "Job", "Pod", "Event")
-    objects = {kind: site.team.list(kind) for kind in kinds}
-    (folder / "objects.json").write_text(json.dumps(objects, indent=1))
+    by_kind = {kind: site.team.list(kind) for kind in kinds}
+    (folder / "objects.json").write_text(json.dumps(by_kind, indent=1))
     (folder / "pods").mkdir()
     for name, text in _pod_logs(site).items():
         (folder / "pods" / f"{name}.log").write_text(text)

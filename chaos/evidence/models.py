@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Final
 
-from chaos.faults.schedule import Fault
+from chaos.faults.schedule import Action, Fault, Target
 from chaos.load.schedule import Order
 
 LINE: Final = re.compile(r"line ([0-9]+)")
@@ -84,6 +84,8 @@ class Message:
     content: str
     #: It closes its sender's part.
     is_final: bool = False
+    #: How many of its sender's messages a page says are missing before it.
+    gap: int = field(default=0, compare=False)
 
     @property
     def line(self) -> int | None:
@@ -112,3 +114,31 @@ class Evidence:
     messages: Sequence[Message]
     readings: Sequence[Reading]
     work: Sequence[KeptWork]
+    #: Each comment and pull request on GitHub.
+    posts: Sequence[str] = ()
+    restores: Sequence["Restore"] = ()
+
+    @property
+    def struck(self) -> set[Fault]:
+        return {each.fault for each in self.strikes} | {each.fault for each in self.restores}
+
+    @property
+    def killed_runners(self) -> dict[int, int]:
+        return {pid: line for strike in self.strikes for pid, line in strike.killed.items()}
+
+    def victims(self, target: Target, action: Action | None = None) -> set[int | None]:
+        return {
+            strike.victim
+            for strike in self.strikes
+            if strike.fault.target is target and action in (None, strike.fault.action)
+        }
+
+
+@dataclass(frozen=True)
+class Restore:
+    fault: Fault
+    #: The runs as they were when the backup was made.
+    backed_up: Sequence[Run]
+    #: The `seq` of each message that the stream has, by its sender.
+    in_stream: Mapping[str, Sequence[int]]
+    after: Evidence

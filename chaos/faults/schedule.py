@@ -28,6 +28,8 @@ class Action(StrEnum):
     ROLL_OUT = "roll-out"
     #: A rollout while NATS is down, in which the draining workers are killed.
     KILL_DRAINING = "kill-draining"
+    #: It is put back to a backup that was made among the other faults.
+    RESTORE = "restore"
 
 
 OPERATORS: Final = (Target.OPERATOR_1, Target.OPERATOR_2)
@@ -59,6 +61,8 @@ class Fault:
 
 #: It comes alone and before the others, so that nothing excuses the loss of a message.
 KILL_DRAINING: Final = Fault(0, Target.POOL, Action.KILL_DRAINING, 0)
+#: These come alone and after the others, once all that was begun has ended.
+RESTORES: Final = tuple(Fault(0, t, Action.RESTORE, 0) for t in (Target.POSTGRES, Target.APISERVER))
 
 
 def faults_of(seed: int, seconds: float) -> list[Fault]:

@@ -58,7 +58,9 @@ class Reader:
 
 def message_of(body: dict[str, Any]) -> Message:
     is_final = body["attrs"].get("final") is True
-    return Message(body["position"], body["sender"], body["seq"], body["content"], is_final)
+    return Message(
+        body["position"], body["sender"], body["seq"], body["content"], is_final, body.get("gap", 0)
+    )
 
 
 def _events(chunks: Iterable[bytes]) -> Iterator[dict[str, str]]:

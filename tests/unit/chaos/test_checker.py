@@ -3,8 +3,17 @@ from dataclasses import replace
 import pytest
 
 from chaos.checker import Promise, breaches
-from chaos.evidence.models import Evidence, Execution, KeptWork, Message, Reading, Run, Strike
-from chaos.faults.schedule import KILL_DRAINING, Action, Fault, Target
+from chaos.evidence.models import (
+    Evidence,
+    Execution,
+    KeptWork,
+    Message,
+    Reading,
+    Restore,
+    Run,
+    Strike,
+)
+from chaos.faults.schedule import KILL_DRAINING, RESTORES, Action, Fault, Target
 from chaos.load.schedule import LINES_A_SECOND as LINES
 from chaos.load.schedule import Course, Order, Way
 from chaos.report import broken_in, verdict
@@ -189,3 +198,61 @@ def test_each_breach_is_found_and_breaks_no_other_promise(promise, words):
     assert any(words in each.detail for each in found if each.promise is promise), found
     assert {*broken_in("\n".join(verdict(drill.evidence, found)))} - {Promise.PROOF} <= {promise}
     assert promise in broken_in("\n".join(verdict(drill.evidence, found)))
+
+
+def restored(spoil):
+    """The objects are put back to a backup in which the last run was in flight."""
+    before, after = Drill().evidence, Drill()
+    after.backed_up = [*before.runs[:-1], Run("git-1", "Running", "Running")]
+    after.runs[-1], after.posts = Run("git-1", "Failed", "Restored"), []
+    after.in_stream = {"job-1#1": [1, 2, 4]}
+    spoil(after)
+    seen = replace(after.evidence, posts=after.posts)
+    return replace(before, restores=[Restore(RESTORES[1], after.backed_up, after.in_stream, seen)])
+
+
+ALLOWED_AFTER_A_RESTORE = {
+    "nothing": lambda d: None,
+    "an end that only the saved status had": lambda d: d.change(
+        "runs", -1, phase="Succeeded", reason="Completed"
+    ),
+    "a gap for what the stream never had": lambda d: (
+        d.lose("job-1#1", 3),
+        d.change("messages", 2, gap=1),
+    ),
+}
+BROKEN_BY_A_RESTORE = {
+    "attempt 1 of job-1 was started": (
+        Promise.ONCE,
+        lambda d: d.executions.append(replace(d.executions[0], pid=1)),
+    ),
+    "a comment was posted": (Promise.ONCE, lambda d: d.posts.append("a comment")),
+    "there are 6 runs, not 5": (Promise.ONCE, lambda d: d.runs.append(d.runs[3])),
+    "job-1 is gone": (Promise.ENDS, lambda d: d.runs.pop(0)),
+    "job-1 is Failed (Restored)": (
+        Promise.ENDS,
+        lambda d: d.change("runs", 0, phase="Failed", reason="Restored"),
+    ),
+    "git-1 is Pending": (Promise.ENDS, lambda d: d.change("runs", -1, phase="Pending", reason="")),
+    "restore, a Job is left": (Promise.ENDS, lambda d: d.leftovers.append("a Job is left")),
+    "seq 4 is missing": (Promise.KEPT, lambda d: d.lose("job-1#1", *range(4, 99))),
+    "seq 1 is doubled": (Promise.KEPT, lambda d: d.messages.insert(0, d.messages[0])),
+    "seq 4 shows a gap of 0, not 1": (Promise.KEPT, lambda d: d.lose("job-1#1", 3)),
+    "the work of job-1 is not": (Promise.WORK, lambda d: d.keep("job-1", in_patches={})),
+    "the backup lacks": (Promise.PROOF, lambda d: (d.backed_up.pop(), d.runs.pop())),
+    "the stream has no message": (Promise.PROOF, lambda d: d.in_stream.clear()),
+}
+
+
+@pytest.mark.parametrize("case", ALLOWED_AFTER_A_RESTORE)
+def test_what_a_restore_may_change_is_no_breach(case):
+    assert breaches(restored(ALLOWED_AFTER_A_RESTORE[case])) == []
+
+
+@pytest.mark.parametrize("words", BROKEN_BY_A_RESTORE)
+def test_each_breach_after_a_restore_is_found(words):
+    promise, spoil = BROKEN_BY_A_RESTORE[words]
+
+    [found] = breaches(restored(spoil))
+
+    assert found.promise is promise and words in found.detail
