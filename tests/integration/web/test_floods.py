@@ -105,7 +105,8 @@ async def test_many_values_are_kept_as_text_and_many_commas_are_no_values(api, f
     crowded, commas, *listed = await api.store.rows()
     assert json.loads(crowded["attrs"]["attrs"]) == {"a": [{}] * 100_000}
     assert (len(commas["content"]), listed[0]["attrs"]) == (600_000, lines[1]["attrs"])
-    assert len((await api.get(api.run("fix", "messages")))["messages"]) == 1, "it is heavy parsed"
+    page = (await api.get(api.run("fix", "messages")))["messages"]
+    assert len(page) == 2, "as text all eight would fit, but parsed they are heavy"
 
 
 async def test_a_long_phrase_is_matched_only_near_its_place(floods, monkeypatch):

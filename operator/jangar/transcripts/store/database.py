@@ -6,8 +6,8 @@ It connects only when needed, migrates the schema before the first statement, an
 
 import asyncio
 import logging
-from collections.abc import AsyncGenerator, Mapping
-from contextlib import AsyncExitStack
+from collections.abc import AsyncGenerator, AsyncIterator, Mapping
+from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Any
 
 import psycopg
@@ -159,10 +159,7 @@ class Database:
         if not self._is_ready:
             await self._connect_and_migrate()
         try:
-            async with (
-                self._pool.connection() as connection,
-                asyncio.timeout(RESPONSE_TIMEOUT_SECONDS),
-            ):
+            async with self._borrow() as connection, asyncio.timeout(RESPONSE_TIMEOUT_SECONDS):
                 cursor = connection.cursor(row_factory=dict_row)
                 await cursor.execute(statement, values, prepare=one_plan)
                 return await cursor.fetchall() if cursor.rownumber is not None else []
@@ -172,6 +169,15 @@ class Database:
         except TimeoutError:
             self._is_ready = False
             raise self._unavailable(f"no answer in {RESPONSE_TIMEOUT_SECONDS:g} s") from None
+
+    @asynccontextmanager
+    async def _borrow(self) -> AsyncIterator[AsyncConnection[TupleRow]]:
+        """The pool loses a connection for good if the task that returns it is cancelled."""
+        connection = await self._pool.getconn()
+        try:
+            yield connection
+        finally:
+            await asyncio.shield(self._pool.putconn(connection))
 
     async def _connect_and_migrate(self) -> None:
         """Migrates on a connection outside the pool, which would hide why connecting failed."""

@@ -3,6 +3,7 @@ import asyncio
 import pytest
 
 from jangar.comms.nats.connection import NatsOptions, connect, disconnect
+from tests.support.waiting import await_eventually
 
 TURNS = 40
 
@@ -46,13 +47,21 @@ async def test_a_wait_for_a_message_keeps_its_cancellation(client):
     await is_cancelled_at_every_turn(send_and_receive)
 
 
-async def test_a_wait_for_a_connection_to_postgres_keeps_its_cancellation(store):
+async def test_a_statement_keeps_its_cancellation_and_returns_its_connection(store):
     async def keep_busy():
         while not done.is_set():
             await store.database.fetch("SELECT")
 
     done = asyncio.Event()
     others = [asyncio.create_task(keep_busy()) for _ in range(store.settings.database_connections)]
-    await is_cancelled_at_every_turn(lambda: store.database.fetch("SELECT"))
+    for _ in range(5):
+        await is_cancelled_at_every_turn(lambda: store.database.fetch("SELECT"))
     done.set()
     await asyncio.gather(*others)
+
+    def are_all_back():
+        counts = store.database._pool.get_stats()
+        assert counts["pool_available"] == counts["pool_size"]
+        return True
+
+    await await_eventually(are_all_back)
