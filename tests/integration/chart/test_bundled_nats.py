@@ -6,7 +6,9 @@ import nats
 import pytest
 
 from jangar.comms.auth.authority import SERVER_CONFIG
+from jangar.comms.nats.room import MIB, PROBE_STREAM, has_room
 from jangar.dev.cleanup_process import guarded
+from jangar.dev.parts.base import answers
 from jangar.dev.parts.nats import NatsServer
 from jangar.dev.programs import find_program
 from tests.support.chart import render
@@ -70,3 +72,22 @@ async def test_it_can_be_open_to_all_and_then_ask_for_credentials(server):
     server.credentials = "perAttempt"
     async with await server.make_keys().start().connect() as client:
         assert await client.jetstream().streams_info() == []
+
+
+async def test_it_passes_its_probes_after_a_kill_left_a_stream_half_made(server):
+    server.credentials = "none"
+    async with await server.start().connect() as client:
+        await client.jetstream().add_stream(name="kept")
+        await client.jetstream().publish("kept", b"before")
+    server.stop()
+    next(server.folder.data(server.name).rglob("streams")).joinpath(PROBE_STREAM).mkdir()
+
+    server.start()
+
+    assert not answers(server.monitor_port, "/healthz"), "NATS itself takes it for a lost stream"
+    (container,) = server.chart.pod("nats")["containers"]
+    for probe in ("startupProbe", "readinessProbe", "livenessProbe"):
+        assert answers(server.monitor_port, container[probe]["httpGet"]["path"]), probe
+    async with await server.connect() as client:
+        assert (await client.jetstream().get_msg("kept", 1)).data == b"before"
+        assert await has_room(client.jetstream(), MIB)

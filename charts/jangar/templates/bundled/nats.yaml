@@ -52,8 +52,12 @@ spec:
           ports:
             - {name: nats, containerPort: 4222}
             - {name: monitor, containerPort: 8222}
+          {{- /*
+          It listens only once its streams are restored. The full check would fail for good if it was
+          killed while it created or deleted a stream.
+          */}}
           startupProbe:
-            httpGet: {path: /healthz, port: monitor}
+            httpGet: {path: "/healthz?js-server-only=true", port: monitor}
             periodSeconds: 2
             timeoutSeconds: 5
             failureThreshold: 300

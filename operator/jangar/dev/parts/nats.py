@@ -98,7 +98,9 @@ class NatsServer(Part):
         return [find_program("nats-server"), "--config", path]
 
     def is_ready(self) -> bool:
-        return answers(self.monitor_port, "/healthz")
+        # The full check fails for good on a single server that was killed as it created a stream.
+        checks = "" if self._peers else "?js-server-only=true"
+        return answers(self.monitor_port, f"/healthz{checks}")
 
     def _key(self, name: str) -> Path | None:
         path = self.folder.data(self.name) / name
