@@ -60,7 +60,7 @@ def test_default_install_keeps_its_secrets_and_volumes_for_good(release):
     assert names(stack, kinds, "-A", OURS) == []
     assert len(names(stack, "pvc", f"--namespace={release.namespace}")) == 2
     assert len(names(stack, "crd", OURS)) == len(KINDS)
-    assert len(names(stack, "validatingadmissionpolicybinding", OURS)) == 1
+    assert len(names(stack, "validatingadmissionpolicybinding", OURS)) == 2
 
     release.install(UNSCHEDULED)
     assert secrets(release) == first
@@ -78,8 +78,10 @@ def test_a_run_outlives_an_upgrade_and_an_uninstall_blocks_nothing(release, scop
     operator = f"system:serviceaccount:{release.namespace}:jangar-operator"
     assert may(stack, operator, "get", "secrets", other.namespace) == (scope == "cluster")
     if scope == "listed":
-        reviews = f"clusterrole.rbac.authorization.k8s.io/jangar-reviews:{release.namespace}"
-        assert names(stack, "clusterroles", OURS) == [reviews]
+        assert names(stack, "clusterroles", OURS) == [
+            f"clusterrole.rbac.authorization.k8s.io/jangar-{purpose}:{release.namespace}"
+            for purpose in ("namespaces", "reviews")
+        ]
 
     team.hire()
     team.start("upgraded", "hold; echo still here")
@@ -121,7 +123,7 @@ def test_an_upgrade_changes_the_crds_and_the_scope(release, tmp_path):
 
     release.upgrade(IDLE | {"namespaces": [team.namespace, "default"]})
     eventually(field_is_kept)
-    assert len(names(stack, "clusterroles", OURS)) == 1
+    assert len(names(stack, "clusterroles", OURS)) == 2
     release.upgrade(IDLE)
     assert names(stack, "roles", f"--namespace={team.namespace}") == []
 
