@@ -28,8 +28,9 @@ ORIGINALS = 20_000
 RUNS = 20
 SMALL, LARGE = 10, 100
 REPEATS = 31
-#: It is in five of the very oldest messages, so that a search has to go through everything.
+#: It is in only the very oldest messages, so that a search has to go through everything.
 NEEDLE = "haystackneedle"
+NEEDLES = 5
 
 _COPY = f"""
     INSERT INTO {TABLE} (
@@ -95,7 +96,7 @@ async def _empty_store(postgres: PostgresServer, name: str) -> Database:
 
 async def _store_originals(database: Database, chatter: Chatter, count: int) -> None:
     now, said = datetime.now(UTC), [chatter.next() for _ in range(count)]
-    needles = [(said[0][0], f"{chatter.words[0]} {NEEDLE}".encode())] * 5
+    needles = [(said[0][0], f"{chatter.words[0]} {NEEDLE}".encode())] * NEEDLES
     payloads = needles + [(subject, message.encode()) for subject, message in said]
     rows = [Arrival(s, None, p, str(n), now).read() for n, (s, p) in enumerate(payloads)]
     await write_rows(database, rows)
@@ -108,8 +109,11 @@ def _multiply(url: str, originals: int, copies: int) -> None:
         indexes = connection.execute(_INDEXES, [TABLE]).fetchall()
         for name, _ in indexes:
             connection.execute(f"DROP INDEX {name}")
+        stored = connection.execute(f"SELECT position FROM {TABLE} ORDER BY position").fetchall()
+        bounds = {"first": stored[NEEDLES][0], "last": stored[-1][0]}
         for copy in range(1, copies):
-            connection.execute(_COPY, {"copy": copy, "first": 6, "last": originals + 5})
+            copied = connection.execute(_COPY, {"copy": copy, **bounds}).rowcount
+            assert copied == originals, f"it copied {copied} of {originals} messages"
         for _, definition in indexes:
             connection.execute(definition)
         connection.execute(f"VACUUM ANALYZE {TABLE}")
