@@ -93,7 +93,8 @@ CREATE INDEX ON workflow_comms.agent_messages (
 CREATE OR REPLACE FUNCTION workflow_comms.store_messages(
     batch json, max_messages bigint DEFAULT NULL, max_bytes bigint DEFAULT NULL,
     OUT stored bigint, OUT over_limit bigint, OUT full_runs text[]
-) LANGUAGE plpgsql SET enable_seqscan = off SET jit = off AS $$
+) LANGUAGE plpgsql
+SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET jit = off AS $$
 DECLARE
     -- Read before the lock is taken, so that writers wait for less of each other's work.
     incoming workflow_comms.agent_messages[] := ARRAY(
@@ -111,27 +112,40 @@ BEGIN
                workflow_comms.sender_key(workflow_namespace, workflow_uid, sender) AS key
         FROM unnest(incoming) WITH ORDINALITY
         WHERE sender IS NOT NULL AND seq IS NOT NULL AND channel IS DISTINCT FROM 'general'
-    ), sorted AS (
-        -- A message goes between its stored neighbours, so that no stored row has to move.
-        SELECT ordinality, least(
-            greatest(max("timestamp") OVER (PARTITION BY key ORDER BY seq), (
+    ), ends AS MATERIALIZED (
+        -- Nearly every message follows its sender's last, which is looked up once for the batch.
+        SELECT key, last.* FROM (SELECT DISTINCT key FROM numbered) AS senders LEFT JOIN LATERAL (
+            SELECT m.seq AS last_seq, coalesce(m.sort_time, m."timestamp") AS last_time
+            FROM workflow_comms.agent_messages AS m
+            WHERE workflow_comms.sender_key(m.workflow_namespace, m.workflow_uid, m.sender) = key
+                AND m.sender IS NOT NULL AND m.channel IS DISTINCT FROM 'general'
+                AND m.seq IS NOT NULL
+            ORDER BY m.seq DESC LIMIT 1
+        ) AS last ON true
+    ), rising AS (
+        SELECT *, max("timestamp") OVER (PARTITION BY key ORDER BY seq) AS latest
+        FROM numbered JOIN ends USING (key)
+    ), sorted AS MATERIALIZED (
+        -- A late message goes between its stored neighbours, so that no stored row has to move.
+        SELECT ordinality, "timestamp", CASE WHEN seq <= last_seq THEN least(
+            greatest(latest, (
                 SELECT coalesce(m.sort_time, m."timestamp") FROM workflow_comms.agent_messages AS m
                 WHERE workflow_comms.sender_key(m.workflow_namespace, m.workflow_uid, m.sender) = key
                     AND m.sender IS NOT NULL AND m.channel IS DISTINCT FROM 'general'
-                    AND m.seq <= numbered.seq
+                    AND m.seq <= rising.seq
                 ORDER BY m.seq DESC LIMIT 1
             )), (
                 SELECT coalesce(m.sort_time, m."timestamp") FROM workflow_comms.agent_messages AS m
                 WHERE workflow_comms.sender_key(m.workflow_namespace, m.workflow_uid, m.sender) = key
                     AND m.sender IS NOT NULL AND m.channel IS DISTINCT FROM 'general'
-                    AND m.seq >= numbered.seq
+                    AND m.seq >= rising.seq
                 ORDER BY m.seq LIMIT 1
             )
-        ) AS moment
-        FROM numbered
+        ) ELSE greatest(latest, last_time) END AS moment
+        FROM rising
     ), moved AS MATERIALIZED (
         SELECT jsonb_object_agg(ordinality, moment) AS times
-        FROM sorted WHERE moment IS NOT NULL
+        FROM sorted WHERE moment <> "timestamp"
     ), new AS (
         INSERT INTO workflow_comms.agent_messages (
             id, "timestamp", sort_time, seq, weight, size, workflow_namespace, workflow_uid,
@@ -140,7 +154,7 @@ BEGIN
         )
         SELECT
             id, "timestamp",
-            nullif(((SELECT times FROM moved) ->> ordinality::text)::timestamptz, "timestamp"), seq,
+            ((SELECT times FROM moved) ->> ordinality::text)::timestamptz, seq,
             600 + least(octet_length(content), 262144) + least(length(attrs::text), 2097152),
             coalesce(size, 0), workflow_namespace, workflow_uid, workflow_name, run_id,
             step_id, agent_id, sender, role, kind, channel, stage, runtime, tool, correlation_id,
