@@ -71,6 +71,7 @@ def test_stack_is_used_from_a_shell_survives_drills_and_leaves_nothing(folder):
     up = dev(folder, "up")
     assert up.returncode == 0, up.stderr
     assert "already up" in dev(folder, "up").stderr
+    assert "jangar dev up --s3" in dev(folder, "stop", "s3").stderr
     exports, stack = dev(folder, "env").stdout, Stack(folder)
     in_shell(folder, "helm list; kubectl create job idle --image=any -- sleep 600")
 
@@ -91,6 +92,19 @@ def test_stack_is_used_from_a_shell_survives_drills_and_leaves_nothing(folder):
     assert dev(folder, "down").stderr == "The stack is down.\n"
     assert is_gone(folder)
     eventually(lambda: has_ended(pod))
+
+
+@pytest.mark.slow
+def test_stack_with_s3_keeps_artifacts_there(folder):
+    up = dev(folder, "up", "--s3")
+    assert up.returncode == 0, up.stderr
+    in_shell(folder, f"kubectl apply -f '{QUICKSTART}'; jangar logs -f fix-greeting")
+    in_shell(folder, "kubectl wait agentrun/fix-greeting --for=jsonpath={.status.phase}=Succeeded")
+
+    assert dev(folder, "stop", "s3").returncode == 0
+    assert "S3" in in_shell(folder, "! jangar artifacts fix-greeting patch 2>&1")
+    assert dev(folder, "start", "s3").returncode == 0
+    assert "Hello" in in_shell(folder, "jangar artifacts fix-greeting patch")
 
 
 @pytest.mark.slow

@@ -32,6 +32,7 @@ class PartName(StrEnum):
     CONTROLLER_MANAGER = "controller-manager"
     NODE = "node"
     GITEA = "gitea"
+    S3 = "s3"
 
 
 Folder = Annotated[
@@ -50,6 +51,10 @@ def up(
     forge: Annotated[
         bool, typer.Option("--forge", help="Start Gitea too, with a repository that is set up.")
     ] = False,
+    s3: Annotated[
+        bool,
+        typer.Option("--s3", help="Start MinIO too, for artifacts and checkpoints."),
+    ] = False,
     settings: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="JANGAR_NAME=VALUE", help="A setting for the operator."),
@@ -65,6 +70,7 @@ def up(
         settings=chosen,
         helm=True,
         forge=forge,
+        s3=s3,
     )
     stack.up()
     if forge:
@@ -123,7 +129,8 @@ def start(part: PartArgument, folder: Folder = None) -> None:
 
 def _part(folder: Path | None, name: PartName) -> "Part":
     if (part := _running_stack(folder).parts.get(name)) is None:
-        raise JangarError(f"this stack has no {name}: start one with `jangar dev up --forge`")
+        option = "--s3" if name is PartName.S3 else "--forge"
+        raise JangarError(f"this stack has no {name}: start one with `jangar dev up {option}`")
     return part
 
 
