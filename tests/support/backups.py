@@ -10,6 +10,7 @@ from jangar.dev.parts.postgres import _program
 
 #: What `docs/backup.md` runs before the dump, in the same transaction.
 CLEAR = (
+    "SELECT pg_advisory_xact_lock(hashtext('workflow_comms'), 1);"
     "SELECT pg_advisory_xact_lock(hashtext('workflow_comms'), 2);"
     " DROP SCHEMA IF EXISTS workflow_comms CASCADE"
 )

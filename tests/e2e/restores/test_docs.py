@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psycopg
@@ -16,6 +17,12 @@ from tests.support.waiting import eventually
 pytestmark = pytest.mark.slow
 
 PAGE = Path(__file__).parents[3] / "docs" / "backup.md"
+
+
+def is_psql_waiting(stack):
+    waiting = "application_name = 'psql' AND wait_event_type = 'Lock'"
+    with psycopg.connect(stack.postgres.url) as connection:
+        return connection.execute(f"SELECT 1 FROM pg_stat_activity WHERE {waiting}").fetchone()
 
 
 def test_page_restores_the_runs_and_their_conversations(tmp_path):
@@ -42,8 +49,14 @@ def test_page_restores_the_runs_and_their_conversations(tmp_path):
         object_backups.lose(team, "jangar")
         with psycopg.connect(stack.postgres.url) as connection:
             connection.execute("DROP SCHEMA workflow_comms CASCADE")
-        stack.operator.start()
-        follow(restore)
+        with ThreadPoolExecutor() as threads, psycopg.connect(stack.postgres.url) as migration:
+            # As if a replica that has just started were making the schema.
+            migration.execute("SELECT pg_advisory_xact_lock(hashtext('workflow_comms'), 1)")
+            migration.execute("CREATE SCHEMA workflow_comms")
+            stack.operator.start()
+            restoring = threads.submit(follow, restore)
+            eventually(lambda: is_psql_waiting(stack))
+        restoring.result()
 
         eventually(lambda: f"jangar retry -n {team.namespace} busy" in follow(list_unfinished))
         assert team.ends("done")["outputs"] == {"answer": "42"}
