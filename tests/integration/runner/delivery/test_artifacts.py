@@ -155,7 +155,9 @@ def test_an_upload_that_nats_broke_off_is_made_again(pod, url, nats_server):
 
 
 def chunk_files(nats_server):
-    return nats_server.folder.data(nats_server.name).glob("**/OBJ_*/msgs/*.blk")
+    # With `**` the search would enter the folder of a short-lived stream, and fail when it is gone.
+    streams = nats_server.folder.data(nats_server.name) / "jetstream/$G/streams"
+    return streams.glob("OBJ_*/msgs/*.blk")
 
 
 def test_an_agent_that_empties_every_folder_loses_no_message(pod, url):
