@@ -88,8 +88,9 @@ CREATE INDEX ON workflow_comms.agent_messages (
     workflow_comms.sender_key(workflow_namespace, workflow_uid, sender)
 ) WHERE kind = 'status' AND attrs -> 'final' = 'true' AND channel IS DISTINCT FROM 'general';
 
--- As before, but it also keeps position_ranges and sets sort_time. Its plans are cached, perhaps
--- while the table is still empty, so they must not be sequential scans.
+-- As before, but it also keeps position_ranges and sets sort_time. Its plans are generic, so that
+-- they are not made again for each batch. They are cached, perhaps while the table is still empty,
+-- so they must not be sequential scans.
 CREATE OR REPLACE FUNCTION workflow_comms.store_messages(
     batch json, max_messages bigint DEFAULT NULL, max_bytes bigint DEFAULT NULL,
     OUT stored bigint, OUT over_limit bigint, OUT full_runs text[]
