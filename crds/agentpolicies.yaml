@@ -84,7 +84,14 @@ spec:
                           maxItems: 100
                           type: array
                         images:
-                          description: The image of the agent's container.
+                          description: The image of the agent's container, and of each service.
+                          items:
+                            maxLength: 512
+                            type: string
+                          maxItems: 100
+                          type: array
+                        repositories:
+                          description: The AgentRepository's name.
                           items:
                             maxLength: 512
                             type: string
@@ -121,7 +128,8 @@ spec:
                           maxItems: 100
                           type: array
                         mcpServers:
-                          description: The `mcpServers` that the run and its Agent declare.
+                          description: The servers in the Agent's `mcp`, and the `mcpServers` that it
+                            and the run declare.
                           items:
                             maxLength: 512
                             type: string

@@ -201,7 +201,7 @@ spec:
                             x-kubernetes-preserve-unknown-fields: true
                         type: object
                       workload:
-                        description: The container, over the provider's defaults.
+                        description: The container, over the AgentRepository's and the provider's.
                         properties:
                           image:
                             description: 'The image that holds the agent''s program: any Linux image.
@@ -242,6 +242,7 @@ spec:
                                   - emptyDir
                                   - pvc
                                   - secret
+                                  - configMap
                                   type: string
                                 name:
                                   description: Its name in the pod. Names that start with `jangar-` are
@@ -281,6 +282,12 @@ spec:
                                   maxLength: 253
                                   pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                                   type: string
+                                configMapName:
+                                  description: 'For `configMap`: the ConfigMap. The Agent must allow one
+                                    that a run names.'
+                                  maxLength: 253
+                                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                  type: string
                               required:
                               - type
                               - name
@@ -291,8 +298,26 @@ spec:
                                 rule: self.type != 'pvc' || has(self.claimName)
                               - message: a secret volume needs secretName
                                 rule: self.type != 'secret' || has(self.secretName)
+                              - message: a configMap volume needs configMapName
+                                rule: self.type != 'configMap' || has(self.configMapName)
                             maxItems: 32
                             type: array
+                          labels:
+                            description: Labels of the pod and its Job. The Agent must allow those that
+                              a run sets.
+                            additionalProperties:
+                              maxLength: 63
+                              type: string
+                            maxProperties: 32
+                            type: object
+                          annotations:
+                            description: Annotations of the pod. The Agent must allow those that a run
+                              sets.
+                            additionalProperties:
+                              maxLength: 4096
+                              type: string
+                            maxProperties: 32
+                            type: object
                         type: object
                       workflow:
                         description: 'For the `workflow` runtime: the steps.'
@@ -520,6 +545,7 @@ spec:
                                             - emptyDir
                                             - pvc
                                             - secret
+                                            - configMap
                                             type: string
                                           name:
                                             description: Its name in the pod. Names that start with `jangar-`
@@ -559,6 +585,12 @@ spec:
                                             maxLength: 253
                                             pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                                             type: string
+                                          configMapName:
+                                            description: 'For `configMap`: the ConfigMap. The Agent must
+                                              allow one that a run names.'
+                                            maxLength: 253
+                                            pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                            type: string
                                         required:
                                         - type
                                         - name
@@ -569,8 +601,26 @@ spec:
                                           rule: self.type != 'pvc' || has(self.claimName)
                                         - message: a secret volume needs secretName
                                           rule: self.type != 'secret' || has(self.secretName)
+                                        - message: a configMap volume needs configMapName
+                                          rule: self.type != 'configMap' || has(self.configMapName)
                                       maxItems: 32
                                       type: array
+                                    labels:
+                                      description: Labels of the pod and its Job. The Agent must allow
+                                        those that a run sets.
+                                      additionalProperties:
+                                        maxLength: 63
+                                        type: string
+                                      maxProperties: 32
+                                      type: object
+                                    annotations:
+                                      description: Annotations of the pod. The Agent must allow those
+                                        that a run sets.
+                                      additionalProperties:
+                                        maxLength: 4096
+                                        type: string
+                                      maxProperties: 32
+                                      type: object
                                   type: object
                                 git:
                                   description: The repository, over the run's.
@@ -712,6 +762,17 @@ spec:
                                       description: Whether the push may change `.github/workflows`. When
                                         absent, a token's own rights decide, and an App may not.
                                       type: boolean
+                                  type: object
+                                repositoryRef:
+                                  description: The AgentRepository, in place of the run's.
+                                  properties:
+                                    name:
+                                      description: The name of an object in the same namespace.
+                                      maxLength: 253
+                                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                      type: string
+                                  required:
+                                  - name
                                   type: object
                                 checkpoint:
                                   description: How its work is saved, over the run's `checkpoint`.
@@ -908,7 +969,8 @@ spec:
                             type: array
                         type: object
                       git:
-                        description: The repository to clone and push to, over the Agent's `defaults.git`.
+                        description: The repository to clone and push to, over the AgentRepository's and
+                          the Agent's.
                         properties:
                           url:
                             description: The repository's `https://` address. That of the work's issue
@@ -1047,6 +1109,18 @@ spec:
                               a token's own rights decide, and an App may not.
                             type: boolean
                         type: object
+                      repositoryRef:
+                        description: The AgentRepository to work in. By default, the one at the run's
+                          git URL.
+                        properties:
+                          name:
+                            description: The name of an object in the same namespace.
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                            type: string
+                        required:
+                        - name
+                        type: object
                       checkpoint:
                         description: How its work is saved, over the Agent's `defaults.checkpoint`.
                         properties:
@@ -1096,7 +1170,8 @@ spec:
                         maxItems: 100
                         type: array
                       mcpServers:
-                        description: 'For policies: the MCP servers that it uses.'
+                        description: 'For policies: the MCP servers that it uses, besides those in its
+                          Agent''s `mcp`.'
                         items:
                           maxLength: 256
                           type: string
@@ -1217,7 +1292,7 @@ spec:
                                 x-kubernetes-preserve-unknown-fields: true
                             type: object
                           workload:
-                            description: The container, over the provider's defaults.
+                            description: The container, over the AgentRepository's and the provider's.
                             properties:
                               image:
                                 description: 'The image that holds the agent''s program: any Linux image.
@@ -1258,6 +1333,7 @@ spec:
                                       - emptyDir
                                       - pvc
                                       - secret
+                                      - configMap
                                       type: string
                                     name:
                                       description: Its name in the pod. Names that start with `jangar-`
@@ -1297,6 +1373,12 @@ spec:
                                       maxLength: 253
                                       pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                                       type: string
+                                    configMapName:
+                                      description: 'For `configMap`: the ConfigMap. The Agent must allow
+                                        one that a run names.'
+                                      maxLength: 253
+                                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                      type: string
                                   required:
                                   - type
                                   - name
@@ -1307,8 +1389,26 @@ spec:
                                     rule: self.type != 'pvc' || has(self.claimName)
                                   - message: a secret volume needs secretName
                                     rule: self.type != 'secret' || has(self.secretName)
+                                  - message: a configMap volume needs configMapName
+                                    rule: self.type != 'configMap' || has(self.configMapName)
                                 maxItems: 32
                                 type: array
+                              labels:
+                                description: Labels of the pod and its Job. The Agent must allow those
+                                  that a run sets.
+                                additionalProperties:
+                                  maxLength: 63
+                                  type: string
+                                maxProperties: 32
+                                type: object
+                              annotations:
+                                description: Annotations of the pod. The Agent must allow those that a
+                                  run sets.
+                                additionalProperties:
+                                  maxLength: 4096
+                                  type: string
+                                maxProperties: 32
+                                type: object
                             type: object
                           workflow:
                             description: 'For the `workflow` runtime: the steps.'
@@ -1538,6 +1638,7 @@ spec:
                                                 - emptyDir
                                                 - pvc
                                                 - secret
+                                                - configMap
                                                 type: string
                                               name:
                                                 description: Its name in the pod. Names that start with
@@ -1577,6 +1678,12 @@ spec:
                                                 maxLength: 253
                                                 pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                                                 type: string
+                                              configMapName:
+                                                description: 'For `configMap`: the ConfigMap. The Agent
+                                                  must allow one that a run names.'
+                                                maxLength: 253
+                                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                                type: string
                                             required:
                                             - type
                                             - name
@@ -1587,8 +1694,26 @@ spec:
                                               rule: self.type != 'pvc' || has(self.claimName)
                                             - message: a secret volume needs secretName
                                               rule: self.type != 'secret' || has(self.secretName)
+                                            - message: a configMap volume needs configMapName
+                                              rule: self.type != 'configMap' || has(self.configMapName)
                                           maxItems: 32
                                           type: array
+                                        labels:
+                                          description: Labels of the pod and its Job. The Agent must allow
+                                            those that a run sets.
+                                          additionalProperties:
+                                            maxLength: 63
+                                            type: string
+                                          maxProperties: 32
+                                          type: object
+                                        annotations:
+                                          description: Annotations of the pod. The Agent must allow those
+                                            that a run sets.
+                                          additionalProperties:
+                                            maxLength: 4096
+                                            type: string
+                                          maxProperties: 32
+                                          type: object
                                       type: object
                                     git:
                                       description: The repository, over the run's.
@@ -1730,6 +1855,17 @@ spec:
                                           description: Whether the push may change `.github/workflows`.
                                             When absent, a token's own rights decide, and an App may not.
                                           type: boolean
+                                      type: object
+                                    repositoryRef:
+                                      description: The AgentRepository, in place of the run's.
+                                      properties:
+                                        name:
+                                          description: The name of an object in the same namespace.
+                                          maxLength: 253
+                                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                          type: string
+                                      required:
+                                      - name
                                       type: object
                                     checkpoint:
                                       description: How its work is saved, over the run's `checkpoint`.
@@ -1931,7 +2067,8 @@ spec:
                                 type: array
                             type: object
                           git:
-                            description: The repository to clone and push to, over the Agent's `defaults.git`.
+                            description: The repository to clone and push to, over the AgentRepository's
+                              and the Agent's.
                             properties:
                               url:
                                 description: The repository's `https://` address. That of the work's issue
@@ -2071,6 +2208,18 @@ spec:
                                   a token's own rights decide, and an App may not.
                                 type: boolean
                             type: object
+                          repositoryRef:
+                            description: The AgentRepository to work in. By default, the one at the run's
+                              git URL.
+                            properties:
+                              name:
+                                description: The name of an object in the same namespace.
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                type: string
+                            required:
+                            - name
+                            type: object
                           checkpoint:
                             description: How its work is saved, over the Agent's `defaults.checkpoint`.
                             properties:
@@ -2120,7 +2269,8 @@ spec:
                             maxItems: 100
                             type: array
                           mcpServers:
-                            description: 'For policies: the MCP servers that it uses.'
+                            description: 'For policies: the MCP servers that it uses, besides those in
+                              its Agent''s `mcp`.'
                             items:
                               maxLength: 256
                               type: string

@@ -17,7 +17,7 @@ from fnmatch import fnmatch
 from importlib.util import find_spec
 from pathlib import Path
 
-from jangar.runtimes.job.manifests import RUNNER_FOLDER
+from jangar.runtimes.job.pod.containers import RUNNER_FOLDER
 
 JANGAR_PARTS = ("__init__.py", "clock.py", "errors.py", "comms", "runner")
 #: nats-py, and what it signs with when it has a credentials file.

@@ -20,6 +20,14 @@ def agent(name="worker", provider="shell", **spec):
     return resource("Agent", name, providerRef={"name": provider}, **spec)
 
 
+def repository(name="shop", url="https://github.com/acme/shop.git", **spec):
+    return resource("AgentRepository", name, git={"url": url, **spec.pop("git", {})}, **spec)
+
+
+def config_map(name, files):
+    return {"apiVersion": "v1", "kind": "ConfigMap", "metadata": {"name": name}, "data": files}
+
+
 def work(name="work", text="true", **spec):
     return resource("ImplementationSpec", name, text=text, **spec)
 

@@ -3,6 +3,7 @@
 import json
 
 from jangar.planning.plan import RUNNER_SPEC_KEY
+from jangar.planning.references import ResourceLookup
 from jangar.planning.workflow.steps import plan_any
 from jangar.resources.catalog import KINDS
 from jangar.settings.runs import RunSettings
@@ -16,7 +17,7 @@ def model(manifest):
     return _MODELS[manifest["kind"]].model_validate(manifest | {"metadata": metadata})
 
 
-class Directory:
+class Directory(ResourceLookup):
     """Holds the default provider and Agent, unless others of their names are given."""
 
     def __init__(self, *objects):

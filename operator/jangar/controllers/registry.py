@@ -13,6 +13,7 @@ from jangar.controllers.memories import MemoryController
 from jangar.controllers.policies import ApprovalController, PolicyController
 from jangar.controllers.pools.controller import PoolController
 from jangar.controllers.pull_requests.controller import PullRequestController
+from jangar.controllers.repositories import RepositoryController
 from jangar.controllers.runs.controller import RunController
 from jangar.controllers.runs.finished.retention import RetentionController
 from jangar.controllers.runs.finished.saved_status import SavedStatusController
@@ -25,6 +26,7 @@ from jangar.kube.kinds import Kind
 CONTROLLERS: Final[tuple[type[Controller], ...]] = (
     ProviderController,
     AgentController,
+    RepositoryController,
     MemoryController,
     PolicyController,
     ApprovalController,

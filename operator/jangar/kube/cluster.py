@@ -10,11 +10,12 @@ from pydantic import ValidationError
 from jangar.kube.cache import Cache, Key, Listener
 from jangar.kube.client import KubeClient
 from jangar.kube.errors import Conflict, NotFound, Refused
-from jangar.kube.indexes import BY_UID
-from jangar.kube.kinds import AGENT_RUN, Json, Kind
+from jangar.kube.indexes import BY_REPOSITORY_URL, BY_UID
+from jangar.kube.kinds import AGENT_REPOSITORY, AGENT_RUN, Json, Kind
 from jangar.resources.base import FINALIZER, GROUP, VERSION, Metadata, describe
 from jangar.resources.catalog import AnyResource
 from jangar.resources.reasons import Reason, RunError
+from jangar.resources.repository import AgentRepository, repository_key
 from jangar.resources.runs.run import AgentRun
 
 ResourceT = TypeVar("ResourceT", bound=AnyResource)
@@ -56,6 +57,13 @@ class Cluster:
 
     def find_all(self, kind: type[ResourceT], namespace: str) -> list[ResourceT]:
         return parse_all(kind, self.caches[kind_of(kind)].all_in(namespace))
+
+    def find_repositories(self, namespace: str, url: str) -> list[AgentRepository]:
+        """A malformed one raises `RunError`, since its rules must not be passed over."""
+        bodies = self.caches[AGENT_REPOSITORY].find(
+            BY_REPOSITORY_URL, namespace, repository_key(url)
+        )
+        return [each for body in bodies if (each := _parse_or_fail(AgentRepository, body))]
 
     def run_with_uid(self, namespace: str, uid: str) -> AgentRun | None:
         """A run that holds no slot may be only the cache's summary of it."""

@@ -1,4 +1,4 @@
-"""The indexes that work for any kind. Each controller defines those specific to its own kind."""
+"""The indexes that `Cluster` or several kinds use. Each controller defines those of its own."""
 
 from collections.abc import Iterable
 from typing import Final
@@ -6,6 +6,7 @@ from typing import Final
 from jangar.kube.cache import Index
 from jangar.kube.kinds import Json
 from jangar.resources.base import FINALIZER
+from jangar.resources.repository import repository_key
 
 
 def text_at(body: object, *path: str) -> str:
@@ -34,6 +35,9 @@ BY_OWNER: Final = Index("owner", owner_uids)
 #: Only our own finalizer is indexed.
 BY_FINALIZER: Final = Index(
     "finalizer", lambda body: {FINALIZER}.intersection(body["metadata"].get("finalizers", []))
+)
+BY_REPOSITORY_URL: Final = Index(
+    "repository", lambda body: [repository_key(text_at(body, "spec", "git", "url"))]
 )
 #: The metadata that says which object, and which version of it, a summary is of.
 IDENTITY: Final = (

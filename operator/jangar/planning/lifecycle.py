@@ -132,7 +132,9 @@ def _conclude(task: Task, seen: RuntimeStatus, now: datetime, backoff: timedelta
             cause = Cause(Reason.parse(stop.reason, Reason.AGENT_FAILED), stop.message)
     if cause.reason is Reason.WAITING_FOR_INPUT:
         cause = _pause(progress, cause, now)
-    is_pause = cause.reason is Reason.WAITING_FOR_INPUT
+    elif cause.reason is Reason.SUSPENDED:
+        progress.pauses += 1
+    is_pause = cause.reason in (Reason.WAITING_FOR_INPUT, Reason.SUSPENDED)
     is_fatal = seen.results is not None and seen.results.is_fatal
     has_retries_left = progress.attempt - progress.pauses <= _retries(progress, cause.reason)
     if not is_pause and (is_fatal or not has_retries_left):
@@ -150,7 +152,7 @@ def _conclude(task: Task, seen: RuntimeStatus, now: datetime, backoff: timedelta
     if cause.reason.retry_policy is RetryPolicy.RETRY_IF_ASKED:
         progress.retry_at = now + _retry_delay(task, backoff)
     _claim_next(task, cause)
-    if is_pause:
+    if cause.reason is Reason.WAITING_FOR_INPUT:
         explain(progress, cause)
 
 

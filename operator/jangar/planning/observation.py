@@ -39,6 +39,8 @@ class RuntimeStatus:
     #: Only a runtime that clones and pushes for the agent sets these two.
     pending_git_step: PendingGitStep | None = None
     finished_push: FinishedPush | None = None
+    #: True if the workload has waited so long that it needs a new submit's credentials to start.
+    needs_submit: bool = False
 
     @classmethod
     def failed(cls, reason: Reason, message: str) -> "RuntimeStatus":

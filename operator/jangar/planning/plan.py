@@ -7,13 +7,16 @@ from collections.abc import Iterator
 from typing import Final, Literal, NamedTuple, Self, TypeAlias
 
 from jangar.comms.contracts.runspec import RunIdentity
+from jangar.comms.contracts.skills import SKILL_FILE
 from jangar.planning.checkpoints.resume import ResumePlan, ResumePoint
-from jangar.planning.git.repository import GitPlan
+from jangar.planning.git.repository import TOKEN_KEY, GitPlan
+from jangar.planning.repositories.plan import RepositoryPlan, SetupPlan
 from jangar.planning.runtimes.config import JobConfig
 from jangar.planning.runtimes.pool_config import PoolConfig
 from jangar.planning.runtimes.remote import RemoteConfig
 from jangar.resources.agent import PromptReference
 from jangar.resources.base import GROUP, Model
+from jangar.resources.extensions import Skill
 from jangar.resources.metadata import MANAGED_BY, NOT_BACKED_UP, label_value, owned_by
 from jangar.resources.provider import SecretVariable
 from jangar.resources.runs.budget import Budget
@@ -71,6 +74,8 @@ class RunPlan(Model):
     pool: PoolConfig | None = None
     workload: Workload
     git: GitPlan | None = None
+    repository: RepositoryPlan | None = None
+    skills: list[Skill] = []
     checkpoint: Checkpoint | None = None
     resume: ResumePlan | None = None
     secrets: list[str] = []
@@ -100,6 +105,14 @@ class RunPlan(Model):
     @property
     def resume_point(self) -> ResumePoint | None:
         return self.resume.point if self.resume else None
+
+    @property
+    def setup(self) -> SetupPlan | None:
+        return self.repository.setup if self.repository else None
+
+    @property
+    def setup_secrets(self) -> list[str]:
+        return self.setup.secrets if self.setup else []
 
     def to_data(self) -> dict[str, str]:
         """Return the data of the plan's ConfigMap, which is the same for every attempt."""
@@ -182,12 +195,21 @@ class RunPlan(Model):
         yield from self.agent_dependencies()
         if self.git and self.git.secret_ref:
             yield Dependency("Secret", self.git.secret_ref.name)
+        for name in self.setup_secrets:
+            yield Dependency("Secret", name)
+        for skill in self.skills:
+            if skill.config_map_ref:
+                yield Dependency("ConfigMap", skill.config_map_ref.name, SKILL_FILE)
+            elif skill.git and (token := skill.git.secret_ref):
+                yield Dependency("Secret", token.name, token.key or TOKEN_KEY)
 
     def agent_dependencies(self) -> Iterator[Dependency]:
         if self.remote:
             return  # A remote runtime gets no Secrets, because they never leave the cluster.
         for name in (*self.secrets, *self.workload.secret_names):
             yield Dependency("Secret", name)
+        for name in self.workload.config_map_names:
+            yield Dependency("ConfigMap", name)
         for variable in self.secret_env:
             if not variable.optional:
                 yield Dependency("Secret", variable.secret_name, variable.key)

@@ -10,15 +10,18 @@ from jangar.comms.contracts.runspec import MemoryLink, RunnerSpec
 from jangar.planning.budgets.prices import budget_spec, price_specs
 from jangar.planning.checkpoints.access import checked_resume, facts_of_earlier_run
 from jangar.planning.checkpoints.resume import ResumePlan, plan_resume
+from jangar.planning.extensions import check_extensions, mcp_specs, mcp_variables
 from jangar.planning.git.access import check_git
 from jangar.planning.git.repository import git_files, plan_git
 from jangar.planning.images import image_paths
 from jangar.planning.plan import RUNNER_SPEC_KEY, SYSTEM_PROMPT_KEY, RunPlan, Stage
-from jangar.planning.policy.allowlists import check_access
+from jangar.planning.policy.allowlists import check_access, check_repository_access
 from jangar.planning.policy.facts import facts_of
 from jangar.planning.policy.reserved import MASKED_SECRETS, checked_workload
 from jangar.planning.policy.rules import Policies
 from jangar.planning.references import References, ResourceLookup, resolve
+from jangar.planning.repositories.choice import choose_repository
+from jangar.planning.repositories.preparation import check_repository, plan_repository, setup_files
 from jangar.planning.runtimes.config import JobConfig, check_nesting
 from jangar.planning.runtimes.remote import remote_config
 from jangar.planning.templates import command
@@ -33,6 +36,7 @@ from jangar.resources.agent import Agent
 from jangar.resources.memory import Memory
 from jangar.resources.provider import SecretVariable
 from jangar.resources.reasons import Reason, RunError
+from jangar.resources.repository import AgentRepository
 from jangar.resources.runs.budget import Budget
 from jangar.resources.runs.run import AgentRun
 from jangar.settings.runs import RunSettings
@@ -79,13 +83,22 @@ def plan_run(
     check_agent(agent)
     command.check_provider(provider)
     check_work(references.work, "the run's work")
-    check_access(run, references, config, settings)
 
+    if remote and (agent.spec.skills or agent.spec.mcp):
+        message = f"{agent} has skills or mcp, which need the job, workflow or pool runtime"
+        raise RunError(Reason.INVALID_SPEC, message)
     if remote and (run.spec.resume_from or run.spec.checkpoint):
         field = "resumeFrom" if run.spec.resume_from else "checkpoint"
         message = f"checkpoints need the job, workflow or pool runtime: remove spec.{field}"
         raise RunError(Reason.INVALID_SPEC, message)
     resume = step.resume if step else plan_resume(run, directory)
+    workflow = step.workflow if step else None
+    repository, protected_paths = choose_repository(run, references, directory, workflow, resume)
+    workload = provider.spec.workload
+    if repository:
+        check_repository(repository)
+        workload = repository.spec.workload.over(workload)
+    check_access(run, references, config, settings, workload)
     timeout, checkpoint = run.spec.timeout_seconds, agent.spec.defaults.checkpoint
     plan = RunPlan(
         namespace=run.namespace,
@@ -97,19 +110,23 @@ def plan_run(
         runtime=run.spec.runtime.type,
         config=config.with_classes_of(agent),
         remote=remote,
-        workload=checked_workload(run.spec.workload.over(provider.spec.workload)),
-        git=plan_git(run, references, directory, step.workflow if step else None, resume),
+        workload=checked_workload(run.spec.workload.over(workload)),
+        git=plan_git(run, references, directory, workflow, resume, repository),
+        skills=agent.spec.skills,
         checkpoint=run.spec.checkpoint.over(checkpoint) if run.spec.checkpoint else checkpoint,
         resume=resume,
         secrets=list(dict.fromkeys(run.spec.secrets)),
-        secret_env=provider.spec.secret_env + memory_variables(references.memory),
+        secret_env=secret_variables(references),
         system_prompt_ref=agent.spec.defaults.system_prompt_ref,
         timeout_seconds=(agent.spec.defaults.timeout_seconds if timeout is None else timeout)
         or None,
         retry_limit=agent.spec.defaults.retry_limit,
         budget=Budget.tightest([run.spec.budget, agent.spec.budget]),
     )
-    check_git(plan, agent)
+    if repository:
+        check_repository_access(repository, plan, references, settings)
+        plan.repository = plan_repository(repository, plan, settings)
+    check_git(plan, agent, repository)
     plan.resume = checked_resume(plan, agent)
     if references.memory and references.memory.spec.type == "postgres" and not remote:
         plan.memory = references.memory.name
@@ -121,9 +138,13 @@ def plan_run(
     facts = facts_of(run, plan, references, settings.runner_image)
     plan.facts = [facts, *facts_of_earlier_run(plan, facts)]
     spec, missing = _runner_spec(run, plan, references, settings, step.context if step else {})
+    if repository:
+        _add_repository(spec, repository)
     plan.files = {RUNNER_SPEC_KEY: json.dumps(spec, ensure_ascii=False, sort_keys=True)}
     if plan.git:
-        plan.files |= git_files(plan.git, spec, agent.name)
+        plan.files |= git_files(plan.git, spec, agent.name, protected_paths)
+    if repository:
+        plan.files |= setup_files(repository, plan, settings)
     if agent.spec.defaults.system_prompt and not plan.system_prompt_ref:
         plan.files[SYSTEM_PROMPT_KEY] = agent.spec.defaults.system_prompt
     warnings = [f"{provider} reads {path}, which is not set: it is empty" for path in missing]
@@ -134,6 +155,7 @@ def plan_run(
 
 def check_agent(agent: Agent) -> None:
     check_nesting(agent.spec.config, f"the config of {agent}")
+    check_extensions(agent)
 
 
 def _runner_spec(
@@ -203,7 +225,24 @@ def _runner_spec(
         spec["budget"] = budget_spec(plan.budget)
     if settings.model_prices:
         spec["prices"] = price_specs(settings.model_prices)
+    if plan.skills:
+        spec["skills"] = [skill.name for skill in plan.skills]
+    if agent.spec.mcp:
+        spec["mcp"] = mcp_specs(agent)
     return spec, sorted(renderer.missing)
+
+
+def _add_repository(spec: RunnerSpec, repository: AgentRepository) -> None:
+    given = repository.spec
+    spec["env"] |= {variable.name: variable.value for variable in given.env}
+    if given.instructions:
+        spec["instructions"] = given.instructions
+    if given.checks:
+        spec["checks"] = {
+            "commands": given.checks,
+            "maxRounds": given.max_check_rounds,
+            "timeoutSeconds": given.check_timeout_seconds,
+        }
 
 
 def _memory_link(memory: Memory | None) -> MemoryLink | None:
@@ -213,7 +252,13 @@ def _memory_link(memory: Memory | None) -> MemoryLink | None:
     return {"type": memory.spec.type, "connectionRef": f"secret/{secret}"}
 
 
-def memory_variables(memory: Memory | None) -> list[SecretVariable]:
+def secret_variables(references: References) -> list[SecretVariable]:
+    """Return the variables that the agent's container takes from Secrets by their keys."""
+    own = references.provider.spec.secret_env
+    return [*own, *_memory_variables(references.memory), *mcp_variables(references.agent)]
+
+
+def _memory_variables(memory: Memory | None) -> list[SecretVariable]:
     if memory is None:
         return []
     connection = memory.spec.connection

@@ -10,6 +10,7 @@ from jangar.resources.memory import Memory
 from jangar.resources.pool import AgentPool
 from jangar.resources.provider import AgentProvider
 from jangar.resources.reasons import Reason, RunError
+from jangar.resources.repository import AgentRepository
 from jangar.resources.runs.run import AgentRun
 
 ResourceT = TypeVar("ResourceT", bound=AnyResource)
@@ -18,6 +19,7 @@ _WHEN_MISSING: dict[type[AnyResource], Reason] = {
     Agent: Reason.MISSING_AGENT,
     AgentProvider: Reason.MISSING_PROVIDER,
     ImplementationSpec: Reason.MISSING_IMPLEMENTATION,
+    AgentRepository: Reason.MISSING_REPOSITORY,
     Memory: Reason.MISSING_MEMORY,
     AgentPool: Reason.MISSING_POOL,
 }
@@ -29,6 +31,10 @@ class ResourceLookup(Protocol):
     def find(self, kind: type[ResourceT], namespace: str, name: str) -> ResourceT | None: ...
 
     def find_all(self, kind: type[ResourceT], namespace: str) -> list[ResourceT]: ...
+
+    def find_repositories(self, namespace: str, url: str) -> list[AgentRepository]:
+        """Return the AgentRepositories at this URL."""
+        return [each for each in self.find_all(AgentRepository, namespace) if each.is_at(url)]
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from jangar.resources.base import (
     Tags,
     VariableName,
 )
+from jangar.resources.extensions import McpServer, Skill
 from jangar.resources.runs.budget import Budget
 from jangar.resources.runs.checkpoint import Checkpoint
 from jangar.resources.runs.git import Git
@@ -77,6 +78,17 @@ class AgentSecurity(Model):
     """Patterns for the images that a run may name beside its provider's. Any when absent."""
     allowed_claims: _Names = []
     """The claims that a run may mount beside its provider's. None when absent; `"*"` allows all."""
+    allowed_config_maps: _Names = []
+    """The ConfigMaps that a run may mount beside its provider's. None when absent; `"*"` allows
+    all."""
+    allowed_repositories: _Names = []
+    """The AgentRepositories whose Secrets, images and volumes need no entry in the other lists.
+    None when absent; `"*"` allows all."""
+    allowed_labels: _Pairs = []
+    """The labels that a run may give its pod, each `key=value` or `key=*`. None when absent."""
+    allowed_annotations: _Pairs = []
+    """The annotations that a run may give its pod, each `key=value` or `key=*`. None when
+    absent."""
     allowed_priority_classes: _Names = []
     """The priority classes that a run may name. None when absent; `"*"` allows all."""
     allowed_runtime_classes: _Names = []
@@ -96,6 +108,10 @@ class AgentSpec(Model):
     """Free-form settings, which templates read as `agent.config`."""
     env: list[Variable] = Field(default=[], max_length=256)
     """Environment variables. They win over the provider's."""
+    skills: list[Skill] = Field(default=[], max_length=32)
+    """Skills, which its CLI finds in its own folder for them."""
+    mcp: dict[str, McpServer] = Field(default={}, max_length=32)
+    """MCP servers by name, which are added to its CLI's settings."""
     defaults: AgentDefaults = Field(default_factory=AgentDefaults)
     """Defaults for runs."""
     security: AgentSecurity = Field(default_factory=AgentSecurity)
@@ -105,7 +121,7 @@ class AgentSpec(Model):
     risk_tags: Tags = []
     """For policies: what is risky about its runs, such as `production`."""
     mcp_servers: Tags = []
-    """For policies: the MCP servers that its runs use."""
+    """For policies: the MCP servers that its runs use, besides those in `mcp`."""
     tools: Tags = []
     """For policies: the tools that its runs use."""
     max_concurrent_runs: Annotated[int, Field(ge=1, le=100_000)] | None = None

@@ -12,6 +12,7 @@ from jangar.resources.policy import AgentPolicy
 from jangar.resources.pool import AgentPool
 from jangar.resources.provider import AgentProvider
 from jangar.resources.pull_request import AgentPullRequest
+from jangar.resources.repository import AgentRepository
 from jangar.resources.restore import RestorableResource
 from jangar.resources.runs.run import AgentRun
 
@@ -21,6 +22,7 @@ AnyRestorableResource: TypeAlias = RestorableResource[Any, Any]
 KINDS: Final[tuple[type[AnyResource], ...]] = (
     AgentProvider,
     Agent,
+    AgentRepository,
     ImplementationSpec,
     ImplementationSource,
     Memory,

@@ -34,7 +34,9 @@ class Match(Strict):
     pools: Patterns = []
     """The AgentPool's name."""
     images: Patterns = []
-    """The image of the agent's container."""
+    """The image of the agent's container, and of each service."""
+    repositories: Patterns = []
+    """The AgentRepository's name."""
     secrets: Patterns = []
     """Each Secret that the run gets, by any field."""
     sources: Patterns = []
@@ -44,7 +46,7 @@ class Match(Strict):
     risk_tags: Patterns = []
     """The `riskTags` of the run and its Agent."""
     mcp_servers: Patterns = []
-    """The `mcpServers` that the run and its Agent declare."""
+    """The servers in the Agent's `mcp`, and the `mcpServers` that it and the run declare."""
     tools: Patterns = []
     """The `tools` that the run and its Agent declare."""
 

@@ -42,9 +42,10 @@ class Reason(StrEnum):
     MISSING_PROVIDER = "MissingProvider", Group.SPEC, RetryPolicy.WAIT, "Its Agent's provider does not exist yet."
     MISSING_IMPLEMENTATION = "MissingImplementation", Group.SPEC, RetryPolicy.WAIT, "Its ImplementationSpec does not exist yet."
     MISSING_MEMORY = "MissingMemory", Group.SPEC, RetryPolicy.WAIT, "The Memory that it names does not exist yet."
+    MISSING_REPOSITORY = "MissingRepository", Group.SPEC, RetryPolicy.WAIT, "The AgentRepository that it names does not exist yet."
     MISSING_POOL = "MissingPool", Group.SPEC, RetryPolicy.WAIT, "Its AgentPool does not exist yet."
     MISSING_SECRET = "MissingSecret", Group.SPEC, RetryPolicy.WAIT, "A Secret or one of its keys does not exist yet."
-    MISSING_CONFIG_MAP = "MissingConfigMap", Group.SPEC, RetryPolicy.WAIT, "The ConfigMap of the system prompt does not exist yet."
+    MISSING_CONFIG_MAP = "MissingConfigMap", Group.SPEC, RetryPolicy.WAIT, "The ConfigMap of a system prompt, a skill or a volume does not exist yet."
     INVALID_SPEC = "InvalidSpec", Group.SPEC, RetryPolicy.FINAL, "The run, or something that it refers to, cannot work as written."
     MISSING_PARAMETERS = "MissingParameters", Group.SPEC, RetryPolicy.FINAL, "The work's contract needs parameters that the run lacks."
     UNSAFE_TEMPLATE = "UnsafeTemplate", Group.SPEC, RetryPolicy.FINAL, "A shell would have read a value as code."
@@ -54,6 +55,8 @@ class Reason(StrEnum):
     SERVICE_ACCOUNT_NOT_ALLOWED = "ServiceAccountNotAllowed", Group.POLICY, RetryPolicy.FINAL, "It names a service account that its Agent does not allow."
     IMAGE_NOT_ALLOWED = "ImageNotAllowed", Group.POLICY, RetryPolicy.FINAL, "It names an image that its Agent does not allow."
     CLAIM_NOT_ALLOWED = "ClaimNotAllowed", Group.POLICY, RetryPolicy.FINAL, "It mounts a claim that its Agent does not allow."
+    CONFIG_MAP_NOT_ALLOWED = "ConfigMapNotAllowed", Group.POLICY, RetryPolicy.FINAL, "It mounts a ConfigMap that its Agent does not allow, or the plan of a run."
+    METADATA_NOT_ALLOWED = "MetadataNotAllowed", Group.POLICY, RetryPolicy.FINAL, "It sets a label or an annotation that its Agent does not allow."
     CLASS_NOT_ALLOWED = "ClassNotAllowed", Group.POLICY, RetryPolicy.FINAL, "It names a priority class or a runtime class that its Agent does not allow."
     PLACEMENT_NOT_ALLOWED = "PlacementNotAllowed", Group.POLICY, RetryPolicy.FINAL, "It chooses nodes by a label or a taint that its Agent does not allow."
     BUDGET_EXCEEDED = "BudgetExceeded", Group.POLICY, RetryPolicy.FINAL, "It has spent its `budget`, or a step its share."
@@ -70,6 +73,7 @@ class Reason(StrEnum):
 
     SUBMITTED = "Submitted", Group.RUNTIME, RetryPolicy.PROGRESS, "Its workload is starting."
     CLONING = "Cloning", Group.RUNTIME, RetryPolicy.PROGRESS, "Its repository is being cloned."
+    SETTING_UP = "SettingUp", Group.RUNTIME, RetryPolicy.PROGRESS, "Its repository's services are starting, or its `setup` is running."
     RUNNING = "Running", Group.RUNTIME, RetryPolicy.PROGRESS, "The agent is at work."
     PUSHING = "Pushing", Group.RUNTIME, RetryPolicy.PROGRESS, "The agent succeeded; the push or the pull request is under way."
     PUSHING_UNFINISHED = "PushingUnfinished", Group.RUNTIME, RetryPolicy.PROGRESS, "The agent failed, and `git.onFailure` has its work pushed to another branch."
@@ -78,6 +82,8 @@ class Reason(StrEnum):
     COMPLETED = "Completed", Group.RUNTIME, RetryPolicy.FINAL, "The agent succeeded."
     WAITING_FOR_SIGNAL = "WaitingForSignal", Group.RUNTIME, RetryPolicy.WAIT, "A step is parked until its signal comes."
     WAITING_FOR_INPUT = "WaitingForInput", Group.RUNTIME, RetryPolicy.WAIT, "The agent has asked a person, and is parked until the answer comes."
+    QUOTA_EXCEEDED = "QuotaExceeded", Group.RUNTIME, RetryPolicy.WAIT, "A ResourceQuota has no room for its workload yet."
+    SUSPENDED = "Suspended", Group.RUNTIME, RetryPolicy.WAIT, "Its Job is suspended, as in a queue of Kueue's."
     SKIPPED = "Skipped", Group.RUNTIME, RetryPolicy.FINAL, "Of a step: its `when` did not hold, or another step failed."
     LOOP_EXHAUSTED = "LoopExhausted", Group.RUNTIME, RetryPolicy.FINAL, "A step used up its iterations before its `until` held."
     RESULTS_TOO_LARGE = "ResultsTooLarge", Group.RUNTIME, RetryPolicy.FINAL, "The outputs of a workflow's steps do not fit its status."
@@ -90,7 +96,8 @@ class Reason(StrEnum):
     BINARY_NOT_FOUND = "BinaryNotFound", Group.RUNTIME, RetryPolicy.FINAL, "The provider's `binary` is not in the image."
     RUNNER_FAILED = "RunnerFailed", Group.RUNTIME, RetryPolicy.FINAL, "`agent-runner` could not start or could not prepare the workspace."
     CLONE_FAILED = "CloneFailed", Group.RUNTIME, RetryPolicy.FINAL, "Its repository could not be cloned, and the agent never started."
-    PUSH_FAILED = "PushFailed", Group.RUNTIME, RetryPolicy.FINAL, "The agent succeeded, but its changes were half done, or could not be pushed."
+    SETUP_FAILED = "SetupFailed", Group.RUNTIME, RetryPolicy.FINAL, "A service or a `setup` command of its repository failed, and the agent never started."
+    PUSH_FAILED = "PushFailed", Group.RUNTIME, RetryPolicy.FINAL, "The agent succeeded, but its changes were half done, or could not or must not be pushed."
     PULL_REQUEST_FAILED = "PullRequestFailed", Group.RUNTIME, RetryPolicy.FINAL, "The branch is pushed, but its pull request could not be opened."
     OOM_KILLED = "OOMKilled", Group.RUNTIME, RetryPolicy.FINAL, "The container went over its memory limit."
     IMAGE_PULL_FAILED = "ImagePullFailed", Group.RUNTIME, RetryPolicy.FINAL, "The image could not be pulled within the start grace time."
@@ -103,7 +110,7 @@ class Reason(StrEnum):
 
     SUBMIT_DELAYED = "SubmitDelayed", Group.TRANSPORT, RetryPolicy.WAIT, "The runtime is away; the submit is tried again."
     RUNTIME_UNREACHABLE = "RuntimeUnreachable", Group.TRANSPORT, RetryPolicy.WAIT, "The runtime is away; the workload may well go on."
-    SUBMIT_FAILED = "SubmitFailed", Group.TRANSPORT, RetryPolicy.FINAL, "RBAC, a quota, admission control or the runtime refused the workload."
+    SUBMIT_FAILED = "SubmitFailed", Group.TRANSPORT, RetryPolicy.FINAL, "RBAC, admission control or the runtime refused the workload."
     # fmt: on
 
 

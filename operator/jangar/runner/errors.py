@@ -11,6 +11,17 @@ class BinaryNotFound(CannotStart):
     exit_code = 127
 
 
+class SetupFailed(CannotStart):
+    """The repository's setup failed, in the container before the agent's."""
+
+    exit_code = 1
+
+    def __init__(self, cause: str, output: str = "") -> None:
+        super().__init__(cause)
+        #: The last lines of the command that failed.
+        self.output = output
+
+
 class Stopped(CannotStart):
     """A signal to stop came before the agent could start."""
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Final, NamedTuple
 from jangar.clock import SYSTEM_CLOCK
 from jangar.comms.contracts.checkpoint import CheckpointSpec
 from jangar.comms.contracts.runspec import DEFAULT_CAPS, SPEC_VARIABLE, CapsSpec, RunnerSpec
+from jangar.comms.contracts.setup import FOLDER_VARIABLE
 from jangar.runner.budgets.budget import AttemptBudget
 from jangar.runner.checkpoints.start import Workspace, inspect_workspace, read_checkpoint_spec
 from jangar.runner.delivery.caps import read_caps
@@ -27,6 +28,7 @@ from jangar.runner.tools.address import SOCKET_VARIABLE, new_socket_path, path_w
 if TYPE_CHECKING:
     from jangar.runner.checkpoints.archive import Manifest
     from jangar.runner.checkpoints.resume import Resumption
+    from jangar.runner.setup.report import SetupReport
 
 
 _FOLLOW_TEMPLATE: Final = (
@@ -58,6 +60,9 @@ class Launch(NamedTuple):
     resumption: "Resumption | None" = None
     #: What the conversation is told of the preparations that failed.
     warnings: tuple[str, ...] = ()
+    setup: "SetupReport | None" = None
+    #: How the agent starts on its task, without a limit of cost and with nothing added to it.
+    task: Invocation | None = None
 
     @property
     def earlier(self) -> "Manifest | None":
@@ -71,7 +76,12 @@ def launch(
     spec, socket = with_memory_context(spec, env), new_socket_path(env)
     limits, paths = RunnerLimits(), AllowedPaths(spec, workspace, env)
     format_, started = format_named(spec["outputFormat"]) or TextFormat(), SYSTEM_CLOCK.monotonic()
+    setup = None
     try:
+        if folder := env.get(FOLDER_VARIABLE):
+            from jangar.runner.setup.report import ReportFolder
+
+            (setup := ReportFolder(folder).read()).require_success()
         budget, caps = AttemptBudget.read(spec, env), read_caps(spec, env)
         agent_env = {**env, "PWD": workspace, **spec["env"], INSIDE_VARIABLE: "true"}
         limits = read_limits(agent_env)  # An Agent's `env` may set the limits too.
@@ -94,20 +104,14 @@ def launch(
             from jangar.runner.spec.images import fetch_images
 
             warnings = fetch_images(spec, paths, env)
-        command = spec["command"]
-        if budget.cost_usd is not None:
-            command = format_.with_cost_limit(command, budget.cost_usd)
-        usual = Invocation(command, agent_env, spec["stdin"])
-        if found.clone and found.clone.template and format_.is_cli(command):
-            from jangar.runner.checkpoints.prompt import Prompt
-
-            advice = _FOLLOW_TEMPLATE.format(found.clone.template)
-            usual = Prompt(usual, spec["implementation"]["text"], format_).followed_by(advice)
+        task = Invocation(_with_extensions(spec, format_, agent_env), agent_env, spec["stdin"])
+        usual = task._replace(command=budget.limited(task.command, format_))
+        usual = _with_template(usual, spec, format_, found)
         ways = resumption.invocations(usual, format_) if resumption else [usual]
         is_skipped = resumption and resumption.skips_agent
         agent = None if is_skipped else ways[0].start(workspace, format_)
     except CannotStart as error:
-        return Launch(spec, env, limits, paths, signals, error)
+        return Launch(spec, env, limits, paths, signals, error, setup=setup)
     return Launch(
         *(spec, env, limits, paths, signals, agent, format_, budget, caps, socket),
         started=started,
@@ -116,7 +120,30 @@ def launch(
         checkpoints=checkpoints,
         resumption=resumption,
         warnings=tuple(warnings),
+        setup=setup,
+        task=task,
     )
+
+
+def _with_extensions(spec: RunnerSpec, format_: Format, env: Mapping[str, str]) -> list[str]:
+    """Returns the agent's command, once its instructions, skills and MCP servers are written."""
+    if not (spec.get("instructions") or spec.get("skills") or spec.get("mcp")):
+        return spec["command"]
+    from jangar.runner.spec.extensions import install_extensions
+
+    return install_extensions(spec, format_, env)
+
+
+def _with_template(
+    usual: Invocation, spec: RunnerSpec, format_: Format, workspace: Workspace
+) -> Invocation:
+    """Tells a coding CLI of the repository's template for pull requests."""
+    if not (workspace.clone and workspace.clone.template and format_.is_cli(usual.command)):
+        return usual
+    from jangar.runner.checkpoints.prompt import Prompt
+
+    advice = _FOLLOW_TEMPLATE.format(workspace.clone.template)
+    return Prompt(usual, spec["implementation"]["text"], format_).followed_by(advice)
 
 
 def launch_from_environment(

@@ -19,6 +19,10 @@ usage: agent-runner                     run the spec in the file that AGENT_RUN_
        agent-runner dlq list|replay|purge [ID...]
                                         work on the messages that NATS refused
        agent-runner git clone|push      before and after the agent of a run with spec.git
+       agent-runner git skills          before an agent whose skills are kept in git
+       agent-runner setup               before the agent of a run with an AgentRepository
+       agent-runner cache download|upload
+                                        before and after that setup
        agent-runner say|listen|inbox|ask|reply|progress|output|remember|recall [--help]
        agent-runner ask-human|review-comment [--help]
                                         the tools of an agent, inside its run
@@ -39,10 +43,18 @@ def main() -> NoReturn:
             from jangar.runner.delivery import dlq
 
             sys.exit(dlq.main(arguments, os.environ))
-        case ["git", "clone" | "push" as action]:
+        case ["git", "clone" | "push" | "skills" as action]:
             from jangar.runner.git import main as git
 
             sys.exit(git.main(action, os.environ))
+        case ["setup"]:
+            from jangar.runner.setup import main as setup
+
+            sys.exit(setup.main(os.environ))
+        case ["cache", "download" | "upload" as action]:
+            from jangar.runner.setup import transfer
+
+            sys.exit(transfer.main(action, os.environ))
         case ["mcp"]:
             from jangar.runner.tools import mcp
 

@@ -19,7 +19,7 @@ from jangar.kube.errors import KubeUnavailable
 from jangar.planning.observation import RuntimeStatus
 from jangar.planning.plan import RunPlan
 from jangar.planning.planner import plan_run
-from jangar.planning.references import ResourceT
+from jangar.planning.references import ResourceLookup, ResourceT
 from jangar.resources.agent import Agent
 from jangar.resources.provider import AgentProvider
 from jangar.resources.reasons import Reason, RetryPolicy, RunError
@@ -88,7 +88,7 @@ def shell_plan(
     return plan_run(run, _ShellAgent(), RunSettings()).plan
 
 
-class _ShellAgent:
+class _ShellAgent(ResourceLookup):
     def find(self, kind: type[ResourceT], namespace: str, name: str) -> ResourceT | None:
         script = {"path": "task.sh", "content": "{{ implementation.text }}"}
         specs: dict[type, object] = {

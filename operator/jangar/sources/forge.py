@@ -12,6 +12,7 @@ from jangar.resources.reasons import Reason, RunError
 from jangar.resources.runs.git import MergeMethod
 from jangar.sources.client import TrackerClient
 from jangar.sources.hosts import HostRefused, check_url
+from jangar.sources.pull_requests.check_results import CheckResults
 from jangar.sources.pull_requests.model import (
     Check,
     CheckOutput,
@@ -93,12 +94,18 @@ class Forge(ABC):
 
     @abstractmethod
     async def ensure_pull_request(
-        self, base: str | None, body: str, *, has_new_commits: bool
+        self,
+        base: str | None,
+        body: str,
+        *,
+        has_new_commits: bool,
+        checks: CheckResults | None = None,
     ) -> str | None:
         """Return the URL of the branch's open pull request, and open one if there is none.
 
         This must be safe to repeat, even concurrently. If there are no new commits, a pull request
-        that someone has closed is not replaced, and the result is None.
+        that someone has closed is not replaced, and the result is None. `checks` go into the
+        description, also of one that is open, and make it a draft for as long as they fail.
         """
 
 

@@ -5,8 +5,7 @@ from typing import Final
 
 from jangar.kube.client import KubeClient
 from jangar.kube.secrets import MissingSecret, read_secret
-from jangar.planning.git.access import TOKEN_KEY
-from jangar.planning.git.repository import GitPlan, PullRequestPlan
+from jangar.planning.git.repository import TOKEN_KEY, GitPlan, PullRequestPlan
 from jangar.resources.issues.implementation import Work
 from jangar.resources.issues.source import ImplementationSource
 from jangar.resources.pull_request import AgentPullRequest

@@ -57,10 +57,10 @@ class S3Quota:
         if usage.counted_at is None:
             await self._count(address.bucket, usage, RECOUNT_SECONDS)
         try:
-            self._book(usage, name, request, address.is_checkpoint)
+            self._book(usage, name, request)
         except StoreFull:
             await self._count(address.bucket, usage, RECOUNT_SECONDS)
-            self._book(usage, name, request, address.is_checkpoint)
+            self._book(usage, name, request)
         return await self._store.upload_url(name, request.size)
 
     async def sweep(self) -> None:
@@ -73,14 +73,14 @@ class S3Quota:
             await self._store.delete([each.name])
         self._usage.pop(bucket, None)
 
-    def _book(self, usage: _Usage, name: str, request: ObjectRequest, is_checkpoint: bool) -> None:
+    def _book(self, usage: _Usage, name: str, request: ObjectRequest) -> None:
         # An earlier URL for the same object may still be used, so the larger size counts.
         earlier = usage.grants[name].size if name in usage.grants else 0
         size = max(request.size, MIN_OBJECT_BYTES, earlier)
         if not earlier and len(usage.grants) >= MAX_GRANTS:
             raise BusUnavailable(f"a namespace may store {MAX_GRANTS:,} objects an hour in S3")
         quota, setting, others = self._quota, "JANGAR_S3_QUOTA_BYTES", usage.total - earlier
-        check_quota(request.namespace, others, size, quota, setting, is_checkpoint=is_checkpoint)
+        check_quota(request.namespace, request.key, others, size, quota, setting)
         usage.grants[name] = _Grant(size, self._clock.monotonic())
         usage.total = others + size
 

@@ -83,7 +83,7 @@ def stranger(blue):
 def test_credentials_end_soon_after_the_deadline(agent, neighbour):
     for each in (agent, neighbour):
         left = Creds.parse(each.creds).expires_at - datetime.now(UTC)
-        assert timedelta(minutes=15) < left <= timedelta(minutes=15 + 40)
+        assert timedelta(minutes=15) < left <= timedelta(minutes=15 + 45)
 
 
 async def test_agent_speaks_in_its_own_conversation_whatever_the_body_claims(blue, agent, stranger):

@@ -9,6 +9,7 @@ from tests.support.manifests import (
     policy,
     provider,
     pull_request,
+    repository,
     resource,
     run,
     source,
@@ -83,7 +84,7 @@ def test_cancel_priority_and_ttl_can_be_edited_but_a_cancel_stays(team):
 def test_kubectl_finds_every_kind_by_the_category(team, tmp_path):
     team.create(provider(), agent(), work(), memory(), source(), run(), policy())
     team.create(resource("AgentPool", "warm", agentRef={"name": "worker"}))
-    team.create(pull_request())
+    team.create(pull_request(), repository())
     target = {"name": "run", "uid": "u"}
     team.create(resource("AgentApproval", "a", runRef=target, planHash="h", approver="admin"))
     found = team.stack.get("jangar", "-n", team.namespace, f"--cache-dir={tmp_path}")["items"]

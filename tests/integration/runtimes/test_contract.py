@@ -9,6 +9,7 @@ import pytest
 from aiohttp import web
 
 from jangar.clock import SYSTEM_CLOCK
+from jangar.controllers.base.nats_access import NatsAccess
 from jangar.controllers.registry import create_caches
 from jangar.dev.parts.nats import NatsServer
 from jangar.kube.client import KubeClient
@@ -23,6 +24,7 @@ from jangar.runtimes.job.adapter import JobRuntime
 from jangar.runtimes.plugins import Plugins
 from jangar.runtimes.temporal import connection
 from jangar.runtimes.temporal.adapter import TemporalRuntime, workflow_id
+from jangar.settings.operator import OperatorSettings
 from jangar.settings.remote import RemoteSettings
 from jangar.settings.runs import RunSettings
 from jangar.web.callbacks import add_callbacks
@@ -134,7 +136,8 @@ class JobRig(ShellRig):
         async with KubeClient.connect(kubeconfig=kubeconfig) as kube:
             cluster = Cluster(kube.fenced(host.check_lease), create_caches())
             async with watching(cluster, self.team.namespace, host, JOB, POD):
-                yield JobRuntime(cluster, RunSettings(), lambda plan: {}, SYSTEM_CLOCK)
+                no_nats = NatsAccess(OperatorSettings(), SYSTEM_CLOCK)
+                yield JobRuntime(cluster, RunSettings(), no_nats, SYSTEM_CLOCK)
 
     def plan(self, runtime=None):
         plan = super().plan(runtime)

@@ -138,6 +138,7 @@ spec:
                           - emptyDir
                           - pvc
                           - secret
+                          - configMap
                           type: string
                         name:
                           description: Its name in the pod. Names that start with `jangar-` are reserved.
@@ -175,6 +176,12 @@ spec:
                           maxLength: 253
                           pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                           type: string
+                        configMapName:
+                          description: 'For `configMap`: the ConfigMap. The Agent must allow one that
+                            a run names.'
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                          type: string
                       required:
                       - type
                       - name
@@ -185,8 +192,25 @@ spec:
                         rule: self.type != 'pvc' || has(self.claimName)
                       - message: a secret volume needs secretName
                         rule: self.type != 'secret' || has(self.secretName)
+                      - message: a configMap volume needs configMapName
+                        rule: self.type != 'configMap' || has(self.configMapName)
                     maxItems: 32
                     type: array
+                  labels:
+                    description: Labels of the pod and its Job. The Agent must allow those that a run
+                      sets.
+                    additionalProperties:
+                      maxLength: 63
+                      type: string
+                    maxProperties: 32
+                    type: object
+                  annotations:
+                    description: Annotations of the pod. The Agent must allow those that a run sets.
+                    additionalProperties:
+                      maxLength: 4096
+                      type: string
+                    maxProperties: 32
+                    type: object
                 type: object
               secrets:
                 description: Secrets whose keys become environment variables of every run. The Agent must

@@ -288,7 +288,7 @@ spec:
                         x-kubernetes-preserve-unknown-fields: true
                     type: object
                   workload:
-                    description: The container, over the provider's defaults.
+                    description: The container, over the AgentRepository's and the provider's.
                     properties:
                       image:
                         description: 'The image that holds the agent''s program: any Linux image. Jangar''s
@@ -329,6 +329,7 @@ spec:
                               - emptyDir
                               - pvc
                               - secret
+                              - configMap
                               type: string
                             name:
                               description: Its name in the pod. Names that start with `jangar-` are reserved.
@@ -367,6 +368,12 @@ spec:
                               maxLength: 253
                               pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                               type: string
+                            configMapName:
+                              description: 'For `configMap`: the ConfigMap. The Agent must allow one that
+                                a run names.'
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                              type: string
                           required:
                           - type
                           - name
@@ -377,8 +384,25 @@ spec:
                             rule: self.type != 'pvc' || has(self.claimName)
                           - message: a secret volume needs secretName
                             rule: self.type != 'secret' || has(self.secretName)
+                          - message: a configMap volume needs configMapName
+                            rule: self.type != 'configMap' || has(self.configMapName)
                         maxItems: 32
                         type: array
+                      labels:
+                        description: Labels of the pod and its Job. The Agent must allow those that a
+                          run sets.
+                        additionalProperties:
+                          maxLength: 63
+                          type: string
+                        maxProperties: 32
+                        type: object
+                      annotations:
+                        description: Annotations of the pod. The Agent must allow those that a run sets.
+                        additionalProperties:
+                          maxLength: 4096
+                          type: string
+                        maxProperties: 32
+                        type: object
                     type: object
                   workflow:
                     description: 'For the `workflow` runtime: the steps.'
@@ -604,6 +628,7 @@ spec:
                                         - emptyDir
                                         - pvc
                                         - secret
+                                        - configMap
                                         type: string
                                       name:
                                         description: Its name in the pod. Names that start with `jangar-`
@@ -643,6 +668,12 @@ spec:
                                         maxLength: 253
                                         pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                                         type: string
+                                      configMapName:
+                                        description: 'For `configMap`: the ConfigMap. The Agent must allow
+                                          one that a run names.'
+                                        maxLength: 253
+                                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                        type: string
                                     required:
                                     - type
                                     - name
@@ -653,8 +684,26 @@ spec:
                                       rule: self.type != 'pvc' || has(self.claimName)
                                     - message: a secret volume needs secretName
                                       rule: self.type != 'secret' || has(self.secretName)
+                                    - message: a configMap volume needs configMapName
+                                      rule: self.type != 'configMap' || has(self.configMapName)
                                   maxItems: 32
                                   type: array
+                                labels:
+                                  description: Labels of the pod and its Job. The Agent must allow those
+                                    that a run sets.
+                                  additionalProperties:
+                                    maxLength: 63
+                                    type: string
+                                  maxProperties: 32
+                                  type: object
+                                annotations:
+                                  description: Annotations of the pod. The Agent must allow those that
+                                    a run sets.
+                                  additionalProperties:
+                                    maxLength: 4096
+                                    type: string
+                                  maxProperties: 32
+                                  type: object
                               type: object
                             git:
                               description: The repository, over the run's.
@@ -796,6 +845,17 @@ spec:
                                   description: Whether the push may change `.github/workflows`. When absent,
                                     a token's own rights decide, and an App may not.
                                   type: boolean
+                              type: object
+                            repositoryRef:
+                              description: The AgentRepository, in place of the run's.
+                              properties:
+                                name:
+                                  description: The name of an object in the same namespace.
+                                  maxLength: 253
+                                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                  type: string
+                              required:
+                              - name
                               type: object
                             checkpoint:
                               description: How its work is saved, over the run's `checkpoint`.
@@ -991,7 +1051,8 @@ spec:
                         type: array
                     type: object
                   git:
-                    description: The repository to clone and push to, over the Agent's `defaults.git`.
+                    description: The repository to clone and push to, over the AgentRepository's and the
+                      Agent's.
                     properties:
                       url:
                         description: The repository's `https://` address. That of the work's issue by
@@ -1130,6 +1191,18 @@ spec:
                           own rights decide, and an App may not.
                         type: boolean
                     type: object
+                  repositoryRef:
+                    description: The AgentRepository to work in. By default, the one at the run's git
+                      URL.
+                    properties:
+                      name:
+                        description: The name of an object in the same namespace.
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        type: string
+                    required:
+                    - name
+                    type: object
                   checkpoint:
                     description: How its work is saved, over the Agent's `defaults.checkpoint`.
                     properties:
@@ -1179,7 +1252,8 @@ spec:
                     maxItems: 100
                     type: array
                   mcpServers:
-                    description: 'For policies: the MCP servers that it uses.'
+                    description: 'For policies: the MCP servers that it uses, besides those in its Agent''s
+                      `mcp`.'
                     items:
                       maxLength: 256
                       type: string

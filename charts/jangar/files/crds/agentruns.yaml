@@ -106,7 +106,7 @@ spec:
                     x-kubernetes-preserve-unknown-fields: true
                 type: object
               workload:
-                description: The container, over the provider's defaults.
+                description: The container, over the AgentRepository's and the provider's.
                 properties:
                   image:
                     description: 'The image that holds the agent''s program: any Linux image. Jangar''s
@@ -147,6 +147,7 @@ spec:
                           - emptyDir
                           - pvc
                           - secret
+                          - configMap
                           type: string
                         name:
                           description: Its name in the pod. Names that start with `jangar-` are reserved.
@@ -184,6 +185,12 @@ spec:
                           maxLength: 253
                           pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                           type: string
+                        configMapName:
+                          description: 'For `configMap`: the ConfigMap. The Agent must allow one that
+                            a run names.'
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                          type: string
                       required:
                       - type
                       - name
@@ -194,8 +201,25 @@ spec:
                         rule: self.type != 'pvc' || has(self.claimName)
                       - message: a secret volume needs secretName
                         rule: self.type != 'secret' || has(self.secretName)
+                      - message: a configMap volume needs configMapName
+                        rule: self.type != 'configMap' || has(self.configMapName)
                     maxItems: 32
                     type: array
+                  labels:
+                    description: Labels of the pod and its Job. The Agent must allow those that a run
+                      sets.
+                    additionalProperties:
+                      maxLength: 63
+                      type: string
+                    maxProperties: 32
+                    type: object
+                  annotations:
+                    description: Annotations of the pod. The Agent must allow those that a run sets.
+                    additionalProperties:
+                      maxLength: 4096
+                      type: string
+                    maxProperties: 32
+                    type: object
                 type: object
               workflow:
                 description: 'For the `workflow` runtime: the steps.'
@@ -421,6 +445,7 @@ spec:
                                     - emptyDir
                                     - pvc
                                     - secret
+                                    - configMap
                                     type: string
                                   name:
                                     description: Its name in the pod. Names that start with `jangar-`
@@ -460,6 +485,12 @@ spec:
                                     maxLength: 253
                                     pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                                     type: string
+                                  configMapName:
+                                    description: 'For `configMap`: the ConfigMap. The Agent must allow
+                                      one that a run names.'
+                                    maxLength: 253
+                                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                    type: string
                                 required:
                                 - type
                                 - name
@@ -470,8 +501,26 @@ spec:
                                   rule: self.type != 'pvc' || has(self.claimName)
                                 - message: a secret volume needs secretName
                                   rule: self.type != 'secret' || has(self.secretName)
+                                - message: a configMap volume needs configMapName
+                                  rule: self.type != 'configMap' || has(self.configMapName)
                               maxItems: 32
                               type: array
+                            labels:
+                              description: Labels of the pod and its Job. The Agent must allow those that
+                                a run sets.
+                              additionalProperties:
+                                maxLength: 63
+                                type: string
+                              maxProperties: 32
+                              type: object
+                            annotations:
+                              description: Annotations of the pod. The Agent must allow those that a run
+                                sets.
+                              additionalProperties:
+                                maxLength: 4096
+                                type: string
+                              maxProperties: 32
+                              type: object
                           type: object
                         git:
                           description: The repository, over the run's.
@@ -613,6 +662,17 @@ spec:
                               description: Whether the push may change `.github/workflows`. When absent,
                                 a token's own rights decide, and an App may not.
                               type: boolean
+                          type: object
+                        repositoryRef:
+                          description: The AgentRepository, in place of the run's.
+                          properties:
+                            name:
+                              description: The name of an object in the same namespace.
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                              type: string
+                          required:
+                          - name
                           type: object
                         checkpoint:
                           description: How its work is saved, over the run's `checkpoint`.
@@ -806,7 +866,7 @@ spec:
                     type: array
                 type: object
               git:
-                description: The repository to clone and push to, over the Agent's `defaults.git`.
+                description: The repository to clone and push to, over the AgentRepository's and the Agent's.
                 properties:
                   url:
                     description: The repository's `https://` address. That of the work's issue by default.
@@ -941,6 +1001,17 @@ spec:
                       own rights decide, and an App may not.
                     type: boolean
                 type: object
+              repositoryRef:
+                description: The AgentRepository to work in. By default, the one at the run's git URL.
+                properties:
+                  name:
+                    description: The name of an object in the same namespace.
+                    maxLength: 253
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    type: string
+                required:
+                - name
+                type: object
               checkpoint:
                 description: How its work is saved, over the Agent's `defaults.checkpoint`.
                 properties:
@@ -989,7 +1060,8 @@ spec:
                 maxItems: 100
                 type: array
               mcpServers:
-                description: 'For policies: the MCP servers that it uses.'
+                description: 'For policies: the MCP servers that it uses, besides those in its Agent''s
+                  `mcp`.'
                 items:
                   maxLength: 256
                   type: string
@@ -1219,6 +1291,10 @@ spec:
             - rule: 'has(self.git) ? has(oldSelf.git) && self.git == oldSelf.git : !has(oldSelf.git)'
               message: 'git is immutable: create a new run'
               fieldPath: .git
+            - rule: 'has(self.repositoryRef) ? has(oldSelf.repositoryRef) && self.repositoryRef == oldSelf.repositoryRef
+                : !has(oldSelf.repositoryRef)'
+              message: 'repositoryRef is immutable: create a new run'
+              fieldPath: .repositoryRef
             - rule: 'has(self.checkpoint) ? has(oldSelf.checkpoint) && self.checkpoint == oldSelf.checkpoint
                 : !has(oldSelf.checkpoint)'
               message: 'checkpoint is immutable: create a new run'
@@ -1629,7 +1705,8 @@ spec:
                 - askedAt
                 type: object
               pauses:
-                description: How many attempts ended to wait for an answer. They do not count as retries.
+                description: How many attempts ended to wait for an answer, or were suspended. They are
+                  no retries.
                 type: integer
               policy:
                 description: What the policies decided, where there are any.
@@ -2009,8 +2086,8 @@ spec:
                           - askedAt
                           type: object
                         pauses:
-                          description: How many attempts ended to wait for an answer. They do not count
-                            as retries.
+                          description: How many attempts ended to wait for an answer, or were suspended.
+                            They are no retries.
                           type: integer
                         name:
                           description: The step's name.
@@ -2324,8 +2401,8 @@ spec:
                               - askedAt
                               type: object
                             pauses:
-                              description: How many attempts ended to wait for an answer. They do not
-                                count as retries.
+                              description: How many attempts ended to wait for an answer, or were suspended.
+                                They are no retries.
                               type: integer
                           type: object
                       required:

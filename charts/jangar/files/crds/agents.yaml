@@ -96,6 +96,142 @@ spec:
                   type: object
                 maxItems: 256
                 type: array
+              skills:
+                description: Skills, which its CLI finds in its own folder for them.
+                items:
+                  properties:
+                    name:
+                      description: The name of the skill's folder, which should be the `name` in its `SKILL.md`.
+                      maxLength: 63
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                      type: string
+                    configMapRef:
+                      description: A ConfigMap whose keys are the skill's files. One of them is `SKILL.md`.
+                      properties:
+                        name:
+                          description: The name of an object in the same namespace.
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                          type: string
+                      required:
+                      - name
+                      type: object
+                    git:
+                      description: A folder of a repository, which is fetched for each pod.
+                      properties:
+                        url:
+                          description: The repository's `https://` address.
+                          maxLength: 2048
+                          type: string
+                        ref:
+                          description: The branch, tag or commit. The default branch by default.
+                          maxLength: 200
+                          minLength: 1
+                          type: string
+                        path:
+                          description: The folder that holds `SKILL.md`. The repository's root by default.
+                          maxLength: 4096
+                          minLength: 1
+                          type: string
+                        secretRef:
+                          description: A token (under `token` by default) for a private repository. The
+                            agent never gets it.
+                          properties:
+                            name:
+                              description: The name of a Secret in the same namespace.
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                              type: string
+                            key:
+                              description: The key within the Secret.
+                              maxLength: 253
+                              pattern: ^[-._a-zA-Z0-9]+$
+                              type: string
+                          required:
+                          - name
+                          type: object
+                      required:
+                      - url
+                      type: object
+                  required:
+                  - name
+                  type: object
+                  x-kubernetes-validations:
+                  - message: a skill needs either configMapRef or git
+                    rule: has(self.configMapRef) != has(self.git)
+                maxItems: 32
+                type: array
+              mcp:
+                description: MCP servers by name, which are added to its CLI's settings.
+                additionalProperties:
+                  properties:
+                    command:
+                      description: The program of a server on stdio. It must be in the agent's image.
+                      maxLength: 4096
+                      minLength: 1
+                      type: string
+                    args:
+                      description: Its arguments.
+                      items:
+                        maxLength: 16384
+                        type: string
+                      maxItems: 64
+                      type: array
+                    env:
+                      description: Its environment variables.
+                      additionalProperties:
+                        maxLength: 16384
+                        type: string
+                      maxProperties: 64
+                      type: object
+                    url:
+                      description: The address of a server that speaks streamable HTTP.
+                      maxLength: 2048
+                      type: string
+                    headers:
+                      description: The headers of its requests. `${NAME}` stands for a variable of `secretEnv`.
+                      additionalProperties:
+                        maxLength: 16384
+                        type: string
+                      maxProperties: 32
+                      type: object
+                    secretEnv:
+                      description: Variables taken from Secrets. They need no entry in `allowedSecrets`.
+                      items:
+                        properties:
+                          name:
+                            description: The environment variable.
+                            maxLength: 253
+                            pattern: ^[-._a-zA-Z][-._a-zA-Z0-9]*$
+                            type: string
+                          secretName:
+                            description: The Secret.
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                            type: string
+                          key:
+                            description: The key within the Secret.
+                            maxLength: 253
+                            pattern: ^[-._a-zA-Z0-9]+$
+                            type: string
+                          optional:
+                            description: Whether a run may start without it.
+                            default: false
+                            type: boolean
+                        required:
+                        - name
+                        - secretName
+                        - key
+                        type: object
+                      maxItems: 16
+                      type: array
+                  type: object
+                  x-kubernetes-validations:
+                  - message: an MCP server needs either command (args, env) or url (headers)
+                    rule: 'has(self.command) ? !has(self.url) && !has(self.headers) : has(self.url) &&
+                      !has(self.args) && !has(self.env)'
+                maxProperties: 32
+                type: object
               defaults:
                 description: Defaults for runs.
                 properties:
@@ -345,6 +481,40 @@ spec:
                       type: string
                     maxItems: 256
                     type: array
+                  allowedConfigMaps:
+                    description: The ConfigMaps that a run may mount beside its provider's. None when
+                      absent; `"*"` allows all.
+                    items:
+                      maxLength: 256
+                      type: string
+                    maxItems: 256
+                    type: array
+                  allowedRepositories:
+                    description: The AgentRepositories whose Secrets, images and volumes need no entry
+                      in the other lists. None when absent; `"*"` allows all.
+                    items:
+                      maxLength: 256
+                      type: string
+                    maxItems: 256
+                    type: array
+                  allowedLabels:
+                    description: The labels that a run may give its pod, each `key=value` or `key=*`.
+                      None when absent.
+                    items:
+                      maxLength: 512
+                      pattern: ^(\*|[^=*]+=(\*|[^=*]*))$
+                      type: string
+                    maxItems: 256
+                    type: array
+                  allowedAnnotations:
+                    description: The annotations that a run may give its pod, each `key=value` or `key=*`.
+                      None when absent.
+                    items:
+                      maxLength: 512
+                      pattern: ^(\*|[^=*]+=(\*|[^=*]*))$
+                      type: string
+                    maxItems: 256
+                    type: array
                   allowedPriorityClasses:
                     description: The priority classes that a run may name. None when absent; `"*"` allows
                       all.
@@ -402,7 +572,7 @@ spec:
                 maxItems: 100
                 type: array
               mcpServers:
-                description: 'For policies: the MCP servers that its runs use.'
+                description: 'For policies: the MCP servers that its runs use, besides those in `mcp`.'
                 items:
                   maxLength: 256
                   type: string

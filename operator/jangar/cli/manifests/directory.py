@@ -13,7 +13,7 @@ from jangar.cli.terminal import progress
 from jangar.errors import JangarError
 from jangar.planning.plan import RunPlan
 from jangar.planning.policy.rules import Policies, denial
-from jangar.planning.references import ResourceT
+from jangar.planning.references import ResourceLookup, ResourceT
 from jangar.planning.runtimes.pool import plan_workers
 from jangar.planning.workflow.steps import plan_any
 from jangar.resources.base import API_VERSION, GROUP, field_path
@@ -26,7 +26,7 @@ from jangar.settings.runs import RunSettings
 _MODELS = {model.__name__: model for model in KINDS}
 
 
-class Manifests:
+class Manifests(ResourceLookup):
     def __init__(self, paths: Sequence[Path], namespace: str | None) -> None:
         self._namespace = namespace or "default"
         self._resources: dict[tuple[type[AnyResource], str, str], AnyResource] = {}

@@ -3,12 +3,13 @@
 import json
 import os
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from jangar.cli.conversations.message_text import format_message
 from jangar.cli.manifests.directory import Manifests
 from jangar.cli.terminal import progress
+from jangar.comms.contracts import skills
 from jangar.comms.contracts.runspec import AGENT_LOG, SPEC_VARIABLE, RunnerSpec
 from jangar.comms.message import Message
 from jangar.errors import JangarError
@@ -16,6 +17,9 @@ from jangar.planning.plan import RUNNER_SPEC_KEY, SYSTEM_PROMPT_KEY, RunPlan
 from jangar.runner.local import run_locally
 from jangar.settings.loading import load_settings
 from jangar.settings.runs import RunSettings
+
+#: With one of these, a run's skills and MCP servers would be written to the user's own settings.
+_SETTINGS_VARIABLES = ("CLAUDE_CONFIG_DIR", "CODEX_HOME", "GEMINI_CLI_HOME", "XDG_CONFIG_HOME")
 
 
 def run_files(files: Sequence[Path], namespace: str | None, workspace: Path | None) -> None:
@@ -35,14 +39,21 @@ def _run(plan: RunPlan, manifests: Manifests, workspace: Path | None, scratch: P
         progress(f'warning: the volumes of AgentRun "{plan.name}" are not mounted in a local run')
     if plan.git:
         progress("warning: a local run neither clones nor pushes: give a checkout as --workspace")
+    if plan.repository:
+        progress("warning: a local run has no services, setup or checks")
     secrets = _secret_env(plan, manifests)
     env = _inherited_env() | secrets | _run_env(plan, manifests, scratch)
+    env[skills.FOLDER_VARIABLE] = str(scratch / "skills")
+    spec = _runner_spec(plan, secrets)
+    spec["skills"] = [*_write_skills(plan, manifests, scratch / "skills")]
+    if spec["skills"] or spec.get("mcp") or spec.get("instructions"):
+        env = {name: value for name, value in env.items() if name not in _SETTINGS_VARIABLES}
     folder = workspace or scratch / "workspace"
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise JangarError(f"cannot make the workspace {folder}: {error.strerror}") from None
-    result = run_locally(_runner_spec(plan, secrets), folder, env, _show)
+    result = run_locally(spec, folder, env, _show)
     for artifact in result.artifacts:
         if workspace and artifact.url:
             progress(f"artifact {artifact.name}: {artifact.url}")
@@ -59,9 +70,24 @@ def _runner_spec(plan: RunPlan, secrets: Iterable[str]) -> RunnerSpec:
     spec: RunnerSpec = json.loads(plan.files[RUNNER_SPEC_KEY])
     spec["maskEnv"] += secrets
     spec["maskPaths"], spec["volumes"] = [], []
+    spec.pop("checks", None)
     # The log is printed to the terminal, so no copy of it is left in the user's folder.
     spec["artifacts"] = [each for each in spec["artifacts"] if each.get("path") != AGENT_LOG]
     return spec
+
+
+def _write_skills(plan: RunPlan, manifests: Manifests, folder: Path) -> Iterator[str]:
+    """Writes each skill that a ConfigMap among the files holds, and yields its name."""
+    for skill in plan.skills:
+        if (reference := skill.config_map_ref) is None:
+            progress(f'warning: a local run does not fetch the skill "{skill.name}"')
+            continue
+        if (files := manifests.data("ConfigMap", plan.namespace, reference.name)) is None:
+            raise JangarError(f'ConfigMap "{reference.name}" is not among the files: add it')
+        (folder / skill.name).mkdir(parents=True)
+        for name, text in files.items():
+            (folder / skill.name / Path(name).name).write_text(text, encoding="utf-8")
+        yield skill.name
 
 
 def _inherited_env() -> dict[str, str]:

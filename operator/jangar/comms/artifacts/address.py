@@ -6,8 +6,8 @@ $O.<bucket>.R.<owner>                    asks the operator for room in the bucke
 $O.<bucket>.U.<owner>                    asks the leader for a URL to upload one object to S3
 jangar.relay.objects.<bucket>.<owner>    reads the objects, or asks for a URL to download one
 
-An owner is a run's uid, or the key of an attempt's checkpoints. That key has two tokens, so a right
-to write to every run's objects does not reach a checkpoint.
+An owner is a run's uid, the key of an attempt's checkpoints, or a setup's cache. The last two have
+two tokens, so a right to write to every run's objects does not reach them.
 """
 
 import hashlib
@@ -16,6 +16,7 @@ from typing import Final, NamedTuple, Self
 
 from jangar.comms import subjects
 from jangar.comms.contracts.checkpoint import KEY_SUFFIX
+from jangar.comms.contracts.setup import CACHE_SUFFIX
 from jangar.comms.nats import relay
 
 ROOM_REQUESTS: Final = "$O.*.R.>"
@@ -45,12 +46,16 @@ class ObjectAddress(NamedTuple):
     def of(cls, namespace: str, key: str) -> Self:
         """A key starts with its owner."""
         owner = key.partition("/")[0]
-        stem = owner.removesuffix(KEY_SUFFIX)
+        stem = owner.removesuffix(CACHE_SUFFIX if owner.endswith(CACHE_SUFFIX) else KEY_SUFFIX)
         return cls(bucket_name(namespace), subjects.token(stem) + owner[len(stem) :])
 
     @property
     def is_checkpoint(self) -> bool:
         return self.owner.endswith(KEY_SUFFIX)
+
+    @property
+    def is_cache(self) -> bool:
+        return self.owner.endswith(CACHE_SUFFIX)
 
     @property
     def stream(self) -> str:

@@ -19,6 +19,8 @@ MAX_CHUNKS: Final = 8192
 FIRST_BYTES: Final = 16 * MIB
 #: The share of a quota that artifacts leave to checkpoints.
 CHECKPOINT_SHARE: Final = 0.1
+#: The share that caches, which can be made again, leave to all else.
+SHARE_WITHOUT_CACHES: Final = 0.5
 #: The bucket's metadata has the quota, for a client that grows it while no operator runs.
 QUOTA_KEY: Final = "jangar.quota"
 
@@ -29,11 +31,11 @@ class BucketLimits(NamedTuple):
     spare: int = 512 * MIB
 
 
-def check_quota(
-    namespace: str, used: int, size: int, quota: int, setting: str, *, is_checkpoint: bool
-) -> None:
-    """Raises `StoreFull` unless `size` more bytes fit."""
-    kept = 0 if is_checkpoint else int(quota * CHECKPOINT_SHARE)
+def check_quota(namespace: str, key: str, used: int, size: int, quota: int, setting: str) -> None:
+    """Raises `StoreFull` unless `size` more bytes fit under this key."""
+    address = ObjectAddress.of(namespace, key)
+    share = SHARE_WITHOUT_CACHES if address.is_cache else CHECKPOINT_SHARE
+    kept = 0 if address.is_checkpoint else int(quota * share)
     if used + size + kept > quota:
         raise StoreFull(
             f'"{namespace}" uses {describe_size(used)} of its storage quota of '
@@ -56,13 +58,13 @@ class Buckets:
         with bus_errors(f'set up the bucket of "{namespace}"'):
             await create_if_absent(self._js, config)
 
-    async def make_room(self, namespace: str, size: int, *, is_checkpoint: bool) -> None:
+    async def make_room(self, namespace: str, key: str, size: int) -> None:
         """Returns once an object of this size fits in the bucket. Raises `StoreFull`."""
         with bus_errors(f'make room in the bucket of "{namespace}"'):
-            if await self._shortage(namespace, size, is_checkpoint) is None:
+            if await self._shortage(namespace, key, size) is None:
                 return
             async with self._turns[namespace]:
-                if (shortage := await self._shortage(namespace, size, is_checkpoint)) is None:
+                if (shortage := await self._shortage(namespace, key, size)) is None:
                     return
                 bucket, needed = shortage
                 quota, spare = self._limits_of(bucket)
@@ -77,7 +79,7 @@ class Buckets:
         )
 
     async def _shortage(
-        self, namespace: str, size: int, is_checkpoint: bool
+        self, namespace: str, key: str, size: int
     ) -> tuple[StreamUsage, int] | None:
         """Returns the bucket and the limit that it needs, if that is more than it has."""
         name = ObjectAddress.of(namespace, "").stream
@@ -87,8 +89,7 @@ class Buckets:
                 raise BusUnavailable(f'the bucket of "{namespace}" was just deleted')
         # The subjects and headers of the chunks count too, and so does the object's entry.
         stored, quota = size + size // 256 + 8192, self._limits_of(bucket).quota
-        setting = "JANGAR_NATS_QUOTA_BYTES"
-        check_quota(namespace, bucket.used, stored, quota, setting, is_checkpoint=is_checkpoint)
+        check_quota(namespace, key, bucket.used, stored, quota, "JANGAR_NATS_QUOTA_BYTES")
         is_frozen = bucket.config["max_msgs"] > 0
         is_short = bucket.used + stored > bucket.limit if bucket.limit else is_frozen
         return (bucket, bucket.used + stored) if is_short else None

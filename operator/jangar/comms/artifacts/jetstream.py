@@ -155,8 +155,7 @@ class JetStreamArtifactStore(ArtifactStore):
             await ask(self._client, address.room_requests, request, self._wait)
             return
         try:
-            is_checkpoint = address.is_checkpoint
-            await self._buckets.make_room(namespace, request.size, is_checkpoint=is_checkpoint)
+            await self._buckets.make_room(namespace, request.key, request.size)
         except Denied:  # A run's own credentials cannot. An older operator can create the bucket.
             try:
                 await rpc.call(self._client, namespace, address.owner, rpc.BUCKET)

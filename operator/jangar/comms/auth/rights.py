@@ -58,6 +58,14 @@ def of_checkpoints(namespace: str, spec: CheckpointSpec) -> Rights:
     return Rights(publish=(own.writes, *reads))
 
 
+def of_cache(run: RunIdentity, owner: str, *, may_write: bool) -> Rights:
+    """Allows reading one cache and replacing it. Neither an agent nor a setup gets this."""
+    objects = ObjectAddress.of(run["namespace"], owner)
+    requests = f"{rpc.REQUESTS}.{rpc.run_address(run['namespace'], run['uid'])}"
+    writes = (objects.writes, *(f"{requests}.{each}" for each in (rpc.BUCKET, rpc.DISCARD_CACHE)))
+    return Rights(publish=(objects.reads, *(writes if may_write else ())))
+
+
 def of_worker(namespace: str, pool: str) -> Rights:
     """Allows taking one pool's orders. Each order carries the credentials for its attempt."""
     address = PoolAddress.of(namespace, pool)

@@ -15,6 +15,10 @@ TOKEN_VARIABLE: Final = "JANGAR_GIT_TOKEN"
 CA_VARIABLE: Final = "JANGAR_GIT_CA"
 #: Holds the `StartCommits` of the checkpoint that the attempt restores, as JSON.
 START_VARIABLE: Final = "JANGAR_GIT_START"
+#: The push finds the values of the run's Secrets in the variables whose names start with this, and
+#: in the files under the folder that the second names.
+SECRET_PREFIX: Final = "JANGAR_GIT_SECRET_"
+SECRETS_FOLDER_VARIABLE: Final = "JANGAR_GIT_SECRETS"
 
 COMMITTER_NAME: Final = "Jangar"
 COMMITTER_EMAIL: Final = "jangar@noreply.invalid"
@@ -46,6 +50,8 @@ class GitSpec(TypedDict):
     lfs: NotRequired[bool]
     #: If false, a change of a workflow file is refused, whatever the credential may do.
     workflows: NotRequired[bool]
+    #: Lists of patterns, each like a `.gitignore`. No push may change a file that one matches.
+    protectedPaths: NotRequired[list[list[str]]]
 
 
 class StartCommits(NamedTuple):

@@ -10,6 +10,11 @@ ANSWER_OUTPUT: Final = "result"
 SUMMARY_OUTPUT: Final = "summary"
 #: The question of an attempt that ended to wait for the answer.
 QUESTION_OUTPUT: Final = "ask-human:question"
+#: How a repository's checks ended, which is `PASSED` or `FAILED`, and a line or more for each.
+CHECKS_OUTPUT: Final = "checks"
+CHECK_RESULTS_OUTPUT: Final = "checkResults"
+PASSED: Final = "passed"
+FAILED: Final = "failed"
 MAX_QUESTION_CHARS: Final = 4000
 
 _REVIEW_COMMENT: Final = re.compile(r"review-comment:(.+):([1-9][0-9]{0,8})")
@@ -34,4 +39,6 @@ def line_notes_in(outputs: Mapping[str, str]) -> list[LineNote]:
 
 def is_about_one_task(name: str) -> bool:
     """Whether an output tells people of one task, and so must not be repeated for the next."""
-    return name in (ANSWER_OUTPUT, SUMMARY_OUTPUT) or bool(_REVIEW_COMMENT.fullmatch(name))
+    return name in (ANSWER_OUTPUT, SUMMARY_OUTPUT, CHECK_RESULTS_OUTPUT) or bool(
+        _REVIEW_COMMENT.fullmatch(name)
+    )

@@ -20,10 +20,11 @@ BUDGET_EXCEEDED: Final = "BudgetExceeded"
 TERMINATED: Final = "Terminated"
 BINARY_NOT_FOUND: Final = "BinaryNotFound"
 RUNNER_FAILED: Final = "RunnerFailed"
+SETUP_FAILED: Final = "SetupFailed"
 WAITING_FOR_INPUT: Final = "WaitingForInput"
 REASONS: Final = (
     *(COMPLETED, AGENT_FAILED, TIMEOUT, BUDGET_EXCEEDED),
-    *(TERMINATED, BINARY_NOT_FOUND, RUNNER_FAILED, WAITING_FOR_INPUT),
+    *(TERMINATED, BINARY_NOT_FOUND, RUNNER_FAILED, SETUP_FAILED, WAITING_FOR_INPUT),
 )
 
 #: The kubelet truncates a termination message to this size.

@@ -80,6 +80,23 @@ DEFAULT_CAPS: Final[CapsSpec] = {
 }
 
 
+class ChecksSpec(TypedDict):
+    commands: list[str]
+    maxRounds: int
+    timeoutSeconds: int
+
+
+class McpServerSpec(TypedDict):
+    """A server has either `command` and `env`, or `url` and `headers`."""
+
+    command: NotRequired[list[str]]
+    env: NotRequired[dict[str, str]]
+    url: NotRequired[str]
+    headers: NotRequired[dict[str, str]]
+    #: For each of the server's variables, the one of the runner that holds its value.
+    secretEnv: dict[str, str]
+
+
 class RunnerSpec(TypedDict):
     agentRun: RunIdentity
     implementation: WorkSpec
@@ -110,3 +127,9 @@ class RunnerSpec(TypedDict):
     volumes: NotRequired[list[str]]
     #: The input files that the runner fills with the work's images, in their order.
     images: NotRequired[list[str]]
+    #: What the agent is told of its repository, after the system prompt.
+    instructions: NotRequired[str]
+    checks: NotRequired[ChecksSpec]
+    #: The names of the folders under `JANGAR_SKILLS_FOLDER`.
+    skills: NotRequired[list[str]]
+    mcp: NotRequired[dict[str, McpServerSpec]]

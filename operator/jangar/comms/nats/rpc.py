@@ -24,6 +24,8 @@ OUTBOUND: Final = "jangar.outbound"
 BUCKET: Final = "bucket"
 #: The method that deletes an attempt's earlier checkpoints. The run may have ended by then.
 DISCARD: Final = "discard"
+#: The method that deletes the earlier versions of a setup's cache.
+DISCARD_CACHE: Final = "discard-cache"
 #: The methods by which an agent says that it has asked a person, and that it has the answer.
 QUESTION: Final = "question"
 ANSWERED: Final = "answered"

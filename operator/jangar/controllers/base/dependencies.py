@@ -6,7 +6,7 @@ from jangar.kube.client import KubeClient
 from jangar.kube.errors import Refused
 from jangar.kube.kinds import CONFIG_MAP, SECRET, Json
 from jangar.planning.plan import Dependency, RunPlan
-from jangar.planning.policy.reserved import check_secret
+from jangar.planning.policy.reserved import check_config_map, check_secret
 from jangar.resources.reasons import Reason, RunError
 
 _NEEDED = {
@@ -19,9 +19,9 @@ async def require_dependencies(kube: KubeClient, namespace: str, plans: Sequence
     """Raises `RunError` while one is missing or unreadable, or is not for a run."""
     for need in dict.fromkeys(need for plan in plans for need in plan.needs()):
         found = await _require(kube, namespace, need)
-        if need.kind == "Secret":
-            for plan in plans:
-                check_secret(plan, found)
+        check = check_secret if need.kind == "Secret" else check_config_map
+        for plan in plans:
+            check(plan, found)
 
 
 async def _require(kube: KubeClient, namespace: str, need: Dependency) -> Json:

@@ -32,10 +32,17 @@ class NatsAccess:
 
     def of_attempt(self, plan: RunPlan) -> dict[str, str]:
         """Return the variables for the attempt's Secret. A file is given as its contents."""
-        grace = timedelta(seconds=self.settings.start_grace_seconds)
-        wait = verdict.longest_start(grace, clones=plan.git is not None)
+        wait = self._longest_start(plan)
         signed = self.sign_attempt(plan.identity, plan.timeout_seconds, wait, checkpoint_spec(plan))
         return self._variables(signed)
+
+    def of_cache(self, plan: RunPlan) -> dict[str, str]:
+        """Return the variables for the containers that download and upload the setup's cache."""
+        assert plan.setup and plan.setup.cache
+        cache, end = plan.setup.cache, self.clock.now() + self._longest_start(plan)
+        granted = rights.of_cache(plan.identity, cache.owner, may_write=cache.is_writable)
+        signer = self._signer()
+        return self._variables(signer.issue(plan.uid, granted, end) if signer else None)
 
     def sign_attempt(
         self,
@@ -64,6 +71,9 @@ class NatsAccess:
         end = due + WORKER_PERIOD + timedelta(seconds=pool.spec.drain_seconds)
         creds = signer.issue(pool.uid, rights.of_worker(pool.namespace, pool.name), end)
         return WorkerAccess(self._variables(creds), signer.key.public, due)
+
+    def _longest_start(self, plan: RunPlan) -> timedelta:
+        return verdict.longest_start(plan, timedelta(seconds=self.settings.start_grace_seconds))
 
     def _signer(self) -> Signer | None:
         given = self.settings

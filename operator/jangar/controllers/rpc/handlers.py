@@ -9,7 +9,8 @@ from nats.aio.client import Client
 from pydantic import BaseModel, Field, StringConstraints
 
 from jangar.clock import Clock
-from jangar.comms.artifacts.store import ArtifactStore, ObjectMissing
+from jangar.comms.artifacts.address import ObjectAddress
+from jangar.comms.artifacts.store import MAX_KEY_BYTES, ArtifactStore, ObjectMissing
 from jangar.comms.bus import BusError
 from jangar.comms.contracts.checkpoint import checkpoint_key
 from jangar.comms.contracts.runspec import RunIdentity
@@ -86,6 +87,11 @@ class DiscardRequest(BaseModel):
     before: Literal["changes", "archive"]
 
 
+class DiscardCacheRequest(BaseModel):
+    #: The key of the cache's newest version.
+    key: str = Field(max_length=MAX_KEY_BYTES)
+
+
 class ChatMessage(BaseModel):
     to: Label
     sender: Label = Field(alias="from")
@@ -115,6 +121,8 @@ class RpcHandlers:
         if (run := self._active_run(namespace, uid)) is None:
             raise JangarError("only an AgentRun in flight can do this")
         match method:
+            case rpc.DISCARD_CACHE:
+                return await self._discard_cache(run, DiscardCacheRequest.model_validate_json(body))
             case "ask":
                 return await self._ask(run, AskRequest.model_validate_json(body))
             case "reply":
@@ -152,6 +160,13 @@ class RpcHandlers:
         key = f"{checkpoint_key(uid, request.attempt)}/{request.before}"
         with suppress(ObjectMissing):  # It is in S3, where each checkpoint replaces the last.
             await self.artifacts.discard_older(namespace, key)
+        return RpcReply()
+
+    async def _discard_cache(self, run: AgentRun, request: DiscardCacheRequest) -> RpcReply:
+        if not ObjectAddress.of(run.namespace, request.key).is_cache:
+            raise JangarError("that object is no cache")
+        with suppress(ObjectMissing):  # It is in S3, where the earlier ones expire.
+            await self.artifacts.discard_older(run.namespace, request.key)
         return RpcReply()
 
     async def _ask(self, run: AgentRun, question: AskRequest) -> AskReply:

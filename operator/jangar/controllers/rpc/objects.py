@@ -59,8 +59,7 @@ class ObjectServer:
         buckets = Buckets(self._client.jetstream(timeout=ACK_SECONDS), limits)
 
         async def make_room(request: ObjectRequest) -> ObjectReply:
-            is_checkpoint = ObjectAddress.of(request.namespace, request.key).is_checkpoint
-            await buckets.make_room(request.namespace, request.size, is_checkpoint=is_checkpoint)
+            await buckets.make_room(request.namespace, request.key, request.size)
             return ObjectReply()
 
         await self._serve(ROOM_REQUESTS, lambda address: address.room_requests, make_room)

@@ -29,7 +29,7 @@ from jangar.runtimes.protocol import RuntimeAdapter
 
 #: No watch reports the end of these waits, so they are retried with a backoff.
 _UNWATCHED = (
-    *(Reason.MISSING_SECRET, Reason.MISSING_CONFIG_MAP),
+    *(Reason.MISSING_SECRET, Reason.MISSING_CONFIG_MAP, Reason.QUOTA_EXCEEDED),
     *(Reason.SUBMIT_DELAYED, Reason.RUNTIME_UNREACHABLE, Reason.WAITING_FOR_INPUT),
 )
 _WITHOUT_A_SLOT = (*PARKED, Reason.CONCURRENCY_LIMIT)
@@ -123,6 +123,10 @@ class Attempts:
         lifecycle.follow(task, seen, self._clock.now(), self._retry_backoff)
         if was_stopping and task.progress.stopping:
             await runtime.cancel(ref)
+        elif seen.needs_submit and not task.progress.stopping:
+            await self._cluster.require_current(task.run)
+            await self._submit(task, await self._plans.of_task(task))
+            return Outcome(look_again_at=self._clock.now())
         return Outcome.at_earliest(seen.look_again_at, lifecycle.deadline(task.progress, seen))
 
 

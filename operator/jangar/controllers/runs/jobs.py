@@ -26,7 +26,7 @@ from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.planning.plan import RUN_UID_LABEL
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import AgentRunStatus, RuntimeRef
-from jangar.runtimes.job import manifests
+from jangar.runtimes.job import manifests, suspension
 from jangar.runtimes.job.objects import (
     BY_JOB_UID,
     Job,
@@ -82,7 +82,7 @@ class JobController(KindController):
             return DONE
         ref = RuntimeRef(type="job", namespace=key.namespace, name=key.name, run_uid=attempt.uid)
         pods = self._runtime.cached_pods(job)
-        if pods and all(pod.has_ended for pod in pods):
+        if pods and all(_is_done(job, pod) for pod in pods):
             await self._runtime.revoke(ref)
         else:
             await self._runtime.cancel(ref)
@@ -106,7 +106,7 @@ class JobController(KindController):
     async def _store_messages(self, job: Job, attempt: Origin, pods: list[Pod]) -> bool:
         """Return whether the Job may go. One that is being deleted gets a single try."""
         pod = next((pod for pod in pods if pod.has_started), None)
-        if pod is None and not job.has_used_its_pod:
+        if pod is None and not (job.has_used_its_pod or suspension.has_removed(job, None)):
             return True
 
         async def read_log() -> bytes | None:
@@ -151,6 +151,11 @@ def _attempt_of(job: Job) -> Origin:
         run_id=metadata.labels[RUN_UID_LABEL],
         stage=metadata.annotations.get(manifests.STAGE_ANNOTATION),
     )
+
+
+def _is_done(job: Job, pod: Pod) -> bool:
+    """Whether the pod stops by itself, and the Job will make none in its place."""
+    return pod.has_ended and not (pod.is_kept_alive or suspension.has_removed(job, pod))
 
 
 def _wait_for(pods: list[Pod], now: datetime) -> Outcome | None:

@@ -12,7 +12,7 @@ from jangar.runtimes.remote import RemoteRuntimes
 
 def job_runtime(context: Context) -> JobRuntime:
     access = NatsAccess(context.settings, context.clock)
-    return JobRuntime(context.cluster, context.settings, access.of_attempt, context.clock)
+    return JobRuntime(context.cluster, context.settings, access, context.clock)
 
 
 def runtime_adapters(context: Context) -> dict[str, RuntimeAdapter]:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from datetime import datetime
+from functools import partial
 from typing import TypeVar
 
 import structlog
@@ -16,6 +17,7 @@ from jangar.dev.node.container.process import ContainerProcess
 from jangar.dev.node.container.process_spec import build_process_spec
 from jangar.dev.node.host import NodeContext, PodSetupError, now, retry_while_unavailable
 from jangar.dev.node.pod_data import PodDataReader
+from jangar.dev.node.probes import run_probe
 from jangar.dev.node.status import ContainerStatusBuilder, PodStatusWriter
 from jangar.dev.node.volumes import VolumeFolder, set_up_volumes
 from jangar.kube.errors import Conflict, KubeError, Refused
@@ -24,6 +26,7 @@ from jangar.kube.kinds import POD, Json
 _MIN_GRACE_SECONDS = 2
 _MAX_RETRY_SECONDS = 2.0
 _MAX_BACKOFF_SECONDS = 300
+_PROBE_SECONDS = 0.2
 
 T = TypeVar("T")
 log = structlog.get_logger()
@@ -46,6 +49,8 @@ class PodWorker:
             for each in (*self.status.init_containers, *self.status.containers)
         }
         self._running: set[ContainerProcess] = set()
+        #: These are stopped only once all other containers have ended.
+        self._sidecars: set[ContainerProcess] = set()
         self._changed = asyncio.Event()
         self._stopping = asyncio.Event()
         self._deleted = asyncio.Event()
@@ -96,22 +101,56 @@ class PodWorker:
                 lambda: set_up_volumes(self._reader(), self._folder / "volumes"),
                 lambda cause: self._context.post_warning(self._pod, "FailedMount", cause),
             )
-            for each in self.status.init_containers:
+            async with asyncio.TaskGroup() as sidecars:
+                with suppress(_Stopping):
+                    await self._run_in_order(volumes, sidecars)
+                self._stopping.set()
+                for each in self._sidecars:
+                    each.stop(self._pod["spec"]["terminationGracePeriodSeconds"])
+
+    async def _run_in_order(
+        self, volumes: dict[str, VolumeFolder], sidecars: asyncio.TaskGroup
+    ) -> None:
+        for each in self.status.init_containers:
+            if each.is_sidecar:
+                sidecars.create_task(self._run_with_restarts(each, volumes, init=True))
+                await self._await_startup(each, volumes)
+            else:
                 await self._run_with_restarts(each, volumes, init=True)
-                if not each.succeeded:
-                    return
-            await asyncio.gather(
-                *(
-                    self._run_with_restarts(each, volumes, init=False)
-                    for each in self.status.containers
-                )
-            )
+            if not each.is_initialized:
+                return
+        await asyncio.gather(
+            *(self._run_with_restarts(each, volumes, init=False) for each in self.status.containers)
+        )
+
+    async def _await_startup(
+        self, sidecar: ContainerStatusBuilder, volumes: dict[str, VolumeFolder]
+    ) -> None:
+        async def execute(command: list[str]) -> int:
+            spec = sidecar.spec | {"name": "probe", "command": command, "args": []}
+            process = await self._create(spec, volumes, ContainerLog(self._folder / "probe.log"))
+            limit = asyncio.get_running_loop().call_later(probe["timeoutSeconds"], process.stop, 0)
+            ending = await process.run(self._context.fork_server, lambda: None, 0)
+            limit.cancel()
+            return int(ending["exitCode"])
+
+        probe, last_failure = sidecar.spec.get("startupProbe", {}), None
+        while True:
+            if "running" in sidecar.state:
+                if (failure := await run_probe(probe, execute) if probe else None) is None:
+                    break
+                if failure != last_failure:
+                    message = f"Startup probe failed: {(last_failure := failure)}"
+                    await self._context.post_warning(self._pod, "Unhealthy", message)
+            await self._sleep_unless_stopping(_PROBE_SECONDS)
+        sidecar.is_up = True
+        self._changed.set()
 
     async def _run_with_restarts(
         self, container: ContainerStatusBuilder, volumes: dict[str, VolumeFolder], *, init: bool
     ) -> None:
-        policy = self._pod["spec"]["restartPolicy"]
-        also_after_success = policy == "Always" and not init
+        policy = container.spec.get("restartPolicy") or self._pod["spec"]["restartPolicy"]
+        also_after_success = policy == "Always" and (container.is_sidecar or not init)
         with suppress(_Stopping):
             await self._run_once(container, volumes)
             while policy != "Never" and (also_after_success or not container.succeeded):
@@ -132,28 +171,31 @@ class PodWorker:
             self._changed.set()
             await self._context.post_warning(self._pod, "Failed", f"Error: {cause}")
 
-        async def create() -> ContainerProcess:
-            environment = await environment_of(state.spec, self._reader())
-            message = self._folder / "messages" / state.spec["name"]
-            process = build_process_spec(self._context, state.spec, environment, volumes, message)
-            return ContainerProcess(state.spec, process, self.logs[state.spec["name"]], message)
-
         def started() -> None:
             state.state = {"running": {"startedAt": now()}}
             self._changed.set()
 
+        create = partial(self._create, state.spec, volumes, self.logs[state.spec["name"]])
         container = await self._retry_setup(create, cannot_create)
-        self._running.add(container)
+        (group := self._sidecars if state.is_sidecar else self._running).add(container)
         try:
             ending = await container.run(
                 self._context.fork_server, started, self.status.message_limit
             )
             state.state = {"terminated": ending}
         finally:
-            self._running.discard(container)
+            group.discard(container)
         # A kubelet reports the end of the last container and the final phase in one write.
-        if not all("terminated" in each.state for each in self.status.containers):
+        if self._sidecars or not all("terminated" in each.state for each in self.status.containers):
             self._changed.set()
+
+    async def _create(
+        self, spec: Json, volumes: dict[str, VolumeFolder], log: ContainerLog
+    ) -> ContainerProcess:
+        environment = await environment_of(spec, self._reader())
+        message = self._folder / "messages" / spec["name"]
+        process = build_process_spec(self._context, spec, environment, volumes, message)
+        return ContainerProcess(spec, process, log, message)
 
     async def _retry_setup(
         self, attempt: Callable[[], Awaitable[T]], report_failure: Callable[[str], Awaitable[None]]

@@ -20,6 +20,17 @@ class ContainerStatusBuilder:
     state: Json
     last_state: Json = field(default_factory=dict)
     restarts: int = 0
+    #: Whether a sidecar's startup probe has passed.
+    is_up: bool = False
+
+    @property
+    def is_sidecar(self) -> bool:
+        return self.spec.get("restartPolicy") == "Always"
+
+    @property
+    def is_initialized(self) -> bool:
+        """Whether the container after this init container may start."""
+        return self.is_up if self.is_sidecar else self.succeeded
 
     @property
     def succeeded(self) -> bool:
@@ -33,7 +44,7 @@ class ContainerStatusBuilder:
         self.state = {"waiting": {"reason": reason, "message": message}}
 
     def render(self, *, init: bool) -> Json:
-        running = "running" in self.state
+        running = "running" in self.state and (self.is_up or not self.is_sidecar)
         return {
             "name": self.spec["name"],
             "image": self.spec["image"],
@@ -42,7 +53,7 @@ class ContainerStatusBuilder:
             "lastState": self.last_state,
             "restartCount": self.restarts,
             "started": running,
-            "ready": self.succeeded if init else running,
+            "ready": self.succeeded if init and not self.is_sidecar else running,
         }
 
 
@@ -94,8 +105,9 @@ class PodStatusWriter:
     def finish(self) -> None:
         """Make the status final. The containers after a failed init container stay waiting."""
         self.is_final = True
-        initializing = [each for each in self.init_containers if not each.succeeded]
-        for each in initializing[:1] or self.containers:
+        initializing = [each for each in self.init_containers if not each.is_initialized]
+        sidecars = [each for each in self.init_containers if each.is_sidecar and each.has_started]
+        for each in (*sidecars, *(initializing[:1] or self.containers)):
             if "terminated" not in each.state:
                 each.state = {"terminated": _STATUS_UNKNOWN}
 
@@ -104,7 +116,7 @@ class PodStatusWriter:
         unready = {"Succeeded": "PodCompleted", "Failed": "PodFailed"}.get(
             self.phase, "ContainersNotReady"
         )
-        initialized = all(each.succeeded for each in self.init_containers)
+        initialized = all(each.is_initialized for each in self.init_containers)
         status = {
             "phase": self.phase,
             "startTime": self.start_time,

@@ -1,7 +1,7 @@
 """Planning a run with `resumeFrom`, from the status of the run that it continues."""
 
 from jangar.planning.references import ResourceLookup
-from jangar.resources.base import Model
+from jangar.resources.base import Model, Reference
 from jangar.resources.reasons import Reason, RunError
 from jangar.resources.runs.checkpoint import CheckpointStatus, ResumeFrom
 from jangar.resources.runs.git import Git
@@ -26,6 +26,7 @@ class ResumePlan(Model):
     run: str
     origin: RunOrigin
     git: Git | None = None
+    repository_ref: Reference | None = None
     #: What the earlier run had access to. Its workspace and session may show any of that.
     agents: list[str]
     secrets: list[str] = []
@@ -72,6 +73,7 @@ def _plan_resume(
         run=source.name,
         origin=(summary and summary.origin) or RunOrigin(name=source.name, uid=source.original_uid),
         git=spec.git,
+        repository_ref=spec.repository_ref,
         agents=sorted({spec.agent_ref.name, *(s.agent_ref.name for s in steps if s.agent_ref)}),
         secrets=sorted({*spec.secrets, *volumes}),
         risk_tags=spec.risk_tags,

@@ -3,7 +3,7 @@
 import json
 import posixpath
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Final
 from urllib.parse import urlsplit
 
@@ -19,11 +19,13 @@ from jangar.planning.git.forges import (
 )
 from jangar.planning.references import References, ResourceLookup, require
 from jangar.planning.work import normalised
+from jangar.resources.agent import Agent
 from jangar.resources.base import Model, SecretKeyReference
 from jangar.resources.issues.implementation import ImplementationSpec, Provenance, Work
 from jangar.resources.issues.providers import EXTERNAL_ID_FORMATS, SOURCE_PROVIDER_NAMES
 from jangar.resources.issues.source import ImplementationSource
 from jangar.resources.reasons import Reason, RunError
+from jangar.resources.repository import AgentRepository
 from jangar.resources.runs.git import FollowUp, Git, MergeMethod
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import RunOrigin
@@ -31,6 +33,8 @@ from jangar.resources.runs.status import RunOrigin
 #: Keys of the plan's ConfigMap: what to clone and push, and the git configuration of the agent.
 GIT_SPEC_KEY: Final = "git.json"
 GIT_CONFIG_KEY: Final = "gitconfig"
+#: The key of a Secret that holds its token, unless the reference names another.
+TOKEN_KEY: Final = "token"
 
 BRANCH_OUTPUT: Final = "branch"
 COMMIT_OUTPUT: Final = "commit"
@@ -88,36 +92,59 @@ class GitPlan(Model):
         match = FORGE_PROFILES[self.forge].repository_path.fullmatch(path)
         return match[1] if match else path
 
+    def is_at(self, url: str) -> bool:
+        return is_same_repository(self.url, url)
+
+
+def layered_git(
+    run: AgentRun, agent: Agent, repository: AgentRepository | None, resume: ResumePlan | None
+) -> Git | None:
+    """Returns the run's `git`, over that of a run it resumes, the repository's and the Agent's."""
+    git = agent.spec.defaults.git
+    for layer in (repository and repository.spec.git, resume and resume.git, run.spec.git):
+        git = layer.over(git) if layer else git
+    return git
+
+
+def git_url(
+    git: Git | None,
+    references: References,
+    directory: ResourceLookup,
+    workflow: AgentRun | None,
+) -> str | None:
+    """Returns the URL that `git` names, or else that of the repository of the work's issue."""
+    if git and git.url:
+        return git.url
+    issue = parse_issue_url(_whole_work(references, directory, workflow).source)
+    return f"{issue.repository_url}.git" if issue else None
+
 
 def plan_git(
     run: AgentRun,
     references: References,
     directory: ResourceLookup,
     workflow: AgentRun | None,
-    resume: ResumePlan | None = None,
+    resume: ResumePlan | None,
+    repository: AgentRepository | None,
 ) -> GitPlan | None:
     """Returns what to clone and push, or None if the run uses no repository.
 
     If `run` is a step, `workflow` is the whole run. The branch of every step is then named after
-    the workflow's work. A run that resumes another has that run's `git`, under its own.
+    the workflow's work.
     """
-    defaults = references.agent.spec.defaults.git
     if run.spec.runtime.type != "job":
         if run.spec.git:
             raise _invalid("git needs the job or the workflow runtime: remove spec.git")
         return None
-    git = defaults
-    for layer in filter(None, (resume.git if resume else None, run.spec.git)):
-        git = layer.over(git)
-    if git is None:
+    if (git := layered_git(run, references.agent, repository, resume)) is None:
         return None
     origin = resume.origin if resume else RunOrigin(name=run.name, uid=run.uid)
-    work = normalised((workflow and _work_of(workflow, directory)) or references.work)
+    work = normalised(_whole_work(references, directory, workflow))
     issue = parse_issue_url(work.source)
     if git.optional and not (git.url or issue):
         return None
-    url = _checked_url(git.url or (issue and f"{issue.repository_url}.git"))
-    _check_ref_names(git)
+    url = checked_url(git_url(git, references, directory, workflow))
+    check_ref_names(git)
     forge = git.forge or detect_forge(url, issue)
     wants_pull_request = git.pull_request
     if wants_pull_request is None:
@@ -154,7 +181,9 @@ def plan_git(
     return plan
 
 
-def git_files(git: GitPlan, runner: RunnerSpec, agent: str) -> dict[str, str]:
+def git_files(
+    git: GitPlan, runner: RunnerSpec, agent: str, protected_paths: Sequence[Sequence[str]]
+) -> dict[str, str]:
     run, summary = runner["agentRun"], runner["implementation"]["summary"]
     spec: GitSpec = {
         "url": git.url,
@@ -175,6 +204,7 @@ def git_files(git: GitPlan, runner: RunnerSpec, agent: str) -> dict[str, str]:
         "submodules": git.submodules,
         "lfs": git.lfs,
         "workflows": git.workflows,
+        "protectedPaths": protected_paths or None,
     }
     body = {**spec, **{name: value for name, value in optional.items() if value is not None}}
     return {GIT_SPEC_KEY: json.dumps(body, sort_keys=True), GIT_CONFIG_KEY: _AGENT_GIT_CONFIG}
@@ -188,13 +218,19 @@ def is_same_repository(one: str, other: str) -> bool:
     return canonical_url(one) == canonical_url(other)
 
 
+def _whole_work(
+    references: References, directory: ResourceLookup, workflow: AgentRun | None
+) -> Work:
+    return (workflow and _work_of(workflow, directory)) or references.work
+
+
 def _work_of(run: AgentRun, directory: ResourceLookup) -> Work | None:
     if reference := run.spec.implementation_spec_ref:
         return require(directory, ImplementationSpec, run.namespace, reference.name).spec
     return run.spec.implementation.inline if run.spec.implementation else None
 
 
-def _checked_url(url: str | None) -> str:
+def checked_url(url: str | None) -> str:
     if not url:
         raise _invalid("the work does not come from an issue in a repository: set git.url")
     if not _URL.fullmatch(url):
@@ -206,7 +242,7 @@ def _checked_url(url: str | None) -> str:
     return url
 
 
-def _check_ref_names(git: Git) -> None:
+def check_ref_names(git: Git) -> None:
     for field, name in (("ref", git.ref), ("branch", git.branch)):
         if name and (_BAD_REF.search(name) or not name.isprintable()):
             raise _invalid(f"git.{field} is {json.dumps(name)}, which git does not take as a name")

@@ -14,20 +14,23 @@ def facts_of(run: AgentRun, plan: RunPlan, references: References, runner_image:
     labels = run.metadata.labels
     secrets = (need.name for need in plan.needs() if need.kind == "Secret")
     optional = (variable.secret_name for variable in plan.secret_env)
-    return {
+    services = plan.repository.services if plan.repository else []
+    images = (plan.workload.image or runner_image, *(service.image for service in services))
+    facts = {
         "agents": [plan.agent],
         "runtimes": [plan.runtime, *(["workflow"] if plan.stage else [])],
         "pools": [],
-        "images": [full_image_name(plan.workload.image or runner_image)],
+        "images": [full_image_name(image) for image in images],
         "secrets": sorted({*secrets, *optional, *plan.config.image_pull_secrets}),
         "sources": list(filter(None, (source.provider, source.external_id)))
         if source
         else ["manual"],
         "labels": sorted({*labels, *map("=".join, labels.items()), *references.work.labels}),
         "risk_tags": sorted({*run.spec.risk_tags, *agent.risk_tags, *_implied_risk_tags(plan)}),
-        "mcp_servers": sorted({*run.spec.mcp_servers, *agent.mcp_servers}),
+        "mcp_servers": sorted({*run.spec.mcp_servers, *agent.mcp_servers, *agent.mcp}),
         "tools": sorted({*run.spec.tools, *agent.tools}),
     }
+    return facts | ({"repositories": [plan.repository.name]} if plan.repository else {})
 
 
 def _implied_risk_tags(plan: RunPlan) -> list[str]:

@@ -6,6 +6,7 @@ from pathlib import PurePosixPath
 from typing import Any, Final
 
 from jangar.planning.plan import RunPlan
+from jangar.planning.policy.metadata import CHART_LABEL, check_metadata
 from jangar.resources.metadata import MANAGED_BY
 from jangar.resources.reasons import Reason, RunError
 from jangar.resources.runs.workload import Workload
@@ -33,10 +34,11 @@ _PROCESS_VARIABLES: Final = re.compile(
 )
 
 #: The labels on the Secrets of attempts, of pools, and of the chart's NATS and Postgres.
-_OWN_LABELS: Final = frozenset({*MANAGED_BY.items(), ("app.kubernetes.io/name", "jangar")})
+_OWN_LABELS: Final = frozenset({*MANAGED_BY.items(), CHART_LABEL})
 
 
 def checked_workload(workload: Workload) -> Workload:
+    check_metadata(workload)
     for volume in workload.volumes:
         path = PurePosixPath(volume.mount_path)
         is_plain = volume.mount_path in (str(path), f"{path}/") and ".." not in path.parts
@@ -59,7 +61,8 @@ def check_secret(plan: RunPlan, secret: Mapping[str, Any]) -> None:
     """
     metadata = secret["metadata"]
     name = metadata["name"]
-    chosen = [*plan.secrets, *plan.workload.secret_names]
+    variables = [*plan.secrets, *plan.setup_secrets]
+    chosen = [*variables, *plan.workload.secret_names]
     if plan.git and plan.git.secret_ref:
         chosen.append(plan.git.secret_ref.name)
     if name in chosen and not _OWN_LABELS.isdisjoint(metadata.get("labels", {}).items()):
@@ -68,13 +71,27 @@ def check_secret(plan: RunPlan, secret: Mapping[str, Any]) -> None:
             f'Secret "{name}" holds the credentials of an attempt, a pool or Jangar itself, '
             "which no allowedSecrets covers: name a Secret of your own",
         )
-    for key in secret.get("data", {}) if name in plan.secrets else ():
+    for key in secret.get("data", {}) if name in variables else ():
         if RUNNERS_VARIABLES.fullmatch(key) or _PROCESS_VARIABLES.fullmatch(key):
+            field = "spec.secrets" if name in plan.secrets else "setupSecrets"
+            other_way = ", or mount the Secret as a volume" if name in plan.secrets else ""
             raise RunError(
                 Reason.SECRET_NOT_ALLOWED,
-                f'Secret "{name}" in spec.secrets would set {key}, which steers the runner: '
-                "rename the key, or mount the Secret as a volume",
+                f'Secret "{name}" in {field} would set {key}, which steers the runner: '
+                f"rename the key{other_way}",
             )
+
+
+def check_config_map(plan: RunPlan, config_map: Mapping[str, Any]) -> None:
+    """Raises `RunError` if the plan mounts one of Jangar's own, such as another run's plan."""
+    metadata = config_map["metadata"]
+    is_own = not _OWN_LABELS.isdisjoint(metadata.get("labels", {}).items())
+    if is_own and metadata["name"] in plan.workload.config_map_names:
+        raise RunError(
+            Reason.CONFIG_MAP_NOT_ALLOWED,
+            f'ConfigMap "{metadata["name"]}" is Jangar\'s own, which no allowedConfigMaps covers: '
+            "name one of your own",
+        )
 
 
 def _overlap(path: PurePosixPath, other: str) -> bool:

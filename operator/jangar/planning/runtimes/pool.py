@@ -12,8 +12,9 @@ from jangar.planning.plan import RunPlan
 from jangar.planning.planner import (
     Planned,
     StepScope,
-    memory_variables,
+    check_agent,
     plan_run,
+    secret_variables,
     with_hash,
 )
 from jangar.planning.policy.allowlists import check_access
@@ -42,7 +43,8 @@ def plan_workers(pool: AgentPool, directory: ResourceLookup, settings: RunSettin
         references = resolve(run, directory, settings.default_memory)
         agent, provider = references.agent, references.provider
         config = JobConfig.parse(pool.spec.pod)
-        check_access(run, references, config, settings)
+        check_agent(agent)
+        check_access(run, references, config, settings, provider.spec.workload)
         if agent.spec.defaults.git:
             raise RunError(
                 Reason.INVALID_SPEC, f"{agent} has defaults.git, and workers clone no repository"
@@ -58,7 +60,8 @@ def plan_workers(pool: AgentPool, directory: ResourceLookup, settings: RunSettin
         config=config.with_classes_of(agent),
         workload=workload,
         secrets=list(dict.fromkeys(pool.spec.secrets)),
-        secret_env=provider.spec.secret_env + memory_variables(references.memory),
+        secret_env=secret_variables(references),
+        skills=agent.spec.skills,
         system_prompt_ref=agent.spec.defaults.system_prompt_ref,
     )
 
@@ -121,8 +124,14 @@ def _unmet_requirements(
             yield reason, f'the volume "{volume.name}"'
     if own.over(theirs).resources.to_json() != theirs.resources.to_json():
         yield Reason.INVALID_SPEC, "the resources in spec.workload"
-    if spec.git:
-        yield Reason.INVALID_SPEC, "the repository in spec.git"
+    merged = own.over(theirs)
+    if (merged.labels, merged.annotations) != (theirs.labels, theirs.annotations):
+        yield Reason.INVALID_SPEC, "the labels and annotations in spec.workload"
+    if spec.git or spec.repository_ref:
+        yield (
+            Reason.INVALID_SPEC,
+            f"the repository in spec.{'git' if spec.git else 'repositoryRef'}",
+        )
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from typing import Final, Self
 from jangar.planning.planner import MAX_PLAN_BYTES, plan_too_large
 from jangar.planning.references import ResourceLookup, ResourceT
 from jangar.resources.catalog import KINDS, AnyResource
+from jangar.resources.repository import AgentRepository
 
 _MODELS = {model.__name__: model for model in KINDS}
 _IDENTITY: Final = {"name", "namespace", "uid", "creation_timestamp"}
@@ -24,7 +25,7 @@ class WorkflowSnapshot:
     def __init__(self, source: ResourceLookup | None = None) -> None:
         self._source = source
         self._kept: dict[tuple[str, str], AnyResource] = {}
-        self._listed: set[type[AnyResource]] = set()
+        self._listed: set[type[AnyResource] | str] = set()
         self._size = 0
 
     def find(self, kind: type[ResourceT], namespace: str, name: str) -> ResourceT | None:
@@ -40,6 +41,15 @@ class WorkflowSnapshot:
             for found in self._source.find_all(kind, namespace):
                 self._keep(found)
         return [each for each in self._kept.values() if isinstance(each, kind)]
+
+    def find_repositories(self, namespace: str, url: str) -> list[AgentRepository]:
+        """Only those at this URL are stored, because a namespace may have hundreds."""
+        if self._source and url not in self._listed:
+            self._listed.add(url)
+            for found in self._source.find_repositories(namespace, url):
+                self._keep(found)
+        kept = (each for each in self._kept.values() if isinstance(each, AgentRepository))
+        return [each for each in kept if each.is_at(url)]
 
     def to_text(self) -> str:
         bodies = [_body(resource) for _, resource in sorted(self._kept.items())]

@@ -156,6 +156,7 @@ def _spec_of_step(run: AgentRun, step: Step, stage: Stage, fill: Fill) -> AgentR
     spec.agent_ref = step.agent_ref or spec.agent_ref
     spec.workload = step.workload.over(spec.workload)
     spec.git = step.git.over(spec.git) if step.git else spec.git
+    spec.repository_ref = step.repository_ref or spec.repository_ref
     spec.checkpoint = step.checkpoint.over(spec.checkpoint) if step.checkpoint else spec.checkpoint
     if step.timeout_seconds is not None:
         spec.timeout_seconds = step.timeout_seconds

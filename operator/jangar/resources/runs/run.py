@@ -35,11 +35,13 @@ class RunTemplate(Model):
     runtime: Runtime = Field(default_factory=Runtime, json_schema_extra={"default": {}})
     """What executes the run."""
     workload: Workload = Field(default_factory=Workload)
-    """The container, over the provider's defaults."""
+    """The container, over the AgentRepository's and the provider's."""
     workflow: Workflow = Field(default_factory=Workflow)
     """For the `workflow` runtime: the steps."""
     git: Git | None = None
-    """The repository to clone and push to, over the Agent's `defaults.git`."""
+    """The repository to clone and push to, over the AgentRepository's and the Agent's."""
+    repository_ref: Reference | None = None
+    """The AgentRepository to work in. By default, the one at the run's git URL."""
     checkpoint: Checkpoint | None = None
     """How its work is saved, over the Agent's `defaults.checkpoint`."""
     memory_ref: Reference | None = None
@@ -51,7 +53,7 @@ class RunTemplate(Model):
     risk_tags: Tags = []
     """For policies: what is risky about it, such as `production`."""
     mcp_servers: Tags = []
-    """For policies: the MCP servers that it uses."""
+    """For policies: the MCP servers that it uses, besides those in its Agent's `mcp`."""
     tools: Tags = []
     """For policies: the tools that it uses."""
     priority: int = Field(default=0, ge=-(2**31), le=2**31 - 1)

@@ -161,7 +161,7 @@ class Progress(Model):
     question: Question | None = None
     """The newest question that the agent has asked with `ask-human`."""
     pauses: int = 0
-    """How many attempts ended to wait for an answer. They do not count as retries."""
+    """How many attempts ended to wait for an answer, or were suspended. They are no retries."""
 
     @property
     def open_question(self) -> Question | None:

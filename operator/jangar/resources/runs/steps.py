@@ -73,6 +73,8 @@ class Step(Assignment):
     """The workload, over the run's."""
     git: Git | None = None
     """The repository, over the run's."""
+    repository_ref: Reference | None = None
+    """The AgentRepository, in place of the run's."""
     checkpoint: Checkpoint | None = None
     """How its work is saved, over the run's `checkpoint`."""
     loop: Loop | None = None

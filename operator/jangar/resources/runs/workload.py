@@ -17,6 +17,7 @@ Quantity: TypeAlias = Annotated[
 
 _NEEDS_CLAIM = "a pvc volume needs claimName"
 _NEEDS_SECRET = "a secret volume needs secretName"
+_NEEDS_CONFIG_MAP = "a configMap volume needs configMapName"
 
 
 class Resources(Model):
@@ -31,10 +32,11 @@ class Volume(Model):
         json_schema_extra=rules(
             ("self.type != 'pvc' || has(self.claimName)", _NEEDS_CLAIM),
             ("self.type != 'secret' || has(self.secretName)", _NEEDS_SECRET),
+            ("self.type != 'configMap' || has(self.configMapName)", _NEEDS_CONFIG_MAP),
         )
     )
 
-    type: Literal["emptyDir", "pvc", "secret"]
+    type: Literal["emptyDir", "pvc", "secret", "configMap"]
     """What backs the volume."""
     name: Label
     """Its name in the pod. Names that start with `jangar-` are reserved."""
@@ -50,6 +52,8 @@ class Volume(Model):
     """For `pvc`: the PersistentVolumeClaim. The Agent must allow one that a run names."""
     secret_name: Name | None = None
     """For `secret`: the Secret."""
+    config_map_name: Name | None = None
+    """For `configMap`: the ConfigMap. The Agent must allow one that a run names."""
 
     @model_validator(mode="after")
     def _has_a_source(self) -> Self:
@@ -57,6 +61,8 @@ class Volume(Model):
             raise ValueError(_NEEDS_CLAIM)
         if self.type == "secret" and not self.secret_name:
             raise ValueError(_NEEDS_SECRET)
+        if self.type == "configMap" and not self.config_map_name:
+            raise ValueError(_NEEDS_CONFIG_MAP)
         return self
 
 
@@ -69,10 +75,22 @@ class Workload(Model):
     """The container's CPU and memory."""
     volumes: list[Volume] = Field(default=[], max_length=32)
     """Volumes to mount."""
+    labels: dict[str, Annotated[str, Field(max_length=63)]] = Field(default={}, max_length=32)
+    """Labels of the pod and its Job. The Agent must allow those that a run sets."""
+    annotations: dict[str, Annotated[str, Field(max_length=4096)]] = Field(
+        default={}, max_length=32
+    )
+    """Annotations of the pod. The Agent must allow those that a run sets."""
 
     @property
     def secret_names(self) -> list[str]:
         return [v.secret_name for v in self.volumes if v.type == "secret" and v.secret_name]
+
+    @property
+    def config_map_names(self) -> list[str]:
+        return [
+            v.config_map_name for v in self.volumes if v.type == "configMap" and v.config_map_name
+        ]
 
     def over(self, defaults: "Workload") -> "Workload":
         """Return this workload, with what it leaves unset taken from `defaults`.
@@ -92,4 +110,6 @@ class Workload(Model):
                 limits=defaults.resources.limits | self.resources.limits,
             ),
             volumes=inherited + self.volumes,
+            labels=defaults.labels | self.labels,
+            annotations=defaults.annotations | self.annotations,
         )

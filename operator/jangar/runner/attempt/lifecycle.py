@@ -124,6 +124,8 @@ class _Attempt:
         clone = self._launch.workspace.clone
         for warning in (*(clone.warnings if clone else ()), *self._launch.warnings):
             self._write_status(warning)
+        for message in self._launch.setup.messages() if self._launch.setup else ():
+            conversation.write(replace(message, content=self._masker.text(message.content)))
         if isinstance(agent := self._launch.agent, CannotStart):
             self._start_publisher()
             result = results.start_failure(agent, self._masker)
@@ -134,6 +136,7 @@ class _Attempt:
                 self._masker,
                 conversation,
                 self._log,
+                self._state,
                 self._write_status,
                 self._start_services,
             )

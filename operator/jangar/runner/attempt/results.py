@@ -11,7 +11,7 @@ from jangar.comms.contracts.result import RunResult, read_session
 from jangar.comms.contracts.runspec import RunnerSpec
 from jangar.comms.message import FINAL
 from jangar.runner.budgets.budget import AttemptBudget
-from jangar.runner.errors import BinaryNotFound, CannotStart, Stopped
+from jangar.runner.errors import BinaryNotFound, CannotStart, SetupFailed, Stopped
 from jangar.runner.formats.messages import AgentMessage, AgentReport
 from jangar.runner.masking.masker import Masker
 from jangar.runner.process.agent import AgentExit
@@ -73,6 +73,9 @@ def result_of(
 def start_failure(error: CannotStart, masker: Masker) -> RunResult:
     if isinstance(error, Stopped):
         return RunResult(error.exit_code, reasons.TERMINATED, str(error))
+    if isinstance(error, SetupFailed):
+        message = f"{_one_line(str(error), masker)}\n{masker.text(error.output)}".rstrip()
+        return RunResult(error.exit_code, reasons.SETUP_FAILED, message, fatal=True)
     reason = (
         reasons.BINARY_NOT_FOUND if isinstance(error, BinaryNotFound) else reasons.RUNNER_FAILED
     )

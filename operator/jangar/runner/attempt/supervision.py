@@ -1,8 +1,10 @@
 """Follows the agent from its start to its end: its output, its tools and its budget."""
 
 import signal
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jangar.comms.contracts.outputs import QUESTION_OUTPUT
@@ -43,18 +45,21 @@ class Supervision:
         masker: Masker,
         conversation: ConversationWriter,
         log: LogFile,
+        state: Path,
         write_status: Callable[[str], None],
         start_services: Callable[[], "WorkKeeper | None"],
     ) -> None:
         """`start_services` has slow imports, so it is called once the output is being read."""
         self._launch, self._origin, self._masker = launch, origin, masker
         self._conversation, self._log, self._start_services = conversation, log, start_services
-        self._write_status = write_status
+        self._state, self._write_status = state, write_status
         self._question: str | None = None
 
     def run(self, agent: AgentProcess | None) -> RunResult:
         """Returns the result, which keeps the outputs of a checkpoint that was restored."""
-        result = self._run_agent(agent) if agent else self._skip_agent()
+        result = self._run_agent(self._launch.invocations, agent) if agent else self._skip_agent()
+        if agent and self._launch.spec.get("checks"):
+            result = self._run_checks(result)
         outputs = (self._launch.earlier["outputs"] if self._launch.earlier else {}) | result.outputs
         result = replace(result, outputs=outputs) if outputs_fit(outputs) else result
         if self._question and result.reason == WAITING_FOR_INPUT:
@@ -67,23 +72,45 @@ class Supervision:
         message = "The earlier attempt's work was restored to be pushed, and the agent did not run"
         return RunResult(0, COMPLETED, message, session=session)
 
-    def _run_agent(self, agent: AgentProcess) -> RunResult:
-        first, *fallbacks = self._launch.invocations
-        result = self._follow(agent, first)
-        # A CLI that refuses a session ends without naming one, and has spent nothing.
-        if not (fallbacks and result.reason == AGENT_FAILED and result.session is None):
-            return result
+    def _run_checks(self, result: RunResult) -> RunResult:
+        from jangar.runner.checks.rounds import CheckRounds
+
+        def go_on(ways: list[Invocation], before: RunResult) -> RunResult:
+            after = self._run_agent(ways, spent=before.usage)
+            outputs = before.outputs | after.outputs
+            return replace(after, outputs=outputs) if outputs_fit(outputs) else after
+
+        keeper = self._start_services()
+        paused = keeper.paused if keeper else nullcontext
+        write, log = self._conversation.write, self._log.write
+        return CheckRounds(self._launch, self._masker, self._state, write, log, paused).run(
+            result, go_on
+        )
+
+    def _run_agent(
+        self,
+        ways: Sequence[Invocation],
+        agent: AgentProcess | None = None,
+        spent: dict[str, float] | None = None,
+    ) -> RunResult:
+        """Runs the agent in the first way that its CLI accepts. `agent` is that one, if started."""
+        first, *fallbacks = ways
         try:
-            agent = fallbacks[0].start(self._launch.paths.workspace, self._launch.format)
+            agent = agent or first.start(self._launch.paths.workspace, self._launch.format)
         except CannotStart as error:
-            return results.start_failure(error, self._masker)
+            return replace(results.start_failure(error, self._masker), usage=spent)
         try:
-            return self._follow(agent, fallbacks[0])
+            result = self._follow(agent, first, spent)
         except Exception:
             agent.signal(signal.SIGKILL)
             raise
+        # A CLI that refuses a session ends without naming one, and has spent nothing.
+        is_refused = result.reason == AGENT_FAILED and result.session is None
+        return self._run_agent(fallbacks, spent=spent) if fallbacks and is_refused else result
 
-    def _follow(self, agent: AgentProcess, invocation: Invocation) -> RunResult:
+    def _follow(
+        self, agent: AgentProcess, invocation: Invocation, spent: dict[str, float] | None
+    ) -> RunResult:
         launch, parser = self._launch, self._launch.format.new_parser()
         if invocation.session:
             parser.earlier_tokens = invocation.session.earlier_tokens
@@ -93,7 +120,7 @@ class Supervision:
             self._write_status(
                 f'This runner does not know the format "{name}", and keeps the output as text'
             )
-        meter = UsageMeter(launch, agent, parser)
+        meter = UsageMeter(launch, agent, parser, spent)
         stdout = output_for(parser, self._masker, self._log.write)
         stderr = TextOutput(parser, self._masker, self._log.write, stderr=True)
         reader = PipeReader(agent, stdout, stderr, self._conversation, meter.while_reading)

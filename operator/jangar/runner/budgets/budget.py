@@ -7,6 +7,7 @@ from jangar.comms.contracts.runspec import MAX_COST_VARIABLE, MAX_TOKENS_VARIABL
 from jangar.runner.errors import CannotStart
 
 if TYPE_CHECKING:  # The formats are imported only once the agent runs.
+    from jangar.runner.formats.base import Format
     from jangar.runner.formats.messages import AgentReport
 
 
@@ -28,13 +29,28 @@ class AttemptBudget(NamedTuple):
         cost = {} if self.cost_usd is None else {MAX_COST_VARIABLE: format_usd(self.cost_usd)}
         return cost | ({} if self.tokens is None else {MAX_TOKENS_VARIABLE: str(self.tokens)})
 
+    def after(self, usage: Mapping[str, float] | None) -> "AttemptBudget":
+        """Returns what is left of it."""
+        cost, tokens = (usage or {}).get("costUsd", 0), _tokens_in(usage or {})
+        return AttemptBudget(
+            None if self.cost_usd is None else max(0, self.cost_usd - cost),
+            None if self.tokens is None else max(0, self.tokens - int(tokens)),
+        )
+
+    def is_used_up(self, usage: Mapping[str, float] | None) -> bool:
+        return 0 in self.after(usage)
+
+    def limited(self, command: list[str], format_: "Format") -> list[str]:
+        """Returns the command with the CLI's own limit of cost, if it has one."""
+        return command if self.cost_usd is None else format_.with_cost_limit(command, self.cost_usd)
+
     def overspending(self, usage: Mapping[str, float] | None) -> str | None:
         """Returns a message that names the exceeded limit, or None if there is none."""
         usage = usage or {}
         if self.cost_usd is not None and (cost := usage.get("costUsd", 0)) > self.cost_usd:
             allowed = format_usd(self.cost_usd)
             return f"The agent spent ${format_usd(cost)}, and its budget allowed ${allowed}"
-        used = usage.get("inputTokens", 0) + usage.get("outputTokens", 0)
+        used = _tokens_in(usage)
         if self.tokens is not None and used > self.tokens:
             return f"The agent used {used:,} tokens, and its budget allowed {self.tokens:,}"
         return None
@@ -53,6 +69,10 @@ class AttemptBudget(NamedTuple):
         if self.tokens is not None and not known & {"inputTokens", "outputTokens"}:
             notes.append("maxTokens was not checked: the agent reported no tokens")
         return notes
+
+
+def _tokens_in(usage: Mapping[str, float]) -> float:
+    return usage.get("inputTokens", 0) + usage.get("outputTokens", 0)
 
 
 def _number_from(env: Mapping[str, str], variable: str) -> float | None:

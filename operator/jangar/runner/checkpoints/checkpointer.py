@@ -14,12 +14,13 @@ from jangar.comms.artifacts.keys import artifact_key
 from jangar.comms.contracts.checkpoint import CHANGES_ARTIFACT, CheckpointObjects, CheckpointSpec
 from jangar.comms.contracts.result import CheckpointResult, CheckpointSummary, RunResult
 from jangar.comms.message import Origin
+from jangar.comms.nats import rpc
 from jangar.runner.checkpoints import archive
 from jangar.runner.checkpoints.archive import CheckpointError, Manifest
 from jangar.runner.checkpoints.history import History
-from jangar.runner.checkpoints.storage import CheckpointStorage
 from jangar.runner.checkpoints.workspace.snapshot import Snapshot
 from jangar.runner.delivery.artifacts import Upload
+from jangar.runner.delivery.object_transfer import Notice, ObjectTransfer
 from jangar.runner.delivery.rate_limiter import RateLimiter
 from jangar.runner.formats.session import Session, SessionFiles
 from jangar.runner.masking.masker import Masker
@@ -51,7 +52,7 @@ class Checkpointer:
         self._objects = CheckpointObjects.under(spec["key"])
         self._rate_limiter = RateLimiter(launch.caps["artifactBytesPerSecond"])
         store = AttemptStore(launch.limits.nats_wait_seconds)
-        self._storage = CheckpointStorage(launch.env, store)
+        self._storage = ObjectTransfer(launch.env, store)
         self._max_bytes = min(archive.MAX_ARCHIVE_BYTES, launch.caps["artifactBytes"] // 2)
         self._storing = threading.Lock()
         self._stored_state: object = None
@@ -175,14 +176,15 @@ class Checkpointer:
         if must_stop():
             raise CheckpointError("the runner ran out of time")
         first = "changes" if uploads[0].key == self._objects.changes else "archive"
+        request = {"attempt": self._origin.sender, "before": first}
         self._storage.upload(
-            self._origin,
+            self._origin.namespace,
             uploads,
             self._launch.spec["artifactRetentionSeconds"],
             self._rate_limiter,
             self._launch.limits.nats_wait_seconds,
             must_stop,
-            discard_before=first if self.result else None,
+            then=Notice(self._origin.uid, rpc.DISCARD, request) if self.result else None,
         )
 
 

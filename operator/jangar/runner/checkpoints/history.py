@@ -90,7 +90,7 @@ def briefing(
         "You are continuing work that began in another container. "
         f"How the earlier attempt ended: {ending.rstrip('.')}. "
         "Its changes to the workspace are here. Its processes are not, nor are files that git "
-        "ignores, such as installed dependencies. Check the workspace before you go on."
+        "ignores, such as dependencies that you installed. Check the workspace before you go on."
     ]
     if missing:
         parts.append(f"These paths could not be restored: {', '.join(missing[:50])}")

@@ -57,6 +57,7 @@ class WorkKeeper:
         self._checkpointer = spec and Checkpointer(launch, spec, origin, masker, history)
         self._session: Session | None = None
         self._note_lock = threading.Lock()
+        self._saving = threading.Lock()
         self._meter: UsageMeter | None = None
         self._is_agent_running = False
         self._has_ended = threading.Event()
@@ -97,6 +98,14 @@ class WorkKeeper:
         self._is_agent_running = False
         for saved in list(self._waiting):
             saved.set()
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Takes a checkpoint, and then none while something other than the agent changes files."""
+        with self._saving:
+            if self._checkpointer and self._interval:
+                self._save_now()
+            yield
 
     def stop(self) -> None:
         """Takes no more regular checkpoints, and writes no more notes."""
@@ -156,7 +165,8 @@ class WorkKeeper:
             if not (now >= due or self._waiting or (is_stopping and not has_seen_stop)):
                 continue
             has_seen_stop, waiting = is_stopping, list(self._waiting)
-            cause = self._save_now()
+            with self._saving:
+                cause = self._save_now()
             with self._note_lock:
                 if cause and not has_failed and not self._has_ended.is_set():
                     self._note(f"A checkpoint failed, and the agent goes on: {cause}")

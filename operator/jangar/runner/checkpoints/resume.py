@@ -14,12 +14,12 @@ from jangar.comms.contracts.outputs import QUESTION_OUTPUT, is_about_one_task
 from jangar.comms.contracts.result import read_session
 from jangar.comms.contracts.runspec import RunnerSpec
 from jangar.comms.nats.inbox import Mail
-from jangar.runner.checkpoints.archive import Archive, CheckpointError, Manifest
+from jangar.runner.checkpoints.archive import MAX_ARCHIVE_BYTES, Archive, CheckpointError, Manifest
 from jangar.runner.checkpoints.history import briefing, with_question
 from jangar.runner.checkpoints.prompt import Prompt
 from jangar.runner.checkpoints.start import Workspace
-from jangar.runner.checkpoints.storage import CheckpointStorage
 from jangar.runner.checkpoints.workspace.restore import Mismatch, restore_workspace
+from jangar.runner.delivery.object_transfer import ObjectTransfer
 from jangar.runner.errors import CannotStart, Stopped
 from jangar.runner.formats.base import Format
 from jangar.runner.formats.session import SessionFiles
@@ -57,10 +57,11 @@ class Resumption:
         """Raises `CannotStart` if the attempt must not go on without the checkpoint."""
         key, path = CheckpointObjects.under(self._restore["key"]).archive, self._folder / "zip"
         try:
-            CheckpointStorage(self._env).download(
+            ObjectTransfer(self._env).download(
                 self._spec["agentRun"]["namespace"],
                 key,
                 path,
+                MAX_ARCHIVE_BYTES,
                 limits.restore_wait_seconds,
                 lambda: signals.stopped_at is not None,
             )

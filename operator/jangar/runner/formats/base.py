@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, ClassVar, TypeAlias
 if TYPE_CHECKING:
     from jangar.runner.formats.parser import StreamParser
     from jangar.runner.formats.session import Session
+    from jangar.runner.formats.settings import McpServer
 
 #: Turns the text of a user's message into what the CLI expects on its stdin.
 StdinEncoder: TypeAlias = Callable[[str], str]
@@ -32,6 +33,27 @@ class Format(ABC):
     def new_session(self, program: str, env: Mapping[str, str], workspace: str) -> "Session | None":
         """Returns what saves and restores the CLI's session. The arguments are the agent's."""
         return None
+
+    def settings_folder(self, env: Mapping[str, str]) -> str:
+        """Returns the folder of the CLI's instructions, and of its folder `skills`."""
+        return f"{env.get('HOME', '')}/.jangar"
+
+    def with_extensions(
+        self,
+        command: list[str],
+        env: Mapping[str, str],
+        servers: Mapping[str, "McpServer"],
+        has_skills: bool,
+    ) -> list[str]:
+        """Adds MCP servers to the CLI's settings, and lets it use them and its skills.
+
+        It returns the command to run, and raises `CannotStart` or `OSError`.
+        """
+        from jangar.runner.formats.settings import merge_json
+
+        entries = {name: server.to_json() for name, server in servers.items()}
+        merge_json(f"{self.settings_folder(env)}/mcp.json", "mcpServers", entries)
+        return command
 
     def is_cli(self, command: Sequence[str]) -> bool:
         """Whether the command is the CLI itself. A script that wraps it may not take its flags."""

@@ -64,6 +64,11 @@ def set_in_index(git: Git, entries: Collection[str]) -> None:
         git.entries("update-index", "-z", "--index-info", given=entries)
 
 
+def ignore_rule(path: str) -> str:
+    """Returns the line of a `.gitignore` that matches this path alone."""
+    return "/" + re.sub(r"([\\*?\[ ])", r"\\\1", path)
+
+
 def _is_file(root: Path, path: str) -> bool:
     """Returns whether the path is a file or a symlink, with no symlink among its parents."""
     file = root / path
@@ -110,7 +115,7 @@ def _untracked(git: Git, left_out: Collection[str]) -> tuple[set[str], list[str]
     Git lists a nested repository as one folder, unless the index has a path inside it. So a
     placeholder path is added for each, and removed again afterwards.
     """
-    patterns = ["--exclude=/" + re.sub(r"([\\*?\[ ])", r"\\\1", path) for path in left_out]
+    patterns = [f"--exclude={ignore_rule(path)}" for path in left_out]
     nested: list[str] = []
     for _ in range(MAX_NESTED_REPOSITORIES + 1):
         found = git.entries("ls-files", "-z", "--others", "--exclude-standard", *patterns)

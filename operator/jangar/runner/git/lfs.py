@@ -4,7 +4,7 @@ import hashlib
 import re
 import shutil
 from collections.abc import Iterable
-from typing import Final
+from typing import IO, Final
 from urllib.parse import urlsplit
 
 from jangar.comms.contracts.git import TOKEN_VARIABLE, USERNAME_VARIABLE
@@ -23,7 +23,7 @@ _HELPER: Final = (
     f'"${USERNAME_VARIABLE}" "${TOKEN_VARIABLE}"; }}; f'
 )
 _POINTER: Final = re.compile(r"^version https://git-lfs\S+\noid sha256:([0-9a-f]{64})$", re.M)
-_MAX_POINTER_BYTES: Final = 1024
+MAX_POINTER_BYTES: Final = 1024
 
 
 def is_used(repository: Repository) -> bool:
@@ -45,7 +45,7 @@ def download(repository: Repository, commits: Iterable[str]) -> None:
 def upload(repository: Repository, commit: str, known: Iterable[str]) -> None:
     """Uploads the files whose pointers `commit` has, and the `known` commits have not."""
     git = repository.git
-    small = f"--filter=blob:limit={_MAX_POINTER_BYTES}"
+    small = f"--filter=blob:limit={MAX_POINTER_BYTES}"
     objects = git("rev-list", "--objects", "--no-object-names", small, commit, "--not", *known)
     kinds = git("cat-file", "--batch-check=%(objecttype) %(objectname)", stdin=objects)
     blobs = re.findall("^blob (.+)", kinds, re.M)
@@ -56,8 +56,18 @@ def upload(repository: Repository, commit: str, known: Iterable[str]) -> None:
         _call_server(repository, "push", "--object-id", "origin", *own[at : at + 1000])
 
 
+def open_file(repository: Repository, blob: bytes) -> IO[bytes] | None:
+    """Opens the workspace's file for a blob, if that is a pointer."""
+    pointer = _POINTER.search(blob.decode(errors="replace"))
+    return open_in(repository.workspace, f".git/{_path_of(pointer[1])}") if pointer else None
+
+
+def _path_of(object_id: str) -> str:
+    return f"lfs/objects/{object_id[:2]}/{object_id[2:4]}/{object_id}"
+
+
 def _take_from_workspace(repository: Repository, object_id: str) -> bool:
-    path = f"lfs/objects/{object_id[:2]}/{object_id[2:4]}/{object_id}"
+    path = _path_of(object_id)
     if (target := repository.folder / path).exists():
         return True
     if (file := open_in(repository.workspace, f".git/{path}")) is None:

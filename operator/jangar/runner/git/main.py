@@ -1,4 +1,4 @@
-"""`agent-runner git clone|push`. Its termination message is the result, or the cause of failure."""
+"""`agent-runner git clone|push|skills`. Its termination message is the result, or why it failed."""
 
 import json
 import signal
@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import NoReturn
 
 from jangar.comms.contracts.git import SPEC_VARIABLE, TIME_LIMIT_SECONDS, GitSpec
+from jangar.comms.contracts.skills import GIT_VARIABLE
 from jangar.runner.git.clone.main import clone
 from jangar.runner.git.command import GitError
 from jangar.runner.git.push.main import push
 from jangar.runner.git.repository import Repository
+from jangar.runner.git.skills import fetch_skills
 
 
 class _Interrupted(Exception):
@@ -19,7 +21,7 @@ class _Interrupted(Exception):
 
 
 def main(action: str, env: Mapping[str, str]) -> int:
-    if SPEC_VARIABLE not in env:
+    if (GIT_VARIABLE if action == "skills" else SPEC_VARIABLE) not in env:
         print("agent-runner: git is for the pod of an AgentRun that has spec.git", file=sys.stderr)
         return 2
     # The first process of a container gets only the signals that it handles.
@@ -27,10 +29,7 @@ def main(action: str, env: Mapping[str, str]) -> int:
         signal.signal(number, _interrupt)
     signal.alarm(TIME_LIMIT_SECONDS)
     try:
-        spec: GitSpec = json.loads(Path(env[SPEC_VARIABLE]).read_bytes())
-        repository = Repository(spec["url"], Path.cwd(), env)
-        outcome = clone(repository, spec) if action == "clone" else push(repository, spec).encode()
-        code = 0
+        outcome, code = _perform(action, env), 0
     except (GitError, _Interrupted, OSError) as error:
         outcome, code = str(error), 1
     for number in (signal.SIGTERM, signal.SIGALRM):
@@ -39,6 +38,14 @@ def main(action: str, env: Mapping[str, str]) -> int:
     Path(env["JANGAR_TERMINATION_LOG"]).write_bytes(message)
     sys.stdout.buffer.write(message + b"\n")
     return code
+
+
+def _perform(action: str, env: Mapping[str, str]) -> str:
+    if action == "skills":
+        return fetch_skills(env)
+    spec: GitSpec = json.loads(Path(env[SPEC_VARIABLE]).read_bytes())
+    repository = Repository(spec["url"], Path.cwd(), env)
+    return clone(repository, spec) if action == "clone" else push(repository, spec).encode()
 
 
 def _interrupt(number: int, _: object) -> NoReturn:

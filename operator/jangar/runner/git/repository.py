@@ -66,7 +66,10 @@ class Repository:
 
     @property
     def in_workspace(self) -> Git:
-        return replace(self.git, folder=self.workspace).with_env(GIT_WORK_TREE=str(self.workspace))
+        return self.with_work_tree(self.workspace)
+
+    def with_work_tree(self, folder: Path) -> Git:
+        return replace(self.git, folder=folder).with_env(GIT_WORK_TREE=str(folder))
 
     def run_on_remote(self, command: str, options: Iterable[str], *refs: str) -> str:
         """Runs a command with the credential, and retries it after a transient error."""

@@ -21,7 +21,7 @@ _HTML_ESCAPES: Final = {ord(character): f"\\u{ord(character):04x}" for character
 
 class Masker:
     def __init__(self, secrets: Iterable[bytes]) -> None:
-        parts = {part for secret in secrets for part in _variants(secret)}
+        parts = {part for secret in secrets for part in (*_variants(secret), *_lines(secret))}
         self._encodings = {encoding for part in parts for encoding in _encodings(part)}
         #: The length of the longest encoding of any secret.
         self.max_secret_bytes = max(map(len, self._encodings), default=0)
@@ -114,6 +114,15 @@ def _replace_spans(data: bytes, spans: list[tuple[int, int]], position: int, sto
     return b"".join([*kept, data[position:stop]])
 
 
+def spellings(secret: bytes) -> set[bytes]:
+    """Returns the forms in which a secret may be written, without those of its single lines."""
+    return {encoding for part in _variants(secret) for encoding in _encodings(part)}
+
+
+def _lines(secret: bytes) -> Iterator[bytes]:
+    return (line for each in secret.splitlines() if len(line := each.strip()) >= MIN_LINE_BYTES)
+
+
 def _variants(secret: bytes) -> Iterator[bytes]:
     if len(whole := secret.strip()) >= MIN_SECRET_BYTES:
         yield from (whole, base64.b64encode(secret), base64.b64encode(whole))
@@ -121,9 +130,6 @@ def _variants(secret: bytes) -> Iterator[bytes]:
         yield quote(whole, safe="").encode()
     if len(whole) >= MIN_LINE_BYTES:
         yield from _within_base64(whole)
-    for line in secret.splitlines():
-        if len(line.strip()) >= MIN_LINE_BYTES:
-            yield line.strip()
     for password in _URL_PASSWORD.findall(secret):
         if len(plain := unquote(password).encode()) >= MIN_SECRET_BYTES:
             yield from (password, plain)

@@ -32,16 +32,7 @@ class AllowedPaths:
         return self._log_mtime() not in (None, self._earlier_log_mtime)
 
     def locate(self, path: str) -> str:
-        """Maps a path of the spec to this machine. Outside a pod, `/workspace` is elsewhere."""
-        if not _is_within(path, self.workspace) or self.workspace == "/":
-            for prefix, folder in (
-                (WORKSPACE, self.workspace),
-                (HOME, self._home),
-                ("~", self._home),
-            ):
-                if folder and _is_within(path, prefix):
-                    return folder + path.removeprefix(prefix)
-        return os.path.join(self.workspace, path)
+        return locate(path, self.workspace, self._home)
 
     def resolve(self, path: str) -> str:
         """Resolves `..` and links. Raises `OSError` if the real path is not allowed."""
@@ -75,6 +66,15 @@ class AllowedPaths:
             return os.stat(self.locate(AGENT_LOG)).st_mtime_ns
         except OSError:
             return None
+
+
+def locate(path: str, workspace: str, home: str) -> str:
+    """Maps a path of the spec to this machine. Outside a pod, `/workspace` is elsewhere."""
+    if not _is_within(path, workspace) or workspace == "/":
+        for prefix, folder in ((WORKSPACE, workspace), (HOME, home), ("~", home)):
+            if folder and _is_within(path, prefix):
+                return folder + path.removeprefix(prefix)
+    return os.path.join(workspace, path)
 
 
 def _open_regular_file(path: str, flags: int) -> int:

@@ -30,10 +30,10 @@ class CpuMonitor:
 
 def _cpu_seconds(session: int) -> float:
     ticks = 0
-    for stat in Path("/proc").glob("[0-9]*/stat"):
+    for process in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):
             # These are the fields of proc(5) from the third on. The name before may hold spaces.
-            fields = stat.read_bytes().rpartition(b")")[2].split()
+            fields = (process / "stat").read_bytes().rpartition(b")")[2].split()
             if fields and int(fields[3]) == session:
                 ticks += sum(map(int, fields[11:15]))
     return ticks / os.sysconf("SC_CLK_TCK")

@@ -35,6 +35,18 @@ _SHAPE: Final = {
     "maskEnv": [str],
     "maskPaths": [str],
     "volumes?": [str],
+    "instructions?": str,
+    "checks?": {"commands": [str], "maxRounds": int, "timeoutSeconds": int},
+    "skills?": [str],
+    "mcp?": {
+        str: {
+            "command?": [str],
+            "env?": {str: str},
+            "url?": str,
+            "headers?": {str: str},
+            "secretEnv": {str: str},
+        }
+    },
 }
 _TYPE_NAMES: Final = {
     str: "a string",

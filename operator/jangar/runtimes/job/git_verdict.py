@@ -11,9 +11,9 @@ from jangar.planning.observation import STARTING, RuntimeStatus
 from jangar.resources.base import Metadata
 from jangar.resources.reasons import Cause, Reason
 from jangar.resources.runs.status import Phase
-from jangar.runtimes.job import verdict
-from jangar.runtimes.job.git_pod import CLONE, PUSH, secret_name
+from jangar.runtimes.job import setup_verdict, verdict
 from jangar.runtimes.job.objects import Job, Pod, StateDetail
+from jangar.runtimes.job.pod.git import CLONE, PUSH, secret_name
 
 CLONING = Cause(Reason.CLONING, "The repository is being cloned")
 PUSHING = Cause(Reason.PUSHING, "The agent succeeded, and its changes are being pushed")
@@ -36,13 +36,16 @@ def judge(
     awaited = f'"{secret_name(job.metadata.name, CLONE)}"'
     if warning and awaited in warning.message:
         warning = None
-    if clone.terminated and clone.terminated.finished_at:
-        start_grace += clone.terminated.finished_at - job.metadata.creation_timestamp
-    seen = verdict.judge(job, pod, result, warning, now, start_grace)
+    is_about_a_service = warning and warning.reason == setup_verdict.PROBE_FAILED
+    obstacle = None if is_about_a_service else warning
+    seen = verdict.judge(job, pod, result, obstacle, now, start_grace)
     if pod.has_started:
         return _after_the_agent(seen, pod, result, now) if pod.state_of(PUSH) else seen
+    if clone.terminated and not clone.terminated.exit_code:
+        is_deleted = job.metadata.deletion_timestamp
+        return seen if is_deleted else setup_verdict.judge(seen, pod, warning, now, start_grace)
     if clone.terminated:
-        has_failed = clone.terminated.exit_code and seen.cause.reason is Reason.RUNNER_FAILED
+        has_failed = seen.cause.reason is Reason.RUNNER_FAILED
         cause = Cause(Reason.CLONE_FAILED, f"The clone failed: {_why(clone.terminated)}")
         return replace(seen, cause=cause) if has_failed else seen
     if seen.phase is not Phase.PENDING or _is_terminating(job.metadata, pod.metadata):

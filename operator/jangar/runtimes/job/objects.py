@@ -6,11 +6,13 @@ from typing import Final
 from pydantic import Field
 
 from jangar.comms.contracts.result import RunResult
-from jangar.kube.indexes import by_field
+from jangar.kube.indexes import by_field, only
 from jangar.kube.kinds import Json
 from jangar.resources.base import FINALIZER, Metadata, Model
-from jangar.runtimes.job.git_pod import PUSH
-from jangar.runtimes.job.manifests import CONTAINER, GATE, POD_ANNOTATION, TTL_ANNOTATION
+from jangar.runtimes.job.manifests import GATE, POD_ANNOTATION, TTL_ANNOTATION
+from jangar.runtimes.job.pod.containers import AGENT
+from jangar.runtimes.job.pod.git import PUSH
+from jangar.runtimes.job.pod.setup import SERVICE_PREFIX
 
 #: The Job controller's label on each of a Job's pods.
 JOB_UID_LABEL: Final = "batch.kubernetes.io/controller-uid"
@@ -40,6 +42,10 @@ class ContainerState(Model):
 class ContainerStatus(Model):
     name: str
     state: ContainerState = Field(default_factory=ContainerState)
+    # The cache has these three only for a repository's services.
+    last_state: ContainerState = Field(default_factory=ContainerState)
+    started: bool = False
+    restart_count: int = 0
 
 
 class Conditions(Model):
@@ -76,7 +82,7 @@ class Pod(Model):
 
     @property
     def agent(self) -> ContainerState:
-        return self.state_of(CONTAINER) or ContainerState()
+        return self.state_of(AGENT) or ContainerState()
 
     @property
     def is_gated(self) -> bool:
@@ -99,6 +105,13 @@ class Pod(Model):
         return bool(last.terminated) or self.status.phase in ("Succeeded", "Failed")
 
     @property
+    def is_kept_alive(self) -> bool:
+        """True if it has ended, except for an injected sidecar that the kubelet will not stop."""
+        others = (c for c in self.status.container_statuses if c.name not in (AGENT, PUSH))
+        is_stopping = self.metadata.deletion_timestamp or self.status.phase != "Running"
+        return self.has_ended and not is_stopping and any(not c.state.terminated for c in others)
+
+    @property
     def result(self) -> RunResult | None:
         return RunResult.parse(self.agent.terminated.message) if self.agent.terminated else None
 
@@ -111,14 +124,24 @@ class JobStatus(Conditions):
     uncounted_terminated_pods: dict[str, list[str]] = {}
 
 
+class JobSpec(Model):
+    suspend: bool = False
+
+
 class Job(Model):
     metadata: Metadata
+    spec: JobSpec = Field(default_factory=JobSpec)
     status: JobStatus = Field(default_factory=JobStatus)
 
     @property
     def chosen_pod(self) -> str | None:
         """The uid of the one pod that may start, or None until it is chosen."""
         return self.metadata.annotations.get(POD_ANNOTATION) or None
+
+    @property
+    def was_suspended(self) -> bool:
+        """True if it is suspended, or ever has been."""
+        return self.spec.suspend or any(each.type == "Suspended" for each in self.status.conditions)
 
     @property
     def has_used_its_pod(self) -> bool:
@@ -128,7 +151,7 @@ class Job(Model):
 
 def trim_job(job: Json) -> Json:
     """Trim a Job for the cache. Its pod template is most of its size and is never read."""
-    spec = {_TTL: job["spec"][_TTL]} if _TTL in job["spec"] else {}
+    spec = only((_TTL, "suspend"), job["spec"])
     return {"metadata": job["metadata"], "spec": spec, "status": job.get("status", {})}
 
 
@@ -139,11 +162,22 @@ def trim_pod(pod: Json) -> Json:
         key: status[key] for key in ("phase", "reason", "message", "conditions") if key in status
     }
     for group in ("initContainerStatuses", "containerStatuses"):
-        kept[group] = [
-            {"name": each["name"], "state": each.get("state", {})} for each in status.get(group, [])
-        ]
+        kept[group] = [_trim_container(each) for each in status.get(group, [])]
     spec = {"schedulingGates": pod["spec"].get("schedulingGates", [])}
     return {"metadata": pod["metadata"], "spec": spec, "status": kept}
+
+
+def _trim_container(status: Json) -> Json:
+    is_service = status["name"].startswith(SERVICE_PREFIX)
+    restarts = ("lastState", "started", "restartCount") if is_service else ()
+    return only(("name", "state", *restarts), status)
+
+
+def is_spare(job: Json) -> bool:
+    """Return True for a Job of ours that is kept only until its TTL ends."""
+    metadata = job["metadata"]
+    is_ours = TTL_ANNOTATION in metadata.get("annotations", {})
+    return is_ours and is_released(job) and "deletionTimestamp" not in metadata
 
 
 def is_released(job: Json) -> bool:

@@ -8,11 +8,16 @@ from typing import Final
 from jangar.comms.contracts import result as runner
 from jangar.comms.contracts.git import TIME_LIMIT_SECONDS
 from jangar.comms.contracts.result import RunResult
+from jangar.comms.contracts.setup import TRANSFER_SECONDS
 from jangar.planning.observation import STARTING, Results, RuntimeStatus
+from jangar.planning.plan import RunPlan
 from jangar.resources.reasons import Cause, Reason
 from jangar.resources.runs.status import Artifact, MessageCounts, Phase, Usage
-from jangar.runtimes.job.manifests import CONTAINER
+from jangar.runtimes.job import suspension
 from jangar.runtimes.job.objects import Job, Pod, StateDetail
+from jangar.runtimes.job.pod.containers import AGENT
+from jangar.runtimes.job.pod.setup import SERVICE_PREFIX
+from jangar.runtimes.job.quota import quota_cause
 
 #: If a deleted pod still exists this long after its grace period, its node counts as lost.
 NODE_TIMEOUT: Final = timedelta(seconds=30)
@@ -21,6 +26,7 @@ NODE_TIMEOUT: Final = timedelta(seconds=30)
 USUAL_START: Final = timedelta(seconds=2)
 SLOW_START: Final = 4 * USUAL_START
 _GRACE_FACTOR_WITHOUT_CAUSE: Final = 6
+_QUOTA_POLL: Final = timedelta(seconds=30)
 
 _NODE_LOSSES: Final = ("DeletionByTaintManager", "DeletionByPodGC", "NodeLost", "NodeShutdown")
 _IMAGE_FAULTS: Final = re.compile("ErrImage.*|ImagePullBackOff|InvalidImageName|ImageInspectError")
@@ -30,6 +36,7 @@ _RUNNER_REASONS: Final = {
     runner.BUDGET_EXCEEDED: Reason.BUDGET_EXCEEDED,
     runner.BINARY_NOT_FOUND: Reason.BINARY_NOT_FOUND,
     runner.RUNNER_FAILED: Reason.RUNNER_FAILED,
+    runner.SETUP_FAILED: Reason.SETUP_FAILED,
     runner.WAITING_FOR_INPUT: Reason.WAITING_FOR_INPUT,
 }
 
@@ -47,17 +54,21 @@ def judge(
     `warning` is the newest Warning Event of a workload that has not started.
     """
     seen = _judge_pod(pod, result, now) if pod else _judge_job(job)
-    if job.metadata.deletion_timestamp and seen.phase is not Phase.SUCCEEDED:
+    if seen.phase is Phase.SUCCEEDED or (result and result.reason != runner.TERMINATED):
+        return seen  # It ended by itself, whatever has happened to the Job.
+    if job.metadata.deletion_timestamp:
         deleted = Cause(Reason.NOT_FOUND, f'Job "{job.metadata.name}" was deleted')
-        ended_by_itself = result is not None and result.reason != runner.TERMINATED
-        if not ended_by_itself:
-            phase = seen.phase if pod else Phase.FAILED
-            return replace(seen, phase=phase, cause=deleted, is_hopeless=True)
+        phase = seen.phase if pod else Phase.FAILED
+        return replace(seen, phase=phase, cause=deleted, is_hopeless=True)
+    if suspended := suspension.judge(job, pod, seen):
+        return suspended
     if seen.phase is not Phase.PENDING or (pod and pod.metadata.deletion_timestamp):
         return seen
     if not pod and job.has_used_its_pod:
         return seen  # the Job controller is about to say how the pod ended
-    return _judge_start(job, _obstacle(pod, warning) or seen.cause, now, start_grace)
+    return _judge_start(
+        waiting_since(job, pod), _obstacle(pod, warning) or seen.cause, now, start_grace
+    )
 
 
 def _judge_job(job: Job) -> RuntimeStatus:
@@ -136,7 +147,8 @@ def _deleted(pod: Pod) -> Cause:
 
 def _start_failure(pod: Pod) -> Cause | None:
     for container in pod.status.init_container_statuses:
-        ended = None if container.name == CONTAINER else container.state.terminated
+        is_step = container.name != AGENT and not container.name.startswith(SERVICE_PREFIX)
+        ended = container.state.terminated if is_step else None
         if ended and ended.exit_code and ended.reason != "ContainerStatusUnknown":
             detail = ended.message or f"exit code {ended.exit_code}"
             return Cause(Reason.RUNNER_FAILED, f'Container "{container.name}" failed: {detail}')
@@ -148,7 +160,8 @@ def _start_failure(pod: Pod) -> Cause | None:
 def _obstacle(pod: Pod | None, warning: StateDetail | None) -> Cause | None:
     if pod is None:
         if warning and warning.reason == "FailedCreate":
-            return Cause(Reason.SUBMIT_FAILED, f"The pod was refused: {warning.message}")
+            refused = Cause(Reason.SUBMIT_FAILED, f"The pod was refused: {warning.message}")
+            return quota_cause(warning.message) or refused
         return None
     refusal = pod.status.condition("PodScheduled", status="False")
     # The `SchedulingGated` condition from our own gate stays until the scheduler sees the pod.
@@ -169,19 +182,45 @@ def _obstacle(pod: Pod | None, warning: StateDetail | None) -> Cause | None:
     return Cause(reason, f"The pod cannot start: {fault.reason}: {fault.message}")
 
 
-def longest_start(grace: timedelta, *, clones: bool) -> timedelta:
-    """Return the longest time from a Job's creation until its agent starts or it is given up."""
-    limit = grace * _GRACE_FACTOR_WITHOUT_CAUSE
-    return 2 * limit + timedelta(seconds=TIME_LIMIT_SECONDS) if clones else limit
+def longest_start(plan: RunPlan, grace: timedelta) -> timedelta:
+    """Return the longest time from a submit until the agent starts or is given up.
+
+    A wait for a quota or in a queue does not count, as the attempt is submitted again after it.
+    """
+    waits, seconds = 1, 0
+    if plan.git:
+        waits, seconds = 2, TIME_LIMIT_SECONDS
+    if plan.repository:
+        waits += len(plan.repository.services)
+    if plan.setup:
+        waits, seconds = waits + 1, seconds + plan.setup.timeout_seconds + 2 * TRANSFER_SECONDS
+    return grace * (waits * _GRACE_FACTOR_WITHOUT_CAUSE + 1) + timedelta(seconds=seconds)
 
 
-def _judge_start(job: Job, cause: Cause, now: datetime, grace: timedelta) -> RuntimeStatus:
-    created = job.metadata.creation_timestamp
+def waiting_since(job: Job, pod: Pod | None) -> datetime:
+    """Return when the start last made progress, which is when its grace time began."""
+    times = [job.metadata.creation_timestamp, job.status.start_time]
+    if pod:
+        steps = (
+            c for c in pod.status.init_container_statuses if not c.name.startswith(SERVICE_PREFIX)
+        )
+        ended = (step.state.terminated for step in steps)
+        times += [
+            pod.metadata.creation_timestamp,
+            *(each.finished_at for each in ended if each and not each.exit_code),
+        ]
+    return max(filter(None, times))
+
+
+def _judge_start(since: datetime, cause: Cause, now: datetime, grace: timedelta) -> RuntimeStatus:
+    if cause.reason is Reason.QUOTA_EXCEEDED:
+        again = now + min(max(now - since, USUAL_START), _QUOTA_POLL)
+        return RuntimeStatus(Phase.PENDING, cause, look_again_at=again)
     if cause.reason is Reason.SUBMITTED:
         grace *= _GRACE_FACTOR_WITHOUT_CAUSE
-    if now < created + grace:
+    if now < since + grace:
         # Some obstacles show only in Events, which are not watched, so poll with a backoff.
-        again = min(now + max(now - created, USUAL_START), created + grace)
+        again = min(now + max(now - since, USUAL_START), since + grace)
         return RuntimeStatus(Phase.PENDING, cause, look_again_at=again)
     if cause.reason is Reason.SUBMITTED:
         message = f"The pod did not start within {grace.total_seconds():.0f} s"

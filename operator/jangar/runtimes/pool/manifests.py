@@ -14,7 +14,9 @@ from jangar.planning.policy.reserved import JANGAR_MOUNTS, MASKED_SECRETS
 from jangar.resources.base import GROUP
 from jangar.resources.metadata import MANAGED_BY, NOT_BACKED_UP, label_value, owned_by
 from jangar.resources.pool import AgentPool
-from jangar.runtimes.job import manifests as job
+from jangar.runtimes.job.pod.agent import GRACE_SECONDS, PROMPT_FILE, build_pod
+from jangar.runtimes.job.pod.cluster_settings import with_cluster_settings
+from jangar.runtimes.job.pod.containers import NATS_FILES, literal, mount
 from jangar.settings.runs import RunSettings
 
 POOL_LABEL: Final = f"{GROUP}/pool"
@@ -61,27 +63,27 @@ def build_deployment(
     pool: AgentPool, workers: RunPlan, settings: RunSettings, nats: WorkerAccess
 ) -> Json:
     secret = _secret_name(workers, nats)
-    mounts = [
-        *job.workload_mounts(workers),
-        job.mount("jangar-nats", _NATS, {"secret": {"secretName": secret}}),
-    ]
-    pod = job.build_pod(workers, settings, _env(workers, settings, nats), mounts)
-    pod["containers"][0]["args"] = [each.replace("$", "$$") for each in _arguments(pool, workers)]
+    mounts = [mount("jangar-nats", _NATS, {"secret": {"secretName": secret}})]
+    pod = build_pod(workers, settings, _env(workers, settings, nats), mounts)
+    pod = with_cluster_settings(pod, settings)
+    pod["containers"][0]["args"] = [*map(literal, _arguments(pool, workers))]
     pod |= {
         "restartPolicy": "Always",
-        "terminationGracePeriodSeconds": pool.spec.drain_seconds + job.GRACE_SECONDS,
+        "terminationGracePeriodSeconds": pool.spec.drain_seconds + GRACE_SECONDS,
         # The pod's own first process then reaps what agents leave behind.
         "shareProcessNamespace": True,
     }
+    metadata = {"labels": workers.workload.labels | _labels(pool)}
+    metadata |= {"annotations": asked} if (asked := workers.workload.annotations) else {}
     spec = {
         "replicas": pool.spec.replicas,
         "revisionHistoryLimit": 1,
         "selector": {"matchLabels": {POOL_UID_LABEL: pool.uid}},
-        "template": {"metadata": {"labels": _labels(pool)}, "spec": pod},
+        "template": {"metadata": metadata, "spec": pod},
     }
     annotations = {"annotations": {DIGEST_ANNOTATION: _digest(spec)}}
-    metadata = _owned(pool, workers.ref.name) | annotations
-    return {"apiVersion": "apps/v1", "kind": "Deployment", "metadata": metadata, "spec": spec}
+    owned = _owned(pool, workers.ref.name) | annotations
+    return {"apiVersion": "apps/v1", "kind": "Deployment", "metadata": owned, "spec": spec}
 
 
 def _arguments(pool: AgentPool, workers: RunPlan) -> Iterator[str]:
@@ -99,8 +101,8 @@ def _arguments(pool: AgentPool, workers: RunPlan) -> Iterator[str]:
 def _env(workers: RunPlan, settings: RunSettings, nats: WorkerAccess) -> list[Json]:
     values = {
         "JANGAR_BASE_URL": settings.base_url,
-        "JANGAR_SYSTEM_PROMPT_FILE": workers.system_prompt_ref and job.PROMPT_FILE,
-        **{file: f"{_NATS}/{file}" for file in job.NATS_FILES if file in nats.variables},
+        "JANGAR_SYSTEM_PROMPT_FILE": workers.system_prompt_ref and PROMPT_FILE,
+        **{file: f"{_NATS}/{file}" for file in NATS_FILES if file in nats.variables},
     }
     references: dict[str, Json] = {
         each.name: {"name": each.secret_name, "key": each.key, "optional": each.optional}

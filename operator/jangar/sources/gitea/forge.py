@@ -1,15 +1,17 @@
 """Gitea as a forge."""
 
 from collections.abc import Mapping
-from typing import Self
+from typing import Any, Final, Self
 
 from jangar.planning.git.repository import GitPlan
-from jangar.sources.client import TrackerClient, read_as
+from jangar.sources.client import TrackerClient
 from jangar.sources.gitea.api import API_PATH, Gitea
 from jangar.sources.gitea.repository import GiteaRepository
 from jangar.sources.github.credentials import PRIVATE_KEY_KEY
 from jangar.sources.github.forge import GitHubForge
 from jangar.sources.github.objects import PullRequest
+
+_DRAFT_PREFIX: Final = "WIP: "
 
 
 class GiteaForge(GitHubForge):
@@ -29,12 +31,14 @@ class GiteaForge(GitHubForge):
     def _api_url(git: GitPlan) -> str:
         return git.url.rstrip("/").rsplit("/", 2)[0] + API_PATH
 
-    def _title(self) -> dict[str, object]:
-        plan = self.git.pull_request
-        assert plan
-        return {"title": f"{'WIP: ' * plan.is_draft}{plan.title}"[:255]}
+    def _title(self, title: str, is_draft: bool) -> dict[str, object]:
+        return {"title": f"{_DRAFT_PREFIX * is_draft}{title}"[:255]}
 
-    async def _find(self, state: str) -> str | None:
+    async def _set_draft(self, pull: PullRequest, *, is_draft: bool) -> None:
+        title = self._title(pull.title.removeprefix(_DRAFT_PREFIX), is_draft)
+        await self.repository.call("PATCH", f"/pulls/{pull.number}", title)
+
+    async def _find(self, state: str) -> dict[str, Any] | None:
         """Gitea cannot list the pull requests of one branch."""
         repository = self.git.repository
         pages = self.repository.api.pages(f"/repos/{repository}/pulls", {"state": state})
@@ -42,5 +46,5 @@ class GiteaForge(GitHubForge):
             head = each.get("head") or {}
             is_own = str((head.get("repo") or {}).get("full_name")).lower() == repository.lower()
             if is_own and head.get("label") == self.git.branch:
-                return read_as(PullRequest, each).html_url
+                return each
         return None

@@ -50,6 +50,15 @@ class GitHub:
     ) -> Any:
         return (await self._send(method, self._url(path), body, repository)).body
 
+    async def mutate(self, mutation: str, variables: Mapping[str, str], *, repository: str) -> None:
+        """Make a change that only the GraphQL API offers. That reports errors with status 200."""
+        url = URL(self.api_url.rstrip("/").removesuffix("/v3") + "/graphql")
+        reply = await self._send(
+            "POST", url, {"query": mutation, "variables": variables}, repository
+        )
+        if problem := _message(reply):
+            raise TrackerError(f"{url.host} refused the change: {problem[:300]}", 422)
+
     async def call_for_text(self, method: str, path: str, body: object) -> str:
         return (await self._send(method, self._url(path), body, None)).data.decode(errors="replace")
 

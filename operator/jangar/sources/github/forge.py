@@ -8,12 +8,14 @@ from typing import Any, Final, Self
 from jangar.comms.contracts import git as variables
 from jangar.planning.git.repository import GitPlan
 from jangar.resources.reasons import Reason, RunError
-from jangar.sources.client import TrackerClient, TrackerError
+from jangar.sources.client import TrackerClient, TrackerError, read_as
 from jangar.sources.credentials import Token
 from jangar.sources.forge import Forge, require_allowed_host
 from jangar.sources.github.api import REPOSITORY, GitHub, api_url_of
 from jangar.sources.github.credentials import App, Credentials, credentials_in
+from jangar.sources.github.objects import PullRequest
 from jangar.sources.github.repository import GitHubRepository
+from jangar.sources.pull_requests.check_results import CheckResults, Description
 
 _USERNAME: Final = "x-access-token"
 _UNPROCESSABLE: Final = HTTPStatus.UNPROCESSABLE_ENTITY
@@ -60,36 +62,64 @@ class GitHubForge(Forge):
         }
 
     async def ensure_pull_request(
-        self, base: str | None, body: str, *, has_new_commits: bool
+        self,
+        base: str | None,
+        body: str,
+        *,
+        has_new_commits: bool,
+        checks: CheckResults | None = None,
     ) -> str | None:
         """The forge refuses a second pull request for a branch, which makes this safe to repeat."""
-        if address := await self._find("open"):
-            return address
+        assert self.git.pull_request
+        if found := await self._find("open"):
+            if checks:
+                await self._update(read_as(PullRequest, found), checks)
+            return _text(found, "html_url")
         if not has_new_commits and await self._find("all"):
             return None
         if base is None:
             about = await self.repository.call("GET", "")
             base = self.git.ref or _text(about, "default_branch")
-        wanted = self._title() | {"body": body, "head": self.git.branch, "base": base}
+        new = Description(body, self.git.pull_request.is_draft)
+        new = checks.added_to(new) if checks else new
+        wanted = self._title(self.git.pull_request.title, new.is_draft)
+        wanted |= {"body": new.body, "head": self.git.branch, "base": base}
         try:
             return _text(await self.repository.call("POST", "/pulls", wanted), "html_url")
         except TrackerError as error:
             if error.status not in (_UNPROCESSABLE, HTTPStatus.CONFLICT):
                 raise
             # Another replica was faster, or the branch has nothing that its base lacks.
-            if (address := await self._find("open")) or not has_new_commits:
-                return address
+            if (found := await self._find("open")) or not has_new_commits:
+                return _text(found, "html_url") if found else None
             raise
 
     @staticmethod
     def _api_url(git: GitPlan) -> str:
         return api_url_of(git.url)
 
-    def _title(self) -> dict[str, object]:
+    def _title(self, title: str, is_draft: bool) -> dict[str, object]:
         """Return the fields that give a new pull request its title, and make it a draft."""
-        plan = self.git.pull_request
-        assert plan
-        return {"title": plan.title, "draft": True} if plan.is_draft else {"title": plan.title}
+        return {"title": title, "draft": True} if is_draft else {"title": title}
+
+    async def _update(self, pull: PullRequest, checks: CheckResults) -> None:
+        """The description says why it is a draft for as long as it is, so this can be repeated."""
+        old = Description(pull.body or "", pull.draft)
+        new = checks.added_to(old)
+        if old.is_draft and not new.is_draft:
+            await self._set_draft(pull, is_draft=False)
+        if new.body != old.body:
+            await self.repository.call("PATCH", f"/pulls/{pull.number}", {"body": new.body})
+        if new.is_draft and not old.is_draft:
+            await self._set_draft(pull, is_draft=True)
+
+    async def _set_draft(self, pull: PullRequest, *, is_draft: bool) -> None:
+        name = "convertPullRequestToDraft" if is_draft else "markPullRequestReadyForReview"
+        call = f"{name}(input: {{pullRequestId: $id}}) {{ clientMutationId }}"
+        mutation = f"mutation($id: ID!) {{ {call} }}"
+        await self.repository.api.mutate(
+            mutation, {"id": pull.node_id}, repository=self.git.repository
+        )
 
     async def _token_of_app(self, access: str) -> Token:
         repository, permissions = self.git.repository, {"contents": access}
@@ -108,11 +138,11 @@ class GitHubForge(Forge):
             raise TrackerError(f"{error}: {advice}", error.status) from None
         return granted.token
 
-    async def _find(self, state: str) -> str | None:
+    async def _find(self, state: str) -> dict[str, Any] | None:
         api, repository = self.repository.api, self.git.repository
         query = {"state": state, "head": f"{repository.partition('/')[0]}:{self.git.branch}"}
         async for pull in api.pages(f"/repos/{repository}/pulls", query, repository=repository):
-            return _text(pull, "html_url")
+            return pull
         return None
 
 

@@ -114,6 +114,9 @@ class PullRequest(BaseModel):
     state: Literal["open", "closed"]
     merged: bool = False
     draft: bool = False
+    title: str = ""
+    body: str | None = None
+    node_id: str = ""
     head: Branch
     base: Branch
     mergeable: bool | None = None

@@ -64,14 +64,34 @@ def test_command_that_cannot_start_is_a_start_error(run_pod, command, cause):
     assert ended["startedAt"] == "1970-01-01T00:00:00Z"
 
 
-@pytest.mark.parametrize(
-    ("container", "cause"),
-    [({"command": []}, "ignores images"), ({"restartPolicy": "Always"}, "no sidecars")],
-)
-def test_unsupported_container_field_is_named_in_a_warning(run_pod, container, cause):
-    pod = run_pod(initContainers=[{"name": "one", "image": "any", "command": ["true"]} | container])
+def test_container_without_a_command_is_named_in_a_warning(run_pod):
+    pod = run_pod(initContainers=[{"name": "one", "image": "any"}])
 
-    assert cause in pod.warning("Failed")
+    assert "ignores images" in pod.warning("Failed")
+
+
+def test_sidecar_is_ready_before_the_next_container_and_stopped_after_the_last(run_pod, team):
+    shared = {"volumeMounts": [{"name": "shared", "mountPath": "/shared"}]}
+    script = f"until [ -e {team.folder}/go ]; do sleep 0.1; done; echo up > /shared/up; sleep 600"
+    sidecar = {
+        **{
+            "name": "db",
+            "image": "any",
+            "command": ["sh", "-c", f"trap exit TERM; {script} & wait"],
+        },
+        **{"restartPolicy": "Always", **shared},
+        "startupProbe": {"exec": {"command": ["test", "-e", "/shared/up"]}},
+    }
+    volumes = [{"name": "shared", "emptyDir": {}}]
+    pod = run_pod("cat /shared/up", container=shared, initContainers=[sidecar], volumes=volumes)
+
+    assert "Startup probe failed" in pod.warning("Unhealthy")
+    assert not pod.status["initContainerStatuses"][0]["started"] and "waiting" in pod.state
+    (team.folder / "go").touch()
+
+    assert pod.output() == "up\n"
+    assert pod.status["phase"] == "Succeeded"
+    assert "terminated" in pod.status["initContainerStatuses"][0]["state"]
 
 
 def test_termination_message_is_the_last_4_kib(run_pod):

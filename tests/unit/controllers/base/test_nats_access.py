@@ -42,7 +42,7 @@ def creds_of(nats, **spec):
 @pytest.mark.parametrize(("spec", "work"), [({"timeoutSeconds": 60}, 60), ({}, 7 * 86_400)])
 def test_credentials_end_soon_after_the_latest_deadline(access, spec, work):
     end = creds_of(access(), **spec).expires_at
-    assert end == START + timedelta(seconds=work, minutes=30 + 10)
+    assert end == START + timedelta(seconds=work, minutes=35 + 10)
 
 
 @pytest.mark.parametrize(

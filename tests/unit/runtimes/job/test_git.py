@@ -41,7 +41,7 @@ def test_agent_shares_only_the_workspace_and_the_plan_with_the_push():
     assert mounts(agent).keys() & mounts(push).keys() == {"jangar-workspace", "jangar-plan"}
     assert mounts(push)["jangar-workspace"] is True
     assert "JANGAR_GIT" not in json.dumps(agent)
-    assert "model" not in json.dumps([clone, push])
+    assert "model" not in json.dumps(clone) and "envFrom" not in push
 
 
 def test_injection_leaves_the_agent_its_whole_termination_message():

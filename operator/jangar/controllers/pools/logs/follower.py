@@ -23,8 +23,8 @@ from jangar.kube.errors import KubeError
 from jangar.kube.indexes import text_at
 from jangar.kube.kinds import Json
 from jangar.kube.log_stream import follow_log
-from jangar.runtimes.job.manifests import CONTAINER
 from jangar.runtimes.job.objects import Pod
+from jangar.runtimes.job.pod.containers import AGENT
 from jangar.runtimes.pool.manifests import POOL_LABEL
 from jangar.transcripts.ingest.limits import run_limit
 from jangar.transcripts.ingest.worker_log import store_logged
@@ -126,7 +126,7 @@ class LogFollower:
             run = await self._context.cluster.fetch_run(key.namespace, claimed.name)
             return attempt_of(run, pool_label, claimed) if run else None
 
-        chunks = follow_log(self._context.cluster.kube, key, CONTAINER, _SILENCE_SECONDS)
+        chunks = follow_log(self._context.cluster.kube, key, AGENT, _SILENCE_SECONDS)
         silence = 0
         with LogReader(backlog, verify) as reader:
             async with aclosing(chunks):

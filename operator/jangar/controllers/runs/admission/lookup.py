@@ -8,6 +8,7 @@ from jangar.kube.cluster import Cluster, ResourceT, kind_of
 from jangar.planning.planner import MAX_PLAN_BYTES, plan_too_large
 from jangar.resources.catalog import AnyResource
 from jangar.resources.issues.implementation import ImplementationSpec
+from jangar.resources.repository import AgentRepository
 from jangar.resources.runs.run import AgentRun
 
 
@@ -45,6 +46,10 @@ class RunLookup:
     def find_all(self, kind: type[ResourceT], namespace: str) -> list[ResourceT]:
         self._dependents.note(self._key, kind_of(kind), ALL)
         return self._cluster.find_all(kind, namespace)
+
+    def find_repositories(self, namespace: str, url: str) -> list[AgentRepository]:
+        self._dependents.note(self._key, kind_of(AgentRepository), ALL)
+        return self._cluster.find_repositories(namespace, url)
 
 
 def _spec_names(run: AgentRun) -> Iterator[str]:

@@ -32,7 +32,13 @@ _READ_SECONDS: Final = 10
 _RUNTIMES: Final = ("job", "pool")
 _PUSHED: Final = (Reason.COMPLETED, Reason.PULL_REQUEST_FAILED)
 #: With one of these an agent may have run, although no operator saw it start.
-_VANISHED: Final = (Reason.EVICTED, Reason.NODE_LOST, Reason.NOT_FOUND, Reason.COMPLETED)
+_VANISHED: Final = (
+    Reason.EVICTED,
+    Reason.NODE_LOST,
+    Reason.NOT_FOUND,
+    Reason.SUSPENDED,
+    Reason.COMPLETED,
+)
 _CUT_SHORT: Final = "the attempt left no result, so what it changed after that is missing"
 
 

@@ -30,10 +30,11 @@ from jangar.resources.issues.implementation import ImplementationSpec, Work
 from jangar.resources.metadata import owned_by
 from jangar.resources.reasons import Cause, Reason, RetryPolicy, RunError
 from jangar.resources.runs.status import Phase
-from jangar.runtimes.job.git_pod import PUSH, secret_name
 from jangar.runtimes.job.git_verdict import PUSHING, push_failure, with_push_outcome
+from jangar.runtimes.job.pod.git import PUSH, secret_name
 from jangar.sources.client import RateLimited, TrackerError, if_available
 from jangar.sources.forge import Forge
+from jangar.sources.pull_requests.check_results import CheckResults
 from jangar.sources.pull_requests.posts import description
 from jangar.sources.pull_requests.runs import resource_for
 from jangar.sources.registry import open_forge
@@ -69,8 +70,9 @@ class GitHook(AttemptHook):
         if not is_pushing or seen.cause.reason is Reason.PUSH_FAILED:
             return seen
         # The pod is gone, and only the status knows how far it had come.
-        is_over = seen.phase is Phase.FAILED
-        return replace(seen, cause=push_failure(seen.cause.message) if is_over else PUSHING)
+        if seen.phase is Phase.FAILED or seen.cause.reason is Reason.SUSPENDED:
+            return replace(seen, phase=Phase.FAILED, cause=push_failure(seen.cause.message))
+        return replace(seen, cause=PUSHING)
 
     async def _start(self, task: Task, seen: RuntimeStatus, step: PendingGitStep) -> RuntimeStatus:
         plan, now = await self._plans.of_task(task), self._clock.now()
@@ -117,7 +119,8 @@ class GitHook(AttemptHook):
         progress.outputs = results.outputs | _outputs_of(push, plan.git.branch)
         seen = replace(seen, results=replace(results, outputs=progress.outputs))
         if push:
-            seen = replace(seen, cause=Cause(Reason.COMPLETED, _outcome(push, plan.git.branch)))
+            outcome = _outcome(push, plan.git.branch, _check_results(plan, progress.outputs))
+            seen = replace(seen, cause=Cause(Reason.COMPLETED, outcome))
         if not plan.git.pull_request or (push and not push.commit):
             return seen
         try:
@@ -152,7 +155,10 @@ class GitHook(AttemptHook):
             body = await self._texts.run(
                 plan.ref.namespace, description, plan, run_outputs, template
             )
-            return await forge.ensure_pull_request(base, body, has_new_commits=has_new_commits)
+            checks = _check_results(plan, run_outputs)
+            return await forge.ensure_pull_request(
+                base, body, has_new_commits=has_new_commits, checks=checks
+            )
 
     async def _record(self, task: Task, plan: RunPlan, address: str) -> None:
         """Create the AgentPullRequest, unless an earlier run has."""
@@ -206,6 +212,11 @@ def _outputs_of(push: Push | None, branch: str) -> dict[str, str]:
     return tip | {outputs.CHANGED_OUTPUT: str(push.changed).lower()}
 
 
-def _outcome(push: Push, branch: str) -> str:
+def _check_results(plan: RunPlan, run_outputs: dict[str, str]) -> CheckResults | None:
+    return CheckResults.of(run_outputs) if plan.repository and plan.repository.has_checks else None
+
+
+def _outcome(push: Push, branch: str, checks: CheckResults | None) -> str:
     outcome = f'its changes are on branch "{branch}"' if push.changed else "changed no file"
-    return ". ".join([f"The agent succeeded, and {outcome}", *push.warnings])
+    failure = ["The repository's checks fail"] if checks and not checks.have_passed else []
+    return ". ".join([f"The agent succeeded, and {outcome}", *failure, *push.warnings])

@@ -41,10 +41,6 @@ def build_process_spec(
     command = [*container.get("command", ()), *container.get("args", ())]
     if not command:
         raise PodSetupError("no command specified: the stand-in node ignores images")
-    if container.get("restartPolicy"):
-        raise PodSetupError(
-            "the stand-in node has no sidecars, nor a container's own restartPolicy"
-        )
     argv = [expand(word, variables) for word in command]
     path = [*script_folders(), *_SYSTEM_PATH]
     # If the folder is a link, a running container keeps its programs when the link is changed.

@@ -1,6 +1,5 @@
 """Reads one repository as git shows it to the agent. It changes nothing in that repository."""
 
-import shutil
 import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import suppress
@@ -9,7 +8,13 @@ from itertools import pairwise
 from pathlib import Path
 from typing import IO, Final
 
-from jangar.runner.checkpoints.workspace.state import OPERATIONS, RepositoryState, git_in
+from jangar.runner.checkpoints.workspace.leftovers import Leftovers, changes_between
+from jangar.runner.checkpoints.workspace.state import (
+    OPERATIONS,
+    RepositoryState,
+    git_in,
+    with_own_index,
+)
 from jangar.runner.git.changes import Staged, remove_from_index, set_in_index, stage_all
 from jangar.runner.git.command import GITLINK, HEADS, Git
 from jangar.runner.git.handoff import MAX_SIDE_TIPS
@@ -30,7 +35,9 @@ class RepositoryReader:
         (info := self._scratch / "objects/info").mkdir(parents=True)
         objects = self.root / git("rev-parse", "--git-path", "objects")
         (info / "alternates").write_bytes(bytes(objects) + b"\n")
-        self.git = git = self._with_own_index(git.with_env(GIT_OBJECT_DIRECTORY=str(info.parent)))
+        self.git = git = with_own_index(
+            git.with_env(GIT_OBJECT_DIRECTORY=str(info.parent)), self._scratch
+        )
         self.head = git.resolve("HEAD")
         self._conflicts = git.entries("ls-files", "-z", "--unmerged")
         self._index = self._commit(self._index_tree())
@@ -67,9 +74,15 @@ class RepositoryReader:
         others = list(self._other_worktrees())
         inner = [str(f.relative_to(self.root)) for f in others if f.is_relative_to(self.root)]
         staged = stage_all(self.git, [*left_out, *inner], self._scratch, max_bytes)
+        if leftovers := Leftovers.read(self.directory):
+            upstream = [
+                c for each in self._known for c in changes_between(self.git, self.start, each)
+            ]
+            tree = leftovers.take_out(self.git, self._index, upstream, self._scratch)
+            staged = staged._replace(tree=tree)
         self._files = self._commit(staged.tree)
         for folder in others:
-            git = self._with_own_index(git_in(folder, self.git.env))
+            git = with_own_index(git_in(folder, self.git.env), self._scratch)
             tree, head = stage_all(git, (), self._scratch, max_bytes).tree, git.resolve("HEAD")
             if head and (tree != git.tree_of(head) or head not in self._refs.values()):
                 name = Path(git("rev-parse", "--absolute-git-dir")).name
@@ -159,15 +172,8 @@ class RepositoryReader:
             if tip != self.head and not (self.head and self.git.is_ancestor(tip, self.head))
         }
 
-    def _with_own_index(self, git: Git) -> Git:
-        """The copy keeps the index's time, by which git tells which files it must read again."""
-        copy = Path(tempfile.mkdtemp(dir=self._scratch), "index")
-        with suppress(FileNotFoundError):
-            shutil.copy2(git.folder / git("rev-parse", "--git-path", "index"), copy)
-        return git.with_env(GIT_INDEX_FILE=str(copy))
-
     def _index_tree(self) -> str:
-        git = self._with_own_index(self.git) if self._conflicts else self.git
+        git = with_own_index(self.git, self._scratch) if self._conflicts else self.git
         remove_from_index(git, {entry.partition("\t")[2] for entry in self._conflicts})
         return git("write-tree")
 

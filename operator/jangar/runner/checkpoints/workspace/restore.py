@@ -5,6 +5,7 @@ from pathlib import Path
 
 from jangar.runner.checkpoints.archive import Archive
 from jangar.runner.checkpoints.start import Workspace
+from jangar.runner.checkpoints.workspace.leftovers import Leftovers
 from jangar.runner.checkpoints.workspace.state import (
     GIT_FILES,
     LFS_OBJECTS,
@@ -37,12 +38,12 @@ def restore_workspace(workspace: Workspace, archive: Archive, scratch: Path) -> 
     # An LFS file must be there before it is checked out. A nested repository needs its folder.
     inner = [name for name in archive.git_files if _is_inside_a_clone(root, name)]
     _write_files(root, archive, filter(_is_kept_of_a_clone, inner))
-    _restore(top, states[0])
+    _restore(top, states[0], scratch)
     missing = []
     for number, state in enumerate(states[1:], 1):
         if _is_below(root, folder := root / state["path"]) and (folder / ".git").is_dir():
             _import_objects(git := git_in(folder, env), archive, number, state)
-            _restore(git, state)
+            _restore(git, state, scratch)
         else:
             missing.append(state["path"])
     _write_files(root, archive, sorted(set(archive.git_files).difference(inner)))
@@ -56,8 +57,11 @@ def _import_objects(git: Git, archive: Archive, number: int, state: RepositorySt
     git("rev-list", "--objects", "--quiet", "--stdin", "--not", "--all", stdin=f"{tips}\n")
 
 
-def _restore(git: Git, state: RepositoryState) -> None:
+def _restore(git: Git, state: RepositoryState, scratch: Path) -> None:
     git("read-tree", "--reset", "-u", state["files"])
+    if leftovers := Leftovers.read(git.folder / ".git"):
+        leftovers.put_back(git, scratch)
+        leftovers.write(git.folder / ".git")  # The ignore rules are those of the earlier attempt.
     if "index" not in state:
         git.attempt("read-tree", "--reset", "HEAD")  # Only a clone has a HEAD.
         return

@@ -2,7 +2,9 @@
 
 import shutil
 import sys
+import tempfile
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Final, TypedDict
 
@@ -67,6 +69,14 @@ def git_in(folder: Path, env: Mapping[str, str]) -> Git:
     own = {name: value for name, value in env.items() if name != "GIT_INDEX_FILE"}
     place = {"GIT_DIR": str(folder / ".git"), "GIT_WORK_TREE": str(folder)}
     return Git(folder, own | _FIXED_ENV | place, _SETTINGS, program)
+
+
+def with_own_index(git: Git, scratch: Path) -> Git:
+    """The copy keeps the index's time, by which git tells which files it must read again."""
+    copy = Path(tempfile.mkdtemp(dir=scratch), "index")
+    with suppress(FileNotFoundError):
+        shutil.copy2(git.folder / git("rev-parse", "--git-path", "index"), copy)
+    return git.with_env(GIT_INDEX_FILE=str(copy))
 
 
 def git_for_plain_files(folder: Path, env: Mapping[str, str], scratch: Path) -> Git:

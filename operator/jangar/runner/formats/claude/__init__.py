@@ -11,6 +11,7 @@ from jangar.runner.formats.base import Format, StdinEncoder
 if TYPE_CHECKING:
     from jangar.runner.formats.parser import StreamParser
     from jangar.runner.formats.session import Session
+    from jangar.runner.formats.settings import McpServer
 
 #: Claude Code refuses a limit of 0.
 _MIN_COST_LIMIT_USD: Final = 1e-6
@@ -29,6 +30,21 @@ class ClaudeFormat(Format):
         from jangar.runner.formats.claude.session import ClaudeSession
 
         return ClaudeSession(program, env, workspace)
+
+    def settings_folder(self, env: Mapping[str, str]) -> str:
+        return env.get("CLAUDE_CONFIG_DIR") or f"{env.get('HOME', '')}/.claude"
+
+    def with_extensions(
+        self,
+        command: list[str],
+        env: Mapping[str, str],
+        servers: Mapping[str, "McpServer"],
+        has_skills: bool,
+    ) -> list[str]:
+        from jangar.runner.formats.claude.settings import add_extensions
+
+        state = f"{env.get('CLAUDE_CONFIG_DIR') or env.get('HOME', '')}/.claude.json"
+        return add_extensions(command, self.settings_folder(env), state, servers, has_skills)
 
     def with_cost_limit(self, command: list[str], max_cost_usd: float) -> list[str]:
         """Claude Code knows its cost long before its stream shows it, and can stop itself."""

@@ -8,6 +8,7 @@ from jangar.runner.formats.base import Format
 if TYPE_CHECKING:
     from jangar.runner.formats.parser import StreamParser
     from jangar.runner.formats.session import Session
+    from jangar.runner.formats.settings import McpServer
 
 
 class GeminiFormat(Format):
@@ -23,3 +24,19 @@ class GeminiFormat(Format):
         from jangar.runner.formats.gemini.session import GeminiSession
 
         return GeminiSession(program, env, workspace)
+
+    def settings_folder(self, env: Mapping[str, str]) -> str:
+        return f"{env.get('GEMINI_CLI_HOME') or env.get('HOME', '')}/.gemini"
+
+    def with_extensions(
+        self,
+        command: list[str],
+        env: Mapping[str, str],
+        servers: Mapping[str, "McpServer"],
+        has_skills: bool,
+    ) -> list[str]:
+        from jangar.runner.formats.settings import merge_json
+
+        entries = {name: server.to_json() for name, server in servers.items()}
+        merge_json(f"{self.settings_folder(env)}/settings.json", "mcpServers", entries)
+        return command

@@ -8,6 +8,7 @@ from jangar.runner.formats.base import Format
 if TYPE_CHECKING:
     from jangar.runner.formats.parser import StreamParser
     from jangar.runner.formats.session import Session
+    from jangar.runner.formats.settings import McpServer
 
 
 class OpenCodeFormat(Format):
@@ -23,3 +24,24 @@ class OpenCodeFormat(Format):
         from jangar.runner.formats.opencode.session import OpenCodeSession
 
         return OpenCodeSession(program, env, workspace)
+
+    def settings_folder(self, env: Mapping[str, str]) -> str:
+        return f"{env.get('XDG_CONFIG_HOME') or env.get('HOME', '') + '/.config'}/opencode"
+
+    def with_extensions(
+        self,
+        command: list[str],
+        env: Mapping[str, str],
+        servers: Mapping[str, "McpServer"],
+        has_skills: bool,
+    ) -> list[str]:
+        from jangar.runner.formats.settings import merge_json
+
+        entries = {
+            name: {"type": "remote", "url": server.url, "headers": server.headers, "oauth": False}
+            if server.url
+            else {"type": "local", "command": server.command, "environment": server.env}
+            for name, server in servers.items()
+        }
+        merge_json(f"{self.settings_folder(env)}/opencode.json", "mcp", entries)
+        return command

@@ -8,6 +8,7 @@ from jangar.comms.contracts.git import GitSpec, Push
 from jangar.runner.git import lfs
 from jangar.runner.git.clone.main import BASE_SETTING, TIP_SETTING, template_in, warnings_about
 from jangar.runner.git.command import HEADS, ORIGIN, GitError
+from jangar.runner.git.push.guard import PushGuard
 from jangar.runner.git.push.work import WorkCommits, import_work
 from jangar.runner.git.repository import Repository, depth_options
 
@@ -56,6 +57,7 @@ class _Pusher:
         warnings = warnings_about(self._repository, spec)
         if work is None:
             return Push(False, self._tip, self._base, warnings)
+        PushGuard(self._repository, spec, self._known()).check(work)
         if self._start_tip and not git.is_ancestor(self._start_tip, work):
             work = self._after_merged_branch(work, self._start_tip)
         self._prepare(work)
@@ -73,6 +75,7 @@ class _Pusher:
             return None
         branch = f"{self._branch}-unfinished-{work[:8]}"
         try:
+            PushGuard(self._repository, self._spec, self._known()).check(work)
             self._prepare(work)
             self._push_with_lease(work, branch, None)
         except GitError as error:

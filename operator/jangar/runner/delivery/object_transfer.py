@@ -1,19 +1,18 @@
-"""Moves checkpoints to and from the object store, on a connection of their own."""
+"""Moves checkpoints and caches to and from the object store, on a connection of their own."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import aclosing, suppress
 from pathlib import Path
-from typing import Final
+from typing import Final, NamedTuple
 
 from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.comms.artifacts.attempt_store import AttemptStore
+from jangar.comms.artifacts.store import ObjectMissing
 from jangar.comms.bus import BusError, BusUnavailable
-from jangar.comms.message import Origin
 from jangar.comms.nats import rpc
 from jangar.comms.nats.connection import NatsConnection
 from jangar.errors import Unavailable
-from jangar.runner.checkpoints.archive import MAX_ARCHIVE_BYTES, CheckpointError
 from jangar.runner.delivery.artifacts import Upload, UploadReader
 from jangar.runner.delivery.nats_transport import runner_client
 from jangar.runner.delivery.rate_limiter import RateLimiter
@@ -21,7 +20,15 @@ from jangar.runner.delivery.rate_limiter import RateLimiter
 _POLL_SECONDS: Final = 0.05
 
 
-class CheckpointStorage:
+class Notice(NamedTuple):
+    """What the operator is told of a run once an upload is complete."""
+
+    run_uid: str
+    method: str
+    request: dict[str, str]
+
+
+class ObjectTransfer:
     """Each method retries through an outage, and raises `BusError` when it gives up.
 
     It gives up after `patience` seconds without progress, or as soon as `must_stop` is true.
@@ -35,7 +42,13 @@ class CheckpointStorage:
         self._progress_at = 0.0
 
     def download(
-        self, namespace: str, key: str, path: Path, patience: float, must_stop: Callable[[], bool]
+        self,
+        namespace: str,
+        key: str,
+        path: Path,
+        max_bytes: int,
+        patience: float,
+        must_stop: Callable[[], bool],
     ) -> None:
         async def read(client: NatsConnection) -> None:
             async with aclosing(self._store.read(client, namespace, key)) as chunks:
@@ -43,34 +56,31 @@ class CheckpointStorage:
                     async for chunk in chunks:
                         file.write(chunk)
                         self._record_progress()
-                        if file.tell() > MAX_ARCHIVE_BYTES:
-                            raise CheckpointError("it is too large")
+                        if file.tell() > max_bytes:
+                            raise ObjectMissing("it is too large")
 
         self._run(read, patience, must_stop)
 
     def upload(
         self,
-        origin: Origin,
+        namespace: str,
         uploads: Sequence[Upload],
         retention_seconds: int,
         rate_limiter: RateLimiter,
         patience: float,
         must_stop: Callable[[], bool],
-        discard_before: str | None = None,
+        then: Notice | None = None,
     ) -> None:
-        """Stores the objects in order. Then it asks the operator to delete the earlier ones."""
+        """Stores the objects in order. With `then`, the operator deletes the earlier ones."""
 
         async def write(client: NatsConnection) -> None:
             for upload in (each for each in uploads if not each.stored):
                 reader = UploadReader(upload, rate_limiter, self._record_progress)
-                await self._store.put(
-                    client, origin.namespace, upload.key, reader, retention_seconds
-                )
+                await self._store.put(client, namespace, upload.key, reader, retention_seconds)
                 upload.stored = True
-            if discard_before:
-                request = {"attempt": origin.sender, "before": discard_before}
+            if then:
                 with suppress(BusError):  # They expire in any case.
-                    await rpc.notify(client, origin.namespace, origin.uid, rpc.DISCARD, **request)
+                    await rpc.notify(client, namespace, then.run_uid, then.method, **then.request)
 
         self._run(write, patience, must_stop)
 

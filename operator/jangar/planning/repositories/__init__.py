@@ -1,0 +1,1 @@
+"""Planning what a run takes from its AgentRepository."""

@@ -1,0 +1,1 @@
+"""Running the repository's `checks` when the agent has finished."""
