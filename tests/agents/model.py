@@ -21,7 +21,12 @@ class Say:
 
 class Call:
     def __init__(self, tool, /, **arguments):
-        self.tool, self.arguments = tool, arguments
+        self.tool, self.arguments, self.namespace = tool, arguments, {}
+
+    def of(self, namespace):
+        """OpenAI's API groups the tools of an MCP server under a name."""
+        self.namespace = {"namespace": namespace}
+        return self
 
 
 def shell(cli, command):
@@ -125,7 +130,7 @@ def _openai(step, request, number):
         content = [{"type": "output_text", "text": step.text}]
         item = {"type": "message", "role": "assistant", "id": f"msg_{number}", "content": content}
     else:
-        call = {"name": step.tool, "arguments": json.dumps(step.arguments)}
+        call = {"name": step.tool, "arguments": json.dumps(step.arguments), **step.namespace}
         item = {"type": "function_call", "call_id": f"call_{number}", **call}
     usage = {
         "input_tokens": INPUT_TOKENS,

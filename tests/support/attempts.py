@@ -1,4 +1,4 @@
-"""The containers of one attempt as processes: the clone, the runner and its agent, the push."""
+"""The containers of one attempt as processes: the clone, the setup, the runner and the push."""
 
 import json
 import os
@@ -11,10 +11,12 @@ from pathlib import Path
 import pytest
 
 from jangar.comms.contracts import git as variables
+from jangar.comms.contracts import setup
 from jangar.comms.contracts.checkpoint import CHECKPOINT_VARIABLE
 from jangar.comms.contracts.git import Push
 from jangar.planning.git.repository import GIT_SPEC_KEY
 from jangar.planning.plan import RUNNER_SPEC_KEY
+from jangar.planning.repositories.preparation import SETUP_SPEC_KEY
 from tests.support import manifests
 from tests.support.github import TOKEN
 from tests.support.planning import planned
@@ -25,10 +27,22 @@ _NUMBERS = count(1)
 
 
 class Attempt:
-    """With `git` as None there is no repository. With `nats`, the runner takes checkpoints."""
+    """With `git` as None there is no repository. With `nats`, the runner takes checkpoints.
+
+    `repository` has the fields of an AgentRepository at the same URL.
+    """
 
     def __init__(
-        self, root, git, run="run", workspace=None, provider=None, token=TOKEN, nats=None, **env
+        self,
+        root,
+        git,
+        run="run",
+        workspace=None,
+        provider=None,
+        token=TOKEN,
+        nats=None,
+        repository=None,
+        **env,
     ):
         self.root = Path(tempfile.mkdtemp(dir=root))
         self.pod, self.nats, self.result = Pod(self.root), nats, None
@@ -39,7 +53,9 @@ class Attempt:
             manifests.run(run, "Fix the sum\nIt is wrong.", git=git and {"branch": "work", **git}),
             manifests.agent(defaults=defaults, security={"allowedSecrets": ["git"]}),
             manifests.provider(**(provider or {})),
+            *([manifests.repository(url=git["url"], **repository)] if repository else []),
         ).plan
+        (self.root / "setup.json").write_text(plan.files.get(SETUP_SPEC_KEY, ""))
         self._spec = json.loads(plan.files[RUNNER_SPEC_KEY])
         self.identity = self._spec["agentRun"]
         self.checkpoints = {"key": f"{plan.uid}-{next(_NUMBERS)}", "intervalSeconds": 0}
@@ -70,11 +86,42 @@ class Attempt:
         return self
 
     def start(self, action):
-        command = [sys.executable, "-m", "jangar.runner", "git", action]
+        return self._start("git", action, env=self.env)
+
+    def set_up(self):
+        """Runs the setup, between the download and the upload of its cache if there is NATS."""
+        return self.start_setup().end_setup()
+
+    def start_setup(self):
+        (folder := self.root / "setup").mkdir()
+        self.pod.env[setup.FOLDER_VARIABLE] = str(folder)
+        self._move_cache("download")
+        env = self.pod.env | {setup.SPEC_VARIABLE: str(self.root / "setup.json")}
+        self.setup = self._start("setup", env=env)
+        return self
+
+    def end_setup(self, code=0):
+        self.setup_log, _ = self.setup.communicate()
+        assert self.setup.returncode == code and "Traceback" not in self.setup_log, self.setup_log
+        self._move_cache("upload")
+        return self
+
+    def _move_cache(self, action):
+        if self.nats and "cache" in json.loads((self.root / "setup.json").read_text()):
+            env = self.env | {
+                "NATS_URL": self.nats,
+                setup.FOLDER_VARIABLE: str(self.root / "setup"),
+            }
+            env[setup.SPEC_VARIABLE] = str(self.root / "setup.json")
+            process = self._start("cache", action, env=env)
+            assert "Traceback" not in (log := process.communicate()[0]), log
+            assert process.returncode == 0, log
+
+    def _start(self, *arguments, env):
         return subprocess.Popen(
-            command,
+            [sys.executable, "-m", "jangar.runner", *arguments],
             cwd=self.workspace,
-            env=self.env,
+            env=env,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,

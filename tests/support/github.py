@@ -95,6 +95,7 @@ class GitHubDouble(LoopbackServer):
             ("POST", f"{hook}/deliveries/{{id}}/attempts", self._redeliver),
         ):
             self.app.router.add_route(method, f"/api/v3{path}", self._signed_in(handler))
+        self.app.router.add_post("/api/graphql", self._set_draft)
 
     @property
     def api_url(self):
@@ -189,7 +190,7 @@ class GitHubDouble(LoopbackServer):
             return web.json_response({"message": "Validation Failed", "errors": errors}, status=422)
         number = next(self._ids)
         pull = wanted | {"number": number, "state": "open", "head": head}
-        pull |= {"base": {"ref": wanted["base"]}}
+        pull |= {"base": {"ref": wanted["base"]}, "node_id": f"PR_{number}"}
         pull |= {"html_url": f"{self.url}/{repository}/pull/{number}"}
         self.pulls[repository].append(pull)
         return web.json_response(pull, status=201)
@@ -200,6 +201,20 @@ class GitHubDouble(LoopbackServer):
                 pull |= await request.json()
                 return web.json_response(pull)
         return failure(404, "Not Found")
+
+    async def _set_draft(self, request):
+        """The two mutations of the GraphQL API that Jangar uses."""
+        asked = await request.json()
+        is_draft = {"convertPullRequestToDraft": True, "markPullRequestReadyForReview": False}
+        [name] = (
+            each for each in is_draft if f"{each}(input: {{pullRequestId: $id}})" in asked["query"]
+        )
+        for repository, pulls in self.pulls.items():
+            if self.accepts(request.headers["Authorization"].removeprefix("Bearer "), repository):
+                for pull in (each for each in pulls if each["node_id"] == asked["variables"]["id"]):
+                    pull["draft"] = is_draft[name]
+                    return web.json_response({"data": {name: {"clientMutationId": None}}})
+        return web.json_response({"errors": [{"message": "Could not resolve to a node"}]})
 
     async def _list_hooks(self, request):
         return _page(request, self.hooks[request.match_info["hooks"]])

@@ -53,7 +53,9 @@ def explain(progress: Progress, cause: Cause) -> None:
 def claim(progress: Progress, plan: RunPlan) -> None:
     """Claim the first attempt. Nothing may be created until this is saved."""
     progress.attempt, progress.runtime_ref, progress.plan = 1, plan.ref, plan.summary
-    explain(progress, STARTING)
+    # A quota that refuses the plan's ConfigMap has the claim repeated, which must write nothing.
+    if progress.reason != Reason.QUOTA_EXCEEDED:
+        explain(progress, STARTING)
 
 
 def submitted(progress: Progress, ref: RuntimeRef) -> None:

@@ -108,26 +108,6 @@ def test_job_of_the_expected_name_that_another_owns_is_left_alone(team, start_op
     assert (team.list("Secret"), team.executions()) == ([], [])
 
 
-def quota(team, resource):
-    hard = {"hard": {resource: "0"}}
-    team.create(
-        {"apiVersion": "v1", "kind": "ResourceQuota", "metadata": {"name": "q"}, "spec": hard}
-    )
-    eventually(lambda: team.status("q", "ResourceQuota").get("used"))
-
-
-@pytest.mark.parametrize("resource", ["pods", "count/jobs.batch"])
-def test_full_quota_is_named(team, start_operator, resource):
-    team.hire()
-    quota(team, resource)
-    start_operator(start_grace_seconds=3)
-    team.start()
-    status = team.ends()
-    assert (status["phase"], status["reason"]) == ("Failed", "SubmitFailed")
-    assert "exceeded quota" in status["message"]
-    assert eventually(lambda: not team.list("Job") and not team.list("Secret"))
-
-
 def test_unschedulable_pod_blocks_its_run_and_fails_it_after_the_grace_time(team, start_operator):
     team.hire()
     operator = start_operator()

@@ -9,7 +9,7 @@ from jangar.sources.gitea.api import API_PATH, Gitea
 from jangar.sources.gitea.repository import GiteaRepository
 from jangar.sources.github.credentials import PRIVATE_KEY_KEY
 from jangar.sources.github.forge import GitHubForge
-from jangar.sources.github.objects import PullRequest
+from jangar.sources.github.objects import PullRequestText
 
 _DRAFT_PREFIX: Final = "WIP: "
 
@@ -34,7 +34,7 @@ class GiteaForge(GitHubForge):
     def _title(self, title: str, is_draft: bool) -> dict[str, object]:
         return {"title": f"{_DRAFT_PREFIX * is_draft}{title}"[:255]}
 
-    async def _set_draft(self, pull: PullRequest, *, is_draft: bool) -> None:
+    async def _set_draft(self, pull: PullRequestText, *, is_draft: bool) -> None:
         title = self._title(pull.title.removeprefix(_DRAFT_PREFIX), is_draft)
         await self.repository.call("PATCH", f"/pulls/{pull.number}", title)
 

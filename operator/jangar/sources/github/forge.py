@@ -13,7 +13,7 @@ from jangar.sources.credentials import Token
 from jangar.sources.forge import Forge, require_allowed_host
 from jangar.sources.github.api import REPOSITORY, GitHub, api_url_of
 from jangar.sources.github.credentials import App, Credentials, credentials_in
-from jangar.sources.github.objects import PullRequest
+from jangar.sources.github.objects import PullRequestText
 from jangar.sources.github.repository import GitHubRepository
 from jangar.sources.pull_requests.check_results import CheckResults, Description
 
@@ -73,7 +73,7 @@ class GitHubForge(Forge):
         assert self.git.pull_request
         if found := await self._find("open"):
             if checks:
-                await self._update(read_as(PullRequest, found), checks)
+                await self._update(read_as(PullRequestText, found), checks)
             return _text(found, "html_url")
         if not has_new_commits and await self._find("all"):
             return None
@@ -102,7 +102,7 @@ class GitHubForge(Forge):
         """Return the fields that give a new pull request its title, and make it a draft."""
         return {"title": title, "draft": True} if is_draft else {"title": title}
 
-    async def _update(self, pull: PullRequest, checks: CheckResults) -> None:
+    async def _update(self, pull: PullRequestText, checks: CheckResults) -> None:
         """The description says why it is a draft for as long as it is, so this can be repeated."""
         old = Description(pull.body or "", pull.draft)
         new = checks.added_to(old)
@@ -113,7 +113,7 @@ class GitHubForge(Forge):
         if new.is_draft and not old.is_draft:
             await self._set_draft(pull, is_draft=True)
 
-    async def _set_draft(self, pull: PullRequest, *, is_draft: bool) -> None:
+    async def _set_draft(self, pull: PullRequestText, *, is_draft: bool) -> None:
         name = "convertPullRequestToDraft" if is_draft else "markPullRequestReadyForReview"
         call = f"{name}(input: {{pullRequestId: $id}}) {{ clientMutationId }}"
         mutation = f"mutation($id: ID!) {{ {call} }}"

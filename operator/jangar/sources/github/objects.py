@@ -108,15 +108,21 @@ class Branch(BaseModel):
     repo: Repository | None = None
 
 
+class PullRequestText(BaseModel):
+    number: int
+    #: Its id in GitHub's GraphQL API.
+    node_id: str = ""
+    title: str
+    body: str | None = None
+    draft: bool = False
+
+
 class PullRequest(BaseModel):
     number: int
     html_url: Annotated[Storable, Field(max_length=2048)]
     state: Literal["open", "closed"]
     merged: bool = False
     draft: bool = False
-    title: str = ""
-    body: str | None = None
-    node_id: str = ""
     head: Branch
     base: Branch
     mergeable: bool | None = None

@@ -4,7 +4,7 @@ import uuid
 
 import pytest
 
-from jangar.comms.contracts.git import USERNAME_VARIABLE
+from jangar.comms.contracts.git import SECRET_PREFIX, USERNAME_VARIABLE
 from jangar.dev.forge.setup import create_repository
 from tests.support.gitea import gitea  # noqa: F401
 from tests.support.loopback import LoopbackServer
@@ -32,6 +32,12 @@ def test_files_are_checked_out_and_new_ones_are_stored_in_lfs(album):
     assert run.agent("echo new > new.png").push().warnings == []
     assert album.read("raw", "new.png").startswith(POINTER)
     assert album.read("media", "new.png") == b"new\n"
+
+
+def test_secret_in_a_file_of_lfs_is_not_pushed(album):
+    run = album(lfs=True).clone().agent("echo the-models-key > new.png")
+    run.env[f"{SECRET_PREFIX}0"] = "the-models-key"
+    assert 'Secrets is in "new.png"' in run.failure("push")
 
 
 def test_new_file_comes_back_with_a_checkpoint(album, nats_server):
