@@ -1505,6 +1505,9 @@ spec:
                   memory:
                     description: The Memory that its agent remembers in, if that is of the type `postgres`.
                     type: string
+                  repository:
+                    description: The AgentRepository that it works in.
+                    type: string
                   origin:
                     description: 'With `resumeFrom`: the run that began the work, after which the branch
                       is named.'
@@ -1883,6 +1886,9 @@ spec:
                               description: The Memory that its agent remembers in, if that is of the type
                                 `postgres`.
                               type: string
+                            repository:
+                              description: The AgentRepository that it works in.
+                              type: string
                             origin:
                               description: 'With `resumeFrom`: the run that began the work, after which
                                 the branch is named.'
@@ -2197,6 +2203,9 @@ spec:
                                 memory:
                                   description: The Memory that its agent remembers in, if that is of the
                                     type `postgres`.
+                                  type: string
+                                repository:
+                                  description: The AgentRepository that it works in.
                                   type: string
                                 origin:
                                   description: 'With `resumeFrom`: the run that began the work, after

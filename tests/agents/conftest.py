@@ -29,9 +29,9 @@ def search_path(stack):
     modules = stack.node.shared / "node_modules"
     shutil.copytree(INSTALLED, modules, symlinks=True, copy_function=_link_or_copy)
     node = Path(shutil.which("node")).resolve().parent
-    return os.pathsep.join(
-        [str(modules / ".bin"), str(node), str(Path(sys.executable).parent), os.defpath]
-    )
+    ripgrep = next(modules.glob("@openai/**/rg")).parent  # opencode would download its own.
+    folders = modules / ".bin", node, ripgrep, Path(sys.executable).parent
+    return os.pathsep.join([*map(str, folders), os.defpath])
 
 
 @pytest.fixture

@@ -23,7 +23,7 @@ Count the legs and divide by four.
 """
 #: Each CLI has its own syntax for a variable in its settings.
 ODD = 'a "b" \\ $HOME ${HOME} {env:HOME} {file:x} ü'
-HERD_TOKEN = f"token {ODD}"
+HERD_TOKEN, FAR_TOKEN = f"token {ODD}", "far$HOME{env:HOME}"
 
 
 @pytest.fixture
@@ -76,7 +76,7 @@ def test_cli_uses_its_skill_and_its_mcp_servers(
     arguments = [program, str(team.folder / "given"), ODD]
     headers = {"Authorization": "Bearer ${HERD_TOKEN}"}
     team.create(
-        manifests.secret("herd", token=HERD_TOKEN, ascii=HERD_TOKEN[:-2]),
+        manifests.secret("herd", token=HERD_TOKEN, far=FAR_TOKEN),
         manifests.config_map("counting", {"SKILL.md": SKILL}),
     )
     apply_example(
@@ -94,7 +94,7 @@ def test_cli_uses_its_skill_and_its_mcp_servers(
             "far": {
                 "url": f"{remote_server.url}/mcp",
                 "headers": headers,
-                "secretEnv": [token[0] | {"key": "ascii"}],
+                "secretEnv": [token[0] | {"key": "far"}],
             },
         },
     )
@@ -105,14 +105,14 @@ def test_cli_uses_its_skill_and_its_mcp_servers(
     status = team.ends(timeout=SLOW)
 
     assert status["phase"] == "Succeeded", status["message"]
-    for told in ("for the zebras", "Stripes go sideways.", "without waking them", "jangar"):
+    for told in ("for the zebras", "Stripes go sideways.", "counting", "jangar"):
         assert model.heard(told, 0), told
     assert not model.heard("divide by four", 0)
     for learnt in ("divide by four", "has 12 zebras", "has 7 zebras"):
         assert model.heard(learnt), team.said()
     given = json.loads((team.folder / "given").read_text())
     assert given == {"args": [ODD], "env": [ODD, HERD_TOKEN]}
-    assert {call.authorization for call in remote_server.calls} == {f"Bearer {HERD_TOKEN[:-2]}"}
+    assert {call.authorization for call in remote_server.calls} == {f"Bearer {FAR_TOKEN}"}
     assert git_server.repository.files("work") == {"README.md": "hello\n", "count": "19\n"}
 
 

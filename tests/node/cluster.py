@@ -97,9 +97,11 @@ class Release(Namespace):
     def install(self):
         self.helm("install", "jangar", CHART)
 
-    def upgrade(self, *settings):
+    def upgrade(self, *settings, **values):
+        flags = [f"--set={each}" for each in settings]
+        flags += [f"--set-json={name}={json.dumps(value)}" for name, value in values.items()]
         with self._replacing_operators():
-            self.helm("upgrade", "jangar", CHART, *(f"--set={each}" for each in settings))
+            self.helm("upgrade", "jangar", CHART, *flags)
 
     def restart(self):
         with self._replacing_operators():

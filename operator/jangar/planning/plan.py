@@ -165,6 +165,7 @@ class RunPlan(Model):
             retry_limit=self.retry_limit,
             budget=self.budget,
             memory=self.memory,
+            repository=self.repository.name if self.repository else None,
             origin=self.resume.origin if self.resume else None,
         )
 

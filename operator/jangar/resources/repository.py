@@ -170,4 +170,4 @@ def repository_key(url: str) -> str:
     """Return what the spellings of a repository's URL share, so that none avoids its rules."""
     host, _, path = unquote(url).lower().partition("://")[2].partition("/")
     host = re.sub(r"^www\.|\.?(:0*(80|443))?$", "", host)
-    return f"{host}/{path.rstrip('/').removesuffix('.git')}"
+    return f"{host}/{path.rstrip('/').removesuffix('.git').rstrip('/')}"

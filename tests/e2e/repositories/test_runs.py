@@ -64,7 +64,7 @@ def test_run_gets_its_service_setup_and_checks_and_the_next_finds_the_cache(
     assert not [each for each in (TOKEN, INDEX_TOKEN, "/jangar/cache/") if each in agent_saw]
     eventually(lambda: team.list("Pod")[0]["status"]["phase"] == "Succeeded")
 
-    team.start("second", "test -e deps/a", **IN_SHOP)
+    team.jangar("run", "worker", "test -e deps/a", "--name=second", "--repository=shop")
     team.reaches("second", phase="Succeeded")
     eventually(lambda: "The cache was found" in team.said("second"))
     assert "installing with ***" not in team.said("second")

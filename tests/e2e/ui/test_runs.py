@@ -5,6 +5,9 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
+from tests.support import manifests
+from tests.support.git_server import git_server  # noqa: F401
+
 pytestmark = pytest.mark.slow
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -190,6 +193,24 @@ def test_only_web_addresses_and_stored_artifacts_are_links(page, team):
     expect(section(page, "Outputs").get_by_role("link")).to_have_text("https://example.com/pull/1")
     expect(section(page, "Artifacts")).to_contain_text("no such file")
     expect(section(page, "Artifacts").get_by_role("link")).to_have_text(["log"])
+
+
+def test_page_shows_the_repository_with_its_setup_and_checks(page, team, git_server):  # noqa: F811
+    team.hire()
+    git_server.repository.is_public = True
+    commands = {"setup": ["echo installed"], "checks": ["true", "echo '<b>wrong</b>'; false"]}
+    url = git_server.repository.url
+    team.create(manifests.repository(url=url, git={"push": False}, maxCheckRounds=0, **commands))
+    team.start(text="touch new", repositoryRef={"name": "shop"})
+    team.ends()
+
+    page.goto(f"/agents/runs/{team.namespace}/run")
+
+    expect(section(page, "Run")).to_contain_text("Repositoryshop")
+    expect(section(page, "Checks")).to_contain_text(
+        re.compile("passed: true.*    <b>wrong</b>", re.S)
+    )
+    expect(page.get_by_text("echo installed").first).to_be_visible()
 
 
 def test_wrong_addresses_say_what_is_not_there(page, team):

@@ -38,6 +38,9 @@ def run(
         str | None, typer.Option(help="The image, in place of the provider's.")
     ] = None,
     repo: Annotated[str | None, typer.Option(metavar="URL", help="A repository to clone.")] = None,
+    repository: Annotated[
+        str | None, typer.Option(metavar="NAME", help="An AgentRepository to work in.")
+    ] = None,
     ref: Annotated[str | None, typer.Option(help="The branch, tag or commit to clone.")] = None,
     branch: Annotated[str | None, typer.Option(help="The branch to push or continue.")] = None,
     git_secret: Annotated[str | None, typer.Option(help="The repository's Secret.")] = None,
@@ -97,6 +100,7 @@ def run(
         "idleTimeoutSeconds": idle_timeout,
         "budget": _without_none(maxCostUsd=max_cost, maxTokens=max_tokens) or None,
         "git": git or None,
+        "repositoryRef": repository and {"name": repository},
         "priority": priority,
         "idempotencyKey": idempotency_key,
     }

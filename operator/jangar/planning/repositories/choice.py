@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from jangar.planning.checkpoints.resume import ResumePlan
 from jangar.planning.git.repository import git_url, layered_git
+from jangar.planning.policy.allowlists import allows
 from jangar.planning.references import References, ResourceLookup, require
 from jangar.resources.reasons import Reason, RunError
 from jangar.resources.repository import AgentRepository
@@ -40,6 +41,12 @@ def choose_repository(
         directory.find_repositories(run.namespace, url) if url else (),
         key=lambda each: (each.metadata.creation_timestamp, each.name),
     )
+    if git is None:
+        # An Agent that only answers issues must not start to clone because of a new repository.
+        allowed = references.agent.spec.security.allowed_repositories
+        if not (chosen := [each for each in at_url if allows(allowed, each.name)]):
+            return RepositoryChoice()
+        named = chosen[0]
     protecting = (each for each in (named, *at_url) if each and each.spec.protected_paths)
     patterns = dict.fromkeys(tuple(each.spec.protected_paths) for each in protecting)
     return RepositoryChoice(named or next(iter(at_url), None), tuple(patterns))

@@ -86,6 +86,10 @@ def plan_on_pool(
     plan = planned.plan
     if plan.git:
         message = "spec.resumeFrom: that run worked in a repository, and workers clone none"
+        if plan.repository and not plan.resume:
+            message = (
+                f'the run works in AgentRepository "{plan.repository.name}", and workers clone none'
+            )
         raise RunError(Reason.INVALID_SPEC, message)
     plan.runtime, plan.pool = "pool", config
     for facts in plan.facts:

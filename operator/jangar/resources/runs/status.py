@@ -69,6 +69,8 @@ class PlanSummary(Model):
     """The run's budget, under the Agent's ceiling."""
     memory: str | None = None
     """The Memory that its agent remembers in, if that is of the type `postgres`."""
+    repository: str | None = None
+    """The AgentRepository that it works in."""
     origin: RunOrigin | None = None
     """With `resumeFrom`: the run that began the work, after which the branch is named."""
 

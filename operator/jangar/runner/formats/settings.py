@@ -13,6 +13,8 @@ from jangar.runner.errors import CannotStart
 _RELAXED_JSON: Final = re.compile(
     r'("(?:\\.|[^"\\])*")|//[^\n]*|/\*.*?\*/|,(?=\s*[}\]])', re.DOTALL
 )
+#: Claude Code and Gemini CLI expand variables in their settings. Both read this as a dollar sign.
+DOLLAR: Final = "${JANGAR_NEVER_SET:-$}"
 
 
 class McpServer(NamedTuple):
@@ -22,6 +24,15 @@ class McpServer(NamedTuple):
     env: dict[str, str]
     url: str
     headers: dict[str, str]
+
+    def replacing(self, old: str, new: str, *, in_maps: str | None = None) -> "McpServer":
+        """Escapes what a CLI would expand. `in_maps` is for `env` and `headers`, if it differs."""
+        env, headers = (
+            {name: value.replace(old, in_maps or new) for name, value in each.items()}
+            for each in (self.env, self.headers)
+        )
+        command = [word.replace(old, new) for word in self.command]
+        return McpServer(command, env, self.url.replace(old, new), headers)
 
     def to_json(self) -> dict[str, Any]:
         """Returns the form that most clients read under `mcpServers`."""

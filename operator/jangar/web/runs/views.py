@@ -88,6 +88,8 @@ class RunDetail(Run):
     messages: dict[str, int] | None = None
     budget: dict[str, int | float] | None = None
     """The run's `maxCostUsd` and `maxTokens`, capped by the Agent's limits."""
+    repository: str | None = None
+    """The name of the AgentRepository that it works in."""
     checkpoint: CheckpointStatus | None = None
     session: SessionStatus | None = None
     resumes: str | None = None
@@ -134,6 +136,7 @@ class RunDetail(Run):
             "steps": steps,
             "target": status.get("runtimeRef", {}).get("target", {}),
             "budget": status.get("plan", {}).get("budget"),
+            "repository": status.get("plan", {}).get("repository"),
         }
         # One invalid status, such as one edited by hand, must not break the whole list of runs.
         with suppress(ValidationError):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from jangar.runner.formats.settings import McpServer, merge_json
+from jangar.runner.formats.settings import DOLLAR, McpServer, merge_json
 
 
 def add_extensions(
@@ -14,7 +14,8 @@ def add_extensions(
     if not tools:
         return command
     merge_json(f"{folder}/settings.json", "permissions", {"allow": tools})
-    merge_json(state, "mcpServers", {name: each.to_json() for name, each in servers.items()})
+    entries = {name: each.replacing("${", DOLLAR + "{").to_json() for name, each in servers.items()}
+    merge_json(state, "mcpServers", entries)
     if not servers or "--strict-mcp-config" not in command:
         return command
     at = command.index("--strict-mcp-config")

@@ -35,8 +35,12 @@ class GeminiFormat(Format):
         servers: Mapping[str, "McpServer"],
         has_skills: bool,
     ) -> list[str]:
-        from jangar.runner.formats.settings import merge_json
+        from jangar.runner.formats.settings import DOLLAR, merge_json
 
-        entries = {name: server.to_json() for name, server in servers.items()}
+        # It expands variables and headers a second time, and then takes a backslash as an escape.
+        entries = {
+            name: server.replacing("$", DOLLAR, in_maps=f"\\{DOLLAR}").to_json()
+            for name, server in servers.items()
+        }
         merge_json(f"{self.settings_folder(env)}/settings.json", "mcpServers", entries)
         return command

@@ -35,13 +35,8 @@ class OpenCodeFormat(Format):
         servers: Mapping[str, "McpServer"],
         has_skills: bool,
     ) -> list[str]:
-        from jangar.runner.formats.settings import merge_json
+        from jangar.runner.formats.opencode.settings import add_mcp_servers
 
-        entries = {
-            name: {"type": "remote", "url": server.url, "headers": server.headers, "oauth": False}
-            if server.url
-            else {"type": "local", "command": server.command, "environment": server.env}
-            for name, server in servers.items()
-        }
-        merge_json(f"{self.settings_folder(env)}/opencode.json", "mcp", entries)
+        if servers:
+            add_mcp_servers(f"{self.settings_folder(env)}/opencode.json", servers)
         return command

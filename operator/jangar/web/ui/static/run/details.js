@@ -19,14 +19,16 @@ const LOOKS = new Map([
 
 /** As items of a KeyedList. */
 export function detailSections(run) {
+  const { checkResults, ...outputs } = run.outputs;
   const sections = [
     ["Question", isAsking(run) ? [run.question] : [], ([asked]) => question(asked)],
     ["Run", overview(run), facts],
     ["Unpushed work", run.checkpoint?.message ? [run.checkpoint] : [], ([kept]) => work(kept)],
+    ["Checks", checkResults ? [checkResults] : [], ([text]) => h("pre.verbatim", {}, text)],
     ["Usage", usage(run), facts],
     ["Steps", run.steps, listOf(step)],
     ["Artifacts", run.artifacts, listOf((each) => artifact(each, run))],
-    ["Outputs", Object.entries(run.outputs), listOf(output)],
+    ["Outputs", Object.entries(outputs), listOf(output)],
     ["Conditions", run.conditions, listOf((each) => condition(each, run))],
   ];
   return sections
@@ -52,6 +54,7 @@ function overview(run) {
   return [
     ["Issue", run.issue && issue(run.issue)],
     ["Agent", run.agent],
+    ["Repository", run.repository],
     ["Runtime", run.runtime],
     ["Workflow id", run.target?.workflowId],
     ["Task queue", run.target?.taskQueue],
