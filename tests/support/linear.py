@@ -21,6 +21,12 @@ def rate_limit(seconds):
     return failure("RATELIMITED", "Rate limit exceeded", headers=reset)
 
 
+def scopes_for(query):
+    if query.startswith("query"):
+        return ["read"]
+    return ["write", "comments:create"] if "commentCreate" in query else ["write"]
+
+
 class LinearDouble(LoopbackServer):
     def __init__(self):
         super().__init__()
@@ -28,6 +34,8 @@ class LinearDouble(LoopbackServer):
         self.comments = {}
         #: What people have written on the issue, as the query for its comments returns it.
         self.discussion = []
+        #: The scopes of the key. With `comments:create` in place of `write`, it cannot edit.
+        self.scopes = {"read", "write"}
         self.app.router.add_post("/graphql", self._serve)
 
     @property
@@ -39,6 +47,9 @@ class LinearDouble(LoopbackServer):
             return failure("AUTHENTICATION_ERROR", "Authentication required", 401)
         asked = await request.json()
         id, given = asked["variables"]["id"], asked["variables"]
+        if not self.scopes.intersection(needed := scopes_for(asked["query"])):
+            names = " or ".join(f"`{each}`" for each in needed)
+            return failure("FORBIDDEN", f"Invalid scope: {names} required")
         if asked["query"].startswith("query"):
             return web.json_response({"data": {"issue": {"comments": {"nodes": self.discussion}}}})
         if "commentCreate" in asked["query"]:

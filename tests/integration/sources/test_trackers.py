@@ -247,6 +247,47 @@ async def test_linear_comment_stays_one_through_a_lost_answer_and_a_deletion(
     assert [each["body"] for each in linear.comments.values()] == ["third"]
 
 
+async def lose_the_answer(linear, call):
+    """The comment is created, and its caller sees an outage."""
+    linear.after = lambda it: web.Response(status=502) if "Create" in it.body["query"] else None
+    with pytest.raises(Unavailable):
+        await call
+    linear.after = lambda _: None
+
+
+async def test_linear_key_that_cannot_edit_posts_each_report_once(caller, linear, spec):
+    linear.scopes = {"comments:create"}
+    issues = LinearIssues(caller, Token(linear_double.API_KEY), linear.api_url)
+
+    await lose_the_answer(linear, issues.put_comment(spec, "queued"))
+    for text in ("running", "failed", "running"):
+        spec.status.comment = Comment(id=await issues.put_comment(spec, text), digest="")
+    await lose_the_answer(linear, issues.put_comment(spec, "succeeded"))
+    spec.status.comment = Comment(id=await issues.put_comment(spec, "succeeded"), digest="")
+    linear.scopes = {"write"}
+    await issues.put_comment(spec, "succeeded, and merged")
+
+    said = [each["body"] for each in linear.comments.values()]
+    assert said == ["queued", "running", "failed", "running", "succeeded, and merged"]
+
+
+async def test_linear_key_that_cannot_edit_posts_a_question_once(caller, linear, spec):
+    linear.scopes = {"comments:create"}
+    issues = LinearIssues(caller, Token(linear_double.API_KEY), linear.api_url)
+
+    await lose_the_answer(linear, issues.add_comment(spec, "question", "Which one?"))
+    await issues.add_comment(spec, "question", "Which one?")
+
+    assert [each["body"] for each in linear.comments.values()] == ["Which one?"]
+
+
+async def test_linear_key_that_cannot_comment_is_told_what_it_lacks(caller, linear, spec):
+    linear.scopes = {"read"}
+    issues = LinearIssues(caller, Token(linear_double.API_KEY), linear.api_url)
+    with pytest.raises(TrackerError, match="`comments:create` required: give the key Read and W"):
+        await issues.put_comment(spec, "hello")
+
+
 async def test_no_call_is_made_until_linears_rate_limit_has_passed(caller, linear, spec):
     issues = LinearIssues(caller, Token(linear_double.API_KEY), linear.api_url)
     linear.refuse = lambda _: linear_double.rate_limit(600)

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Final
@@ -71,6 +72,14 @@ class _Declined(TrackerError):
     """Linear understood a mutation but did not apply it."""
 
 
+class _Forbidden(_Declined):
+    """The key lacks the scope for a call."""
+
+
+class _Duplicate(_Declined):
+    """A comment with this id exists already."""
+
+
 @dataclass(frozen=True)
 class LinearIssues(Tracker):
     client: TrackerClient
@@ -82,18 +91,29 @@ class LinearIssues(Tracker):
         return request.is_vouched_for
 
     async def put_comment(self, spec: ImplementationSpec, text: str) -> str:
-        """Jangar chooses the comment's id and Linear refuses duplicates, so a retry is safe."""
-        if known := spec.status.comment:
+        """Jangar chooses the comment's id and Linear refuses duplicates, so a retry is safe.
+
+        With a key that may create comments but not edit them, each text becomes a new comment.
+        """
+        known = spec.status.comment
+        seed = f"{spec.original_uid} {known.id if known else ''}"
+        if known:
             try:
                 await self._mutate(_UPDATE, id=known.id, body=text)
                 return known.id
+            except _Forbidden:
+                return await self._create_once(spec, f"{seed} {text}", text)
             except _Declined as error:
                 if "not found" not in str(error).lower():
                     raise
-        return await self._create(spec, f"{spec.original_uid} {known.id if known else ''}", text)
+        try:
+            await self._create(spec, _comment_id(seed), text)
+        except _Duplicate:  # It cannot be edited, and may hold an older text.
+            return await self._create_once(spec, f"{seed} {text}", text)
+        return _comment_id(seed)
 
     async def add_comment(self, spec: ImplementationSpec, key: str, text: str) -> None:
-        await self._create(spec, key, text)
+        await self._create_once(spec, key, text)
 
     async def trusted_comments(
         self, spec: ImplementationSpec, also_from: Collection[str]
@@ -114,9 +134,14 @@ class LinearIssues(Tracker):
         is_upload = url.host == _UPLOADS and self.api_url.startswith("https://api.linear.app")
         return await self.client.download(url, self._headers() if is_upload else {}, limit)
 
-    async def _create(self, spec: ImplementationSpec, seed: str, text: str) -> str:
+    async def _create_once(self, spec: ImplementationSpec, seed: str, text: str) -> str:
+        """For a seed that stands for one text, so that a comment that exists needs no edit."""
+        with suppress(_Duplicate):
+            await self._create(spec, _comment_id(seed), text)
+        return _comment_id(seed)
+
+    async def _create(self, spec: ImplementationSpec, id: str, text: str) -> None:
         assert spec.spec.issue
-        id = str(UUID(bytes=hashlib.sha256(seed.encode()).digest()[:16], version=4))
         try:
             await self._mutate(_CREATE, id=id, issueId=spec.spec.issue.id, body=text)
         except _Declined as refusal:
@@ -124,7 +149,6 @@ class LinearIssues(Tracker):
                 await self._mutate(_UPDATE, id=id, body=text)
             except _Declined:
                 raise refusal from None
-        return id
 
     async def _mutate(self, query: str, **variables: str) -> None:
         results = (await self._call(query, **variables)).values()
@@ -156,9 +180,16 @@ class LinearIssues(Tracker):
         said = "; ".join(str(each.get("message")) for each in errors)
         cause = cause_of(said, token.value.removeprefix("Bearer "))
         message = f"{url.host} answered {reply.status}: {cause}"
+        if "FORBIDDEN" in codes and reply.status in (200, 400, 403):
+            raise _Forbidden(f"{message}: give the key Read and Write", reply.status)
         if errors and reply.status in (200, 400):
-            raise _Declined(message, reply.status)
+            is_duplicate = "conflict on insert" in said.lower()
+            raise (_Duplicate if is_duplicate else _Declined)(message, reply.status)
         raise reply.error(message)
+
+
+def _comment_id(seed: str) -> str:
+    return str(UUID(bytes=hashlib.sha256(seed.encode()).digest()[:16], version=4))
 
 
 def _wait_asked_for(reply: TrackerResponse, now: datetime) -> float:
