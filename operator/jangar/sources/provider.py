@@ -28,7 +28,7 @@ class Tracker(ABC):
 
     @abstractmethod
     async def put_comment(self, spec: ImplementationSpec, text: str) -> str:
-        """Make the spec's one comment say `text`, and return its id. It is safe to repeat."""
+        """Make the spec's report say `text`, and return its comment's id. It is safe to repeat."""
 
     @abstractmethod
     async def add_comment(self, spec: ImplementationSpec, key: str, text: str) -> None:
@@ -77,6 +77,8 @@ class SourceProvider(ABC):
     names_added_label: ClassVar[bool] = True
     #: True if an issue's runs keep their first `externalId`, and so their branch, when it moves.
     keeps_first_external_id: ClassVar[bool] = False
+    #: The time for all of a delivery, from its arrival. Without it, each step has its own limit.
+    reply_seconds: ClassVar[int | None] = None
 
     @abstractmethod
     def fault_of(self, spec: ImplementationSourceSpec) -> str | None:

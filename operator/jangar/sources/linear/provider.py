@@ -18,6 +18,7 @@ class LinearProvider(SourceProvider):
     delivery_header = "Linear-Delivery"
     signature_header = "Linear-Signature"
     keeps_first_external_id = True
+    reply_seconds = 4  # Linear waits for 5.
 
     def fault_of(self, spec: ImplementationSourceSpec) -> str | None:
         if spec.scope.repository:

@@ -3,7 +3,7 @@
 import asyncio
 import re
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 from typing import Final, NamedTuple
 
 import structlog
@@ -113,22 +113,32 @@ class Webhooks:
     async def _deliver(self, request: web.Request) -> WebhookResponse:
         if self._why_not_ready():
             raise Rejected(503, "this replica is not ready")
-        if "name" in (path := request.match_info):
-            await self._wait_for_source(Key(path["namespace"], path["name"]))
-        provider, candidates = PROVIDERS[request.match_info["provider"]], self._candidates(request)
-        async with self._bodies.read(request) as body:
-            sources = await self._verified_sources(
-                candidates, body, provider.read_signature(request.headers)
-            )
+        provider, loop = PROVIDERS[request.match_info["provider"]], asyncio.get_running_loop()
+        deadline = loop.time() + provider.reply_seconds if provider.reply_seconds else None
+        async with AsyncExitStack() as held:
+            try:
+                async with asyncio.timeout_at(deadline):
+                    candidates = await self._await_candidates(request)
+                    body = await held.enter_async_context(self._bodies.read(request))
+                    signature = provider.read_signature(request.headers)
+                    sources = await self._verified_sources(candidates, body, signature)
+            except TimeoutError:
+                raise Rejected(503, "the delivery could not be verified in time") from None
+            deadline = deadline or loop.time() + _WRITE_SECONDS
             calls = (
                 self._pacer.run(
-                    each.namespace, self._process(each, provider, request.headers, body)
+                    each.namespace, self._process(each, provider, request.headers, body, deadline)
                 )
                 for each in sources
             )
             replies = await asyncio.gather(*calls)
         messages = dict.fromkeys(each.message for each in replies)
         return WebhookResponse(max(each.status for each in replies), "; ".join(messages))
+
+    async def _await_candidates(self, request: web.Request) -> list[ImplementationSource]:
+        if "name" in (path := request.match_info):
+            await self._wait_for_source(Key(path["namespace"], path["name"]))
+        return self._candidates(request)
 
     async def _wait_for_source(self, key: Key) -> None:
         """Waits briefly for a source to appear in the cache.
@@ -178,12 +188,13 @@ class Webhooks:
         provider: SourceProvider,
         headers: Mapping[str, str],
         body: bytearray,
+        deadline: float,
     ) -> WebhookResponse:
         now, status = self._clock.now(), ImplementationSourceStatus()
         notified: list[str] = []
         try:
             with self._rates.holding(source, body):
-                async with asyncio.timeout(_WRITE_SECONDS):
+                async with asyncio.timeout_at(deadline):
                     # The payload can take 30 times the body's memory, so it is kept over no await.
                     await self._pacer.wait(source.namespace)
                     if activity := provider.parse_activity(headers, payload_in(body)):
