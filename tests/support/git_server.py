@@ -80,8 +80,8 @@ class Repository:
 
 
 class GitServer(GitHubDouble):
-    def __init__(self, root):
-        super().__init__()
+    def __init__(self, root, tls=None):
+        super().__init__(tls)
         self._root = Path(root)
         #: By `owner/repo`.
         self.repositories = {}

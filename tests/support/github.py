@@ -54,8 +54,8 @@ class Grant(NamedTuple):
 
 
 class GitHubDouble(LoopbackServer):
-    def __init__(self):
-        super().__init__()
+    def __init__(self, tls=None):
+        super().__init__(tls)
         #: By login: admin, maintain, write, triage or read.
         self.roles = {}
         #: By (`owner/repo`, number).
