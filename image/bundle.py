@@ -19,7 +19,7 @@ from pathlib import Path
 
 from jangar.runtimes.job.pod.containers import RUNNER_FOLDER
 
-JANGAR_PARTS = ("__init__.py", "clock.py", "errors.py", "comms", "runner")
+JANGAR_PARTS = ("__init__.py", "clock.py", "errors.py", "comms", "network", "runner")
 #: nats-py, and what it signs with when it has a credentials file.
 PACKAGES = ("nats", "nkeys", "nacl", "_cffi_backend")
 #: The large parts of the standard library that the runner has no use for.

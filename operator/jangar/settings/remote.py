@@ -7,14 +7,15 @@ from typing import Annotated, Self
 from pydantic import Field, FilePath, SecretStr, field_validator, model_validator
 from pydantic_settings import NoDecode
 
-from jangar.settings.base import Settings, split_at_commas
+from jangar.settings.base import split_at_commas
 from jangar.settings.endpoints import Endpoint, EndpointUrl
+from jangar.settings.network import NetworkSettings
 
 #: An entry of `temporal_queues`, in the form KUBERNETES_NAMESPACE:TEMPORAL_NAMESPACE/TASK_QUEUE.
 Grant = Annotated[str, Field(pattern=r"^[^:/]+:[^/]+/.+$")]
 
 
-class RemoteSettings(Settings):
+class RemoteSettings(NetworkSettings):
     temporal_address: str | None = Field(
         default=None,
         pattern=r"^[^/\s]+:\d+$",

@@ -1,19 +1,35 @@
 """The settings that shape a run's plan and its Job. `jangar render` reads them too."""
 
 from importlib.metadata import version
+from typing import Annotated, Final, Literal, TypeAlias
 
-from pydantic import Field
+from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
 
 from jangar.comms.contracts.runspec import DEFAULT_CAPS, CapsSpec
 from jangar.resources.base import Name, Seconds
 from jangar.resources.policy import PolicySpec
-from jangar.settings.base import Settings
+from jangar.settings.network import NetworkSettings
 from jangar.settings.prices import PriceTable
 
 DAY = 86_400
+_IMAGE_USER: Final = 65532
+_MAX_ID: Final = 2**31 - 1
 
 
-class RunSettings(Settings):
+def _check_id(given: object, parse: ValidatorFunctionWrapHandler) -> object:
+    try:
+        return parse(given)
+    except ValueError:
+        raise ValueError(f'expected a number from 1 to {_MAX_ID}, or "cluster"') from None
+
+
+#: The id of a user or group, or "cluster" for the one that the cluster assigns.
+PodId: TypeAlias = Annotated[
+    Annotated[int, Field(ge=1, le=_MAX_ID)] | Literal["cluster"], WrapValidator(_check_id)
+]
+
+
+class RunSettings(NetworkSettings):
     runner_image: str = Field(
         default=f"jangar:{version('jangar')}",
         description="The image that holds `agent-runner`, and of runs that name no other.",
@@ -21,6 +37,17 @@ class RunSettings(Settings):
     runner_service_account: Name = Field(
         default="default",
         description="The service account of runs that name none. Its token is not mounted.",
+    )
+    agent_run_as_user: PodId = Field(
+        default=_IMAGE_USER,
+        description="The `runAsUser` of agents' pods, or `cluster` to "
+        "[leave it to the cluster](restricted-clusters.md#openshift).",
+    )
+    agent_run_as_group: PodId = Field(
+        default=_IMAGE_USER, description="The `runAsGroup` of agents' pods, or `cluster`."
+    )
+    agent_fs_group: PodId = Field(
+        default=_IMAGE_USER, description="The `fsGroup` of agents' pods, or `cluster`."
     )
     base_url: str | None = Field(
         default=None, description="Where agents reach the API, given to them as `JANGAR_BASE_URL`."

@@ -5,14 +5,14 @@ from typing import Literal, Self
 
 from pydantic import Field, FilePath, SecretStr, field_validator, model_validator
 
-from jangar.settings.base import Settings
+from jangar.settings.network import NetworkSettings
 
 _MIB, _GIB = 2**20, 2**30
 _ORIGIN = re.compile(r"https?://[^\s/@?#]+/?")
 _PREFIX = re.compile(r"([A-Za-z0-9_][A-Za-z0-9_.-]*/)*")
 
 
-class StorageSettings(Settings):
+class StorageSettings(NetworkSettings):
     nats_quota_bytes: int = Field(
         2 * _GIB,
         ge=_MIB,

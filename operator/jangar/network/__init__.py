@@ -1,0 +1,1 @@
+"""How Jangar reaches servers outside the cluster. The runner uses this package too."""
