@@ -1,43 +1,36 @@
 """Keeps the operator from connecting to metadata services through an address that a user chose.
 
 A host name is resolved once, every address is checked, and the connection goes to a checked
-address. So a name cannot pass the check and then resolve to something else.
+address. So a name cannot pass the check and then resolve to something else. An HTTP proxy resolves
+a name again, so it is used only for allowed hosts, and never for one with an internal address.
 """
 
 import asyncio
 import socket
 from collections.abc import Awaitable, Callable
-from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
-from typing import Final, TypeAlias
+from functools import partial
+from typing import TypeAlias
 
 import aiohttp
+from yarl import URL
 
 from jangar.errors import JangarError
+from jangar.network.addresses import is_forbidden
+from jangar.network.egress import Egress
 
 Lookup: TypeAlias = Callable[[str], Awaitable[list[str]]]
-
-#: The metadata services outside the link-local ranges: AWS, Google, Alibaba, Azure and Oracle.
-_METADATA_NETWORKS: Final = tuple(
-    ip_network(network)
-    for network in (
-        *("fd00:ec2::/32", "fd20:ce::254"),
-        *("100.100.100.200", "168.63.129.16", "192.0.0.192", "fd00:c1::a9fe:a9fe"),
-    )
-)
-_NAT64: Final = ip_network("64:ff9b::/96")
 
 
 class AddressRefused(JangarError):
     pass
 
 
+class ProxyFailed(aiohttp.ClientError):
+    """The HTTP proxy is down, or opens no connection to the host."""
+
+
 def check_address(address: str) -> None:
-    parsed = _embedded_ipv4(ip_address(address))
-    if (
-        parsed.is_link_local
-        or parsed.is_unspecified
-        or any(parsed in each for each in _METADATA_NETWORKS)
-    ):
+    if is_forbidden(address):
         raise AddressRefused(
             f"{address} is a link-local, metadata or unspecified address, which the operator "
             "never connects to"
@@ -63,18 +56,29 @@ def guarded_socket(address: aiohttp.AddrInfoType) -> socket.socket:
     return socket.socket(family, kind, protocol)
 
 
-def guarded_session() -> aiohttp.ClientSession:
-    """Returns an HTTP session that checks the address of each socket, also after a redirect."""
+def guarded_session(egress: Egress | None = None, limit: int = 100) -> aiohttp.ClientSession:
+    """Returns an HTTP session that checks the address of each socket, also after a redirect.
+
+    Give it `egress` only if it calls no hosts but those that the cluster's admin has allowed.
+    `limit` is the most connections at once, or 0 for any number.
+    """
+    tls = egress.tls_context() if egress and egress.extra_ca else True
     return aiohttp.ClientSession(
-        connector=aiohttp.TCPConnector(socket_factory=guarded_socket),
+        connector=aiohttp.TCPConnector(socket_factory=guarded_socket, ssl=tls, limit=limit),
         cookie_jar=aiohttp.DummyCookieJar(),  # Teams share the session, so it keeps no cookies.
+        middlewares=[partial(_choose_proxy, egress)] if egress and egress.proxy_url else [],
     )
 
 
-def _embedded_ipv4(address: IPv4Address | IPv6Address) -> IPv4Address | IPv6Address:
-    """Returns the IPv4 address that an IPv6 address embeds, or else the address itself."""
-    if isinstance(address, IPv4Address):
-        return address
-    if address in _NAT64:
-        return IPv4Address(address.packed[-4:])
-    return address.ipv4_mapped or address.sixtofour or address
+async def _choose_proxy(
+    egress: Egress, request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType
+) -> aiohttp.ClientResponse:
+    if not (proxy := await asyncio.to_thread(egress.proxy_for, request.host)):
+        return await send(request)
+    request.update_proxy(URL(proxy), None, None)
+    try:
+        return await send(request)
+    except aiohttp.ClientHttpProxyError as error:
+        raise ProxyFailed(f"the proxy {proxy} answered {error.status}") from None
+    except aiohttp.ClientProxyConnectionError:
+        raise ProxyFailed(f"the proxy {proxy} takes no connection") from None

@@ -23,7 +23,7 @@ from yarl import URL
 
 from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.errors import JangarError, Unavailable
-from jangar.outbound import AddressRefused
+from jangar.outbound import AddressRefused, ProxyFailed
 from jangar.resources.base import describe
 from jangar.sources.credentials import ExpiringToken
 from jangar.sources.hosts import HostRefused, check_url
@@ -216,6 +216,14 @@ def _connection_errors(url: URL) -> Iterator[None]:
         yield
     except (HostRefused, AddressRefused) as error:
         raise TrackerError(f"cannot call {url.host}: {error}") from None
+    except ProxyFailed as error:
+        raise TrackerUnavailable(f"cannot reach {url.host}: {error}") from None
+    except aiohttp.ClientConnectorCertificateError as error:
+        cause = getattr(error.certificate_error, "verify_message", "it is not valid")
+        raise TrackerUnavailable(
+            f"cannot reach {url.host}: its certificate is refused ({cause}). A private authority "
+            "belongs in JANGAR_EXTRA_CA (extraCa in the chart)"
+        ) from None
     except (aiohttp.ClientError, TimeoutError, ValueError) as error:
         # Some of these errors print the request's headers, so only a cause is passed on.
         cause = getattr(error, "strerror", None) or type(error).__name__

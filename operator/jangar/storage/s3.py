@@ -8,7 +8,6 @@ one listing tells what has expired, on any S3 server and with no lifecycle rule.
 
 import asyncio
 import re
-import threading
 from collections.abc import AsyncGenerator, Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import aclosing, closing
@@ -22,6 +21,7 @@ from jangar.comms.artifacts.address import bucket_name
 from jangar.comms.artifacts.store import ArtifactStore, ObjectMissing, as_file, remaining_size
 from jangar.comms.bus import BusRefused, BusUnavailable
 from jangar.settings.storage import StorageSettings
+from jangar.storage.s3_clients import S3Clients
 
 #: How long a presigned URL can be used to start a transfer.
 URL_SECONDS: Final = 300
@@ -55,13 +55,11 @@ class S3ArtifactStore(ArtifactStore):
     def __init__(self, settings: StorageSettings, clock: Clock = SYSTEM_CLOCK) -> None:
         self._settings, self._clock = settings, clock
         self._threads = ThreadPoolExecutor(_THREADS, "s3")
-        self._clients: dict[str | None, Any] = {}
-        self._creating = threading.Lock()
+        self._clients = S3Clients(settings)
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
-        for client in list(self._clients.values()):
-            client.close()
+        self._clients.close()
 
     async def create_bucket(self, namespace: str) -> None:
         """A namespace is only a prefix of names here."""
@@ -175,7 +173,7 @@ class S3ArtifactStore(ArtifactStore):
     async def _call(self, method: str, **arguments: object) -> Any:
         endpoint, bucket = self._settings.s3_endpoint, self._settings.s3_bucket
         return await self._in_thread(
-            lambda: getattr(self._client(endpoint), method)(Bucket=bucket, **arguments)
+            lambda: getattr(self._clients.get(endpoint), method)(Bucket=bucket, **arguments)
         )
 
     async def _presign(self, method: str, for_agent: bool, **arguments: object) -> str:
@@ -183,7 +181,9 @@ class S3ArtifactStore(ArtifactStore):
         endpoint = (given.s3_agent_endpoint if for_agent else None) or given.s3_endpoint
         arguments["Bucket"] = given.s3_bucket
         url = await self._in_thread(
-            lambda: self._client(endpoint).generate_presigned_url(method, arguments, URL_SECONDS)
+            lambda: self._clients.get(endpoint).generate_presigned_url(
+                method, arguments, URL_SECONDS
+            )
         )
         return str(url)
 
@@ -203,40 +203,6 @@ class S3ArtifactStore(ArtifactStore):
                 raise S3Unavailable(f"S3 is unavailable: {error}") from None
 
         return await asyncio.get_running_loop().run_in_executor(self._threads, translated)
-
-    def _client(self, endpoint: str | None) -> Any:
-        with self._creating:
-            if endpoint not in self._clients:
-                self._clients[endpoint] = _new_client(self._settings, endpoint)
-            return self._clients[endpoint]
-
-
-def _new_client(settings: StorageSettings, endpoint: str | None) -> Any:
-    from botocore.config import Config  # It is slow to import, and often not needed.
-    from botocore.session import get_session
-
-    config = Config(
-        signature_version="s3v4",
-        s3={
-            "addressing_style": settings.s3_addressing_style or ("path" if endpoint else "virtual")
-        },
-        connect_timeout=3,
-        read_timeout=10,
-        retries={"mode": "standard", "total_max_attempts": 2},
-        # Many servers other than AWS's refuse the checksums that are sent by default.
-        request_checksum_calculation="when_required",
-        response_checksum_validation="when_required",
-    )
-    secret = settings.s3_secret_access_key
-    return get_session().create_client(
-        "s3",
-        region_name=settings.s3_region,
-        endpoint_url=endpoint,
-        verify=str(settings.s3_ca) if settings.s3_ca else None,
-        aws_access_key_id=settings.s3_access_key_id,
-        aws_secret_access_key=secret.get_secret_value() if secret else None,
-        config=config,
-    )
 
 
 def _escape(text: str) -> str:

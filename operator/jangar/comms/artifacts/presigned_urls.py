@@ -1,8 +1,8 @@
 """Uploads to and downloads from a presigned URL, with only the standard library."""
 
 import asyncio
+import os
 import re
-import ssl
 import threading
 from collections.abc import AsyncGenerator, Iterator
 from contextlib import contextmanager
@@ -11,15 +11,21 @@ from io import BufferedIOBase
 from typing import Final
 from urllib.error import HTTPError, URLError
 from urllib.parse import urlsplit
-from urllib.request import Request, urlopen
+from urllib.request import HTTPSHandler, ProxyHandler, Request, build_opener
 
 from jangar.comms.bus import BusUnavailable
+from jangar.network.egress import Egress
 
 _CHUNK_BYTES: Final = 128 * 1024
 
 
 async def upload(
-    url: str, ca: str | None, source: BufferedIOBase, size: int, patience: float
+    url: str,
+    ca: str | None,
+    source: BufferedIOBase,
+    size: int,
+    patience: float,
+    egress: Egress | None = None,
 ) -> None:
     """Raises `Unavailable`, also after `patience` seconds in which the server takes nothing."""
     is_cancelled = threading.Event()
@@ -37,7 +43,7 @@ async def upload(
     request = Request(url, chunks(), headers, method="PUT")
     try:
         with _errors("upload to", url):
-            (await asyncio.to_thread(_open, request, ca, patience)).close()
+            (await asyncio.to_thread(_open, request, ca, patience, egress)).close()
     finally:
         is_cancelled.set()
 
@@ -53,10 +59,18 @@ async def download(url: str, ca: str | None, patience: float) -> AsyncGenerator[
                 raise OSError("the connection closed early")
 
 
-def _open(request: Request, ca: str | None, patience: float) -> HTTPResponse:
-    context = ssl.create_default_context(cadata=ca) if ca else None
+def _open(
+    request: Request, ca: str | None, patience: float, egress: Egress | None = None
+) -> HTTPResponse:
+    egress = egress or Egress.from_environment(os.environ)
+    context = egress.tls_context(ca or None) if ca or egress.extra_ca else None
+    proxies = None  # urllib then reads the standard variables.
+    if egress.proxy_url:
+        proxy = egress.proxy_for(urlsplit(request.full_url).hostname or "")
+        proxies = {request.type: proxy} if proxy else {}
+    opener = build_opener(ProxyHandler(proxies), HTTPSHandler(context=context))
     try:
-        response: HTTPResponse = urlopen(request, timeout=patience, context=context)
+        response: HTTPResponse = opener.open(request, timeout=patience)
     except HTTPError as error:
         with error:
             code = re.search(rb"<Code>(\w{1,64})</Code>", error.read(4096))

@@ -1,6 +1,7 @@
 """Opens the HTTP clients with which controllers call trackers and forges."""
 
 from jangar.controllers.base.context import Context
+from jangar.network.egress import Egress
 from jangar.outbound import guarded_session
 from jangar.sources.client import TrackerClient
 from jangar.sources.trackers import Trackers
@@ -8,7 +9,7 @@ from jangar.sources.trackers import Trackers
 
 def open_tracker_client(context: Context) -> TrackerClient:
     """Each call opens a connection pool of its own, which is closed when leadership ends."""
-    session = guarded_session()
+    session = guarded_session(Egress.from_settings(context.settings))
     context.cleanup.push_async_callback(session.close)
     settings, fence = context.settings, context.cluster.kube.fence
     return TrackerClient(

@@ -4,12 +4,14 @@ import ssl
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Final
 
 import aiohttp
 from yarl import URL
 
-from jangar.outbound import AddressRefused, guarded_socket
+from jangar.network.egress import Egress
+from jangar.outbound import AddressRefused, guarded_session
 from jangar.resources.reasons import Reason, RunError
 from jangar.runtimes.protocol import Outage
 from jangar.runtimes.report import MAX_REPORT_BYTES
@@ -87,10 +89,13 @@ class EndpointClient:
     @cached_property
     def _session(self) -> aiohttp.ClientSession:
         # Connections are unlimited, because one unresponsive service could otherwise use them all.
-        # Cookies are dropped, because they would pass a credential from one team's call to
-        # another's.
-        connector = aiohttp.TCPConnector(socket_factory=guarded_socket, limit=0)
-        return aiohttp.ClientSession(connector=connector, cookie_jar=aiohttp.DummyCookieJar())
+        return guarded_session(Egress.from_settings(self._settings), limit=0)
+
+    def _tls_context(self, ca_file: Path) -> ssl.SSLContext:
+        context = ssl.create_default_context(cafile=ca_file)
+        if extra_ca := self._settings.extra_ca:  # A proxy may sign in place of the service.
+            context.load_verify_locations(cadata=extra_ca)
+        return context
 
     async def _send_to(
         self, url: URL, entry: Endpoint, request: EndpointRequest
@@ -103,7 +108,7 @@ class EndpointClient:
                 url,
                 data=request.body,
                 headers={"User-Agent": "jangar", **request.headers, **credential},
-                ssl=ssl.create_default_context(cafile=entry.ca_file) if entry.ca_file else True,
+                ssl=self._tls_context(entry.ca_file) if entry.ca_file else True,
                 allow_redirects=False,
                 timeout=aiohttp.ClientTimeout(total=entry.timeout_seconds),
             ) as response:
