@@ -20,6 +20,7 @@ from jangar.kube.client import KubeClient
 from jangar.kube.cluster import Cluster
 from jangar.kube.events import Recorder
 from jangar.kube.lease import Elector, Fence
+from jangar.network.egress import Egress
 from jangar.outbound import guarded_session
 from jangar.settings.operator import OperatorSettings
 from jangar.sources.client import TrackerClient
@@ -77,7 +78,7 @@ class Operator:
     async def _serve_rpc(self) -> None:
         await self._watches.tap.listed.wait()
         settings = self._settings
-        async with guarded_session() as session:
+        async with guarded_session(Egress.from_settings(settings)) as session:
             client = TrackerClient(
                 session, settings.source_hosts, download_hosts=settings.download_hosts
             )
