@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Final
 
 from jangar.comms.contracts import git as variables
+from jangar.network.certificates import EXTRA_CA_VARIABLE, with_public_roots
 from jangar.runner.git.command import Git, GitError
 
 RETRY_DELAYS: Final = (1, 4, 15)
@@ -25,13 +26,15 @@ _SETTINGS: Final = {
     "http.lowSpeedLimit": "1",
     "http.lowSpeedTime": "300",
 }
-_INHERITED: Final = ("PATH", "https_proxy", "HTTPS_PROXY", "no_proxy", "NO_PROXY")
+_INHERITED: Final = ("PATH", "http_proxy", "https_proxy", "HTTPS_PROXY", "no_proxy", "NO_PROXY")
 _TRANSIENT_ERROR: Final = re.compile(
     r"(returned error:|HTTP) (5\d\d|429|408)|Could not resolve|(Failed to|Couldn't) connect"
     r"|timed out|too slow|Connection reset|Empty reply|early EOF|RPC failed; curl"
     # GitHub also reports an outage inside its answer to a push.
     r"|Internal Server Error|fatal error in commit_refs|due to timeout|Service Unavailable"
     r"|Bad Gateway|remote end hung up unexpectedly"
+    # A proxy could not reach the server.
+    r"|(tunnel failed, response|Received HTTP code) 5\d\d"
     # These are the words of git-lfs.
     r"|Server error|connection refused|connection reset|i/o timeout|no such host"
 )
@@ -84,8 +87,8 @@ class Repository:
         return self.call_server(git, command, *options, "--", self.url, *refs)
 
     def call_server(self, git: Git, *arguments: str) -> str:
-        if ca_bundle := self.env.get(variables.CA_VARIABLE):
-            (ca_file := self.home / "ca.crt").write_text(ca_bundle)
+        if ca_bundle := self._ca_bundle():
+            (ca_file := self.home / "ca.crt").write_bytes(ca_bundle)
             git = git.with_settings({"http.sslCAInfo": str(ca_file)})
         outage, refusal = iter(RETRY_DELAYS), iter(variables.NEW_TOKEN_DELAYS)
         while True:
@@ -117,6 +120,10 @@ class Repository:
         """Fetches these refs, and the tags that point into their history."""
         quiet = ["--quiet", "--no-recurse-submodules", "--no-write-fetch-head"]
         self.run_on_remote("fetch", [*quiet, *options], *refspecs)
+
+    def _ca_bundle(self) -> bytes:
+        own, extra = (self.env.get(name, "") for name in (variables.CA_VARIABLE, EXTRA_CA_VARIABLE))
+        return with_public_roots(extra, own) if extra else own.encode()
 
     def _explained(self, error: GitError) -> GitError:
         if _NO_CREDENTIAL in str(error) and self.token:
