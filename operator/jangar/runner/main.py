@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NoReturn
 from jangar.runner.imports import importing, skip_optional_nats_imports
 from jangar.runner.process.signals import SignalQueue
 from jangar.runner.settings import INSIDE_VARIABLE
+from jangar.runner.trusted_authorities import with_trusted_authorities
 
 if TYPE_CHECKING:
     from jangar.runner.launch import Launch
@@ -50,7 +51,7 @@ def main() -> NoReturn:
         case ["setup"]:
             from jangar.runner.setup import main as setup
 
-            sys.exit(setup.main(os.environ))
+            sys.exit(setup.main(_trusting(os.environ)))
         case ["cache", "download" | "upload" as action]:
             from jangar.runner.setup import transfer
 
@@ -100,12 +101,19 @@ def _run(
         with importing():
             from jangar.runner.launch import launch_from_environment
 
-            on_launch(launch := launch_from_environment(command, env, signals))
+            on_launch(launch := launch_from_environment(command, _trusting(env), signals))
 
             from jangar.runner.pod import run_in_pod
 
         # Exit at once: a thread that still waits for NATS or DNS must not keep the pod running.
         os._exit(run_in_pod(launch))
+
+
+def _trusting(env: Mapping[str, str]) -> Mapping[str, str]:
+    try:
+        return with_trusted_authorities(env)
+    except OSError as error:
+        sys.exit(f"agent-runner: cannot write the bundle of certificate authorities: {error}")
 
 
 def _exec_directly(command: list[str]) -> NoReturn:

@@ -7,12 +7,13 @@ from typing import Final
 
 from jangar.runner.errors import CannotStart
 from jangar.runner.formats.settings import McpServer, append_text, read_text
+from jangar.runner.trusted_authorities import BUNDLE_VARIABLES
 
 _HEADING: Final = "# The MCP servers of the Agent"
 #: Codex gives a server only a few of its own variables. It needs these too, to reach the network.
 _PASSED_ON: Final = (
     *("HTTPS_PROXY", "HTTP_PROXY", "NO_PROXY", "https_proxy", "http_proxy", "no_proxy"),
-    *("SSL_CERT_FILE", "NODE_EXTRA_CA_CERTS", "REQUESTS_CA_BUNDLE"),
+    *("NODE_USE_ENV_PROXY", *BUNDLE_VARIABLES),
 )
 
 
