@@ -22,6 +22,7 @@ SET_BY_THE_CHART = {
     *("s3_bucket", "s3_prefix", "s3_region", "s3_endpoint", "s3_agent_endpoint", "s3_ca"),
     *("s3_addressing_style", "s3_access_key_id"),
     *("temporal_ca", "temporal_cert", "temporal_key", "custom_endpoints"),
+    *("proxy_url", "proxy_bypass", "extra_ca"),
 }
 
 
@@ -174,7 +175,11 @@ def values_schema() -> str:
         api=server(separate=BOOLEAN, service=ref("service")),
         webhooks=closed_object(service=ref("service")),
         hooks=pod(),
+        clusterAssignsIds=BOOLEAN,
         podSecurityContext=ref("ids"),
+        # checks.yaml checks the URL, because an error of the schema would print its password.
+        proxy=closed_object(url=STRING, bypass=list_of(matching("[-.:/A-Za-z0-9]+"))),
+        extraCa=STRING,
         nats=closed_object(
             enabled=BOOLEAN,
             streamSize=SIZE,

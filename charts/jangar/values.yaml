@@ -82,11 +82,25 @@ hooks:
     requests: {cpu: 50m, memory: 128Mi}
     limits: {memory: 512Mi}
 
-# For the pods of Jangar's own image. Where the platform picks the user, set the ids to null.
+# Leave runAsUser, runAsGroup and fsGroup of every pod to the cluster, as OpenShift's restricted-v2
+# demands (docs/restricted-clusters.md). It wins over each podSecurityContext.
+clusterAssignsIds: false
+
+# For the chart's pods of Jangar's own image. An id that is null is left to the cluster. Agents'
+# pods have settings.agentRunAsUser, agentRunAsGroup and agentFsGroup.
 podSecurityContext:
   runAsUser: 65532
   runAsGroup: 65532
   fsGroup: 65532
+
+# The HTTP proxy of the servers and of agents' pods. The cluster's own names never go through it.
+proxy:
+  url: "" # http://HOST:PORT, with no user or password
+  bypass: [] # more domains, addresses and networks that are reached without it
+
+# The PEM text of private certificate authorities, which the servers and agents' pods trust besides
+# the public ones: --set-file extraCa=ca.crt
+extraCa: ""
 
 nats:
   # Without NATS, runs still work, and their messages are read from the pod's log when they end.

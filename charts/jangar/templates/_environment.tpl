@@ -28,7 +28,17 @@
     {{- $_ := set $settings (print "s3" (title $name)) $value -}}
   {{- end -}}
 {{- end -}}
+{{- if ne (last .) "ingester" -}}
+  {{- $_ := set $settings "proxyUrl" ($.Values.proxy).url -}}
+  {{- $_ := set $settings "proxyBypass" ($.Values.proxy).bypass -}}
+  {{- $_ := set $settings "extraCa" $.Values.extraCa -}}
+{{- end -}}
 {{- if $isOperator -}}
+  {{- if $.Values.clusterAssignsIds -}}
+    {{- range list "agentRunAsUser" "agentRunAsGroup" "agentFsGroup" -}}
+      {{- $_ := set $settings . "cluster" -}}
+    {{- end -}}
+  {{- end -}}
   {{- $api := printf "http://%s:%v" (include "jangar.hostOf" (list $ "api")) $.Values.api.service.port -}}
   {{- $_ := set $settings "baseUrl" $api -}}
   {{- $_ := set $settings "webhookPort" $.Values.ports.webhooks -}}

@@ -18,7 +18,7 @@ securityContext:
   seccompProfile: {type: RuntimeDefault}
   fsGroupChangePolicy: OnRootMismatch
   {{- range $key, $value := ternary $values.podSecurityContext $.Values.podSecurityContext (hasKey $values "image") }}
-  {{- if $value }}
+  {{- if and $value (not $.Values.clusterAssignsIds) }}
   {{ $key }}: {{ toJson $value }}
   {{- end }}
   {{- end }}

@@ -41,6 +41,25 @@
     {{- fail "values of s3 are set without s3.bucket" }}
   {{- end }}
 {{- end }}
+{{- with .Values.proxy }}
+  {{- if contains "@" (.url | default "") }}
+    {{- fail "proxy.url holds a user or password, which every agent and every Job's spec would show: have the proxy admit the cluster by its addresses" }}
+  {{- end }}
+  {{- if and .url (not (regexMatch "^http://[^/\\s]+:[0-9]{1,5}/?$" .url)) }}
+    {{- fail "proxy.url must be http://HOST:PORT, with no path" }}
+  {{- end }}
+  {{- if and .bypass (not .url) }}
+    {{- fail "proxy.bypass is set without proxy.url" }}
+  {{- end }}
+{{- end }}
+{{- with .Values.extraCa }}
+  {{- if contains "PRIVATE KEY-----" . }}
+    {{- fail "extraCa holds a private key, which every Job's spec would show: remove it" }}
+  {{- end }}
+  {{- if not (contains "-----BEGIN CERTIFICATE-----" .) }}
+    {{- fail "extraCa must be the text of PEM certificates: use --set-file extraCa=FILE" }}
+  {{- end }}
+{{- end }}
 {{- if lt (values .Values.ports | uniq | len) (len .Values.ports) }}
   {{- fail "ports.api, ports.webhooks and ports.metrics must differ" }}
 {{- end }}
