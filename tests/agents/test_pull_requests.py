@@ -52,7 +52,7 @@ def test_claude_follows_up_in_its_own_session_until_the_merge(team, model, apply
     assert owner.read("greet.sh") == 'echo "Hello, ${1:-world}!"\n'
     eventually(lambda: owner.issue(issue)["state"] == "closed")
     assert model.heard("FIRST-SESSION") and len(owner.comments(pull["number"])) == 3
-    assert status["usage"]["costUsd"] == pytest.approx(9 * 0.0321)
+    assert status["usage"]["costUsd"] == pytest.approx(9 * 0.0212)
 
 
 @pytest.mark.parametrize("cli", ["claude", "codex", "gemini", "opencode"])

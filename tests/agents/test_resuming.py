@@ -15,14 +15,14 @@ from tests.support.waiting import eventually
 
 SLOW = 300
 TASK = "Count the zebras."
-PRICE = {"input": 3, "cachedInput": 0.3, "output": 15}
+PRICE = {"input": 2, "cachedInput": 0.1, "output": 10}
 #: What one answer costs at that price, which is also the one that Claude Code knows.
-ANSWER_USD = 0.0321
+ANSWER_USD = 0.0212
 
 
 @pytest.fixture(scope="module", autouse=True)
 def operator(stack):
-    prices = json.dumps(dict.fromkeys(("gpt-5.5", "gemini-2.5-pro"), PRICE))
+    prices = json.dumps(dict.fromkeys(("gpt-6.2-sol", "gemini-3.8-flash"), PRICE))
     with operator_with(stack, {"JANGAR_SOURCE_HOSTS": "127.0.0.1", "JANGAR_MODEL_PRICES": prices}):
         yield
 

@@ -6,7 +6,7 @@ spec:
   providerRef:
     name: claude
   config:
-    model: claude-sonnet-4-6
+    model: claude-sonnet-5-5
   defaults:
     timeoutSeconds: 3600
     idleTimeoutSeconds: 900

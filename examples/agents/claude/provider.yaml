@@ -25,3 +25,6 @@ spec:
     - { name: ANTHROPIC_API_KEY, secretName: anthropic, key: api-key }
   workload:
     image: jangar-claude:2.1.353
+    resources: # An AgentRepository or a run can ask for more.
+      requests: { cpu: 500m, memory: 1Gi }
+      limits: { memory: 4Gi }

@@ -6,7 +6,7 @@ spec:
   providerRef:
     name: codex
   config:
-    model: gpt-5.5
+    model: gpt-6.2-sol
   defaults:
     timeoutSeconds: 3600
     idleTimeoutSeconds: 900

@@ -33,3 +33,6 @@ spec:
     - { name: CODEX_API_KEY, secretName: openai, key: api-key }
   workload:
     image: jangar-codex:0.177.3
+    resources: # An AgentRepository or a run can ask for more.
+      requests: { cpu: 500m, memory: 1Gi }
+      limits: { memory: 4Gi }

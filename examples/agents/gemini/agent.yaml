@@ -6,7 +6,7 @@ spec:
   providerRef:
     name: gemini
   config:
-    model: gemini-2.5-pro
+    model: gemini-3.8-flash
   defaults:
     timeoutSeconds: 3600
     idleTimeoutSeconds: 900

@@ -27,3 +27,6 @@ spec:
     - { name: GEMINI_API_KEY, secretName: gemini, key: api-key }
   workload:
     image: jangar-gemini:0.72.0
+    resources: # An AgentRepository or a run can ask for more.
+      requests: { cpu: 500m, memory: 1Gi }
+      limits: { memory: 4Gi }

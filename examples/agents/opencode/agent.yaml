@@ -6,7 +6,7 @@ spec:
   providerRef:
     name: opencode
   config:
-    model: anthropic/claude-sonnet-4-6
+    model: anthropic/claude-sonnet-5-5
   defaults:
     timeoutSeconds: 3600
     idleTimeoutSeconds: 900

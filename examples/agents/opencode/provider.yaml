@@ -28,3 +28,6 @@ spec:
     - { name: ANTHROPIC_API_KEY, secretName: anthropic, key: api-key }
   workload:
     image: jangar-opencode:1.19.5
+    resources: # An AgentRepository or a run can ask for more.
+      requests: { cpu: 500m, memory: 1Gi }
+      limits: { memory: 4Gi }
