@@ -13,13 +13,21 @@ from jangar.controllers.base.listeners import on_edit
 from jangar.controllers.base.status_writer import StatusWriter
 from jangar.kube.cache import Cache, Key, Listener
 from jangar.kube.cluster import parse_one
-from jangar.kube.kinds import AGENT, IMPLEMENTATION_SOURCE, IMPLEMENTATION_SPEC, Json, Kind
+from jangar.kube.kinds import (
+    AGENT,
+    AGENT_REPOSITORY,
+    IMPLEMENTATION_SOURCE,
+    IMPLEMENTATION_SPEC,
+    Json,
+    Kind,
+)
 from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
 from jangar.resources.agent import Agent
 from jangar.resources.base import GROUP, VERSION
 from jangar.resources.issues.implementation import ImplementationSpec
 from jangar.resources.issues.source import ImplementationSource
 from jangar.resources.reasons import Reason
+from jangar.resources.repository import AgentRepository
 from jangar.sources.issues.indexes import SET_BACK_BY_SOURCE, setback_of, source_of
 from jangar.sources.trackers import BadSecret, read_signing_secret
 from jangar.sources.validation import fault_of, why_no_clone
@@ -50,6 +58,7 @@ class SourceController(ResourceController[ImplementationSource]):
             IMPLEMENTATION_SOURCE: on_edit(self.enqueue),
             IMPLEMENTATION_SPEC: self._on_spec,
             AGENT: on_edit(self._enqueue_namespace),
+            AGENT_REPOSITORY: on_edit(self._enqueue_namespace),
         }
 
     def _enqueue_namespace(self, edited: Key) -> None:
@@ -78,12 +87,18 @@ class SourceController(ResourceController[ImplementationSource]):
             writer.mark_not_ready(WEBHOOK_DISABLED, WEBHOOK_DISABLED, message)
         elif setback := self._first_setback(source):
             writer.mark_not_ready(UNREACHABLE, UNREACHABLE, setback)
-        elif why := why_no_clone(source, self.cluster.find_all(Agent, source.namespace)):
+        elif why := self._why_no_clone(source):
             # It is only a warning, since an agent may answer issues without their code.
             writer.mark_ready_with_warning(CANNOT_CLONE, why)
         else:
             writer.mark_ready()
         return DONE
+
+    def _why_no_clone(self, source: ImplementationSource) -> str | None:
+        agents = self.cluster.find_all(Agent, source.namespace)
+        return why_no_clone(
+            source, agents, self.cluster.find_all(AgentRepository, source.namespace)
+        )
 
     def _first_setback(self, source: ImplementationSource) -> str | None:
         """Say why the tracker cannot be called for one of the source's specs, if there is one."""

@@ -37,6 +37,33 @@ async def test_source_warns_if_its_runs_would_get_no_repository(leader, provider
     assert not missing or f"set {missing} in" in message
 
 
+@pytest.mark.parametrize(
+    ("template", "scope", "reason"),
+    [
+        ({"repositoryRef": {"name": "shop"}}, "acme/other", "Ready"),
+        ({"repositoryRef": {"name": "other"}}, "acme/shop", "CannotClone"),
+        ({}, "Acme/Shop", "Ready"),
+        ({}, "acme/other", "CannotClone"),
+    ],
+)
+async def test_source_does_not_warn_if_an_agent_repository_has_the_token(
+    leader, template, scope, reason
+):
+    trigger = TRIGGER | {"runTemplate": TRIGGER["runTemplate"] | template}
+    source = manifests.source(
+        "issues", secret="api", trigger=trigger, scope={"repository": scope}, **SOURCE
+    )
+    git = {"url": "https://github.com/acme/shop.git", **SECRET}
+    repository = source | {"kind": "AgentRepository", "metadata": {"name": "shop"}}
+    await leader.create(
+        manifests.secret("api", token="a"), source, repository | {"spec": {"git": git}}
+    )
+    await leader.create_agent()
+    await leader.reconcile("implementationsources", "issues")
+
+    assert leader.ready("ImplementationSource", "issues")[:2] == ("True", reason)
+
+
 @pytest.mark.parametrize("cli", ["claude", "codex", "gemini", "opencode"])
 def test_shipped_source_with_a_shipped_agent_opens_a_pull_request(cli):
     source, *objects = (
