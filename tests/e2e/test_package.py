@@ -60,6 +60,8 @@ def test_package_from_git_runs_the_demo_and_the_wheel_is_the_same(repository, tm
     assert "The check passes now" in shown
     assert "Succeeded" in shown
     assert sh(tmp_path / "venv/bin/kubectl-jangar", "crds", cwd=tmp_path).count("\nkind: ") >= 6
+    init = ("init", "--print", "--agent=codex", "--repo=https://github.com/acme/shop")
+    assert "binary: codex" in sh(tmp_path / "venv/bin/jangar", *init, cwd=tmp_path)
 
 
 def test_help_loads_none_of_the_heavy_libraries():

@@ -1,4 +1,4 @@
-"""Finds the examples that the demos apply."""
+"""Finds the examples that the demos and `jangar init` apply."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Creates a repository on the local Gitea, and connects it to Jangar as docs/gitea.md does."""
+"""Creates a repository on the local Gitea, and connects it to Jangar with `examples/gitea`."""
 
 import secrets
 from typing import Any, Final
