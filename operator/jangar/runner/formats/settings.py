@@ -13,7 +13,7 @@ from jangar.runner.errors import CannotStart
 _RELAXED_JSON: Final = re.compile(
     r'("(?:\\.|[^"\\])*")|//[^\n]*|/\*.*?\*/|,(?=\s*[}\]])', re.DOTALL
 )
-#: Claude Code and Gemini CLI expand variables in their settings. Both read this as a dollar sign.
+#: A CLI that expands variables in its settings, as a shell does, reads this as a dollar sign.
 DOLLAR: Final = "${JANGAR_NEVER_SET:-$}"
 
 
