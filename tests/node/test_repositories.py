@@ -187,6 +187,15 @@ def test_what_fails_before_the_agent_is_named(team, gitea, name, fields, cause):
     assert cause in team.reaches(name, reason="SetupFailed", phase="Failed")["message"]
 
 
+def test_push_does_not_wait_in_vain_after_a_process_ran_out_of_memory(team, gitea):
+    """On cgroup v2 the kernel ends the whole container, and the run fails as `OOMKilled`."""
+    team.apply(manifests.agent("greedy", defaults={"git": gitea[0] | {"branch": "greedy"}}))
+    team.kubectl("delete", "agentrepositories", "--all")
+    script = "touch new; python3 -c 'b\"x\" * 10**9' || true"
+    team.start("greedy", script, agent="greedy", workload=LITTLE_MEMORY)
+    assert "ran out of memory" in team.reaches("greedy", phase="Failed")["message"]
+
+
 def _text(team, run):
     return "\n".join(each["content"] for each in team.conversation(run))
 

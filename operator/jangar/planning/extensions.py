@@ -1,5 +1,6 @@
 """Planning an Agent's skills and MCP servers. The runner writes them in each CLI's own form."""
 
+import hashlib
 import json
 import re
 from collections.abc import Iterator
@@ -50,9 +51,15 @@ def mcp_specs(agent: Agent) -> dict[str, McpServerSpec]:
 
 def _secret_variables(agent: Agent) -> dict[str, dict[str, SecretVariable]]:
     return {
-        name: {f"JANGAR_MCP_{number}_{at}": each for at, each in enumerate(server.secret_env)}
-        for number, (name, server) in enumerate(sorted(agent.spec.mcp.items()))
+        name: {_variable_name(name, each): each for each in server.secret_env}
+        for name, server in agent.spec.mcp.items()
     }
+
+
+def _variable_name(server: str, variable: SecretVariable) -> str:
+    """A pool's older worker has other names, so it cannot give a Secret to the wrong server."""
+    digest = hashlib.sha256(f"{server} {variable.model_dump_json()}".encode()).hexdigest()
+    return f"JANGAR_MCP_{digest[:12].upper()}"
 
 
 def _problems(agent: Agent) -> Iterator[str]:

@@ -6,11 +6,14 @@ import sys
 
 import pytest
 
+from jangar.comms.nats import heartbeat
 from tests.e2e.repositories.conftest import MODEL_KEY
 from tests.support import manifests
+from tests.support.checkpoints import on_the_store
 from tests.support.git_server import REPOSITORY
 from tests.support.github import TOKEN
 from tests.support.manifests import step, workflow
+from tests.support.pools import on_pool, pool
 from tests.support.team import conditions
 from tests.support.waiting import eventually
 
@@ -156,6 +159,34 @@ def test_run_waits_for_its_repository_and_each_step_works_in_it(team, describe, 
 
     team.reaches(phase="Succeeded")
     assert shop.files("work").keys() == {"README.md", "one", "two"}
+
+
+def test_runner_is_seen_alive_while_its_checks_run(team, describe):
+    describe(checks=[f"until [ -e {team.folder}/gate-main ]; do sleep 0.1; done"])
+    uid = team.start(**IN_SHOP)["metadata"]["uid"]
+
+    async def last_heartbeat(_, client):
+        return await heartbeat.last(client, team.namespace, uid)
+
+    eventually(lambda: "checks are running" in str(on_the_store(team, last_heartbeat)))
+    team.open()
+    team.reaches(phase="Succeeded")
+
+
+def test_workers_of_a_pool_have_the_skills_and_servers(team):
+    token = [{"name": "TOKEN", "secretName": "db", "key": "token"}]
+    team.create(
+        manifests.secret("db", token="for-the-db"),
+        manifests.config_map("style", {"SKILL.md": "Be brief."}),
+    )
+    skills = [{"name": "style", "configMapRef": {"name": "style"}}]
+    team.hire(skills=skills, mcp={"db": {"command": "db", "secretEnv": token}})
+    team.create(pool())
+
+    look = "grep brief ~/.jangar/skills/style/SKILL.md && grep -c for-the-db ~/.jangar/mcp.json"
+    team.start(text=look, runtime=on_pool())
+
+    team.reaches(phase="Succeeded", timeout=180)
 
 
 def test_repository_says_whether_runs_can_use_it(team):

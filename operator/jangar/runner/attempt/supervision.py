@@ -1,8 +1,8 @@
 """Follows the agent from its start to its end: its output, its tools and its budget."""
 
 import signal
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -73,6 +73,7 @@ class Supervision:
         return RunResult(0, COMPLETED, message, session=session)
 
     def _run_checks(self, result: RunResult) -> RunResult:
+        from jangar.runner.checks.heartbeats import sending_heartbeats
         from jangar.runner.checks.rounds import CheckRounds
 
         def go_on(ways: list[Invocation], before: RunResult) -> RunResult:
@@ -80,10 +81,17 @@ class Supervision:
             outputs = before.outputs | after.outputs
             return replace(after, outputs=outputs) if outputs_fit(outputs) else after
 
-        keeper = self._start_services()
-        paused = keeper.paused if keeper else nullcontext
+        @contextmanager
+        def while_checking() -> Iterator[None]:
+            keeper = self._start_services()
+            with (
+                sending_heartbeats(self._launch.env, self._origin),
+                keeper.paused() if keeper else nullcontext(),
+            ):
+                yield
+
         write, log = self._conversation.write, self._log.write
-        return CheckRounds(self._launch, self._masker, self._state, write, log, paused).run(
+        return CheckRounds(self._launch, self._masker, self._state, write, log, while_checking).run(
             result, go_on
         )
 

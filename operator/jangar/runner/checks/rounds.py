@@ -36,11 +36,11 @@ class CheckRounds:
         state: Path,
         write: Callable[[AgentMessage], None],
         log: Callable[[bytes], None],
-        without_checkpoints: Callable[[], AbstractContextManager[None]],
+        while_checking: Callable[[], AbstractContextManager[None]],
     ) -> None:
         assert launch.task
         self._launch, self._task, self._spec = launch, launch.task, launch.spec["checks"]
-        self._state, self._write, self._without_checkpoints = state, write, without_checkpoints
+        self._state, self._write, self._while_checking = state, write, while_checking
         # A test that found the model's key could spend money that no budget counts.
         env = {k: v for k, v in launch.task.env.items() if k not in launch.spec["maskEnv"]}
         kill_after = launch.limits.kill_after_seconds
@@ -82,7 +82,7 @@ class CheckRounds:
     def _run_checks(self, round_: int) -> list[CommandResult]:
         workspace, checks = self._launch.workspace, []
         # If git cannot read the repository, the push will say so.
-        with self._without_checkpoints(), suppress(GitError), ExitStack() as recording:
+        with self._while_checking(), suppress(GitError), ExitStack() as recording:
             with suppress(GitError):
                 recording.enter_context(
                     LeftoverRecorder(Path(workspace.root), workspace.env, workspace.left_out)

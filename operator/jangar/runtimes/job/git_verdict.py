@@ -83,6 +83,10 @@ def _after_the_agent(
     seen = replace(seen, phase=Phase.RUNNING, cause=cause, look_again_at=lost_at)
     if push.running or deleted_at:
         return seen
+    if agent.blocks_the_pod:
+        why = "a process of the agent ran out of memory, so the kubelet starts no further container"
+        cause = with_push_outcome(failure, why) if failure else push_failure(why)
+        return replace(seen, cause=cause, is_hopeless=True)
     step = PendingGitStep(PUSH, pod.metadata, agent.finished_at or now, failure)
     return replace(seen, pending_git_step=step)
 

@@ -32,6 +32,14 @@ class StateDetail(Model):
     started_at: datetime | None = None
     finished_at: datetime | None = None
 
+    @property
+    def blocks_the_pod(self) -> bool:
+        """Whether an init container has succeeded although one of its processes ran out of memory.
+
+        That happens on cgroup v1. The kubelet then neither starts the next one nor ends the pod.
+        """
+        return self.reason == "OOMKilled" and not self.exit_code
+
 
 class ContainerState(Model):
     waiting: StateDetail | None = None

@@ -32,6 +32,9 @@ def judge(
         return replace(seen, cause=Cause(Reason.SETUP_FAILED, _setup_failure(ended)))
     if seen.phase is not Phase.PENDING or pod.metadata.deletion_timestamp:
         return seen
+    for state in filter(None, map(pod.state_of, _STEPS)):
+        if state.terminated and state.terminated.blocks_the_pod:
+            return _given_up(_setup_failure(state.terminated))
     for container in pod.status.init_container_statuses:
         if container.name in _STEPS and container.state.running:
             cause = Cause(Reason.SETTING_UP, _STEPS[container.name])

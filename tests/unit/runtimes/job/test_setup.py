@@ -111,6 +111,7 @@ SLOW = ended(0, after=timedelta(minutes=40))
             False,
             "limits.memory\n$ make",
         ),
+        (verdict(READY, ended(0, "OOMKilled")), Reason.SETUP_FAILED, True, "ran out of memory"),
         (verdict(STOPPED, SLOW, ended(1), phase="Failed"), Reason.AGENT_FAILED, False, "code 1"),
     ],
 )

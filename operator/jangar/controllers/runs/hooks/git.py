@@ -32,6 +32,7 @@ from jangar.resources.reasons import Cause, Reason, RetryPolicy, RunError
 from jangar.resources.runs.status import Phase
 from jangar.runtimes.job.git_verdict import PUSHING, push_failure, with_push_outcome
 from jangar.runtimes.job.pod.git import PUSH, secret_name
+from jangar.runtimes.job.quota import quota_cause
 from jangar.sources.client import RateLimited, TrackerError, if_available
 from jangar.sources.forge import Forge
 from jangar.sources.pull_requests.check_results import CheckResults
@@ -104,7 +105,12 @@ class GitHook(AttemptHook):
             variables = await forge.git_variables(may_write=step.container == PUSH)
         owners = owned_by("Secret", plan.ref.name, attempt.metadata.uid, api_version="v1")
         body = {"metadata": plan.owned(name) | owners, "immutable": True, "stringData": variables}
-        await self._cluster.create(SECRET, body)
+        try:
+            await self._cluster.create(SECRET, body)
+        except Refused as error:
+            if waiting := quota_cause(str(error)):
+                raise RunError(*waiting) from error
+            raise
         # A kubelet looks at a pod that has changed at once, and at one that waits only after 10 s.
         nudge = {"metadata": {"annotations": {f"{GROUP}/git": step.container}}}
         with suppress(NotFound):
