@@ -1,12 +1,20 @@
-# It needs the provider in examples/agents/claude, and the MCP server's Secret:
+# This provider needs no API key, and only shows what it was given. For real work, apply one of
+# examples/agents, and name it in `providerRef` with a `config.model`. The MCP server needs a Secret:
 #   kubectl create secret generic tracker --from-literal=token=...
+apiVersion: agents.jangar.dev/v1alpha1
+kind: AgentProvider
+metadata:
+  name: show-settings
+spec:
+  binary: sh
+  argsTemplate: [-c, "cd ~/.jangar && cat instructions.md skills/*/SKILL.md mcp.json"]
+---
 apiVersion: agents.jangar.dev/v1alpha1
 kind: Agent
 metadata:
   name: shopkeeper
 spec:
-  providerRef: {name: claude}
-  config: {model: claude-sonnet-5-5}
+  providerRef: {name: show-settings}
   security:
     allowedRepositories: [shop]
   skills:
@@ -16,7 +24,6 @@ spec:
       url: https://tracker.example.com/mcp
       headers: {Authorization: "Bearer ${TOKEN}"}
       secretEnv: [{name: TOKEN, secretName: tracker, key: token}]
-  budget: {maxCostUsd: 5}
 ---
 apiVersion: v1
 kind: ConfigMap
