@@ -30,6 +30,10 @@ def live_through_a_kill_after_every_write(team, proxy, operator, run):
     writes = []
 
     def kill_before_it_hears_the_answer(request):
+        # The copy of a status for backups has the time at which an end was seen, so each new
+        # process writes it again before the status. That is one write, and gets one kill.
+        if request.path.endswith("/agentruns/run") and writes[-1:] == [request.path]:
+            return
         if is_about_a_run(request) and (process := operator.process):
             process.kill()
             writes.append(request.path)
