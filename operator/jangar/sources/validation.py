@@ -6,6 +6,7 @@ from jangar.planning.git.forges import FORGE_PROFILES
 from jangar.resources.agent import Agent
 from jangar.resources.issues.source import ImplementationSource
 from jangar.resources.repository import AgentRepository, repository_key
+from jangar.resources.runs.git import layered
 from jangar.resources.runs.run import RunTemplate
 from jangar.sources.hosts import HostRefused, check_url
 from jangar.sources.registry import provider_of
@@ -32,9 +33,9 @@ def why_no_clone(
     if not (agent := next((a for a in agents if a.name == template.agent_ref.name), None)):
         return None
     repository = next((each for each in repositories if _is_taken_by(each, source, template)), None)
-    git = agent.spec.defaults.git
-    for layer in (repository and repository.spec.git, template.git):
-        git = layer.over(git) if layer else git
+    git = layered(
+        agent.spec.defaults.git, repository.spec.git if repository else None, template.git
+    )
     if git is None:
         missing = "git"
     elif not (git.url or source.spec.provider in FORGE_PROFILES):

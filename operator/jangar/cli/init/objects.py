@@ -17,6 +17,7 @@ from jangar.kube.kinds import (
     Kind,
 )
 from jangar.planning.git.repository import TOKEN_KEY
+from jangar.resources.issues.providers import WEBHOOK_PATH
 from jangar.sources.github.api import PUBLIC_API
 
 #: The keys that lead to a field, from an object's `spec`.
@@ -25,7 +26,6 @@ FieldPath: TypeAlias = tuple[str, ...]
 WEBHOOK_SECRET_KEY: Final = "webhookSecret"
 IMAGE: Final = ("workload", "image")
 LABELS: Final = ("trigger", "labels")
-_WEBHOOK_PATH: Final = "/api/agents/implementation-sources/webhooks"
 
 
 class Update(NamedTuple):
@@ -91,7 +91,7 @@ class Setup:
 
     @property
     def webhook_path(self) -> str:
-        return f"{_WEBHOOK_PATH}/{self.repository.forge.provider}/{self.namespace}/{self.name}"
+        return f"{WEBHOOK_PATH}/{self.repository.forge.provider}/{self.namespace}/{self.name}"
 
     def objects(self, options: InitOptions) -> list[WantedObject]:
         """Each comes after those that it names."""

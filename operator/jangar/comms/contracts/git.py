@@ -10,6 +10,8 @@ SPEC_VARIABLE: Final = "JANGAR_GIT_SPEC"
 #: Names a folder that both containers share, and that the agent's container does not mount.
 FOLDER_VARIABLE: Final = "JANGAR_GIT_FOLDER"
 USERNAME_VARIABLE: Final = "JANGAR_GIT_USERNAME"
+#: The user's name where a credential has none.
+DEFAULT_USERNAME: Final = "x-access-token"
 TOKEN_VARIABLE: Final = "JANGAR_GIT_TOKEN"
 #: Holds the CA certificates for the git server, as PEM.
 CA_VARIABLE: Final = "JANGAR_GIT_CA"

@@ -26,7 +26,7 @@ from jangar.resources.issues.providers import EXTERNAL_ID_FORMATS, SOURCE_PROVID
 from jangar.resources.issues.source import ImplementationSource
 from jangar.resources.reasons import Reason, RunError
 from jangar.resources.repository import AgentRepository
-from jangar.resources.runs.git import FollowUp, Git, MergeMethod
+from jangar.resources.runs.git import FollowUp, Git, MergeMethod, layered
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import RunOrigin
 
@@ -35,6 +35,9 @@ GIT_SPEC_KEY: Final = "git.json"
 GIT_CONFIG_KEY: Final = "gitconfig"
 #: The key of a Secret that holds its token, unless the reference names another.
 TOKEN_KEY: Final = "token"
+#: Its other keys, which it may lack.
+USERNAME_KEY: Final = "username"
+CA_KEY: Final = "ca.crt"
 
 BRANCH_OUTPUT: Final = "branch"
 COMMIT_OUTPUT: Final = "commit"
@@ -100,10 +103,8 @@ def layered_git(
     run: AgentRun, agent: Agent, repository: AgentRepository | None, resume: ResumePlan | None
 ) -> Git | None:
     """Returns the run's `git`, over that of a run it resumes, the repository's and the Agent's."""
-    git = agent.spec.defaults.git
-    for layer in (repository and repository.spec.git, resume and resume.git, run.spec.git):
-        git = layer.over(git) if layer else git
-    return git
+    inherited = (repository.spec.git if repository else None, resume.git if resume else None)
+    return layered(agent.spec.defaults.git, *inherited, run.spec.git)
 
 
 def git_url(

@@ -55,7 +55,7 @@ def plan_repository(
 def setup_files(
     repository: AgentRepository, plan: RunPlan, settings: RunSettings
 ) -> dict[str, str]:
-    if not (plan.repository and (setup := plan.repository.setup)):
+    if (setup := plan.setup) is None:
         return {}
     spec: SetupSpec = {
         "commands": repository.spec.setup,

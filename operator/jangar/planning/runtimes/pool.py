@@ -126,9 +126,9 @@ def _unmet_requirements(
         if volume.to_json() not in [each.to_json() for each in theirs.volumes]:
             reason = Reason.SECRET_NOT_ALLOWED if volume.type == "secret" else Reason.INVALID_SPEC
             yield reason, f'the volume "{volume.name}"'
-    if own.over(theirs).resources.to_json() != theirs.resources.to_json():
-        yield Reason.INVALID_SPEC, "the resources in spec.workload"
     merged = own.over(theirs)
+    if merged.resources.to_json() != theirs.resources.to_json():
+        yield Reason.INVALID_SPEC, "the resources in spec.workload"
     if (merged.labels, merged.annotations) != (theirs.labels, theirs.annotations):
         yield Reason.INVALID_SPEC, "the labels and annotations in spec.workload"
     if spec.git or spec.repository_ref:

@@ -9,6 +9,8 @@ from typing import Final, Literal, NamedTuple, TypeAlias, get_args
 
 SourceProviderName: TypeAlias = Literal["github", "linear", "gitea"]
 SOURCE_PROVIDER_NAMES: Final[tuple[str, ...]] = get_args(SourceProviderName)
+#: Deliveries come to this path, followed by the provider's name.
+WEBHOOK_PATH: Final = "/api/agents/implementation-sources/webhooks"
 
 
 class ExternalIdFormat(NamedTuple):

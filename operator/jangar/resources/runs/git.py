@@ -61,3 +61,11 @@ class Git(Overridable):
     workflows: bool | None = None
     """Whether the push may change `.github/workflows`. When absent, a token's own rights decide,
     and an App may not."""
+
+
+def layered(*layers: Git | None) -> Git | None:
+    """Return the layers that are set as one, each over those before it."""
+    git = None
+    for layer in filter(None, layers):
+        git = layer.over(git)
+    return git

@@ -34,7 +34,7 @@ def result_of(
         exit_ = AgentExit(0, None, None)  # It was only slow to exit, so its output decides.
     elif stop and stop.was_over and report.failure is not None:
         exit_ = AgentExit(1, None, None)
-    code = exit_.status if exit_.status >= 0 else 128 - exit_.status
+    code = exit_.code
     # An exceeded budget fails the attempt even if the agent ended before it could be stopped.
     if overspending := _overspending(report, budget):
         reason, code, cause, stderr = reasons.BUDGET_EXCEEDED, code or 1, overspending, ()

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Final
 
-from jangar.comms.contracts.git import USERNAME_VARIABLE
+from jangar.comms.contracts.git import DEFAULT_USERNAME, USERNAME_VARIABLE
 from jangar.comms.contracts.skills import FOLDER_VARIABLE, GIT_VARIABLE, SKILL_FILE, GitSkill
 from jangar.runner.git.clone.checkout import remove
 from jangar.runner.git.command import GitError
@@ -33,7 +33,7 @@ def _fetch(skill: GitSkill, env: Mapping[str, str]) -> str:
         name.removeprefix(prefix): value for name, value in env.items() if name.startswith(prefix)
     }
     own = {name: value.strip() for name, value in own.items()}
-    own = {**env, USERNAME_VARIABLE: "x-access-token", **own}
+    own = {**env, USERNAME_VARIABLE: DEFAULT_USERNAME, **own}
     repository = Repository(skill["url"], folder, own, name=skill["name"])
     git, path = repository.git, (skill["path"] or "").removeprefix("./").strip("/")
     remove(repository.folder)

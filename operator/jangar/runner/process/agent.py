@@ -35,6 +35,11 @@ class AgentExit(NamedTuple):
     #: The signal from outside the runner that stopped the agent, if any.
     stopped_by: int | None
 
+    @property
+    def code(self) -> int:
+        """The exit code as a shell gives it, which is 128 more than a signal."""
+        return self.status if self.status >= 0 else 128 - self.status
+
 
 class AgentProcess:
     def __init__(

@@ -69,13 +69,12 @@ class Shell:
         output = _Output(process, self.masker, self.log)
         watchdog = Watchdog(started, timeout, None, wake=lambda: None)
         exit_ = process.supervise(self.signals, watchdog, self.kill_after_seconds, output.wait)
-        code = exit_.status if exit_.status >= 0 else 128 - exit_.status
-        failure = f"ended with code {code}" if code else None
+        failure = f"ended with code {exit_.code}" if exit_.code else None
         if exit_.deadline_passed:
             failure = f"did not finish within {timeout} s"
         elif exit_.stopped_by:
             failure = "was stopped"
-        return CommandResult(shown, output.close(), code, failure)
+        return CommandResult(shown, output.close(), exit_.code, failure)
 
 
 class _Output:

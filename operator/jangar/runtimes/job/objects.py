@@ -55,6 +55,10 @@ class ContainerStatus(Model):
     started: bool = False
     restart_count: int = 0
 
+    @property
+    def is_service(self) -> bool:
+        return self.name.startswith(SERVICE_PREFIX)
+
 
 class Conditions(Model):
     conditions: list[StateDetail] = []

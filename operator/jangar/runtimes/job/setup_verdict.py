@@ -41,7 +41,7 @@ def judge(
             return RuntimeStatus(Phase.PENDING, cause)  # Each step has its own time limit.
     if ended:  # The services were ready, or the setup would not have run.
         return seen
-    services = (c for c in pod.status.init_container_statuses if c.name.startswith(SERVICE_PREFIX))
+    services = (c for c in pod.status.init_container_statuses if c.is_service)
     starting = next((service for service in services if not service.started), None)
     return (starting and _judge_service(starting, warning, now, grace)) or seen
 

@@ -16,7 +16,6 @@ from jangar.resources.runs.status import Artifact, MessageCounts, Phase, Usage
 from jangar.runtimes.job import suspension
 from jangar.runtimes.job.objects import Job, Pod, StateDetail
 from jangar.runtimes.job.pod.containers import AGENT
-from jangar.runtimes.job.pod.setup import SERVICE_PREFIX
 from jangar.runtimes.job.quota import quota_cause
 
 #: If a deleted pod still exists this long after its grace period, its node counts as lost.
@@ -147,7 +146,7 @@ def _deleted(pod: Pod) -> Cause:
 
 def _start_failure(pod: Pod) -> Cause | None:
     for container in pod.status.init_container_statuses:
-        is_step = container.name != AGENT and not container.name.startswith(SERVICE_PREFIX)
+        is_step = container.name != AGENT and not container.is_service
         ended = container.state.terminated if is_step else None
         if ended and ended.exit_code and ended.reason != "ContainerStatusUnknown":
             detail = ended.message or f"exit code {ended.exit_code}"
@@ -201,10 +200,7 @@ def waiting_since(job: Job, pod: Pod | None) -> datetime:
     """Return when the start last made progress, which is when its grace time began."""
     times = [job.metadata.creation_timestamp, job.status.start_time]
     if pod:
-        steps = (
-            c for c in pod.status.init_container_statuses if not c.name.startswith(SERVICE_PREFIX)
-        )
-        ended = (step.state.terminated for step in steps)
+        ended = (c.state.terminated for c in pod.status.init_container_statuses if not c.is_service)
         times += [
             pod.metadata.creation_timestamp,
             *(each.finished_at for each in ended if each and not each.exit_code),

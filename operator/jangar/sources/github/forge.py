@@ -6,7 +6,7 @@ from http import HTTPStatus
 from typing import Any, Final, Self
 
 from jangar.comms.contracts import git as variables
-from jangar.planning.git.repository import GitPlan
+from jangar.planning.git.repository import CA_KEY, USERNAME_KEY, GitPlan
 from jangar.resources.reasons import Reason, RunError
 from jangar.sources.client import TrackerClient, TrackerError, read_as
 from jangar.sources.credentials import Token
@@ -17,7 +17,6 @@ from jangar.sources.github.objects import PullRequestText
 from jangar.sources.github.repository import GitHubRepository
 from jangar.sources.pull_requests.check_results import CheckResults, Description
 
-_USERNAME: Final = "x-access-token"
 _UNPROCESSABLE: Final = HTTPStatus.UNPROCESSABLE_ENTITY
 
 
@@ -39,8 +38,8 @@ class GitHubForge(Forge):
             if not REPOSITORY.fullmatch(git.repository):
                 message = f"on GitHub, git.url ends in /OWNER/REPO, and {git.url} does not"
                 raise RunError(Reason.INVALID_SPEC, message)
-        username = secret.get("username", "").strip() or _USERNAME
-        return cls(client, git, credentials, username, secret.get("ca.crt", ""))
+        username = secret.get(USERNAME_KEY, "").strip() or variables.DEFAULT_USERNAME
+        return cls(client, git, credentials, username, secret.get(CA_KEY, ""))
 
     @property
     def repository(self) -> GitHubRepository:

@@ -18,6 +18,7 @@ from jangar.kube.errors import KubeError
 from jangar.kube.kinds import IMPLEMENTATION_SOURCE, Json
 from jangar.pacing import Pacer
 from jangar.resources.base import describe
+from jangar.resources.issues.providers import WEBHOOK_PATH
 from jangar.resources.issues.source import ImplementationSource, ImplementationSourceStatus, Receipt
 from jangar.settings.sources import SourceSettings
 from jangar.sources.issues.events import Ignored, Rejected
@@ -34,7 +35,6 @@ from jangar.web.webhooks.signing_secrets import SigningSecrets
 
 log = structlog.get_logger()
 
-PATH: Final = "/api/agents/implementation-sources/webhooks"
 #: This is less than the 10 seconds that GitHub waits for a response.
 _WRITE_SECONDS: Final = 8
 #: How long a source that was just applied may take to reach this replica's cache.
@@ -73,7 +73,7 @@ class Webhooks:
         self._notifier = PullRequestNotifier(cluster, clock)
         self._pacer = Pacer(clock, _FREE_SECONDS)
         self.app = web.Application()
-        path = f"{PATH}/{{provider:{'|'.join(PROVIDERS)}}}"
+        path = f"{WEBHOOK_PATH}/{{provider:{'|'.join(PROVIDERS)}}}"
         for rest in ("", "/{namespace}/{name}"):
             self.app.router.add_post(path + rest, self._serve)
 

@@ -61,10 +61,15 @@ def mount_of(volume: Volume) -> Mount:
     return mount(volume.name, volume.mount_path, sources[volume.type], read_only=volume.read_only)
 
 
-def masking_mounts(prefix: str, secrets: Iterable[str]) -> list[Mount]:
-    """Mount Secrets whose keys are variables, so that the runner knows which values to mask."""
+def masking_mounts(prefix: str, secrets: Iterable[str], *, optional: bool = False) -> list[Mount]:
+    """Mount Secrets, so that the runner knows which values to mask, or to keep out of a push."""
+    options = {"optional": True} if optional else {}
     return [
-        mount(f"{prefix}-{at}", f"{MASKED_SECRETS}/{name}", {"secret": {"secretName": name}})
+        mount(
+            f"{prefix}-{at}",
+            f"{MASKED_SECRETS}/{name}",
+            {"secret": {"secretName": name, **options}},
+        )
         for at, name in enumerate(secrets)
     ]
 

@@ -19,7 +19,7 @@ from jangar.planning.policy.reserved import JANGAR_MOUNTS, MASKED_SECRETS, PLAN_
 from jangar.runtimes.job.pod.containers import (
     INJECTOR,
     TERMINATION_LOG,
-    mount,
+    masking_mounts,
     secret_variable,
     trusted_container,
     variables,
@@ -113,14 +113,7 @@ def _show_secrets(push: Json, plan: RunPlan, nats: Collection[str]) -> list[Json
     names = dict.fromkeys(
         (*plan.secrets, *plan.workload.secret_names, *plan.setup_secrets, *earlier)
     )
-    mounts = [
-        mount(
-            f"jangar-refused-{at}",
-            f"{MASKED_SECRETS}/{name}",
-            {"secret": {"secretName": name, "optional": True}},
-        )
-        for at, name in enumerate(names)
-    ]
+    mounts = masking_mounts("jangar-refused", names, optional=True)
     push["env"] += variables({git.SECRETS_FOLDER_VARIABLE: MASKED_SECRETS} if mounts else {})
     push["volumeMounts"] += [place for _, place in mounts]
     return [volume for volume, _ in mounts]

@@ -6,7 +6,7 @@ from typing import Final
 from jangar.comms.contracts import git, skills
 from jangar.comms.contracts.skills import GitSkill
 from jangar.kube.kinds import Json
-from jangar.planning.git.repository import TOKEN_KEY
+from jangar.planning.git.repository import CA_KEY, TOKEN_KEY, USERNAME_KEY
 from jangar.planning.plan import RunPlan
 from jangar.planning.policy.reserved import JANGAR_MOUNTS
 from jangar.runtimes.job.pod.containers import (
@@ -71,9 +71,9 @@ def _fetcher_env(plan: RunPlan) -> list[Json]:
             credentials += [
                 secret_variable(prefix + git.TOKEN_VARIABLE, secret.name, secret.key or TOKEN_KEY),
                 secret_variable(
-                    prefix + git.USERNAME_VARIABLE, secret.name, "username", optional=True
+                    prefix + git.USERNAME_VARIABLE, secret.name, USERNAME_KEY, optional=True
                 ),
-                secret_variable(prefix + git.CA_VARIABLE, secret.name, "ca.crt", optional=True),
+                secret_variable(prefix + git.CA_VARIABLE, secret.name, CA_KEY, optional=True),
             ]
     values = {
         skills.GIT_VARIABLE: json.dumps(wanted),
