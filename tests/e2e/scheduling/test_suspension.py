@@ -59,6 +59,7 @@ def test_admitted_run_still_ends_as_any_other(team, ending):
         team.start(text="hold")
         admit(team, attempt=1)
     team.reaches(reason="Running")
+    eventually(team.executions)  # A container runs before its agent does.
 
     if ending == "cancel":
         set_suspended(team, True)
