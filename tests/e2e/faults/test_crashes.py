@@ -4,16 +4,13 @@ import itertools
 
 import pytest
 
+from tests.support.crashes import CrashLoop, is_about_a_run
 from tests.support.manifests import inline, run, step, workflow
 from tests.support.waiting import eventually
 
 pytestmark = pytest.mark.long
 
 FINALIZER = "agents.jangar.dev/finalizer"
-
-
-def is_about_a_run(request):
-    return not any(part in request.path for part in ("/leases", "/events", "/agents/", "providers"))
 
 
 def is_tidy(team):
@@ -26,26 +23,11 @@ def is_tidy(team):
 
 
 def live_through_a_kill_after_every_write(team, proxy, operator, run):
-    """Returns how many kills there were. Two writes that are in flight together share one."""
-    writes = []
-
-    def kill_before_it_hears_the_answer(request):
-        # The copy of a status for backups has the time at which an end was seen, so each new
-        # process writes it again before the status. That is one write, and gets one kill.
-        if request.path.endswith("/agentruns/run") and writes[-1:] == [request.path]:
-            return
-        if is_about_a_run(request) and (process := operator.process):
-            process.kill()
-            writes.append(request.path)
-
-    proxy.after_write = kill_before_it_hears_the_answer
+    """Returns how many kills there were."""
+    crashes = CrashLoop(operator, proxy)
     team.create(run)
-    while not is_tidy(team):
-        eventually(lambda: not operator.is_running or is_tidy(team))
-        operator.kill()
-        operator.start(wait=False)
-        assert len(writes) < 60, writes
-    return len(writes)
+    crashes.restart_until(lambda: is_tidy(team))
+    return len(crashes.writes)
 
 
 @pytest.mark.parametrize(

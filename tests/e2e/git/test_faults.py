@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.support.crashes import CrashLoop
 from tests.support.git_server import REPOSITORY
 from tests.support.github import app_secret, failure
 from tests.support.waiting import eventually
@@ -34,27 +35,16 @@ def test_kill_after_every_write_gives_one_execution_commit_and_pull_request(
     team, hire, proxy, operate, git_server, shop
 ):
     hire(app_secret(), retryLimit=1)
-    operator, writes = operate(proxy), []
-
-    def kill(path):
-        if not any(part in path for part in ("/leases", "/events", "/agents/", "providers")):
-            operator.process.kill()
-            writes.append(path)
-
-    proxy.after_write = lambda request: kill(request.path)
+    crashes = CrashLoop(operate(proxy), proxy)
     git_server.after = lambda call: (
-        kill(call.path) if call.method == "POST" and call.path.endswith("/pulls") else None
+        crashes.kill_after(call) if call.method == "POST" and call.path.endswith("/pulls") else None
     )
     team.start(text="echo once >> new", git=WORK)
-    while not team.status().get("finishedAt"):
-        eventually(lambda: not operator.is_running or team.status().get("finishedAt"), 90)
-        operator.kill()
-        operator.start(wait=False)
-        assert len(writes) < 40, writes
+    crashes.restart_until(lambda: team.status().get("finishedAt"))
 
     (pull,) = git_server.pulls[REPOSITORY]
     assert team.status()["outputs"]["pullRequestUrl"] == pull["html_url"]
-    assert sum(path.endswith("/secrets") for path in writes) == 3
+    assert sum(path.endswith("/secrets") for path in crashes.writes) == 3
     assert team.executions() == ["run"]
     assert len(shop.subjects("main..work")) == 1
 
