@@ -2,9 +2,6 @@
 
 from tests.support.waiting import eventually
 
-#: Far more than any of the runs needs. It ends a drill in which the run makes no progress.
-_MOST_WRITES = 60
-
 
 def is_about_a_run(request):
     return not any(part in request.path for part in ("/leases", "/events", "/agents/", "providers"))
@@ -26,9 +23,9 @@ class CrashLoop:
             process.kill()
             self.writes.append(request.path)
 
-    def restart_until(self, is_done):
+    def restart_until(self, is_done, *, write_limit, timeout=60):
         while not is_done():
-            eventually(lambda: not self._operator.is_running or is_done(), 90)
+            eventually(lambda: not self._operator.is_running or is_done(), timeout)
             self._operator.kill()
             self._operator.start(wait=False)
-            assert len(self.writes) < _MOST_WRITES, "\n".join(self.writes)
+            assert len(self.writes) < write_limit, "\n".join(self.writes)

@@ -26,7 +26,7 @@ def live_through_a_kill_after_every_write(team, proxy, operator, run):
     """Returns how many kills there were."""
     crashes = CrashLoop(operator, proxy)
     team.create(run)
-    crashes.restart_until(lambda: is_tidy(team))
+    crashes.restart_until(lambda: is_tidy(team), write_limit=60)
     return len(crashes.writes)
 
 

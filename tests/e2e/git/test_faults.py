@@ -40,7 +40,7 @@ def test_kill_after_every_write_gives_one_execution_commit_and_pull_request(
         crashes.kill_after(call) if call.method == "POST" and call.path.endswith("/pulls") else None
     )
     team.start(text="echo once >> new", git=WORK)
-    crashes.restart_until(lambda: team.status().get("finishedAt"))
+    crashes.restart_until(lambda: team.status().get("finishedAt"), write_limit=40, timeout=90)
 
     (pull,) = git_server.pulls[REPOSITORY]
     assert team.status()["outputs"]["pullRequestUrl"] == pull["html_url"]
