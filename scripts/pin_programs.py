@@ -35,6 +35,7 @@ TESTS: Wanted = {
     "temporal": (["temporal"], ["temporalio-cli >=1.7,<2"]),
     "valkey-server": (["valkey-server"], ["valkey-server 9.*"]),
     "patchelf": (["patchelf"], ["patchelf 0.19.*"]),
+    "nginx": (["nginx"], ["nginx 1.30.*"]),
 }
 FILES = {PINS: STACK, Path(__file__).parents[1] / "tests/support/pins.json": TESTS}
 

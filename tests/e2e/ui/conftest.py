@@ -6,9 +6,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from jangar.dev.cleanup_process import guarded
 from jangar.web.protocol import CSRF_HEADER, PREFIX
 from tests.support.browser import chromium, new_page
+from tests.support.keyboard import Keyboard
 from tests.support.talk import Talk
+from tests.support.tls_proxy import TlsProxy
 
 
 @pytest.fixture(scope="module")
@@ -17,11 +20,26 @@ def browser():
         yield browser
 
 
+@pytest.fixture(scope="session")
+def tls_proxy(stack, tmp_path_factory):
+    with guarded(tmp_path_factory.mktemp("tls-proxy")) as folder:
+        yield TlsProxy(folder, stack.operator.url).start()
+
+
 @pytest.fixture
-def stranger(browser, stack):
-    """A page that has not signed in."""
-    with new_page(browser, stack.operator.url) as page:
+def stranger(browser, tls_proxy):
+    """A page that has not signed in. It reaches Jangar through the TLS proxy."""
+    with new_page(browser, tls_proxy.url, ignore_https_errors=True) as page:
         yield page
+
+
+@pytest.fixture
+def keys(stranger):
+    """The keyboard of the test's page. With it, any use of the pointer fails the test."""
+    stranger.context.add_init_script(
+        "addEventListener('pointerdown', () => reportError(new Error('the pointer was used')))"
+    )
+    return Keyboard(stranger)
 
 
 @pytest.fixture
