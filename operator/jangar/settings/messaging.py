@@ -92,6 +92,13 @@ class MessagingSettings(StorageSettings):
         le=36_500,
         description="How long messages and dead letters are kept once stored. 0 keeps them.",
     )
+    ledger_retention_days: float = Field(
+        400,
+        ge=0,
+        le=36_500,
+        description="How long the [ledger](usage.md) keeps a run or a pull request after its "
+        "end. 0 keeps them.",
+    )
 
     @field_validator("namespaces", "general_channel_off", mode="before")
     @classmethod

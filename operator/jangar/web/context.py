@@ -1,7 +1,7 @@
 """What a route's handler receives: the request, its caller and the shared services."""
 
 from collections import Counter
-from contextlib import suppress
+from contextlib import AbstractAsyncContextManager, suppress
 from dataclasses import dataclass, field
 
 from aiohttp import web
@@ -52,6 +52,10 @@ class RequestContext:
     @property
     def transcripts(self) -> Transcripts:
         return self.services.transcripts
+
+    def kube_as_caller(self) -> AbstractAsyncContextManager[KubeClient]:
+        """Returns a client that writes for the caller. Require the permission first."""
+        return self.services.kube.as_bearer_of(self.caller.token or "")
 
     async def get_readable_run(self, query: RunQuery) -> RunDetail:
         """Raises a 403 if the caller may not read it, or a 404 if it is absent."""

@@ -11,17 +11,18 @@ from jangar.web.routes import (
     live_messages,
     live_runs,
     messages,
+    oidc,
     pools,
     pull_requests,
     replay,
     runs,
     session,
+    usage,
 )
 
 _MODULES = (
-    *(session, runs, live_runs, inbox, approvals),
+    *(session, oidc, runs, live_runs, inbox, approvals),
     *(messages, live_messages, artifacts, imports, replay, dead_letters),
-    pools,
-    pull_requests,
+    *(pools, pull_requests, usage),
 )
 ROUTES: Final = tuple(route for module in _MODULES for route in module.routes)

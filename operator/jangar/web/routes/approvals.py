@@ -37,7 +37,7 @@ async def answer_run(context: RequestContext, query: RunQuery, body: Verdict) ->
     try:
         # The cluster admits an AgentApproval only from the user that it names, so it is created
         # with the caller's token.
-        async with context.services.kube.as_bearer_of(context.caller.token or "") as caller_client:
+        async with context.kube_as_caller() as caller_client:
             await approvals.answer(
                 caller_client, run, deny=body.deny, comment=body.comment, plan_hash=body.plan_hash
             )

@@ -6,6 +6,7 @@ export const CONVERSATIONS = `${HOME}/conversations`;
 export const POOLS = `${HOME}/pools`;
 export const PULL_REQUESTS = `${HOME}/pull-requests`;
 export const SEARCH = `${HOME}/search`;
+export const USAGE = `${HOME}/usage`;
 
 /** Leaves out the parameters that have no value. */
 export function withQuery(path, parameters = {}) {

@@ -1,11 +1,11 @@
 // The bar at the top, and below it the page that the address names.
 
-import { send } from "../api/client.js";
 import { iconButton } from "../dom/controls.js";
 import { fill, h } from "../dom/elements.js";
 import { Banner } from "../dom/notices.js";
-import { CONVERSATIONS, GENERAL, HOME, POOLS, PULL_REQUESTS, SEARCH } from "../links.js";
+import { CONVERSATIONS, GENERAL, HOME, POOLS, PULL_REQUESTS, SEARCH, USAGE } from "../links.js";
 import { readable } from "../text/readable.js";
+import { accountControls } from "./account.js";
 import { listenForKeys, showKeys } from "./keys.js";
 import { logo } from "./logo.js";
 import { onNavigation } from "./navigation.js";
@@ -35,11 +35,6 @@ export function frame({ session, signal, onSignedOut }) {
     (main.querySelector("[autofocus]") ?? main).focus();
   }
 
-  function signOut() {
-    const refused = (error) => banner.say(`You are still signed in: ${error.message}.`);
-    send("DELETE", "/session").then(() => onSignedOut(), refused);
-  }
-
   onNavigation(showPage, signal);
   listenForKeys(signal);
   showPage();
@@ -49,10 +44,9 @@ export function frame({ session, signal, onSignedOut }) {
     h("button.skip", { onclick: () => main.focus() }, "Skip to the page"),
     h("a.brand", { href: HOME, "aria-label": "Jangar" }, logo(), h("span", {}, "Jangar")),
     h("nav", { "aria-label": "Pages" }, tabs),
-    h("span.user", { title: session.user }, session.user),
     iconButton("keyboard", "Keyboard shortcuts", showKeys),
     iconButton("theme", "Switch between light and dark", switchTheme),
-    session.signedInBy === "cookie" && h("button", { onclick: signOut }, "Sign out"),
+    accountControls({ session, banner, onSignedOut }),
   );
   return h("div.frame", {}, bar, banner.element, main);
 }
@@ -64,6 +58,7 @@ function tabsFor({ store, general }) {
     ["Conversations", CONVERSATIONS, store],
     ["General", GENERAL, store && general],
     ["Pools", POOLS, true],
+    ["Usage", USAGE, store],
     ["Search", SEARCH, store],
   ];
   return tabs.filter(([, , isOffered]) => isOffered).map(([name, href]) => h("a", { href }, name));

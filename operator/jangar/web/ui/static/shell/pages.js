@@ -2,23 +2,25 @@
 // returns its element, and stops all its work when `signal` says so.
 
 import { generalPage } from "../conversation/general-page.js";
+import { conversationsPage } from "../conversations/page.js";
 import { h } from "../dom/elements.js";
 import { empty } from "../dom/notices.js";
-import { CONVERSATIONS, GENERAL, HOME, POOLS, PULL_REQUESTS, SEARCH } from "../links.js";
+import { CONVERSATIONS, GENERAL, HOME, POOLS, PULL_REQUESTS, SEARCH, USAGE } from "../links.js";
 import { poolsPage } from "../pools/page.js";
 import { pullRequestsPage } from "../pull-requests/page.js";
 import { runPage } from "../run/page.js";
 import { runsPage } from "../runs/page.js";
-import { storedPage } from "../runs/stored-page.js";
 import { searchPage } from "../search/page.js";
+import { usagePage } from "../usage/page.js";
 
 const PAGES = {
   [HOME]: runsPage,
-  [CONVERSATIONS]: storedPage,
+  [CONVERSATIONS]: conversationsPage,
   [GENERAL]: generalPage,
   [POOLS]: poolsPage,
   [PULL_REQUESTS]: pullRequestsPage,
   [SEARCH]: searchPage,
+  [USAGE]: usagePage,
 };
 const RUN = new RegExp(`^${HOME}/runs/([^/]+)/([^/]+)$`);
 

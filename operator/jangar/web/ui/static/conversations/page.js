@@ -11,7 +11,7 @@ import { number } from "../text/figures.js";
 
 const LIMIT = 500;
 
-export function storedPage({ session, query: { namespace }, signal, setTitle }) {
+export function conversationsPage({ session, query: { namespace }, signal, setTitle }) {
   setTitle("Conversations");
   const body = h("div");
   const choose = (namespace) => go(withQuery(CONVERSATIONS, { namespace }));
