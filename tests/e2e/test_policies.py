@@ -4,7 +4,7 @@ import pytest
 
 from jangar.dev.errors import StackError
 from tests.support.chart import render
-from tests.support.manifests import policy, resource, rule, run, step, workflow
+from tests.support.manifests import policy, resource, rule, run, step, work, workflow
 from tests.support.team import Refusal
 from tests.support.waiting import eventually
 
@@ -173,3 +173,23 @@ def test_default_policy_of_the_operator_holds_beside_a_namespaces_own(unwatched_
         team.start(timeoutSeconds=0)
         assert team.ends("risky")["policy"]["policy"] == "(default)"
         assert team.ends()["plan"]["timeoutSeconds"] == 60
+
+
+def test_approve_shows_the_plan_and_answers_only_that_plan(team):
+    team.hire()
+    team.create(work(text="echo one\necho two"), policy(rule("requireApproval")))
+    team.settles("AgentPolicy", "policy")
+    team.start(implementationSpecRef={"name": "work"}, parameters={"env": "prod"})
+    old_plan = team.reaches(reason="WaitingForApproval")["policy"]["planHash"]
+
+    shown = team.jangar("approve", "run", "--show").stdout
+    assert shown.startswith("Task:\n    echo one\n    echo two\nParameters: env = prod\n")
+    assert shown.endswith(f"Plan: {old_plan}\n")
+    team.patch("ImplementationSpec", "work", spec={"text": "echo three"})
+    eventually(lambda: team.status()["policy"]["planHash"] != old_plan)
+    assert "has changed" in team.jangar("approve", "run", "--plan", old_plan, check=False).stderr
+    assert not team.list("AgentApproval")
+
+    done = team.jangar("approve", "run", "--comment", "Fine")
+    assert (done.stdout, "Task: echo three" in done.stderr) == ('AgentRun "run" approved\n', True)
+    assert team.ends()["policy"]["comment"] == "Fine"

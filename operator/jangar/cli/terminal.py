@@ -17,6 +17,13 @@ def one_line(text: str) -> str:
     return plain(" ".join(text.split()))
 
 
+def is_interactive() -> bool:
+    """Whether a person is there who can see a question and answer it."""
+    return all(
+        each and not each.closed and each.isatty() for each in (sys.stdin, sys.stdout, sys.stderr)
+    )
+
+
 def progress(text: str) -> None:
     """Prints a progress message to stderr, so that stdout holds only results."""
     print(plain(text), file=sys.stderr, flush=True)

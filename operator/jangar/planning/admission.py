@@ -22,6 +22,8 @@ class Ticket:
     agent_limit: int
     priority: int
     created: datetime
+    #: Creation times are whole seconds, so this breaks a tie.
+    order: int
 
     @property
     def lane(self) -> tuple[str, str]:
@@ -39,9 +41,8 @@ class AdmissionQueue:
     _agent_limits: dict[tuple[str, str], int] = field(default_factory=dict)
     _in_namespace: Counter[str] = field(default_factory=Counter)
     _in_agent: Counter[tuple[str, str]] = field(default_factory=Counter)
-    _arrival: dict[str, int] = field(default_factory=dict)
     _served: dict[str, int] = field(default_factory=dict)
-    _clock: int = 0
+    _admissions: int = 0
 
     @property
     def waiting(self) -> int:
@@ -56,8 +57,6 @@ class AdmissionQueue:
         if ticket.uid in self._holding:
             return
         self._dequeue(ticket.uid)
-        # Creation times are whole seconds, so the order of arrival breaks a tie.
-        self._arrival.setdefault(ticket.uid, self._next_sequence())
         self._waiting[ticket.uid] = ticket
         self._agent_limits[ticket.lane] = ticket.agent_limit
         lanes = self._lanes.setdefault(ticket.namespace, {})
@@ -73,7 +72,6 @@ class AdmissionQueue:
     def leave(self, uid: str) -> None:
         """Free the run's slot, or remove it from the queue."""
         self._dequeue(uid)
-        self._arrival.pop(uid, None)
         if ticket := self._holding.pop(uid, None):
             self._in_namespace -= Counter([ticket.namespace])
             self._in_agent -= Counter([ticket.lane])
@@ -93,7 +91,8 @@ class AdmissionQueue:
                 break
             ticket = min(heads, key=lambda head: (*self._share(head.namespace), *self._rank(head)))
             self.occupy(ticket)
-            self._served[ticket.namespace] = self._next_sequence()
+            self._admissions += 1
+            self._served[ticket.namespace] = self._admissions
             admitted.append(ticket)
         return admitted
 
@@ -123,8 +122,8 @@ class AdmissionQueue:
     def _share(self, namespace: str) -> tuple[int, int]:
         return self._in_namespace[namespace], self._served.get(namespace, 0)
 
-    def _rank(self, ticket: Ticket) -> tuple[int, datetime, int]:
-        return -ticket.priority, ticket.created, self._arrival[ticket.uid]
+    def _rank(self, ticket: Ticket) -> tuple[int, datetime, int, str]:
+        return -ticket.priority, ticket.created, ticket.order, ticket.uid
 
     def _dequeue(self, uid: str) -> None:
         if (ticket := self._waiting.pop(uid, None)) is None:
@@ -136,7 +135,3 @@ class AdmissionQueue:
             del lanes[ticket.agent], self._agent_limits[ticket.lane]
         if not lanes:
             del self._lanes[ticket.namespace]
-
-    def _next_sequence(self) -> int:
-        self._clock += 1
-        return self._clock

@@ -47,7 +47,13 @@ class Task:
 
 def explain(progress: Progress, cause: Cause) -> None:
     progress.phase = progress.phase or Phase.PENDING
-    progress.reason, progress.message = cause.reason.value, cause.message[:MAX_MESSAGE]
+    progress.reason, progress.message = cause.reason.value, _shortened(cause.message)
+
+
+def _shortened(message: str) -> str:
+    """Remove the middle, since the cause is at the start and a traceback's error at the end."""
+    half = MAX_MESSAGE // 2
+    return message if len(message) <= MAX_MESSAGE else f"{message[: half - 1]}…{message[-half:]}"
 
 
 def claim(progress: Progress, plan: RunPlan) -> None:

@@ -101,6 +101,19 @@ class AgentPolicy(Resource[PolicySpec, Status]):
     """Whether it can be read."""
 
 
+class ReviewItem(Model):
+    name: str
+    """The part of the plan, such as `Task` or `Command`."""
+    value: str
+    """What it is. Of variables, input files, skills and MCP servers it has only the names."""
+    digest: str
+    """Changes whenever that part does, also where `value` does not show it."""
+    steps: list[str] = []
+    """In a workflow: the steps that it holds for."""
+    omitted: int = 0
+    """How many characters were cut from the end of `value`."""
+
+
 class PolicyStatus(Model):
     decision: Decision
     """The strictest decision of the rules that match."""
@@ -116,8 +129,12 @@ class PolicyStatus(Model):
     """The plan that an approval must name."""
     waiting_since: Time | None = None
     """When the run began to wait for an approval."""
+    review: list[ReviewItem] = []
+    """What that plan would do, for as long as the run waits."""
     approver: str | None = None
     """Who approved or denied it."""
+    comment: str | None = None
+    """What they said."""
 
     @property
     def awaited_plan(self) -> str | None:

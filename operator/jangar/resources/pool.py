@@ -12,6 +12,7 @@ from jangar.resources.base import (
     Reference,
     Resource,
     Status,
+    Time,
     rules,
 )
 from jangar.resources.runs.workload import Workload
@@ -61,6 +62,8 @@ class WorkerStatus(Model):
     """What it is running, each as a run's `runtimeRef.name`."""
     draining: bool = False
     """Whether it has been told to stop, and takes no more."""
+    silent_since: Time | None = None
+    """When it was last heard, if it has missed three heartbeats. It then takes no runs."""
 
 
 class AgentPoolStatus(Status):
@@ -71,7 +74,7 @@ class AgentPoolStatus(Status):
     active_runs: int | None = None
     """How many runs are on a worker."""
     workers: list[WorkerStatus] = []
-    """The workers whose heartbeats arrive."""
+    """The workers that were heard in the last 30 seconds."""
 
 
 class AgentPool(Resource[AgentPoolSpec, AgentPoolStatus]):

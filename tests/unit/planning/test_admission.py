@@ -1,13 +1,18 @@
 from datetime import UTC, datetime
+from itertools import count
 
 import pytest
 
 from jangar.planning.admission import AdmissionQueue, Ticket
 
+_ORDER = count(1)
 
-def ticket(name, namespace="a", agent="worker", agent_limit=99, priority=0, second=0):
+
+def ticket(name, namespace="a", agent="worker", agent_limit=99, priority=0, second=0, order=None):
     created = datetime.fromtimestamp(second, UTC)
-    return Ticket(namespace, name, name, agent, agent_limit, priority, created)
+    return Ticket(
+        namespace, name, name, agent, agent_limit, priority, created, order or next(_ORDER)
+    )
 
 
 def queue_of(*tickets, total=99, namespace=99):
@@ -54,6 +59,11 @@ def test_order_is_priority_then_age_then_arrival():
     assert one_at_a_time(queue) == ["urgent", "z", "a", "young"]
 
 
+def test_runs_of_one_second_keep_their_order_whenever_they_join():
+    tickets = [ticket("c", order=3), ticket("z", order=1), ticket("a", order=2)]
+    assert one_at_a_time(queue_of(*tickets, total=1)) == ["z", "a", "c"]
+
+
 def test_raised_priority_moves_a_run_up():
     queue = queue_of(ticket("first"), ticket("second"), ticket("second", priority=1), total=1)
     assert one_at_a_time(queue) == ["second", "first"]
@@ -78,4 +88,4 @@ def test_runs_in_flight_keep_their_slots_under_a_lowered_limit():
     queue.leave("old")
     assert queue.admit() == []
     queue.leave("older")
-    assert queue.admit() == [ticket("new")]
+    assert [each.name for each in queue.admit()] == ["new"]

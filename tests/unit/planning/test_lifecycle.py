@@ -1,3 +1,4 @@
+import re
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -7,6 +8,7 @@ from jangar.planning.conditions import update_conditions
 from jangar.planning.lifecycle import Task
 from jangar.planning.observation import STARTING, Results, RuntimeStatus
 from jangar.planning.retention import expiry
+from jangar.resources.base import MAX_MESSAGE
 from jangar.resources.reasons import Cause, Reason
 from jangar.resources.runs.status import Phase, Usage
 from tests.support import manifests
@@ -126,3 +128,10 @@ def test_finished_run_expires_unless_gitops_would_create_it_again(metadata, ttl,
     assert expiry(run, 100) is None
     follow(run, DONE)
     assert expiry(run, 100) == (seconds and NOW + timedelta(seconds=seconds))
+
+
+def test_long_message_keeps_its_cause_and_its_last_line():
+    status = submitted().status
+    lifecycle.finish(status, Cause(Reason.AGENT_FAILED, f"It failed\n{'x' * 9000}\nKeyError"), NOW)
+    assert re.fullmatch("It failed\nx+…x+\nKeyError", status.message)
+    assert len(status.message) == MAX_MESSAGE

@@ -119,7 +119,7 @@ class World:
 
 def ticket(run):
     agent = run.spec.agent_ref.name
-    return Ticket(run.namespace, run.name, run.uid, agent, PER_AGENT, run.spec.priority, NOW)
+    return Ticket(run.namespace, run.name, run.uid, agent, PER_AGENT, run.spec.priority, NOW, 0)
 
 
 @pytest.mark.parametrize("seed", range(40))

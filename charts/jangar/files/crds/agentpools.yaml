@@ -291,7 +291,7 @@ spec:
                 description: How many runs are on a worker.
                 type: integer
               workers:
-                description: The workers whose heartbeats arrive.
+                description: The workers that were heard in the last 30 seconds.
                 items:
                   properties:
                     name:
@@ -313,6 +313,11 @@ spec:
                     draining:
                       description: Whether it has been told to stop, and takes no more.
                       type: boolean
+                    silentSince:
+                      description: When it was last heard, if it has missed three heartbeats. It then
+                        takes no runs.
+                      format: date-time
+                      type: string
                   required:
                   - name
                   - maxParallel

@@ -1784,8 +1784,40 @@ spec:
                     description: When the run began to wait for an approval.
                     format: date-time
                     type: string
+                  review:
+                    description: What that plan would do, for as long as the run waits.
+                    items:
+                      properties:
+                        name:
+                          description: The part of the plan, such as `Task` or `Command`.
+                          type: string
+                        value:
+                          description: What it is. Of variables, input files, skills and MCP servers it
+                            has only the names.
+                          type: string
+                        digest:
+                          description: Changes whenever that part does, also where `value` does not show
+                            it.
+                          type: string
+                        steps:
+                          description: 'In a workflow: the steps that it holds for.'
+                          items:
+                            type: string
+                          type: array
+                        omitted:
+                          description: How many characters were cut from the end of `value`.
+                          type: integer
+                      required:
+                      - name
+                      - value
+                      - digest
+                      type: object
+                    type: array
                   approver:
                     description: Who approved or denied it.
+                    type: string
+                  comment:
+                    description: What they said.
                     type: string
                 required:
                 - decision
@@ -2419,6 +2451,10 @@ spec:
                       type: object
                     type: array
                 type: object
+              queueOrder:
+                description: Of the waiting runs that have one priority and were created in one second,
+                  the one with the lowest starts first.
+                type: integer
             type: object
     selectableFields:
     - jsonPath: .status.phase

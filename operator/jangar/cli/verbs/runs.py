@@ -8,6 +8,7 @@ import typer
 
 from jangar.cli.connection import with_cluster
 from jangar.cli.options import Context, Namespace
+from jangar.cli.terminal import is_interactive, progress
 from jangar.errors import JangarError
 
 if TYPE_CHECKING:
@@ -198,16 +199,32 @@ def approve(
     name: Annotated[str, typer.Argument(metavar="RUN", show_default=False)],
     deny: Annotated[bool, typer.Option("--deny", help="Fail the run instead.")] = False,
     comment: Annotated[str | None, typer.Option(help="The reason for the decision.")] = None,
+    show: Annotated[bool, typer.Option("--show", help="Only print the plan.")] = False,
+    plan: Annotated[
+        str | None, typer.Option(metavar="HASH", help="Answer only if this is still the plan.")
+    ] = None,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask on a terminal.")] = False,
     namespace: Namespace = None,
     context: Context = None,
 ) -> None:
-    """Approve a run that a policy holds, in your own name."""
-    from jangar.cli.runs import actions
+    """Show what a run that a policy holds would do, and approve it in your own name."""
+    from jangar.cli.runs import approving
+
+    policy = with_cluster(
+        context, namespace, lambda kube, where: approving.awaited_policy(kube, where, name)
+    )
+    if show:
+        return print(approving.describe(policy))
+    if not deny:
+        progress(approving.describe(policy))
+        if is_interactive() and not (yes or plan or typer.confirm("Approve it?", err=True)):
+            raise JangarError("nothing was approved")
 
     async def answer(kube: "KubeClient", namespace: str) -> None:
-        await actions.approve(kube, namespace, name, deny=deny, comment=comment)
+        shown = plan or str(policy.plan_hash)
+        await approving.answer(kube, namespace, name, shown, deny=deny, comment=comment)
 
-    with_cluster(context, namespace, answer)
+    return with_cluster(context, namespace, answer)
 
 
 @app.command()

@@ -154,7 +154,7 @@ def _digest_and_replicas(deployment: Json) -> tuple[object, object]:
 
 
 def _show_workers(status: AgentPoolStatus, workers: list[WorkerStatus]) -> None:
-    taking = [worker for worker in workers if not worker.draining]
+    taking = [worker for worker in workers if not (worker.draining or worker.silent_since)]
     sizes = accumulate(len(worker.model_dump_json()) for worker in workers)
     status.workers = [w for w, size in zip(workers, sizes, strict=True) if size <= MAX_LISTED_BYTES]
     status.ready_workers = len(taking)

@@ -16,7 +16,7 @@ from jangar.resources.reasons import PARKED, Reason
 from jangar.resources.restore import SAVED_STATUS_ANNOTATION
 
 _SPEC: Final = ("agentRef", "priority", "cancel", "ttlSecondsAfterFinished")
-_STATUS: Final = ("phase", "reason", "attempt", "finishedAt", "usage", "restored")
+_STATUS: Final = ("phase", "reason", "attempt", "finishedAt", "usage", "restored", "queueOrder")
 _MAX_URL: Final = 2048
 
 

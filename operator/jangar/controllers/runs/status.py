@@ -12,7 +12,7 @@ from jangar.planning.restore import runs as restore
 from jangar.resources.base import FINALIZER
 from jangar.resources.reasons import Reason, RetryPolicy
 from jangar.resources.runs.run import AgentRun
-from jangar.resources.runs.status import AgentRunStatus, Phase, Progress
+from jangar.resources.runs.status import FINAL_PHASES, AgentRunStatus, Phase, Progress
 
 #: The condition of a run whose last reconcile failed.
 RECONCILE_FAILED: Final = "ReconcileFailed"
@@ -30,7 +30,12 @@ class RunStatusWriter(SavingStatusWriter):
         self._run = run
 
     async def save(self) -> None:
-        update_conditions(self._run.status, self._context.clock.now())
+        run, status = self._run, self._run.status
+        if self._saved.get("phase") not in FINAL_PHASES:
+            status.queue_order = run.queue_order
+        if run.is_finished and status.policy:
+            status.policy.review = []
+        update_conditions(status, self._context.clock.now())
         await super().save()
 
     def _restored_status(self) -> AgentRunStatus | None:

@@ -108,6 +108,8 @@ class Policies:
             status.plan_hash = plan.hash
             status.waiting_since = (before and before.waiting_since) or now.replace(microsecond=0)
             if not _is_approved(run, status, approvals):
+                if before and before.plan_hash == plan.hash:
+                    status.review = before.review
                 raise self._unapproved(run, verdict, status.waiting_since, now)
 
     def check_spend(self, spent_usd: float, now: datetime) -> None:
@@ -147,7 +149,7 @@ def _is_approved(run: AgentRun, status: PolicyStatus, approvals: Iterable[AgentA
     answers = [a.spec for a in approvals if (a.spec.run_ref.uid, a.spec.plan_hash) == bound]
     if (answer := min(answers, key=lambda each: each.decision != "deny", default=None)) is None:
         return False
-    status.approver, status.waiting_since = answer.approver, None
+    status.approver, status.comment, status.waiting_since = answer.approver, answer.comment, None
     if answer.decision == "deny":
         why = f": {answer.comment}" if answer.comment else ""
         raise RunError(Reason.APPROVAL_DENIED, f"Denied by {answer.approver}{why}")

@@ -124,7 +124,7 @@ class WorkflowProgress:
         states = [self._states[step.name] for step in reversed(self._graph.order)]
         for state in sorted(states, key=lambda each: each.finished_at or self._now, reverse=True):
             step = self._graph.steps[state.name]
-            if step.compensate and _has_done_work(state) and not self._run.is_cancel_requested:
+            if step.compensate and has_done_work(state) and not self._run.is_cancel_requested:
                 state.compensation = state.compensation or Progress(phase=Phase.PENDING)
             if (undoing := state.compensation) and not undoing.is_finished:
                 yield self._task(step, undoing, Stage(step=step.name, is_compensation=True))
@@ -148,7 +148,7 @@ class WorkflowProgress:
         return False
 
 
-def _has_done_work(state: StepStatus) -> bool:
+def has_done_work(state: StepStatus) -> bool:
     """Return True if at least one iteration of the step has succeeded."""
     is_exhausted = state.reason == Reason.LOOP_EXHAUSTED
     return state.phase is Phase.SUCCEEDED or state.iteration > 1 or is_exhausted

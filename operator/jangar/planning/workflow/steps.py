@@ -1,6 +1,6 @@
 """Planning a workflow. Each step is planned as if it were a separate run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Final
 
@@ -52,6 +52,14 @@ def plan_step(run: AgentRun, stage: Stage, workflow: RunPlan, settings: RunSetti
     return replace(planned, warnings=planned.warnings + unset)
 
 
+def trial_plans(run: AgentRun, workflow: RunPlan, settings: RunSettings) -> Iterator[RunPlan]:
+    """Yield the plan of each step and compensation, with the names of outputs for their values."""
+    snapshot, graph = WorkflowSnapshot.from_text(workflow.files[SNAPSHOT_KEY]), Graph(run)
+    for stage in _stages_of(graph):
+        step = graph.steps[stage.step]
+        yield _plan(run, step, stage, snapshot, settings, str, workflow.resume).plan
+
+
 def context_of(run: AgentRun, stage: Stage) -> dict[str, object]:
     """Return the values that a step's templates and expressions can read from its workflow."""
     return {
@@ -84,10 +92,7 @@ class WorkflowPlanning:
         graph.check_references()
         self._snapshot = WorkflowSnapshot(directory)
         self._agent = require(self._snapshot, Agent, run.namespace, run.spec.agent_ref.name)
-        self.stages = [Stage(step=step.name) for step in graph.order if not step.only_waits]
-        self.stages += [
-            Stage(step=s.name, is_compensation=True) for s in graph.order if s.compensate
-        ]
+        self.stages = _stages_of(graph)
         needs = {step.name: list(graph.needs[step.name]) for step in graph.order}
         self._resume = plan_resume(run, directory, needs)
         self._trials: list[RunPlan] = []
@@ -119,6 +124,11 @@ class WorkflowPlanning:
             files={SNAPSHOT_KEY: self._snapshot.to_text()},
         )
         return Planned(with_hash(plan), warnings=[], steps=trials)
+
+
+def _stages_of(graph: Graph) -> list[Stage]:
+    steps = [Stage(step=step.name) for step in graph.order if not step.only_waits]
+    return steps + [Stage(step=s.name, is_compensation=True) for s in graph.order if s.compensate]
 
 
 def _plan(

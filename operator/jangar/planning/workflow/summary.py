@@ -4,6 +4,7 @@ from datetime import datetime
 
 from jangar.planning import lifecycle
 from jangar.planning.git.repository import CHANGED_OUTPUT
+from jangar.planning.workflow.state_machine import has_done_work
 from jangar.resources.reasons import PARKED, Cause, Reason, RetryPolicy
 from jangar.resources.runs.checkpoint import CheckpointStatus
 from jangar.resources.runs.run import AgentRun
@@ -60,6 +61,9 @@ def _activity(unfinished: dict[str, Progress]) -> Cause:
     active = [
         name for name, cause in causes.items() if cause.reason.retry_policy is RetryPolicy.PROGRESS
     ]
+    is_only_retrying = {causes[name].reason for name in active} == {Reason.RETRYING}
+    if is_only_retrying:
+        return Cause(Reason.RETRYING, f'Step "{active[0]}": {causes[active[0]].message}')
     if active or not causes:
         return Cause(Reason.RUNNING, f"At work: {', '.join(active) or 'the next step'}")
     name = min(causes, key=lambda name: causes[name].reason in PARKED)
@@ -67,14 +71,30 @@ def _activity(unfinished: dict[str, Progress]) -> Cause:
 
 
 def _ending(run: AgentRun, parts: dict[str, Progress], now: datetime) -> Cause:
-    if any(part.phase is Phase.CANCELLED for part in parts.values()):
-        return lifecycle.cancellation(run)
     steps = run.status.workflow.steps
-    if not (failed := [step for step in steps if step.phase is Phase.FAILED]):
+    failed = [step for step in steps if step.phase is Phase.FAILED]
+    first = min(failed, key=lambda step: step.finished_at or now, default=None)
+    if any(part.phase is Phase.CANCELLED for part in parts.values()):
+        cause = lifecycle.cancellation(run)
+        after = f' after step "{first.name}" had failed' if first else ""
+        return cause._replace(message=f"{cause.message}{after}{_rollback_note(run)}")
+    if first is None:
         return Cause(Reason.COMPLETED, "Every step succeeded or was skipped")
-    first = min(failed, key=lambda step: step.finished_at or now)
     run.status.exit_code = first.exit_code
     left = [s.name for s in steps if s.compensation and s.compensation.phase is Phase.FAILED]
     note = f" (and the compensation of {', '.join(left)} failed too)" if left else ""
+    note += _rollback_note(run) if run.is_cancel_requested else ""
     reason = Reason.parse(first.reason, Reason.AGENT_FAILED)
     return Cause(reason, f'Step "{first.name}" failed{note}: {first.message}')
+
+
+def _rollback_note(run: AgentRun) -> str:
+    """Name the steps whose compensation a cancellation has stopped, or kept from starting."""
+    compensated = {step.name for step in run.spec.workflow.steps if step.compensate}
+    left = [
+        state.name
+        for state in run.status.workflow.steps
+        if state.name in compensated and has_done_work(state)
+        if not (state.compensation and state.compensation.phase is Phase.SUCCEEDED)
+    ]
+    return f" (not undone: {', '.join(left)})" if left else ""

@@ -139,5 +139,10 @@ class AgentRun(RestorableResource[AgentRunSpec, AgentRunStatus]):
         return self.spec.runtime.type == "workflow"
 
     @property
+    def queue_order(self) -> int:
+        """The resource version that the run had before its first status, which then keeps it."""
+        return self.status.queue_order or int(self.metadata.resource_version or 0)
+
+    @property
     def is_cancel_requested(self) -> bool:
         return self.spec.cancel or self.is_being_deleted

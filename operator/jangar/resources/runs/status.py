@@ -209,6 +209,9 @@ class AgentRunStatus(Progress, RestorableStatus):
     """What the policies decided, where there are any."""
     workflow: WorkflowStatus = Field(default_factory=WorkflowStatus)
     """The progress of a workflow."""
+    queue_order: int | None = None
+    """Of the waiting runs that have one priority and were created in one second, the one with the
+    lowest starts first."""
 
     def parts(self) -> list[Progress]:
         """Return everything that has attempts: the run, its steps and their compensations."""

@@ -138,6 +138,7 @@ class WorkerChannel:
             if not heartbeat.leaving:
                 text = f'worker "{worker}" of pool "{pool.pool}" has gone silent'
                 await self.alert(pool, Alert("error", WORKER_LOST, OPERATOR, text))
+        self._changed |= self.workers.mark_overdue(self.clock.monotonic(), self.clock.now())
         while self._to_wake:
             self.on_attempts_changed(self._to_wake.pop(), None)
         while self._changed:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from typing import Final
 
 from jangar.comms.pool.bodies import WorkerHeartbeat
@@ -10,6 +11,9 @@ from jangar.comms.pool.packets import HEARTBEAT_SECONDS, OFFER_SECONDS, InvalidP
 from jangar.comms.pool.subjects import PoolAddress
 from jangar.resources.pool import MAX_WORKERS, WorkerStatus
 
+#: A worker that is silent for this long no longer counts in its pool's capacity.
+OVERDUE_SECONDS: Final = 3 * HEARTBEAT_SECONDS
+#: After this long its attempts are given up.
 SILENCE_SECONDS: Final = 30
 #: During a rolling update, the old workers run beside the new ones.
 _MAX_MEMBERS: Final = 2 * MAX_WORKERS
@@ -22,6 +26,8 @@ class _LiveWorker:
     last_seen_at: float
     #: The time of each offer that no heartbeat has confirmed yet, by attempt.
     offers: dict[str, float] = field(default_factory=dict)
+    #: The time of its last heartbeat, while the next ones are overdue.
+    silent_since: datetime | None = None
 
     def load(self, now: float) -> float:
         self.offers = {name: at for name, at in self.offers.items() if now - at < OFFER_SECONDS}
@@ -67,9 +73,23 @@ class WorkerRegistry:
         return member
 
     def has_lost(self, pool: PoolAddress, worker: str, now: float) -> bool:
-        member = self._pools.get(pool, {}).get(worker)
-        last = max(self._listening_since, member.last_seen_at if member else self._listening_since)
-        return now - last >= self._silence_seconds
+        return self._silence_of(self._pools.get(pool, {}).get(worker), now) >= self._silence_seconds
+
+    def _silence_of(self, member: _LiveWorker | None, now: float) -> float:
+        heard_at = member.last_seen_at if member else self._listening_since
+        return now - max(self._listening_since, heard_at)
+
+    def mark_overdue(self, now: float, wall_time: datetime) -> set[PoolAddress]:
+        """Returns the pools in which a worker has fallen silent, or has been heard again."""
+        changed = set()
+        for pool, members in self._pools.items():
+            for member in members.values():
+                is_overdue = self._silence_of(member, now) >= OVERDUE_SECONDS
+                if is_overdue != bool(member.silent_since):
+                    heard_at = wall_time - timedelta(seconds=now - member.last_seen_at)
+                    member.silent_since = heard_at if is_overdue else None
+                    changed.add(pool)
+        return changed
 
     def forget_silent(self, now: float) -> list[tuple[PoolAddress, str, WorkerHeartbeat]]:
         silent = [
@@ -114,6 +134,7 @@ class WorkerRegistry:
                 max_parallel=member.heartbeat.max_parallel,
                 attempts=member.heartbeat.attempts,
                 draining=member.heartbeat.draining,
+                silent_since=member.silent_since,
             )
             for worker, member in sorted(self._pools.get(pool, {}).items())
             if not member.heartbeat.leaving

@@ -1,9 +1,9 @@
 import pytest
 
-from jangar.cli.runs.actions import remediated_runtime
 from jangar.cli.runs.parsing import parse_run
 from jangar.errors import JangarError
 from jangar.kube.kinds import AGENT_RUN
+from jangar.planning.copies import remediated_runtime
 from jangar.resources.policy import Remediation
 from tests.support.manifests import run, step, workflow
 from tests.support.planning import model

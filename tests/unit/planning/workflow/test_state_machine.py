@@ -167,6 +167,7 @@ def test_step_retries_with_its_own_pause():
     flow = Flow(step("a", retries=1, retryBackoffSeconds=600)).fail("a")
     [state] = flow.run.status.workflow.steps
     assert (state.attempt, state.retry_at) == (2, flow.now + timedelta(seconds=600))
+    assert flow.run.status.reason == Reason.RETRYING
     assert flow.fail("a").result == (Phase.FAILED, Reason.AGENT_FAILED)
 
 
@@ -196,6 +197,16 @@ def test_cancel_starts_nothing_more_and_compensates_nothing():
     flow.run.spec.cancel = True
     assert flow.fail("b").result == (Phase.CANCELLED, Reason.CANCELLED)
     assert flow.phases == {"a": Phase.SUCCEEDED, "b": Phase.CANCELLED, "c": Phase.CANCELLED}
+    assert flow.run.status.message == "The run was cancelled (not undone: a)"
+
+
+def test_cancel_in_a_rollback_names_the_failure_and_the_steps_that_are_left():
+    flow = Flow(step("a", **UNDO), step("b", **UNDO), step("c", **UNDO), step("bad"))
+    flow.end("a").end("b").end("c").fail("bad").end("c.compensate")
+    flow.run.spec.cancel = True
+    assert flow.fail("b.compensate").run.status.message == (
+        'The run was cancelled after step "bad" had failed (not undone: a, b)'
+    )
 
 
 def test_run_is_parked_only_while_no_step_is_at_work():

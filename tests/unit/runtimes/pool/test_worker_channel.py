@@ -1,5 +1,6 @@
 """What a flood from one namespace's workers costs the operator, in calls."""
 
+from datetime import timedelta
 from types import SimpleNamespace
 
 import pytest
@@ -102,3 +103,17 @@ async def test_log_is_asked_for_once_for_each_attempt_that_left_messages_in_it(o
         await operator.hears(QUIET, pod="warm-1", unsent_attempts=unsent)
 
     assert operator.logs == [(QUIET, "warm-1")] * 2
+
+
+def test_worker_is_marked_silent_after_three_heartbeats_and_until_it_is_heard():
+    workers = WorkerRegistry()
+    workers.listen(0)
+    workers.record_heartbeat(QUIET, "worker", WorkerHeartbeat(1), 0)
+
+    def check(second):
+        changed = workers.mark_overdue(second, START + timedelta(seconds=second))
+        return changed, workers.statuses(QUIET)[0].silent_since
+
+    assert [check(8), check(9), check(20)] == [(set(), None), ({QUIET}, START), (set(), START)]
+    workers.record_heartbeat(QUIET, "worker", WorkerHeartbeat(1), 21)
+    assert check(21) == ({QUIET}, None)

@@ -11,7 +11,9 @@ from jangar.kube.cluster import parse_all
 from jangar.kube.kinds import AGENT_APPROVAL, AGENT_POLICY
 from jangar.pacing import pause
 from jangar.planning.plan import RunPlan
+from jangar.planning.policy.review import Review
 from jangar.planning.policy.rules import Policies, strictest
+from jangar.planning.workflow.steps import trial_plans
 from jangar.resources.approval import AgentApproval
 from jangar.resources.policy import AgentPolicy
 from jangar.resources.reasons import Reason, RunError
@@ -25,7 +27,7 @@ class PolicyCheck:
     def __init__(self, context: Context) -> None:
         self._cluster, self._clock = context.cluster, context.clock
         self._dependents = context.shared(Dependents)
-        self._default = context.settings.default_policy
+        self._settings, self._default = context.settings, context.settings.default_policy
         self._spending = Spending(context.cluster, context.settings.namespace, context.clock)
 
     def applies_to(self, run: AgentRun) -> bool:
@@ -40,7 +42,12 @@ class PolicyCheck:
             await pause()
         now = self._clock.now()
         bodies = self._cluster.caches[AGENT_APPROVAL].find(BY_RUN_UID, run.namespace, run.uid)
-        policies.enforce(run, plan, verdict, parse_all(AgentApproval, bodies), now)
+        try:
+            policies.enforce(run, plan, verdict, parse_all(AgentApproval, bodies), now)
+        except RunError as error:
+            if error.cause.reason is Reason.WAITING_FOR_APPROVAL:
+                await self._describe_plan(run, plan)
+            raise
         if policies.daily_cost_usd is not None:
             policies.check_spend(await self._spending.today(run), now)
 
@@ -57,6 +64,14 @@ class PolicyCheck:
     async def count_cost(self, run: AgentRun) -> None:
         if cost_of(run) and self._policies(run).daily_cost_usd is not None:
             await self._spending.today(run)
+
+    async def _describe_plan(self, run: AgentRun, plan: RunPlan) -> None:
+        if run.status.policy and not run.status.policy.review:
+            review = Review(run)
+            for each in trial_plans(run, plan, self._settings) if run.is_workflow else [plan]:
+                review.add(each)
+                await pause()
+            run.status.policy.review = review.items
 
     def _policies(self, run: AgentRun) -> Policies:
         return Policies.of(self._cluster, run.namespace, self._default)

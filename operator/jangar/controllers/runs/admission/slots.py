@@ -85,4 +85,5 @@ class Slots:
             agent_limit=limit or self._settings.max_runs_per_agent,
             priority=run.spec.priority,
             created=run.metadata.creation_timestamp,
+            order=run.queue_order,
         )
