@@ -17,22 +17,34 @@ async def list_readable(
     namespace: str | None,
     view_of: Callable[[ResourceT], ViewT],
 ) -> list[ViewT]:
-    """With no `namespace`, those of all namespaces in which the caller has the right.
+    """With no `namespace`, those of all namespaces in which the caller has the right."""
+    permission = Permission("list", model.plural)
+    if namespace:
+        await context.caller.require(permission, namespace)
+    found = await list_served(context, model, namespace, view_of)
+    readable = await context.caller.allowed_namespaces(permission, found)
+    return [view for where, views in found.items() if where in readable for view in views]
 
-    Only the view of each object stays in memory.
+
+async def list_served(
+    context: RequestContext,
+    model: type[ResourceT],
+    namespace: str | None,
+    view_of: Callable[[ResourceT], ViewT],
+) -> dict[str, list[ViewT]]:
+    """Returns the view of each object, by namespace. It checks no permission.
+
+    Only the views stay in memory.
     """
 
     def reduce(body: Json) -> tuple[str, ViewT] | None:
         resource = parse_one(model, body)
         return (resource.namespace, view_of(resource)) if resource else None
 
-    permission, services = Permission("list", model.plural), context.services
-    if namespace:
-        await context.caller.require(permission, namespace)
-    namespaces = [namespace] if namespace else services.settings.namespaces
-    found: list[tuple[str, ViewT]] = []
+    namespaces = [namespace] if namespace else context.services.settings.namespaces
+    found: dict[str, list[ViewT]] = {}
     for each in [*namespaces] if namespaces else [None]:
-        views, _ = await services.kube.collect(kind_of(model), each, reduce)
-        found += filter(None, views)
-    readable = await context.caller.allowed_namespaces(permission, {where for where, _ in found})
-    return [view for where, view in found if where in readable]
+        views, _ = await context.services.kube.collect(kind_of(model), each, reduce)
+        for where, view in filter(None, views):
+            found.setdefault(where, []).append(view)
+    return found

@@ -5,23 +5,27 @@ from typing import Final
 from jangar.web.routes import (
     approvals,
     artifacts,
+    attention,
     dead_letters,
     imports,
     inbox,
     live_messages,
     live_runs,
     messages,
+    new_runs,
     oidc,
     pools,
     pull_requests,
     replay,
+    run_work,
     runs,
     session,
     usage,
 )
 
 _MODULES = (
-    *(session, oidc, runs, live_runs, inbox, approvals),
+    *(session, oidc),
+    *(runs, live_runs, new_runs, run_work, inbox, approvals, attention),
     *(messages, live_messages, artifacts, imports, replay, dead_letters),
     *(pools, pull_requests, usage),
 )

@@ -1,11 +1,14 @@
 """The routes that list and download a run's artifacts."""
 
+import asyncio
 from typing import Final
 from urllib.parse import quote
 
 from aiohttp import web
 
 from jangar.comms.artifacts.keys import artifact_names
+from jangar.comms.bus import BusError
+from jangar.errors import Unavailable
 from jangar.resources.runs.status import Artifact
 from jangar.transcripts.errors import NotConfigured
 from jangar.web.context import RequestContext
@@ -17,10 +20,16 @@ from jangar.web.streams import download
 
 routes: Final = RouteTable()
 _OCTET_STREAM: Final = "application/octet-stream"
+_STORE_SECONDS: Final = 5
+
+
+class ListedArtifact(Artifact):
+    expired: bool = False
+    """Whether it was stored, and the store no longer has it."""
 
 
 class ArtifactList(ApiModel):
-    artifacts: list[Artifact]
+    artifacts: list[ListedArtifact]
 
 
 class ArtifactQuery(RunQuery):
@@ -30,8 +39,11 @@ class ArtifactQuery(RunQuery):
 @routes.add("GET", "/runs/{namespace}/{name}/artifacts")
 async def list_artifacts(context: RequestContext, query: RunQuery) -> ArtifactList:
     """List a run's artifacts, from its status or, if it was deleted, from the object store."""
+    run = await context.get_readable_run(query)
+    artifacts = await _artifacts_of(context, run)
+    expired = set() if run.deleted else await _expired_keys(context, run)
     return ArtifactList(
-        artifacts=await _artifacts_of(context, await context.get_readable_run(query))
+        artifacts=[ListedArtifact(**dict(each), expired=each.key in expired) for each in artifacts]
     )
 
 
@@ -50,6 +62,18 @@ async def get_artifact(context: RequestContext, query: ArtifactQuery) -> web.Str
     disposition = f"attachment; filename*=UTF-8''{quote(artifact.name, safe='')}"
     headers = {"Content-Type": _OCTET_STREAM, "Content-Disposition": disposition}
     return await download(context, run.namespace, artifact.key, headers)
+
+
+async def _expired_keys(context: RequestContext, run: RunDetail) -> set[str]:
+    """None counts as expired while the store cannot be asked."""
+    keys = {each.key for each in run.artifacts if each.key}
+    try:
+        async with asyncio.timeout(_STORE_SECONDS):
+            for owner in {key.partition("/")[0] for key in keys}:
+                keys -= set(await context.transcripts.broker.artifacts.sizes(run.namespace, owner))
+    except (NotConfigured, Unavailable, BusError, TimeoutError):
+        return set()
+    return keys
 
 
 async def _artifacts_of(context: RequestContext, run: RunDetail) -> list[Artifact]:

@@ -39,12 +39,16 @@ class PullRequest(ApiModel):
     number: int
     title: str
     created_at: datetime
+    changed_at: datetime | None
+    """When Jangar last saw it change."""
     state: PullRequestState
     reason: str | None
     message: str | None
     """What it waits for."""
     checks: ChecksState | None
     rounds: int
+    max_rounds: int | None
+    """Null if it has no follow-ups."""
     usage: Usage | None
     runs: list[PullRequestRun]
 
@@ -58,11 +62,13 @@ class PullRequest(ApiModel):
             number=spec.number,
             title=spec.work.summary or "",
             created_at=pull.original_created_at,
+            changed_at=status.changed_at,
             state=status.state or "Open",
             reason=status.reason,
             message=status.message,
             checks=status.checks,
             rounds=status.rounds or 0,
+            max_rounds=spec.follow_up.max_rounds if spec.follow_up else None,
             usage=status.usage,
             runs=[PullRequestRun(name=r.name, cause=r.cause, phase=r.phase) for r in status.runs],
         )

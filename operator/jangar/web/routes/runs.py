@@ -5,10 +5,13 @@ from typing import Final
 
 from pydantic import Field
 
+from jangar.kube.cluster import parse_one
 from jangar.kube.errors import KubeError
-from jangar.kube.kinds import AGENT_RUN
+from jangar.kube.kinds import AGENT_RUN, Json
+from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import Phase
 from jangar.web.auth.access import APPROVE_RUNS, CANCEL_RUNS, SEND_MESSAGE
+from jangar.web.auth.kube_auth import Permission
 from jangar.web.context import RequestContext
 from jangar.web.errors import ApiError
 from jangar.web.models import QueryModel, RunQuery, ShortString
@@ -17,6 +20,7 @@ from jangar.web.runs.index import RunIndex
 from jangar.web.runs.views import Run, RunDetail, RunList
 
 routes: Final = RouteTable()
+CREATE_RUNS: Final = Permission("create", "agentruns")
 
 
 class RunListQuery(QueryModel):
@@ -61,7 +65,7 @@ async def cancel_run(context: RequestContext, query: RunQuery) -> RunDetail:
         patched = await context.services.kube.patch(AGENT_RUN, run.namespace, run.name, changes)
     except KubeError as error:
         if error.status in (404, 409, 422):
-            raise _replaced_error(run) from error
+            raise _replaced_error(run.name) from error
         raise
     return await with_caller_details(context, RunDetail.of(patched))
 
@@ -70,16 +74,32 @@ async def get_unfinished_run(context: RequestContext, query: RunQuery) -> RunDet
     """Raises a 404 or a 409 unless the run exists and is unfinished. It checks no permission."""
     run = await context.services.runs.fetch(query.namespace, query.name)
     if run is None:
-        raise ApiError(404, f'there is no AgentRun "{query.name}" in "{query.namespace}"')
+        raise _missing_error(query)
     if query.uid not in (None, run.uid):
-        raise _replaced_error(run)
+        raise _replaced_error(run.name)
     if run.is_finished:
         raise ApiError(409, f'AgentRun "{run.name}" has already ended as {run.phase}')
     return run
 
 
-def _replaced_error(run: RunDetail) -> ApiError:
-    return ApiError(409, f'the name "{run.name}" now belongs to another run')
+async def get_run_object(context: RequestContext, query: RunQuery) -> tuple[AgentRun, Json]:
+    """Returns the AgentRun, parsed and as it is stored. It checks no permission."""
+    body = await context.services.kube.get(AGENT_RUN, query.namespace, query.name)
+    if body is None:
+        raise _missing_error(query)
+    if (run := parse_one(AgentRun, body)) is None:
+        raise ApiError(409, f'AgentRun "{query.name}" is malformed')
+    if query.uid not in (None, run.original_uid):
+        raise _replaced_error(run.name)
+    return run, body
+
+
+def _missing_error(query: RunQuery) -> ApiError:
+    return ApiError(404, f'there is no AgentRun "{query.name}" in "{query.namespace}"')
+
+
+def _replaced_error(name: str) -> ApiError:
+    return ApiError(409, f'the name "{name}" now belongs to another run')
 
 
 async def readable_run_namespaces(
@@ -106,19 +126,21 @@ def first_of(index: RunIndex, runs: Iterable[Run], limit: int) -> RunList:
 
 
 async def with_caller_details(context: RequestContext, run: RunDetail) -> RunDetail:
-    """Adds the run's queue position, and the actions that the caller may take on it."""
-    if run.is_queued:
-        await context.services.runs.all()
+    """Adds the run's summary and queue position, and the actions that the caller may take on it."""
+    index = context.services.runs
+    if run.is_queued or run.implementation_spec:
+        await index.all()
+    is_open, has_ended = not run.is_finished, run.is_finished and not run.deleted
     has_inbox = run.has_inbox and bool(context.services.settings.nats_url)
     actions = {
-        "can_cancel": (CANCEL_RUNS, True),
-        "can_send": (SEND_MESSAGE, has_inbox),
-        "can_approve": (APPROVE_RUNS, run.awaits_approval),
+        "can_cancel": (CANCEL_RUNS, is_open),
+        "can_send": (SEND_MESSAGE, is_open and has_inbox),
+        "can_approve": (APPROVE_RUNS, is_open and run.awaits_approval),
+        "can_retry": (CREATE_RUNS, has_ended),
+        "can_resume": (CREATE_RUNS, has_ended and run.is_resumable),
     }
     allowed = {
-        name: is_possible
-        and not run.is_finished
-        and await context.caller.is_allowed(permission, run.namespace)
+        name: is_possible and await context.caller.is_allowed(permission, run.namespace)
         for name, (permission, is_possible) in actions.items()
     }
-    return context.services.runs.placed(run).model_copy(update=allowed)
+    return index.placed(index.summarized(run)).model_copy(update=allowed)

@@ -6,22 +6,22 @@ someone follows that run.
 
 import asyncio
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Final, TypeVar
+from typing import TypeVar
 from weakref import WeakValueDictionary
 
-from jangar.kube.cache import Cache, CacheEntry, Key
+from jangar.kube.cache import Cache, Key
 from jangar.kube.client import KubeClient
-from jangar.kube.errors import Gone, KubeError
+from jangar.kube.errors import KubeError
 from jangar.kube.indexes import IDENTITY, only
-from jangar.kube.kinds import AGENT_RUN, Json
-from jangar.web.runs.views import Run, RunDetail
+from jangar.kube.kinds import AGENT_RUN, IMPLEMENTATION_SPEC, Json
+from jangar.web.runs import links
+from jangar.web.runs.views import Run, RunDetail, summary_of
+from jangar.web.runs.watch import Watch
 
 RunT = TypeVar("RunT", bound=Run)
-
-_RETRY_SECONDS: Final = 1
 
 
 @dataclass
@@ -36,30 +36,26 @@ class FollowedRun:
 class RunIndex:
     def __init__(self, kube: KubeClient, namespaces: Sequence[str]) -> None:
         self._kube = kube
-        self._scopes: Sequence[str | None] = namespaces or [None]
-        self._cache = Cache(is_at_rest=lambda _: True)
+        self._cache = Cache(*links.INDEXES, is_at_rest=lambda _: True)
         self._cache.listeners.append(self._changed)
+        self._specs = Cache(is_at_rest=lambda _: True)
+        self._specs.listeners.append(self._spec_changed)
+        self._run_watch = Watch(kube, AGENT_RUN, namespaces, self._cache, self._entry)
+        self._spec_watch = Watch(kube, IMPLEMENTATION_SPEC, namespaces, self._specs, _spec_entry)
         self._runs: dict[str, Run] = {}
         self._newest_first: list[str] | None = None
         self._positions: dict[str, int] | None = None
         self._followed: WeakValueDictionary[Key, FollowedRun] = WeakValueDictionary()
         self._readers: dict[asyncio.Event, str | None] = {}
-        self._watches: list[asyncio.Task[None]] = []
-        self._tried = {scope: asyncio.Event() for scope in self._scopes}
-        self._failures: dict[str | None, KubeError] = {}
 
     async def close(self) -> None:
-        for watch in self._watches:
-            watch.cancel()
-        await asyncio.gather(*self._watches, return_exceptions=True)
+        await self._run_watch.close()
+        await self._spec_watch.close()
 
     async def all(self) -> Mapping[str, Run]:
         """Returns the runs by their objects' uids. Raises `KubeError` while there is no list."""
-        if not self._watches:
-            self._watches = [asyncio.create_task(self._watch(scope)) for scope in self._scopes]
-        for tried in self._tried.values():
-            await tried.wait()
-        for failure in self._failures.values():
+        await self._spec_watch.first_list()  # Without the specs, their names are the summaries.
+        if failure := await self._run_watch.first_list():
             raise KubeError(f"cannot list the runs: {failure}")
         return self._runs
 
@@ -67,7 +63,7 @@ class RunIndex:
         """Yields each run after its object's uid. Call `all` first, and use this up at once."""
         runs = self._runs
         if self._newest_first is None:
-            self._newest_first = sorted(runs, key=lambda uid: runs[uid].created_at)[::-1]
+            self._newest_first = sorted(runs, key=lambda uid: runs[uid].age_order)[::-1]
         pairs = ((uid, runs[uid]) for uid in self._newest_first)
         return (pair for pair in pairs if namespaces is None or pair[1].namespace in namespaces)
 
@@ -76,9 +72,24 @@ class RunIndex:
         if (body := await self._kube.get(AGENT_RUN, namespace, name)) is None:
             return None
         detail = RunDetail.of(body)
-        if self._watches:
+        if self._run_watch.has_started:
             self._cache.put(self._entry(body, detail))
         return detail
+
+    def related_to(self, namespace: str, names: Iterable[str]) -> list[Run]:
+        """Returns these runs with those of the same piece of work, oldest first."""
+        entries = links.related_entries(self._cache, [Key(namespace, name) for name in names])
+        runs = (self._runs[entry["metadata"]["uid"]] for entry in entries)
+        return [self.placed(run) for run in sorted(runs, key=lambda run: run.age_order)]
+
+    def with_pool_attempt(self, namespace: str, attempt: str) -> Run | None:
+        entries = self._cache.find(links.BY_POOL_ATTEMPT, namespace, attempt)
+        return self._runs[entries[0]["metadata"]["uid"]] if entries else None
+
+    def summarized(self, run: RunT) -> RunT:
+        """Gives a run the summary of its ImplementationSpec, if it has one that exists."""
+        spec = self._specs.get(Key(run.namespace, run.implementation_spec or ""))
+        return run.model_copy(update={"summary": spec["summary"]}) if spec else run
 
     def follow(self, namespace: str, name: str) -> FollowedRun:
         key = Key(namespace, name)
@@ -98,8 +109,7 @@ class RunIndex:
             queued = (run for run in self._runs.values() if run.is_queued)
             ahead = Counter[str]()
             self._positions = {}
-            # The sort is stable, so the order of arrival settles a tie, as it does in admission.
-            for each in sorted(queued, key=lambda each: (-each.priority, each.created_at)):
+            for each in sorted(queued, key=lambda each: (-each.priority, each.age_order)):
                 ahead[each.namespace] += 1
                 self._positions[each.uid] = ahead[each.namespace]
         return self._positions.get(run.uid)
@@ -117,46 +127,35 @@ class RunIndex:
         finally:
             del self._readers[changed]
 
-    async def _watch(self, scope: str | None) -> None:
-        while True:
-            try:
-                self._cache.begin_list(scope)
-                entries, version = await self._kube.collect(AGENT_RUN, scope, self._packed)
-                self._cache.replace(scope, entries, version)
-                del entries
-                self._failures.pop(scope, None)
-                self._tried[scope].set()
-                async for event, body in self._kube.watch(AGENT_RUN, scope, version):
-                    apply = self._cache.remove if event == "DELETED" else self._cache.put
-                    apply(self._entry(body, RunDetail.of(body)))
-            except Gone:
-                continue
-            except KubeError as error:
-                self._failures[scope] = error
-                self._tried[scope].set()
-                await asyncio.sleep(_RETRY_SECONDS)
-
-    def _packed(self, body: Json) -> CacheEntry:
-        return self._cache.pack(self._entry(body, RunDetail.of(body)))
-
-    def _entry(self, body: Json, detail: RunDetail) -> Json:
+    def _entry(self, body: Json, detail: RunDetail | None = None) -> Json:
+        detail = detail or RunDetail.of(body)
         if followed := self._followed.get(Key.of(body)):
             followed.version, followed.detail = body["metadata"]["resourceVersion"], detail
         view = detail.model_dump(mode="json", include=set(Run.model_fields), exclude_defaults=True)
-        return {"metadata": only(IDENTITY, body["metadata"]), "view": view}
+        return {"metadata": only(IDENTITY, body["metadata"]), "view": view, **links.links_of(body)}
+
+    def _spec_changed(self, old: Json | None, new: Json | None) -> None:
+        if not (old and new and old["summary"] == new["summary"]):
+            for entry in self._cache.find(links.BY_SPEC, *Key.of(new or old or {})):
+                self._changed(entry, entry)
 
     def _changed(self, old: Json | None, new: Json | None) -> None:
         metadata = (new or old or {})["metadata"]
         before = self._runs.get(metadata["uid"])
-        run = Run.model_validate(new["view"]) if new else None
+        run = self.summarized(Run.model_validate(new["view"])) if new else None
         if run is None:
             del self._runs[metadata["uid"]]
         elif run != before:
             self._runs[metadata["uid"]] = run
-        if not (run and before and run.created_at == before.created_at):
+        if not (run and before and run.age_order == before.age_order):
             self._newest_first = None
         if any(each and each.is_queued for each in (before, run)):
             self._positions = None
         for changed, namespace in self._readers.items():
             if namespace in (None, metadata["namespace"]):
                 changed.set()
+
+
+def _spec_entry(body: Json) -> Json:
+    summary = summary_of(body.get("spec", {})) or body["metadata"]["name"]
+    return {"metadata": only(IDENTITY, body["metadata"]), "summary": summary}

@@ -2,14 +2,15 @@
 
 from contextlib import suppress
 from datetime import datetime
-from typing import Self
+from typing import Final, Literal, Self
 
 from pydantic import Field, ValidationError
 
 from jangar.comms.contracts.runspec import RunIdentity
 from jangar.kube.kinds import Json
+from jangar.planning.copies import RETRY_OF_ANNOTATION
 from jangar.planning.runtimes.remote import REMOTE_RUNTIMES
-from jangar.resources.issues.implementation import MAX_SUMMARY
+from jangar.resources.issues.implementation import MAX_SUMMARY, REQUESTED_BY_ANNOTATION
 from jangar.resources.policy import PolicyStatus
 from jangar.resources.reasons import Reason
 from jangar.resources.runs.checkpoint import CheckpointStatus, SessionStatus
@@ -17,6 +18,15 @@ from jangar.resources.runs.question import Question
 from jangar.resources.runs.status import COMPENSATION, FINAL_PHASES, Artifact, Phase
 from jangar.transcripts.query.conversations import Conversation
 from jangar.web.models import ApiModel
+
+_MAX_NEED_TEXT: Final = 300
+
+
+class Need(ApiModel):
+    kind: Literal["approval", "answer"]
+    since: datetime
+    text: str
+    """The start of the agent's question, or the rule that asks for the approval."""
 
 
 class Run(ApiModel):
@@ -29,13 +39,21 @@ class Run(ApiModel):
     agent: str | None = None
     runtime: str | None = None
     summary: str | None = None
+    implementation_spec: str | None = None
+    """The name of the ImplementationSpec that holds its work."""
     phase: Phase | None = None
     reason: str | None = None
     message: str | None = None
     attempt: int = 0
     queue_position: int | None = None
     """The run's position, from 1, among the runs of its namespace that wait for a slot."""
+    queue_order: int = 0
+    """Orders the runs that were created in the same second."""
     priority: int = 0
+    needs: Need | None = None
+    """What it waits for from a person."""
+    retry_at: datetime | None = None
+    """When the next attempt is due."""
     cancel_requested: bool = False
     created_at: datetime
     started_at: datetime | None = None
@@ -45,6 +63,10 @@ class Run(ApiModel):
     @property
     def is_finished(self) -> bool:
         return self.deleted or self.phase in FINAL_PHASES
+
+    @property
+    def age_order(self) -> tuple[datetime, int]:
+        return self.created_at, self.queue_order
 
     @property
     def is_queued(self) -> bool:
@@ -68,12 +90,19 @@ class RunStep(ApiModel):
     message: str | None = None
     started_at: datetime | None = None
     finished_at: datetime | None = None
+    retry_at: datetime | None = None
 
 
 class RunDetail(Run):
     can_cancel: bool = False
     can_send: bool = False
     can_approve: bool = False
+    can_retry: bool = False
+    can_resume: bool = False
+    requested_by: str | None = None
+    """Who asked for it, as its annotation `requested-by` says."""
+    has_compensations: bool = False
+    """Whether it is a workflow that undoes steps after a failure."""
     policy: PolicyStatus | None = None
     issue: dict[str, str] | None = None
     """The issue that the run's inline work came from."""
@@ -94,6 +123,8 @@ class RunDetail(Run):
     session: SessionStatus | None = None
     resumes: str | None = None
     """The name of the run that this one continues."""
+    retries: str | None = None
+    """The name of the run that this one is a retry of."""
     restored_at: datetime | None = None
     """When it was restored from a backup."""
     question: Question | None = None
@@ -111,10 +142,16 @@ class RunDetail(Run):
     def awaits_approval(self) -> bool:
         return bool(self.policy and self.policy.awaited_plan)
 
+    @property
+    def is_resumable(self) -> bool:
+        return self.runtime == "workflow" or bool(self.checkpoint and self.checkpoint.key)
+
     @classmethod
     def of(cls, body: Json) -> Self:
         metadata, spec, status = body["metadata"], body.get("spec", {}), body.get("status", {})
-        restored = status.get("restored", {})
+        restored, annotations = status.get("restored", {}), metadata.get("annotations", {})
+        spec_name = spec.get("implementationSpecRef", {}).get("name")
+        inline = spec.get("implementation", {}).get("inline", {})
         from_spec = {
             "namespace": metadata["namespace"],
             "name": metadata["name"],
@@ -122,8 +159,14 @@ class RunDetail(Run):
             "createdAt": restored.get("originalCreatedAt", metadata["creationTimestamp"]),
             "agent": spec.get("agentRef", {}).get("name"),
             "runtime": spec.get("runtime", {}).get("type", "job"),
-            "summary": _summary(spec),
-            "issue": spec.get("implementation", {}).get("inline", {}).get("source"),
+            "summary": summary_of(inline) or spec_name,
+            "implementationSpec": spec_name,
+            "issue": inline.get("source"),
+            "requestedBy": annotations.get(REQUESTED_BY_ANNOTATION),
+            "retries": annotations.get(RETRY_OF_ANNOTATION),
+            "hasCompensations": any(
+                "compensate" in step for step in spec.get("workflow", {}).get("steps", [])
+            ),
             "restoredAt": restored.get("at"),
             "resumes": spec.get("resumeFrom", {}).get("name"),
             "priority": spec.get("priority", 0),
@@ -132,6 +175,9 @@ class RunDetail(Run):
         steps = _steps(status)
         from_status = status | {
             "phase": status.get("phase", Phase.PENDING),
+            # The operator has yet to give a new run this order.
+            "queueOrder": status.get("queueOrder", 0) if status else metadata["resourceVersion"],
+            "needs": None if spec.get("cancel") else _need(status),
             "senders": _senders(steps or [status]),
             "steps": steps,
             "target": status.get("runtimeRef", {}).get("target", {}),
@@ -180,8 +226,19 @@ def _senders(parts: list[Json]) -> list[str]:
     return [ref["name"] for ref in refs if ref.get("type") == "job"]
 
 
-def _summary(spec: Json) -> str | None:
-    work = spec.get("implementation", {}).get("inline", {})
+def _need(status: Json) -> Json | None:
+    if status.get("phase") in FINAL_PHASES:
+        return None
+    policy, question = status.get("policy", {}), status.get("question")
+    if since := policy.get("waitingSince"):
+        text = f'The rule "{policy.get("rule")}" of the policy "{policy.get("policy")}" holds it.'
+        return {"kind": "approval", "since": since, "text": text}
+    if question and "answeredAt" not in question:
+        text = question.get("text", "")[:_MAX_NEED_TEXT]
+        return {"kind": "answer", "since": question.get("askedAt"), "text": text}
+    return None
+
+
+def summary_of(work: Json) -> str:
     line = (work.get("summary", "").strip() or work.get("text", "").strip()).partition("\n")[0]
-    spec_name: str | None = spec.get("implementationSpecRef", {}).get("name")
-    return str(line)[:MAX_SUMMARY].strip() or spec_name
+    return str(line)[:MAX_SUMMARY].strip()
