@@ -1,13 +1,14 @@
 import pytest
 from playwright.sync_api import expect
 
+from tests.support.pages import section, view
 from tests.support.shop import on_github
 
 pytestmark = pytest.mark.slow
 
 
 def test_page_shows_a_pull_request_and_leads_to_the_question_of_its_run(
-    reader, sign_in, team, tmp_path
+    reader, sign_in, keys, team, tmp_path
 ):
     with on_github(team, tmp_path) as shop:
         ask = "agent-runner ask-human --timeout 1 'Which <b>word</b>?' > notes"
@@ -23,13 +24,20 @@ def test_page_shows_a_pull_request_and_leads_to_the_question_of_its_run(
         shop.owner.set_check(head, "test", "failure")
         row = page.get_by_role("row").filter(has_text="Mend the <i>cart</i>")
         expect(row).to_contain_text("Which <b>word</b>?", timeout=120_000)
-        assert row.get_by_role("cell").all_inner_texts()[1:4] == ["Open", "Failed", "1"]
+        assert row.get_by_role("cell").all_inner_texts()[1:4] == ["Open", "Failed", "1 of 3"]
 
-        row.get_by_role("link", name="checks").click()
+        keys.press(row.get_by_role("link", name="checks"))
         question = page.get_by_role("region", name="Question")
         expect(question).to_contain_text("Which <b>word</b>?")
-        expect(page.get_by_text("Needs input")).to_be_visible(timeout=60_000)
-        page.get_by_label("Message to the agent").fill("zebra")
-        page.get_by_role("button", name="Send").click()
+        expect(page.locator(".run-heading")).to_contain_text("Needs input")
+        expect(section(page, "Pull request")).to_contain_text("ChecksFailedRounds1 of 3")
+        keys.type(page.get_by_label("Message to the agent"), "zebra")
+        keys.press(page.get_by_role("button", name="Send"))
         expect(question).to_be_hidden(timeout=60_000)
         shop.waits_for("WaitingForReview", "opened", "checks")
+
+        opener = section(page, "Related runs").get_by_role("listitem").first
+        expect(opener).to_contain_text("Opened the pull request")
+        keys.press(opener.get_by_role("link"))
+        expect(opener.get_by_role("link")).to_have_count(0)
+        expect(view(page, keys, "Changes").locator(".path")).to_have_text("notes")

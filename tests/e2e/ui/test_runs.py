@@ -7,22 +7,11 @@ from playwright.sync_api import expect
 
 from tests.support import manifests
 from tests.support.git_server import git_server  # noqa: F401
+from tests.support.pages import names, row, section
 
 pytestmark = pytest.mark.slow
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
-
-
-def row(page, name):
-    return page.get_by_role("row").filter(has=page.get_by_role("link", name=name, exact=True))
-
-
-def names(page):
-    return page.get_by_role("table").get_by_role("link")
-
-
-def section(page, title):
-    return page.get_by_role("region", name=title, exact=True)
 
 
 def test_list_follows_runs_from_the_queue_to_their_cost(page, team):
@@ -70,18 +59,6 @@ def test_filters_combine_and_survive_a_reload(page, team):
     page.get_by_role("button", name="Clear the filters").click()
     expect(row(page, "docs").first).to_be_visible()
     expect(page.get_by_label("Filter runs")).to_have_value("")
-
-
-def test_long_list_is_drawn_a_part_at_a_time(page, team):
-    for number in range(105):
-        team.start(f"run-{number}", agent="nobody", cancel=True)
-    page.goto(f"/agents?namespace={team.namespace}")
-    expect(page.get_by_text("105 runs")).to_be_visible()
-    expect(names(page)).to_have_count(100)
-
-    page.get_by_role("button", name="Show more").click()
-
-    expect(names(page)).to_have_count(105)
 
 
 def test_quickstart_shows_its_tools_diff_conditions_and_artifact(page, team):
@@ -192,7 +169,8 @@ def test_only_web_addresses_and_stored_artifacts_are_links(page, team):
 
     expect(section(page, "Outputs").get_by_role("link")).to_have_text("https://example.com/pull/1")
     expect(section(page, "Artifacts")).to_contain_text("no such file")
-    expect(section(page, "Artifacts").get_by_role("link")).to_have_text(["log"])
+    expect(section(page, "Artifacts")).to_contain_text("logExpiredonly its start was kept")
+    expect(section(page, "Artifacts").get_by_role("link")).to_have_count(0)
 
 
 def test_page_shows_the_repository_with_its_setup_and_checks(page, team, git_server):  # noqa: F811

@@ -1,6 +1,8 @@
 // The addresses of the pages.
 
 export const HOME = "/agents";
+export const ATTENTION = `${HOME}/attention`;
+export const NEW_RUN = `${HOME}/new`;
 export const GENERAL = `${HOME}/general`;
 export const CONVERSATIONS = `${HOME}/conversations`;
 export const POOLS = `${HOME}/pools`;

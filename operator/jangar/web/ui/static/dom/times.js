@@ -6,7 +6,11 @@ import { h } from "./elements.js";
 const FULL = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "long" });
 const CLOCK = new Intl.DateTimeFormat(undefined, { timeStyle: "medium", hourCycle: "h23" });
 const DAY = new Intl.DateTimeFormat(undefined, { dateStyle: "full" });
-const TICKING = { age, duration };
+const TICKING = {
+  age,
+  duration,
+  countdown: (since) => (since < 0 ? `in ${duration(999 - since)}` : "now"),
+};
 
 export const fullTime = (time) => FULL.format(new Date(time));
 export const clockTime = (time) => CLOCK.format(new Date(time));
@@ -14,6 +18,10 @@ export const day = (time) => DAY.format(new Date(time));
 
 export function ago(time) {
   return ticking("age", time);
+}
+
+export function countdown(time) {
+  return ticking("countdown", time);
 }
 
 /** How long it took, or has taken so far. */

@@ -4,19 +4,8 @@ import { polled } from "../api/polling.js";
 import { h } from "../dom/elements.js";
 import { empty } from "../dom/notices.js";
 import { runLink } from "../links.js";
-import { phaseBadge } from "../runs/phase.js";
 import { dollars } from "../text/figures.js";
-import { outsideLink } from "../text/outside-link.js";
-
-/** The phase whose badge each state, and each state of the checks, is drawn with. */
-const PHASES = {
-  Open: "Running",
-  Merged: "Succeeded",
-  Closed: "Cancelled",
-  Pending: "Pending",
-  Passed: "Succeeded",
-  Failed: "Failed",
-};
+import { pullRequestLink, rounds, stateBadge } from "./parts.js";
 
 export function pullRequestsPage({ query: { namespace }, signal, setTitle }) {
   setTitle("Pull requests");
@@ -34,7 +23,7 @@ function table({ pullRequests, total }) {
     h("th.state", {}, "State"),
     h("th.state.minor", {}, "Checks"),
     h("th.figure.minor", {}, "Rounds"),
-    h("th.figure", {}, "Cost"),
+    h("th.figure.minor", {}, "Cost"),
   );
   const rows = h("tbody", {}, pullRequests.map(row));
   const shown = `The newest ${pullRequests.length} of ${total} are shown.`;
@@ -44,8 +33,8 @@ function table({ pullRequests, total }) {
   ];
 }
 
-function row({ namespace, url, number, title, state, message, checks, rounds, usage, runs }) {
-  const label = `#${number} ${title}`;
+function row(pull) {
+  const { namespace, state, message, checks, usage, runs } = pull;
   const links = runs.map(({ name, cause }) => [
     " · ",
     h("a", { href: runLink({ namespace, name }), title: name }, cause),
@@ -56,14 +45,14 @@ function row({ namespace, url, number, title, state, message, checks, rounds, us
     h(
       "td",
       {},
-      h("strong", {}, outsideLink(url, label) ?? label),
+      h("strong", {}, pullRequestLink(pull)),
       h("div.faint", { title: message }, message),
-      h("div.faint", {}, namespace, links),
+      h("p.faint", {}, namespace, links),
     ),
-    h("td", {}, phaseBadge(PHASES[state], state)),
-    h("td.minor", {}, checks && phaseBadge(PHASES[checks], checks)),
-    h("td.figure.minor", {}, String(rounds)),
-    h("td.figure", {}, usage?.costUsd != null && dollars(usage.costUsd)),
+    h("td", {}, stateBadge(state)),
+    h("td.minor", {}, checks && stateBadge(checks)),
+    h("td.figure.minor", {}, rounds(pull)),
+    h("td.figure.minor", {}, usage?.costUsd != null && dollars(usage.costUsd)),
   );
 }
 

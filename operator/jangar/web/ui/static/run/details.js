@@ -1,13 +1,14 @@
 // The sections beside a run's conversation. One with nothing to say is left out.
 
-import { apiUrl } from "../api/client.js";
 import { h } from "../dom/elements.js";
 import { icon } from "../dom/icons.js";
-import { ago, elapsed } from "../dom/times.js";
-import { runLink, runPath } from "../links.js";
-import { needsExplaining, phaseBadge } from "../runs/phase.js";
-import { bytes, dollars, number } from "../text/figures.js";
+import { ago, countdown, elapsed } from "../dom/times.js";
+import { runLink } from "../links.js";
+import { needsExplaining, phaseBadge, waitOf } from "../runs/phase.js";
+import { bytes, dollarsBeside, exactDollars, number } from "../text/figures.js";
 import { outsideLink } from "../text/outside-link.js";
+import { pullRequest, relatedRun } from "./related.js";
+import { facts, line, listOf, note } from "./sections.js";
 
 /** How each condition is styled while it is true, unless it reports success. */
 const LOOKS = new Map([
@@ -18,16 +19,20 @@ const LOOKS = new Map([
 ]);
 
 /** As items of a KeyedList. */
-export function detailSections(run) {
+export function detailSections(run, { related, artifacts }) {
   const { checkResults, ...outputs } = run.outputs;
+  const { runs, pullRequest: pull } = related;
   const sections = [
     ["Question", isAsking(run) ? [run.question] : [], ([asked]) => question(asked)],
+    ["Pull request", pull ? [pull] : [], ([each]) => pullRequest(each)],
     ["Run", overview(run), facts],
+    ["Approval", run.policy?.approver ? [run.policy] : [], ([given]) => approval(given, run)],
+    ["Related runs", runs.length > 1 ? runs : [], listOf((each) => relatedRun(each, run, pull))],
     ["Unpushed work", run.checkpoint?.message ? [run.checkpoint] : [], ([kept]) => work(kept)],
     ["Checks", checkResults ? [checkResults] : [], ([text]) => h("pre.verbatim", {}, text)],
     ["Usage", usage(run), facts],
     ["Steps", run.steps, listOf(step)],
-    ["Artifacts", run.artifacts, listOf((each) => artifact(each, run))],
+    ["Artifacts", artifacts.items, listOf(artifacts.render)],
     ["Outputs", Object.entries(outputs), listOf(output)],
     ["Conditions", run.conditions, listOf((each) => condition(each, run))],
   ];
@@ -61,7 +66,9 @@ function overview(run) {
     ["Endpoint", run.target?.endpoint],
     ["Plug-in", run.target?.adapter],
     ["Attempt", run.attempt],
-    ["Resumes", run.resumes && earlierRun(run)],
+    ["Resumes", run.resumes && earlierRun(run, run.resumes)],
+    ["Retry of", run.retries && earlierRun(run, run.retries)],
+    ["Requested by", run.requestedBy],
     ["Session", run.session?.id],
     ["Priority", run.priority],
     ["Created", ago(run.createdAt)],
@@ -76,8 +83,13 @@ function issue({ externalId, url }) {
   return (url && outsideLink(url, name)) ?? name;
 }
 
-function earlierRun({ namespace, resumes: name }) {
+function earlierRun({ namespace }, name) {
   return h("a", { href: runLink({ namespace, name }) }, name);
+}
+
+function approval({ approver, comment }, { reason }) {
+  const verb = reason === "ApprovalDenied" ? "Denied" : "Approved";
+  return [h("p", {}, `${verb} by `, h("strong", {}, approver)), note(comment)];
 }
 
 function work({ message, error, takenAt, size }) {
@@ -90,60 +102,28 @@ function work({ message, error, takenAt, size }) {
 function usage(run) {
   const { costUsd, inputTokens, cachedInputTokens, outputTokens } = run.usage ?? {};
   return [
-    ["Cost", costUsd, dollars],
+    ["Cost", costUsd, (cost) => dollarsBeside(cost, run.budget?.maxCostUsd)],
     ["Input tokens", inputTokens, number],
     ["Of them cached", cachedInputTokens, number],
     ["Output tokens", outputTokens, number],
-    ["Cost budget", run.budget?.maxCostUsd, dollars],
+    ["Cost budget", run.budget?.maxCostUsd, exactDollars],
     ["Token budget", run.budget?.maxTokens, number],
   ]
     .filter(([, value]) => value != null)
     .map(([name, value, format]) => [name, format(value)]);
 }
 
-function facts(pairs) {
-  return h(
-    "dl",
-    {},
-    pairs.map(([name, value]) => [h("dt", {}, name), h("dd", {}, value)]),
-  );
-}
-
-function listOf(render) {
-  return (items) =>
-    h(
-      "ul",
-      {},
-      items.map((item) => h("li", {}, render(item))),
-    );
-}
-
-function line(left, right) {
-  return h("div.line", {}, h("span", {}, left), h("span.faint", {}, right));
-}
-
-function note(...parts) {
-  const text = parts.filter(Boolean).join(": ");
-  return text ? h("p.faint", {}, text) : null;
-}
-
-function step({ name, phase, attempt, iteration, reason, message, startedAt, finishedAt }) {
+function step(state) {
+  const { name, phase, attempt, iteration, reason, message, startedAt, finishedAt } = state;
+  const wait = waitOf(state);
+  const badge = wait ? phaseBadge("Pending", wait) : phaseBadge(phase ?? "Pending");
   const took = startedAt && h("span.faint", {}, " ", elapsed(startedAt, finishedAt));
   const rounds = [iteration > 1 && `Iteration ${iteration}`, attempt > 1 && `Attempt ${attempt}`];
   return [
-    line([name, took], phaseBadge(phase ?? "Pending")),
+    line([name, took], badge),
     note(rounds.filter(Boolean).join(", ")),
+    state.retryAt && h("p.faint", {}, "It starts ", countdown(state.retryAt)),
     phase !== "Succeeded" && note(reason, message),
-  ];
-}
-
-function artifact({ name, key, size, url, error }, run) {
-  const href = apiUrl(`${runPath(run)}/artifacts/${encodeURIComponent(name)}`, { uid: run.uid });
-  const label = key ? h("a", { href, download: true }, icon("download"), name) : name;
-  return [
-    line(label, size != null && bytes(size)),
-    url && h("p.faint", {}, outsideLink(url, url) ?? url),
-    error && h("p.problem", {}, error),
   ];
 }
 
@@ -159,6 +139,6 @@ function condition({ type, status, reason, message, lastTransitionTime }, run) {
     h("span", { "data-tone": tone }, icon(iconName)),
     holds ? type : `${type}: ${status}`,
   ];
-  const isInHeading = needsExplaining(run) && message === run.message;
+  const isInHeading = (needsExplaining(run) || waitOf(run)) && message === run.message;
   return [line(label, ago(lastTransitionTime)), note(reason, !isInHeading && message)];
 }

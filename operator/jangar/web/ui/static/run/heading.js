@@ -1,12 +1,11 @@
 // The top of a run's page: what it is, how it stands, and why.
 
 import { h } from "../dom/elements.js";
+import { countdown } from "../dom/times.js";
 import { HOME, withQuery } from "../links.js";
-import { needsExplaining, runBadge } from "../runs/phase.js";
-import { approvalButtons } from "./approval.js";
-import { cancelButton } from "./cancel.js";
+import { isRollingBack, needsExplaining, runBadge } from "../runs/phase.js";
 
-export function runHeading(run) {
+export function runHeading(run, actions) {
   const { namespace } = run;
   const title = h(
     "div.title",
@@ -15,8 +14,8 @@ export function runHeading(run) {
     h("span.faint", { "aria-hidden": "true" }, "/"),
     h("h1", {}, run.name),
     runBadge(run),
-    approvalButtons(run),
-    cancelButton(run),
+    run.attempt > 1 && h("span.tag", {}, `Attempt ${run.attempt}`),
+    h("div.actions", {}, actions),
   );
   return h(
     "header.run-heading",
@@ -28,10 +27,31 @@ export function runHeading(run) {
 }
 
 function cause(run) {
-  const { deleted, phase, reason, message } = run;
-  const callout = (tone, ...text) => h("div.callout", { "data-tone": tone }, text);
-  if (deleted)
-    return callout("neutral", "The AgentRun was deleted, or this is an outside workflow.");
+  const { deleted, phase, reason, message, steps } = run;
+  if (deleted) {
+    return callout("neutral", null, "The AgentRun was deleted, or this is an outside workflow.");
+  }
+  if (isRollingBack(run)) {
+    const failed = steps.find((step) => step.phase === "Failed");
+    return callout("bad", "Rolling back", `Step "${failed.name}" failed: ${failed.message}`);
+  }
+  if (reason === "Retrying") {
+    const { attempt, retryAt } = steps.find((step) => step.reason === reason) ?? run;
+    const due = retryAt ? countdown(retryAt) : "now";
+    return callout("waiting", [`Attempt ${attempt} starts `, due, "."], message);
+  }
+  if (phase === "Cancelled" && run.hasCompensations) return callout("waiting", reason, message);
   if (!needsExplaining(run) || !(reason || message)) return null;
-  return callout(phase === "Failed" ? "bad" : "waiting", h("strong", {}, reason), " ", message);
+  return callout(phase === "Failed" ? "bad" : "waiting", reason, message);
+}
+
+/** The lines after the first are the agent's last, so the end of those is what is in view. */
+function callout(tone, title, message) {
+  const [first, ...rest] = (message ?? "").trimEnd().split("\n");
+  return h(
+    "div.callout",
+    { "data-tone": tone },
+    h("p", {}, title && [h("strong", {}, title), " "], first),
+    rest.length > 0 && h("div.tail", { tabindex: 0 }, h("pre", {}, rest.join("\n"))),
+  );
 }

@@ -1,6 +1,7 @@
 // One run: its state, kept current, beside its conversation.
 
 import { get } from "../api/client.js";
+import { poll } from "../api/polling.js";
 import { follow } from "../api/stream.js";
 import { conversationPanel } from "../conversation/panel.js";
 import { runSource } from "../conversation/sources.js";
@@ -9,10 +10,20 @@ import { KeyedList } from "../dom/keyed.js";
 import { Banner, empty, failure, loading } from "../dom/notices.js";
 import { runPath } from "../links.js";
 import { isUnderWay } from "../runs/phase.js";
+import { approvalButtons } from "./approval.js";
+import { Artifacts } from "./artifacts.js";
+import { cancelButton } from "./cancel.js";
+import { changesView } from "./changes.js";
 import { composer } from "./composer.js";
 import { detailSections } from "./details.js";
 import { runHeading } from "./heading.js";
 import { Pulse } from "./pulse.js";
+import { restartButtons } from "./restart.js";
+import { Review } from "./review.js";
+import { taskView } from "./task.js";
+import { Views } from "./views.js";
+
+const RELATED_EVERY_MS = 5_000;
 
 export function runPage(context) {
   const { namespace, name, query, signal, setTitle } = context;
@@ -36,16 +47,43 @@ export function runPage(context) {
 function showRun(page, run, { session, query, signal, setTitle }) {
   const [top, aside, silence] = [h("div"), h("aside", { "aria-label": "Details" }), h("div")];
   const [heading, details, banner] = [new KeyedList(top), new KeyedList(aside), new Banner()];
-  const [box, pulse] = [composer(run), new Pulse(signal)];
+  const [box, pulse, review] = [composer(run), new Pulse(signal), new Review()];
+  const extras = { related: { runs: [] }, artifacts: new Artifacts(draw, signal) };
+  const conversation = () =>
+    session.store ? conversationPanel({ source: runSource(run), silence, query, signal }) : silence;
+  const views = new Views(
+    {
+      plan: { label: "Plan", render: () => review.element },
+      conversation: { label: "Conversation", render: conversation },
+      task: { label: "Task", render: () => taskView(run, signal) },
+      changes: { label: "Changes", render: () => changesView(run, () => !isUnderWay(run), signal) },
+    },
+    query,
+  );
+  const actions = () => [
+    approvalButtons(run, { review, showPlan: () => views.choose("plan") }),
+    cancelButton(run),
+    restartButtons(run, { read: () => "", write: () => {} }),
+  ];
 
   function draw() {
     setTitle(run.deleted ? run.name : `${run.name} (${run.phase})`);
     page.classList.toggle("under-way", isUnderWay(run));
-    heading.update([{ key: "heading", version: run, render: () => runHeading(run) }]);
-    details.update(detailSections(run));
+    heading.update([{ key: "heading", version: run, render: () => runHeading(run, actions()) }]);
+    extras.artifacts.follow(run);
+    details.update(detailSections(run, extras));
+    views.offer(viewsOf(run, query));
+    if (review.update(run)) showChangedPlan();
     box.hidden = !run.canSend;
     pulse.follow(run);
     fill(silence, whySilent(run, session));
+  }
+
+  function showChangedPlan() {
+    const dialog = document.querySelector("dialog");
+    views.choose("plan");
+    dialog?.close();
+    if (dialog) review.showChanges();
   }
 
   /** The stream follows the name, which may pass to another run. */
@@ -57,12 +95,14 @@ function showRun(page, run, { session, query, signal, setTitle }) {
   }
 
   draw();
-  const conversation = session.store
-    ? conversationPanel({ source: runSource(run), silence, query, signal })
-    : silence;
-  const main = h("div.run-main", {}, banner.element, conversation, pulse.element, box);
+  const main = h("div.run-main", {}, banner.element, views.element, pulse.element, box);
   fill(page, top, h("div.run-body", {}, main, aside));
   if (run.deleted) return;
+  const source = { path: `${runPath(run)}/related`, parameters: { uid: run.uid }, signal };
+  poll({ ...source, everyMs: RELATED_EVERY_MS }, (related) => {
+    extras.related = related;
+    draw();
+  });
   follow(
     "/runs/events",
     { namespace: run.namespace, name: run.name },
@@ -74,10 +114,19 @@ function showRun(page, run, { session, query, signal, setTitle }) {
   ).catch((error) => fill(page, failure(error)));
 }
 
+/** The first is shown unless the reader chooses another. */
+function viewsOf({ deleted, needs }, query) {
+  if (deleted) return ["conversation", "changes"];
+  const always = ["conversation", "task", "changes"];
+  if (needs?.kind !== "approval") return always;
+  return query.message ? [...always, "plan"] : ["plan", ...always];
+}
+
 function gone(run) {
   const finishedAt = run.finishedAt ?? new Date().toISOString();
-  const rights = { canCancel: false, canSend: false, canApprove: false };
-  return { ...run, ...rights, deleted: true, artifacts: [], finishedAt };
+  const rights = ["canCancel", "canSend", "canApprove", "canRetry", "canResume"];
+  const none = Object.fromEntries(rights.map((right) => [right, false]));
+  return { ...run, ...none, deleted: true, needs: null, finishedAt };
 }
 
 function whySilent(run, { store }) {

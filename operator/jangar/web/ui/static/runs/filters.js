@@ -4,7 +4,7 @@ import { Choice, searchField } from "../dom/controls.js";
 import { fill, h } from "../dom/elements.js";
 import { remember } from "../shell/navigation.js";
 import { number } from "../text/figures.js";
-import { PHASES } from "./phase.js";
+import { PHASES, waitOf } from "./phase.js";
 
 export class Filters {
   #onChange;
@@ -24,7 +24,7 @@ export class Filters {
     this.#namespaces = new Set(session.namespaces.map(({ name }) => name));
     this.#text = searchField({
       value: q,
-      placeholder: "Filter by name, task or reason",
+      placeholder: "Filter by name, task or status",
       "aria-label": "Filter runs",
       "data-key": "/",
       maxlength: 500,
@@ -74,7 +74,10 @@ export class Filters {
   }
 }
 
-function mentions({ name, summary, agent, reason }, words) {
-  const text = [name, summary, agent, reason].join(" ").toLowerCase();
+function mentions(run, words) {
+  if (!words.length) return true;
+  const { name, summary, implementationSpec, agent, phase, reason } = run;
+  const shown = [name, summary, implementationSpec, agent, phase, reason, waitOf(run)];
+  const text = shown.join(" ").toLowerCase();
   return words.every((word) => text.includes(word));
 }

@@ -3,7 +3,10 @@
 import { follow } from "../api/stream.js";
 import { fill, h } from "../dom/elements.js";
 import { oncePerFrame } from "../dom/frames.js";
+import { icon } from "../dom/icons.js";
 import { Banner, empty, failure, loading } from "../dom/notices.js";
+import { NEW_RUN, withQuery } from "../links.js";
+import { Place } from "../shell/place.js";
 import { count, dollars, number } from "../text/figures.js";
 import { Filters } from "./filters.js";
 import { keyOf, RunTable } from "./table.js";
@@ -16,14 +19,16 @@ export function runsPage({ session, query, signal, setTitle }) {
   setTitle("Runs");
   const [banner, table] = [new Banner(), new RunTable()];
   const [totals, below] = [h("p.faint"), h("div.below")];
+  const [place, start] = [new Place(signal), h("a.button.primary", {}, icon("plus"), "New run")];
   const filters = new Filters(query, session, (changes) => {
-    rows = ROWS_AT_A_TIME;
+    place.setExtent((rows = ROWS_AT_A_TIME));
+    linkToNewRun();
     if ("namespace" in changes) watch();
     else redraw();
   });
   /** By namespace and uid, oldest first; null until the snapshot has come. */
   let runs = null;
-  let [leftOut, rows] = [0, ROWS_AT_A_TIME];
+  let [leftOut, rows] = [0, place.extent ?? ROWS_AT_A_TIME];
   let watching = new AbortController();
 
   function watch() {
@@ -58,8 +63,15 @@ export function runsPage({ session, query, signal, setTitle }) {
   }
 
   function showMore() {
-    rows += ROWS_AT_A_TIME;
-    redraw();
+    const first = rows;
+    place.setExtent((rows += ROWS_AT_A_TIME));
+    draw();
+    table.focusRow(first);
+  }
+
+  function linkToNewRun() {
+    const { namespace, agent } = filters.chosen;
+    start.setAttribute("href", withQuery(NEW_RUN, { namespace, agent }));
   }
 
   const more = h("button", { onclick: showMore }, "Show more");
@@ -70,7 +82,9 @@ export function runsPage({ session, query, signal, setTitle }) {
   );
   const nothingYet = noRuns(session);
 
-  const redraw = oncePerFrame(() => {
+  const redraw = oncePerFrame(draw);
+
+  function draw() {
     if (!runs) return;
     const sorted = [...runs.values()].reverse().sort(newestFirst);
     // The API sends no more events about a run that newer ones have pushed out.
@@ -84,15 +98,17 @@ export function runsPage({ session, query, signal, setTitle }) {
     const notice = runs.size ? nothingMatches : nothingYet;
     const last = passing.length ? (passing.length > rows ? more : null) : notice;
     if (below.firstChild !== last) fill(below, last);
-  });
+    place.restore();
+  }
 
   watch();
-  const heading = h("header", {}, h("h1", {}, "Runs"), totals);
+  linkToNewRun();
+  const heading = h("header", {}, h("h1", {}, "Runs"), totals, start);
   return h("div.page", {}, heading, filters.element, banner.element, table.element, below);
 }
 
 function newestFirst(a, b) {
-  return Date.parse(b.createdAt) - Date.parse(a.createdAt);
+  return Date.parse(b.createdAt) - Date.parse(a.createdAt) || b.queueOrder - a.queueOrder;
 }
 
 function summary(runs, leftOut) {
@@ -103,7 +119,7 @@ function summary(runs, leftOut) {
 
 function noRuns({ user, allNamespaces, namespaces }) {
   if (allNamespaces || namespaces.length) {
-    const advice = h("p", {}, "Start one, and it appears here at once.");
+    const advice = h("p", {}, "Start one with New run or in a terminal, and it appears here.");
     return empty("inbox", "No runs yet", advice, h("code", {}, 'jangar run AGENT "the task"'));
   }
   const advice = `There are none in a namespace where "${user}" has the right to get agentruns.`;

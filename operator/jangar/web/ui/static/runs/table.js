@@ -5,7 +5,7 @@ import { KeyedList } from "../dom/keyed.js";
 import { ago, elapsed } from "../dom/times.js";
 import { runLink } from "../links.js";
 import { dollars } from "../text/figures.js";
-import { needsExplaining, runBadge } from "./phase.js";
+import { needsExplaining, runBadge, waitOf } from "./phase.js";
 
 const NOTHING = "–";
 
@@ -31,12 +31,16 @@ export class RunTable {
         h("th.label.minor", {}, "Agent"),
         h("th.label.minor", {}, "Namespace"),
         h("th.figure.minor", {}, "Created"),
-        h("th.figure", {}, "Duration"),
+        h("th.figure.minor", {}, "Duration"),
         h("th.figure.minor", {}, "Cost"),
       ),
     ),
     this.#body,
   );
+
+  focusRow(number) {
+    this.#body.children[number]?.querySelector("a").focus();
+  }
 
   show(runs) {
     this.element.hidden = runs.length === 0;
@@ -55,19 +59,19 @@ function row(run) {
       "td",
       {},
       h("a", { href: runLink(run), "data-stop": true }, run.name),
-      h("div.faint", {}, run.summary),
+      h("div.faint", { title: run.summary }, run.summary),
     ),
     h("td", {}, runBadge(run), h("div.faint", {}, remark(run))),
     h("td.minor", {}, run.agent),
     h("td.minor", {}, run.namespace),
     h("td.figure.minor", {}, ago(run.createdAt)),
-    h("td.figure", {}, run.startedAt ? elapsed(run.startedAt, run.finishedAt) : NOTHING),
+    h("td.figure.minor", {}, run.startedAt ? elapsed(run.startedAt, run.finishedAt) : NOTHING),
     h("td.figure.minor", {}, cost == null ? NOTHING : dollars(cost)),
   );
 }
 
 function remark(run) {
-  const { reason, attempt, queuePosition } = run;
-  const needsReason = needsExplaining(run) && !queuePosition;
+  const { reason, attempt } = run;
+  const needsReason = needsExplaining(run) && !waitOf(run);
   return [needsReason && reason, attempt > 1 && `attempt ${attempt}`].filter(Boolean).join(", ");
 }

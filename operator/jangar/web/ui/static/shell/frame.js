@@ -3,7 +3,7 @@
 import { iconButton } from "../dom/controls.js";
 import { fill, h } from "../dom/elements.js";
 import { Banner } from "../dom/notices.js";
-import { CONVERSATIONS, GENERAL, HOME, POOLS, PULL_REQUESTS, SEARCH, USAGE } from "../links.js";
+import * as links from "../links.js";
 import { readable } from "../text/readable.js";
 import { accountControls } from "./account.js";
 import { listenForKeys, showKeys } from "./keys.js";
@@ -11,6 +11,8 @@ import { logo } from "./logo.js";
 import { onNavigation } from "./navigation.js";
 import { pageAt } from "./pages.js";
 import { switchTheme } from "./theme.js";
+
+const { HOME } = links;
 
 export function frame({ session, signal, onSignedOut }) {
   const main = h("main", { tabindex: -1 });
@@ -22,7 +24,7 @@ export function frame({ session, signal, onSignedOut }) {
     visit.abort();
     visit = new AbortController();
     const path = location.pathname.replace(/\/$/, "");
-    const section = path.startsWith(`${HOME}/runs/`) ? HOME : path;
+    const section = path.startsWith(`${HOME}/runs/`) || path === links.NEW_RUN ? HOME : path;
     for (const tab of tabs) tab.setAttribute("aria-current", tab.pathname === section && "page");
     document.querySelector("dialog")?.close();
     const page = pageAt(path)({
@@ -54,12 +56,13 @@ export function frame({ session, signal, onSignedOut }) {
 function tabsFor({ store, general }) {
   const tabs = [
     ["Runs", HOME, true],
-    ["Pull requests", PULL_REQUESTS, true],
-    ["Conversations", CONVERSATIONS, store],
-    ["General", GENERAL, store && general],
-    ["Pools", POOLS, true],
-    ["Usage", USAGE, store],
-    ["Search", SEARCH, store],
+    ["Needs a person", links.ATTENTION, true],
+    ["Pull requests", links.PULL_REQUESTS, true],
+    ["Conversations", links.CONVERSATIONS, store],
+    ["General", links.GENERAL, store && general],
+    ["Pools", links.POOLS, true],
+    ["Usage", links.USAGE, store],
+    ["Search", links.SEARCH, store],
   ];
   return tabs.filter(([, , isOffered]) => isOffered).map(([name, href]) => h("a", { href }, name));
 }

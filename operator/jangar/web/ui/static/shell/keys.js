@@ -3,7 +3,7 @@
 
 import { openDialog } from "../dom/controls.js";
 import { h } from "../dom/elements.js";
-import { CONVERSATIONS, GENERAL, HOME, SEARCH } from "../links.js";
+import { ATTENTION, CONVERSATIONS, GENERAL, HOME, NEW_RUN, SEARCH } from "../links.js";
 import { go } from "./navigation.js";
 import { switchTheme } from "./theme.js";
 
@@ -17,6 +17,8 @@ const KEYS = [
   ["e", "Unfold all tool calls"],
   ["p", "Plain text in place of Markdown"],
   ["g r", "Go to the runs", () => go(HOME)],
+  ["g a", "Go to what needs a person", () => go(ATTENTION)],
+  ["g n", "Start a new run", () => go(NEW_RUN)],
   ["g c", "Go to the conversations", () => go(CONVERSATIONS)],
   ["g g", "Go to the general channel", () => go(GENERAL)],
   ["g s", "Go to search", () => go(SEARCH)],
@@ -61,13 +63,13 @@ function leaveField(event) {
 }
 
 function controlFor(key) {
-  const control = [...document.querySelectorAll("[data-key]")].find((c) => c.dataset.key === key);
+  const control = shown("[data-key]").find((each) => each.dataset.key === key);
   return control && (() => (control.matches("input") ? control.focus() : control.click()));
 }
 
 /** From the stop that has the focus if it is in view, else to the nearest one in view. */
 function step(direction) {
-  const stops = [...document.querySelectorAll("[data-stop]")];
+  const stops = shown("[data-stop]");
   if (direction < 0) stops.reverse();
   const at = stops.findIndex((stop) => stop.contains(document.activeElement) && isInView(stop));
   const next = at < 0 ? (stops.find(isInView) ?? stops[0]) : stops[at + 1];
@@ -75,8 +77,12 @@ function step(direction) {
   next?.scrollIntoView({ block: "nearest" });
 }
 
+function shown(selector) {
+  return [...document.querySelectorAll(selector)].filter((each) => !each.closest("[inert]"));
+}
+
 function isInView(stop) {
-  const view = (stop.closest(".scroller") ?? stop.closest("main")).getBoundingClientRect();
+  const view = stop.closest(".scroller, .reading, main").getBoundingClientRect();
   const { top, bottom } = stop.getBoundingClientRect();
   return bottom > view.top && top < view.bottom;
 }

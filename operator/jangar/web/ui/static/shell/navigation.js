@@ -9,7 +9,7 @@ export function go(address) {
 
 /** Puts a page's state in its address, so that it can be shared and survives a reload. */
 export function remember(parameters) {
-  history.replaceState(null, "", withQuery(location.pathname, parameters));
+  history.replaceState(history.state, "", withQuery(location.pathname, parameters));
 }
 
 export function onNavigation(listener, signal) {

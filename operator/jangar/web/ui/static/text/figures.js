@@ -33,6 +33,22 @@ export function dollars(amount) {
   return amount.toLocaleString("en", { style: "currency", currency: "USD" });
 }
 
+/** With as many decimals as it takes to tell the amount from the limit that it stands beside. */
+export function dollarsBeside(amount, limit) {
+  const isApart = (digits) => amount.toFixed(digits) !== limit.toFixed(digits);
+  const digits = limit == null ? 2 : ([2, 3, 4, 5, 6].find(isApart) ?? 2);
+  return digits > 2 ? withDecimals(amount, digits) : dollars(amount);
+}
+
+/** For a limit, which is not rounded. */
+export function exactDollars(amount) {
+  return withDecimals(amount, 6);
+}
+
+function withDecimals(amount, maximumFractionDigits) {
+  return amount.toLocaleString("en", { style: "currency", currency: "USD", maximumFractionDigits });
+}
+
 export function bytes(size) {
   const power = Math.min(3, Math.floor(Math.log2(Math.max(1, size)) / 10));
   return `${(size / 1024 ** power).toFixed(power ? 1 : 0)} ${["B", "KiB", "MiB", "GiB"][power]}`;
