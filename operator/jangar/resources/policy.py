@@ -105,7 +105,7 @@ class ReviewItem(Model):
     name: str
     """The part of the plan, such as `Task` or `Command`."""
     value: str
-    """What it is. Of variables, input files, skills and MCP servers it has only the names."""
+    """What it is. Of variables, skills and MCP servers it has only the names."""
     digest: str
     """Changes whenever that part does, also where `value` does not show it."""
     steps: list[str] = []

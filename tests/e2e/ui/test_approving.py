@@ -11,7 +11,7 @@ from tests.support.pages import button, names, row, section
 
 pytestmark = pytest.mark.slow
 
-TASK = "echo first\n# <b>A long way down</b>\necho last"
+TASK = "echo first\n# <b>A long way down the page</b>\necho last"
 
 
 @pytest.fixture

@@ -1792,8 +1792,8 @@ spec:
                           description: The part of the plan, such as `Task` or `Command`.
                           type: string
                         value:
-                          description: What it is. Of variables, input files, skills and MCP servers it
-                            has only the names.
+                          description: What it is. Of variables, skills and MCP servers it has only the
+                            names.
                           type: string
                         digest:
                           description: Changes whenever that part does, also where `value` does not show

@@ -25,8 +25,8 @@ MAX_REVIEW_BYTES: Final = 512 * 1024
 #: etcd limits an object to 1.5 MiB. The run and its review together stay below this.
 _MAX_RUN_BYTES: Final = 1024 * 1024
 _MIN_REVIEW_BYTES: Final = 32 * 1024
-#: A command repeats a task of this length or more only as a placeholder.
-_LONG_TASK: Final = 200
+#: A command or a file repeats a task of this length or more only as a placeholder.
+_LONG_TASK: Final = 40
 _NONE: Final = "none"
 
 
@@ -85,11 +85,11 @@ def _stored_size(text: str) -> int:
 
 def _parts_of(plan: RunPlan) -> Iterator[_Part]:
     spec: RunnerSpec = json.loads(plan.files[RUNNER_SPEC_KEY])
-    facts, task = plan.facts[0], _task(spec)
-    yield _Part("Task", task)
+    facts = plan.facts[0]
+    yield _Part("Task", _task(spec))
     yield _Part("Parameters", _lines(spec["parameters"]))
     yield _Part("Agent", f"{plan.agent}, of the provider {plan.provider}")
-    yield _Part("Command", _command(spec, task), spec["command"])
+    yield _Part("Command", shlex.join(_without_task(each, spec) for each in spec["command"]))
     yield _Part("Image", "\n".join(facts["images"]))
     yield _Part("Secrets", ", ".join(facts["secrets"]) or _NONE)
     yield _Part("Repository", _repository(plan) or _NONE)
@@ -105,8 +105,9 @@ def _parts_of(plan: RunPlan) -> Iterator[_Part]:
 
 def _inputs(plan: RunPlan, spec: RunnerSpec) -> Iterator[_Part]:
     """Yields what the agent is given besides its task, and what runs before and after it."""
-    files = [each["path"] for each in spec["inputFiles"]] + (["stdin"] if spec["stdin"] else [])
-    yield _Part("Input files", ", ".join(files), [spec["inputFiles"], spec["stdin"]])
+    files = (f"==> {each['path']} <==\n{each['content']}" for each in spec["inputFiles"])
+    yield _Part("Input files", _without_task("\n".join(files), spec))
+    yield _Part("Standard input", _without_task(spec["stdin"] or "", spec))
     reference = plan.system_prompt_ref
     kept_in = f'in the {reference.kind} "{reference.name}"' if reference else ""
     yield _Part("System prompt", plan.files.get(SYSTEM_PROMPT_KEY, kept_in))
@@ -130,11 +131,11 @@ def _task(spec: RunnerSpec) -> str:
     )
 
 
-def _command(spec: RunnerSpec, task: str) -> str:
-    words = spec["command"]
-    if len(task) >= _LONG_TASK:
-        words = [word.replace(task, "<the task>") for word in words]
-    return shlex.join(words)
+def _without_task(text: str, spec: RunnerSpec) -> str:
+    for task in (_task(spec), spec["implementation"]["text"]):
+        if len(task) >= _LONG_TASK:
+            text = text.replace(task, "<the task>")
+    return text
 
 
 def _lines(values: Mapping[str, str]) -> str:

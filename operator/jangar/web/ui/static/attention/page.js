@@ -5,7 +5,7 @@ import { h } from "../dom/elements.js";
 import { empty } from "../dom/notices.js";
 import { ago } from "../dom/times.js";
 import { runLink } from "../links.js";
-import { pullRequestLink } from "../pull-requests/parts.js";
+import { pullRequestLink, waitsFor } from "../pull-requests/parts.js";
 import { phaseBadge, runBadge } from "../runs/phase.js";
 import { number } from "../text/figures.js";
 
@@ -41,11 +41,11 @@ function runRow(run) {
 }
 
 function pullRequestRow(pull) {
-  const { namespace, runs, reason, message } = pull;
+  const { namespace, runs, reason } = pull;
   const [link, name] = [pullRequestLink(pull), runs.at(-1)?.name];
   link.toggleAttribute?.("data-stop", true);
   const last = name && ["Last run: ", h("a", { href: runLink({ namespace, name }) }, name)];
-  const what = [link, h("div.faint", {}, last), h("p", {}, message)];
+  const what = [link, h("div.faint", {}, last), h("p", {}, waitsFor(pull))];
   const state = [phaseBadge("Failed", "Stopped"), h("div.faint", {}, reason)];
   return row(what, state, namespace, pull.changedAt ?? pull.createdAt);
 }
@@ -62,6 +62,6 @@ function row(what, state, namespace, since) {
 }
 
 function nothing() {
-  const advice = "Nothing that you may see waits for an approval, an answer or a push.";
+  const advice = "Nothing that you may see waits for an approval, an answer or a decision.";
   return empty("done", "Nobody is needed", h("p", {}, advice));
 }

@@ -36,7 +36,7 @@ function table(pools) {
 function poolRow(pool) {
   const { name, namespace, agent, ready, message, readyWorkers, replicas } = pool;
   const badge = ready ? phaseBadge("Succeeded", "Ready") : phaseBadge("Pending", "Not ready");
-  const about = [h("div.faint", {}, `Agent ${agent}, in ${namespace}`), h("p", {}, message)];
+  const about = [h("p.faint", {}, `Agent ${agent}, in ${namespace}`), h("p", {}, message)];
   return h(
     "tr.group",
     {},

@@ -5,7 +5,7 @@ import { h } from "../dom/elements.js";
 import { empty } from "../dom/notices.js";
 import { runLink } from "../links.js";
 import { dollars } from "../text/figures.js";
-import { pullRequestLink, rounds, stateBadge } from "./parts.js";
+import { pullRequestLink, rounds, stateBadge, waitsFor } from "./parts.js";
 
 export function pullRequestsPage({ query: { namespace }, signal, setTitle }) {
   setTitle("Pull requests");
@@ -34,7 +34,7 @@ function table({ pullRequests, total }) {
 }
 
 function row(pull) {
-  const { namespace, state, message, checks, usage, runs } = pull;
+  const { namespace, state, checks, usage, runs } = pull;
   const links = runs.map(({ name, cause }) => [
     " · ",
     h("a", { href: runLink({ namespace, name }), title: name }, cause),
@@ -46,7 +46,7 @@ function row(pull) {
       "td",
       {},
       h("strong", {}, pullRequestLink(pull)),
-      h("div.faint", { title: message }, message),
+      h("p", {}, waitsFor(pull)),
       h("p.faint", {}, namespace, links),
     ),
     h("td", {}, stateBadge(state)),

@@ -1,5 +1,6 @@
 // How a pull request looks, wherever it is shown.
 
+import { h } from "../dom/elements.js";
 import { phaseBadge } from "../runs/phase.js";
 import { outsideLink } from "../text/outside-link.js";
 
@@ -19,6 +20,13 @@ export function stateBadge(state) {
 export function pullRequestLink({ url, number, title }) {
   const label = `#${number} ${title}`;
   return outsideLink(url, label) ?? label;
+}
+
+/** The message is also posted on the forge, so it has code in backticks. */
+export function waitsFor({ message }) {
+  return (message ?? "")
+    .split(/`([^`]+)`/)
+    .map((part, at) => (at % 2 ? h("code", {}, part) : part));
 }
 
 export function rounds({ rounds, maxRounds }) {

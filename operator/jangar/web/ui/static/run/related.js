@@ -2,7 +2,7 @@
 
 import { h } from "../dom/elements.js";
 import { runLink } from "../links.js";
-import { pullRequestLink, rounds, stateBadge } from "../pull-requests/parts.js";
+import { pullRequestLink, rounds, stateBadge, waitsFor } from "../pull-requests/parts.js";
 import { runBadge } from "../runs/phase.js";
 import { dollars } from "../text/figures.js";
 import { facts, line, note } from "./sections.js";
@@ -16,7 +16,7 @@ const CAUSES = {
 };
 
 export function pullRequest(pull) {
-  const { state, checks, usage, message } = pull;
+  const { state, checks, usage } = pull;
   const pairs = [
     ["State", stateBadge(state)],
     ["Checks", checks && stateBadge(checks)],
@@ -26,7 +26,7 @@ export function pullRequest(pull) {
   return [
     h("p.lead", {}, pullRequestLink(pull)),
     facts(pairs.filter(([, value]) => value)),
-    state === "Open" && note(message),
+    state === "Open" && h("p.faint", {}, waitsFor(pull)),
   ];
 }
 

@@ -7,7 +7,11 @@ import { diff, replacement } from "../text/diff.js";
 import { number } from "../text/figures.js";
 import { reading } from "./views.js";
 
-const VERBATIM = new Set(["Command", "Parameters", "Setup", "Checks", "Volumes", "Runtime"]);
+const VERBATIM = new Set([
+  ...["Command", "Parameters", "Input files", "Standard input"],
+  ...["Setup", "Checks", "Volumes", "Runtime"],
+]);
+const CONTEXT_LINES = 3;
 
 export class Review {
   #notice = h("div");
@@ -106,8 +110,15 @@ function changesBetween(before, after) {
     h("h3", {}, (is ?? was).name, steps[0] && ` of ${steps.join(", ")}`),
     was?.value === is?.value
       ? h("p", {}, "It has changed in a value or a part that is not shown.")
-      : diff(replacement(was?.value, is?.value)),
+      : diff(withLittleContext(replacement(was?.value, is?.value))),
   ]);
+}
+
+/** The change is in one piece, with unchanged lines only before and after it. */
+function withLittleContext(text) {
+  const [lines, isChange] = [text.split("\n"), (line) => !line.startsWith(" ")];
+  const first = Math.max(0, lines.findIndex(isChange) - CONTEXT_LINES);
+  return lines.slice(first, lines.findLastIndex(isChange) + 1 + CONTEXT_LINES).join("\n");
 }
 
 function byNameAndStep(review) {
