@@ -9,6 +9,7 @@ from jangar.controllers.base.controller import Controller
 from jangar.controllers.issues.redelivery import RedeliveryController
 from jangar.controllers.issues.source import SourceController
 from jangar.controllers.issues.spec import SpecController
+from jangar.controllers.ledger.controller import LedgerController
 from jangar.controllers.memories import MemoryController
 from jangar.controllers.policies import ApprovalController, PolicyController
 from jangar.controllers.pools.controller import PoolController
@@ -40,6 +41,7 @@ CONTROLLERS: Final[tuple[type[Controller], ...]] = (
     SpecController,
     RedeliveryController,
     PullRequestController,
+    LedgerController,
     StorageController,
 )
 

@@ -1,4 +1,4 @@
-"""The service that ingests, stores and reads conversations."""
+"""The service that ingests, stores and reads conversations, and holds the ledger."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -20,6 +20,8 @@ from jangar.transcripts.ingest.ingester import ingest
 from jangar.transcripts.ingest.limits import StorageLimits
 from jangar.transcripts.ingest.quota import NamespaceQuota
 from jangar.transcripts.ingest.replay import Replay, ReplayStep, is_replay_due
+from jangar.transcripts.ledger.reader import LedgerReader
+from jangar.transcripts.ledger.writer import LedgerWriter
 from jangar.transcripts.metrics import TranscriptMetrics
 from jangar.transcripts.query.conversations import Conversations
 from jangar.transcripts.query.feed import Feed
@@ -47,6 +49,8 @@ class Transcripts:
         self.feed = Feed(self.database, clock)
         self.conversations = Conversations(self.database)
         self.dead_letters = DeadLetters(self.database)
+        self.ledger_reader = LedgerReader(self.database)
+        self.ledger_writer = LedgerWriter(self._writer)
         # One replay runs at a time, and the namespaces take turns.
         self._replays = Turns(1)
 

@@ -45,6 +45,12 @@ class ControllerMetrics:
             "Packets from pools' workers that could not be read.",
             registry=registry,
         )
+        self.ledger_entries = Counter(
+            "jangar_ledger_entries",
+            "Writes of the ledger. They go to `postgres`, to the `backlog` or `nowhere`.",
+            ["to"],
+            registry=registry,
+        )
         self._wait_seconds = Histogram(
             "jangar_run_wait_seconds",
             "From a run's creation to its admission.",

@@ -19,6 +19,7 @@ from jangar.controllers.base.listeners import on_edit
 from jangar.controllers.base.saving_writer import SavingStatusWriter
 from jangar.controllers.base.setbacks import next_setback, whole_second_after
 from jangar.controllers.base.status_writer import StatusWriter
+from jangar.controllers.ledger.recorder import LedgerRecorder
 from jangar.controllers.pull_requests.actions import PullRequestActions
 from jangar.controllers.pull_requests.reading import read
 from jangar.controllers.pull_requests.runs import PullRequestRuns
@@ -60,6 +61,7 @@ class PullRequestController(ResourceController[AgentPullRequest]):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._client, self._runs = open_tracker_client(context), context.shared(PullRequestRuns)
+        self._ledger = context.shared(LedgerRecorder)
         #: The time at which a pull request has to be read, if its status does not say so yet. A new
         #: leader reads each open one, since deliveries may have failed.
         self._due = {
@@ -95,6 +97,7 @@ class PullRequestController(ResourceController[AgentPullRequest]):
     async def reconcile(self, pull: AgentPullRequest, writer: StatusWriter) -> Outcome:
         status, now, key = pull.status, self.clock.now(), Key(pull.namespace, pull.name)
         status.url = pull.spec.url
+        await self._ledger.record_pull_request(pull)
         if await self._has_news(pull):
             status.changed_at = status.next_read_at = now
         notified = pull.metadata.annotations.get(NOTIFIED_ANNOTATION)
@@ -105,6 +108,8 @@ class PullRequestController(ResourceController[AgentPullRequest]):
         if due and due <= now:
             await writer.save()
             await self._read_and_act(pull, writer, notified)
+            # The ledger comes first, so that it has every state that the resource has shown.
+            await self._ledger.record_pull_request(pull)
             await writer.save()
             self._due.pop(key, None)
             due = status.setback.retry_at if status.setback else status.next_read_at
@@ -162,8 +167,10 @@ def _note(pull: AgentPullRequest, seen: Situation, now: datetime) -> None:
     checks = seen.checks_state if is_open else status.checks
     if (status.state, status.head, status.checks) != (info.state, info.head, checks):
         status.changed_at = now
+    # One that was closed may have been reopened and merged between two reads.
+    closed_at = status.closed_at if status.state == info.state else None
     status.state, status.head, status.base, status.checks = info.state, info.head, info.base, checks
-    status.closed_at = None if is_open else status.closed_at or now
+    status.closed_at = None if is_open else closed_at or now
 
 
 def _next_read(

@@ -11,6 +11,7 @@ import structlog
 
 from jangar.controllers.base.context import Context
 from jangar.controllers.base.status_writer import StatusWriter
+from jangar.controllers.ledger.attribution import attribution_of
 from jangar.controllers.runs.admission.admit import Admission
 from jangar.controllers.runs.admission.policy_check import PolicyCheck
 from jangar.controllers.runs.hooks.base import AttemptHook
@@ -21,10 +22,10 @@ from jangar.kube.workqueue import DONE, Outcome
 from jangar.planning import lifecycle
 from jangar.planning.budgets.allowances import allowance_for
 from jangar.planning.lifecycle import Task
-from jangar.planning.observation import STARTING
+from jangar.planning.observation import STARTING, RuntimeStatus
 from jangar.planning.plan import RunPlan
 from jangar.resources.reasons import PARKED, Reason, RetryPolicy, RunError
-from jangar.resources.runs.status import Progress, RuntimeRef
+from jangar.resources.runs.status import FINAL_PHASES, Progress, RuntimeRef
 from jangar.runtimes.protocol import RuntimeAdapter
 
 #: No watch reports the end of these waits, so they are retried with a backoff.
@@ -67,6 +68,7 @@ class Attempts:
         planned = await self._admission.admit(task)
         task.progress.allowance = allowance_for(task.run, task.progress, planned.plan.budget)
         lifecycle.claim(task.progress, planned.plan)
+        task.progress.attribution = attribution_of(planned.plan)
         await writer.save()
         for warning in planned.warnings:
             writer.warn("MissingTemplateKey", warning)
@@ -118,6 +120,8 @@ class Attempts:
         seen = await runtime.get_status(ref)
         for hook in self._hooks:
             seen = await hook.on_status(task, seen)
+        if _has_ended_without_cost(seen):
+            task.progress.attempts_without_cost += 1
         # Why an attempt is stopped is saved first, since stopping it can destroy the evidence.
         was_stopping = task.progress.stopping is not None
         lifecycle.follow(task, seen, self._clock.now(), self._retry_backoff)
@@ -128,6 +132,12 @@ class Attempts:
             await self._submit(task, await self._plans.of_task(task))
             return Outcome(look_again_at=self._clock.now())
         return Outcome.at_earliest(seen.look_again_at, lifecycle.deadline(task.progress, seen))
+
+
+def _has_ended_without_cost(seen: RuntimeStatus) -> bool:
+    usage = seen.results.usage if seen.results else None
+    has_cost = usage is not None and usage.cost_usd is not None
+    return seen.phase in FINAL_PHASES and seen.started_at is not None and not has_cost
 
 
 def wait_or_fail(progress: Progress, error: RunError, now: datetime) -> Outcome:

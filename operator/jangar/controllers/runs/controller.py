@@ -11,6 +11,7 @@ from jangar.controllers.base.context import Context
 from jangar.controllers.base.controller import ResourceController
 from jangar.controllers.base.listeners import on_change, on_edit
 from jangar.controllers.base.status_writer import StatusWriter
+from jangar.controllers.ledger.recorder import LedgerRecorder
 from jangar.controllers.runs.admission.admit import Admission
 from jangar.controllers.runs.admission.dependents import Dependents
 from jangar.controllers.runs.admission.slots import Slots
@@ -62,6 +63,7 @@ class RunController(ResourceController[AgentRun]):
         self._runtimes = context.shared(runtime_adapters)
         self._slots = context.shared(Slots)
         self._plans = context.shared(PlanStore)
+        self._ledger = context.shared(LedgerRecorder)
         self._admission = Admission(context, hooks)
         self._attempts = Attempts(context, self._admission, self._runtimes, hooks)
 
@@ -161,7 +163,7 @@ class RunController(ResourceController[AgentRun]):
         restore.end(run, self.clock.now())
         await writer.save()
         if FINALIZER in run.metadata.finalizers:
-            await self._admission.release(run)
+            await self._release(run)
         return DONE
 
     async def _begin_workflow(self, run: AgentRun) -> Outcome:
@@ -193,8 +195,13 @@ class RunController(ResourceController[AgentRun]):
                     await self._runtimes[ref.type].cancel(ref)
                 except RunError:
                     return BACK_OFF  # Its runtime cannot be reached, and must still be told.
-        await self._admission.release(run)
+        await self._release(run)
         return DONE
+
+    async def _release(self, run: AgentRun) -> None:
+        """Once the finalizer is gone, the run can be deleted unseen. So it is recorded first."""
+        await self._ledger.record_run(run)
+        await self._admission.release(run)
 
     async def _report_failure(self, run: AgentRun, writer: StatusWriter, error: Exception) -> None:
         # The text of a crash may quote anything, so it goes only to the log.

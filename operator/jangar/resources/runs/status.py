@@ -75,6 +75,15 @@ class PlanSummary(Model):
     """With `resumeFrom`: the run that began the work, after which the branch is named."""
 
 
+class Attribution(Model):
+    agent: str
+    """The Agent that runs it."""
+    model: str | None = None
+    """The model that its command or `JANGAR_MODEL` names."""
+    repository: str | None = None
+    """The host and the path of its git URL."""
+
+
 class Stop(Model):
     reason: str
     """The reason with which the attempt will end."""
@@ -152,6 +161,10 @@ class Progress(Model):
     """Values that the agent set."""
     usage: Usage | None = None
     """What the agent spent."""
+    attempts_without_cost: int = 0
+    """How many attempts reported no cost, and so are missing from `usage.costUsd`."""
+    attribution: Attribution | None = None
+    """Under what the ledger counts its `usage`."""
     allowance: Budget | None = None
     """What the attempt in flight may spend of the budget."""
     messages: MessageCounts | None = None

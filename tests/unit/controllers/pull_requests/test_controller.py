@@ -1,6 +1,7 @@
 """When a pull request is read, and that a crash or an outage repeats nothing."""
 
 import copy
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -163,6 +164,20 @@ async def test_stranger_is_asked_about_once_and_starts_nothing(leader, forge):
     for _ in range(2):
         leader.clock.advance(seconds=await reconcile(leader))
     assert (forge.reads, forge.asked_about, follow_ups(leader)) == (2, ["stranger"], [])
+
+
+async def test_merge_after_an_unseen_reopening_has_its_own_time(leader, forge):
+    for state in ("Closed", "Merged"):
+        leader.clock.advance(days=1)
+        forge.seen = replace(forge.seen, pull=replace(forge.seen.pull, state=state))
+        annotations = {NOTIFIED_ANNOTATION: state}
+        await leader.patch("AgentPullRequest", "pull", metadata={"annotations": annotations})
+        await reconcile(leader)
+        leader.clock.advance(seconds=1)
+        await reconcile(leader)
+
+    status = leader.status("AgentPullRequest", "pull")
+    assert (status["state"], status["closedAt"]) == ("Merged", "2030-01-17T12:00:02Z")
 
 
 async def test_closed_pull_request_is_not_read_again_and_is_deleted_later(leader, forge):

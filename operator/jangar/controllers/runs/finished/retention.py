@@ -1,17 +1,20 @@
 """Deletes finished runs when their TTL is up, slowly enough not to hold up the live ones."""
 
 import asyncio
+from datetime import timedelta
 from typing import Final
 
 import structlog
 
 from jangar.controllers.base.context import Context
+from jangar.controllers.ledger.recorder import LedgerRecorder
 from jangar.controllers.runs.finished.base import FinishedRunController
 from jangar.controllers.runs.indexes import has_finished
 from jangar.kube.cache import Key
 from jangar.kube.cluster import parse_one
 from jangar.kube.kinds import AGENT_RUN, Json
-from jangar.kube.workqueue import DONE, Outcome
+from jangar.kube.workqueue import BACK_OFF, DONE, Outcome
+from jangar.planning.restore.runs import restored_status
 from jangar.planning.retention import expiry
 from jangar.resources.runs.run import AgentRun
 
@@ -19,6 +22,8 @@ log = structlog.get_logger()
 
 BATCH: Final = 25
 PAUSE_SECONDS: Final = 1
+#: An expired run is kept this long if neither Postgres nor the backlog takes its entry.
+WAIT_FOR_LEDGER: Final = timedelta(days=7)
 
 
 class RetentionController(FinishedRunController):
@@ -28,6 +33,7 @@ class RetentionController(FinishedRunController):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
+        self._ledger = context.shared(LedgerRecorder)
         self._deleted = 0
 
     def _on_run(self, old: Json | None, new: Json | None) -> None:
@@ -42,8 +48,19 @@ class RetentionController(FinishedRunController):
         due = expiry(run, self.context.settings.run_ttl_seconds)
         if due is None or due > self.clock.now():
             return Outcome(look_again_at=due)
+        if not await self._record(run) and self.clock.now() < due + WAIT_FOR_LEDGER:
+            return BACK_OFF
         await self._delete(run)
         return DONE
+
+    async def _record(self, summary: AgentRun) -> bool:
+        if not self._ledger.lacks_run(summary.uid):
+            return True
+        run = await self.cluster.fetch_run(summary.namespace, summary.name)
+        if run is None or run.uid != summary.uid:
+            return True
+        # A restored run has yet to learn the uid under which it is recorded.
+        return restored_status(run) is None and await self._ledger.record_run(run)
 
     async def _delete(self, run: AgentRun) -> None:
         # Only this version is deleted, because someone may just have lengthened its TTL.

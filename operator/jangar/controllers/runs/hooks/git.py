@@ -13,8 +13,10 @@ from typing import Final
 from jangar.comms.contracts.git import Push
 from jangar.controllers.base.clients import open_tracker_client
 from jangar.controllers.base.context import Context
+from jangar.controllers.ledger.recorder import LedgerRecorder
 from jangar.controllers.runs.hooks.base import AttemptHook
 from jangar.controllers.runs.plan_store import PlanStore
+from jangar.kube.cluster import parse_one
 from jangar.kube.errors import NotFound, Refused
 from jangar.kube.kinds import AGENT_PULL_REQUEST, POD, SECRET
 from jangar.kube.secrets import find_secret
@@ -28,6 +30,7 @@ from jangar.planning.workflow.steps import spec_of_stage
 from jangar.resources.base import GROUP
 from jangar.resources.issues.implementation import ImplementationSpec, Work
 from jangar.resources.metadata import owned_by
+from jangar.resources.pull_request import AgentPullRequest
 from jangar.resources.reasons import Cause, Reason, RetryPolicy, RunError
 from jangar.resources.runs.status import Phase
 from jangar.runtimes.job.git_verdict import PUSHING, push_failure, with_push_outcome
@@ -52,7 +55,7 @@ class GitHook(AttemptHook):
         self._cluster, self._kube = context.cluster, context.cluster.kube
         self._clock, self._events = context.clock, context.events
         self._plans, self._texts = context.shared(PlanStore), context.texts
-        self._client = open_tracker_client(context)
+        self._client, self._ledger = open_tracker_client(context), context.shared(LedgerRecorder)
 
     async def check_plan(self, plan: RunPlan) -> None:
         if plan.git and plan.git.secret_ref:
@@ -177,8 +180,10 @@ class GitHook(AttemptHook):
             address, plan.git, run, spec, work or Work(text=plan.git.pull_request.title)
         )
         try:
-            if body:
-                await self._cluster.create(AGENT_PULL_REQUEST, body)
+            created = body and await self._cluster.create(AGENT_PULL_REQUEST, body)
+            # It has no finalizer, and could be deleted before its own controller has seen it.
+            if (pull := parse_one(AgentPullRequest, created)) and not pull.status.state:
+                await self._ledger.record_pull_request(pull)
         except Refused as error:
             message = f"Jangar will not follow {address}: {error}"
             self._events.record(run, "PullRequestNotFollowed", message, warning=True)

@@ -1,0 +1,1 @@
+"""Records each finished run and each pull request in the ledger."""
