@@ -1,6 +1,7 @@
 """Lists and shows resources for `jangar get`."""
 
 from dataclasses import dataclass
+from http import HTTPStatus
 from typing import Self
 
 from jangar.cli.options import OutputFormat
@@ -10,12 +11,13 @@ from jangar.cli.terminal import plain, progress
 from jangar.errors import JangarError
 from jangar.kube.client import KubeClient
 from jangar.kube.cluster import kind_of, parse_one
-from jangar.kube.errors import NotFound
-from jangar.kube.kinds import AGENT_PULL_REQUEST, AGENT_RUN, Kind
+from jangar.kube.errors import NotFound, Refused
+from jangar.kube.kinds import AGENT_PULL_REQUEST, AGENT_RUN, Json, Kind
 from jangar.resources.catalog import KINDS
 from jangar.resources.pull_request import AgentPullRequest
 from jangar.resources.runs.status import WorkflowStatus
 
+_MAX_SELECTOR_CHARS = 4096
 _KIND_NAMES = {
     spelling: kind_of(model)
     for model in KINDS
@@ -31,9 +33,12 @@ class ListRequest:
     name: str | None
     all_namespaces: bool
     output: OutputFormat | None
+    selector: str
 
     @classmethod
-    def parse(cls, arguments: list[str], all_namespaces: bool, output: OutputFormat | None) -> Self:
+    def parse(
+        cls, arguments: list[str], all_namespaces: bool, output: OutputFormat | None, selector: str
+    ) -> Self:
         words = [word for argument in arguments for word in argument.split("/")]
         kind = AGENT_RUN
         if words and words[0].lower() in _KIND_NAMES:
@@ -42,7 +47,11 @@ class ListRequest:
             raise JangarError("give one name, after a kind such as runs or agents")
         if words and all_namespaces:
             raise JangarError("a name is looked up in one namespace: use -n in place of -A")
-        return cls(kind, words[0] if words else None, all_namespaces, output)
+        if words and selector:
+            raise JangarError("give either a name or a selector with -l, not both")
+        if len(selector) > _MAX_SELECTOR_CHARS:
+            raise JangarError(f"the selector is longer than {_MAX_SELECTOR_CHARS:,} characters")
+        return cls(kind, words[0] if words else None, all_namespaces, output, selector)
 
 
 async def show(kube: KubeClient, namespace: str, request: ListRequest) -> None:
@@ -51,10 +60,18 @@ async def show(kube: KubeClient, namespace: str, request: ListRequest) -> None:
         return await _show_one(kube, namespace, request.name, request)
     try:
         if request.output:
-            return print_objects(await kube.list(kind, where), request.output, as_list=True)
-        return await _show_table(kube, kind, where)
+            objects = await kube.list(kind, where, labels=request.selector)
+            return print_objects(objects, request.output, as_list=True)
+        return await _show_table(kube, kind, where, selector=request.selector)
     except NotFound:
         raise JangarError(f"the cluster does not know {kind.plural}: install Jangar") from None
+    except Refused as error:
+        if error.status != HTTPStatus.BAD_REQUEST or not request.selector:
+            raise
+        raise JangarError(
+            f'"{request.selector}" is not a label selector such as team=web, team!=web, '
+            f'"team in (web,api)" or !team: {error}'
+        ) from None
 
 
 async def _show_one(kube: KubeClient, namespace: str, name: str, request: ListRequest) -> None:
@@ -102,13 +119,16 @@ def _show_steps(workflow: WorkflowStatus) -> None:
 
 
 async def _show_table(
-    kube: KubeClient, kind: Kind, namespace: str | None, name: str | None = None
+    kube: KubeClient, kind: Kind, namespace: str | None, name: str | None = None, selector: str = ""
 ) -> None:
     table = await kube.table(kind, namespace, name)
+    if selector:
+        uids, _ = await kube.collect(kind, namespace, _uid_of, labels=selector)
+        selected = set(uids)
+        table["rows"] = [row for row in table["rows"] if _uid_of(row["object"]) in selected]
     if not table["rows"]:
-        progress(
-            f"No {kind.plural} in {f'namespace {namespace}' if namespace else 'any namespace'}."
-        )
+        where = f"namespace {namespace}" if namespace else "any namespace"
+        progress(f"No {kind.plural} in {where}{f' match {selector}' if selector else ''}.")
         return
     columns = table["columnDefinitions"]
     shown = [at for at, column in enumerate(columns) if not column["priority"]]
@@ -116,3 +136,7 @@ async def _show_table(
     for row in table["rows"]:
         rows.append([row["object"]["metadata"]["namespace"], *(row["cells"][at] for at in shown)])
     print_table([row[1:] if namespace else row for row in rows])
+
+
+def _uid_of(body: Json) -> str:
+    return str(body["metadata"]["uid"])

@@ -17,6 +17,15 @@ def get(
     ] = None,
     namespace: Namespace = None,
     all_namespaces: AllNamespaces = False,
+    selector: Annotated[
+        str,
+        typer.Option(
+            "--selector",
+            "-l",
+            help="Only those with these labels, as in kubectl: team=web,env!=test.",
+            show_default=False,
+        ),
+    ] = "",
     output: Output = None,
     context: Context = None,
 ) -> None:
@@ -26,5 +35,5 @@ def get(
     """
     from jangar.cli.runs.listing import ListRequest, show
 
-    request = ListRequest.parse(arguments or [], all_namespaces, output)
+    request = ListRequest.parse(arguments or [], all_namespaces, output, selector)
     with_cluster(context, namespace, lambda kube, namespace: show(kube, namespace, request))
