@@ -151,7 +151,7 @@ class GitHubSite(GitServer):
         tree = git("merge-tree", "--write-tree", base, wanted["sha"])
         git("branch", "-f", base, git("commit-tree", tree, "-p", base, "-m", pull["title"]))
         [stored] = (each for each in self.pulls[REPOSITORY] if each["number"] == pull["number"])
-        stored |= {"state": "closed", "merged": True}
+        stored |= {"state": "closed", "merged": True, "merged_at": datetime.now(UTC).isoformat()}
         for number, issue in self.issues.items():
             if f"Closes #{number}\n" in pull["body"]:
                 issue |= {"state": "closed", "updated_at": _now()}

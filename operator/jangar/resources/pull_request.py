@@ -124,6 +124,8 @@ class AgentPullRequestStatus(RestorableStatus):
     """What they have spent together."""
     closed_at: Time | None = None
     """When Jangar saw it merged or closed."""
+    merged_at: Time | None = None
+    """When it was merged, by the forge's clock."""
     changed_at: Time | None = None
     """When Jangar last saw it change."""
     next_read_at: Time | None = None

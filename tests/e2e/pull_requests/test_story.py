@@ -92,6 +92,7 @@ def test_issue_is_carried_through_a_check_a_review_and_a_conflict_to_its_merge(
     eventually(lambda: owner.issue(issue)["state"] == "closed")
     status = shop.waits_for("Merged", "opened", "checks", "reviews", "conflicts")
     assert (status["state"], status["rounds"]) == ("Merged", 3)
+    assert status["mergedAt"] <= status["closedAt"]
     assert [run["status"]["attempt"] for run in team.list("AgentRun")] == [1] * 4
     assert "I corrected **Helo** in `greet.sh`." in shop.pull()["body"]
     assert [each.split("\n")[1] for each in owner.comments(number)] == [

@@ -61,7 +61,7 @@ def pull_request_entry(pull: AgentPullRequest, now: datetime) -> PullRequestEntr
         labels=_first_labels(pull.metadata.labels),
         state=pull.status.state or "Open",
         opened_at=pull.original_created_at,
-        closed_at=pull.status.closed_at,
+        closed_at=pull.status.merged_at or pull.status.closed_at,
         observed_at=now,
     )
 

@@ -52,7 +52,7 @@ RETENTION: Final = timedelta(days=30)
 #: The deliveries of one push arrive within about this time, and are answered by one read.
 _BURST: Final = timedelta(seconds=1)
 #: What a backup has of the status. The rest is read from the forge again.
-_SAVED: Final = ("state", "closed_at", "runs", "started")
+_SAVED: Final = ("state", "closed_at", "merged_at", "runs", "started")
 
 
 class PullRequestController(ResourceController[AgentPullRequest]):
@@ -171,6 +171,7 @@ def _note(pull: AgentPullRequest, seen: Situation, now: datetime) -> None:
     closed_at = status.closed_at if status.state == info.state else None
     status.state, status.head, status.base, status.checks = info.state, info.head, info.base, checks
     status.closed_at = None if is_open else closed_at or now
+    status.merged_at = info.merged_at
 
 
 def _next_read(

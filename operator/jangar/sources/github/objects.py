@@ -122,6 +122,7 @@ class PullRequest(BaseModel):
     html_url: Annotated[Storable, Field(max_length=2048)]
     state: Literal["open", "closed"]
     merged: bool = False
+    merged_at: Moment | None = None
     draft: bool = False
     head: Branch
     base: Branch
@@ -137,6 +138,7 @@ class PullRequest(BaseModel):
             state="Merged" if self.merged else "Open" if self.state == "open" else "Closed",
             head=self.head.sha,
             base=self.base.ref,
+            merged_at=self.merged_at if self.merged else None,
             is_draft=self.draft,
             has_conflict=None if self.mergeable is None else not self.mergeable,
             # An admin's token could merge past the protections that these states stand for.

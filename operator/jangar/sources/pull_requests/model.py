@@ -1,6 +1,7 @@
 """A pull request, its checks and its discussion, in a form that is the same for every forge."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Literal, TypeAlias
 
 from jangar.resources.pull_request import PullRequestState
@@ -17,6 +18,7 @@ class PullRequest:
     state: PullRequestState
     head: str
     base: str
+    merged_at: datetime | None = None
     is_draft: bool = False
     #: None while the forge does not know.
     has_conflict: bool | None = False
