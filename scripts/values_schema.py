@@ -23,6 +23,7 @@ SET_BY_THE_CHART = {
     *("s3_addressing_style", "s3_access_key_id"),
     *("temporal_ca", "temporal_cert", "temporal_key", "custom_endpoints"),
     *("proxy_url", "proxy_bypass", "extra_ca"),
+    *(name for name in OperatorSettings.model_fields if name.startswith("oidc_")),
 }
 
 
@@ -173,6 +174,18 @@ def values_schema() -> str:
         operator=server(),
         ingester=server(separate=BOOLEAN),
         api=server(separate=BOOLEAN, service=ref("service")),
+        oidc=closed_object(
+            issuerUrl=matching(r"https?://[^\s@?#]+|"),
+            clientId=STRING,
+            clientSecret=secret,
+            providerName={"type": "string", "maxLength": 40},
+            scopes=list_of(NON_BLANK),
+            usernameClaim=NON_BLANK,
+            usernamePrefix=NON_BLANK | {"maxLength": 128},
+            groupsClaim=NON_BLANK,
+            groupsPrefix=NON_BLANK | {"maxLength": 128},
+            sessionSeconds=integer(60, 30 * 24 * 3600),
+        ),
         webhooks=closed_object(service=ref("service")),
         hooks=pod(),
         clusterAssignsIds=BOOLEAN,

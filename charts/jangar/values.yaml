@@ -28,8 +28,8 @@ rbac:
   # Add the viewer, runner and admin roles to Kubernetes' own view, edit and admin.
   # With `namespaces` they are Roles, which cannot aggregate.
   aggregate: true
-  # Where to make the ServiceAccount jangar-viewer, as which the CLI reads for a user who has a
-  # client certificate. With `namespaces`, it is made in each of those instead.
+  # Where to make the ServiceAccount jangar-viewer, as which the CLI reads if a user's client
+  # certificate does not let them. With `namespaces`, it is made in each of those instead.
   viewerAccountNamespaces: [default]
   # Subjects who may forward a port to the API, as `jangar logs` and `jangar ui` do.
   apiClients: []
@@ -68,6 +68,21 @@ api:
     type: ClusterIP
     port: 8080
     annotations: {}
+
+# Signing in to the web UI with OpenID Connect (docs/sign-in.md). Naming an issuer turns it on, and
+# needs settings.publicUrl. The provider is reached through `proxy`, and trusted with `extraCa`.
+oidc:
+  issuerUrl: ""
+  clientId: ""
+  clientSecret: {name: "", key: client-secret}
+  providerName: single sign-on # the button says "Sign in with" and this
+  scopes: [] # besides openid; when empty: email, profile, and groups if the provider offers it
+  # RBAC sees each claim's value after its prefix. "-" is no prefix.
+  usernameClaim: email
+  usernamePrefix: "oidc:"
+  groupsClaim: groups
+  groupsPrefix: "oidc:"
+  sessionSeconds: 43200
 
 # Where GitHub and Linear deliver (docs/github.md, docs/linear.md). Put your Ingress before it.
 webhooks:
@@ -187,7 +202,8 @@ custom:
   endpoints: []
 
 # Limits who may connect to the chart's pods. Agents reach NATS and the API, and not Postgres.
-# No egress is limited: in a policy of your own, let agents and the servers reach S3.
+# No egress is limited: in a policy of your own, let agents and the servers reach S3, and the API
+# reach oidc.issuerUrl.
 # Each list holds NetworkPolicy peers that are let in as well.
 networkPolicy:
   enabled: false

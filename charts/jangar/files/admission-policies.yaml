@@ -17,7 +17,8 @@ spec:
       operations:
       - CREATE
   validations:
-  - expression: object.spec.approver == request.userInfo.username
+  - expression: object.spec.approver == request.userInfo.username || authorizer.group('agents.jangar.dev').resource('approvers').check('attest').allowed()
+      && !authorizer.group('agents.jangar.dev').resource('approvers').check('*').allowed()
     messageExpression: '''spec.approver must be your user name: '' + request.userInfo.username'
     reason: Forbidden
 ---

@@ -33,6 +33,12 @@
   {{- $_ := set $settings "proxyBypass" ($.Values.proxy).bypass -}}
   {{- $_ := set $settings "extraCa" $.Values.extraCa -}}
 {{- end -}}
+{{- $hasOidc := and ($.Values.oidc).issuerUrl (eq (last .) (include "jangar.apiServer" $)) -}}
+{{- if $hasOidc -}}
+  {{- range $name, $value := omit $.Values.oidc "clientSecret" -}}
+    {{- $_ := set $settings (print "oidc" (title $name)) $value -}}
+  {{- end -}}
+{{- end -}}
 {{- if $isOperator -}}
   {{- if $.Values.clusterAssignsIds -}}
     {{- range list "agentRunAsUser" "agentRunAsGroup" "agentFsGroup" -}}
@@ -97,6 +103,10 @@
 {{ include "jangar.fromSecret" (list "JANGAR_S3_ACCESS_KEY_ID" (dict "name" .name "key" .idKey)) }}
 {{ include "jangar.fromSecret" (list "JANGAR_S3_SECRET_ACCESS_KEY" (dict "name" .name "key" .secretKey)) }}
 {{- end }}
+{{- end }}
+
+{{- if $hasOidc }}
+{{ include "jangar.fromSecret" (list "JANGAR_OIDC_CLIENT_SECRET" (merge (dict) $.Values.oidc.clientSecret (dict "key" "client-secret"))) }}
 {{- end }}
 
 {{- range $path, $file := include "jangar.secretFiles" . | fromYaml }}

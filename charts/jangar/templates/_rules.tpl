@@ -51,7 +51,10 @@
 {{- define "jangar.rules.api" -}}
 - apiGroups: [agents.jangar.dev]
   resources: [agentruns]
-  verbs: [get, list, watch, patch]
+  verbs: [get, list, watch, create, patch]
+- apiGroups: [agents.jangar.dev]
+  resources: [agentapprovals]
+  verbs: [create]
 - apiGroups: [agents.jangar.dev]
   resources: [agentpools, agentpullrequests]
   verbs: [list]
@@ -126,6 +129,13 @@
   verbs: [get, update]
 {{- end }}
 
+{{/* The API keeps each browser's session in a Lease. */}}
+{{- define "jangar.rules.sessions" -}}
+- apiGroups: [coordination.k8s.io]
+  resources: [leases]
+  verbs: [get, list, create, delete]
+{{- end }}
+
 {{- define "jangar.rules.secrets" -}}
 - apiGroups: [""]
   resources: [secrets]
@@ -148,4 +158,13 @@
 - apiGroups: [authorization.k8s.io]
   resources: [subjectaccessreviews]
   verbs: [create]
+# The authorities of client certificates, which the API server publishes in kube-system.
+- apiGroups: [""]
+  resources: [configmaps]
+  resourceNames: [extension-apiserver-authentication]
+  verbs: [get]
+# With this, the admission policy lets an approval name the user whom the API has authenticated.
+- apiGroups: [agents.jangar.dev]
+  resources: [approvers]
+  verbs: [attest]
 {{- end }}

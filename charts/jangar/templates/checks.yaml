@@ -41,6 +41,24 @@
     {{- fail "values of s3 are set without s3.bucket" }}
   {{- end }}
 {{- end }}
+{{- with .Values.oidc }}
+  {{- $given := compact (list .issuerUrl .clientId (.clientSecret).name) }}
+  {{- if and $given (not (and (eq (len $given) 3) $.Values.settings.publicUrl)) }}
+    {{- fail "signing in needs all of oidc.issuerUrl, oidc.clientId, oidc.clientSecret.name and settings.publicUrl" }}
+  {{- end }}
+  {{- $origin := "^(https://[^/]+|http://(localhost|127\\.0\\.0\\.1)(:[0-9]+)?)" }}
+  {{- if and $given (not (regexMatch (print $origin "(/|$)") .issuerUrl)) }}
+    {{- fail "oidc.issuerUrl must start with https://" }}
+  {{- end }}
+  {{- if and $given (not (regexMatch (print $origin "/?$") $.Values.settings.publicUrl)) }}
+    {{- fail "for signing in, settings.publicUrl must be https://HOST, with no path" }}
+  {{- end }}
+  {{- range list .usernamePrefix .groupsPrefix }}
+    {{- if hasPrefix "system:" (. | default "" | trim | lower) }}
+      {{- fail "a prefix of oidc may not start with system:, since those names belong to Kubernetes" }}
+    {{- end }}
+  {{- end }}
+{{- end }}
 {{- with .Values.proxy }}
   {{- if contains "@" (.url | default "") }}
     {{- fail "proxy.url holds a user or password, which every agent and every Job's spec would show: have the proxy admit the cluster by its addresses" }}

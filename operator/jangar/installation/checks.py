@@ -78,6 +78,7 @@ NATS: Final = Check("NATS")
 AGENTS: Final = Check("Agents")
 POSTGRES: Final = Check("Postgres")
 S3: Final = Check("S3")
+SIGN_IN: Final = Check("Sign-in")
 CHECKS: Final = (CLUSTER, CRDS, PODS, RBAC, LEADER, NATS, AGENTS, POSTGRES, S3)
 
 

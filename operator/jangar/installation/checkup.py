@@ -16,6 +16,7 @@ from jangar.installation.checks import CHECKUP_PATH, CheckResult, CheckupReport
 from jangar.installation.leader import check_leader
 from jangar.installation.permissions import api_permissions, check_permissions, operator_permissions
 from jangar.installation.s3 import check_s3
+from jangar.installation.sign_in import check_sign_in
 from jangar.installation.stores import check_nats, check_postgres
 from jangar.kube.client import KubeClient
 from jangar.settings.operator import OperatorSettings, ServerSettings
@@ -44,6 +45,8 @@ def add_checkup(
         checks.append(partial(check_permissions, kube, api_permissions(settings)))
     if kube:
         checks.append(partial(check_s3, settings, writes=isinstance(settings, OperatorSettings)))
+    if kube and settings.oidc_issuer_url:
+        checks.append(partial(check_sign_in, settings))
     one_at_a_time = asyncio.Lock()
 
     async def handle_checkup(request: web.Request) -> web.Response:

@@ -12,8 +12,10 @@ from jangar.installation.checks import RBAC, CheckResult, abbreviate_list
 from jangar.kube import kinds
 from jangar.kube.client import KubeClient
 from jangar.kube.cluster import kind_of
+from jangar.kube.credentials import CLIENT_AUTHORITIES
 from jangar.kube.errors import KubeError
 from jangar.kube.kinds import Kind
+from jangar.resources.approval import ATTEST_APPROVERS
 from jangar.resources.catalog import KINDS
 from jangar.settings.operator import OperatorSettings, ServerSettings
 
@@ -64,12 +66,19 @@ def operator_permissions(settings: OperatorSettings) -> set[RequiredPermission]:
 
 
 def api_permissions(settings: ServerSettings) -> set[RequiredPermission]:
+    attest, approvers = ATTEST_APPROVERS
     permissions = {
         *_permissions("create", kinds.TOKEN_REVIEW),
         *_permissions("create", kinds.SUBJECT_ACCESS_REVIEW),
+        *_permissions("get", kinds.CONFIG_MAP, name=CLIENT_AUTHORITIES[1]),
+        *_permissions("get list create delete", kinds.LEASE, settings.namespace),
+        RequiredPermission(attest, kinds.AGENT_APPROVAL.group, approvers),
     }
     for namespace in settings.namespaces or [""]:
-        permissions.update(_permissions("get list watch patch", kinds.AGENT_RUN, namespace))
+        permissions.update(
+            _permissions("get list watch create patch", kinds.AGENT_RUN, namespace),
+            _permissions("create", kinds.AGENT_APPROVAL, namespace),
+        )
         for kind in (kinds.AGENT_POOL, kinds.AGENT_PULL_REQUEST):
             permissions.update(_permissions("list", kind, namespace))
     return permissions

@@ -9,7 +9,7 @@ from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Final, Self, TypeVar
+from typing import Final, Protocol, Self, TypeVar
 
 import aiohttp
 from yarl import URL
@@ -37,6 +37,14 @@ def open_session(
         proxy=credentials.proxy,
         response_class=response_class,
     )
+
+
+class Creator(Protocol):
+    """The part of a client that creates objects."""
+
+    async def create(
+        self, kind: Kind, namespace: str | None, body: Json, *, strict: bool = False
+    ) -> Json: ...
 
 
 @dataclass(frozen=True)
@@ -124,8 +132,12 @@ class KubeClient:
             table: Json = json.loads(await response.read())
             return table
 
-    async def create(self, kind: Kind, namespace: str | None, body: Json) -> Json:
-        return await self.call("POST", kind.path(namespace), body=_typed(kind, body))
+    async def create(
+        self, kind: Kind, namespace: str | None, body: Json, *, strict: bool = False
+    ) -> Json:
+        """With `strict`, an unknown field is refused instead of dropped."""
+        query = {"fieldValidation": "Strict"} if strict else None
+        return await self.call("POST", kind.path(namespace), query=query, body=_typed(kind, body))
 
     async def replace(self, kind: Kind, body: Json, sub: str = "") -> Json:
         """Replace an object. Raises `Conflict` if the body's resourceVersion is out of date."""

@@ -3,7 +3,7 @@
 import os
 import ssl
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Final, Self
 
 import aiohttp
 import yaml
@@ -12,6 +12,8 @@ from kubernetes.aio.config import ConfigException, load_incluster_config, load_k
 
 from jangar.errors import JangarError
 
+#: The ConfigMap in which the API server publishes the authorities of its clients' certificates.
+CLIENT_AUTHORITIES: Final = ("kube-system", "extension-apiserver-authentication")
 _POD_NAMESPACE = Path("/var/run/secrets/kubernetes.io/serviceaccount/namespace")
 
 
@@ -48,6 +50,12 @@ class Credentials:
         for name in ("proxy", "ssl_ca_cert", "verify_ssl", "tls_server_name"):
             setattr(theirs, name, getattr(self._configuration, name))
         return type(self)(theirs, self.namespace)
+
+    @property
+    def client_certificate(self) -> tuple[Path, Path] | None:
+        """The files of the client certificate and of its key, if there is one."""
+        certificate, key = self._configuration.cert_file, self._configuration.key_file
+        return (Path(certificate), Path(key or certificate)) if certificate else None
 
     async def authorization(self) -> str | None:
         """Return the `Authorization` header, or None if a client certificate is used instead."""

@@ -1,6 +1,6 @@
 """AgentApproval: one person's decision on a run that is waiting for approval."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Final, Literal
 
 from pydantic import ConfigDict, Field
 
@@ -13,6 +13,10 @@ from jangar.resources.base import (
     Status,
     rules,
 )
+
+#: The verb and the resource of the right to name any approver. They exist only in RBAC rules. The
+#: API has it, for users whom it has authenticated and the API server cannot.
+ATTEST_APPROVERS: Final = ("attest", "approvers")
 
 
 class RunReference(Model):

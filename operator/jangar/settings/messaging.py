@@ -7,13 +7,14 @@ from pydantic import Field, FilePath, SecretStr, ValidationInfo, field_validator
 from pydantic_settings import NoDecode
 
 from jangar.settings.base import split_at_commas
+from jangar.settings.sign_in import SignInSettings
 from jangar.settings.storage import StorageSettings
 
 NAMESPACE_NAME = re.compile(r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?")
 _NATS_SCHEMES = ("nats://", "tls://", "ws://", "wss://")
 
 
-class MessagingSettings(StorageSettings):
+class MessagingSettings(StorageSettings, SignInSettings):
     namespace: str = Field(
         "jangar",
         description="Jangar's own namespace. The right to read the general channel is checked "

@@ -38,11 +38,6 @@ class SourceSettings(Settings):
         description="The further hosts from which the images of issues and the logs of checks are "
         "read, separated by commas. `*` stands for any characters.",
     )
-    public_url: str | None = Field(
-        default=None,
-        pattern=r"^https?://[^\s()<>]+$",
-        description="Where people reach the web UI. With it, a report links to the conversation.",
-    )
 
     @field_validator("source_hosts", "download_hosts", mode="before")
     @classmethod

@@ -1,21 +1,25 @@
 """What a route's handler receives: the request, its caller and the shared services."""
 
 from collections import Counter
-from contextlib import AbstractAsyncContextManager, suppress
+from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from dataclasses import dataclass, field
 
 from aiohttp import web
 
 from jangar.clock import Clock
 from jangar.comms.message import GENERAL_CHANNEL
-from jangar.kube.client import KubeClient
+from jangar.kube.client import Creator, KubeClient
+from jangar.oidc.provider import Provider
 from jangar.settings.messaging import MessagingSettings
 from jangar.transcripts.errors import NotConfigured
 from jangar.transcripts.query.stored import MessageScope
 from jangar.transcripts.service import Transcripts
 from jangar.web.auth.access import READ_GENERAL, READ_RUNS, Caller
+from jangar.web.auth.delegation import Delegate
 from jangar.web.auth.kube_auth import KubeAuth
+from jangar.web.auth.oidc_sessions import OidcSessions
 from jangar.web.auth.rate_limit import CallerRateLimit
+from jangar.web.auth.sign_outs import SignOuts
 from jangar.web.errors import ApiError
 from jangar.web.gaps import GapCheck
 from jangar.web.models import RunQuery
@@ -32,6 +36,9 @@ class Services:
     kube: KubeClient
     transcripts: Transcripts
     auth: KubeAuth
+    oidc_provider: Provider | None
+    oidc_sessions: OidcSessions
+    sign_outs: SignOuts
     rate_limit: CallerRateLimit
     shares: TeamShares
     runs: RunIndex
@@ -53,9 +60,12 @@ class RequestContext:
     def transcripts(self) -> Transcripts:
         return self.services.transcripts
 
-    def kube_as_caller(self) -> AbstractAsyncContextManager[KubeClient]:
-        """Returns a client that writes for the caller. Require the permission first."""
-        return self.services.kube.as_bearer_of(self.caller.token or "")
+    def kube_as_caller(self) -> AbstractAsyncContextManager[Creator]:
+        """Returns a client that creates what the caller may. Require the permission first."""
+        kube, token = self.services.kube, self.caller.token or ""
+        if self.services.auth.is_kubernetes_token(token):
+            return kube.as_bearer_of(token)
+        return nullcontext(Delegate(kube, self.caller))
 
     async def get_readable_run(self, query: RunQuery) -> RunDetail:
         """Raises a 403 if the caller may not read it, or a 404 if it is absent."""

@@ -18,7 +18,7 @@ from pydantic import BaseModel, ValidationError
 from jangar.json_size import has_more_values
 from jangar.resources.base import describe
 from jangar.turns import current_owner
-from jangar.web.auth.access import Caller, require_csrf_header, token_from
+from jangar.web.auth.access import Caller, require_csrf_header, require_shown_user
 from jangar.web.context import RequestContext, Services
 from jangar.web.errors import ApiError
 from jangar.web.protocol import MAX_BODY_VALUES
@@ -48,14 +48,18 @@ class Route:
     max_body_bytes: int = 64 * 1024
 
     async def serve(self, services: Services, request: web.Request) -> web.StreamResponse:
-        caller = Caller(token_from(request), services.auth, services.settings)
-        # Until Kubernetes has accepted a token, its requests count against the client's address.
+        caller = Caller.of(request, services.auth, services.settings)
+        # Until a token has been accepted, its requests count against the client's address.
         name = services.auth.cached_username(caller.token) if caller.token else None
         address = f"the address {request.remote}"
         await services.rate_limit.admit(f'user "{name}"' if name else address)
         previous_owner = current_owner.set(address)
         try:
-            team = address if self.public else (await caller.user()).team
+            team = address
+            if not self.public:
+                user = await caller.user()
+                require_shown_user(request, user)
+                team = user.team
             current_owner.set(team)
             require_csrf_header(request)
             context = RequestContext(request, caller, services, team)

@@ -29,6 +29,8 @@ class EventStream:
         # Without X-Accel-Buffering, nginx holds the events back until its buffer is full.
         headers = {"Content-Type": EVENT_STREAM, "X-Accel-Buffering": "no"}
         self.response = web.StreamResponse(headers=headers)
+        #: Whether a write was interrupted, so that the client may have a part of an event.
+        self.is_cut_off = False
 
     @property
     def seconds_until_keep_alive(self) -> float:
@@ -42,7 +44,9 @@ class EventStream:
     async def send(self, *events: bytes) -> None:
         """Sends the events. If there are none, it sends a keep-alive comment when one is due."""
         if events or not self.seconds_until_keep_alive:
+            self.is_cut_off = True
             await _write(self._context, self.response, b"".join(events) or b": keep-alive\n\n")
+            self.is_cut_off = False
             self._written_at = self._clock.monotonic()
 
     @asynccontextmanager
@@ -73,16 +77,46 @@ async def event_stream(context: RequestContext) -> AsyncIterator[EventStream]:
     try:
         await stream.response.prepare(context.request)
         await stream.send(b": connected\n\n")
-        yield stream
+        async with _while_signed_in(context):
+            yield stream
     except ConnectionError:
         pass
     except Exception as error:
-        with suppress(ConnectionError):
-            await stream.send(event("failure", as_api_error(error).problem.model_dump_json()))
+        failure = event("failure", as_api_error(error).problem.model_dump_json())
+        if stream.is_cut_off:
+            abort_connection(context.request)
+        else:
+            with suppress(ConnectionError):
+                await stream.send(failure)
     finally:
         open_streams[user] -= 1
         if not open_streams[user]:
             del open_streams[user]
+
+
+@asynccontextmanager
+async def _while_signed_in(context: RequestContext) -> AsyncIterator[None]:
+    """Interrupts the block with a 401 when the browser's session ends, whatever it waits for."""
+    if not context.caller.session:
+        yield
+        return
+    deadline = asyncio.timeout(None)
+
+    async def interrupt_at_end() -> ApiError:
+        cause = await context.services.sign_outs.wait_for_end(context.caller)
+        deadline.reschedule(0)
+        return cause
+
+    watcher = asyncio.create_task(interrupt_at_end())
+    try:
+        async with deadline:
+            yield
+    except TimeoutError:
+        if deadline.expired():
+            raise watcher.result() from None
+        raise
+    finally:
+        watcher.cancel()
 
 
 async def send_whole(

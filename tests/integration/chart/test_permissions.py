@@ -64,6 +64,7 @@ def test_no_role_has_a_wildcard_or_may_list_secrets(namespaces):
     roles = render({"namespaces": namespaces}).all("Role", "ClusterRole")
     permissions = [permission for role in roles for permission in permissions_in(role)]
     assert [permission for permission in permissions if "*" in permission] == []
+    assert "impersonate" not in {permission.verb for permission in permissions}
     assert {r.verb for r in permissions if r.resource == "secrets"} == {"get", "create", "delete"}
 
 
@@ -74,7 +75,13 @@ def test_listed_namespaces_need_no_cluster_role_but_for_reviews_and_to_see_a_del
         ("create", "tokenreviews"),
         ("create", "subjectaccessreviews"),
         ("get", "namespaces"),
+        ("get", "configmaps"),
+        ("attest", "approvers"),
     }
+    readable = {
+        p.name for role in roles for p in permissions_in(role) if p.resource == "configmaps"
+    }
+    assert readable == {"extension-apiserver-authentication"}
     assert chart.names("ClusterRoleBinding") == chart.names("ClusterRole")
 
 

@@ -6,7 +6,7 @@
   "rules" (include "jangar.rules.reviews" .)) }}
 {{- include "jangar.grant" (dict "root" . "name" "namespaces" "account" "operator"
   "rules" (include "jangar.rules.namespaces" .)) }}
-{{- if .Values.api.separate }}
-{{- include "jangar.grant" (dict "root" . "name" "api" "account" "api"
+{{- include "jangar.grant" (dict "root" . "name" "api" "account" (include "jangar.apiServer" .)
   "rules" (include "jangar.rules.api" .) "namespaces" .Values.namespaces) }}
-{{- end }}
+{{- include "jangar.grant" (dict "root" . "name" "sessions" "account" (include "jangar.apiServer" .)
+  "rules" (include "jangar.rules.sessions" .) "namespaces" (list .Release.Namespace)) }}

@@ -4,15 +4,17 @@ import asyncio
 import re
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
-from typing import Final
+from typing import Final, Self
+from urllib.parse import unquote
 
 from aiohttp import web
 
 from jangar.comms.message import GENERAL_CHANNEL
 from jangar.settings.messaging import NAMESPACE_NAME, MessagingSettings
 from jangar.web.auth.kube_auth import KubeAuth, Permission, User
+from jangar.web.auth.oidc_sessions import SESSION_TOKEN_PREFIX
 from jangar.web.errors import ApiError
-from jangar.web.protocol import CSRF_HEADER, SESSION_COOKIE
+from jangar.web.protocol import CSRF_HEADER, SESSION_COOKIE, SESSION_ID_COOKIE, USER_HEADER
 
 READ_RUNS: Final = Permission("get", "agentruns")
 CANCEL_RUNS: Final = Permission("patch", "agentruns")
@@ -24,11 +26,11 @@ READ_GENERAL: Final = Permission("get", "channels", GENERAL_CHANNEL)
 _TOKEN: Final = re.compile(r"[!-~]+")
 
 
-def token_from(request: web.Request) -> str | None:
-    if "Authorization" in request.headers:
-        scheme, _, token = request.headers["Authorization"].partition(" ")
-        return token.strip() if scheme.lower() == "bearer" else None
-    return request.cookies.get(SESSION_COOKIE)
+def require_shown_user(request: web.Request, user: User) -> None:
+    """Refuses a request from a window that shows one user, if the cookie is now another's."""
+    shown = request.headers.get(USER_HEADER)
+    if shown is not None and unquote(shown) != user.name:
+        raise ApiError(401, "another user has signed in in this browser")
 
 
 def require_csrf_header(request: web.Request) -> None:
@@ -52,12 +54,36 @@ class Caller:
     token: str | None
     auth: KubeAuth
     settings: MessagingSettings
+    #: The id from the browser's cookie, or None if the token came in a header.
+    session_id: str | None = None
+
+    @classmethod
+    def of(cls, request: web.Request, auth: KubeAuth, settings: MessagingSettings) -> Self:
+        if "Authorization" in request.headers:
+            scheme, _, token = request.headers["Authorization"].partition(" ")
+            return cls(token.strip() if scheme.lower() == "bearer" else None, auth, settings)
+        cookies = request.cookies
+        return cls(cookies.get(SESSION_COOKIE), auth, settings, cookies.get(SESSION_ID_COOKIE, ""))
+
+    @property
+    def has_oidc_session(self) -> bool:
+        return (self.token or "").startswith(SESSION_TOKEN_PREFIX)
+
+    @property
+    def session(self) -> str | None:
+        """A secret that only this browser's sign-in has, or None if there is none to end."""
+        if self.has_oidc_session:
+            return self.token
+        has_cookie = self.token and self.session_id is not None
+        return f"{self.token} {self.session_id}" if has_cookie else None
 
     async def user(self) -> User:
         if not self.token:
             raise ApiError(401, "send a Kubernetes token as `Authorization: Bearer TOKEN`")
         if _TOKEN.fullmatch(self.token) and (user := await self.auth.authenticate(self.token)):
             return user
+        if self.has_oidc_session:
+            raise ApiError(401, "your session has ended: sign in again")
         raise ApiError(401, "Kubernetes does not accept this token: it may have expired")
 
     async def is_allowed(self, permission: Permission, namespace: str | None) -> bool:

@@ -3,7 +3,9 @@
 import asyncio
 import hashlib
 import json
-from typing import Final, NamedTuple
+from collections.abc import Awaitable, Callable, Mapping
+from functools import partial
+from typing import Any, Final, NamedTuple, TypeAlias, TypeVar
 
 from pydantic import BaseModel, Field
 
@@ -11,6 +13,8 @@ from jangar.clock import Clock
 from jangar.kube.client import KubeClient
 from jangar.kube.kinds import AGENT_RUN, SUBJECT_ACCESS_REVIEW, TOKEN_REVIEW, Json, Kind
 from jangar.turns import Turns, current_owner
+
+T = TypeVar("T")
 
 CACHE_SECONDS: Final = 10.0
 MAX_CACHED_REVIEWS: Final = 10_000
@@ -58,32 +62,84 @@ class _ReviewStatus(BaseModel):
         return self.user if self.authenticated else None
 
 
+#: Checks a token that is not Kubernetes' own. It returns None, or raises a 401 with the cause.
+Authenticator: TypeAlias = Callable[[str], Awaitable[User | None]]
+
+
 class _CachedReview(NamedTuple):
     expires_at: float
-    task: asyncio.Task[_ReviewStatus]
+    task: asyncio.Task[Any]
 
 
-class KubeAuth:
-    """Caches each review for `CACHE_SECONDS`. Concurrent identical requests share one review."""
+class ReviewCache:
+    """Keeps each result for `CACHE_SECONDS`. Concurrent identical questions share one review."""
 
-    def __init__(self, kube: KubeClient, clock: Clock) -> None:
-        self._kube = kube
+    def __init__(self, clock: Clock) -> None:
         self._clock = clock
         #: Oldest first. The key is a hash, so the cache does not keep a token after its review.
         self._cache: dict[bytes, _CachedReview] = {}
         self._turns = Turns(_MAX_CONCURRENT_REVIEWS, each=_MAX_CONCURRENT_REVIEWS // 2)
 
+    async def get(self, question: object, review: Callable[[], Awaitable[T]]) -> T:
+        key, now = _cache_key(question), self._clock.monotonic()
+        self._evict_expired(now)
+        if key not in self._cache:
+            task = asyncio.create_task(self._in_turn(review))
+            task.add_done_callback(lambda _: self._evict_if_failed(key, task))
+            self._cache[key] = _CachedReview(now + CACHE_SECONDS, task)
+        # A client that disconnects must not cancel the review for the others that wait for it.
+        result: T = await asyncio.shield(self._cache[key].task)
+        return result
+
+    def peek(self, question: object) -> object:
+        """Returns the last result, or None. It starts no review."""
+        cached = self._cache.get(_cache_key(question))
+        if cached is None or not cached.task.done() or _has_failed(cached.task):
+            return None
+        return cached.task.result()
+
+    def forget(self, question: object) -> None:
+        self._cache.pop(_cache_key(question), None)
+
+    async def _in_turn(self, review: Callable[[], Awaitable[T]]) -> T:
+        async with self._turns.take(current_owner.get() or ""):
+            return await review()
+
+    def _evict_expired(self, now: float) -> None:
+        while self._cache:
+            key, oldest = next(iter(self._cache.items()))
+            if oldest.expires_at > now and len(self._cache) < MAX_CACHED_REVIEWS:
+                return
+            del self._cache[key]
+
+    def _evict_if_failed(self, key: bytes, task: asyncio.Task[Any]) -> None:
+        if _has_failed(task):
+            self._cache.pop(key, None)
+
+
+class KubeAuth:
+    def __init__(
+        self, kube: KubeClient, clock: Clock, authenticators: Mapping[str, Authenticator]
+    ) -> None:
+        """A token that starts with a key of `authenticators` goes there, and not to Kubernetes."""
+        self._kube = kube
+        self._authenticators = authenticators
+        self._cache = ReviewCache(clock)
+
+    def is_kubernetes_token(self, token: str) -> bool:
+        return not token.startswith(tuple(self._authenticators))
+
     async def authenticate(self, token: str) -> User | None:
-        """Returns the token's user, or None if Kubernetes does not accept the token."""
-        return (await self._review(TOKEN_REVIEW, {"token": token})).authenticated_user
+        """Returns the token's user, or None if the token is not accepted."""
+        return await self._cache.get(token, partial(self._authenticate, token))
 
     def cached_username(self, token: str) -> str | None:
         """Returns the user that the token's last review found, without calling Kubernetes."""
-        cached = self._cache.get(_cache_key({"token": token}))
-        if cached is None or not cached.task.done() or _has_failed(cached.task):
-            return None
-        user = cached.task.result().authenticated_user
-        return user.name if user else None
+        user = self._cache.peek(token)
+        return user.name if isinstance(user, User) else None
+
+    def forget(self, token: str) -> None:
+        self._cache.forget(token)
 
     async def authorize(self, user: User, permission: Permission, namespace: str | None) -> bool:
         """Whether the user has the permission in the namespace, or cluster-wide if it is None."""
@@ -95,38 +151,23 @@ class KubeAuth:
             "extra": user.extra,
             "resourceAttributes": attributes,
         }
-        return (await self._review(SUBJECT_ACCESS_REVIEW, spec)).allowed
+        review = partial(self._review, SUBJECT_ACCESS_REVIEW, spec)
+        return (await self._cache.get(spec, review)).allowed
+
+    async def _authenticate(self, token: str) -> User | None:
+        for prefix, authenticator in self._authenticators.items():
+            if token.startswith(prefix):
+                return await authenticator(token)
+        return (await self._review(TOKEN_REVIEW, {"token": token})).authenticated_user
 
     async def _review(self, kind: Kind, spec: Json) -> _ReviewStatus:
-        key, now = _cache_key(spec), self._clock.monotonic()
-        self._evict_expired(now)
-        if key not in self._cache:
-            task = asyncio.create_task(self._create_review(kind, spec))
-            task.add_done_callback(lambda _: self._evict_if_failed(key, task))
-            self._cache[key] = _CachedReview(now + CACHE_SECONDS, task)
-        # A client that disconnects must not cancel the review for the others that wait for it.
-        return await asyncio.shield(self._cache[key].task)
-
-    async def _create_review(self, kind: Kind, spec: Json) -> _ReviewStatus:
-        async with self._turns.take(current_owner.get() or ""):
-            review = await self._kube.create(kind, None, {"spec": spec})
+        review = await self._kube.create(kind, None, {"spec": spec})
         return _ReviewStatus.model_validate(review.get("status", {}))
 
-    def _evict_expired(self, now: float) -> None:
-        while self._cache:
-            key, oldest = next(iter(self._cache.items()))
-            if oldest.expires_at > now and len(self._cache) < MAX_CACHED_REVIEWS:
-                return
-            del self._cache[key]
 
-    def _evict_if_failed(self, key: bytes, task: asyncio.Task[_ReviewStatus]) -> None:
-        if _has_failed(task):
-            self._cache.pop(key, None)
+def _cache_key(question: object) -> bytes:
+    return hashlib.sha256(json.dumps(question).encode()).digest()
 
 
-def _cache_key(spec: Json) -> bytes:
-    return hashlib.sha256(json.dumps(spec).encode()).digest()
-
-
-def _has_failed(task: asyncio.Task[_ReviewStatus]) -> bool:
+def _has_failed(task: asyncio.Task[Any]) -> bool:
     return task.cancelled() or task.exception() is not None

@@ -35,11 +35,14 @@ async def answer_run(context: RequestContext, query: RunQuery, body: Verdict) ->
     if not found or (run := AgentRun.model_validate(found)).uid != detail.uid:
         raise ApiError(409, f'AgentRun "{detail.name}" was deleted')
     try:
-        # The cluster admits an AgentApproval only from the user that it names, so it is created
-        # with the caller's token.
         async with context.kube_as_caller() as caller_client:
             await approvals.answer(
-                caller_client, run, deny=body.deny, comment=body.comment, plan_hash=body.plan_hash
+                caller_client,
+                run,
+                deny=body.deny,
+                comment=body.comment,
+                plan_hash=body.plan_hash,
+                approver=(await context.caller.user()).name,
             )
     except approvals.NoPendingApproval as error:
         raise ApiError(409, str(error)) from None

@@ -9,10 +9,10 @@ from aiohttp import web
 from jangar.errors import Unavailable
 from jangar.transcripts.errors import NotConfigured
 from jangar.web.auth.access import CANCEL_RUNS, READ_GENERAL, READ_RUNS
+from jangar.web.auth.cookies import delete_session_cookies, set_session_cookies
 from jangar.web.context import RequestContext
 from jangar.web.errors import ApiError
 from jangar.web.models import ApiModel
-from jangar.web.protocol import PREFIX, SESSION_COOKIE
 from jangar.web.routing import RouteTable
 
 routes: Final = RouteTable()
@@ -54,22 +54,28 @@ async def sign_in(context: RequestContext, body: SignIn) -> web.Response:
     """Check a token, and store it in the session cookie."""
     if len(token := body.token.strip()) > _MAX_COOKIE_TOKEN:
         raise ApiError(400, f"a cookie holds {_MAX_COOKIE_TOKEN} characters: use `jangar ui`")
-    session = await _describe_session(
-        replace(context, caller=replace(context.caller, token=token)), "cookie"
-    )
-    response = web.json_response(text=session.model_dump_json())
-    secure = context.request.secure or context.request.headers.get("X-Forwarded-Proto") == "https"
-    response.set_cookie(
-        SESSION_COOKIE, token, path=PREFIX, httponly=True, samesite="Strict", secure=secure
-    )
-    return response
+    return await start_session(context, token)
 
 
 @routes.add("DELETE", "/session", public=True, status=204, media_type=None)
 async def sign_out(context: RequestContext) -> web.Response:
-    """Delete the session cookie."""
+    """End the session and its streams, and delete the session cookie."""
+    await context.services.sign_outs.sign_out(context.caller)
     response = web.Response(status=204)
-    response.del_cookie(SESSION_COOKIE, path=PREFIX)
+    delete_session_cookies(response)
+    return response
+
+
+async def start_session(
+    context: RequestContext, token: str, seconds: int | None = None
+) -> web.Response:
+    """Puts the token in the browser's cookie, and ends the session that it replaces."""
+    session = await _describe_session(
+        replace(context, caller=replace(context.caller, token=token)), "cookie"
+    )
+    await context.services.sign_outs.sign_out(context.caller)
+    response = web.json_response(text=session.model_dump_json())
+    set_session_cookies(context.request, response, token, seconds)
     return response
 
 

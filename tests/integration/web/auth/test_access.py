@@ -33,7 +33,9 @@ async def test_without_a_good_token_every_route_is_401(api, authorization):
 
 async def test_without_a_right_every_route_is_403_and_names_it(api):
     await api.put("word")
-    for route in (route for route in ROUTES if route.path not in ("/session", "/ingestion")):
+    for route in ROUTES:
+        if route.public or route.path in ("/session", "/ingestion"):
+            continue
         path, options = example_of(route, api.namespace)
         message = await api.refusal(route.method, path, 403, user="bob", **options)
         assert re.match(
