@@ -19,7 +19,7 @@ from jangar.web.protocol import PREFIX
 Query: TypeAlias = Mapping[str, str | int | Sequence[int] | None]
 
 _RETRY_SECONDS: Final = 0.5
-_MAX_EVENT_BYTES: Final = 64 * 2**20
+MAX_EVENT_BYTES: Final = 64 * 2**20
 
 
 class ApiFailure(JangarError):
@@ -118,7 +118,7 @@ class Api:
 async def _read_events(response: aiohttp.ClientResponse) -> AsyncIterator[dict[str, str]]:
     """Yields the fields of each complete server-sent event."""
     fields: dict[str, str] = {}
-    while (line := await response.content.readuntil(max_size=_MAX_EVENT_BYTES)).endswith(b"\n"):
+    while (line := await response.content.readuntil(max_size=MAX_EVENT_BYTES)).endswith(b"\n"):
         if line.isspace():
             yield fields
             fields = {}

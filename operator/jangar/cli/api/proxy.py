@@ -8,6 +8,7 @@ import asyncio
 import secrets
 import threading
 import webbrowser
+from collections.abc import AsyncIterator
 from contextlib import suppress
 from typing import Final
 
@@ -15,7 +16,7 @@ import aiohttp
 from aiohttp import web
 from yarl import URL
 
-from jangar.cli.api.client import Api
+from jangar.cli.api.client import MAX_EVENT_BYTES, Api
 from jangar.cli.terminal import progress
 from jangar.errors import JangarError
 from jangar.web.protocol import CSRF_HEADER
@@ -24,6 +25,7 @@ _HOST: Final = "127.0.0.1"
 _LOGIN_PATH: Final = "/open"
 _FORWARDED_HEADERS: Final = ("Accept", "Content-Type", "Last-Event-ID", CSRF_HEADER)
 _DROPPED_HEADERS: Final = ("connection", "keep-alive", "transfer-encoding", "set-cookie")
+_EXPIRED_EVENT: Final = b'event: failure\ndata: {"code":"unauthenticated"'
 
 
 async def serve_ui(api: Api, port: int, *, browser: bool) -> None:
@@ -98,13 +100,27 @@ class UiProxy:
             response = web.StreamResponse(status=upstream.status, headers=headers)
             with suppress(aiohttp.ClientError, ConnectionError, TimeoutError):
                 await response.prepare(request)
-                async for chunk in upstream.content.iter_any():
+                async for chunk in _chunks(upstream):
                     await response.write(chunk)
                 return response
         # Abort, so that the browser does not take a partial response for a complete one.
         if request.transport:
             request.transport.abort()
         return response
+
+
+async def _chunks(upstream: aiohttp.ClientResponse) -> AsyncIterator[bytes]:
+    """Yields the body, but not the event which says that a stream's token has expired.
+
+    The page would ask to sign in. Without that event it reconnects, and the token is renewed.
+    """
+    if upstream.content_type != "text/event-stream":
+        async for chunk in upstream.content.iter_any():
+            yield chunk
+        return
+    while event := await upstream.content.readuntil(b"\n\n", max_size=MAX_EVENT_BYTES):
+        if not event.startswith(_EXPIRED_EVENT):
+            yield event
 
 
 def _is_cross_site(request: web.Request) -> bool:

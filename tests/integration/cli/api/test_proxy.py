@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import pytest
 
+from jangar.web import streams
+from jangar.web.auth import certificates, kube_auth
 from tests.support import manifests
 from tests.support.api import Api
 
@@ -35,6 +37,24 @@ async def test_the_link_opens_the_ui_signed_in_and_live(proxy):
         await proxy.api.put("live")
         assert await events.contents(1) == ["live"]
     assert proxy.api.team.stack.user_token() not in str(list(proxy.api.session.cookie_jar))
+
+
+async def test_a_stream_whose_token_expires_just_ends_so_that_the_page_reconnects(api, monkeypatch):
+    monkeypatch.setattr(kube_auth, "CACHE_SECONDS", 0)
+    monkeypatch.setattr(streams, "KEEP_ALIVE_SECONDS", 0.1)
+    kubeconfig = api.team.stack.certificate_kubeconfig("carol", "system:masters")
+    env = {"JANGAR_URL": api.url, "KUBECONFIG": str(kubeconfig)}
+    async with api.started("ui", "--no-browser", env=env) as process:
+        link = (await process.stdout.readline()).decode().strip()
+        ui = Api(link.partition("/open")[0], api.session, api.store, api.team, stop=None)
+        async with api.session.get(link), ui.events("/runs/events", user=None) as events:
+            assert (await ui.get("/session", user=None))["user"] == "carol"
+
+            monkeypatch.setattr(certificates, "MAX_TOKEN_AGE_SECONDS", -1)
+
+            rest = await events.response.read()
+    assert b"event: snapshot" in rest
+    assert b"failure" not in rest
 
 
 async def test_ctrl_c_ends_it_quietly_with_a_page_open(proxy):

@@ -5,6 +5,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from jangar.kube import kinds
+from jangar.web.auth import certificates
 from tests.support.api import grant
 from tests.support.waiting import await_eventually
 
@@ -54,14 +55,54 @@ async def test_a_token_needs_only_the_documented_rights(installed):
     assert done.stdout.count("hello") == 50_000
 
 
-async def test_a_client_certificate_borrows_the_viewers_token(installed):
-    api, team = installed, installed.team
-    kubeconfig = team.stack.certificate_kubeconfig("carol", "system:masters")
-    assert 'ServiceAccount "jangar-viewer"' in await failure(api, kubeconfig)
+def allow_forwarding(team, user):
+    for resource in ("services", "pods"):
+        grant(team, user, "list", resource, group="")
+    for verb in ("get", "create"):
+        grant(team, user, verb, "pods/portforward", group="")
+
+
+def add_viewer(team):
     team.create({"kind": kinds.SERVICE_ACCOUNT.name, "metadata": {"name": "jangar-viewer"}})
-    grant(team, f"system:serviceaccount:{api.namespace}:jangar-viewer", "get", "agentruns")
+    grant(team, f"system:serviceaccount:{team.namespace}:jangar-viewer", "get", "agentruns")
+
+
+async def test_a_client_certificate_has_its_own_users_rights(installed):
+    api, team = installed, installed.team
+    kubeconfig = team.stack.certificate_kubeconfig("carol")
+    allow_forwarding(team, "carol")
+    grant(team, "carol", "get", "agentruns")
+    grant(team, "carol", "create", "transcripts")
+    as_carol = {"env": env(api, kubeconfig)}
+
+    await api.jangar("import", "-", "--run=log", stdin=b"imported by carol", **as_carol)
+
+    assert "imported by carol" in (await api.jangar("logs", "log", **as_carol)).stdout
+    refused = await api.jangar("send", "fix", "stop", check=False, **as_carol)
+    assert 'user "carol" may not create inboxes' in refused.stderr
+
+
+async def test_a_client_certificate_that_may_only_borrow_the_viewers_token_still_reads(installed):
+    api, team = installed, installed.team
+    kubeconfig = team.stack.certificate_kubeconfig("carol")
+    allow_forwarding(team, "carol")
+    grant(team, "carol", "create", "serviceaccounts/token", group="")
+    add_viewer(team)
 
     assert "hello" in (await api.jangar("logs", "fix", env=env(api, kubeconfig))).stdout
+
+
+async def test_a_certificate_that_the_api_refuses_falls_back_on_the_viewer(installed, monkeypatch):
+    api, team = installed, installed.team
+    monkeypatch.setattr(certificates, "CLIENT_AUTHORITIES", ("kube-system", "absent"))
+    kubeconfig = team.stack.certificate_kubeconfig("carol", "system:masters")
+    assert "not from an authority that the API server trusts" in await failure(api, kubeconfig)
+    add_viewer(team)
+
+    done = await api.jangar("logs", "fix", env=env(api, kubeconfig))
+
+    assert "hello" in done.stdout
+    assert 'Acting as the ServiceAccount "jangar-viewer", because the client' in done.stderr
 
 
 async def test_following_moves_to_another_pod(installed, open_api):
