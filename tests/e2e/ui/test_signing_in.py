@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 from jangar.web.protocol import CSRF_HEADER, PREFIX
 
 pytestmark = pytest.mark.slow
+DRAFT = "sessionStorage.getItem('jangar-draft:admin')"
 
 
 def submit(page, token):
@@ -14,9 +15,9 @@ def submit(page, token):
     page.keyboard.press("Enter")
 
 
-def test_sign_in_leads_to_the_link_that_was_opened_and_sign_out_ends_it(stranger, stack, talk):
+def test_token_signs_in_over_plain_http_at_the_link_that_was_opened(stranger, stack, talk):
     talk.say("for members only")
-    stranger.goto(talk.link)
+    stranger.goto(stack.operator.url + talk.link)
     submit(stranger, "not-a-token")
     expect(stranger.get_by_role("alert")).to_contain_text("token")
 
@@ -29,6 +30,61 @@ def test_sign_in_leads_to_the_link_that_was_opened_and_sign_out_ends_it(stranger
     expect(stranger.get_by_label("Kubernetes token")).to_be_visible()
     stranger.reload()
     expect(stranger.get_by_label("Kubernetes token")).to_be_visible()
+
+
+def test_sign_out_reaches_a_second_window_which_stays_out_under_the_next_user(
+    page, keys, stack, talk
+):
+    talk.say("for members only")
+    second = page.context.new_page()
+    for window in (page, second):
+        window.goto(talk.link)
+        expect(window.get_by_text("for members only")).to_be_visible()
+        window.evaluate("sessionStorage.setItem('jangar-draft:admin', 'unsent')")
+    asked = []
+
+    page.bring_to_front()
+    keys.press(page.get_by_role("button", name="Sign out"))
+
+    expect(second.get_by_role("alert")).to_have_text("You signed out in another window.")
+    second.on("request", lambda request: PREFIX in request.url and asked.append(request.url))
+    keys.type(page.get_by_label("Kubernetes token"), stack.user_token("bob") + "\n")
+    expect(page.locator(".user")).to_have_text("bob")
+    expect(second.get_by_label("Kubernetes token")).to_be_visible()
+    expect(second.get_by_text("for members only")).to_have_count(0)
+    assert asked == []
+    assert [window.evaluate(DRAFT) for window in (page, second)] == [None, None]
+
+
+def test_window_shows_nothing_under_a_cookie_that_changed_without_a_word(sign_in, keys, talk):
+    talk.say("for members only")
+    page = sign_in("bob")
+    page.goto("/agents/search")
+    expect(page.locator(".user")).to_have_text("bob")
+
+    sign_in("admin")
+    keys.press(page.get_by_role("link", name="Conversations"))
+
+    expect(page.get_by_label("Kubernetes token")).to_be_visible()
+    expect(page.get_by_text(talk.namespace)).to_have_count(0)
+
+
+def test_lapsed_window_keeps_its_draft_and_returns_when_its_user_signs_in_elsewhere(
+    page, keys, stack, talk
+):
+    talk.say("for members only")
+    second = page.context.new_page()
+    second.goto(talk.link)
+    expect(second.get_by_text("for members only")).to_be_visible()
+    second.evaluate("sessionStorage.setItem('jangar-draft:admin', 'unsent')")
+
+    page.request.delete(f"{PREFIX}/session", headers={CSRF_HEADER: "1"})
+
+    expect(second.get_by_label("Kubernetes token")).to_be_visible()
+    page.goto("/agents")
+    keys.type(page.get_by_label("Kubernetes token"), stack.user_token() + "\n")
+    expect(second.get_by_text("for members only")).to_be_visible()
+    assert second.evaluate(DRAFT) == "unsent"
 
 
 def test_lost_session_asks_for_a_token_again(page):

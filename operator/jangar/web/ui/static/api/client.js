@@ -13,6 +13,7 @@ const FINAL = [
   "not_configured",
 ];
 const refusals = new EventTarget();
+let userHeader = {};
 
 export class ApiError extends Error {
   constructor({ code, message }) {
@@ -23,6 +24,11 @@ export class ApiError extends Error {
   get mayPass() {
     return !FINAL.includes(this.code);
   }
+}
+
+/** From now on, the API refuses this window's requests if the cookie is another user's. */
+export function actAs(user) {
+  userHeader = { "X-Jangar-User": encodeURIComponent(user) };
 }
 
 export function onUnauthenticated(listener, signal) {
@@ -40,7 +46,8 @@ export function apiUrl(path, parameters) {
 }
 
 export async function open(url, options) {
-  const response = await reaching(fetch(url, options));
+  const headers = { ...userHeader, ...options?.headers };
+  const response = await reaching(fetch(url, { ...options, headers }));
   if (response.ok) return response;
   const body = await response.json().catch(() => null);
   // A proxy before the API has its own way of saying things.

@@ -1,18 +1,22 @@
+// The page that asks to sign in: at the provider, if there is one, or with a Kubernetes token.
+
 import { send } from "../api/client.js";
 import { fill, h } from "../dom/elements.js";
 import { sentence } from "../text/figures.js";
 import { logo } from "./logo.js";
+import { goToProvider } from "./oidc.js";
 
-export function signInPage({ cause, onSignedIn }) {
+export function signInPage({ cause, provider, onSignedIn }) {
   document.title = "Sign in · Jangar";
   const token = h("input", {
     type: "password",
     required: true,
-    autofocus: true,
+    autofocus: !provider,
     autocomplete: "off",
   });
   const problem = h("p.problem", { role: "alert" }, cause);
-  const button = h("button.primary", {}, "Sign in");
+  const button = provider ? h("button", {}, "Use the token") : h("button.primary", {}, "Sign in");
+  const report = (error) => fill(problem, sentence(error.message));
 
   async function onsubmit(event) {
     event.preventDefault();
@@ -20,7 +24,7 @@ export function signInPage({ cause, onSignedIn }) {
     try {
       onSignedIn(await send("POST", "/session", { body: { token: token.value } }));
     } catch (error) {
-      fill(problem, sentence(error.message));
+      report(error);
       button.disabled = false;
       token.select();
     }
@@ -31,9 +35,10 @@ export function signInPage({ cause, onSignedIn }) {
     { onsubmit },
     logo(),
     h("h1", {}, "Sign in to Jangar"),
-    h("p.faint", {}, "Kubernetes decides which runs you may read."),
-    h("label", {}, "Kubernetes token", token),
+    h("p.faint", {}, "Kubernetes decides what you see."),
     problem,
+    provider && providerChoice(provider, report),
+    h("label", {}, "Kubernetes token", token),
     button,
   );
   const advice = h(
@@ -44,5 +49,14 @@ export function signInPage({ cause, onSignedIn }) {
     h("code", {}, "kubectl create token ACCOUNT"),
     ".",
   );
-  return h("main.sign-in", {}, form, advice);
+  return h("main.sign-in", { tabindex: -1 }, form, advice);
+}
+
+function providerChoice(provider, report) {
+  // The button is not focused, or a space that is typed as the sign-in lapses would press it.
+  const onclick = () => goToProvider(provider).catch(report);
+  return [
+    h("button.primary.provider", { type: "button", onclick }, `Sign in with ${provider.name}`),
+    h("p.or.faint", {}, "or"),
+  ];
 }
