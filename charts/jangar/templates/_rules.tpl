@@ -56,8 +56,14 @@
   resources: [agentapprovals]
   verbs: [create]
 - apiGroups: [agents.jangar.dev]
-  resources: [agentpools, agentpullrequests]
+  resources: [agents, agentrepositories, agentpullrequests]
+  verbs: [get, list]
+- apiGroups: [agents.jangar.dev]
+  resources: [agentpools]
   verbs: [list]
+- apiGroups: [agents.jangar.dev]
+  resources: [implementationspecs]
+  verbs: [get, list, watch]
 {{- end }}
 
 {{- define "jangar.rules.uninstall" -}}

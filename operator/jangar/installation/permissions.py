@@ -78,9 +78,11 @@ def api_permissions(settings: ServerSettings) -> set[RequiredPermission]:
         permissions.update(
             _permissions("get list watch create patch", kinds.AGENT_RUN, namespace),
             _permissions("create", kinds.AGENT_APPROVAL, namespace),
+            _permissions("list", kinds.AGENT_POOL, namespace),
+            _permissions("get list watch", kinds.IMPLEMENTATION_SPEC, namespace),
         )
-        for kind in (kinds.AGENT_POOL, kinds.AGENT_PULL_REQUEST):
-            permissions.update(_permissions("list", kind, namespace))
+        for kind in (kinds.AGENT, kinds.AGENT_REPOSITORY, kinds.AGENT_PULL_REQUEST):
+            permissions.update(_permissions("get list", kind, namespace))
     return permissions
 
 

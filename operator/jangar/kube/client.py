@@ -124,12 +124,14 @@ class KubeClient:
         items, _ = await self.snapshot(kind, namespace, labels=labels, fields=fields)
         return items
 
-    async def table(self, kind: Kind, namespace: str | None, name: str | None = None) -> Json:
+    async def table(
+        self, kind: Kind, namespace: str | None, name: str | None = None, *, labels: str = ""
+    ) -> Json:
         """Return the rows and columns that `kubectl get` shows."""
         media = "application/json;as=Table;v=v1;g=meta.k8s.io"
-        path = kind.path(namespace, name)
-        async with self._open("GET", path, {}, self.timeout, headers={"Accept": media}) as response:
-            table: Json = json.loads(await response.read())
+        path, query = kind.path(namespace, name), {"labelSelector": labels}
+        async with self._open("GET", path, query, self.timeout, headers={"Accept": media}) as reply:
+            table: Json = json.loads(await reply.read())
             return table
 
     async def create(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from jangar.resources.agent import Agent
-from jangar.resources.approval import AgentApproval
+from jangar.resources.approval import ATTEST_APPROVERS, AgentApproval
 from jangar.resources.base import GROUP
 from jangar.resources.catalog import KINDS
 from jangar.resources.restore import SAVED_STATUS_ANNOTATION, RestorableResource
@@ -16,9 +16,16 @@ def admission_policies() -> list[dict[str, Any]]:
 
 
 def _approver_policy() -> list[dict[str, Any]]:
-    """Nobody may create an approval in someone else's name."""
+    """Nobody but Jangar's API may create an approval in someone else's name.
+
+    Its right is cluster-wide, so no namespace's admin can grant it. A wildcard does not count, or
+    every cluster admin and GitOps controller would have it.
+    """
+    verb, resource = ATTEST_APPROVERS
+    approvers = f"authorizer.group('{GROUP}').resource('{resource}')"
+    is_api = f"{approvers}.check('{verb}').allowed() && !{approvers}.check('*').allowed()"
     signed = {
-        "expression": "object.spec.approver == request.userInfo.username",
+        "expression": f"object.spec.approver == request.userInfo.username || {is_api}",
         "messageExpression": "'spec.approver must be your user name: ' + request.userInfo.username",
     }
     return _policy("approver", [AgentApproval.plural], ["CREATE"], signed)

@@ -107,7 +107,7 @@ class Route:
             if has_more_values(data, MAX_BODY_VALUES):
                 raise ApiError(413, f"the body has over {MAX_BODY_VALUES:,} JSON values")
             # Unlike pydantic's parser, this accepts the lone surrogates that agents' logs contain.
-            return json.loads(data.decode(errors="surrogatepass"))
+            return json.loads(data.decode(errors="surrogatepass") or "{}")
         except (ValueError, RecursionError) as error:
             raise ApiError(400, f"the body is not JSON that can be read: {error}") from None
 

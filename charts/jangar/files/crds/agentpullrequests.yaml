@@ -1523,6 +1523,10 @@ spec:
                 description: When Jangar saw it merged or closed.
                 format: date-time
                 type: string
+              mergedAt:
+                description: When it was merged, by the forge's clock.
+                format: date-time
+                type: string
               changedAt:
                 description: When Jangar last saw it change.
                 format: date-time

@@ -1598,6 +1598,24 @@ spec:
                     description: The cost in US dollars, where it is known.
                     type: number
                 type: object
+              attemptsWithoutCost:
+                description: How many attempts reported no cost, and so are missing from `usage.costUsd`.
+                type: integer
+              attribution:
+                description: Under what the ledger counts its `usage`.
+                properties:
+                  agent:
+                    description: The Agent that runs it.
+                    type: string
+                  model:
+                    description: The model that its command or `JANGAR_MODEL` names.
+                    type: string
+                  repository:
+                    description: The host and the path of its git URL.
+                    type: string
+                required:
+                - agent
+                type: object
               allowance:
                 description: What the attempt in flight may spend of the budget.
                 properties:
@@ -2012,6 +2030,24 @@ spec:
                               description: The cost in US dollars, where it is known.
                               type: number
                           type: object
+                        attemptsWithoutCost:
+                          description: How many attempts reported no cost, and so are missing from `usage.costUsd`.
+                          type: integer
+                        attribution:
+                          description: Under what the ledger counts its `usage`.
+                          properties:
+                            agent:
+                              description: The Agent that runs it.
+                              type: string
+                            model:
+                              description: The model that its command or `JANGAR_MODEL` names.
+                              type: string
+                            repository:
+                              description: The host and the path of its git URL.
+                              type: string
+                          required:
+                          - agent
+                          type: object
                         allowance:
                           description: What the attempt in flight may spend of the budget.
                           properties:
@@ -2329,6 +2365,25 @@ spec:
                                 costUsd:
                                   description: The cost in US dollars, where it is known.
                                   type: number
+                              type: object
+                            attemptsWithoutCost:
+                              description: How many attempts reported no cost, and so are missing from
+                                `usage.costUsd`.
+                              type: integer
+                            attribution:
+                              description: Under what the ledger counts its `usage`.
+                              properties:
+                                agent:
+                                  description: The Agent that runs it.
+                                  type: string
+                                model:
+                                  description: The model that its command or `JANGAR_MODEL` names.
+                                  type: string
+                                repository:
+                                  description: The host and the path of its git URL.
+                                  type: string
+                              required:
+                              - agent
                               type: object
                             allowance:
                               description: What the attempt in flight may spend of the budget.

@@ -12,7 +12,7 @@ from jangar.errors import JangarError
 from jangar.kube.client import KubeClient
 from jangar.kube.cluster import kind_of, parse_one
 from jangar.kube.errors import NotFound, Refused
-from jangar.kube.kinds import AGENT_PULL_REQUEST, AGENT_RUN, Json, Kind
+from jangar.kube.kinds import AGENT_PULL_REQUEST, AGENT_RUN, Kind
 from jangar.resources.catalog import KINDS
 from jangar.resources.pull_request import AgentPullRequest
 from jangar.resources.runs.status import WorkflowStatus
@@ -121,11 +121,7 @@ def _show_steps(workflow: WorkflowStatus) -> None:
 async def _show_table(
     kube: KubeClient, kind: Kind, namespace: str | None, name: str | None = None, selector: str = ""
 ) -> None:
-    table = await kube.table(kind, namespace, name)
-    if selector:
-        uids, _ = await kube.collect(kind, namespace, _uid_of, labels=selector)
-        selected = set(uids)
-        table["rows"] = [row for row in table["rows"] if _uid_of(row["object"]) in selected]
+    table = await kube.table(kind, namespace, name, labels=selector)
     if not table["rows"]:
         where = f"namespace {namespace}" if namespace else "any namespace"
         progress(f"No {kind.plural} in {where}{f' match {selector}' if selector else ''}.")
@@ -136,7 +132,3 @@ async def _show_table(
     for row in table["rows"]:
         rows.append([row["object"]["metadata"]["namespace"], *(row["cells"][at] for at in shown)])
     print_table([row[1:] if namespace else row for row in rows])
-
-
-def _uid_of(body: Json) -> str:
-    return str(body["metadata"]["uid"])

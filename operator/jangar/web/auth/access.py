@@ -17,6 +17,7 @@ from jangar.web.errors import ApiError
 from jangar.web.protocol import CSRF_HEADER, SESSION_COOKIE, SESSION_ID_COOKIE, USER_HEADER
 
 READ_RUNS: Final = Permission("get", "agentruns")
+CREATE_RUNS: Final = Permission("create", "agentruns")
 CANCEL_RUNS: Final = Permission("patch", "agentruns")
 SEND_MESSAGE: Final = Permission("create", "inboxes")
 APPROVE_RUNS: Final = Permission("create", "agentapprovals")

@@ -20,13 +20,13 @@ from jangar.resources.reasons import RunError
 from jangar.resources.repository import AgentRepository
 from jangar.resources.runs.budget import Budget
 from jangar.resources.runs.run import AgentRun, AgentRunSpec
-from jangar.web.auth.access import READ_RUNS
+from jangar.web.auth.access import CREATE_RUNS, READ_RUNS
 from jangar.web.auth.kube_auth import Permission
 from jangar.web.context import RequestContext
 from jangar.web.errors import ApiError
 from jangar.web.listing import list_served
 from jangar.web.models import ApiModel, QueryModel, RunQuery
-from jangar.web.routes.runs import CREATE_RUNS, get_run_object, with_caller_details
+from jangar.web.routes.runs import get_run_object, with_caller_details
 from jangar.web.routing import RouteTable
 from jangar.web.runs.views import RunDetail
 
@@ -205,13 +205,9 @@ async def _create(
     user, metadata = (await context.caller.user()).name, run["metadata"]
     metadata.setdefault("annotations", {})[REQUESTED_BY_ANNOTATION] = user
     request = request_id and _mark_request(metadata, f"{user} {request_id}")
-    manifest = run | {"apiVersion": AGENT_RUN.api_version, "kind": AGENT_RUN.name}
     try:
         async with context.kube_as_caller() as kube:
-            strict = {"fieldValidation": "Strict"}
-            created = await kube.call(
-                "POST", AGENT_RUN.path(namespace), query=strict, body=manifest
-            )
+            created = await kube.create(AGENT_RUN, namespace, run, strict=True)
     except Conflict as error:
         found = request and await context.services.kube.get(AGENT_RUN, namespace, metadata["name"])
         if not found or text_at(found, "metadata", "annotations", _REQUEST_ANNOTATION) != request:

@@ -10,8 +10,7 @@ from jangar.kube.errors import KubeError
 from jangar.kube.kinds import AGENT_RUN, Json
 from jangar.resources.runs.run import AgentRun
 from jangar.resources.runs.status import Phase
-from jangar.web.auth.access import APPROVE_RUNS, CANCEL_RUNS, SEND_MESSAGE
-from jangar.web.auth.kube_auth import Permission
+from jangar.web.auth.access import APPROVE_RUNS, CANCEL_RUNS, CREATE_RUNS, SEND_MESSAGE
 from jangar.web.context import RequestContext
 from jangar.web.errors import ApiError
 from jangar.web.models import QueryModel, RunQuery, ShortString
@@ -20,7 +19,6 @@ from jangar.web.runs.index import RunIndex
 from jangar.web.runs.views import Run, RunDetail, RunList
 
 routes: Final = RouteTable()
-CREATE_RUNS: Final = Permission("create", "agentruns")
 
 
 class RunListQuery(QueryModel):

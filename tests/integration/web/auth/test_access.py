@@ -19,7 +19,10 @@ def example_of(route, namespace):
     if route.query and "namespace" in route.query.model_fields and "{namespace}" not in route.path:
         options["namespace"] = namespace
     body = {"messages": ["x"], "text": "x", "planHash": "x"}
-    return path, options | ({"body": body} if route.body else {})
+    known = {field.alias for field in route.body.model_fields.values()} if route.body else None
+    return path, options | (
+        {"body": {k: v for k, v in body.items() if k in known}} if known else {}
+    )
 
 
 @pytest.mark.parametrize("authorization", [None, "Bearer wrong", "Bearer é", "Basic YTpi"])
@@ -34,7 +37,7 @@ async def test_without_a_good_token_every_route_is_401(api, authorization):
 async def test_without_a_right_every_route_is_403_and_names_it(api):
     await api.put("word")
     for route in ROUTES:
-        if route.public or route.path in ("/session", "/ingestion"):
+        if route.public or route.path in ("/session", "/ingestion", "/run-choices"):
             continue
         path, options = example_of(route, api.namespace)
         message = await api.refusal(route.method, path, 403, user="bob", **options)
