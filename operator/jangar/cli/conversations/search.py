@@ -2,17 +2,20 @@
 
 import json
 from dataclasses import dataclass
-from typing import Final
+from typing import Any, Final
+from urllib.parse import quote
 
 from rich.console import Console
 from rich.text import Text
 
-from jangar.cli.api.client import Api
+from jangar.cli.api.client import Api, Query
 from jangar.cli.api.models import ApiSearchHit
 from jangar.cli.conversations.printing import find_run
 from jangar.cli.terminal import plain, progress
 
 _PAGE_SIZE: Final = 200
+#: Servers and proxies refuse a URL of over 8 KiB.
+_MAX_URL_TEXT_BYTES: Final = 6_000
 
 
 @dataclass(frozen=True)
@@ -26,16 +29,17 @@ class SearchRequest:
 
     async def show(self, api: Api, namespace: str) -> None:
         query = {
-            "q": self.text,
             "namespace": None if self.all_namespaces or self.general else namespace,
             "channel": "general" if self.general else None,
             "workflowUid": self.run and (await find_run(api, namespace, self.run)).uid,
         }
         console = Console(soft_wrap=True, highlight=False)
-        shown, before = 0, None
+        shown, before, has_runs = 0, None, False
         while shown < self.limit:
             limit = min(_PAGE_SIZE, self.limit - shown)
-            page = await api.get("/search", query | {"limit": limit, "before": before})
+            page = await self._ask(api, query | {"limit": limit, "before": before})
+            if before is None:
+                has_runs = self._show_heading(page, console)
             for hit in map(ApiSearchHit.from_json, page["hits"]):
                 if self.as_json:
                     console.out(json.dumps(hit.body))
@@ -46,9 +50,27 @@ class SearchRequest:
                 break
         if before is not None:
             progress(f"These are the newest {shown}: --limit shows more.")
-        elif not shown:
+        elif not shown and not has_runs:
             where = f' in namespace "{namespace}"' if query["namespace"] else ""
             progress(f"No message{where} matches.")
+
+    async def _ask(self, api: Api, query: Query) -> Any:
+        if len(quote(self.text, errors="replace")) > _MAX_URL_TEXT_BYTES:
+            return await api.call("POST", "/search/text", query, {"text": self.text})
+        return await api.get("/search", {"q": self.text, **query})
+
+    def _show_heading(self, page: dict[str, Any], console: Console) -> bool:
+        """Returns whether a run's name matches. An older server sends no runs and no line."""
+        for run in (runs := page.get("runs", [])):
+            name = f"{run['namespace']}/{run['name']}" if self.all_namespaces else run["name"]
+            line = _without_line_breaks(f"run  {name}  {run['state'] or ''}".rstrip())
+            if self.as_json:
+                progress(line)  # A script reads each line of stdout as a message.
+            else:
+                console.print(Text(line))
+        if part := page.get("line"):
+            progress(f"No message has all of the text. These have: {_without_line_breaks(part)}")
+        return bool(runs)
 
     def _format_hit(self, hit: ApiSearchHit) -> Text:
         message = hit.message

@@ -6,10 +6,12 @@ page is full.
 """
 
 from dataclasses import replace
+from typing import Any
 
 from pydantic import BaseModel, Field
 
 from jangar.pacing import pause
+from jangar.transcripts.query.conversations import NamedRun
 from jangar.transcripts.query.stored import (
     TABLE,
     MessageScope,
@@ -18,7 +20,9 @@ from jangar.transcripts.query.stored import (
     newest_position,
 )
 from jangar.transcripts.store.database import Database
-from jangar.transcripts.store.words import INDEXED_CHARACTERS, WordQuery
+from jangar.transcripts.store.indexing import INDEXED_CHARACTERS, SEPARATOR
+from jangar.transcripts.store.shown_text import shown_texts
+from jangar.transcripts.store.words import WordQuery
 
 _FIRST_SPAN = 2_000
 _SPAN_GROWTH = 16
@@ -27,9 +31,8 @@ _HIT_CHARACTERS = 2_000
 #: Messages are read this much at a time, and an answer stops once its hits weigh as much.
 _BATCH_BYTES = 2 * 2**20
 _IN_SPAN = f"SELECT position FROM {TABLE} WHERE position > %(bottom)s AND position <= %(top)s"
-_HAS_WORDS = f"""
-    words @@ %(words)s::tsquery AND left(content, {INDEXED_CHARACTERS}) ~ ALL(%(phrases)s::text[])
-"""
+_CONTENT = f"left(content, {INDEXED_CHARACTERS})"
+_ALL_TEXT = f"{_CONTENT} || chr({ord(SEPARATOR)}) || coalesce(shown_text, '')"
 
 
 class Hit(BaseModel):
@@ -43,12 +46,18 @@ class Hit(BaseModel):
 class Hits(BaseModel):
     hits: list[Hit]
     next: int | None = Field(description="Pass it as `before` to get more results.")
+    line: str | None = Field(
+        None, description="If no message has all of a pasted text, its line that the hits have."
+    )
+    runs: list[NamedRun] = Field(
+        [], description="The runs whose names match. Only the first page has them."
+    )
 
 
 async def search(
     database: Database, scope: MessageScope, query: WordQuery, limit: int, before: int | None = None
 ) -> Hits:
-    positions = await _matching_positions(database, scope, query, limit + 1, before)
+    query, positions = await _first_to_match(database, scope, query, limit + 1, before)
     hits: list[Hit] = []
     unread, weight = positions[:limit], 0
     while unread and weight < _BATCH_BYTES:
@@ -62,7 +71,8 @@ async def search(
             characters=INDEXED_CHARACTERS,
         )
         for message in found.messages:
-            snippet, highlights = query.snippet(message.content)
+            texts = shown_texts(message.content, message.kind, message.attrs)
+            snippet, highlights = query.snippet(texts)
             # Only `attrs` can make a hit heavy.
             weight += max(0, message.weight - len(message.content.encode()))
             message.truncated |= len(message.content) > _HIT_CHARACTERS
@@ -71,8 +81,21 @@ async def search(
             await pause()
         unread = [each for each in unread if found.has_more and each < hits[-1].message.position]
     if unread:
-        return Hits(hits=hits, next=hits[-1].message.position)
-    return Hits(hits=hits, next=positions[limit - 1] if len(positions) > limit else None)
+        return Hits(hits=hits, next=hits[-1].message.position, line=query.line)
+    last = positions[limit - 1] if len(positions) > limit else None
+    return Hits(hits=hits, next=last, line=query.line)
+
+
+async def _first_to_match(
+    database: Database, scope: MessageScope, query: WordQuery, limit: int, before: int | None
+) -> tuple[WordQuery, list[int]]:
+    """Returns the query or else its first fallback that matches, which is the same on each page."""
+    for each in (query, *query.fallbacks):
+        if positions := await _matching_positions(database, scope, each, limit, before):
+            return each, positions
+        if before and query.fallbacks and await _matching_positions(database, scope, each, 1, None):
+            return each, []
+    return query, []
 
 
 async def _matching_positions(
@@ -81,13 +104,14 @@ async def _matching_positions(
     top = await newest_position(database, before)
     positions: list[int] = []
     span = _FIRST_SPAN
+    matches, values = _condition(query)
     while top > 0 and len(positions) < limit:
-        found = _scan_query(scope) if span == _FIRST_SPAN else _index_query(scope)
+        found = (_scan_query if span == _FIRST_SPAN else _index_query)(scope, matches)
         rows = await database.fetch(
             f"WITH found AS {found} SELECT * FROM found ORDER BY position DESC LIMIT %(limit)s",
             scope.values
             | {"top": top, "bottom": top - span, "limit": limit - len(positions)}
-            | {"words": query.tsquery, "phrases": query.phrases},
+            | values,
         )
         positions += [row["position"] for row in rows]
         if len(positions) < limit:
@@ -96,15 +120,31 @@ async def _matching_positions(
     return positions
 
 
-def _scan_query(scope: MessageScope) -> str:
+def _condition(query: WordQuery) -> tuple[str, dict[str, Any]]:
+    """Returns the condition that a matching message meets, and its values."""
+    matches = "words @@ %(words)s::tsquery"
+    values = {"words": query.tsquery, "phrases": query.phrases}
+    if query.other_words:
+        # IS TRUE keeps these from the index, where each word would cost a scan of its own.
+        matches += " AND (words @@ %(others)s::tsquery) IS TRUE"
+        values["others"] = " & ".join(f"'{word}'" for word in query.other_words)
+    if query.phrases:
+        matches += f" AND ({_ALL_TEXT}) ~ ALL(%(phrases)s::text[])"
+    if literal := query.literal:
+        matches += f" OR words @@ %(literal)s::tsquery AND {_CONTENT} ~ ALL(%(patterns)s::text[])"
+        values |= {"literal": literal.tsquery, "patterns": literal.phrases}
+    return matches, values
+
+
+def _scan_query(scope: MessageScope, matches: str) -> str:
     """Builds a query that scans the span row by row.
 
     IS TRUE keeps Postgres from using the GIN index, which would list the matches of all spans.
     """
-    return f"NOT MATERIALIZED ({_IN_SPAN} AND {scope.where} AND ({_HAS_WORDS}) IS TRUE)"
+    return f"NOT MATERIALIZED ({_IN_SPAN} AND {scope.where} AND ({matches}) IS TRUE)"
 
 
-def _index_query(scope: MessageScope) -> str:
+def _index_query(scope: MessageScope, matches: str) -> str:
     """Builds a query that uses the GIN index for both the words and the namespaces.
 
     Otherwise Postgres would scan backwards row by row, or read every row of a namespace.
@@ -113,4 +153,4 @@ def _index_query(scope: MessageScope) -> str:
     if scope.namespaces is not None and scope.uid is None:
         in_word_index = "ARRAY[workflow_namespace] && %(namespaces)s::text[]"
         where = f"{replace(scope, namespaces=None).where} AND {in_word_index}"
-    return f"MATERIALIZED ({_IN_SPAN} AND {where} AND {_HAS_WORDS})"
+    return f"MATERIALIZED ({_IN_SPAN} AND {where} AND ({matches}))"

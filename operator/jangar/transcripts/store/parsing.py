@@ -26,9 +26,9 @@ from jangar.comms.message import (
 )
 from jangar.comms.subjects import Address, token
 from jangar.transcripts.errors import InvalidInput
+from jangar.transcripts.store.indexing import index_message
 from jangar.transcripts.store.storable import storable_json, storable_text, to_text
 from jangar.transcripts.store.timestamps import parse_time
-from jangar.transcripts.store.words import index_words
 
 #: Two names of this length fit in one index entry, even if each character takes four bytes.
 MAX_NAME_CHARACTERS: Final = 253
@@ -90,6 +90,7 @@ class Row(TypedDict):
     content: str
     attrs: Any
     words: str
+    shown_text: str
     #: The message's size as it arrived, which counts against the limits of its run and namespace.
     #: It is 0 for Jangar's own notes.
     size: int
@@ -163,6 +164,7 @@ def read_message(
         channel, given_id = GENERAL_CHANNEL, json.dumps([namespace, uid, given_id, kind, content])
     elif channel == GENERAL_CHANNEL:
         channel = None
+    words, shown_text = index_message(content, kind, attrs)
     return Row(
         id=given_id if _UUID.fullmatch(given_id) else str(uuid.uuid5(_ID_NAMESPACE, given_id)),
         timestamp=timestamp or received_at,
@@ -184,7 +186,8 @@ def read_message(
         trace_id=texts.get("trace_id"),
         content=content,
         attrs=storable_json(attrs) if attrs else attrs,
-        words=index_words(content),
+        words=words,
+        shown_text=shown_text,
         size=size,
     )
 

@@ -12,9 +12,9 @@ from pydantic_core import core_schema as schema
 
 from jangar.comms.message import CONTENT_REF, KINDS, ROLES
 from jangar.comms.subjects import Address
+from jangar.transcripts.store.indexing import index_message
 from jangar.transcripts.store.parsing import LIMIT_NOTE_ID, MAX_NAME_CHARACTERS, MAX_SEQ, Row
 from jangar.transcripts.store.storable import storable_json
-from jangar.transcripts.store.words import index_words
 
 _NAME = schema.str_schema(min_length=1, max_length=MAX_NAME_CHARACTERS)
 _REQUIRED: dict[str, schema.CoreSchema] = {
@@ -59,5 +59,6 @@ def read_well_formed(address: Address, payload: bytes, size: int) -> Row | None:
         if CONTENT_REF in attrs:
             return None
         row["attrs"] = storable_json(attrs)
-    row["words"], row["size"] = index_words(row["content"]), size
+    row["words"], row["shown_text"] = index_message(row["content"], row["kind"], attrs)
+    row["size"] = size
     return cast(Row, row)

@@ -10,11 +10,12 @@ from pydantic import Field, model_validator
 from jangar.comms.message import GENERAL_CHANNEL
 from jangar.errors import Unavailable
 from jangar.transcripts.errors import NotConfigured
-from jangar.transcripts.query.conversations import Conversation
+from jangar.transcripts.query.conversations import Conversation, ListToken
 from jangar.transcripts.query.pages import Page, Pages, PageToken
 from jangar.transcripts.query.search import Hits, search
 from jangar.transcripts.store.words import MAX_QUERY_CHARACTERS, WordQuery
 from jangar.web.context import RequestContext
+from jangar.web.conversations import runs_named, with_states
 from jangar.web.errors import ApiError
 from jangar.web.models import ApiModel, Position, QueryModel, RunQuery, ShortString
 from jangar.web.routing import RouteTable
@@ -53,9 +54,7 @@ class RunMessageQuery(RunQuery, MessageQuery):
     pass
 
 
-class SearchQuery(QueryModel):
-    q: str = Field(max_length=MAX_QUERY_CHARACTERS)
-    """Words, "a phrase" or a prefix*."""
+class SearchOptions(QueryModel):
     namespace: ShortString | None = None
     workflow_uid: ShortString | None = None
     channel: ShortString | None = None
@@ -64,13 +63,29 @@ class SearchQuery(QueryModel):
     """The `next` of the previous response."""
 
 
+class SearchQuery(SearchOptions):
+    q: str = Field(max_length=MAX_QUERY_CHARACTERS)
+    """Words, "a phrase", a prefix*, a run's name or a pasted error."""
+
+
+class SearchText(ApiModel):
+    text: str = Field(max_length=MAX_QUERY_CHARACTERS)
+    """What `q` is to `GET /search`."""
+
+
 class ConversationsQuery(QueryModel):
     namespace: ShortString | None = None
+    name: ShortString | None = None
+    """Parts of the name, in any case, with spaces between them."""
     limit: int = Field(default=200, ge=1, le=1_000)
+    before: ShortString | None = None
+    """The `next` of the previous response."""
 
 
 class ConversationList(ApiModel):
     conversations: list[Conversation]
+    next: str | None
+    """Pass it as `before` to get more."""
 
 
 class Ingestion(ApiModel):
@@ -113,12 +128,13 @@ async def get_general_content(context: RequestContext, query: MessageQuery) -> w
 @routes.add("GET", "/search")
 async def search_messages(context: RequestContext, query: SearchQuery) -> Hits:
     """Find the messages that contain every word, newest first."""
-    scope = await context.message_scope(
-        query.namespace, uid=query.workflow_uid, channel=query.channel
-    )
-    return await search(
-        context.transcripts.database, scope, WordQuery.parse(query.q), query.limit, query.before
-    )
+    return await _search(context, query, query.q)
+
+
+@routes.add("POST", "/search/text", max_body_bytes=128 * 1024)
+async def search_long_text(context: RequestContext, query: SearchOptions, body: SearchText) -> Hits:
+    """Search for a text that is too long for a URL."""
+    return await _search(context, query, body.text)
 
 
 @routes.add("GET", "/conversations")
@@ -127,8 +143,14 @@ async def list_conversations(
 ) -> ConversationList:
     """List stored conversations, the most recently active first."""
     namespaces = await context.readable_namespaces(query.namespace)
-    recent = await context.transcripts.conversations.recent(namespaces, query.limit)
-    return ConversationList(conversations=recent)
+    token = ListToken.parse(query.before) if query.before else None
+    page = await context.transcripts.conversations.recent(
+        namespaces, query.limit, (query.name or "").split(), token
+    )
+    return ConversationList(
+        conversations=await with_states(context, page.conversations),
+        next=str(page.next) if page.next else None,
+    )
 
 
 @routes.add("GET", "/ingestion")
@@ -138,6 +160,17 @@ async def get_ingestion(context: RequestContext) -> Ingestion:
         return Ingestion(catching_up=await context.transcripts.is_catching_up())
     except (NotConfigured, Unavailable):
         return Ingestion(catching_up=None)
+
+
+async def _search(context: RequestContext, options: SearchOptions, text: str) -> Hits:
+    scope = await context.message_scope(
+        options.namespace, uid=options.workflow_uid, channel=options.channel
+    )
+    words = WordQuery.parse(text)
+    found = await search(context.transcripts.database, scope, words, options.limit, options.before)
+    if options.before is None and scope.uid is None and scope.channel is None:
+        found.runs = await runs_named(context, scope.namespaces, text)
+    return found
 
 
 async def _run_pages(context: RequestContext, run: RunDetail) -> Pages:

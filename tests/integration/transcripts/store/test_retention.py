@@ -33,7 +33,8 @@ async def test_what_is_thirty_days_old_goes_in_the_background(store):
         await await_eventually(one_letter_is_left)
 
     assert await store.contents() == ["29 days"]
-    assert [each.uid for each in await store.conversations.recent(None, 10)] == ["recent"]
+    listed = await store.conversations.recent(None, 10)
+    assert [each.uid for each in listed.conversations] == ["recent"]
 
 
 async def test_an_imported_message_is_kept_from_when_it_was_stored(store):

@@ -1,4 +1,5 @@
 import asyncio
+from importlib import resources
 
 import psycopg
 import pytest
@@ -16,7 +17,8 @@ async def test_replicas_that_start_together_migrate_once(open_store):
     await asyncio.gather(*(store.put(f"from {at}") for at, store in enumerate(stores)))
 
     applied = await stores[0].database.fetch("SELECT name FROM workflow_comms.migrations")
-    assert applied == [{"name": "0001_messages.sql"}, {"name": "0002_restores.sql"}]
+    files = (resources.files("jangar.transcripts.store") / "migrations").iterdir()
+    assert [row["name"] for row in applied] == sorted(file.name for file in files)
     assert len(await stores[0].rows()) == 6
 
 
