@@ -63,13 +63,15 @@ BEGIN
         SELECT ordinality, "timestamp", CASE WHEN seq <= last_seq THEN least(
             greatest(latest, (
                 SELECT coalesce(m.sort_time, m."timestamp") FROM workflow_comms.agent_messages AS m
-                WHERE workflow_comms.sender_key(m.workflow_namespace, m.workflow_uid, m.sender) = key
+                WHERE workflow_comms.sender_key(m.workflow_namespace, m.workflow_uid, m.sender)
+                        = key
                     AND m.sender IS NOT NULL AND m.channel IS DISTINCT FROM 'general'
                     AND m.seq <= rising.seq
                 ORDER BY m.seq DESC LIMIT 1
             )), (
                 SELECT coalesce(m.sort_time, m."timestamp") FROM workflow_comms.agent_messages AS m
-                WHERE workflow_comms.sender_key(m.workflow_namespace, m.workflow_uid, m.sender) = key
+                WHERE workflow_comms.sender_key(m.workflow_namespace, m.workflow_uid, m.sender)
+                        = key
                     AND m.sender IS NOT NULL AND m.channel IS DISTINCT FROM 'general'
                     AND m.seq >= rising.seq
                 ORDER BY m.seq LIMIT 1
