@@ -17,6 +17,11 @@ GENERAL_CHANNEL: Final = "general"
 FINAL: Final = "final"
 #: The attribute that holds a `ContentRef`.
 CONTENT_REF: Final = "contentRef"
+#: The attributes of an attempt's first message: its number, and the format of its agent's output.
+ATTEMPT: Final = "attempt"
+FORMAT: Final = "format"
+#: The attribute that holds the blank lines which were printed just before a line.
+BLANK_BEFORE: Final = "blankBefore"
 #: If an encoded message is larger than this, its content is moved to the object store.
 MAX_INLINE_BYTES: Final = 512 * 1024
 PREVIEW_CHARS: Final = 16 * 1024

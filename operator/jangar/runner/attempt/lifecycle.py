@@ -113,7 +113,7 @@ class _Attempt:
         self._state = state
         self._keeper: WorkKeeper | None = None
         restore = launch.checkpoints.get("restore") if launch.checkpoints else None
-        self._task = results.task_message(launch.spec, masker)
+        self._task = results.task_message(launch.spec, launch.env, masker)
         is_new_task = bool(restore and restore["hasInstruction"])
         self._history = History(self._task.content, launch.earlier, is_new_task=is_new_task)
 

@@ -2,16 +2,17 @@
 
 import shlex
 import signal
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Final
 
 from jangar.comms.contracts import result as reasons
 from jangar.comms.contracts.outputs import ANSWER_OUTPUT
 from jangar.comms.contracts.result import RunResult, read_session
 from jangar.comms.contracts.runspec import RunnerSpec
-from jangar.comms.message import FINAL
+from jangar.comms.message import ATTEMPT, FINAL, FORMAT
 from jangar.runner.budgets.budget import AttemptBudget
 from jangar.runner.errors import BinaryNotFound, CannotStart, SetupFailed, Stopped
+from jangar.runner.formats import FORMATS
 from jangar.runner.formats.messages import AgentMessage, AgentReport
 from jangar.runner.masking.masker import Masker
 from jangar.runner.process.agent import AgentExit
@@ -87,12 +88,16 @@ def runner_failure(error: Exception, masker: Masker) -> RunResult:
     return RunResult(CannotStart.exit_code, reasons.RUNNER_FAILED, cause)
 
 
-def task_message(spec: RunnerSpec, masker: Masker) -> AgentMessage:
+def task_message(spec: RunnerSpec, env: Mapping[str, str], masker: Masker) -> AgentMessage:
     work = spec["implementation"]
     task = work["text"] or shlex.join(masker.value(spec["command"]))
     if criteria := work.get("acceptanceCriteria"):
         task += "\n\nAcceptance criteria:\n" + "\n".join(f"- {each}" for each in criteria)
-    return AgentMessage("user", "message", masker.text(task))
+    name = spec["outputFormat"]
+    attrs: dict[str, Any] = {FORMAT: name if name in FORMATS else "text"}
+    if (number := env.get("JANGAR_ATTEMPT", "")).isdecimal():
+        attrs[ATTEMPT] = int(number)
+    return AgentMessage("user", "message", masker.text(task), attrs=attrs)
 
 
 def final_message(result: RunResult, dropped: int = 0, omitted: int = 0) -> AgentMessage:

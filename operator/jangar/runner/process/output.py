@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, Final
 
+from jangar.comms.message import BLANK_BEFORE
 from jangar.runner.formats.messages import AgentMessage
 from jangar.runner.formats.parser import StreamParser, TextParser
 from jangar.runner.masking.masker import MaskedStream, Masker
@@ -14,13 +15,15 @@ from jangar.runner.process.lines import LineSplitter
 MAX_PARSED_LINE_BYTES: Final = 8 * 1024 * 1024
 #: A longer line of text becomes several messages.
 MAX_TEXT_BYTES: Final = 160 * 1024
+#: A line carries at most this much of the blank lines before it.
+MAX_BLANK_BYTES: Final = 16 * 1024
 _MASKED_FIELDS: Final = ("content", "tool", "correlation_id", "trace_id", "attrs")
 _TAIL_LINES: Final = 20
 _TAIL_CHARS: Final = 1000
 
 
 class TextOutput:
-    """Makes one message of each line that is not blank."""
+    """Makes one message of each line that is not blank. It carries the blank lines before it."""
 
     def __init__(
         self, parser: StreamParser, masker: Masker, copy: Callable[[bytes], None], *, stderr: bool
@@ -31,7 +34,10 @@ class TextOutput:
         self._lines = LineSplitter(MAX_TEXT_BYTES)
         self._copy = copy
         self._stderr = stderr
+        # Where the format is not `text`, a printed line must be told from the agent's prose.
+        self._stream = "stderr" if stderr else None if isinstance(parser, TextParser) else "stdout"
         self._mid_line = False
+        self._blank_lines = bytearray()
 
     def feed(self, data: bytes) -> Iterator[AgentMessage]:
         return self._read(self._masked.feed(data))
@@ -40,6 +46,7 @@ class TextOutput:
         yield from self._read(self._masked.flush())
         if rest := self._lines.flush():
             yield from self._to_message(rest + b"\n")
+        self._blank_lines.clear()
 
     def _read(self, masked: bytes) -> Iterator[AgentMessage]:
         self._copy(masked)
@@ -48,13 +55,18 @@ class TextOutput:
 
     def _to_message(self, line: bytes) -> Iterator[AgentMessage]:
         continued, self._mid_line = self._mid_line, not line.endswith(b"\n")
-        attrs: dict[str, Any] = {"stream": "stderr"} if self._stderr else {}
+        attrs: dict[str, Any] = {"stream": self._stream} if self._stream else {}
         if self._mid_line:
             attrs["continues"] = True
         elif continued or not line.isspace():
             line = line[:-1].removesuffix(b"\r")
         else:
+            if len(self._blank_lines) + len(line) <= MAX_BLANK_BYTES:
+                self._blank_lines += line.replace(b"\r\n", b"\n")
             return
+        if self._blank_lines:
+            attrs[BLANK_BEFORE] = self._blank_lines.decode()
+            self._blank_lines.clear()
         text = line.decode(errors="replace")
         self.tail.append(text[-_TAIL_CHARS:])
         self._parser.observe_text(text)

@@ -46,7 +46,7 @@ class MessagingTools:
     async def say(self, text: str, general: bool = False, channel: str | None = None) -> ToolResult:
         if channel is not None and not _CHANNEL.fullmatch(channel):
             raise ToolError("a channel is a word, such as slack, or two with a dot between")
-        self._record(AgentMessage("assistant", "message", check_text(text)))
+        self._record(AgentMessage("assistant", "message", check_text(text), attrs={"via": "say"}))
         if general:
             await self._say_to_general(text)
         if channel:

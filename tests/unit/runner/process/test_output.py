@@ -7,7 +7,12 @@ import pytest
 from jangar.runner.formats import format_named
 from jangar.runner.formats.messages import AgentMessage
 from jangar.runner.masking.masker import Masker
-from jangar.runner.process.output import MAX_PARSED_LINE_BYTES, MAX_TEXT_BYTES, output_for
+from jangar.runner.process.output import (
+    MAX_BLANK_BYTES,
+    MAX_PARSED_LINE_BYTES,
+    MAX_TEXT_BYTES,
+    output_for,
+)
 
 both_formats = pytest.mark.parametrize("name", ["text", "jangar"])
 
@@ -42,8 +47,26 @@ def lines(*bodies):
 def test_text_is_one_message_a_line_wherever_the_reads_fall(name, data, contents, read_size):
     said, _, log = read_output(name, data, read_size=read_size)
 
-    assert said == [AgentMessage("assistant", "message", content) for content in contents]
+    assert [(each.role, each.kind, each.content) for each in said] == [
+        ("assistant", "message", content) for content in contents
+    ]
     assert log == data
+
+
+@both_formats
+def test_a_line_carries_the_blank_lines_before_it_up_to_a_limit(name):
+    data = b"a\n\r\n \t\nb\nc\n" + b"\n" * (MAX_BLANK_BYTES + 1) + b"d\n"
+
+    said = read_output(name, data)[0]
+
+    blank = [None, "\n \t\n", None, "\n" * MAX_BLANK_BYTES]
+    assert [each.attrs.get("blankBefore") for each in said] == blank
+
+
+def test_only_a_line_that_is_no_event_is_marked_as_printed():
+    said = read_output("jangar", b"\n" + lines({"content": "prose"}) + b"raw\n")[0]
+
+    assert [each.attrs for each in said] == [{}, {"stream": "stdout"}]
 
 
 @both_formats
@@ -55,8 +78,8 @@ def test_a_huge_line_comes_in_pieces_that_are_cut_between_characters(name, size)
 
     assert "".join(piece.content for piece in (*pieces, last)) == line
     assert max(len(piece.content.encode()) for piece in pieces) <= MAX_TEXT_BYTES
-    assert all(piece.attrs == {"continues": True} for piece in pieces)
-    assert (last.attrs, following.content) == ({}, "next")
+    assert all(piece.attrs["continues"] is True for piece in pieces)
+    assert ("continues" in last.attrs, following.content) == (False, "next")
 
 
 @both_formats
@@ -128,7 +151,9 @@ def test_a_line_of_json_is_a_message(line, said):
     ids=lambda line: line[:45],
 )
 def test_any_other_line_is_kept_whole_as_text(line):
-    assert read_output("jangar", line.encode())[0] == [AgentMessage("assistant", "message", line)]
+    printed = AgentMessage("assistant", "message", line, attrs={"stream": "stdout"})
+
+    assert read_output("jangar", line.encode())[0] == [printed]
 
 
 def test_a_secret_that_is_also_json_syntax_breaks_no_message():
