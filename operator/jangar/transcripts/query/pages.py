@@ -8,6 +8,8 @@ from uuid import UUID
 from pydantic import BaseModel, Field
 
 from jangar.transcripts.errors import InvalidInput
+from jangar.transcripts.query.attempts import Attempt, attempts_of
+from jangar.transcripts.query.receipts import delivered_among
 from jangar.transcripts.query.stored import (
     OF_SENDER,
     SENDER_KEY,
@@ -38,6 +40,10 @@ class Page(BaseModel):
     older: str | None = Field(description="Pass it as `before` to get the previous page.")
     newer: str | None = Field(description="Pass it as `after` to get the next page.")
     cursor: int = Field(description="Pass it to /events to get every later message.")
+    attempts: list[Attempt] = Field([], description="The runners that sent these messages.")
+    delivered: list[str] = Field(
+        [], description="The `correlation_id` of each message here that the agent has received."
+    )
 
 
 class PageToken(NamedTuple):
@@ -127,10 +133,13 @@ class Pages:
     ) -> Page:
         older = str(PageToken.of(messages[0])) if messages and has_older else None
         newer = str(PageToken.of(messages[-1])) if messages and has_newer else None
+        page = Page(messages=messages, older=older, newer=newer, cursor=head)
         # The general channel has only some of each sender's messages, so `seq` means nothing there.
         if not self._scope.is_general:
             await self._mark_gaps(messages, head)
-        return Page(messages=messages, older=older, newer=newer, cursor=head)
+            page.attempts = await attempts_of(self._database, messages)
+            page.delivered = await delivered_among(self._database, self._scope, messages)
+        return page
 
     async def _mark_gaps(self, messages: list[StoredMessage], head: int) -> None:
         """Sets `gap` on each message whose sender's previous message is not on the page."""
