@@ -4,6 +4,7 @@ import asyncio
 import math
 from collections.abc import Callable
 from contextlib import aclosing, suppress
+from dataclasses import replace
 from typing import Final
 
 from jangar.cli.api.client import Api, ApiFailure, Query
@@ -11,6 +12,7 @@ from jangar.cli.api.models import ApiMessage, ApiMessagePage, ApiRun
 from jangar.cli.api.sequencer import Sequencer
 from jangar.cli.terminal import progress
 from jangar.clock import SYSTEM_CLOCK, Clock
+from jangar.comms.message import FORMAT
 from jangar.web.protocol import FINAL_MESSAGE_SECONDS, RESTORED_EVENT
 
 #: How long a reader waits for the last messages of a run that has finished.
@@ -46,6 +48,8 @@ class ConversationReader:
         self._sequencer = Sequencer()
         #: The senders whose final message has arrived.
         self._finished_senders: set[str | None] = set()
+        #: Whether each sender's agent has the format `text`, where that is known.
+        self._prints_text: dict[str | None, bool] = {}
         self._last_received_at = 0.0
         self._position = 0
         self._show_lock = asyncio.Lock()
@@ -71,7 +75,12 @@ class ConversationReader:
     async def _get_page(self, limit: int, after: str | None = None) -> ApiMessagePage:
         """Without `after`, this is the newest page."""
         query: Query = {"uid": self._run.uid, "after": after, "limit": limit}
-        return ApiMessagePage.from_json(await self._api.get(self._run.path("messages"), query))
+        return await self._read_page(query)
+
+    async def _read_page(self, query: Query) -> ApiMessagePage:
+        page = ApiMessagePage.from_json(await self._api.get(self._run.path("messages"), query))
+        self._prints_text |= {m.sender: m.sender in page.text_senders for m in page.messages}
+        return page
 
     async def _is_final_message_stored(self) -> bool:
         newest = (await self._get_page(_NEWEST_PAGE_SIZE)).messages
@@ -158,7 +167,19 @@ class ConversationReader:
     async def _show_in_full(self, messages: list[ApiMessage]) -> None:
         async with self._show_lock:
             for message in messages:
-                self._show(await self._with_full_content(message) if message.truncated else message)
+                whole = await self._with_full_content(message) if message.truncated else message
+                self._show(replace(whole, is_from_text_agent=await self._is_text_agent(message)))
+
+    async def _is_text_agent(self, message: ApiMessage) -> bool:
+        """The task names the format. For an older runner, the page of the message has it."""
+        sender = message.sender
+        if message.seq == 1 and FORMAT in message.attrs:
+            self._prints_text[sender] = message.attrs[FORMAT] == "text"
+        elif sender and message.role == "assistant" and sender not in self._prints_text:
+            self._prints_text[sender] = False
+            with suppress(ApiFailure):
+                await self._read_page({"uid": self._run.uid, "around": message.id, "limit": 1})
+        return self._prints_text.get(sender, False)
 
     async def _with_full_content(self, message: ApiMessage) -> ApiMessage:
         """Returns the message unchanged if its full content has expired or NATS is down."""

@@ -60,6 +60,8 @@ class ApiMessage:
     truncated: bool
     #: Free-form: a sender may put anything here.
     attrs: dict[str, Any]
+    #: Whether it is from an attempt whose agent's format is `text`.
+    is_from_text_agent: bool = False
 
     @classmethod
     def from_json(cls, body: dict[str, Any]) -> Self:
@@ -72,6 +74,20 @@ class ApiMessage:
     @property
     def is_final(self) -> bool:
         return self.kind == "status" and self.attrs.get("final") is True
+
+    @property
+    def is_printed(self) -> bool:
+        """Whether a program printed it, so that it is not Markdown."""
+        if self.kind != "message":
+            return False
+        if self.role == "user":
+            # After the task, a runner speaks as the user to pass on the output of failed checks.
+            is_from_runner = self.sender is not None and self.sender == self.body.get("step_id")
+            return is_from_runner and self.seq != 1 and not self.attrs
+        is_line = "\n" not in self.content and not self.attrs.keys() & {"via", "to"}
+        return self.attrs.get("stream") in ("stdout", "stderr") or (
+            self.is_from_text_agent and is_line
+        )
 
     @property
     def preceded_by(self) -> int | None:
@@ -90,10 +106,14 @@ class ApiMessagePage:
     messages: list[ApiMessage]
     #: The cursor of the next page, or None if this is the newest page.
     newer: str | None
+    #: The senders whose agent's format is `text`.
+    text_senders: frozenset[str]
 
     @classmethod
     def from_json(cls, body: dict[str, Any]) -> Self:
-        return cls([ApiMessage.from_json(each) for each in body["messages"]], body["newer"])
+        senders = (each["sender"] for each in body.get("attempts", ()) if each["prints_text"])
+        messages = [ApiMessage.from_json(each) for each in body["messages"]]
+        return cls(messages, body["newer"], frozenset(senders))
 
 
 @dataclass(frozen=True)

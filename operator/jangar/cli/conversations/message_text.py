@@ -1,9 +1,11 @@
 """Formats a message as text for a terminal."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Protocol
 
 from jangar.cli.terminal import plain
+from jangar.comms.message import BLANK_BEFORE
 
 TRUNCATED_NOTE = "the rest of this message is no longer stored, or cannot be read now"
 
@@ -25,6 +27,8 @@ class PrintableMessage(Protocol):
     def tool(self) -> str | None: ...
     @property
     def content(self) -> str: ...
+    @property
+    def attrs(self) -> Mapping[str, object]: ...
 
 
 def format_message(message: PrintableMessage) -> str:
@@ -33,11 +37,17 @@ def format_message(message: PrintableMessage) -> str:
     Further lines are indented, so that none of them can be mistaken for another message.
     """
     speaker = message.role if message.kind == "message" else message.kind.removeprefix("tool_")
-    text = message.content.rstrip()
+    text = blank_before(message) + message.content.rstrip("\r\n")
     if message.kind == "tool_call" and message.tool:
         text = f"{message.tool}: {text}" if text else message.tool
     head = f"{message.timestamp.astimezone():%H:%M:%S} {speaker:<{_SPEAKER_WIDTH}}"
-    return f"{head} {plain(text)}".replace("\n", _INDENT).rstrip()
+    return f"{head} {plain(text)}".replace("\n", _INDENT) if text else head.rstrip()
+
+
+def blank_before(message: PrintableMessage) -> str:
+    """Returns the blank lines that were printed just before the message, with their line ends."""
+    blank = message.attrs.get(BLANK_BEFORE)
+    return blank if isinstance(blank, str) and blank.isspace() else ""
 
 
 def format_note(text: str) -> str:

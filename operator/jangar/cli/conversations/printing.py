@@ -50,7 +50,7 @@ async def print_messages(
         from jangar.cli.conversations import markdown
 
         print(markdown.title(run))
-        render = markdown.section
+        render = markdown.MarkdownPrinter().render
     await ConversationReader(api, run, lambda message: print(render(message), flush=follow)).read(
         follow=follow
     )

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import pytest
 from markdown_it import MarkdownIt
 
 from jangar.cli.api.models import ApiMessage, ApiRun
 from jangar.cli.api.sequencer import MAX_HOLD_SECONDS, Sequencer
 from jangar.cli.conversations import markdown
+from jangar.cli.conversations.message_text import format_message
 
 
 def entry(**fields):
@@ -77,3 +80,36 @@ def test_no_message_reaches_beyond_its_section(kind, text):
     tokens = MarkdownIt().parse(document)
     assert sum(each.type == "heading_open" and each.level == 0 for each in tokens) == 2
     assert not any(tag in MarkdownIt().render(document) for tag in ("<script", "<img", "<!--"))
+
+
+def test_an_export_keeps_printed_lines_exactly_in_one_code_block():
+    lines = [
+        entry(content="- rm *.o dist/*.o"),
+        entry(content="\t2*3*4  ", attrs={"blankBefore": " \n\n"}),
+        entry(content="```"),
+    ]
+    said = [replace(each, is_from_text_agent=True) for each in lines]
+    said += [
+        entry(content="# raw", attrs={"stream": "stdout"}, sender="other"),
+        entry(content="# warning", role="system", attrs={"stream": "stderr"}),
+        entry(content="# failed\n- a", role="user", step_id="s", seq=9),
+        entry(content="2*3*4", kind="status"),
+        replace(entry(content="*prose*", attrs={"via": "say"}), is_from_text_agent=True),
+    ]
+
+    document = "\n".join(map(markdown.MarkdownPrinter().render, said))
+
+    code = [each.content for each in MarkdownIt().parse(document) if each.tag == "code"]
+    assert code == [
+        "- rm *.o dist/*.o\n \n\n\t2*3*4  \n```\n",
+        *("# raw\n", "# warning\n", "# failed\n- a\n", "2*3*4\n"),
+    ]
+    assert document.endswith("> *prose*")
+
+
+def test_a_terminal_gets_the_blank_lines_and_the_spaces_at_the_end():
+    message = entry(content="+ a  ", attrs={"blankBefore": " \n\n"})
+
+    lines = format_message(message).split("\n")
+
+    assert [line[len("00:00:00 assistant ") :] for line in lines] == [" ", "", "+ a  "]
