@@ -185,6 +185,12 @@ class Inbox:
                 return receipt.data.decode(errors="replace")
         return None
 
+    async def has_had(self, mail_id: str) -> bool:
+        """Whether this mail is waiting or was delivered. NATS forgets an id after two minutes."""
+        # A receipt is written before its mail is removed, so this order misses neither.
+        is_waiting = any(mail.id == mail_id for mail in await self.peek())
+        return is_waiting or await self.recipient_of(mail_id) is not None
+
     def _receipt(self, mail_id: str) -> str:
         return f"{RECEIPTS}.{self._address}.{subjects.token(mail_id)}"
 

@@ -17,6 +17,7 @@ from typing import NamedTuple
 from jangar.clock import Clock
 from jangar.errors import Unavailable
 from jangar.transcripts.query.positions import PositionRanges
+from jangar.transcripts.query.probe import DatabaseProbe
 from jangar.transcripts.query.stored import (
     TABLE,
     MessageScope,
@@ -59,6 +60,8 @@ class Feed:
     def __init__(self, database: Database, clock: Clock) -> None:
         self._database = database
         self._clock = clock
+        #: To a reader an outage looks like silence. This tells the two apart.
+        self.probe = DatabaseProbe(database)
         #: Every message with a position after `_cache_start` and up to `_head`.
         self._cache: deque[StoredMessage] = deque()
         self._cache_bytes = 0
@@ -73,6 +76,7 @@ class Feed:
         self._task: asyncio.Task[None] | None = None
 
     async def close(self) -> None:
+        await self.probe.close()
         if self._task:
             self._task.cancel()
             await asyncio.wait([self._task])

@@ -21,13 +21,14 @@ routes: Final = RouteTable()
 class Letter(ApiModel):
     text: str
     id: str | None = Field(default=None, pattern=r"^[A-Za-z0-9-]{8,64}$")
-    """Requests with the same id within two minutes send one message, so a retry is safe."""
+    """Requests with the same id send one message, so a retry is safe."""
 
 
 class Posted(ApiModel):
     id: str
     uid: str
     """The run's uid."""
+    accepted_at: datetime
 
 
 class DeliveryQuery(RunQuery):
@@ -59,11 +60,13 @@ async def send(context: RequestContext, query: RunQuery, body: Letter) -> Posted
         raise ApiError(409, f'a run of the runtime "{run.runtime}" has no inbox')
     mail = Mail(id=body.id or new_id(), sender=(await context.caller.user()).name, text=text)
     async with context.transcripts.broker.connection() as client:
+        inbox = Inbox(client, run.identity)
         try:
-            await Inbox(client, run.identity).post(mail)
+            if not (body.id and await inbox.has_had(body.id)):
+                await inbox.post(mail)
         except InboxFull as error:
             raise ApiError(409, str(error)) from None
-    return Posted(id=mail.id, uid=run.uid)
+    return Posted(id=mail.id, uid=run.uid, accepted_at=context.services.clock.now())
 
 
 @routes.add("GET", "/runs/{namespace}/{name}/inbox/{id}")

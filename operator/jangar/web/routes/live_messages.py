@@ -1,19 +1,22 @@
-"""The route that streams messages: first the history, then each message as it is committed."""
+"""The route that streams messages as they are committed, and the one that says why none come."""
 
+import asyncio
 import re
 import uuid
 from contextlib import suppress
 from datetime import datetime
-from typing import Final
+from typing import Final, Literal
 
 from aiohttp import web
 from pydantic import Field
 
 from jangar.errors import Unavailable
+from jangar.transcripts.errors import NotConfigured
+from jangar.transcripts.query.probe import ANSWER_SECONDS
 from jangar.transcripts.query.stored import MessageScope, StoredMessage
 from jangar.web.context import RequestContext
 from jangar.web.errors import ApiError
-from jangar.web.models import Position, QueryModel, ShortString
+from jangar.web.models import ApiModel, Position, QueryModel, ShortString
 from jangar.web.protocol import RESTORED_EVENT
 from jangar.web.routing import RouteTable
 from jangar.web.streams import EVENT_STREAM, event, event_stream
@@ -42,6 +45,25 @@ class MessageEventsQuery(QueryModel):
             and self.channel in (None, message.channel)
             and self.namespace in (None, message.workflow_namespace)
         )
+
+
+class Outages(ApiModel):
+    down: list[Literal["Postgres", "NATS"]]
+    """The configured servers that do not answer this replica."""
+
+
+@routes.add("GET", "/outages")
+async def get_outages(context: RequestContext) -> Outages:
+    """Report whether Postgres or NATS is down. A stream of messages waits for either in silence."""
+    postgres, nats = await asyncio.gather(
+        context.transcripts.feed.probe.is_down(), _is_nats_down(context)
+    )
+    outages = Outages(down=[])
+    if postgres:
+        outages.down.append("Postgres")
+    if nats:
+        outages.down.append("NATS")
+    return outages
 
 
 @routes.add("GET", "/events", media_type=EVENT_STREAM)
@@ -80,6 +102,16 @@ async def stream_messages(context: RequestContext, query: MessageEventsQuery) ->
                 await stream.send(*events)
                 del events
     return stream.response
+
+
+async def _is_nats_down(context: RequestContext) -> bool:
+    try:
+        with suppress(NotConfigured):
+            async with asyncio.timeout(ANSWER_SECONDS):
+                await context.transcripts.broker.last_sequence()
+    except (Unavailable, TimeoutError):
+        return True
+    return False
 
 
 def _may_match(query: MessageEventsQuery, recent: list[StoredMessage] | None) -> bool:

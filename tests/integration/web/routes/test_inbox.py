@@ -1,11 +1,13 @@
 """Who may write to a run, and what is refused."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
-from jangar.comms.nats.inbox import MAX_TEXT_BYTES, Inbox
+from jangar.comms.nats.inbox import MAX_TEXT_BYTES, RECEIPTS, STREAM, Inbox, new_id
 from tests.support.api import grant
+from tests.support.waiting import await_eventually
 
 
 @pytest.fixture
@@ -45,3 +47,29 @@ async def test_what_cannot_be_sent_is_refused_with_its_cause(api, nats_server):
         await api.call("POST", api.run("fix", "inbox"), 202, body={"text": text})
     nats_server.stop()
     assert "NATS is unavailable" in await refusal(503)
+
+
+async def test_request_may_be_repeated_after_nats_has_forgotten_its_id(api, publisher):
+    uid = api.team.start("fix")["metadata"]["uid"]
+    inbox = Inbox(publisher.client, {"namespace": api.namespace, "name": "fix", "uid": uid})
+    await publisher.js.add_stream(replace(STREAM, duplicate_window=0.1))
+    path, body = api.run("fix", "inbox"), {"text": "Hello.", "id": "12345678"}
+
+    async def repeat():
+        """Waits until NATS has forgotten every id that it has had so far, and sends again."""
+        subject, headers = f"{RECEIPTS}.other.run.1", {"Nats-Msg-Id": new_id()}
+        await publisher.js.publish(subject, b"", headers=headers)
+
+        async def is_forgotten():
+            return not (await publisher.js.publish(subject, b"", headers=headers)).duplicate
+
+        await await_eventually(is_forgotten)
+        await api.call("POST", path, 202, body=body)
+
+    await api.call("POST", path, 202, body=body)
+    await repeat()
+    (mail,) = await inbox.peek()
+    await inbox.settle(await inbox.take(0), mail, "fix-1")
+    await repeat()
+
+    assert await inbox.take(0) is None
