@@ -55,14 +55,14 @@ def test_markdown_becomes_elements(page, talk):
     expect(said.locator("pre")).to_contain_text("A **bold**")
 
 
-def test_markup_in_any_field_stays_text_and_nothing_is_fetched(page, talk, stack):
+def test_markup_in_any_field_stays_text_and_nothing_is_fetched(page, talk, tls_proxy):
     markup = "<img src=/pixel onerror=\"document.title='ran'\">"
     links = ["[a](javascript:void(0))", "[b](data:text/html,x)", "[c](/agents)", "<file:///x>"]
     talk.say(
         {"content": markup, "agent_id": "<i>who</i>", "step_id": "<i>step</i>"},
         f"inline {markup} <script>document.title='ran'</script>",
         " ".join(links),
-        f"![chart]({stack.operator.url}/pixel)",
+        f"![chart]({tls_proxy.url}/pixel)",
         call("1", markup, tool="<i>tool</i>"),
         result("1", markup),
         {"kind": "status", "content": markup},
@@ -79,7 +79,7 @@ def test_markup_in_any_field_stays_text_and_nothing_is_fetched(page, talk, stack
     expect(entries.get_by_text(" ".join(links))).to_be_visible()
     expect(entries.locator(".said a")).to_have_text(["Image: chart"])
     expect(entries.locator("img, script, i")).to_have_count(0)
-    assert not [url for url in fetched if "pixel" in url or not url.startswith(stack.operator.url)]
+    assert not [url for url in fetched if "pixel" in url or not url.startswith(tls_proxy.url)]
 
 
 def test_browser_itself_refuses_to_parse_a_string_as_markup(page):

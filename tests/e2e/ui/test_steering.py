@@ -27,6 +27,8 @@ def test_message_from_the_box_shows_its_sender_and_then_its_delivery(page, team)
     expect(sent.locator("header")).to_have_text("admindelivered")
     team.open("end")
 
+    expect(page.get_by_role("button", name="Send")).to_be_hidden()
+    box.press("Escape")
     expect(box).to_be_hidden()
     assert "just get the tests green" in (team.folder / "heard").read_text()
 

@@ -45,7 +45,8 @@ export function pause(milliseconds) {
   return new Promise((resolve) => setTimeout(resolve, milliseconds));
 }
 
-async function isWatched(signal) {
+/** Waits until the tab is in the foreground. False once `signal` has ended the wait. */
+export async function isWatched(signal) {
   while (document.hidden && !signal.aborted) {
     await new Promise((shown) =>
       document.addEventListener("visibilitychange", shown, { once: true }),

@@ -1,25 +1,29 @@
-// Messages as a conversation's entries: days, gaps, tool calls with their results, and the rest.
+// Messages as a conversation's entries: days, attempts, gaps, tool calls with their results, and
+// the rest.
 
-const FENCE = /^\s*(```|~~~)([\w+#-]*)\s*$/;
-/** A line that is indented or set in columns. Not an item of a nested list. */
-const LAID_OUT = /^(?!\s*([-*]|\d+\.) )(\s|.*\S {3,}\S)|^\|.*\|$|^([-=_*#])\3\3/;
+import { PrintedLines } from "./printed.js";
+
 const PAUSE_MS = 5 * 60_000;
 
 /**
  * Each entry has a `key`, a `type` and a `message`. A `tool` may have a `result`. `opensTurn` marks
  * a change of speaker, and `isVerbatim` text that is not Markdown. What was sent to the run's inbox
- * has a `delivery`.
+ * has a `delivery`, and an `attempt` its `number`.
  */
-export function entriesOf(messages) {
+export function entriesOf({ messages, attempts, delivered }) {
   const entries = [];
   const unanswered = new Map();
-  const fenced = new Set();
-  const receipts = messages.filter(({ attrs }) => attrs.delivered);
-  const delivered = new Set(receipts.map((receipt) => receipt.correlation_id));
+  const printed = new PrintedLines(attempts);
+  const numberOf = ({ sender }) => attempts.get(sender)?.number;
+  const retried = new Set(messages.filter((each) => numberOf(each) > 1).map(({ stage }) => stage));
   let [previous, turn] = [null, null];
   for (const message of messages) {
     if (previous && dayOf(previous) !== dayOf(message)) {
       entries.push({ key: `day ${message.id}`, type: "day", message });
+    }
+    if (message.seq - message.gap === 1 && numberOf(message) && retried.has(message.stage)) {
+      const number = numberOf(message);
+      entries.push({ key: `attempt ${message.id}`, type: "attempt", message, number });
     }
     if (message.gap) entries.push({ key: `gap ${message.id}`, type: "gap", message });
     previous = message;
@@ -32,7 +36,7 @@ export function entriesOf(messages) {
     }
     const entry = { key: message.id, type: typeOf(message), message };
     if (message.kind === "tool_call") unanswered.set(callKey, entry);
-    if (entry.type === "text") entry.isVerbatim = isVerbatim(message, fenced);
+    if (entry.type === "text") entry.isVerbatim = printed.includes(message);
     if (senderOf(message) && !message.sender)
       entry.delivery = delivered.has(message.correlation_id) ? "delivered" : "not delivered";
     entry.opensTurn = !turn || isNewTurn(turn, message);
@@ -69,13 +73,4 @@ function isNewTurn(before, message) {
     fields.some((field) => before[field] !== message[field]) ||
     Date.parse(message.timestamp) - Date.parse(before.timestamp) > PAUSE_MS
   );
-}
-
-/** Plain output comes a line a message, so `fenced` remembers which senders are in a code block. */
-function isVerbatim({ content, sender, attrs }, fenced) {
-  if (attrs.stream === "stderr" || attrs.continues) return true;
-  if (content.includes("\n")) return false;
-  const fence = FENCE.exec(content);
-  if (fence && (fence[2] || !fenced.delete(sender))) fenced.add(sender);
-  return Boolean(fence) || fenced.has(sender) || LAID_OUT.test(content);
 }

@@ -6,6 +6,7 @@
 
 import { get } from "../api/client.js";
 import { follow, pause } from "../api/stream.js";
+import { senderOf } from "./entries.js";
 
 const PAGE = 300;
 const MAX_MESSAGES = 500;
@@ -14,6 +15,10 @@ const RETRY_MS = 3_000;
 
 export class Excerpt {
   messages = [];
+  /** The `number` of each sender that is a runner, and whether it `printsText`. */
+  attempts = new Map();
+  /** The `correlation_id` of each message that the agent has received. */
+  delivered = new Set();
   hasOlder = false;
   hasNewer = false;
   isLoading = false;
@@ -23,6 +28,8 @@ export class Excerpt {
   #signal;
   #current = new AbortController();
   #lastSeq = new Map();
+  /** The senders whose format is known. */
+  #described = new Set();
 
   /**
    * `reader` has `place()`, the id of the message in view or null while following the end, and
@@ -46,7 +53,7 @@ export class Excerpt {
       this.#reader.onChanged();
       this.#reader.onConnected(true);
       onLoaded();
-      if (!this.hasNewer) await this.#goLive(page.cursor, signal);
+      if (!this.hasNewer || this.#awaitsReceipt()) await this.#goLive(page.cursor, signal);
     } catch (error) {
       if (signal.aborted) return;
       this.#hold({ messages: [], older: null, newer: null });
@@ -73,13 +80,27 @@ export class Excerpt {
     }
   }
 
-  #hold({ messages, older, newer }) {
+  #hold({ messages, older, newer, attempts = [], delivered = [] }) {
     this.messages = messages;
+    this.attempts = new Map(
+      attempts.map(({ sender, number, prints_text }) => [
+        sender,
+        { number, printsText: prints_text },
+      ]),
+    );
+    this.delivered = new Set(delivered);
+    const telling = messages.filter((message) => namesFormat(message) || isFromAgent(message));
+    this.#described = new Set(telling.map(({ sender }) => sender));
     this.hasOlder = older !== null;
     this.hasNewer = newer !== null;
     this.isLoading = false;
     const numbered = messages.filter((message) => message.seq);
     this.#lastSeq = new Map(numbered.map(({ sender, seq }) => [sender, seq]));
+  }
+
+  /** A receipt is waited for even while the messages around it are not held. */
+  #awaitsReceipt() {
+    return this.messages.some((each) => senderOf(each) && !this.delivered.has(each.correlation_id));
   }
 
   #goLive(cursor, signal) {
@@ -99,6 +120,15 @@ export class Excerpt {
   }
 
   #take(messages) {
+    const receipts = messages.filter(({ kind, attrs }) => kind === "status" && attrs.delivered);
+    for (const { correlation_id } of receipts) this.delivered.add(correlation_id);
+    if (this.hasNewer && !receipts.length) return;
+    if (!this.hasNewer) this.#append(messages);
+    if (this.hasNewer && !this.#awaitsReceipt()) this.#restart();
+    this.#reader.onGrown();
+  }
+
+  #append(messages) {
     const isFollowing = this.#reader.place() === null;
     for (const message of messages) {
       if (!this.#comesNext(message)) {
@@ -107,23 +137,31 @@ export class Excerpt {
       }
       if (!isFollowing && this.messages.length >= MAX_MESSAGES) {
         this.hasNewer = true;
-        this.#restart();
         break;
       }
       this.messages.push(message);
       if (message.seq) this.#lastSeq.set(message.sender, message.seq);
+      if (namesFormat(message)) this.#describe(message);
     }
     if (this.messages.length > MAX_MESSAGES) {
       this.messages = this.messages.slice(-PAGE);
       this.hasOlder = true;
     }
-    this.#reader.onGrown();
   }
 
-  #comesNext({ timestamp, sender, seq, attrs }) {
+  #describe({ sender, attrs: { attempt, format } }) {
+    const number = Number.isInteger(attempt) ? attempt : null;
+    this.attempts.set(sender, { number, printsText: format === "text" });
+    this.#described.add(sender);
+  }
+
+  #comesNext(message) {
+    const { timestamp, sender, seq, attrs } = message;
     const last = this.messages.at(-1);
     if (this.#source.isGeneral) return true;
     if (last?.attrs.notStored) return false;
+    // An older runner does not name its format, which the API then works out.
+    if (isFromAgent(message) && !this.#described.has(sender)) return false;
     // A sender's own order is that of its numbers, even if its clock went back.
     const followsItself = seq && last?.seq && last.sender === sender;
     if (last && !followsItself && Date.parse(timestamp) < Date.parse(last.timestamp)) return false;
@@ -137,4 +175,13 @@ export class Excerpt {
     await pause(RELOAD_MS);
     if (!signal.aborted) this.load({ around: this.#reader.place() });
   }
+}
+
+function namesFormat({ seq, attrs }) {
+  return seq === 1 && typeof attrs.format === "string";
+}
+
+/** Jangar's runners name their attempt in `step_id`. */
+function isFromAgent({ role, sender, step_id }) {
+  return role === "assistant" && Boolean(sender) && sender === step_id;
 }

@@ -4,16 +4,21 @@ import { searchField, toggle } from "../dom/controls.js";
 import { fill, h } from "../dom/elements.js";
 import { oncePerFrame } from "../dom/frames.js";
 import { icon } from "../dom/icons.js";
-import { Banner, failure, loading } from "../dom/notices.js";
+import { Banner, CONNECTION_LOST, failure, loading } from "../dom/notices.js";
 import { SEARCH, withQuery } from "../links.js";
 import { markWords } from "../search/marking.js";
 import { go } from "../shell/navigation.js";
 import { sentence } from "../text/figures.js";
+import { searchedText } from "./content.js";
 import { Excerpt } from "./excerpt.js";
+import { watchOutages } from "./outages.js";
 import { Timeline } from "./timeline.js";
 
-/** `silence` is shown while there are no messages. `query.message` is the one to open at. */
-export function conversationPanel({ source, silence, query, signal }) {
+/**
+ * `silence` is shown while there are no messages. `query.message` is the one to open at. `onShown`
+ * gets the messages whenever they are drawn.
+ */
+export function conversationPanel({ source, silence, query, signal, onShown = () => {} }) {
   const target = query.message;
   const view = {
     source,
@@ -22,9 +27,11 @@ export function conversationPanel({ source, silence, query, signal }) {
     unfoldAll: null,
     unfolded: new Map(),
     whole: new Set([target]),
+    longer: new Map(),
   };
   const [trouble, remark] = [new Banner(), new Banner()];
   trouble.element.classList.add("connection");
+  const troubles = { outage: null, request: null };
   const notice = h("div.instead", {}, loading());
   const latest = h("button.latest", { hidden: true, onclick: toEnd }, icon("down"), "Latest");
   const timeline = new Timeline(view, onMoved, signal);
@@ -34,15 +41,22 @@ export function conversationPanel({ source, silence, query, signal }) {
       place: () => (timeline.isFollowing ? null : timeline.place),
       onChanged: draw,
       onGrown: oncePerFrame(draw),
-      onConnected: trouble.showConnection,
-      onDelayed: (error) => trouble.say(`${sentence(error.message)} Trying again…`),
+      onConnected: (isConnected) => report({ request: isConnected ? null : CONNECTION_LOST }),
+      onDelayed: (error) => report({ request: `${sentence(error.message)} Trying again…` }),
       onFailed,
     },
     signal,
   );
 
+  /** An outage is the cause of whatever else fails during it. */
+  function report(change) {
+    const { outage, request } = Object.assign(troubles, change);
+    trouble.say(outage ? `${outage} Trying again…` : request);
+  }
+
   function draw() {
     timeline.show(excerpt);
+    onShown(excerpt.messages);
     const instead = excerpt.messages.length ? null : silence;
     if (notice.firstChild !== instead) fill(notice, instead);
     latest.hidden = timeline.isFollowing;
@@ -73,11 +87,28 @@ export function conversationPanel({ source, silence, query, signal }) {
   }
 
   function toEnd() {
+    const mayTakeFocus = watchFocus();
     excerpt.load({}, () => {
       timeline.toEnd();
       latest.hidden = true;
-      if (!document.activeElement.closest("input, dialog"))
-        timeline.element.focus({ focusVisible: false });
+      if (mayTakeFocus()) timeline.element.focus({ focusVisible: false });
+    });
+  }
+
+  function toTarget() {
+    const mayTakeFocus = watchFocus();
+    excerpt.load({ around: target }, async () => {
+      const row = timeline.reveal(target);
+      if (mayTakeFocus()) row.focus({ preventScroll: true });
+      markWords(row, query.q, signal);
+      const message = excerpt.messages.find(({ id }) => id === target);
+      // Of a message in the object store, only the start that is already here is searched.
+      if (!query.q || !message.truncated || message.attrs.contentRef) return;
+      const text = await searchedText(message, source, signal).catch(() => null);
+      if (!text || !row.isConnected) return;
+      view.longer.set(target, text);
+      timeline.show(excerpt);
+      markWords(timeline.reveal(target), query.q, signal);
     });
   }
 
@@ -86,9 +117,9 @@ export function conversationPanel({ source, silence, query, signal }) {
     timeline.show(excerpt);
   }
 
-  if (target)
-    excerpt.load({ around: target }, () => markWords(timeline.reveal(target), query.q, signal));
+  if (target) toTarget();
   else toEnd();
+  watchOutages((outage) => report({ outage }), signal);
 
   const tools = toolbar(source, {
     toStart,
@@ -100,6 +131,15 @@ export function conversationPanel({ source, silence, query, signal }) {
   return h("div.conversation", {}, tools, trouble.element, remark.element, stage);
 }
 
+/** The function that it returns says whether the reader has left the focus alone since now. */
+function watchFocus() {
+  const before = document.activeElement;
+  return () => {
+    const now = document.activeElement;
+    return now.matches("body, main") || (now === before && !now.closest("input, textarea, dialog"));
+  };
+}
+
 function toolbar(source, { toStart, toEnd, onUnfoldAll, onPlain }) {
   const label = `Search ${source.name}`;
   const field = searchField({
@@ -107,7 +147,7 @@ function toolbar(source, { toStart, toEnd, onUnfoldAll, onPlain }) {
     "aria-label": label,
     "data-key": "/",
     required: true,
-    maxlength: 500,
+    maxlength: 4_000,
   });
   const onsubmit = (event) => {
     event.preventDefault();

@@ -10,6 +10,7 @@ import { count } from "../text/figures.js";
 import { markdown } from "../text/markdown.js";
 import { content } from "./content.js";
 import { senderOf, voiceOf } from "./entries.js";
+import { blankBefore } from "./printed.js";
 import { toolCall } from "./tool.js";
 
 const BODIES = { text, status, error, tool: toolCall };
@@ -21,11 +22,12 @@ const VOICES = {
 
 /**
  * `view` is how the reader has things: `isPlain`, `unfoldAll`, the tool calls `unfolded` and the
- * messages shown `whole`. It also has the `source`.
+ * messages shown `whole`. It also has the `source`, and the `longer` text of a truncated target.
  */
 export function row(entry, view) {
   const { type, message } = entry;
   if (type === "day") return h("div.divider", {}, day(message.timestamp));
+  if (type === "attempt") return attemptStart(entry);
   if (type === "gap") return gap(message);
   const hasHeading =
     entry.opensTurn &&
@@ -95,7 +97,8 @@ function actions(message) {
 }
 
 function text({ message, isVerbatim }, view) {
-  const body = content(message, view.isPlain || isVerbatim ? verbatim : prose, view);
+  const printed = (words) => verbatim(blankBefore(message) + words);
+  const body = content(message, view.isPlain || isVerbatim ? printed : prose, view);
   if (message.attrs.stream === "stderr") body.classList.add("stderr");
   if (message.attrs.thinking) body.classList.add("faint");
   return body;
@@ -126,6 +129,10 @@ function error({ message }, view) {
     icon("alert"),
     content(message, verbatim, view),
   );
+}
+
+function attemptStart({ message: { stage }, number }) {
+  return h("h2.divider.attempt", {}, `Attempt ${number}${stage ? ` of ${stage}` : ""}`);
 }
 
 function gap({ gap: size, sender }) {

@@ -9,6 +9,7 @@ import { row } from "./row.js";
 
 const AT_END_PIXELS = 4;
 const NEAR_PIXELS = 600;
+const DIVIDERS = ["day", "attempt", "gap"];
 
 export class Timeline {
   isFollowing = true;
@@ -51,12 +52,13 @@ export class Timeline {
     return this.#firstInView()?.dataset.id;
   }
 
-  show({ messages, hasNewer }) {
+  show(excerpt) {
+    const { hasNewer } = excerpt;
     const anchor = !this.isFollowing && this.#firstInView();
     const offset = anchor && anchor.getBoundingClientRect().bottom;
     this.#hasNewer = hasNewer;
     this.isFollowing &&= !hasNewer;
-    this.#entries = entriesOf(messages);
+    this.#entries = entriesOf(excerpt);
     this.#rows.update(this.#entries.map((entry) => this.#item(entry)));
     const anchorNow = anchor && this.#rowOf(anchor.dataset.id);
     if (this.isFollowing) this.toEnd();
@@ -79,7 +81,6 @@ export class Timeline {
     found.scrollIntoView({
       block: found.offsetHeight < this.element.clientHeight ? "center" : "start",
     });
-    found.focus({ preventScroll: true });
     this.isFollowing = false;
     return found;
   }
@@ -87,10 +88,11 @@ export class Timeline {
   #item(entry) {
     const view = this.#view;
     const { key, type, message, result, opensTurn, isVerbatim } = entry;
-    const isTarget = type !== "gap" && type !== "day" && holds(entry, view.target);
+    const isTarget = !DIVIDERS.includes(type) && holds(entry, view.target);
     if (isTarget && !view.unfolded.has(key)) view.unfolded.set(key, true);
     const shape = [message.gap, result?.id, entry.delivery, opensTurn, isVerbatim, view.isPlain];
-    const version = [...shape, type === "tool" && view.unfoldAll].join();
+    const extent = [isTarget && view.longer.size, type === "tool" && view.unfoldAll];
+    const version = [...shape, ...extent].join();
     const render = () => {
       const element = row(entry, view);
       element.classList.toggle("target", isTarget);

@@ -12,17 +12,23 @@ const FAILURES = {
   unavailable: ["alert", "Not available right now"],
   unreachable: ["alert", "Jangar cannot be reached"],
 };
+export const CONNECTION_LOST = "The connection to Jangar is lost. Reconnecting…";
+const OUTAGES = ["unavailable", "unreachable"];
+const RETRY_MS = 5_000;
 
 export function empty(iconName, title, ...advice) {
   return h("div.empty", {}, icon(iconName), h("h2", {}, title), advice);
 }
 
+/** After an outage it calls `retry` by itself, if it is still in the page. */
 export function failure(error, retry) {
   if (!error.code) reportError(error);
   const [iconName, title] = FAILURES[error.code] ?? ["alert", "Something went wrong"];
   const again = retry && error.mayPass && h("button", { onclick: retry }, "Try again");
   const notice = empty(iconName, title, h("p", {}, sentence(error.message)), again);
   notice.setAttribute("role", "alert");
+  if (retry && OUTAGES.includes(error.code))
+    setTimeout(() => notice.isConnected && retry(), RETRY_MS);
   return notice;
 }
 
@@ -42,6 +48,6 @@ export class Banner {
   }
 
   showConnection = (isConnected) => {
-    this.say(isConnected ? null : "The connection to Jangar is lost. Reconnecting…");
+    this.say(isConnected ? null : CONNECTION_LOST);
   };
 }

@@ -6,6 +6,10 @@ import { tokensOf } from "./lexer.js";
 import { outsideLink } from "./outside-link.js";
 
 const ENTITIES = { amp: "&", lt: "<", gt: ">", quot: '"', apos: "'", nbsp: "\u00a0" };
+/** From an agent, `__init__.py` and `*.o dist/*.o` are far more often files than styles. */
+const FILES = /^__\w+__$|^\*+[./].*[\s/.]\*+$|^\*.*\/\*+$/s;
+/** And a star right after one of these multiplies, as in `2*3*4`. */
+const OPERAND_END = /[A-Za-z0-9)\]]$/;
 
 const RENDERERS = {
   space: () => null,
@@ -28,9 +32,8 @@ const RENDERERS = {
   table,
   text: (token) => (token.tokens ? inside(token) : decoded(token.text)),
   escape: (token) => token.text,
-  // In what agents write, `__init__.py` is a file far more often than it is bold.
-  strong: (token) => (/^__\w+__$/.test(token.raw) ? token.raw : h("strong", {}, inside(token))),
-  em: (token) => h("em", {}, inside(token)),
+  strong: (token, before) => emphasis("strong", token, before),
+  em: (token, before) => emphasis("em", token, before),
   del: (token) => (token.raw.startsWith("~~") ? h("del", {}, inside(token)) : token.raw),
   codespan: (token) => h("code", {}, token.text),
   link: (token) => outsideLink(token.href, inside(token)) ?? token.raw,
@@ -42,8 +45,13 @@ export function markdown(text) {
   return tokens ? h("div.markdown", {}, tokens.map(render)) : verbatim(text);
 }
 
-function render(token) {
-  return (RENDERERS[token.type] ?? (() => token.raw))(token);
+function render(token, at, siblings) {
+  return (RENDERERS[token.type] ?? (() => token.raw))(token, siblings[at - 1]);
+}
+
+function emphasis(tag, token, before) {
+  const isLiteral = FILES.test(token.raw) || OPERAND_END.test(before?.raw.slice(-1) ?? "");
+  return isLiteral ? token.raw : h(tag, {}, inside(token));
 }
 
 function inside(token) {
