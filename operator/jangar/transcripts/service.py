@@ -19,6 +19,7 @@ from jangar.transcripts.ingest.dead_letters import DeadLetters
 from jangar.transcripts.ingest.ingester import ingest
 from jangar.transcripts.ingest.limits import StorageLimits
 from jangar.transcripts.ingest.quota import NamespaceQuota
+from jangar.transcripts.ingest.reindexing import run_reindexing
 from jangar.transcripts.ingest.replay import Replay, ReplayStep, is_replay_due
 from jangar.transcripts.ledger.reader import LedgerReader
 from jangar.transcripts.ledger.writer import LedgerWriter
@@ -76,6 +77,8 @@ class Transcripts:
                 tasks.create_task(ingest(self._settings, self._writer, self._metrics))
             elif self._settings.nats_url:
                 tasks.create_task(self.broker.keep_stream())
+            if self.database.configured:
+                tasks.create_task(run_reindexing(self._writer, self._clock))
             if self.database.configured and (days := self._settings.message_retention_days):
                 tasks.create_task(run_retention(self._writer, timedelta(days=days), self._clock))
             await asyncio.Event().wait()

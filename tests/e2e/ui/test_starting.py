@@ -31,8 +31,9 @@ def test_new_run_gets_what_the_form_says(reader, keys, team, git_server):  # noq
     eventually(form_is_offered, interval=0.5)
     reader.goto("/agents")
     keys.press(reader.get_by_role("link", name="New run"))
-    keys.type(reader.get_by_label("Agent", exact=True), "worker")
     keys.type(reader.get_by_label("Task"), "echo one > notes\necho '<b>two</b>' >> notes")
+    reader.reload()  # The task is kept.
+    keys.type(reader.get_by_label("Agent", exact=True), "worker")
     keys.type(reader.get_by_label("Repository"), "shoop")
     keys.type(reader.get_by_label("Budget in US dollars"), "2.5")
     keys.press(button(reader, "Start the run"))

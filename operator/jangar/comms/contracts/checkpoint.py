@@ -15,6 +15,8 @@ CHECKPOINT_VARIABLE: Final = "JANGAR_CHECKPOINT"
 RESUME_VARIABLE: Final = "JANGAR_RESUME_FILE"
 DEFAULT_INTERVAL_SECONDS: Final = 120
 CHANGES_ARTIFACT: Final = "changes"
+#: The patch has this name where the provider declares an artifact with the usual one.
+OTHER_CHANGES_ARTIFACT: Final = "unpushed-changes"
 #: An attempt's key ends with this, which keeps its objects from those who publish for a namespace.
 KEY_SUFFIX: Final = ".ckpt"
 

@@ -11,7 +11,12 @@ from typing import TYPE_CHECKING, Final
 from jangar.clock import SYSTEM_CLOCK, Clock
 from jangar.comms.artifacts.attempt_store import AttemptStore
 from jangar.comms.artifacts.keys import artifact_key
-from jangar.comms.contracts.checkpoint import CHANGES_ARTIFACT, CheckpointObjects, CheckpointSpec
+from jangar.comms.contracts.checkpoint import (
+    CHANGES_ARTIFACT,
+    OTHER_CHANGES_ARTIFACT,
+    CheckpointObjects,
+    CheckpointSpec,
+)
 from jangar.comms.contracts.result import CheckpointResult, CheckpointSummary, RunResult
 from jangar.comms.message import Origin
 from jangar.comms.nats import rpc
@@ -28,8 +33,6 @@ from jangar.runner.masking.masker import Masker
 if TYPE_CHECKING:
     from jangar.runner.launch import Launch
 
-#: The patch has this name where the provider declares an artifact with the usual one.
-OTHER_CHANGES_ARTIFACT: Final = "unpushed-changes"
 _MAX_ERROR_CHARS: Final = 300
 
 

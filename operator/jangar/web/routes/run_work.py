@@ -8,6 +8,7 @@ from jangar.comms.artifacts.keys import artifact_key
 from jangar.comms.artifacts.store import ArtifactStore, ObjectMissing
 from jangar.comms.contracts.checkpoint import (
     CHANGES_ARTIFACT,
+    OTHER_CHANGES_ARTIFACT,
     CheckpointObjects,
     checkpoint_key,
 )
@@ -32,8 +33,7 @@ from jangar.web.runs.views import Run
 
 routes: Final = RouteTable()
 MAX_DIFF_BYTES: Final = 2**20
-#: The patch has the first name where the provider declares an artifact with the second.
-_PATCH_NAMES: Final = ("unpushed-changes", CHANGES_ARTIFACT)
+_PATCH_NAMES: Final = (OTHER_CHANGES_ARTIFACT, CHANGES_ARTIFACT)
 
 
 class Task(ApiModel):

@@ -103,6 +103,8 @@ async def _describe_session(
 
 async def _known_namespaces(context: RequestContext) -> set[str]:
     names = {run.namespace for run in (await context.services.runs.all()).values()}
+    if await context.transcripts.feed.probe.is_down():  # A frozen server would hold up the page.
+        return names
     with suppress(NotConfigured, Unavailable):  # The list of runs works without Postgres.
         names |= await context.transcripts.conversations.namespaces()
     return names

@@ -3,14 +3,13 @@
 import { actAs, get, onUnauthenticated } from "./api/client.js";
 import { failure } from "./dom/notices.js";
 import { keepTimesCurrent } from "./dom/times.js";
+import { removeAllDrafts } from "./shell/drafts.js";
 import { frame } from "./shell/frame.js";
 import { findProvider, finishSignIn, takeProviderAnswer } from "./shell/oidc.js";
 import { onOtherWindow, tellOtherWindows } from "./shell/other-windows.js";
 import { signInPage } from "./shell/sign-in.js";
 import { restoreTheme } from "./shell/theme.js";
 import { sentence } from "./text/figures.js";
-
-const DRAFT_PREFIX = "jangar-draft:";
 
 let showing = new AbortController();
 let provider = null;
@@ -53,9 +52,7 @@ function onSignedOut() {
 function leave(cause) {
   user = null;
   askToSignIn(cause);
-  for (const key of Object.keys(sessionStorage)) {
-    if (key.startsWith(DRAFT_PREFIX)) sessionStorage.removeItem(key);
-  }
+  removeAllDrafts();
 }
 
 /** `signedIn` is the user whose cookie the browser now has, or null after a sign-out. */

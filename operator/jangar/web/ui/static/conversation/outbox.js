@@ -2,6 +2,7 @@
 // order, and through an outage each is tried again under one id, so the agent gets it once.
 
 import { get, send } from "../api/client.js";
+import { requestId } from "../api/ids.js";
 import { pause } from "../api/stream.js";
 import { runPath } from "../links.js";
 
@@ -34,7 +35,7 @@ export class Outbox {
   /** Returns false if there is no room. */
   add(text) {
     if (this.#messages.filter((each) => !each.acceptedAt).length >= MAX_MESSAGES) return false;
-    this.#messages = [...this.#messages, { id: newId(), text }].slice(-MAX_MESSAGES);
+    this.#messages = [...this.#messages, { id: requestId(), text }].slice(-MAX_MESSAGES);
     this.#changed();
     this.#sendAll();
     return true;
@@ -101,9 +102,4 @@ export class Outbox {
     }
     return null;
   }
-}
-
-function newId() {
-  const bytes = crypto.getRandomValues(new Uint8Array(6));
-  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
 }

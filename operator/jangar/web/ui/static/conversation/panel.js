@@ -1,11 +1,12 @@
 // A conversation with its controls. The Excerpt is what is held, and the Timeline what is seen.
 
-import { searchField, toggle } from "../dom/controls.js";
+import { toggle } from "../dom/controls.js";
 import { fill, h } from "../dom/elements.js";
 import { oncePerFrame } from "../dom/frames.js";
 import { icon } from "../dom/icons.js";
 import { Banner, CONNECTION_LOST, failure, loading } from "../dom/notices.js";
 import { SEARCH, withQuery } from "../links.js";
+import { queryField, queryIn } from "../search/field.js";
 import { markWords } from "../search/marking.js";
 import { go } from "../shell/navigation.js";
 import { sentence } from "../text/figures.js";
@@ -91,7 +92,7 @@ export function conversationPanel({ source, silence, query, signal, onShown = ()
     excerpt.load({}, () => {
       timeline.toEnd();
       latest.hidden = true;
-      if (mayTakeFocus()) timeline.element.focus({ focusVisible: false });
+      if (mayTakeFocus()) timeline.element.focus({ focusVisible: false, preventScroll: true });
     });
   }
 
@@ -136,22 +137,22 @@ function watchFocus() {
   const before = document.activeElement;
   return () => {
     const now = document.activeElement;
-    return now.matches("body, main") || (now === before && !now.closest("input, textarea, dialog"));
+    const isInUse = now.closest("input, textarea, dialog, [role=tab]");
+    return now.matches("body, main") || (now === before && !isInUse);
   };
 }
 
 function toolbar(source, { toStart, toEnd, onUnfoldAll, onPlain }) {
   const label = `Search ${source.name}`;
-  const field = searchField({
+  const field = queryField({
     placeholder: label,
     "aria-label": label,
     "data-key": "/",
     required: true,
-    maxlength: 4_000,
   });
   const onsubmit = (event) => {
     event.preventDefault();
-    go(withQuery(SEARCH, { q: field.control.value, ...source.scope }));
+    go(withQuery(SEARCH, { q: queryIn(field), ...source.scope }));
   };
   return h(
     "div.toolbar",

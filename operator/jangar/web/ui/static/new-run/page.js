@@ -6,18 +6,20 @@ import { polled } from "../api/polling.js";
 import { fill, h } from "../dom/elements.js";
 import { empty } from "../dom/notices.js";
 import { runLink } from "../links.js";
+import { Drafts } from "../shell/drafts.js";
 import { go } from "../shell/navigation.js";
 import { exactDollars, sentence } from "../text/figures.js";
 
 export function newRunPage({ session, query, signal, setTitle }) {
   setTitle("New run");
+  const drafts = new Drafts(session.user, ["new-run"], signal);
   const body = polled({ path: "/run-choices", signal }, ({ namespaces }) =>
-    namespaces.length ? form(namespaces, query, session) : nowhere(session),
+    namespaces.length ? form(namespaces, query, drafts) : nowhere(session),
   );
   return h("div.page.narrow", {}, h("header", {}, h("h1", {}, "New run")), body);
 }
 
-function form(namespaces, query, session) {
+function form(namespaces, query, drafts) {
   const names = namespaces.map(({ name }) => name);
   const namespace = h("select", { onchange: offer }, options(names, query.namespace));
   const [agentSlot, repositories] = [h("div"), h("datalist", { id: "repositories" })];
@@ -27,7 +29,7 @@ function form(namespaces, query, session) {
     maxlength: 2048,
     autocomplete: "off",
   });
-  const task = h("textarea", { rows: 10, required: true, onkeydown });
+  const task = h("textarea", { rows: 10, required: true, onkeydown, oninput });
   const budget = h("input", { type: "number", min: 0.01, max: 1_000_000, step: "any" });
   const [problem, button] = [
     h("p.problem", { role: "alert" }),
@@ -52,6 +54,10 @@ function form(namespaces, query, session) {
     budget.placeholder = most == null ? "Optional" : `At most ${exactDollars(most)}`;
   }
 
+  function oninput() {
+    drafts.write("task", task.value);
+  }
+
   function onkeydown(event) {
     if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) element.requestSubmit();
   }
@@ -68,7 +74,9 @@ function form(namespaces, query, session) {
     };
     button.disabled = true;
     try {
-      go(runLink(await send("POST", `/runs/${encodeURIComponent(namespace.value)}`, { body })));
+      const run = await send("POST", `/runs/${encodeURIComponent(namespace.value)}`, { body });
+      drafts.write("task", "");
+      go(runLink(run));
     } catch (error) {
       fill(problem, sentence(error.message));
     }
@@ -76,6 +84,7 @@ function form(namespaces, query, session) {
   }
 
   offer();
+  task.value = drafts.read("task") ?? "";
   const element = h(
     "form.new-run",
     { onsubmit },

@@ -1,21 +1,21 @@
 // The box in which a message to the run's agent is written. It never goes away while it has the
 // focus or a draft, since the next letters would then act as shortcuts.
 
-import { Drafts } from "../conversation/drafts.js";
 import { Outbox } from "../conversation/outbox.js";
 import { outboxList } from "../conversation/outbox-list.js";
 import { fill, h } from "../dom/elements.js";
 import { isUnderWay } from "../runs/phase.js";
+import { Drafts } from "../shell/drafts.js";
 import { sentence } from "../text/figures.js";
 
 const LABEL = "Message to the agent";
 
 /**
  * Create it once for each page, and leave its `element` in place. It returns `update(run)`,
- * `onShown` for the conversation's panel, and `draft()` and `clear()`.
+ * `onShown` for the conversation's panel, and `draft()` and `setDraft(text)`.
  */
 export function composer({ session, run, signal }) {
-  const drafts = new Drafts(session.user, run, signal);
+  const drafts = new Drafts(session.user, [run.namespace, run.name, run.uid], signal);
   const attributes = { rows: 1, "aria-label": LABEL, "aria-describedby": "message-box-note" };
   const text = h("textarea", { ...attributes, onkeydown, oninput: keep });
   const button = h("button.primary", {}, "Send");
@@ -39,8 +39,8 @@ export function composer({ session, run, signal }) {
     draw();
   }
 
-  function clear() {
-    text.value = "";
+  function setDraft(value) {
+    text.value = value;
     fill(problem);
     keep();
   }
@@ -54,7 +54,7 @@ export function composer({ session, run, signal }) {
   function onsubmit(event) {
     event.preventDefault();
     if (!run.canSend || !text.value.trim()) return;
-    if (outbox.add(text.value)) clear();
+    if (outbox.add(text.value)) setDraft("");
     else fill(problem, "Too many messages are waiting. Send this one when they have gone.");
   }
 
@@ -83,7 +83,7 @@ export function composer({ session, run, signal }) {
     },
     onShown: (messages) => outbox.settle(messages),
     draft: () => text.value,
-    clear,
+    setDraft,
   };
 }
 

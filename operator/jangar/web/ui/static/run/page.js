@@ -47,10 +47,16 @@ export function runPage(context) {
 function showRun(page, run, { session, query, signal, setTitle }) {
   const [top, aside, silence] = [h("div"), h("aside", { "aria-label": "Details" }), h("div")];
   const [heading, details, banner] = [new KeyedList(top), new KeyedList(aside), new Banner()];
-  const [box, pulse, review] = [composer(run), new Pulse(signal), new Review()];
+  const [box, pulse, review] = [
+    composer({ session, run, signal }),
+    new Pulse(signal),
+    new Review(),
+  ];
   const extras = { related: { runs: [] }, artifacts: new Artifacts(draw, signal) };
   const conversation = () =>
-    session.store ? conversationPanel({ source: runSource(run), silence, query, signal }) : silence;
+    session.store
+      ? conversationPanel({ source: runSource(run), silence, query, signal, onShown: box.onShown })
+      : silence;
   const views = new Views(
     {
       plan: { label: "Plan", render: () => review.element },
@@ -63,7 +69,7 @@ function showRun(page, run, { session, query, signal, setTitle }) {
   const actions = () => [
     approvalButtons(run, { review, showPlan: () => views.choose("plan") }),
     cancelButton(run),
-    restartButtons(run, { read: () => "", write: () => {} }),
+    restartButtons(run, box),
   ];
 
   function draw() {
@@ -74,7 +80,7 @@ function showRun(page, run, { session, query, signal, setTitle }) {
     details.update(detailSections(run, extras));
     views.offer(viewsOf(run, query));
     if (review.update(run)) showChangedPlan();
-    box.hidden = !run.canSend;
+    box.update(run);
     pulse.follow(run);
     fill(silence, whySilent(run, session));
   }
@@ -95,7 +101,7 @@ function showRun(page, run, { session, query, signal, setTitle }) {
   }
 
   draw();
-  const main = h("div.run-main", {}, banner.element, views.element, pulse.element, box);
+  const main = h("div.run-main", {}, banner.element, views.element, pulse.element, box.element);
   fill(page, top, h("div.run-body", {}, main, aside));
   if (run.deleted) return;
   const source = { path: `${runPath(run)}/related`, parameters: { uid: run.uid }, signal };
@@ -111,7 +117,11 @@ function showRun(page, run, { session, query, signal, setTitle }) {
       onConnected: banner.showConnection,
       onEvents: (events) => events.forEach(take),
     },
-  ).catch((error) => fill(page, failure(error)));
+  ).catch((error) => {
+    // The box stays, since someone may be typing in it.
+    top.hidden = aside.hidden = true;
+    views.element.replaceWith(failure(error));
+  });
 }
 
 /** The first is shown unless the reader chooses another. */

@@ -7,10 +7,10 @@ import { h } from "../dom/elements.js";
 import { runLink, runPath } from "../links.js";
 import { go } from "../shell/navigation.js";
 
-/** `draft` is the message that was being written to the run, which a resume offers to send. */
-export function restartButtons(run, draft) {
+/** The draft in the message `box` is what a resume offers as its instruction. */
+export function restartButtons(run, box) {
   return [
-    run.canResume && h("button", { onclick: () => resume(run, draft) }, "Resume"),
+    run.canResume && h("button", { onclick: () => resume(run, box) }, "Resume"),
     run.canRetry && h("button", { onclick: () => retry(run) }, "Retry"),
   ];
 }
@@ -31,13 +31,15 @@ function retry(run) {
     yes: "Retry the run",
   };
   const id = requestId();
-  askFirst(dialog, () => start(run, "retry", { id, remediation: remediation.value || null }));
+  askFirst(dialog, async () => {
+    go(await start(run, "retry", { id, remediation: remediation.value || null }));
+  });
 }
 
-function resume(run, draft) {
+function resume(run, box) {
   const placeholder = "Optional. Without one, the agent goes on with its task.";
-  const text = h("textarea", { rows: 4, placeholder, oninput: () => draft.write(text.value) });
-  text.value = draft.read();
+  const text = h("textarea", { rows: 4, placeholder, oninput: () => box.setDraft(text.value) });
+  text.value = box.draft();
   const dialog = {
     question: `Resume the run "${run.name}"?`,
     body: [
@@ -49,11 +51,15 @@ function resume(run, draft) {
   };
   const id = requestId();
   askFirst(dialog, async () => {
-    await start(run, "resume", { id, instruction: text.value.trim() ? text.value : null });
-    draft.write("");
+    const instruction = text.value.trim() ? text.value : null;
+    const address = await start(run, "resume", { id, instruction });
+    box.setDraft("");
+    go(address);
   });
 }
 
+/** Returns the address of the new run. */
 async function start(run, how, body) {
-  go(runLink(await send("POST", `${runPath(run)}/${how}`, { parameters: { uid: run.uid }, body })));
+  const parameters = { uid: run.uid };
+  return runLink(await send("POST", `${runPath(run)}/${how}`, { parameters, body }));
 }

@@ -1,8 +1,7 @@
 // Finds a search's terms in a text. Like the API it minds neither case nor Unicode's variant forms.
 
 /** A row of letters and digits, or one Chinese or Japanese character. */
-const WORD =
-  /[\u3040-\u9fff]\p{M}*|[\p{L}\p{N}](?:(?![\u3040-\u9fff])[\p{L}\p{N}\p{M}\p{Cf}])*/gu;
+const WORD = /[\u3040-\u9fff]\p{M}*|[\p{L}\p{N}](?:(?![\u3040-\u9fff])[\p{L}\p{N}\p{M}\p{Cf}])*/gu;
 const TERM = /"([^"]*)"|(\S+)/g;
 const MAX_TERMS = 32;
 const MAX_MARKS = 100;
@@ -14,7 +13,10 @@ const NEAR_WORDS = 30;
 export function wordsIn(text) {
   // The modifier letter that looks like an apostrophe is one.
   return [...text.replaceAll("\u02bc", "'").matchAll(WORD)].map(({ 0: word, index }) => ({
-    word: word.normalize("NFKC").toLowerCase().replace(/[\p{Cf}\u0307\ufe0f]/gu, ""),
+    word: word
+      .normalize("NFKC")
+      .toLowerCase()
+      .replace(/[\p{Cf}\u0307\ufe0f]/gu, ""),
     start: index,
     end: index + word.length,
   }));

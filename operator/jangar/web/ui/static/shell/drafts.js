@@ -1,15 +1,24 @@
-// What a user has written to a run and the conversation does not have yet. It lasts as long as the
-// browser's tab, through a reload or a new sign-in. Signing out removes it.
+// What a user has written and Jangar does not have yet. It lasts as long as the browser's tab,
+// through a reload or a new sign-in. Signing out removes it.
 
 const PREFIX = "jangar-draft:";
+
+export function removeAllDrafts() {
+  for (const key of Object.keys(sessionStorage)) {
+    if (key.startsWith(PREFIX)) sessionStorage.removeItem(key);
+  }
+}
 
 export class Drafts {
   #key;
   #signal;
 
-  /** Nothing is written once `signal` has ended the page, which may be because of a sign-out. */
-  constructor(user, { namespace, name, uid }, signal) {
-    this.#key = PREFIX + [user, namespace, name, uid].map(encodeURIComponent).join("/");
+  /**
+   * The names in `place` say what they are drafts for. Nothing is written once `signal` has ended
+   * the page, which may be because of a sign-out.
+   */
+  constructor(user, place, signal) {
+    this.#key = PREFIX + [user, ...place].map(encodeURIComponent).join("/");
     this.#signal = signal;
   }
 
