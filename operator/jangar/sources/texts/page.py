@@ -9,12 +9,12 @@ from itertools import islice
 from typing import Final, Self
 from urllib.parse import unquote
 
-import cmarkgfm
 import nh3
 from bs4 import Tag
 from markdownify import ATX, MarkdownConverter
 
 from jangar.sources.issues.events import CUT_MARK
+from jangar.sources.texts.github_html import github_html
 
 #: The words of HTML itself, and the `x` of a ticked box.
 HTML_NAMES: Final = frozenset({*nh3.ALLOWED_TAGS, "href", "src", "x"})
@@ -28,7 +28,6 @@ _INVISIBLE: Final = re.compile(
 #: A symbol beyond ASCII counts as a word, since there are whole alphabets of them.
 _WORD: Final = re.compile(r"[^\W_]+|[^\0-\x7f\s]")
 
-_GITHUB_OPTIONS: Final = cmarkgfm.Options.CMARK_OPT_UNSAFE | cmarkgfm.Options.CMARK_OPT_FOOTNOTES
 #: The content of these elements is not drawn as text.
 _UNDRAWN: Final = {"math", "noscript", "rp", "script", "style", "svg", "video"}
 #: These get a prefix while they are parsed, which makes them ordinary elements. A parser would drop
@@ -73,7 +72,7 @@ class RenderedPage:
     def of_markdown(cls, text: str) -> Self:
         """Render the text with GitHub's own parser."""
         start = _before_excess_cells(text)
-        page = cls.of_html(cmarkgfm.github_flavored_markdown_to_html(start, _GITHUB_OPTIONS))
+        page = cls.of_html(github_html(start))
         return cls(page.html, page.is_cut or start != text)
 
     @classmethod

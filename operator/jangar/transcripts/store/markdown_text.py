@@ -1,7 +1,7 @@
 """Takes the markup out of Markdown, and leaves the text that a reader sees.
 
 It runs for each message that is ingested, so it is a few linear passes and not a parser.
-markdown-it-py takes longer than all the rest of ingestion, and cmarkgfm never frees its results.
+markdown-it-py would take longer than all the rest of ingestion.
 """
 
 import re
