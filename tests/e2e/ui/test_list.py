@@ -78,12 +78,16 @@ def test_queue_keeps_its_order_when_the_operator_restarts(page, keys, team):
 
 
 def test_phone_shows_every_tab_filter_and_the_end_of_long_names(page, keys, team):
+    team.hire()
     stem = "nightly-dependency-update-for-the-payments-service-in-europe"
     for end in ("west-1", "west-2"):
-        team.start(f"{stem}-{end}", agent="nobody")
+        team.start(f"{stem}-{end}")
     page.set_viewport_size({"width": 360, "height": 740})
     page.goto(f"/agents?namespace={team.namespace}")
 
     expect(names(page)).to_have_count(2)
     assert page.evaluate(CUT_OFF) == []
     keys.reach(button(page, "Cancelled 0"))
+    page.goto(f"/agents/conversations?namespace={team.namespace}")
+    expect(names(page)).to_have_count(2)
+    assert page.evaluate(CUT_OFF) == []
