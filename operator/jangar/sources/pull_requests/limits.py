@@ -59,7 +59,7 @@ def _reached_by(runs: Sequence[PullRequestRun], settings: FollowUp) -> Limit | N
     if rounds_in(runs) >= settings.max_rounds:
         return Limit(
             "MaxRounds",
-            f"It has had the {settings.max_rounds} rounds of `followUp.maxRounds`. {how}",
+            f"It has reached `followUp.maxRounds`, which is {settings.max_rounds}. {how}",
         )
     return None
 
