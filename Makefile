@@ -47,6 +47,7 @@ test-floods: $(INSTALLED)
 
 # The real coding agents from npm, against a scripted model, with no network but loopback.
 test-agents: $(INSTALLED)
+	scripts/install-test-tools
 	tests/agents/install
 	$(BIN)/python -m tests.agents.sealed $(BIN)/pytest tests/agents $(ARGS)
 

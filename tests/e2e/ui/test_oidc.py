@@ -89,6 +89,10 @@ def test_member_of_a_group_signs_in_at_the_link_and_approves_in_their_own_name(
     status = team.ends()
     assert (status["phase"], status["policy"]["approver"]) == ("Succeeded", "oidc:acme@example.com")
 
+    keys.press(page.get_by_role("button", name="Retry", exact=True))
+    keys.press(page.get_by_role("button", name="Retry the run"))
+    expect(page.get_by_role("main")).to_contain_text("Requested byoidc:acme@example.com")
+
     keys.press(page.get_by_role("button", name="Sign out"))
     expect(page.get_by_role("button", name="Sign in with Gitea")).to_be_visible()
     page.context.add_cookies([cookie])

@@ -56,7 +56,7 @@ def test_failure_shows_its_last_line_and_a_cost_just_over_the_budget(page, keys,
     page.goto(f"/agents/runs/{team.namespace}/crash")
     tail = page.locator(".run-heading .tail")
     expect(tail).to_contain_text(re.compile("KeyError: cart$"))
-    assert tail.evaluate(END_IS_IN_VIEW)
+    eventually(lambda: tail.evaluate(END_IS_IN_VIEW))  # A late status draws the heading anew.
     keys.reach(tail)
 
     page.goto(f"/agents/runs/{team.namespace}/spender")

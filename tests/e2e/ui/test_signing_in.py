@@ -148,5 +148,5 @@ def test_without_a_database_no_page_of_messages_is_offered(page, team, stack):
 
         expect(page.get_by_text("Conversations are not kept")).to_be_visible()
         expect(page.get_by_role("navigation").get_by_role("link")).to_have_text(
-            ["Runs", "Pull requests", "Pools"]
+            ["Runs", "Needs a person", "Pull requests", "Pools"]
         )
