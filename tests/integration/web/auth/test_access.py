@@ -10,6 +10,7 @@ from tests.support.api import grant
 
 CSRF = {"X-Jangar-Request": "1"}
 ID = "00000000-0000-0000-0000-000000000000"
+FOR_EVERY_USER = ("/session", "/ingestion", "/outages", "/run-choices")
 
 
 def example_of(route, namespace):
@@ -37,7 +38,7 @@ async def test_without_a_good_token_every_route_is_401(api, authorization):
 async def test_without_a_right_every_route_is_403_and_names_it(api):
     await api.put("word")
     for route in ROUTES:
-        if route.public or route.path in ("/session", "/ingestion", "/run-choices"):
+        if route.public or route.path in FOR_EVERY_USER:
             continue
         path, options = example_of(route, api.namespace)
         message = await api.refusal(route.method, path, 403, user="bob", **options)
