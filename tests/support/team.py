@@ -100,6 +100,8 @@ class Team:
             WHERE workflow_namespace = %s AND workflow_name = %s ORDER BY timestamp, seq
         """
         with psycopg.connect(self.stack.postgres.url) as connection:
+            [table] = connection.execute("SELECT to_regclass('workflow_comms.agent_messages')")
+            assert all(table), "the operator has not made the schema yet"
             return "\n".join(text for (text,) in connection.execute(query, (self.namespace, name)))
 
     def hire(self, name="worker", provider=None, **spec):
