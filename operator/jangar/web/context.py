@@ -1,6 +1,7 @@
 """What a route's handler receives: the request, its caller and the shared services."""
 
 from collections import Counter
+from collections.abc import Awaitable, Callable, Iterable
 from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from dataclasses import dataclass, field
 
@@ -88,13 +89,19 @@ class RequestContext:
                 return RunDetail.of_conversation(stored)
         return None
 
-    async def readable_namespaces(self, namespace: str | None) -> frozenset[str] | None:
+    async def readable_namespaces(
+        self,
+        namespace: str | None,
+        list_known: Callable[[], Awaitable[Iterable[str]]] | None = None,
+    ) -> frozenset[str] | None:
         """Returns the given namespace, after checking that the caller may read it.
 
-        Without one, it returns the readable namespaces that have conversations, or None for all.
+        Without one, it returns the readable ones of `list_known`, or None for all. By default those
+        are the namespaces that have conversations.
         """
         if namespace is None:
-            return await self.caller.readable_namespaces(self.transcripts.conversations.namespaces)
+            list_known = list_known or self.transcripts.conversations.namespaces
+            return await self.caller.readable_namespaces(list_known)
         await self.caller.require(READ_RUNS, namespace)
         return frozenset([namespace])
 

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from jangar.comms.artifacts.store import ObjectMissing
 from jangar.errors import JangarError, Unavailable
 from jangar.kube.errors import KubeError
+from jangar.planning.copies import CannotCopy
 from jangar.transcripts.errors import InvalidInput, NotConfigured
 from jangar.transcripts.ingest.quota import OverQuota
 
@@ -58,7 +59,7 @@ def as_api_error(error: Exception) -> ApiError:
             return error
         case InvalidInput():
             return ApiError(400, str(error))
-        case OverQuota():
+        case OverQuota() | CannotCopy():
             return ApiError(409, str(error))
         case ObjectMissing():
             return ApiError(404, str(error))

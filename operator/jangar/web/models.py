@@ -8,6 +8,8 @@ from pydantic.alias_generators import to_camel
 #: A name, namespace, uid or page token. It is looser than a Kubernetes name, because an outside
 #: workflow chooses its own.
 ShortString: TypeAlias = Annotated[str, Field(min_length=1, max_length=253, pattern=r"^[^\x00]*$")]
+#: A client chooses it, so that a request which it sends again has its effect once.
+RequestId: TypeAlias = Annotated[str, Field(pattern=r"^[A-Za-z0-9-]{8,64}$")]
 Position: TypeAlias = Annotated[int, Field(ge=0, le=2**62)]
 
 

@@ -3,15 +3,13 @@
 from datetime import datetime
 from typing import Final
 
-from pydantic import Field
-
 from jangar.comms.bus import BusRefused
 from jangar.comms.nats import heartbeat
 from jangar.comms.nats.inbox import Inbox, InboxFull, Mail, check_text, new_id
 from jangar.web.auth.access import READ_RUNS, SEND_MESSAGE
 from jangar.web.context import RequestContext
 from jangar.web.errors import ApiError
-from jangar.web.models import ApiModel, RunQuery, ShortString
+from jangar.web.models import ApiModel, RequestId, RunQuery, ShortString
 from jangar.web.routes.runs import get_unfinished_run
 from jangar.web.routing import RouteTable
 
@@ -20,7 +18,7 @@ routes: Final = RouteTable()
 
 class Letter(ApiModel):
     text: str
-    id: str | None = Field(default=None, pattern=r"^[A-Za-z0-9-]{8,64}$")
+    id: RequestId | None = None
     """Requests with the same id send one message, so a retry is safe."""
 
 

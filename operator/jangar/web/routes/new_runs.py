@@ -25,7 +25,7 @@ from jangar.web.auth.kube_auth import Permission
 from jangar.web.context import RequestContext
 from jangar.web.errors import ApiError
 from jangar.web.listing import list_served
-from jangar.web.models import ApiModel, QueryModel, RunQuery
+from jangar.web.models import ApiModel, QueryModel, RequestId, RunQuery
 from jangar.web.routes.runs import get_run_object, with_caller_details
 from jangar.web.routing import RouteTable
 from jangar.web.runs.views import RunDetail
@@ -45,7 +45,7 @@ class _Request(ApiModel):
     # Ignoring a misspelt budget would let a run spend without a limit.
     model_config = ConfigDict(extra="forbid")
 
-    id: str | None = Field(default=None, pattern=r"^[A-Za-z0-9-]{8,64}$")
+    id: RequestId | None = None
     """One user's requests with the same id start one run, so a retry of the request is safe."""
 
 
@@ -142,10 +142,7 @@ async def create_run(context: RequestContext, query: NamespaceQuery, body: NewRu
 async def retry_run(context: RequestContext, query: RunQuery, body: Retry) -> RunDetail:
     """Start a new run with the spec of a finished one."""
     run, spec = await _original(context, query)
-    try:
-        copy = copies.retry_of(run, spec, body.remediation)
-    except copies.CannotCopy as error:
-        raise ApiError(409, str(error)) from None
+    copy = copies.retry_of(run, spec, body.remediation)
     return await _create(context, query.namespace, copy, body.id)
 
 
@@ -157,10 +154,7 @@ async def resume_run(context: RequestContext, query: RunQuery, body: Resume) -> 
         raise ApiError(400, "the instruction is blank: say what to do, or leave it out")
     if body.agent:
         await _require(context, AGENT, query.namespace, body.agent)
-    try:
-        copy = copies.resume_of(run, spec, body.instruction, body.agent)
-    except copies.CannotCopy as error:
-        raise ApiError(409, str(error)) from None
+    copy = copies.resume_of(run, spec, body.instruction, body.agent)
     return await _create(context, query.namespace, copy, body.id)
 
 

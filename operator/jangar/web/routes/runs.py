@@ -111,11 +111,7 @@ async def readable_run_namespaces(
     async def with_runs() -> set[str]:
         return {run.namespace for run in (await context.services.runs.all()).values()}
 
-    return await (
-        context.readable_namespaces(namespace)
-        if namespace
-        else context.caller.readable_namespaces(with_runs)
-    )
+    return await context.readable_namespaces(namespace, with_runs)
 
 
 def first_of(index: RunIndex, runs: Iterable[Run], limit: int) -> RunList:

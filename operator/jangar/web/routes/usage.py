@@ -8,7 +8,6 @@ from pydantic import Field
 from jangar.transcripts.ledger.grouping import parse_groupings
 from jangar.transcripts.ledger.period import Interval, Period
 from jangar.transcripts.ledger.reader import Scope
-from jangar.web.auth.access import READ_RUNS
 from jangar.web.context import RequestContext
 from jangar.web.models import QueryModel, ShortString
 from jangar.web.routing import RouteTable
@@ -60,7 +59,7 @@ async def _report(
     ledger, by = context.transcripts.ledger_reader, parse_groupings(query.by)
     period = Period.parse(query.since, query.until, query.time_zone, context.services.clock.now())
     starts = period.starts_of(interval) if interval else []
-    scope = Scope(period, await _readable_namespaces(context, query.namespace))
+    scope = Scope(period, await context.readable_namespaces(query.namespace, ledger.namespaces))
     groups = await ledger.groups(scope, by)
     total = await ledger.total(scope) if by or not groups else groups[()]
     series = await ledger.series(scope, starts) if starts else []
@@ -78,14 +77,3 @@ async def _report(
             for start, sums in zip(starts, series, strict=True)
         ],
     )
-
-
-async def _readable_namespaces(
-    context: RequestContext, namespace: str | None
-) -> frozenset[str] | None:
-    if namespace is None:
-        return await context.caller.readable_namespaces(
-            context.transcripts.ledger_reader.namespaces
-        )
-    await context.caller.require(READ_RUNS, namespace)
-    return frozenset([namespace])
